@@ -1,0 +1,111 @@
+"""Build products, kept by the content of what went into them and safe under concurrent builds."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def cache_folder() -> Path:
+    """Where build products are kept. It may not exist yet."""
+    if chosen := os.environ.get("PERIAPSE_CACHE"):
+        return Path(chosen).expanduser().absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("periapse", appauthor=False)
+
+
+def digest(*parts: bytes | str | Path) -> str:
+    """A SHA-256 of the parts. A path stands for a file's content, or a folder's relative names and contents."""
+    total = hashlib.sha256()
+
+    def add(tag: bytes, content: bytes) -> None:
+        # The tag and the length keep ("ab", "c") apart from ("a", "bc"), and a text apart from a file.
+        total.update(tag + len(content).to_bytes(8, "big"))
+        total.update(content)
+
+    try:
+        for part in parts:
+            if isinstance(part, bytes):
+                add(b"b", part)
+            elif isinstance(part, str):
+                add(b"s", part.encode(errors="surrogatepass"))
+            elif part.is_dir():
+                add(b"d", b"")
+                for file in files_under(part):
+                    add(b"n", os.fsencode(file.relative_to(part).as_posix()))
+                    add(b"c", _file_digest(file))
+            else:
+                add(b"f", _file_digest(part))
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
+    return total.hexdigest()
+
+
+def files_under(folder: Path) -> list[Path]:
+    """A folder's regular files at any depth, in a fixed order. Links are followed, except those that loop."""
+    return list(_walk(folder, frozenset()))
+
+
+def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
+    """The cache's folder for this key. If there is none, `make` fills an empty one, once however many ask."""
+    folder = cache_folder() / kind / key
+    if os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises where a parent is closed to us
+        return folder
+    with locked(folder, "PERIAPSE_CACHE"):
+        if folder.is_dir():
+            return folder
+        # Only the lock's holder uses this name, so whatever is found here was left by a killed process. Its
+        # compiler may still be writing, which is why each attempt has a folder of its own inside.
+        attempts = folder.with_name(f"{key}.partial")
+        shutil.rmtree(attempts, ignore_errors=True)
+        attempt = attempts / os.urandom(4).hex()
+        try:
+            with _writing(folder, "PERIAPSE_CACHE"):
+                attempt.mkdir(parents=True)
+            make(attempt)
+            attempt.rename(folder)
+        finally:
+            shutil.rmtree(attempts, ignore_errors=True)
+    return folder
+
+
+@contextmanager
+def locked(folder: Path, variable: str) -> Iterator[None]:
+    """Hold the right to make a folder, against threads and processes. `variable` is the setting that moves it."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with _writing(folder, variable):
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(folder.with_name(f"{folder.name}.lock")))
+        yield
+
+
+@contextmanager
+def _writing(folder: Path, variable: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder.parent}: {error.strerror}. Set {variable} to a folder that you can write to."
+        ) from error
+
+
+def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+    if (real := folder.resolve()) in above:
+        return
+    for entry in sorted(folder.iterdir()):
+        if entry.is_dir():
+            yield from _walk(entry, above | {real})
+        elif entry.is_file():
+            yield entry
+
+
+def _file_digest(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
