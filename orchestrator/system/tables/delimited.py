@@ -1,0 +1,148 @@
+"""A table in delimited text."""
+
+import csv
+import re
+from collections.abc import Iterator
+from functools import reduce
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+
+from ...errors import InputError, Place
+from ..text import read_text
+from .cells import Cells, decimal_mark, first, pc
+from .layout import COMMENT, SPACES, Layout, find_layout, lines_of
+from .names import time_unit
+from .table import Table, shown
+from .times import check_order, times_in_text
+
+LIMIT = 256 * 2**20
+"""Bytes. Reading takes about six times a file's size in memory."""
+
+_COMMENT_LINE = re.compile("\n" + COMMENT.pattern)
+_BATCH_ROWS = 2048
+
+
+def read_delimited(path: Path, time: str | None, decimal: str | None, repeated_times: bool) -> Table:
+    text = read_text(path, LIMIT)
+    layout = find_layout(text, time, str(path))
+    start = sum(map(len, islice(lines_of(text), layout.lines_before_data)))
+    body = _Body(text[start:], layout, str(path))
+    del text
+    columns: dict[int, Cells] = {}
+    for index, (label, cells) in enumerate(zip(layout.labels, body.columns(), strict=True)):
+        if label.name:
+            columns[index] = Cells(cells, label.name, body.fault)
+        # The first column has no name where pandas or R wrote its row numbers.
+        elif index > 0 and (row := first(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))) is not None:
+            message = f"Column {index + 1} holds {shown(cells[row])} but has no name. Name it in the header."
+            raise body.fault(row, message)
+    header = Place(str(path), layout.header_line)
+    if len(columns[layout.time].text) == 0:
+        raise InputError("The table has a header but no rows. Add at least one.", header)
+    mark = decimal or decimal_mark(list(columns.values()), layout.separator)
+    times = times_in_text(columns.pop(layout.time), time_unit(layout.labels[layout.time]), mark, header)
+    check_order(times, repeated_times, body.fault)
+    return Table(times, {cells.name: cells.column(layout.labels[i].unit, mark) for i, cells in columns.items()})
+
+
+class _Body:
+    """The rows under the header. Arrow splits regular ones; Python's reader takes any other, and knows their lines."""
+
+    def __init__(self, text: str, layout: Layout, file: str) -> None:
+        self._text, self._layout, self._file = text, layout, file
+        self._separator = layout.separator
+        if layout.separator == SPACES:
+            self._text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+
+    def fault(self, row: int, message: str) -> InputError:
+        line, _ = next(islice(self._rows(), row, None))
+        return InputError(message, Place(self._file, line))
+
+    def columns(self) -> list[pa.Array]:
+        """The cells of each column, without the empty rows."""
+        if (columns := self._regular_columns()) is not None:
+            return columns
+        parts: list[list[pa.Array]] = [[] for _ in self._layout.labels]
+        rows = (cells for _, cells in self._rows())
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            for part, cells in zip(parts, zip(*batch, strict=True), strict=True):
+                part.append(pa.array(cells, pa.string()))
+        return [pa.chunked_array(part, pa.string()).combine_chunks() for part in parts]
+
+    def _regular_columns(self) -> list[pa.Array] | None:
+        text, separator = self._text, self._separator
+        odd_quotes = '"' in text and (text.count('"') % 2 or separator + ' "' in text)
+        if separator == SPACES or odd_quotes or COMMENT.match(text) or _COMMENT_LINE.search(text):
+            return None
+        names = [str(index) for index in range(len(self._layout.labels))]
+        arrow: Any = pyarrow.csv
+        try:
+            table = arrow.read_csv(
+                pa.BufferReader(text.encode()),
+                arrow.ReadOptions(column_names=names, block_size=2**24),
+                arrow.ParseOptions(delimiter=separator, newlines_in_values=True),
+                arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except ValueError:
+            return None
+        if first(_blank(table.column(self._layout.time))) is not None:
+            table = table.filter(pc.invert(reduce(pc.and_, map(_blank, table.columns))))
+        return [column.combine_chunks() for column in table.columns]
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row that is not empty, with its line."""
+        line, within_row = 0, False
+
+        def lines() -> Iterator[str]:
+            nonlocal line, within_row
+            for number, text in enumerate(lines_of(self._text), self._layout.lines_before_data + 1):
+                if not within_row:
+                    if self._is_comment(text):
+                        continue
+                    line, within_row = number, True
+                yield text
+            if within_row:
+                raise csv.Error
+
+        width = len(self._layout.labels)
+        try:
+            for cells in csv.reader(lines(), delimiter=self._separator, skipinitialspace=True):
+                within_row = False
+                if "".join(cells).strip():
+                    yield line, cells if len(cells) == width else self._fitted(cells, line)
+        except csv.Error:
+            message = 'A quote (") opens in this row and is not closed. Close it, or remove it.'
+            raise InputError(message, Place(self._file, line)) from None
+
+    def _is_comment(self, line: str) -> bool:
+        if not COMMENT.match(line):
+            return False
+        # Where the time is not the first column, a row's text may begin as a comment does.
+        cells = line.split(self._separator)
+        index = self._layout.time
+        return index == 0 or len(cells) < len(self._layout.labels) or not cells[index].strip(' "')[:1].isdigit()
+
+    def _fitted(self, cells: list[str], line: int) -> list[str]:
+        """A row of another width than the header's, which is harmless only where the difference is empty."""
+        labels = self._layout.labels
+        if "".join(cells[len(labels) :]).strip():
+            remedy = "Put quotes around a cell that holds the separator"
+            if self._separator == ",":
+                remedy += ". With decimal commas, separate the cells by semicolons"
+        elif any(label.name for label in labels[len(cells) :]):
+            remedy = "Complete the row, with a separator for each empty cell, or start it with # if it is a remark"
+        else:
+            return (cells + [""] * len(labels))[: len(labels)]
+        raise InputError(
+            f"The row {shown(self._separator.join(cells))} has {len(cells)} cell{'s' * (len(cells) > 1)}, "
+            f"and the header has {len(labels)}. {remedy}.",
+            Place(self._file, line),
+        )
+
+
+def _blank(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.equal(pc.utf8_trim_whitespace(cells), "")
