@@ -1,0 +1,1 @@
+"""What an exported Python FMU carries: `Block`, its ports, and the model-exchange integrator."""

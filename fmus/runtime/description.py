@@ -79,6 +79,19 @@ class Variable:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def plain_name(self) -> str:
+        """The name that the modeller wrote. OpenModelica renames a state that is also an output."""
+        return self.name.replace("_D_outputAlias_", "")
+
+    @property
+    def takes_start(self) -> bool:
+        """Whether a value that is set before initialization has an effect."""
+        if self.variability == "constant" or self.type == "Clock":
+            return False
+        given = self.causality in ("input", "parameter", "structuralParameter")
+        return given or self.initial in ("exact", "approx")
+
 
 @dataclass(frozen=True)
 class Interface:

@@ -1,0 +1,155 @@
+"""The base of every Python component."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .ports import ALWAYS, COMPANION, NEVER, Declaration, Input, ModelOption, Option, Output, Port
+
+
+class Span(NamedTuple):
+    """The run's start and stop, in seconds. Another tool may not say when it stops."""
+
+    start: float
+    stop: float | None
+
+
+class BlockError(Exception):
+    """A Block's declarations or options are wrong."""
+
+
+class _Measured:
+    """Stands for a measurement on the class. It has no `__get__`, so reading costs what any attribute does."""
+
+    def __init__(self, name: str, port: Declaration | None) -> None:
+        self.name, self.port = name, port
+
+    def __set__(self, block: Block, value: Any) -> None:
+        state = block.__dict__
+        state[self.name] = value
+        if self.name in state.get("_measurements", ()):
+            state[self.name + COMPANION] = state["_now"]
+
+
+def declarations(cls: type) -> dict[str, Declaration]:
+    """In the order in which they were written, those of base classes first."""
+    found: dict[str, Declaration] = {}
+    for base in reversed(cls.__mro__):
+        for name, value in vars(base).items():
+            value = value.port if isinstance(value, _Measured) else value
+            if isinstance(value, Declaration):
+                found[name] = value
+            elif name in found and value is not None:
+                # A subclass that writes `gain = 3` changes the default.
+                found[name] = changed = copy.copy(found[name])
+                setattr(changed, "start" if isinstance(changed, Port) else "default", value)
+    return found
+
+
+class Block:
+    """A sampled component. Declare its ports on the class, and write `step`.
+
+    Outside a run, `Damper(gain=3)` makes one with its options and ports set, to test it by hand.
+    """
+
+    requirements: ClassVar[tuple[str, ...]] = ()
+    """Packages that the exported FMU needs, beyond those that its source imports."""
+
+    rng: np.random.Generator
+    """Seeded by the run's seed and the component's name."""
+    experiment: Span
+    files: Mapping[str, Path]
+    """The files of `build.files`, by their own names."""
+
+    def __init__(self, **values: Any) -> None:
+        if "_ports" in self.__dict__:
+            return
+        declared = declarations(type(self))
+        self.rng, self.experiment = np.random.default_rng(0), Span(0.0, None)
+        self.__dict__.setdefault("files", {})
+        options: dict[str, Any] = {}
+        for name, option in declared.items():
+            if isinstance(option, Option | ModelOption):
+                options[name] = values.pop(name, getattr(option, "default", ...))
+                if options[name] is ...:
+                    key = "model" if isinstance(option, ModelOption) else f"build.{name}"
+                    raise BlockError(f"{type(self).__name__} needs `{key}`")
+        self.__dict__.update(copy.deepcopy(options))
+        written = {name: port for name, port in declared.items() if isinstance(port, Port)}
+        self._ports = _with_companions(_sized({**written, **self.ports()}, options))
+        self._measurements = {n for n, port in self._ports.items() if isinstance(port, Output) and port.measurement}
+        for name in self._measurements:
+            if not isinstance(vars(type(self)).get(name), _Measured):
+                setattr(type(self), name, _Measured(name, declared.get(name)))
+        self._now = NEVER
+        self._seen: dict[str, Any] = {}
+        self._terminating = False
+        for name, port in self._ports.items():
+            self.__dict__[name] = port.converted(values.pop(name)) if name in values else port.initial()
+        if values:
+            raise BlockError(f"{type(self).__name__} has no option or port {', '.join(values)}")
+
+    def ports(self) -> dict[str, Port]:
+        """Further ports, for a Block whose ports depend on its options. The options are set when it is called."""
+        return {}
+
+    def setup(self) -> None:
+        """Runs once before the first step, when the parameters are set."""
+
+    def step(self, t: float, dt: float) -> None:
+        """Take one sample. `t` is its time, and `dt` the time since the last: 0 on the first call."""
+        raise BlockError(f"{type(self).__name__} needs a method `step(self, t, dt)`")
+
+    def is_new(self, name: str) -> Any:
+        """Whether the input's companion has advanced since the last sample. For stacked inputs, an array."""
+        return self.__dict__[name + COMPANION] > self._seen.get(name + COMPANION, NEVER)
+
+    def terminate(self) -> None:
+        """End the run after this tick, as completed."""
+        self._terminating = True
+
+
+_RESERVED = {"rng", "rng_seed", "setup", "step"}
+
+
+def _sized(ports: dict[str, Port], options: dict[str, Any]) -> dict[str, Port]:
+    sized = {}
+    for name, port in ports.items():
+        try:
+            if name in _RESERVED or name in options:
+                raise ValueError("that name is taken; choose another")
+            sized[name] = port.sized(options)
+            sized[name].initial()
+        except ValueError as error:
+            raise BlockError(f"port {name}: {error}") from None
+    return sized
+
+
+def _with_companions(ports: dict[str, Port]) -> dict[str, Port]:
+    complete: dict[str, Port] = {}
+    for name, port in ports.items():
+        complete[name] = port
+        if getattr(port, "measurement", False) and name + COMPANION not in ports:
+            about = f"Time of the last good sample of {name}"
+            complete[name + COMPANION] = type(port)(unit="s", description=about)  # pyright: ignore[reportCallIssue]
+    for name in companions(complete):
+        if complete[name].start is None:
+            complete[name].start = ALWAYS
+    for name, port in ports.items():
+        if isinstance(port, Output) and port.measurement and complete[name + COMPANION].start is None:
+            complete[name + COMPANION].start = NEVER
+    return complete
+
+
+def companions(ports: Mapping[str, Port]) -> list[str]:
+    """Each input `x_time` that stands beside an input `x`."""
+    return [
+        name + COMPANION
+        for name, port in ports.items()
+        if isinstance(port, Input) and isinstance(time := ports.get(name + COMPANION), Input) and time.dtype is float
+    ]

@@ -1,0 +1,76 @@
+"""FMI 2."""
+
+from __future__ import annotations
+
+import base64
+import ctypes
+import os
+from collections.abc import Sequence
+from ctypes import c_char_p, c_double, c_int, c_void_p
+from functools import cache
+from typing import Any, ClassVar
+
+from .description import CO_SIMULATION, Variable
+from .fmu import Fmu
+from .library import address, native
+
+
+@cache
+def memory_functions() -> tuple[int, int]:
+    system = ctypes.CDLL(None)
+    return address(system.calloc), address(system.free)
+
+
+class Fmi2(Fmu):
+    """FMI 2 has no binary type, so a Block's bytes travel as base64 text."""
+
+    prefix = "fmi2"
+    accessors: ClassVar[dict[str, tuple[str, Any]]] = {
+        "Float64": ("Real", c_double),
+        "Int32": ("Integer", c_int),
+        "Enumeration": ("Integer", c_int),
+        "Boolean": ("Boolean", c_int),
+        "String": ("String", c_char_p),
+        "Binary": ("String", c_char_p),
+    }
+
+    def _instantiate(self) -> int | None:
+        resources = self.folder / "resources"
+        by_pythonfmu = (resources / "slavemodule.txt").exists()
+        logger = (
+            native().periapse_log_literally if by_pythonfmu and not self.description.block else native().periapse_log
+        )
+        # pythonfmu decodes no escape but that of a space.
+        location = (
+            b"file://" + os.fsencode(resources).replace(b" ", b"%20") if by_pythonfmu else resources.as_uri().encode()
+        )
+        # An FMU may keep these pointers.
+        self._callbacks = (c_void_p * 5)(address(logger), *memory_functions())
+        self._texts = name, token, location = self.name.encode(), self.description.token.encode(), location
+        instantiate = self.function("Instantiate")
+        instantiate.restype = c_void_p
+        # These two keep their errors to themselves unless logging is on.
+        logging = by_pythonfmu or self.description.from_openmodelica
+        handle = instantiate(name, self.interface == CO_SIMULATION, token, location, self._callbacks, 0, logging)
+        if handle and self.description.from_openmodelica:
+            wanted = (c_char_p * 4)(b"logStatusWarning", b"logStatusDiscard", b"logStatusError", b"logStatusFatal")
+            self.function("SetDebugLogging")(c_void_p(handle), 1, ctypes.c_size_t(len(wanted)), wanted)
+        return handle
+
+    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
+        limits = (
+            tolerance is not None,
+            c_double(tolerance or 0),
+            c_double(start),
+            stop is not None,
+            c_double(stop or 0),
+        )
+        self.call("SetupExperiment", *limits)
+        self.call("EnterInitializationMode")
+
+    def get(self, variable: Variable) -> list[Any]:
+        values = super().get(variable)
+        return [base64.b64decode(value) for value in values] if variable.type == "Binary" else values
+
+    def set(self, variable: Variable, values: Sequence[Any]) -> None:
+        super().set(variable, [base64.b64encode(v).decode() for v in values] if variable.type == "Binary" else values)

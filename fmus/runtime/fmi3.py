@@ -1,0 +1,76 @@
+"""FMI 3."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from collections.abc import Sequence
+from ctypes import c_char_p, c_double, c_size_t, c_void_p
+from typing import Any, ClassVar
+
+from .description import CO_SIMULATION, Variable
+from .fmu import Fmu, references
+from .library import native
+
+_INTEGERS = {
+    f"{sign}Int{bits}": getattr(ctypes, f"c_{sign.lower()}int{bits}") for sign in ("", "U") for bits in (8, 16, 32, 64)
+}
+
+
+class Fmi3(Fmu):
+    """Event mode and early return are used where the description's interface has them."""
+
+    prefix = "fmi3"
+    state_word = "FMUState"
+    accessors: ClassVar[dict[str, tuple[str, Any]]] = {
+        "Float64": ("Float64", c_double),
+        "Float32": ("Float32", ctypes.c_float),
+        **{name: (name, c_type) for name, c_type in _INTEGERS.items()},
+        "Enumeration": ("Int64", ctypes.c_int64),
+        "Boolean": ("Boolean", ctypes.c_bool),
+        "Clock": ("Clock", ctypes.c_bool),
+        "String": ("String", c_char_p),
+    }
+
+    def _instantiate(self) -> int | None:
+        resources = os.fsencode(self.folder / "resources") + os.sep.encode()
+        self._texts = (self.name.encode(), self.description.token.encode(), resources)
+        logger = (self._texts[0], native().periapse_log3)
+        slave = self.interface == CO_SIMULATION
+        instantiate = self.function("InstantiateCoSimulation" if slave else "InstantiateModelExchange")
+        instantiate.restype = c_void_p
+        if not slave:
+            return instantiate(*self._texts, False, False, *logger)
+        events = self.capabilities.event_mode
+        return instantiate(*self._texts, False, False, events, events, None, c_size_t(0), *logger, None)
+
+    def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
+        """Set structural parameters."""
+        self.call("EnterConfigurationMode")
+        for variable, value in values:
+            self.set(variable, value)
+        self.call("ExitConfigurationMode")
+
+    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
+        limits = (
+            tolerance is not None,
+            c_double(tolerance or 0),
+            c_double(start),
+            stop is not None,
+            c_double(stop or 0),
+        )
+        self.call("EnterInitializationMode", *limits)
+
+    def get(self, variable: Variable) -> list[Any]:
+        if variable.type != "Binary":
+            return super().get(variable)
+        sizes, pointers = (c_size_t * variable.size)(), (c_void_p * variable.size)()
+        self.call("GetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))
+        return [ctypes.string_at(at, size) if at else b"" for at, size in zip(pointers, sizes, strict=True)]
+
+    def set(self, variable: Variable, values: Sequence[Any]) -> None:
+        if variable.type != "Binary":
+            super().set(variable, values)
+            return
+        sizes, pointers = (c_size_t * len(values))(*map(len, values)), (c_char_p * len(values))(*values)
+        self.call("SetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))

@@ -1,0 +1,164 @@
+"""A live instance of an FMU's library: what is the same in every FMI version."""
+
+from __future__ import annotations
+
+import ctypes
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .description import Description, Variable
+from .library import ERROR, WARNING, FmuError, address, failure, native
+
+
+@cache
+def _load(path: Path) -> ctypes.CDLL:
+    """A library stays loaded, since many cannot be unloaded safely."""
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise FmuError(f"its library cannot be loaded: {str(error).replace(str(path), path.name)}") from None
+
+
+def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
+    return (c_uint * len(numbers))(*numbers)
+
+
+class Fmu(ABC):
+    """Values are flat lists, in row-major order."""
+
+    prefix: ClassVar[str]
+    accessors: ClassVar[dict[str, tuple[str, Any]]]
+    """For each type, the ending of its get and set functions, and its C type."""
+    state_word: ClassVar[str] = "FMUstate"
+
+    def __init__(self, folder: Path, library: Path, description: Description, interface: str, name: str) -> None:
+        self.folder, self.description, self.interface, self.name = folder, description, interface, name
+        self.capabilities = description.interfaces[interface]
+        self.library = _load(library)
+        self._functions: dict[str, Any] = {}
+        self._state = c_void_p()
+        self.initialized = False
+        self.status = 0
+        """The worst status so far."""
+        if description.from_openmodelica:
+            self._tame_openmodelica()
+        self.handle = c_void_p(self._instantiate())
+        if not self.handle:
+            raise failure("instantiation")
+
+    def _tame_openmodelica(self) -> None:
+        """Its `terminate()` jumps through a null pointer, and its messages go to stdout."""
+        hooks = {"omc_terminate": "periapse_modelica_terminate", "messageFunction": "periapse_modelica_message"}
+        for pointer, hook in hooks.items():
+            if hasattr(self.library, pointer):
+                c_void_p.in_dll(self.library, pointer).value = address(getattr(native(), hook))
+
+    def optional(self, name: str) -> Any:
+        """A function by its name without the prefix, or None where the library lacks it."""
+        if name not in self._functions:
+            plain = self.prefix + name
+            found = (getattr(self.library, full, None) for full in (plain, f"{self.capabilities.identifier}_{plain}"))
+            self._functions[name] = next((function for function in found if function is not None), None)
+        return self._functions[name]
+
+    def function(self, name: str) -> Any:
+        if (function := self.optional(name)) is None:
+            raise FmuError(f"its library has no function {self.prefix}{name}")
+        return function
+
+    def check(self, status: int, name: str) -> None:
+        if status > WARNING:
+            self.status = max(self.status, status)
+            raise failure(self.prefix + name, status)
+
+    def call(self, name: str, *arguments: Any) -> None:
+        self.check(self.function(name)(self.handle, *arguments), name)
+
+    def get(self, variable: Variable) -> list[Any]:
+        ending, c_type = self.accessors[variable.type]
+        values = (c_type * variable.size)()
+        self.call("Get" + ending, references([variable.reference]), c_size_t(1), values, c_size_t(len(values)))
+        if c_type is c_char_p:
+            return [(value or b"").decode(errors="replace") for value in values]
+        return [bool(value) for value in values] if variable.kind == "boolean" else list(values)
+
+    def set(self, variable: Variable, values: Sequence[Any]) -> None:
+        ending, c_type = self.accessors[variable.type]
+        convert = str.encode if c_type is c_char_p else float if variable.kind == "real" else int
+        array = (c_type * len(values))(*map(convert, values))
+        self.call("Set" + ending, references([variable.reference]), c_size_t(1), array, c_size_t(len(array)))
+
+    def directional_derivative(
+        self, unknowns: Sequence[Variable], knowns: Sequence[Variable], seed: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """The change of the unknowns for a change `seed` of the knowns, which must be states or inputs."""
+        for known in knowns:
+            if known.causality != "input" and known.name not in self.description.states:
+                # OpenModelica would answer with wrong numbers and no error.
+                raise FmuError(f"it has no directional derivative for {known.name}, which is no state and no input")
+        seed = np.ascontiguousarray(seed, dtype=float)
+        result = np.empty(sum(unknown.size for unknown in unknowns))
+        lists = [(references([v.reference for v in group]), c_size_t(len(group))) for group in (unknowns, knowns)]
+        vectors = [(c_void_p(array.ctypes.data), c_size_t(array.size)) for array in (seed, result)]
+        sized = self.description.version == 3
+        self.call("GetDirectionalDerivative", *lists[0], *lists[1], *(x for v in vectors for x in v[: 1 + sized]))
+        return result
+
+    def save(self) -> None:
+        """Keep the state inside the FMU, in place of the last one kept."""
+        self._free_state()
+        self.call("Get" + self.state_word, byref(self._state))
+
+    def restore(self) -> None:
+        self.call("Set" + self.state_word, self._state)
+
+    def serialize(self) -> bytes:
+        self.save()
+        size = c_size_t()
+        self.call(f"Serialized{self.state_word}Size", self._state, byref(size))
+        data = ctypes.create_string_buffer(size.value)
+        self.call("Serialize" + self.state_word, self._state, data, size)
+        return data.raw
+
+    def deserialize(self, data: bytes) -> None:
+        self._free_state()
+        verb = "Deserialize" if self.description.version == 3 else "DeSerialize"
+        self.call(verb + self.state_word, data, c_size_t(len(data)), byref(self._state))
+        self.restore()
+
+    def _free_state(self) -> None:
+        if self._state and (free := self.optional("Free" + self.state_word)):
+            free(self.handle, byref(self._state))
+        self._state = c_void_p()
+
+    def close(self) -> None:
+        """FMI allows no `terminate` after an error, and no call at all after a fatal one."""
+        if self.handle and self.status <= ERROR:
+            self._free_state()
+            terminate, free = map(self.optional, self._endings())
+            if terminate and self.initialized and self.status < ERROR:
+                terminate(self.handle)
+            if free:
+                free(self.handle)
+            native().periapse_take_fault()
+        self.handle = c_void_p()
+
+    def _endings(self) -> tuple[str, str]:
+        return "Terminate", "FreeInstance"
+
+    @abstractmethod
+    def _instantiate(self) -> int | None: ...
+
+    @abstractmethod
+    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None: ...
+
+    def exit_initialization(self) -> None:
+        self.call("ExitInitializationMode")
+        self.initialized = True

@@ -1,0 +1,51 @@
+"""The runtime's C library, and what FMUs have said through its logger."""
+
+from __future__ import annotations
+
+import ctypes
+from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
+from functools import cache
+from pathlib import Path
+
+OK, WARNING, DISCARD, ERROR = range(4)
+
+
+class FmuError(Exception):
+    """An FMU refused a call. The text completes the sentence "It failed: ..."."""
+
+
+def library_file() -> Path:
+    found = sorted(Path(__file__).parent.glob("_native.*"))
+    if not found:
+        raise FmuError("Periapse's C library is not built. Install the package with pip, or run `make install`")
+    return found[0]
+
+
+@cache
+def native() -> ctypes.CDLL:
+    library = ctypes.CDLL(str(library_file()))
+    library.periapse_take_fault.restype = library.periapse_take_warnings.restype = c_char_p
+    library.periapse_open.restype = c_void_p
+    library.periapse_open.argtypes = [c_void_p, c_size_t, c_void_p, *[c_double] * 3, c_int, c_char_p, c_void_p]
+    library.periapse_advance.argtypes = [c_void_p, c_double, c_double, c_int]
+    library.periapse_move.argtypes = [c_void_p, c_double, c_void_p]
+    for name in ("periapse_close", "periapse_settle", "periapse_enter_event_mode"):
+        getattr(library, name).argtypes = [c_void_p]
+    return library
+
+
+def address(function: object) -> int:
+    return ctypes.cast(function, c_void_p).value or 0  # pyright: ignore[reportArgumentType]
+
+
+def failure(action: str, status: int = ERROR) -> FmuError:
+    """The error for a call that has just failed on this thread, in the FMU's own words where it gave any."""
+    said = native().periapse_take_fault().decode(errors="replace").strip()
+    outcome = {DISCARD: "was discarded", ERROR: "returned an error"}.get(status, "returned a fatal error")
+    return FmuError(said or f"{action} {outcome}, and the FMU gave no reason")
+
+
+def take_warnings() -> list[tuple[str, str]]:
+    """The instance's name and the text of each warning on this thread since the last call."""
+    entries = native().periapse_take_warnings().decode(errors="replace").split("\f")
+    return [(name, text.strip()) for name, _, text in (entry.partition("\t") for entry in entries) if text.strip()]

@@ -1,0 +1,122 @@
+"""An FMU on disk: unpacked once into the cache, described, and its library found."""
+
+from __future__ import annotations
+
+import platform
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description
+from ...fmus.runtime.model import Model
+from ..build.cache import cached, digest
+from ..errors import InputError, Place, listing
+from .description_file import read_description
+from .unzip import unzip
+from .xml_file import parse_xml
+
+_MACHINE = {"AMD64": "x86_64", "arm64": "aarch64"}.get(platform.machine(), platform.machine())
+_SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
+PLATFORMS = (
+    f"{_MACHINE}-{sys.platform}",
+    *([f"{sys.platform}64"] if _MACHINE == "x86_64" or sys.platform == "darwin" else []),
+)
+"""The names of this platform's folder of binaries, in FMI 3 and before it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    path: Path
+    key: str
+    """The digest of its content. Its GUID is no key, since different FMUs share one."""
+    folder: Path
+    description: Description
+
+    def sized(self, sizes: Mapping[str, int]) -> Archive:
+        """With the array sizes that these structural parameters give."""
+        return replace(self, description=_describe(self.folder, self.path, sizes))
+
+    @property
+    def platforms(self) -> list[str]:
+        return sorted(folder.name for folder in (self.folder / "binaries").glob("*") if any(folder.glob("*")))
+
+    @property
+    def has_sources(self) -> bool:
+        return any((self.folder / "sources").rglob("*.c*"))
+
+    def interface(self, wanted: str | None = None) -> str:
+        """The interface to use. OpenModelica's own co-simulation solver is too weak to trust."""
+        offered = [kind for kind in (CO_SIMULATION, MODEL_EXCHANGE) if kind in self.description.interfaces]
+        if not offered:
+            what = "scheduled execution" if self.description.interfaces else "no interface"
+            raise InputError(
+                f"{self.path.name} offers only {what}, which Periapse does not run. "
+                "Export it for co-simulation or model exchange."
+            )
+        if wanted is None:
+            return offered[-1] if self.description.from_openmodelica else offered[0]
+        if wanted not in offered:
+            raise InputError(f"{self.path.name} has no {wanted} interface, only {offered[0]}. Export it with that one.")
+        return wanted
+
+    def library(self, interface: str) -> Path:
+        """Its shared library for this platform, compiled from its sources where it has none."""
+        identifier = self.description.interfaces[interface].identifier
+        found = sorted(file for name in PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{_SUFFIX}"))
+        if found:
+            return next((file for file in found if file.stem == identifier), None) or _misnamed(found)
+        if self.has_sources:
+            from ..build.sources import compile_sources
+
+            return compile_sources(self.folder, identifier, self.description.version)
+        raise InputError(
+            f"{self.path.name} has no binary for this platform ({PLATFORMS[-1]}) and no C sources. "
+            f"It has binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
+        )
+
+    def model(self, tolerance: float | None = None, solver: str = "auto") -> Model:
+        """As a Block's `model`."""
+        return Model(self.folder, self.library(self.interface(MODEL_EXCHANGE)), self.description, tolerance, solver)
+
+
+def _misnamed(libraries: list[Path]) -> Path:
+    """The one that has FMI's functions, found without loading any."""
+    return next((file for file in libraries if b"Instantiate" in file.read_bytes()), libraries[0])
+
+
+def _describe(folder: Path, path: Path, sizes: Mapping[str, int]) -> Description:
+    shown = f"{path}/modelDescription.xml"
+    return read_description(parse_xml(folder / "modelDescription.xml", shown), shown, sizes)
+
+
+def open_archive(path: Path) -> Archive:
+    """This loads no binary."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"cannot read the FMU {path}: {error.strerror}. Check its path.") from None
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not an FMU. Give the .fmu file.")
+    archive = _open(path, path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
+    if not archive.folder.is_dir():  # the cache was emptied
+        _open.cache_clear()
+        return open_archive(path)
+    return archive
+
+
+@lru_cache(maxsize=256)
+def _open(path: Path, *_identity: object) -> Archive:
+    def unpack(folder: Path) -> None:
+        unzip(path, folder, "an FMU")
+        if not (folder / "modelDescription.xml").is_file():
+            message = "this is not an FMU: it has no modelDescription.xml at its top. Export it again."
+            raise InputError(message, Place(str(path)))
+
+    try:
+        key = digest(path)
+    except OSError as error:
+        raise InputError(f"cannot read the FMU {path}: {error.strerror}.") from None
+    folder = cached("unpacked", key, unpack)
+    return Archive(path, key, folder, _describe(folder, path, {}))

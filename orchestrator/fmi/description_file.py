@@ -1,0 +1,271 @@
+"""Reading modelDescription.xml of FMI 1, 2 and 3.
+
+A fifth of the FMUs in use break their schema, so this takes what it can understand and warns of the rest.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description, Interface, Unit, Variable
+from ..errors import InputError, Place
+from .xml_file import Element, flag, number
+
+MOST_ELEMENTS = 10_000_000
+_OLD_TYPES = {
+    "Real": "Float64",
+    "Integer": "Int32",
+    "Boolean": "Boolean",
+    "String": "String",
+    "Enumeration": "Enumeration",
+}
+_NEW_TYPES = {"Float32", "Float64", "Boolean", "String", "Binary", "Enumeration", "Clock"} | {
+    f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)
+}
+_PARAMETERS = ("parameter", "calculatedParameter", "structuralParameter")
+_EXPERIMENT = {"start": "startTime", "stop": "stopTime", "step": "stepSize", "tolerance": "tolerance"}
+
+
+def read_description(root: Element, shown: str, sizes: Mapping[str, int] | None = None) -> Description:
+    """`sizes` holds the values of structural parameters that differ from their starts."""
+    version = root.get("fmiVersion", "").strip()
+    if root.tag != "fmiModelDescription" or version[:2] not in ("1.", "2.", "3."):
+        raise InputError(f'it is not of FMI 1, 2 or 3 (fmiVersion is "{version}"). Export it again.', Place(shown))
+    reader = _Reader(root, int(version[0]), sizes or {})
+    try:
+        return reader.description()
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
+        message = f"this <{reader.element.tag}> is incomplete or has a wrong value ({error}). Export the FMU again."
+        raise InputError(message, Place(shown, reader.element.sourceline)) from None
+
+
+def _interface(element: Element, identifier: str) -> Interface:
+    def either(*names: str) -> bool:
+        return any(flag(element, name) for name in names)
+
+    return Interface(
+        identifier,
+        variable_step=element.tag == "ModelExchange" or flag(element, "canHandleVariableCommunicationStepSize"),
+        fixed_step=number(element, "fixedInternalStepSize"),
+        once_per_process=flag(element, "canBeInstantiatedOnlyOncePerProcess"),
+        needs_tool=flag(element, "needsExecutionTool"),
+        saves_state=either("canGetAndSetFMUstate", "canGetAndSetFMUState"),
+        serializes_state=either("canSerializeFMUstate", "canSerializeFMUState"),
+        directional_derivatives=either("providesDirectionalDerivative", "providesDirectionalDerivatives"),
+        interpolates_inputs=flag(element, "canInterpolateInputs"),
+        output_derivative_order=int(element.get("maxOutputDerivativeOrder", 0)),
+        event_mode=flag(element, "hasEventMode"),
+        early_return=flag(element, "mightReturnEarlyFromDoStep"),
+        # FMI 3 makes the call optional by default, but a model that has step events still needs it.
+        needs_completed_step=not flag(element, "completedIntegratorStepNotNeeded"),
+    )
+
+
+class _Reader:
+    def __init__(self, root: Element, version: int, sizes: Mapping[str, int]) -> None:
+        self.root = self.element = root
+        self.version, self.sizes = version, sizes
+        self.warnings: list[str] = []
+        self.types = {
+            e.get("name"): e if version == 3 else e[0]
+            for e in root.iterfind("TypeDefinitions/*")
+            if version == 3 or len(e)
+        }
+        self.units: dict[str, Unit] = {}
+        self.derivative_of: dict[str, int] = {}
+
+    def each(self, path: str) -> Iterator[Element]:
+        for self.element in self.root.iterfind(path):
+            yield self.element
+
+    def description(self) -> Description:
+        root = self.root
+        for element in self.each("UnitDefinitions/Unit"):
+            if (base := element.find("BaseUnit")) is not None:
+                powers = tuple(float(base.get(key, 0)) for key in ("kg", "m", "s", "A", "K", "mol", "cd"))
+                name, factor, offset = element.get("name"), number(base, "factor"), number(base, "offset")
+                self.units[name] = Unit(name, powers, factor or 1.0, offset or 0.0)
+        elements = list(root.iterfind("ModelVariables/*"))
+        self.by_reference = {
+            int(e.get("valueReference")): e for e in self.each("ModelVariables/*") if self.version == 3
+        }
+        listed = [self.variable(element) for element in self.each("ModelVariables/*")]
+        if sum(variable.size for variable in listed) > MOST_ELEMENTS:
+            raise ValueError(f"its arrays hold more than {MOST_ELEMENTS:,} values")
+        # The model structure counts variables from 1 in FMI 2, and uses their references in FMI 3.
+        known = {v.reference if self.version == 3 else i: v for i, v in enumerate(listed, 1)}
+        depends = self.dependencies(known)
+        listed = [replace(v, dependencies=depends[v.name]) if v.name in depends else v for v in listed]
+        aliases = [
+            replace(variable, name=alias.get("name"), description=alias.get("description", variable.description))
+            for variable, element in zip(listed, elements, strict=True)
+            for alias in element.iterfind("Alias")
+        ]
+        derivatives = self.unknowns(known, "Derivatives/Unknown", "ContinuousStateDerivative")
+        states = [known.get(self.derivative_of.get(derivative.name, -1)) for derivative in derivatives]
+        indicators = sum(variable.size for variable in self.unknowns(known, "EventIndicator", "EventIndicator"))
+        experiment = {
+            key: value
+            for element in self.each("DefaultExperiment")
+            for key, name in _EXPERIMENT.items()
+            if (value := number(element, name)) is not None and math.isfinite(value)
+        }
+        self.element = root
+        notes = root.find("VendorAnnotations/Tool[@name='Periapse']/Block")
+        return Description(
+            root.get("modelName", ""),
+            self.version,
+            tuple(listed + aliases if notes is None else _as_block(listed, json.loads(notes.text))),
+            self.interfaces(),
+            root.get("guid") or root.get("instantiationToken") or "",
+            root.get("generationTool", ""),
+            root.get("description", ""),
+            tuple(state.name for state in states if state) if all(states) else (),
+            tuple(derivative.name for derivative in derivatives),
+            int(root.get("numberOfContinuousStates", 0)) if self.version == 1 else sum(d.size for d in derivatives),
+            indicators if self.version == 3 else int(root.get("numberOfEventIndicators", 0)),
+            experiment,
+            notes is not None,
+            tuple(dict.fromkeys(self.warnings)),
+        )
+
+    def interfaces(self) -> dict[str, Interface]:
+        if self.version == 1:
+            identifier, slave = self.root.attrib["modelIdentifier"], self.root.find("Implementation")
+            if slave is None:
+                return {MODEL_EXCHANGE: Interface(identifier)}
+            able = slave.find(".//Capabilities")
+            return {CO_SIMULATION: _interface(slave if able is None else able, identifier)}
+        kinds = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE, "ScheduledExecution": "scheduled"}
+        return {
+            kind: _interface(element, element.attrib["modelIdentifier"])
+            for tag, kind in kinds.items()
+            for element in self.each(tag)
+        }
+
+    def unknowns(self, known: dict[int, Variable], old: str, new: str) -> list[Variable]:
+        path, key = (new, "valueReference") if self.version == 3 else (old, "index")
+        return [known[int(element.get(key))] for element in self.each(f"ModelStructure/{path}")]
+
+    def dependencies(self, known: dict[int, Variable]) -> dict[str, tuple[str, ...]]:
+        found: dict[str, tuple[str, ...]] = {}
+        new = self.version == 3
+        for path in ("Output", "ContinuousStateDerivative") if new else ("Outputs/Unknown", "Derivatives/Unknown"):
+            for element in self.each(f"ModelStructure/{path}"):
+                if (listed := element.get("dependencies")) is None:
+                    continue
+                numbers = [int(text) for text in (element.get("valueReference" if new else "index"), *listed.split())]
+                if all(n in known for n in numbers):
+                    found[known[numbers[0]].name] = tuple(known[n].name for n in numbers[1:])
+                else:
+                    self.warnings.append("its model structure names variables that it does not have")
+        return found
+
+    def variable(self, element: Element) -> Variable:
+        if self.version == 3:
+            typed, kind = element, element.tag
+            if kind not in _NEW_TYPES:
+                raise ValueError("no such type")
+        else:
+            typed = [child for child in element if child.tag in _OLD_TYPES][:1][0]
+            kind = _OLD_TYPES[typed.tag]
+        name = element.attrib["name"]
+        declared = self.types.get(typed.get("declaredType"))
+        if declared is None and typed.get("declaredType"):
+            self.warnings.append(f'its type "{typed.get("declaredType")}" is not defined')
+        attributes = {**({} if declared is None else declared.attrib), **typed.attrib}
+        if attributes.get("derivative"):
+            self.derivative_of[name] = int(attributes["derivative"])
+        causality, variability, initial = self.role(element, typed, kind)
+        dimensions = tuple(self.dimension(child) for child in element.iterfind("Dimension"))
+        shape = tuple(length for _, length in dimensions)
+        if min(shape, default=0) < 0 or math.prod(shape) > MOST_ELEMENTS:
+            raise ValueError(f"its size must be from 0 to {MOST_ELEMENTS:,}")
+        unit = attributes.get("unit", "").strip()
+        relative = flag(attributes, "relativeQuantity")
+        direct = element.find("DirectDependency")
+        items = [] if declared is None else list(declared.iterfind("Item"))
+        return Variable(
+            name,
+            int(element.get("valueReference")),
+            kind,
+            causality,
+            variability,
+            shape,
+            self.start(typed, kind, math.prod(shape)),
+            initial,
+            replace(self.units.get(unit) or Unit(unit), relative=relative) if unit else None,
+            element.get("description", ""),
+            *(number(attributes, key) for key in ("nominal", "min", "max")),
+            items={item.get("name"): int(item.get("value", i)) for i, item in enumerate(items, 1)} or None,
+            dependencies=None if direct is None else tuple(child.text.strip() for child in direct),
+            negated=element.get("alias") == "negatedAlias",
+            dimensions=tuple(source for source, _ in dimensions),
+            clocks=tuple(map(int, element.get("clocks", "").split())),
+            interval=attributes.get("intervalVariability"),
+            period=number(attributes, "intervalDecimal"),
+            shift=number(attributes, "shiftDecimal") or 0.0,
+        )
+
+    def role(self, element: Element, typed: Element, kind: str) -> tuple[str, str, str | None]:
+        """The causality, variability and `initial`, in FMI 3's words and with its defaults."""
+        causality, variability = element.get("causality", "local"), element.get("variability")
+        if self.version == 1:
+            has_start = typed.get("start") is not None
+            causality = causality if causality in ("input", "output") else "local"
+            if variability == "parameter" and causality != "output":
+                causality = "parameter" if has_start else "calculatedParameter"
+            variability = "fixed" if variability == "parameter" else variability or "continuous"
+            return causality, variability, "exact" if has_start else "calculated"
+        variability = variability or (
+            "fixed" if causality in _PARAMETERS else "continuous" if kind.startswith("Float") else "discrete"
+        )
+        exact = variability == "constant" or causality in ("parameter", "structuralParameter")
+        default = None if causality in ("input", "independent") else "exact" if exact else "calculated"
+        return causality, variability, element.get("initial", default)
+
+    def dimension(self, element: Element) -> tuple[int | str, int]:
+        if element.get("valueReference") is None:
+            return int(element.get("start")), int(element.get("start"))
+        holder = self.by_reference[int(element.get("valueReference"))]
+        return holder.get("name"), self.sizes.get(holder.get("name"), int(holder.get("start")))
+
+    def start(self, typed: Element, kind: str, size: int) -> tuple[Any, ...] | None:
+        text = typed.get("start")
+        texts = [child.get("value", "") for child in typed.iterfind("Start")]
+        if text is not None:
+            texts = [text] if kind == "String" else text.split()
+        if not texts:
+            return None
+        try:
+            values = [_value(text, kind) for text in texts]
+        except ValueError:
+            self.warnings.append(f'the start value "{text}" is no {kind}')
+            return None
+        return tuple((values + values[-1:] * size)[:size])
+
+
+def _value(text: str, kind: str) -> Any:
+    if kind in ("String", "Binary"):
+        return text if kind == "String" else bytes.fromhex(text)
+    if kind == "Boolean":
+        return text.lower() in ("true", "1")
+    return float(text) if kind.startswith("Float") else int(text)
+
+
+def _as_block(variables: list[Variable], notes: dict[str, list[str]]) -> list[Variable]:
+    """Add what FMI 2 cannot say of a Block's ports."""
+    previous, binary, required = (set(notes.get(key, ())) for key in ("previous", "binary", "required"))
+    return [
+        replace(
+            variable,
+            previous=variable.name in previous,
+            type="Binary" if variable.name in binary else variable.type,
+            start=None if variable.name in required else (b"",) if variable.name in binary else variable.start,
+        )
+        for variable in variables
+    ]
