@@ -1,6 +1,6 @@
 """A table in a Parquet file, such as a run's results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,23 +18,44 @@ from .times import check_order, elapsed, in_seconds, times_in_text
 LIMIT = 100_000_000
 """Cells, which take 800 MB as doubles. A file's size says little, since Parquet is compressed."""
 
+_BATCH_CELLS = 2**20
+
 
 def is_parquet(path: Path) -> bool:
     return read_bytes(path, 4, head=True) == b"PAR1"
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[pq.ParquetFile]:
-    """A Parquet file, whose damage is reported as bad input wherever in the block it is met."""
-    read_bytes(path, 0, head=True)
+def reading(path: Path) -> Iterator[None]:
+    """Report a Parquet file's damage as bad input, wherever in the block it is met."""
     try:
-        with pq.ParquetFile(path, pre_buffer=False, buffer_size=2**16) as file:
-            yield file
+        yield
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        # Arrow's own errors have no number. A full disk has one, and is not this file's fault.
         if isinstance(error, OSError) and error.errno is not None:
             raise
         message = f"The Parquet file is damaged or cut short. Write or copy it again. ({str(error).strip()})"
         raise InputError(message, Place(str(path))) from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[pq.ParquetFile]:
+    read_bytes(path, 0, head=True)
+    # Reading ahead would keep the whole file in memory.
+    with reading(path), pq.ParquetFile(path, pre_buffer=False, buffer_size=2**16) as file:
+        yield file
+
+
+def batches(file: pq.ParquetFile, names: Sequence[str] | None = None) -> Iterator[pa.RecordBatch]:
+    """The rows of these columns, in flat memory. No batch is empty."""
+    every = file.schema_arrow.names
+    # Arrow takes a name as a path, so that "a.x" might also bring "a.x.y".
+    position = {name: index for index, name in enumerate(every)}
+    indices = None if names is None else [position[name] for name in names]
+    size = max(_BATCH_CELLS // len(indices or every), 256)
+    groups = list(range(file.num_row_groups))
+    if file.metadata.num_rows:
+        yield from filter(len, file.reader.iter_batches(size, groups, column_indices=indices, use_threads=False))
 
 
 def field_label(field: pa.Field) -> Label:
