@@ -1,0 +1,83 @@
+"""Thinning a long signal to a few points that keep its peaks, a batch of rows at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points to draw. One that is not finite leaves a gap.
+
+    A thinned series has the first row; then for each stretch of rows its least and its greatest value, in the order
+    that they came, at the stretch's first and last time; then the last row.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    thinned: bool = False
+
+    def envelope(self, extreme: np.ufunc) -> Series:
+        """The upper or the lower edge alone, by `np.fmax` or `np.fmin`."""
+        if not self.thinned:
+            return self
+        y = self.y.copy()
+        y[1:-1] = extreme(y[1:-1:2], y[2:-1:2]).repeat(2)
+        return Series(self.x, y, thinned=True)
+
+
+class Decimator:
+    """Takes `rows` rows of `count` signals in batches, and gives at most `points` points for each."""
+
+    def __init__(self, rows: int, count: int, points: int) -> None:
+        self._thinned = rows > points
+        self._width = -(-rows // max(points // 2 - 1, 1)) if self._thinned else 1
+        stretches = -(-rows // self._width)
+        self._row = 0
+        self._times = np.empty((stretches, 2))
+        # Index 0 is of the least value, and 1 of the greatest with its sign turned, so that both are minima.
+        self._values = np.full((2, count, stretches), np.inf)
+        self._rows = np.zeros((2, count, stretches), np.int64)
+        self._ends = np.empty((count, 2))
+
+    def add(self, times: np.ndarray, values: np.ndarray) -> None:
+        """`values` has a row for each signal."""
+        if self._row == 0:
+            self._ends[:, 0] = values[:, 0]
+        self._ends[:, 1] = values[:, -1]
+        # A batch completes one stretch, holds some whole ones, and begins another.
+        head = min(-self._row % self._width, len(times))
+        tail = len(times) - (len(times) - head) % self._width
+        for start, stop in ((0, head), (head, tail), (tail, len(times))):
+            if stop > start:
+                width = min(stop - start, self._width)
+                self._merge(times[start:stop].reshape(-1, width), values[:, start:stop].reshape(len(values), -1, width))
+
+    def _merge(self, times: np.ndarray, values: np.ndarray) -> None:
+        first, offset = divmod(self._row, self._width)
+        span = slice(first, first + len(times))
+        self._row += times.size
+        if offset == 0:
+            self._times[span, 0] = times[:, 0]
+        self._times[span, 1] = times[:, -1]
+        finite = np.isfinite(values)
+        for side, (sign, find) in enumerate(((1, np.argmin), (-1, np.argmax))):
+            usable = values if finite.all() else np.where(finite, values, sign * np.inf)
+            rows = find(usable, axis=2)
+            extremes = sign * np.take_along_axis(usable, rows[..., None], axis=2)[..., 0]
+            better = extremes < self._values[side, :, span]
+            np.copyto(self._values[side, :, span], extremes, where=better)
+            np.copyto(self._rows[side, :, span], rows + offset, where=better)
+
+    def series(self) -> list[Series]:
+        least, greatest = np.where(np.isinf(self._values), np.nan, self._values)
+        if not self._thinned:
+            times = self._times[:, 0].copy()
+            return [Series(times, values) for values in least]
+        rising = (self._rows[0] <= self._rows[1])[..., None]
+        pairs = np.stack([least, -greatest], axis=2)
+        inner = np.where(rising, pairs, pairs[..., ::-1]).reshape(len(pairs), -1)
+        times = np.concatenate([self._times[0, :1], self._times.ravel(), self._times[-1, 1:]])
+        return [Series(times, y, thinned=True) for y in np.hstack([self._ends[:, :1], inner, self._ends[:, 1:]])]

@@ -1,0 +1,5 @@
+"""A system's components and connections, as SVG."""
+
+from .drawing import diagram
+
+__all__ = ["diagram"]

@@ -1,0 +1,153 @@
+"""Where a diagram's boxes and arrows go.
+
+A small graph is layered, after Sugiyama: data flows to the right, and a long arrow has a lane of its own in each layer
+that it crosses. A large one would be miles wide, so its boxes fill a grid in the order of the data.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean
+
+Edge = tuple[str, str]
+Point = tuple[float, float]
+
+# All in pixels.
+WIDTH, _HEIGHT = 140, 48
+_LAYER_GAP, _BOX_GAP, _PORT_GAP = 104, 22, 17
+_GRID_GAP, _GRID_COLUMNS = 30, 7
+
+_MOST_LAYERS, _MOST_IN_A_LAYER, _SWEEPS = 12, 40, 4
+
+
+@dataclass(frozen=True)
+class Box:
+    x: float
+    y: float
+    height: float = _HEIGHT
+
+
+@dataclass(frozen=True)
+class Layout:
+    boxes: dict[str, Box]
+    routes: dict[Edge, list[Point]]
+    """Each arrow's points, from its source to its target."""
+    layered: bool
+
+
+def lay_out(nodes: Sequence[str], edges: Mapping[Edge, bool]) -> Layout:
+    """`edges` says of each whether it lags. Those that do are the first choice for running backwards."""
+    order = _flow_order(nodes, [edge for edge, lags in edges.items() if not lags])
+    rank = {node: position for position, node in enumerate(order)}
+    forward = {edge: edge if rank[edge[0]] < rank[edge[1]] else (edge[1], edge[0]) for edge in edges}
+    layer = _layer_numbers(order, sorted(forward.values(), key=lambda edge: rank[edge[0]]))
+    if max(layer.values()) >= _MOST_LAYERS:
+        return _grid(order, list(edges))
+    layers: list[list[Hashable]] = [[] for _ in range(max(layer.values()) + 1)]
+    for node in nodes:
+        layers[layer[node]].append(node)
+    chains: dict[Edge, list[Hashable]] = {}
+    for edge, (left, right) in forward.items():
+        lanes = [(edge, number) for number in range(layer[left] + 1, layer[right])]
+        for lane in lanes:
+            layers[lane[1]].append(lane)
+        chains[edge] = [left, *lanes, right]
+    if max(map(len, layers)) > _MOST_IN_A_LAYER:
+        return _grid(order, list(edges))
+    _untangle(layers, [pair for chain in chains.values() for pair in pairwise(chain)])
+    return _placed(layers, chains)
+
+
+def _flow_order(nodes: Sequence[str], edges: Sequence[Edge]) -> list[str]:
+    """A depth-first search's reverse postorder, which opens each loop at the member that the user wrote first."""
+    successors = defaultdict(list)
+    for source, target in edges:
+        successors[source].append(target)
+    linked = {node for edge in edges for node in edge}
+    finished, seen = [], set()
+    for root in nodes:
+        stack = [(root, iter(successors[root]))] if root in linked and root not in seen else []
+        seen.add(root)
+        while stack:
+            if (node := next((node for node in stack[-1][1] if node not in seen), None)) is None:
+                finished.append(stack.pop()[0])
+            else:
+                seen.add(node)
+                stack.append((node, iter(successors[node])))
+    return [*reversed(finished), *(node for node in nodes if node not in linked)]
+
+
+def _layer_numbers(order: Sequence[str], edges: Sequence[Edge]) -> dict[str, int]:
+    layer = dict.fromkeys(order, 0)
+    for left, right in edges:
+        layer[right] = max(layer[right], layer[left] + 1)
+    # A box that nothing feeds moves up to the first that it feeds.
+    fed, nearest = {right for _, right in edges}, {}
+    for left, right in edges:
+        if left not in fed:
+            nearest[left] = min(nearest.get(left, len(order)), layer[right] - 1)
+    return layer | nearest
+
+
+def _untangle(layers: list[list[Hashable]], links: Sequence[tuple[Hashable, Hashable]]) -> None:
+    """Sort each layer by the mean place of its neighbours, to the right and back, so that few arrows cross."""
+    before, after = defaultdict(list), defaultdict(list)
+    for left, right in links:
+        before[right].append(left)
+        after[left].append(right)
+    place = {item: (index + 0.5) / len(layer) for layer in layers for index, item in enumerate(layer)}
+    for _ in range(_SWEEPS):
+        for sweep, neighbours in ((layers[::-1], after), (layers, before)):
+            for layer in sweep:
+                layer.sort(
+                    key={item: fmean(place[n] for n in neighbours[item] or [item]) for item in layer}.__getitem__
+                )
+                place |= {item: (index + 0.5) / len(layer) for index, item in enumerate(layer)}
+
+
+def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]]) -> Layout:
+    # For each side of a box, its arrows and where each goes next.
+    sides: dict[tuple[Hashable, int], list[tuple[Edge, Hashable]]] = defaultdict(list)
+    for edge, chain in chains.items():
+        sides[chain[0], WIDTH].append((edge, chain[1]))
+        sides[chain[-1], 0].append((edge, chain[-2]))
+    places: dict[Hashable, Box] = {}
+    for number, layer in enumerate(layers):
+        ports = [max(len(sides[item, 0]), len(sides[item, WIDTH])) for item in layer]
+        heights = [
+            max(_HEIGHT, _PORT_GAP * (count + 1)) * isinstance(i, str) for i, count in zip(layer, ports, strict=True)
+        ]
+        y = -(sum(heights) + _BOX_GAP * (len(layer) - 1)) / 2
+        for item, height in zip(layer, heights, strict=True):
+            places[item] = Box(number * (WIDTH + _LAYER_GAP), y, height)
+            y += height + _BOX_GAP
+    ends: dict[tuple[Edge, int], Point] = {}
+    for (item, side), arrows in sides.items():
+        box = places[item]
+        for index, (edge, _) in enumerate(sorted(arrows, key=lambda arrow: places[arrow[1]].y), 1):
+            ends[edge, side] = (box.x + side, box.y + box.height * index / (len(arrows) + 1))
+    routes = {}
+    for edge, chain in chains.items():
+        lanes = [(places[lane].x + side, places[lane].y) for lane in chain[1:-1] for side in (0, WIDTH)]
+        points = [ends[edge, WIDTH], *lanes, ends[edge, 0]]
+        routes[edge] = points if chain[0] == edge[0] else points[::-1]
+    return Layout({item: box for item, box in places.items() if isinstance(item, str)}, routes, layered=True)
+
+
+def _grid(order: Sequence[str], edges: Sequence[Edge]) -> Layout:
+    """Every other row runs backwards, so that neighbours in a chain stay neighbours."""
+    boxes = {}
+    for position, node in enumerate(order):
+        row, column = divmod(position, _GRID_COLUMNS)
+        column = _GRID_COLUMNS - 1 - column if row % 2 else column
+        boxes[node] = Box(column * (WIDTH + _GRID_GAP), row * (_HEIGHT + _GRID_GAP))
+    routes = {(a, b): [_rim(boxes[a], boxes[b]), _rim(boxes[b], boxes[a])] for a, b in edges}
+    return Layout(boxes, routes, layered=False)
+
+
+def _rim(box: Box, towards: Box) -> Point:
+    """Where the line between two boxes' centres leaves the first."""
+    dx, dy = towards.x - box.x, towards.y - box.y
+    share = 0.5 / max(abs(dx) / WIDTH, abs(dy) / _HEIGHT)
+    return box.x + WIDTH / 2 + share * dx, box.y + _HEIGHT / 2 + share * dy

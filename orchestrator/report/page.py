@@ -1,0 +1,91 @@
+"""A page as one HTML file that needs nothing else."""
+
+import importlib.util
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import numpy as np
+
+from ..errors import InputError, Place
+from .pieces import Cell, Figure, Page, Plot, Section, printed
+from .plotting import Arrays, plot_json, shapes
+
+_ASSETS = Path(__file__).parent
+
+
+def write_page(path: Path, page: Page) -> None:
+    """Write the page whole, or leave what was there."""
+    arrays, plots = Arrays(), []
+
+    def register(plot: Plot | Figure) -> int:
+        raw = isinstance(plot, Figure)
+        plots.append({"data": plot.data, "layout": plot.layout} if raw else plot_json(plot, arrays.store))
+        return len(plots) - 1
+
+    def data() -> str:
+        content = {"plots": plots, "arrays": arrays.encoded(), "shapes": shapes(page.marks)}
+        # Nothing in a script may look like its end tag.
+        return json.dumps(content, separators=(",", ":"), default=_plain).replace("<", "\\u003c")
+
+    text = _template().render(
+        page=page,
+        sections=[section for section in page.sections if section.items],
+        register=register,
+        data=data,
+        plotly=lambda: _plotly_js() if plots else "",
+        style=(_ASSETS / "page.css").read_text("utf-8"),
+        script=(_ASSETS / "page.js").read_text("utf-8"),
+    )
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            partial.write_bytes(text.encode(errors="replace"))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        message = f"The page cannot be written: {error.strerror}. Check the folder's permissions and free space."
+        raise InputError(message, Place(str(path))) from None
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {
+        "printed": printed,
+        "by_kind": _by_kind,
+        "cell": lambda value: value if isinstance(value, Cell) else Cell(value),
+        # Quoting the colon keeps a link from naming a scheme.
+        "relative": lambda link: "./" + quote(link),
+    }
+    return environment.from_string((_ASSETS / "page.html").read_text("utf-8"))
+
+
+def _by_kind(items: Sequence[Any]) -> Iterator[tuple[str, list[Any]]]:
+    """Runs of items of one kind, so that neighbouring plots share a grid."""
+    shown = (item for item in items if not isinstance(item, Section) or item.items)
+    for kind, group in groupby(shown, lambda item: Plot if isinstance(item, Figure) else type(item)):
+        yield kind.__name__, list(group)
+
+
+def _plotly_js() -> str:
+    """The copy in Plotly's package, found without the cost of importing it."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"A figure cannot hold a {type(value).__name__}.")

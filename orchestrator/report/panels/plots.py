@@ -1,0 +1,41 @@
+"""Every recorded signal, by component."""
+
+from collections.abc import Iterator
+
+from ...errors import listing
+from ..pieces import Line, Plot, Section, Text
+from ..run_view import Run
+from ..signals import Signal, plot_groups, worth_plotting
+
+# Beyond this, a heading for each component would leave a lone plot in each row.
+_MOST_HEADINGS = 24
+
+
+def signals(run: Run) -> Iterator[Section]:
+    chosen = worth_plotting(run.arrays)
+    if not run.rows or not run.signals:
+        yield Section("Signals", [Text("The run recorded nothing.", "muted")])
+        return
+    series = dict(zip(chosen, run.series([signal.name for signal in chosen]), strict=True))
+    by_component: dict[str, list[Plot]] = {}
+    for group in plot_groups(chosen):
+        lines = [Line(short_name(s), series[s], "solid" if s.kind == "real" else "steps") for s in group]
+        first = group[0]
+        title = first.name if len(group) == 1 else first.array
+        by_component.setdefault(first.component, []).append(Plot(title, lines, first.unit, first.description))
+    items: list[Text | Plot | Section] = []
+    if run.rows > run.points:
+        note = f"The {run.rows:,} rows are drawn as the least and the greatest value of each short stretch."
+        items.append(Text(f"{note} results.parquet has them all.", "muted"))
+    if len(by_component) > _MOST_HEADINGS:
+        items += [plot for plots in by_component.values() for plot in plots]
+    else:
+        items += [Section(component, plots) for component, plots in by_component.items()]
+    if others := [signal.name for signal in run.signals.values() if signal.kind == "other"]:
+        items.append(Text(f"Recorded, but not numbers: {listing(others)}.", "muted"))
+    yield Section("Signals", items)
+
+
+def short_name(signal: Signal) -> str:
+    """An element's name in a legend, under a title that names its array."""
+    return f"[{','.join(map(str, signal.index))}]" if signal.index else signal.name.removeprefix(f"{signal.component}.")

@@ -1,0 +1,117 @@
+"""What a page is made of. Every string is plain text, and is shown as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .decimation import Series
+
+Tone = Literal["", "good", "bad", "warning", "muted"]
+
+
+@dataclass(frozen=True)
+class Line:
+    """Lines and bands with one `colour`, an index into the palette, are shown and hidden together."""
+
+    name: str
+    series: Series
+    style: Literal["solid", "dashed", "steps", "points", "bars"] = "solid"
+    colour: int | None = None
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    lower: Series
+    upper: Series
+    colour: int | None = None
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A plot over time shows the page's marks. With an `x_label`, it is over something else."""
+
+    title: str
+    traces: Sequence[Line | Band]
+    unit: str | None = None
+    caption: str = ""
+    x_label: str | None = None
+    y_range: tuple[float, float] | None = None
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Any other figure, as Plotly's JSON. Plotly reads the strings in `data` and `layout` as its markup."""
+
+    title: str
+    data: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`bar` draws a share from 0 to 1. `link` is a file's path, relative to the page."""
+
+    value: str | float | None
+    tone: Tone = ""
+    detail: str = ""
+    bar: float | None = None
+    link: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell | str | float | None]]
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """An `<svg>` element. It enters the page unchanged, so whoever makes it escapes its text."""
+
+    svg: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """One without items is left out. One that is `folded` opens on a click."""
+
+    title: str
+    items: Sequence[Plot | Figure | Table | Text | Drawing | Section]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A moment, or with `until` a window, shown in every plot over time."""
+
+    name: str
+    time: float
+    until: float | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    sections: Sequence[Section]
+    badges: Sequence[Text] = ()
+    lead: Sequence[Text] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    marks: Sequence[Mark] = ()
+
+
+def printed(value: object) -> str:
+    """A value as a page shows it: six digits of a float, and a dash for none."""
+    if value is None:
+        return "–"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,106 @@
+"""Plots, as the JSON that Plotly takes."""
+
+import base64
+import html
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .pieces import Band, Line, Mark, Plot
+
+# The first six are those of Okabe and Ito, which the colour-blind can tell apart.
+PALETTE = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#7f7f7f", "#8c564b", "#9aa300",
+)  # fmt: skip
+_STYLES: dict[str, dict[str, Any]] = {
+    "solid": {"width": 1.4},
+    "dashed": {"width": 1.4, "dash": "4px,3px"},
+    "steps": {"width": 1.4, "shape": "hv"},
+}
+_EVENT, _WINDOW = "#5b6472", "#c2410c"
+# Plotly takes about a millisecond for each shape, in each plot.
+_MOST_MARKS, _MOST_LABELS = 60, 8
+
+Store = Callable[[np.ndarray], Any]
+"""Gives what stands for an array in the JSON."""
+
+
+def literal(text: str) -> str:
+    """Text in which Plotly finds no tag, no LaTeX and no template."""
+    return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+
+
+class Arrays:
+    """A page's arrays as base64 of doubles, each once however many traces share it."""
+
+    def __init__(self) -> None:
+        self._indices: dict[bytes, int] = {}
+
+    def store(self, values: np.ndarray) -> int:
+        values = np.asarray(values, float)
+        data = np.where(np.isfinite(values), values, np.nan).astype("<f8").tobytes()
+        return self._indices.setdefault(data, len(self._indices))
+
+    def encoded(self) -> list[str]:
+        return [base64.b64encode(data).decode() for data in self._indices]
+
+
+def traces(plot: Plot, store: Store) -> Iterator[dict[str, Any]]:
+    for position, trace in enumerate(plot.traces):
+        index = position if trace.colour is None else trace.colour
+        colour = PALETTE[index % len(PALETTE)]
+        shared = {"name": literal(trace.name), "legendgroup": str(index)}
+        parts = _band(trace, colour, store) if isinstance(trace, Band) else _line(trace, colour, store)
+        yield from (shared | part for part in parts)
+
+
+def _line(line: Line, colour: str, store: Store) -> Iterator[dict[str, Any]]:
+    points = {"x": store(line.series.x), "y": store(line.series.y)}
+    if line.style == "bars":
+        yield points | {"type": "bar", "marker": {"color": colour}}
+    elif line.style == "points" or len(line.series.x) == 1:
+        yield points | {"mode": "markers", "marker": {"color": colour, "size": 5}}
+    else:
+        yield points | {"mode": "lines", "line": {"color": colour, **_STYLES[line.style]}}
+
+
+def _band(band: Band, colour: str, store: Store) -> Iterator[dict[str, Any]]:
+    edge = {"mode": "lines", "line": {"width": 0.5, "color": _faint(colour, 0.4)}, "showlegend": False}
+    lower, upper = band.lower.envelope(np.fmin), band.upper.envelope(np.fmax)
+    yield edge | {"x": store(lower.x), "y": store(lower.y), "hoverinfo": "skip"}
+    yield edge | {"x": store(upper.x), "y": store(upper.y), "fill": "tonexty", "fillcolor": _faint(colour, 0.14)}
+
+
+def _faint(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def plot_json(plot: Plot, store: Store) -> dict[str, Any]:
+    """What sets one plot apart. The page's script adds the style that all share."""
+    return {
+        "data": list(traces(plot, store)),
+        "unit": literal(plot.unit or ""),
+        "xLabel": None if plot.x_label is None else literal(plot.x_label),
+        "yRange": plot.y_range,
+        "log": plot.logarithmic,
+        "legend": sum(isinstance(trace, Line) for trace in plot.traces) > 1,
+    }
+
+
+def shapes(marks: Sequence[Mark]) -> list[dict[str, Any]]:
+    result = []
+    for position, mark in enumerate(marks[:_MOST_MARKS]):
+        shape: dict[str, Any] = {"x0": mark.time, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+        if mark.until is None:
+            shape |= {"type": "line", "x1": mark.time, "line": {"color": _EVENT, "width": 1, "dash": "dot"}}
+            label = {"textposition": "end", "textangle": -90, "xanchor": "right", "yanchor": "top"}
+        else:
+            shape |= {"type": "rect", "x1": mark.until, "line": {"width": 0}, "fillcolor": _faint(_WINDOW, 0.08)}
+            label = {"textposition": "top left" if position % 2 else "bottom left"}
+        if len(marks) <= _MOST_LABELS:
+            font = {"size": 10, "color": _EVENT if mark.until is None else _WINDOW}
+            shape["label"] = label | {"text": literal(mark.name[:30]), "font": font}
+        result.append(shape)
+    return result

@@ -1,0 +1,47 @@
+"""The report of one run: which panels it has, and in what order."""
+
+from collections.abc import Callable, Iterable, Iterator
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from ..progress import task
+from .page import write_page
+from .panels import estimates, overview, plots, system, timing
+from .pieces import Section, Text
+from .run_view import Run
+
+Panel = Callable[[Run], Iterable[Section]]
+"""Gives the sections that it adds to a run's report: none, for a run that it has nothing to say about."""
+
+GROUP = "periapse.panels"
+
+
+def write_report(folder: Path) -> Path:
+    """Write `report.html` from the folder's `run.json` and `results.parquet`."""
+    panels: list[Panel] = [
+        overview.requirements,
+        plots.signals,
+        estimates.estimates,
+        _installed_panels,
+        overview.events_and_faults,
+        system.system,
+        timing.time_spent,
+        overview.notes_and_provenance,
+    ]
+    path = folder / "report.html"
+    with task("Writing the report"), Run.open(folder) as run:
+        page = overview.page_of(run, [section for panel in panels for section in panel(run)], folder.resolve().name)
+    write_page(path, page)
+    return path
+
+
+def _installed_panels(run: Run) -> Iterator[Section]:
+    for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
+        try:
+            sections = list(entry.load()(run))
+            if not all(isinstance(section, Section) for section in sections):
+                raise TypeError("a panel gives Section objects")
+        except Exception as error:  # Another package's fault must not cost the user the rest of the report
+            message = f"The panel {entry.value} failed with {type(error).__name__}: {error}"
+            sections = [Section(entry.name, [Text(message, "warning")])]
+        yield from sections

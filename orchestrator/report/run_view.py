@@ -1,0 +1,112 @@
+"""What a panel sees of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from ..errors import InputError, Place, suggest
+from ..system.tables.parquet import batches, opened
+from .decimation import Decimator, Series
+from .record import read_record
+from .signals import Signal, arrays_of, doubles, signals_in
+
+# A point takes 10.7 bytes in the page. With Plotly's 5 MB, that leaves further panels 3 MB of the 15.
+_POINTS_IN_A_PAGE = 600_000
+_POINTS_IN_A_SERIES = (16, 4000)
+_SERIES_FOR_AN_ESTIMATE = 5
+# Arrow keeps a page of about 1 MB for each column that it is reading.
+_COLUMNS_AT_ONCE = 32
+
+
+class Run:
+    """A finished run, read-only. No method holds more than a batch of its rows in memory."""
+
+    record: Mapping[str, Any]
+    """`run.json`. Its lists and tables are always there; any other key may be absent."""
+    signals: Mapping[str, Signal]
+    """Every column but `time`."""
+    arrays: Mapping[str, tuple[Signal, ...]]
+    """The elements of `plant.q`, in row-major order. A scalar is an array of one."""
+    rows: int
+    points: int
+    """The most that a series has. It is chosen so that the page stays small."""
+
+    def __init__(self, record: Mapping[str, Any], results: pq.ParquetFile) -> None:
+        self.record, self._results = record, results
+        self.signals = MappingProxyType(signals_in(results.schema_arrow, record["components"]))
+        self.arrays = MappingProxyType(arrays_of(self.signals.values()))
+        self.rows = results.metadata.num_rows
+        count = sum(1 + _SERIES_FOR_AN_ESTIMATE * s.array.endswith("_sigma") for s in self.signals.values())
+        self.points = int(np.clip(_POINTS_IN_A_PAGE // max(count, 1), *_POINTS_IN_A_SERIES))
+        self._series: dict[str, Series] = {}
+
+    @staticmethod
+    @contextmanager
+    def open(folder: Path) -> Iterator[Run]:
+        for name in ("run.json", "results.parquet"):
+            if not (folder / name).is_file():
+                raise InputError(f"There is no {name} here. Name the folder of a run.", Place(str(folder)))
+        record = read_record(folder / "run.json")
+        with opened(folder / "results.parquet") as results:
+            if "time" not in results.schema_arrow.names:
+                raise InputError("Its results have no time column. Name the folder of a run.", Place(str(folder)))
+            yield Run(record, results)
+
+    def series(self, names: Sequence[str]) -> list[Series]:
+        """These columns over time, thinned so that their peaks remain."""
+        wanted = [name for name in dict.fromkeys(names) if name not in self._series]
+        for start in range(0, len(wanted), _COLUMNS_AT_ONCE):
+            some = wanted[start : start + _COLUMNS_AT_ONCE]
+            self._series.update(zip(some, self.derive(some, lambda *columns: np.stack(columns).T), strict=True))
+        return [self._series[name] for name in names]
+
+    def derive(self, names: Sequence[str], function: Callable[..., np.ndarray]) -> list[Series]:
+        """What `function` makes of every row, thinned so that its peaks remain.
+
+        It is called with each batch of `batches(names)`, and returns one value for each row or k of them.
+        The result is then one series or k.
+        """
+        decimator = None
+        for time, *values in self.batches(["time", *names]):
+            # A failed run holds NaN and infinities, and they are drawn as gaps.
+            with np.errstate(all="ignore"):
+                derived = np.asarray(function(*values), float)
+            derived = derived.reshape(len(time), math.prod(derived.shape[1:])).T
+            decimator = decimator or Decimator(self.rows, len(derived), self.points)
+            if len(time):
+                decimator.add(time, np.ascontiguousarray(derived))
+        return decimator.series() if decimator else []
+
+    def batches(self, names: Sequence[str]) -> Iterator[list[np.ndarray]]:
+        """Every row, in order: for each name a float64 array. A run without rows gives one empty batch.
+
+        `time` or a column has the shape (rows,), and an array's name (rows, elements).
+        """
+        columns = [self._columns(name) for name in names]
+        unique = list(dict.fromkeys(column for group in columns for column in group))
+
+        def shaped(values: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+            return [
+                values[name] if group == [name] else np.stack([values[column] for column in group]).T
+                for name, group in zip(names, columns, strict=True)
+            ]
+
+        if not self.rows:
+            yield shaped(dict.fromkeys(unique, np.empty(0)))
+        for rows in batches(self._results, unique):
+            yield shaped({name: doubles(rows[name]) for name in unique})
+
+    def _columns(self, name: str) -> list[str]:
+        if name == "time" or name in self.signals:
+            return [name]
+        if name not in self.arrays:
+            raise KeyError(f'The run did not record "{name}".{suggest(name, self.arrays)}')
+        return [signal.name for signal in self.arrays[name]]

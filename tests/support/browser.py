@@ -1,0 +1,100 @@
+"""Headless Chromium on local files, driven over its DevTools pipe."""
+
+import base64
+import contextlib
+import json
+import os
+import select
+import shutil
+import signal
+import subprocess
+
+FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--remote-debugging-pipe",
+]
+PATIENCE = 60  # seconds; it only keeps a hung browser from hanging the tests
+
+
+class Browser:
+    def __init__(self, profile):
+        program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+        assert program, "The report's tests need Chromium on PATH."
+        flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+        # Chromium reads commands from descriptor 3 and answers on 4.
+        command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", program, *flags, "about:blank"]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process = subprocess.Popen(command, **pipes, bufsize=0, start_new_session=True)
+        self._unread, self._count, self._events, self._tab, self._url = b"", 0, [], {}, None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with self._process, contextlib.suppress(ProcessLookupError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+
+    def open(self, path, width=1400, height=1000):
+        """Load a report, and wait until the plots in view are drawn."""
+        if not self._tab:
+            target = self._call("Target.createTarget", url="about:blank")["targetId"]
+            self._tab = self._call("Target.attachToTarget", targetId=target, flatten=True)
+            for domain in ("Page", "Runtime", "Log", "Network"):
+                self._call(f"{domain}.enable")
+        self._call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
+        self._events, self._url = [], path.resolve().as_uri()
+        self._call("Page.navigate", url=self._url)
+        self.wait_for(f"location.href === {json.dumps(self._url)} && document.body?.dataset.drawn")
+
+    def evaluate(self, script):
+        reply = self._call("Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True)
+        assert "exceptionDetails" not in reply, (reply["exceptionDetails"], self.errors)
+        return reply["result"].get("value")
+
+    def wait_for(self, condition):
+        self.evaluate(f"new Promise(done => {{ const go = () => ({condition}) ? done() : setTimeout(go, 20); go() }})")
+
+    def screenshot(self, path):
+        path.write_bytes(base64.b64decode(self._call("Page.captureScreenshot")["data"]))
+
+    @property
+    def errors(self):
+        """Exceptions, and the console's errors and warnings."""
+        return [
+            details
+            for method, details in self._events
+            if method == "Runtime.exceptionThrown"
+            or (method == "Runtime.consoleAPICalled" and details["type"] in ("error", "warning"))
+            or (method == "Log.entryAdded" and details["entry"]["level"] in ("error", "warning"))
+        ]
+
+    @property
+    def requests(self):
+        """What the page asked for, beyond itself."""
+        urls = [details["request"]["url"] for method, details in self._events if method == "Network.requestWillBeSent"]
+        return [url for url in urls if url != self._url and not url.startswith("data:")]
+
+    def _call(self, method, **params):
+        self._count += 1
+        self._process.stdin.write(
+            json.dumps({"id": self._count, "method": method, "params": params, **self._tab}).encode() + b"\0"
+        )
+        while (message := self._receive()).get("id") != self._count:
+            self._events.append((message.get("method"), message.get("params")))
+        assert "error" not in message, message
+        return message["result"]
+
+    def _receive(self):
+        while b"\0" not in self._unread:
+            assert select.select([self._process.stdout], [], [], PATIENCE)[0], f"No answer. Errors: {self.errors}"
+            chunk = self._process.stdout.read(2**20)
+            assert chunk, "Chromium has ended."
+            self._unread += chunk
+        message, _, self._unread = self._unread.partition(b"\0")
+        return json.loads(message)
