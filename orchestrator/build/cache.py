@@ -4,7 +4,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import InputError
@@ -53,47 +53,35 @@ def files_under(folder: Path) -> list[Path]:
 
 def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
     """The cache's folder for this key. If there is none, `make` fills an empty one, once however many ask."""
-    folder = cache_folder() / kind / key
+    return made_once(cache_folder() / kind / key, make, "PERIAPSE_CACHE")
+
+
+def made_once(folder: Path, make: Callable[[Path], None], variable: str) -> Path:
+    """A folder that is whole or absent, whatever befalls `make`. `variable` is the setting that moves it."""
     if os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises where a parent is closed to us
         return folder
-    with locked(folder, "PERIAPSE_CACHE"):
-        if folder.is_dir():
-            return folder
-        # Only the lock's holder uses this name, so whatever is found here was left by a killed process. Its
-        # compiler may still be writing, which is why each attempt has a folder of its own inside.
-        attempts = folder.with_name(f"{key}.partial")
-        shutil.rmtree(attempts, ignore_errors=True)
-        attempt = attempts / os.urandom(4).hex()
-        try:
-            with _writing(folder, "PERIAPSE_CACHE"):
-                attempt.mkdir(parents=True)
-            make(attempt)
-            attempt.rename(folder)
-        finally:
-            shutil.rmtree(attempts, ignore_errors=True)
-    return folder
-
-
-@contextmanager
-def locked(folder: Path, variable: str) -> Iterator[None]:
-    """Hold the right to make a folder, against threads and processes. `variable` is the setting that moves it."""
     from filelock import FileLock
 
+    # Only the lock's holder writes here, so whatever it finds was left by a killed process. That one's compiler may
+    # still be writing, which is why each attempt has a folder of its own.
+    attempts = folder.with_name(f"{folder.name}.partial")
+    attempt = attempts / os.urandom(4).hex()
     with ExitStack() as stack:
-        with _writing(folder, variable):
+        try:
             folder.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(folder.with_name(f"{folder.name}.lock")))
-        yield
-
-
-@contextmanager
-def _writing(folder: Path, variable: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder.parent}: {error.strerror}. Set {variable} to a folder that you can write to."
-        ) from error
+            if folder.is_dir():
+                return folder
+            shutil.rmtree(attempts, ignore_errors=True)
+            stack.callback(shutil.rmtree, attempts, ignore_errors=True)
+            attempt.mkdir(parents=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder.parent}: {error.strerror}. Set {variable} to a folder that you can write to."
+            ) from error
+        make(attempt)
+        attempt.rename(folder)
+    return folder
 
 
 def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:

@@ -1,0 +1,3 @@
+within Periapse;
+package Examples "Complete models"
+end Examples;

@@ -1,0 +1,3 @@
+within Periapse;
+package Interfaces "Connectors"
+end Interfaces;

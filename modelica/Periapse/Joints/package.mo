@@ -1,0 +1,3 @@
+within Periapse;
+package Joints "Joints"
+end Joints;

@@ -1,0 +1,3 @@
+within Periapse;
+package Parts "Bodies, and what acts on them"
+end Parts;

@@ -1,0 +1,2 @@
+within Periapse.Units;
+type Torque = Real(final quantity = "Torque", final unit = "N.m") "Torque";

@@ -1,0 +1,139 @@
+"""The binary of an FMU, from the C that OpenModelica generated.
+
+OpenModelica's own build compiles its runtime anew for each model, which is most of the work, with no bound on the
+number of jobs. Here each file of the runtime is compiled once and kept.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from ... import progress
+from ...errors import InputError
+from ..cache import cached, digest, files_under
+from ..sources import C_FLAGS, SHARED_SUFFIX, Compiler, compile_each
+
+# As in the CMakeLists.txt that OpenModelica writes.
+_RUNTIME_FOLDERS = ("external_solvers", "fmi-export", "gc", "math-support", "meta", "simulation", "util")
+_CVODE_FILES = ("sundials_error.c", "cvode_solver.c")
+_OPTIONS = (
+    *("-I.", "-Ifmi", "-Isundials", "-DNDEBUG", "-DOM_HAVE_PTHREADS", "-DOMC_MINIMAL_RUNTIME=1"),
+    *("-DOMC_FMI_RUNTIME=1", "-DCMINPACK_NO_DLL", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"),
+)
+_SETTINGS = "omc_simulation_settings.h"
+
+
+def compile_binary(
+    unpacked: Path, identifier: str, compiler: Compiler, includes: Sequence[Path], update: progress.Update
+) -> None:
+    """Add the library for this platform to an unpacked FMU."""
+    folder = unpacked / "sources"
+    if not (folder / "CMakeLists.txt").is_file():
+        raise InputError("This OpenModelica is too old. Take it off PATH, and Periapse installs one that works.")
+    cmake = (folder / "CMakeLists.txt").read_text(errors="replace").replace("${DOCKER_VOL_DIR}", "")
+    cvode = bool(re.search(r"set\(NEED_CVODE\s+ON", cmake))
+    options = [*_OPTIONS, *(["-DWITH_SUNDIALS"] if cvode else [])]
+    model_options = [*options, *(f"-I{path}" for path in (*_cmake_paths(cmake, "sundials"), *includes))]
+
+    # The Jacobian goes first, since it is the likeliest to fail, and then the longest.
+    generated = sorted(folder.glob("*.c"), key=lambda file: (not file.stem.endswith("jac"), -file.stat().st_size))
+    runtime = [file for name in _RUNTIME_FOLDERS for file in sorted((folder / name).rglob("*.c"))]
+    files = generated + [file for file in runtime if cvode or file.name not in _CVODE_FILES]
+    names = [file.relative_to(folder).as_posix() for file in files]
+    headers = _Headers(folder)
+    recipe = digest(compiler.version(), *compiler.command, *C_FLAGS, *options)
+    objects = unpacked.with_name("objects")
+    objects.mkdir()
+
+    def compile_one(index: int) -> Path:
+        name = names[index]
+        key = None if files[index].parent == folder else headers.key(files[index], f"{identifier}_FMU.h")
+        if key is None:
+            return compiler.compile(folder, name, model_options, objects / f"{index}.o")
+
+        def make(out: Path) -> None:
+            compiler.compile(folder, name, options, out / "object.o")
+
+        return cached("runtime", digest(recipe, name, key), make) / "object.o"
+
+    libraries = _libraries(cmake, cvode)
+    binaries = unpacked / "binaries" / ("darwin64" if sys.platform == "darwin" else "linux64")
+    binaries.mkdir(parents=True, exist_ok=True)
+    beside = "-Wl,-rpath,@loader_path" if sys.platform == "darwin" else "-Wl,--disable-new-dtags,-rpath,$ORIGIN"
+    binary = binaries / (identifier + SHARED_SUFFIX)
+    # Archives are listed twice, since they need each other in no known order.
+    compiler.link([*compile_each(names, compile_one, update), *libraries, *libraries, beside], binary)
+    if shared := [path.parent for path in libraries if isinstance(path, Path) and path.suffix == SHARED_SUFFIX]:
+        _pack_shared_libraries(binary, shared)
+
+
+class _Headers:
+    """What each file of the runtime depends on. It errs towards too much: an include is matched by its last name."""
+
+    def __init__(self, folder: Path) -> None:
+        self._texts: dict[str, str] = defaultdict(str)
+        for file in files_under(folder):
+            self._texts[file.name] += file.read_text(encoding="latin-1")
+        self._settings = re.findall(r"#define (\w+) (.+)", self._texts.pop(_SETTINGS, ""))
+        include = re.compile(r'#\s*include\s*["<](?:[^">\n]*/)?([^">/\n]+)')
+        self._includes = {name: include.findall(text) for name, text in self._texts.items()}
+
+    def key(self, file: Path, model_header: str) -> str | None:
+        """What identifies the file's object code. None if it includes the model's header."""
+        reached = [file.name]
+        for name in reached:
+            reached += [
+                other
+                for other in dict.fromkeys(self._includes[name])
+                if other in self._includes and other not in reached
+            ]
+        if model_header in reached:
+            return None
+        text = "\n".join(self._texts[name] for name in reached)
+        # The settings hold the model's name and sizes. Most files use none, and the rest ask only what is zero.
+        settings = []
+        for macro, value in self._settings:
+            if uses := text.count(macro):
+                tests = len(re.findall(rf"{macro}\s*(?:>|==)\s*0", text)) + text.count(f"defined({macro})")
+                settings.append(f"{macro} {value != '0' if tests == uses else value}")
+        return digest(text, *settings)
+
+
+def _cmake_paths(cmake: str, after: str) -> list[Path]:
+    """The quoted paths that follow a word in the CMakeLists.txt."""
+    lists = re.findall(rf'{after}((?:\s*"[^"]*")+)', cmake)
+    paths = [path for found in lists for path in re.findall(r'"([^"]+)"', found)]
+    # CMake puts Debian's name for the architecture in this variable.
+    variable = "${CMAKE_LIBRARY_ARCHITECTURE}"
+    expanded = []
+    for path in paths:
+        head, found, tail = path.partition(variable)
+        expanded += [Path(head + tail), *Path(head).glob(f"*-linux-gnu{tail}")] if found else [Path(path)]
+    return expanded
+
+
+def _libraries(cmake: str, cvode: bool) -> list[Path | str]:
+    """The libraries of the model's external functions, as files or else as options for the linker."""
+    folders = _cmake_paths(cmake, r"set\(EXTERNAL_LIBDIRECTORIES")
+    names = re.findall(r"find_library\(\S+\s+NAMES (\S+)", cmake)
+    names += ["sundials_cvode", "sundials_nvecserial"] if cvode else []
+    libraries: list[Path | str] = []
+    for name in names:
+        files = (folder / f"lib{name}{suffix}" for suffix in (".a", SHARED_SUFFIX) for folder in folders)
+        libraries.append(next((file for file in files if file.is_file()), f"-l{name}"))
+    return libraries
+
+
+def _pack_shared_libraries(binary: Path, folders: list[Path]) -> None:
+    """Put beside the binary what it loads from anywhere but the system's folders."""
+    if sys.platform != "linux":
+        return
+    environment = {"LD_LIBRARY_PATH": ":".join(map(str, folders)), "PATH": "/usr/bin:/bin"}
+    loaded = subprocess.run(["ldd", binary], env=environment, capture_output=True, errors="replace").stdout
+    for name, path in re.findall(r"^\s*([^\s/]+) => (/.*) \(0x", loaded, re.MULTILINE):
+        if not path.startswith(("/lib", "/usr/lib")):
+            shutil.copyfile(path, binary.with_name(name))

@@ -1,0 +1,215 @@
+"""A Modelica model as an FMU with both interfaces, built once for each content."""
+
+import json
+import re
+import tempfile
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ... import progress
+from ...errors import InputError, suggest
+from .. import sources
+from ..cache import cached, digest, files_under
+from ..sources import CompileError
+from .binary import compile_binary
+from .diagnosis import diagnose
+from .libraries import STANDARD, Library, resolve_libraries
+from .omc import Transcript, run_calls
+from .project import Project, copy_to
+from .syntax import IDENTIFIER, NAME, modification, quoted
+from .toolchain import Toolchain
+
+# Version 4 of the standard library renamed these, and most models that name no version need nothing else of it.
+_UNITS_OF_VERSION_4 = """within Modelica;
+package Units
+  package SI extends Modelica.SIunits; end SI;
+  package NonSI extends Modelica.SIunits.Conversions.NonSIunits; end NonSI;
+  package Conversions extends Modelica.SIunits.Conversions; end Conversions;
+end Units;"""
+
+
+@dataclass(frozen=True)
+class ModelicaBuild:
+    """An FMU in the cache, with the versions that made it and what its user should be told."""
+
+    path: Path
+    libraries: dict[str, str]
+    compiler: str
+    notes: tuple[str, ...]
+
+
+def build_modelica(
+    model: str,
+    *,
+    files: Sequence[Path] = (),
+    libraries: Mapping[str, str | Path] | None = None,
+    resources: Sequence[Path] = (),
+    flags: Sequence[str] = (),
+    modifiers: Mapping[str, object] | None = None,
+    offline: bool = False,
+) -> ModelicaBuild:
+    """The FMU of a model, which is in `files` (.mo files or package folders) or in a library.
+
+    `libraries` are given by version or folder, `resources` are packed, `flags` are options of omc, and `modifiers`
+    set parameters before the model is compiled. A fault raises `InputError`.
+    """
+    if not re.fullmatch(NAME, model):
+        hint = " A file goes in `files`." if "/" in model else ""
+        raise InputError(f'{model!r} is not the name of a Modelica class, such as "Package.Model".{hint}')
+    for flag in flags:
+        if not flag.startswith(("-", "+")):
+            raise InputError(
+                f'build.flags has {flag!r}, which is not an option of omc, such as "--tearingMethod=cellier".'
+            )
+    identifier = re.sub(r"\W", "_", re.findall(IDENTIFIER, model)[-1], flags=re.ASCII)
+    target, generated = model, None
+    if modifiers:
+        target = f"{identifier}_modified"
+        generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"
+    project = Project(files, resources, generated)
+    toolchain = Toolchain.find()
+    compiler = toolchain.version()
+    used = resolve_libraries(model, project, libraries or {}, toolchain, offline)
+
+    def make(out: Path) -> None:
+        toolchain.install(offline)
+        # The compiler's folder is not in the cache, whose path may hold characters that it cannot bear.
+        with progress.task(f"Building {model}") as update, tempfile.TemporaryDirectory(prefix="periapse-") as work:
+            export = _Export(model, target, identifier, project, used, flags, toolchain, Path(work).resolve(), update)
+            notes = export.write(out / f"{identifier}.fmu")
+        (out / "notes.json").write_text(json.dumps(notes))
+
+    key = digest(_recipe(), compiler, model, project.digest(), *(library.digest() for library in used), b"", *flags)
+    folder = cached("modelica", key, make)
+    notes = (*dict.fromkeys(project.notes), *json.loads((folder / "notes.json").read_bytes()))
+    versions = {library.name: library.version or "unversioned" for library in used}
+    return ModelicaBuild(folder / f"{identifier}.fmu", versions, compiler, notes)
+
+
+@cache
+def _recipe() -> str:
+    """How FMUs are made, and for which machine: a cache may outlive an upgrade, or be shared."""
+    import platform
+
+    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(sources.__file__)]
+    return digest(*code, platform.system(), platform.machine())
+
+
+@dataclass(frozen=True)
+class _Export:
+    model: str
+    target: str
+    """The class to compile: the model, or one that extends it with the modifiers."""
+    identifier: str
+    project: Project
+    libraries: Sequence[Library]
+    flags: Sequence[str]
+    toolchain: Toolchain
+    work: Path
+    update: progress.Update
+
+    @property
+    def copy(self) -> Path:
+        return self.work / "copy"
+
+    def write(self, fmu: Path) -> list[str]:
+        """Write the FMU, and return the notes on it."""
+        self.project.write_copy(self.copy)
+        for resource in self.project.resources:
+            copy_to(resource, self.work / "files" / resource.name)
+        notes = []
+        unpacked = self._build(derivatives=True)
+        if unpacked is None:
+            unpacked = self._build(derivatives=False)
+            notes.append(
+                f"{self.model} does not compile with directional derivatives, so it was built without. "
+                "Its Jacobians come from finite differences."
+            )
+        assert unpacked
+        if b"STATESET" in (unpacked / "modelDescription.xml").read_bytes():
+            notes.append(
+                f"{self.model} selects its states as it runs, and such an FMU may fail to initialize. "
+                "Put a free MultiBody body on Periapse.Joints.Root, or choose the states with stateSelect."
+            )
+        for resource in self.project.resources:
+            copy_to(resource, unpacked / "resources" / resource.name)
+        with zipfile.ZipFile(fmu, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+            for file in files_under(unpacked):
+                archive.write(file, file.relative_to(unpacked))
+        return notes
+
+    def _build(self, derivatives: bool) -> Path | None:
+        """The unpacked FMU. None if it fails in a way for which the derivatives may be to blame."""
+        folder = self.work / ("with" if derivatives else "without")
+        switch = "-d=-disableDirectionalDerivatives" if derivatives else "-d=disableDirectionalDerivatives"
+        translate = (
+            f'translateModelFMU({self.target}, version="2.0", fmuType="me_cs", '
+            f'fileNamePrefix={quoted(self.identifier)}, platforms={{"static"}})'
+        )
+        calls = [
+            *(f"setCommandLineOptions({quoted(flag)})" for flag in (*self.flags, switch)),
+            *self._loads(),
+            f'writeFile("translated", String({translate}))',
+        ]
+        transcript = run_calls(self.toolchain, calls, folder)
+        description = next(folder.glob("*.fmutmp/modelDescription.xml"), None)
+        # The Jacobian for initialization mode often fails, with internal errors, and leaves a sound FMU.
+        failed = [error for error in transcript.errors if not error.text.startswith("Internal error")]
+        translated = (folder / "translated").is_file() and (folder / "translated").read_text() == "true"
+        no_jacobian = any(re.search(r"createFMIModelDerivatives\b", error.text) for error in transcript.errors)
+        if description is None or not translated or failed or (derivatives and no_jacobian):
+            if derivatives:
+                return None
+            raise self._refusal(transcript)
+        self._name_sources_plainly(description.with_name("sources"))
+        try:
+            compiler = self.toolchain.c_compiler()
+            compile_binary(description.parent, self.identifier, compiler, [self.work / "files"], self.update)
+        except CompileError as error:
+            if derivatives:
+                return None
+            raise InputError(
+                f"The C code of {self.model} cannot be built. {error}\n"
+                "If it has external functions, put their C files in build.files, or in its package's Resources/Include."
+            ) from error
+        return description.parent
+
+    def _loads(self) -> list[str]:
+        files = [library.file for library in self.libraries] + [self.copy / root.copy for root in self.project.roots]
+        calls = [f"loadFile({quoted(file)}, uses=false)" for file in files]
+        if self.project.mentions("Modelica.Units") and any(
+            library.name == STANDARD and library.version.startswith("3.") for library in self.libraries
+        ):
+            calls.append(f"loadString({quoted(_UNITS_OF_VERSION_4)}, uses=false)")
+        return calls
+
+    def _name_sources_plainly(self, folder: Path) -> None:
+        """A failed assert prints its file, which should be one that the user knows."""
+        names = {
+            f'{{"{self.copy / source.copy}"'.encode(): f'{{"{Path(*source.copy.parts[1:])}"'.encode()
+            for source in self.project.files
+        }
+        for file in folder.glob("*.c"):
+            file.write_bytes(
+                re.sub(rb'\{"[^"\n]*\.mo"', lambda found: names.get(found[0], found[0]), file.read_bytes())
+            )
+
+    def _refusal(self, transcript: Transcript) -> InputError:
+        problems = diagnose(transcript.messages, self.project, self.copy, self.libraries)
+        if placed := [problem for problem in problems if problem.place]:
+            # A file that does not parse also leaves its classes missing, which is no news.
+            return InputError(placed if any(self._is_missing(p.message) for p in problems) else problems)
+        if any(self._is_missing(problem.message) for problem in problems):
+            calls = [*self._loads(), "getClassNames(recursive=true, qualified=true)"]
+            printed = run_calls(self.toolchain, calls, self.work / "classes").printed
+            classes = re.search(r"\{(.*)\}", printed)
+            known = [name for name in re.findall(NAME, classes[1] if classes else "") if name != self.target]
+            hint = suggest(self.model, known) or " Give its source in `files`, or its library in `libraries`."
+            return InputError(f'There is no Modelica class "{self.model}".{hint}')
+        return InputError(problems or f"OpenModelica could not translate {self.model}, and gave no reason.")
+
+    def _is_missing(self, message: str) -> bool:
+        return bool(re.search(rf"[Cc]lass {re.escape(self.model)} (not found|does not exist)", message))

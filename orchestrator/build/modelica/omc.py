@@ -1,0 +1,80 @@
+"""One session of the OpenModelica compiler: a list of scripting calls, and what it says to them."""
+
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+from .processes import client, output_of
+from .toolchain import Toolchain
+
+_MESSAGE = re.compile(
+    r"^(?:\[(?P<file>[^\n]*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?(?P<level>Error|Warning|Notification): ", re.MULTILINE
+)
+
+
+@dataclass(frozen=True)
+class Message:
+    level: str
+    text: str
+    file: str | None
+    line: int | None
+
+
+@dataclass(frozen=True)
+class Transcript:
+    printed: str
+    """The values of the calls."""
+    messages: tuple[Message, ...]
+
+    @property
+    def errors(self) -> list[Message]:
+        return [message for message in self.messages if message.level == "Error"]
+
+
+def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path) -> Transcript:
+    """Make the calls in a new folder, which is also omc's home, so that the user's settings play no part."""
+    (folder / "no-libraries").mkdir(parents=True)
+    # OMPython drains the messages after each expression, so they are saved within it.
+    steps = [f'{call}; writeFile("messages.txt", getErrorString(), append=true)' for call in calls]
+    steps.append('writeFile("finished", "")')
+    if os.geteuid() == 0:
+        # omc refuses to start its server as root. A script needs none.
+        (folder / "calls.mos").write_text("".join(f"{step};\n" for step in steps), encoding="utf-8")
+        command = [str(toolchain.omc), "--locale=C", "calls.mos"]
+    else:
+        (folder / "calls.json").write_text(json.dumps(steps))
+        command = [*client("ompython_client.py"), str(toolchain.home), "calls.json"]
+    environment = os.environ | {
+        "PATH": f"{toolchain.omc.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+        "HOME": str(folder),
+        "TMPDIR": str(folder),
+        # With its default path, omc goes to the network for any library that it misses.
+        "OPENMODELICALIBRARY": str(folder / "no-libraries"),
+        # Python looks for the user's own packages, OMPython among them, under the real home.
+        "PYTHONUSERBASE": _user_base(),
+    }
+    with output_of(command, folder, environment) as lines:
+        printed = "".join(lines)
+    if not (folder / "finished").exists():
+        last = "\n  ".join(line for line in printed.strip().splitlines()[-6:] if line not in ("", "true"))
+        raise InputError(f"OpenModelica stopped before it had finished. Try `periapse doctor`.\n  {last}".strip())
+    return Transcript(printed, _parse((folder / "messages.txt").read_text(encoding="utf-8", errors="replace")))
+
+
+def _user_base() -> str:
+    import site
+
+    return site.getuserbase()
+
+
+def _parse(text: str) -> tuple[Message, ...]:
+    heads = list(_MESSAGE.finditer(text))
+    ends = [head.start() for head in heads[1:]] + [len(text)]
+    return tuple(
+        Message(head["level"], text[head.end() : end].strip(), head["file"], int(head["line"] or 0) or None)
+        for head, end in zip(heads, ends, strict=False)
+    )
