@@ -77,9 +77,10 @@ def _chosen(signals: dict[str, Signal], patterns: Sequence[str]) -> list[Signal]
 
 def _lines(table: pa.Table, group: list[Signal], points: int) -> list[Line]:
     decimator = Decimator(table.num_rows, len(group), points)
-    for rows in filter(len, table.select(["time", *(signal.name for signal in group)]).to_batches(_BATCH_ROWS)):
-        time, *values = map(doubles, rows.columns)
-        decimator.add(time, np.stack(values))
+    for rows in table.select(["time", *(signal.name for signal in group)]).to_batches(_BATCH_ROWS):
+        if len(rows):
+            time, *values = map(doubles, rows.columns)
+            decimator.add(time, np.stack(values))
     return [
         Line(signal.name, series, "solid" if signal.kind == "real" else "steps")
         for signal, series in zip(group, decimator.series(), strict=True)

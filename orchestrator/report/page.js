@@ -10,6 +10,7 @@
     modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
   };
   const AXIS = { gridcolor: "#edf0f4", zerolinecolor: "#d5dae2", exponentformat: "e", automargin: true };
+  const MODEBAR = { bgcolor: "#fff", color: "#a5adba", activecolor: "#0072b2" };
   const elements = [...document.querySelectorAll(".plot")];
   const near = new Set();
   const drawn = new Set();
@@ -17,7 +18,10 @@
   let busy = false;
 
   function doubles(index) {
-    return new Float64Array(Uint8Array.from(atob(REPORT.arrays[index]), (c) => c.charCodeAt(0)).buffer);
+    const text = atob(REPORT.arrays[index]);
+    const bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    return new Float64Array(bytes.buffer);
   }
 
   function layoutOf(plot) {
@@ -25,7 +29,8 @@
     return {
       margin: { l: 62, r: 16, t: 28, b: 40 },
       font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#5b6472" },
-      paper_bgcolor: "rgba(0,0,0,0)",
+      paper_bgcolor: "#fff",
+      modebar: MODEBAR,
       showlegend: plot.legend,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" },
       hovermode: overTime ? "x unified" : "closest",
@@ -52,7 +57,7 @@
     const plot = REPORT.plots[element.dataset.plot];
     drawn.add(element);
     if (plot.layout) {
-      const layout = { margin: { l: 50, r: 16, t: 16, b: 40 }, paper_bgcolor: "rgba(0,0,0,0)", ...plot.layout };
+      const layout = { margin: { l: 50, r: 16, t: 16, b: 40 }, modebar: MODEBAR, ...plot.layout };
       return Plotly.newPlot(element, plot.data, layout, { ...CONFIG, modeBarButtons: [["toImage"]] });
     }
     const data = plot.data.map((trace) => ({ ...trace, x: doubles(trace.x), y: doubles(trace.y) }));

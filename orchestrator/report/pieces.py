@@ -13,7 +13,7 @@ Tone = Literal["", "good", "bad", "warning", "muted"]
 
 @dataclass(frozen=True)
 class Line:
-    """Lines and bands with one `colour`, an index into the palette, are shown and hidden together."""
+    """Lines and bands with one `colour`, an index into the palette, share one entry of the legend."""
 
     name: str
     series: Series

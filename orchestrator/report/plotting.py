@@ -11,13 +11,11 @@ from .pieces import Band, Line, Mark, Plot
 
 # The first six are those of Okabe and Ito, which the colour-blind can tell apart.
 PALETTE = (
-    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#7f7f7f", "#8c564b", "#9aa300",
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#4b5563", "#8c564b", "#9aa300",
 )  # fmt: skip
-_STYLES: dict[str, dict[str, Any]] = {
-    "solid": {"width": 1.4},
-    "dashed": {"width": 1.4, "dash": "4px,3px"},
-    "steps": {"width": 1.4, "shape": "hv"},
-}
+GREY = 7
+_STYLES: dict[str, dict[str, Any]] = {"solid": {}, "dashed": {"dash": "4px,3px"}, "steps": {"shape": "hv"}}
+_DENSE = 500  # points
 _EVENT, _WINDOW = "#5b6472", "#c2410c"
 # Plotly takes about a millisecond for each shape, in each plot.
 _MOST_MARKS, _MOST_LABELS = 60, 8
@@ -47,10 +45,15 @@ class Arrays:
 
 
 def traces(plot: Plot, store: Store) -> Iterator[dict[str, Any]]:
+    """The legend has an entry for the first line of each colour."""
+    listed = set()
     for position, trace in enumerate(plot.traces):
         index = position if trace.colour is None else trace.colour
         colour = PALETTE[index % len(PALETTE)]
-        shared = {"name": literal(trace.name), "legendgroup": str(index)}
+        in_legend = isinstance(trace, Line) and index not in listed
+        if in_legend:
+            listed.add(index)
+        shared = {"name": literal(trace.name), "legendgroup": str(index), "showlegend": in_legend}
         parts = _band(trace, colour, store) if isinstance(trace, Band) else _line(trace, colour, store)
         yield from (shared | part for part in parts)
 
@@ -62,11 +65,13 @@ def _line(line: Line, colour: str, store: Store) -> Iterator[dict[str, Any]]:
     elif line.style == "points" or len(line.series.x) == 1:
         yield points | {"mode": "markers", "marker": {"color": colour, "size": 5}}
     else:
-        yield points | {"mode": "lines", "line": {"color": colour, **_STYLES[line.style]}}
+        # A browser fills a dense zigzag many times faster with a line of one pixel.
+        width = 1 if len(line.series.x) > _DENSE else 1.5
+        yield points | {"mode": "lines", "line": {"color": colour, "width": width, **_STYLES[line.style]}}
 
 
 def _band(band: Band, colour: str, store: Store) -> Iterator[dict[str, Any]]:
-    edge = {"mode": "lines", "line": {"width": 0.5, "color": _faint(colour, 0.4)}, "showlegend": False}
+    edge = {"mode": "lines", "line": {"width": 1, "color": _faint(colour, 0.45)}}
     lower, upper = band.lower.envelope(np.fmin), band.upper.envelope(np.fmax)
     yield edge | {"x": store(lower.x), "y": store(lower.y), "hoverinfo": "skip"}
     yield edge | {"x": store(upper.x), "y": store(upper.y), "fill": "tonexty", "fillcolor": _faint(colour, 0.14)}
@@ -79,13 +84,14 @@ def _faint(colour: str, opacity: float) -> str:
 
 def plot_json(plot: Plot, store: Store) -> dict[str, Any]:
     """What sets one plot apart. The page's script adds the style that all share."""
+    data = list(traces(plot, store))
     return {
-        "data": list(traces(plot, store)),
+        "data": data,
         "unit": literal(plot.unit or ""),
         "xLabel": None if plot.x_label is None else literal(plot.x_label),
         "yRange": plot.y_range,
         "log": plot.logarithmic,
-        "legend": sum(isinstance(trace, Line) for trace in plot.traces) > 1,
+        "legend": sum(trace["showlegend"] for trace in data) > 1,
     }
 
 

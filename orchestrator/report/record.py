@@ -53,7 +53,7 @@ def _frozen(value: Any, shape: Any, name: str) -> Any:
     if isinstance(value, list):
         return tuple(_frozen(item, shape[0] if container else object, name) for item in value)
     if isinstance(value, dict):
-        shapes = shape if container else {}
+        shapes = shape if isinstance(shape, dict) else {}
         absent = {key: None for key, inner in shapes.items() if isinstance(inner, dict | list) and key != _ANY_NAME}
         other = shapes.get(_ANY_NAME, object)
         items = (absent | value).items()

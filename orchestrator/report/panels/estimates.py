@@ -9,7 +9,8 @@ from ....fmus.runtime.description import Unit
 from ...errors import InputError
 from ...system.units import Conversion, conversion
 from ..decimation import Series
-from ..pieces import Band, Line, Plot, Section
+from ..pieces import Band, Line, Plot, Section, Text
+from ..plotting import GREY
 from ..run_view import Run
 from ..signals import Signal, plot_groups
 from .plots import short_name
@@ -37,7 +38,8 @@ def estimates(run: Run) -> Iterator[Section]:
             truths = _partners(run, elements, like + name.removeprefix(component)) if like else {}
             plots = [plot for group in plot_groups(elements) for plot in _plots(run, group, sigmas, truths)]
             sections.append(Section(name, plots))
-    yield Section("Estimates", sections)
+    hint = Text("An error is the estimate less the truth. Double-click a plot to see its whole range.", "muted")
+    yield Section("Estimates", [hint, *sections] if sections else [])
 
 
 def _partners(run: Run, elements: tuple[Signal, ...], array: str) -> dict[Signal, _Partner]:
@@ -66,13 +68,13 @@ def _plots(
         if truth:
             true, error, bound = against_truth
             traces.append(Line(f"{name} true", true, "dashed", colour))
-            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, colour)
+            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, GREY)
             y_range = _settled_range(error, bound)
             caption = "" if within is None else f"{100 * within:.1f}% within 3σ"
-            caption += "; double-click for the whole range" if y_range else ""
-            lines = [band, Line("error", error, colour=colour)]
+            caption += "; zoomed in" if y_range else ""
+            lines = [Line("error", error, colour=colour), band]
             errors.append(Plot(f"{signal.name} error", lines, signal.unit, caption, y_range=y_range))
-    caption = "± 3σ" + (f", and the truth from {run.signals[truths[group[0]].name].array}" if truths else "")
+    caption = "± 3σ" + (f", with {run.signals[truths[group[0]].name].array} dashed" if truths else "")
     yield Plot(group[0].array, traces, group[0].unit, caption)
     yield from errors
 

@@ -1,0 +1,115 @@
+"""The page as Chromium shows it."""
+
+import numpy as np
+import pytest
+
+from periapse.orchestrator.report import (
+    Cell,
+    Figure,
+    Line,
+    Page,
+    Plot,
+    Section,
+    Series,
+    Table,
+    write_page,
+    write_report,
+)
+from support.browser import Browser
+from support.report_folders import run_folder
+
+PLOTS = "[...document.querySelectorAll('.plot')]"
+HEIGHT = 1800
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with Browser(tmp_path_factory.mktemp("profile")) as browser:
+        yield browser
+
+
+def texts(browser, selector):
+    return browser.evaluate(f"[...document.querySelectorAll('{selector}')].map(element => element.textContent)")
+
+
+def test_a_report_draws_offline_with_units_marks_and_one_zoom(browser, tmp_path):
+    columns = {
+        "time": [0.0, 1, 2, 3],
+        "ekf.x": [0.1, 2, np.nan, -np.inf],
+        "ekf.x_sigma": [1.0] * 4,
+        "ekf.on": [True] * 4,
+    }
+    marks = {"events": [{"name": "enable", "time": 1}], "faults": [{"name": "bias", "after": 2, "until": None}]}
+    browser.open(write_report(run_folder(tmp_path, columns, {"ekf.x": "m/s"}, **marks)), height=HEIGHT)
+    assert browser.evaluate(f"{PLOTS}.map(plot => plot.data.length)") == [1, 1, 1, 3]
+    assert browser.evaluate(f"Array.from({PLOTS}[0].data[0].y, String)") == ["0.1", "2", "NaN", "NaN"]
+    assert texts(browser, ".ytitle")[0] == "m/s"
+    assert browser.evaluate(f"{PLOTS}[0].layout.shapes.map(s => [s.label.text, s.x0, s.x1])") == [
+        ["bias", 2, 3],
+        ["enable", 1, 1],
+    ]
+    browser.evaluate(f"Plotly.relayout({PLOTS}[0], {{'xaxis.range': [1, 2]}}).then(() => 0)")
+    assert browser.evaluate(f"{PLOTS}.map(plot => plot.layout.xaxis.range)") == [[1, 2]] * 4
+    assert (browser.errors, browser.requests) == ([], [])
+
+
+def test_a_users_text_stays_text(browser, tmp_path):
+    text = "<i>a</i> &lt; $x$ %{y}"
+    long = f"{text} </script><!--<script> \"'><img src=missing.png> {{{{ 1 }}}}"
+    record = {
+        **dict.fromkeys(("name", "description", "ending", "status", "algorithm"), long),
+        "error": {"message": long, "component": long},
+        "notes": [long + "\ud800"],
+        "metric_definitions": {long: {"of": long, "unit": long, "at_most": 1, "description": long}},
+        "components": {name: {"kind": long, "source": long, "seconds": 1} for name in (long, "b")},
+        "connections": [{"from": long, "to": long, "source": long, "target": "b"}],
+        "events": [{"name": text, "time": 0.5}],
+        "provenance": {long: long},
+    }
+    folder = run_folder(tmp_path, {"time": [0.0, 1.0], long: [1.0, 2.0]}, {long: text}, **record)
+    browser.open(write_report(folder), height=HEIGHT)
+    assert texts(browser, "h1") == texts(browser, "figcaption b") == [long]
+    assert texts(browser, ".plot .ytitle") == texts(browser, ".shape-label-text") == [text]
+    assert texts(browser, "main i, main img, main script") == []
+    assert (browser.errors, browser.requests) == ([], [])
+
+
+def test_ten_million_rows_make_a_small_page_that_keeps_the_peaks(browser, tmp_path):
+    values = np.zeros(10_000_000)
+    values[[1_234_567, 9_999_998]] = 7, -3
+    report = write_report(run_folder(tmp_path, {"time": np.arange(len(values)) / 1000, "p.x": values}))
+    (tmp_path / "results.parquet").unlink()
+    assert report.stat().st_size < 15e6
+    browser.open(report)
+    x, y = (np.array(browser.evaluate(f"Array.from({PLOTS}[0].data[0].{axis})")) for axis in "xy")
+    assert (y.max(), y.min()) == (7, -3)
+    assert x[y.argmax()] == pytest.approx(1234.567, abs=10)
+    assert (browser.errors, browser.requests) == ([], [])
+
+
+def test_of_a_thousand_signals_only_those_in_view_are_drawn(browser, tmp_path):
+    noise = np.random.default_rng(1).normal(size=(1000, 1500))
+    columns = {"time": np.arange(1500.0), **{f"c{index}.y": values for index, values in enumerate(noise)}}
+    report = write_report(run_folder(tmp_path, columns))
+    assert report.stat().st_size < 15e6
+    browser.open(report, height=600)
+    assert 0 < browser.evaluate(f"{PLOTS}.filter(plot => plot.data).length") < 20
+    browser.evaluate(
+        "{ const box = document.querySelector('input'); box.value = 'c999'; box.dispatchEvent(new Event('input')) }"
+    )
+    browser.wait_for(f"{PLOTS}[999].data && !{PLOTS}[0].data")
+    assert (browser.errors, browser.requests) == ([], [])
+
+
+def test_another_page_can_be_made_of_the_same_pieces(browser, tmp_path):
+    counts = Series(np.array([1.0, 2.0]), np.array([10.0, 100.0]))
+    items = [
+        Plot("Spread", [Line("runs", counts, "bars")], x_label="mass [kg]", logarithmic=True),
+        Figure("Map", [{"type": "heatmap", "z": np.eye(2)}], {}),
+        Table(["Run"], [[Cell(7, link="runs/7/report.html")]]),
+    ]
+    write_page(tmp_path / "campaign.html", Page("Campaign", [Section("Runs", items)]))
+    browser.open(tmp_path / "campaign.html")
+    assert browser.evaluate(f"{PLOTS}.map(plot => plot.data[0].type)") == ["bar", "heatmap"]
+    assert browser.evaluate("document.querySelector('td a').href") == (tmp_path / "runs/7/report.html").as_uri()
+    assert (browser.errors, browser.requests) == ([], [])
