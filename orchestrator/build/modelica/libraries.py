@@ -13,7 +13,7 @@ from pathlib import Path
 from ... import progress
 from ...errors import InputError, Problems
 from ..cache import digest, made_once
-from .omc import run_calls
+from .omc import PACKAGE_FOLDER, run_calls
 from .project import Project
 from .syntax import Text, quoted
 from .toolchain import (
@@ -205,10 +205,10 @@ def _install(name: str, version: str | None, toolchain: Toolchain, offline: bool
     def make(out: Path) -> None:
         toolchain.install(offline)
         with progress.task(f"Installing {title}"), tempfile.TemporaryDirectory(prefix="periapse-") as temporary:
-            home = Path(temporary)
+            home = Path(temporary).resolve()
             call = f"installPackage({name}, {quoted(version or '')}, exactMatch={'true' if version else 'false'})"
-            errors = run_calls(toolchain, [call], home).errors
-            installed = home / ".openmodelica" / "libraries"
+            errors = run_calls(toolchain, [call], home, download=True).errors
+            installed = home / PACKAGE_FOLDER
             if not any(_candidates(name, installed, released=True)):
                 reason = " ".join(errors[0].text.split())[:300].rstrip(".") if errors else "no reason was given"
                 raise InputError(

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import site
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,9 @@ from pathlib import Path
 from ...errors import InputError
 from .processes import client, output_of
 from .toolchain import Toolchain
+
+PACKAGE_FOLDER = Path(".openmodelica", "libraries")
+"""Where omc's package manager installs, under its home."""
 
 _MESSAGE = re.compile(
     r"^(?:\[(?P<file>[^\n]*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?(?P<level>Error|Warning|Notification): ", re.MULTILINE
@@ -35,11 +39,13 @@ class Transcript:
         return [message for message in self.messages if message.level == "Error"]
 
 
-def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path) -> Transcript:
+def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path, download: bool = False) -> Transcript:
     """Make the calls in a new folder, which is also omc's home, so that the user's settings play no part."""
-    (folder / "no-libraries").mkdir(parents=True)
+    # omc goes to the network for a library that it misses, but only if its path has the package manager's folder.
+    library_path = folder / (PACKAGE_FOLDER if download else "no-libraries")
+    library_path.mkdir(parents=True, exist_ok=True)
     # OMPython drains the messages after each expression, so they are saved within it.
-    steps = [f'{call}; writeFile("messages.txt", getErrorString(), append=true)' for call in calls]
+    steps = [f'{call}; said := getErrorString(); writeFile("messages.txt", said, append=true)' for call in calls]
     steps.append('writeFile("finished", "")')
     if os.geteuid() == 0:
         # omc refuses to start its server as root. A script needs none.
@@ -52,10 +58,9 @@ def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path) -> Trans
         "PATH": f"{toolchain.omc.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
         "HOME": str(folder),
         "TMPDIR": str(folder),
-        # With its default path, omc goes to the network for any library that it misses.
-        "OPENMODELICALIBRARY": str(folder / "no-libraries"),
+        "OPENMODELICALIBRARY": f"{library_path}/",
         # Python looks for the user's own packages, OMPython among them, under the real home.
-        "PYTHONUSERBASE": _user_base(),
+        "PYTHONUSERBASE": site.getuserbase(),
     }
     with output_of(command, folder, environment) as lines:
         printed = "".join(lines)
@@ -63,12 +68,6 @@ def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path) -> Trans
         last = "\n  ".join(line for line in printed.strip().splitlines()[-6:] if line not in ("", "true"))
         raise InputError(f"OpenModelica stopped before it had finished. Try `periapse doctor`.\n  {last}".strip())
     return Transcript(printed, _parse((folder / "messages.txt").read_text(encoding="utf-8", errors="replace")))
-
-
-def _user_base() -> str:
-    import site
-
-    return site.getuserbase()
 
 
 def _parse(text: str) -> tuple[Message, ...]:

@@ -1,0 +1,140 @@
+import asyncio
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import periapse.orchestrator
+from periapse.orchestrator import progress
+from periapse.orchestrator.build.modelica import install_toolchain, toolchain_state
+from periapse.orchestrator.build.modelica.toolchain import Toolchain, install_packages, install_standard_library
+from periapse.orchestrator.errors import InputError
+from support.modelica import network_down, refusal, simulate, write
+
+NOBODY = 65534
+
+AS_ORDINARY_USER = """
+import json, sys
+started = []
+sys.addaudithook(lambda event, args: event == "subprocess.Popen" and started.append(str(args[1])))
+from periapse.orchestrator.build.modelica import build_modelica
+from periapse.orchestrator.errors import InputError
+build = build_modelica("Ramp", files=["Ramp.mo"], modifiers={"slope": 3})
+try:
+    build_modelica("Broken", files=["cassé.mo"])
+except InputError as error:
+    print(json.dumps([str(build.path), build.compiler, str(error), " ".join(started)]))
+"""
+
+
+@pytest.fixture
+def bare(tmp_path, monkeypatch):
+    """A machine with no OpenModelica."""
+    folders = [folder for folder in os.get_exec_path() if not Path(folder, "omc").exists()]
+    monkeypatch.setenv("PATH", os.pathsep.join(folders))
+    monkeypatch.delenv("OPENMODELICAHOME", raising=False)
+    monkeypatch.setenv("PERIAPSE_TOOLCHAIN", str(tmp_path / "toolchain"))
+    monkeypatch.setenv("PERIAPSE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "toolchain"
+
+
+def test_the_state_of_a_bare_machine_gives_the_remedy_and_installs_nothing(bare):
+    _, fine, detail = toolchain_state()[0]
+    assert not fine
+    assert "periapse doctor --install" in detail
+    assert not bare.exists()
+
+
+def test_all_is_fine_once_installed():
+    install_toolchain()
+    assert [what for what, fine, _ in toolchain_state() if not fine] == []
+
+
+def test_offline_a_missing_compiler_is_refused_with_the_remedy_and_no_request(bare, monkeypatch):
+    with network_down(monkeypatch) as requests:
+        assert "periapse doctor --install" in str(refusal("Periapse.Examples.Tumbler", offline=True))
+    assert requests == []
+
+
+def test_a_failed_download_says_so_and_leaves_nothing(bare, monkeypatch):
+    with network_down(monkeypatch), pytest.raises(InputError, match="Cannot install OpenModelica.*Check the network"):
+        install_toolchain()
+    assert [path for path in bare.iterdir() if path.is_dir()] == []
+
+
+def test_a_download_shows_its_progress_even_within_an_event_loop(bare):
+    parts = []
+
+    @contextmanager
+    def display(title):
+        yield lambda done, state: parts.append(done)
+
+    async def cell():
+        with progress.shown_by(display):
+            install_standard_library()
+
+    asyncio.run(cell())
+    assert parts == sorted(parts)
+    assert parts[0] < 0.5 < 0.9 < parts[-1] <= 1
+    assert list(bare.glob("*/lib/omlibrary/Modelica 3.2.3/package.mo"))
+
+
+def test_a_home_without_omc_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
+    assert "OPENMODELICAHOME" in str(refusal("Periapse.Examples.Tumbler"))
+
+
+def link_tree(source, target, **options):
+    def link(file, copy):
+        try:
+            os.link(file, copy)
+        except OSError:
+            shutil.copy2(file, copy)
+
+    shutil.copytree(source, target, symlinks=True, copy_function=link, **options)
+
+
+def as_nobody(folder):
+    """Python and the settings for a user who can read none of root's files, and so has copies in the folder."""
+    install_packages(folder / "python", ["python {}.{}.*".format(*sys.version_info)], "Python", "")
+    link_tree(Toolchain.find().home, folder / "omc")
+    link_tree(sysconfig.get_path("purelib"), folder / "packages", ignore=shutil.ignore_patterns("periapse*"))
+    source = Path(periapse.orchestrator.__file__).parents[1]
+    for package in ("orchestrator", "fmus"):
+        link_tree(source / package, folder / "packages" / "periapse" / package)
+    (folder / "home" / "cache é").mkdir()
+    for path in (folder / "home", *(folder / "home").rglob("*")):
+        os.chown(path, NOBODY, NOBODY)
+    environment = {"PATH": f"{folder}/omc/bin:/usr/bin:/bin", "PYTHONPATH": str(folder / "packages")}
+    return folder / "python/bin/python", environment, {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+
+
+def test_an_ordinary_user_builds_through_ompython_with_the_omc_on_path():
+    install_toolchain()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        folder.chmod(0o755)
+        home = folder / "home"
+        write(home / "Ramp.mo", "model Ramp parameter Real slope; output Real x; equation der(x) = slope; end Ramp;")
+        write(home / "cassé.mo", "model Broken\n  Real x = y;\nend Broken;")
+        (home / "tmp").mkdir()
+        if os.geteuid() == 0:
+            python, environment, user = as_nobody(folder)
+        else:
+            python, environment, user = sys.executable, {"PATH": f"{Toolchain.find().home}/bin:/usr/bin:/bin"}, {}
+        environment |= {"HOME": str(home), "TMPDIR": str(home / "tmp"), "PERIAPSE_CACHE": str(home / "cache é")}
+        output = subprocess.check_output([python, "-c", AS_ORDINARY_USER], cwd=home, env=environment, **user)
+        fmu, compiler, error, started = json.loads(output)
+        assert simulate(fmu, 2)["x"][-1] == pytest.approx(6)
+        assert compiler.startswith("OpenModelica 1.")
+        assert error.startswith("cassé.mo:2: Variable y not found")
+        assert "ompython_client.py" in started
+        assert "calls.mos" not in started
+        assert list((home / "tmp").iterdir()) == []
