@@ -1,0 +1,5 @@
+"""Controllers."""
+
+from .quaternion_feedback import QuaternionFeedback
+
+__all__ = ["QuaternionFeedback"]

@@ -1,0 +1,1 @@
+"""A rigid spacecraft detumbles and points, on a star tracker, a gyro and an EKF."""

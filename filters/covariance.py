@@ -1,0 +1,37 @@
+"""Roots and inverses of covariances whose entries differ by many orders of magnitude, or are zero."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .model import Array
+
+_RANK = 1e-13
+"""An eigenvalue of a correlation matrix below this is rounding error."""
+
+
+def deviations(covariance: Array) -> Array:
+    return np.sqrt(np.abs(covariance.diagonal()))
+
+
+def _spectrum(covariance: Array) -> tuple[Array, Array, Array]:
+    sigma = deviations(covariance)
+    sigma[sigma == 0] = 1
+    values, vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+    return sigma[:, None], np.where(values > _RANK, values, 0.0), vectors
+
+
+def square_root(covariance: Array) -> Array:
+    """S with S Sᵀ equal to the covariance: Cholesky's, where there is one."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        sigma, values, vectors = _spectrum(covariance)
+        return sigma * vectors * np.sqrt(values)
+
+
+def inverse(covariance: Array) -> Array:
+    """A generalized inverse, which leaves out what is known exactly."""
+    sigma, values, vectors = _spectrum(covariance)
+    root = (vectors / sigma)[:, values > 0] / np.sqrt(values[values > 0])
+    return root @ root.T

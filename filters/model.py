@@ -1,0 +1,47 @@
+"""What a filter asks of its model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating]
+
+
+class ModelError(Exception):
+    """The model cannot be evaluated at a point. The filter may then try a nearer one."""
+
+
+class Motion(NamedTuple):
+    """The way from one sample to the next, cut into pieces of equal duration."""
+
+    end: Array
+    middles: Array
+    """The state in the middle of each piece."""
+    jacobians: Array
+    """∂f/∂x there, for dx/dt = f(x). Each is square. Where it is larger than the state, the further columns are the
+    effects of noises of unit variance that are held from one sample to the next, and the further rows are zero."""
+
+
+class Model(Protocol):
+    """A continuous-time model with named sensors. A quaternion counts as its four numbers, and a point is a row."""
+
+    def linearize(self, x: Array, start: float, stop: float) -> Motion: ...
+
+    def propagate(self, points: Array, start: float, stop: float) -> Array:
+        """Where each point is at `stop`. Only the unscented filter asks."""
+        ...
+
+    def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
+        """What the sensor would read, and the Jacobian of that."""
+        ...
+
+    def observe(self, sensor: str, points: Array, time: float) -> Array:
+        """What the sensor would read at each point. Only the unscented filter asks."""
+        ...
+
+    def admit(self, x: Array, time: float) -> None:
+        """Raise `ModelError` if the model cannot go on from this estimate."""
+        ...

@@ -1,0 +1,83 @@
+"""Quaternions: Hamilton's, scalar first, turning body vectors into the reference frame.
+
+Each function takes one rotation. They work on plain floats, which for four numbers is several times as fast as NumPy.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .model import Array
+
+__all__ = ["between", "conjugate", "cross_matrix", "from_vector", "multiply", "rate_matrix", "to_matrix", "to_vector"]
+
+
+def _floats(values: ArrayLike) -> list[float]:
+    return np.asarray(values, dtype=float).tolist()
+
+
+def multiply(p: ArrayLike, q: ArrayLike) -> Array:
+    """p ⊗ q: the attitude p, turned by q about its own body axes."""
+    (a, b, c, d), (w, x, y, z) = _floats(p), _floats(q)
+    return np.array(
+        (
+            a * w - b * x - c * y - d * z,
+            a * x + b * w + c * z - d * y,
+            a * y - b * z + c * w + d * x,
+            a * z + b * y - c * x + d * w,
+        )
+    )
+
+
+def conjugate(q: ArrayLike) -> Array:
+    """The inverse of a unit quaternion."""
+    w, x, y, z = _floats(q)
+    return np.array((w, -x, -y, -z))
+
+
+def from_vector(vector: ArrayLike) -> Array:
+    """The turn about a vector by its length, in radians."""
+    x, y, z = _floats(vector)
+    angle = math.hypot(x, y, z)
+    share = math.sin(angle / 2) / angle if angle > 1e-8 else 0.5
+    return np.array((math.cos(angle / 2), share * x, share * y, share * z))
+
+
+def to_vector(q: ArrayLike) -> Array:
+    """The axis times the angle, the short way round. `q` need not have unit length."""
+    w, x, y, z = _floats(q)
+    sine = math.hypot(x, y, z)
+    share = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
+    return np.array((share * x, share * y, share * z))
+
+
+def between(p: ArrayLike, q: ArrayLike) -> Array:
+    """The rotation vector that turns the attitude p into q, in the body frame."""
+    return to_vector(multiply(conjugate(p), q))
+
+
+def to_matrix(q: ArrayLike) -> Array:
+    """The matrix that turns body vectors into the reference frame, for a unit quaternion."""
+    w, x, y, z = _floats(q)
+    return np.array(
+        (
+            (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
+            (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
+            (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
+        )
+    )
+
+
+def cross_matrix(vector: ArrayLike) -> Array:
+    """[v×], so that `cross_matrix(v) @ u` is v × u."""
+    x, y, z = _floats(vector)
+    return np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
+
+
+def rate_matrix(q: ArrayLike) -> Array:
+    """Ξ(q), 4 × 3, so that dq/dt = ½ Ξ(q) ω for a body rate ω."""
+    w, x, y, z = _floats(q)
+    return np.array((-x, -y, -z, w, -z, y, z, w, -x, -y, x, w)).reshape(4, 3)

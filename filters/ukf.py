@@ -1,0 +1,95 @@
+"""The unscented Kalman filter, on the scaled sigma points of Julier and of Wan and van der Merwe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .covariance import square_root
+from .kalman import _RETREATS, Expectation, Filter
+from .model import Array, ModelError
+from .space import Space
+
+_WIDEST_ANGLE = 2.5
+"""In radians. A point that is turned by more than π would come back from the other side."""
+_NEAREST = 1e-3
+"""A point that must be drawn in to less than this share of its distance is left out."""
+
+
+class Ukf(Filter):
+    """The points lie `alpha` √(n + `kappa`) standard deviations out. The covariance is positive if `beta` ≥ `alpha`².
+
+    A point that lies out of bounds, or where the model fails, is drawn in, and its result is extrapolated.
+    """
+
+    alpha, beta, kappa = 1.0, 2.0, 0.0
+
+    def _predict(self, time: float) -> tuple[Array, Array, Array]:
+        # The noise is gathered along the central point's way.
+        motion = self.model.linearize(self.x, self.time, time)
+        noise = self._discretized(motion, time - self.time)[1]
+        centre = self.space.normalized(motion.end)
+        before, after, shift = self._transform(lambda x: self.model.propagate(x, self.time, time), centre, self.space)
+        after = after @ self.space.transport(shift).T
+        return self.space.plus(centre, shift), after.T @ after + noise, before.T @ after
+
+    def _expect(self, sensor: str, space: Space | None) -> Expectation:
+        centre = self.model.observe(sensor, self.x[None], self.time)[0]
+        space = space or Space(len(centre))
+        errors, readings, shift = self._transform(lambda x: self.model.observe(sensor, x, self.time), centre, space)
+
+        def remaining(gain: Array) -> Array:
+            kept = errors - readings @ gain.T
+            return kept.T @ kept
+
+        return Expectation(space.plus(centre, shift), readings.T @ readings, errors.T @ readings, remaining)
+
+    def _transform(self, function: Callable[[Array], Array], centre: Array, space: Space) -> tuple[Array, Array, Array]:
+        """Square roots X and Y, with XᵀX the covariance before and YᵀY that after; and the mean's offset from `centre`.
+
+        Taken about the central point, the usual sum has no negative weight: it is Σ w yᵢ yᵢᵀ + (β − α²) ȳ ȳᵀ.
+        """
+        if self.beta < self.alpha**2:
+            raise ValueError("beta must be at least the square of alpha, or the covariance may not stay positive")
+        n = self.space.dimension
+        distance = self.alpha * math.sqrt(n + self.kappa)
+        root = distance * square_root(self.covariance).T
+        errors = np.concatenate([root, -root])
+        results = self._results(function, errors, centre, space)
+        weight = 1 / (2 * distance**2)
+        shift = weight * results.sum(axis=0)
+        before = np.vstack([math.sqrt(weight) * errors, np.zeros(n)])
+        return before, np.vstack([math.sqrt(weight) * results, math.sqrt(self.beta - self.alpha**2) * shift]), shift
+
+    def _results(self, function: Callable[[Array], Array], errors: Array, centre: Array, space: Space) -> Array:
+        shares = self._room(errors)
+        lost = shares < _NEAREST
+        for attempt in range(_RETREATS + 1):
+            points = self.space.plus_each(self.x, errors * shares[:, None])
+            try:
+                results = space.minus_each(function(np.clip(points, self.lower, self.upper)), centre)
+            except ModelError:
+                if attempt == _RETREATS:
+                    raise
+                shares, self.retreats = shares / 2, self.retreats + 1
+                continue
+            results /= np.where(lost, math.inf, shares)[:, None]
+            return (
+                np.where(lost[:, None], -np.roll(results, len(results) // 2, axis=0), results)
+                if lost.any()
+                else results
+            )
+        raise AssertionError
+
+    def _room(self, errors: Array) -> Array:
+        """The share of each error that stays within the bounds."""
+        excess = np.ones(len(errors))
+        for angles in self.space.angles:
+            excess = np.maximum(excess, np.linalg.norm(errors[:, angles], axis=1) / _WIDEST_ANGLE)
+        if self._bounded:
+            below, above = ((bound - self.x)[self.space.elements] for bound in (self.lower, self.upper))
+            room = np.maximum(np.abs(np.where(errors > 0, above, below)), 1e-150)
+            excess = np.maximum(excess, (np.abs(errors) / room).max(axis=1))
+        return 1 / excess

@@ -1,0 +1,186 @@
+"""A filter on an FMU, set up and read by the names of the model's quantities."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...filters import Ekf, Filter, Innovation, Mekf, Ukf
+from ..runtime.block import BlockError
+from ..runtime.model import Model
+from ..runtime.probe import Array
+from .divergence import Watch
+from .dynamics import Dynamics
+from .layout import Layout
+from .quantities import Quantity
+
+Settings = Mapping[str, Any]
+"""The values of the ports of `Kalman`, by name."""
+
+_FILTERS: dict[str, type[Filter]] = {"ekf": Ekf, "mekf": Mekf, "ukf": Ukf}
+_OUTPUTS = ""
+"""The sensor that reads every derived output but the quaternions, so that they share one Jacobian."""
+
+
+def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
+    return values if len(shape) == 1 else values.reshape(shape) if shape else values.item()
+
+
+class Estimator:
+    def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
+        self.layout, self.dynamics = layout, Dynamics(model, layout)
+        everything = layout.carried | layout.derived
+        self.places = {name: at for name, q in everything.items() if (at := layout.places(q)) is not None}
+        """Where each quantity is in the state, and in `errors`, where it is in the error."""
+        starts = sorted({int(self.places[name][0]) for name in layout.quaternions if name in self.places})
+        kept = {name: at[1:] if name in layout.quaternions else at for name, at in self.places.items()}
+        self.errors = {name: at - np.searchsorted(starts, at, side="right") for name, at in kept.items()}
+        self._shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
+        self._inputs = {name: self.dynamics.slots(quantity) for name, quantity in layout.inputs.items()}
+        self._input_noise: dict[str, tuple[Array, Array]] = {}
+        self._derived = self._add_sensors()
+        self.set_inputs(settings)
+        self.filter = self._start(settings, time, starts)
+        self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
+        self.tune(settings)
+
+    def _add_sensors(self) -> dict[str, list[Quantity]]:
+        derived: dict[str, list[Quantity]] = {}
+        for name, quantity in self.layout.derived.items():
+            if name not in self.places:
+                derived.setdefault(name if name in self.layout.quaternions else _OUTPUTS, []).append(quantity)
+        for sensor, read in derived.items():
+            self.dynamics.add_sensor(sensor, read)
+        for name, quantity in self.layout.measured.items():
+            self.dynamics.add_sensor(name + "_measured", [quantity], self.layout.biases.get(name))
+        return derived
+
+    def _gathered(self, settings: Settings, ending: str, into: Array, where: Mapping[str, np.ndarray]) -> Array:
+        for name in self.layout.carried:
+            if name + ending in settings:
+                into[where[name]] = np.ravel(settings[name + ending])
+        return into
+
+    def _bounds(self, settings: Settings) -> tuple[Array, Array]:
+        lower = self._gathered(settings, "_min", np.full(self.layout.size, -np.inf), self.places)
+        upper = self._gathered(settings, "_max", np.full(self.layout.size, np.inf), self.places)
+        for name, at in self.places.items():
+            if (lower[at] > upper[at]).any():
+                raise BlockError(f"its {name}_min is above its {name}_max. Swap them")
+        return lower, upper
+
+    def _start(self, settings: Settings, time: float, quaternions: list[int]) -> Filter:
+        layout, n = self.layout, self.dynamics.states
+        guess = self._gathered(settings, "_guess", np.full(layout.size, np.nan), self.places)
+        sigma = self._gathered(settings, "_sigma0", np.zeros(layout.size - len(quaternions)), self.errors)
+        (lower, upper), scales = self._bounds(settings), np.ones(layout.size)
+        for name, quantity in layout.estimated.items():
+            at = self.places[name]
+            if not ((lower[at] <= guess[at]) & (guess[at] <= upper[at])).all():
+                raise BlockError(f"its {name}_guess is not between {name}_min and {name}_max. Change one of them")
+            if name not in layout.quaternions:
+                for size in (sigma[self.errors[name]], guess[at], quantity.declared("nominal", 0.0).ravel()):
+                    scales[at] = np.where(size != 0, np.abs(size), scales[at])
+        self.dynamics.scales, self.dynamics.upper = scales, upper
+        x = np.nan_to_num(guess)
+        states, scales[:n], slopes = self.dynamics.begin(x, time)
+        x[:n] = np.where(np.isnan(guess[:n]), states, x[:n])
+        for name in layout.quaternions:
+            if name in self.places and not x[self.places[name]].any():
+                raise BlockError(f"its quaternion {name} starts at zero. Give its model a start such as [1, 0, 0, 0]")
+        dual = [int(i) for name in layout.estimated for i in self.places[name] if layout.scheme == "dual"]
+        options = {"time": time, "quaternions": quaternions, "scales": scales, "dual": dual}
+        made = _FILTERS[layout.method](self.dynamics, x, np.diag(sigma**2), **options)
+        # A parameter that sets a state's start value makes that state uncertain too.
+        spread = np.eye(layout.size)
+        spread[:n] += slopes * np.isnan(guess[:n, None])
+        root = made.space.projection(made.x) @ spread @ made.space.basis(made.x) * sigma
+        made.covariance = root @ root.T
+        return made
+
+    def tune(self, settings: Settings) -> None:
+        """Take the parameters that may change during a run."""
+        filter = self.filter
+        filter.process = self._gathered(settings, "_process", np.zeros(filter.space.dimension), self.errors)
+        filter.bound(*self._bounds(settings))
+        self.dynamics.upper, self.dynamics.linearize_every = filter.upper, settings["linearize_every"]
+        if isinstance(filter, Ukf):
+            filter.alpha, filter.beta, filter.kappa = (settings[f"ukf_{name}"] for name in ("alpha", "beta", "kappa"))
+            if filter.beta < filter.alpha**2 or filter.kappa <= -filter.space.dimension:
+                raise BlockError("it needs ukf_beta ≥ ukf_alpha², and ukf_kappa above minus the number of its states")
+        self.dynamics.input_noise[:], self._input_noise = 0, {}
+        for name in self._inputs:
+            fixed, relative = (np.ravel(settings.get(name + ending, 0.0)) for ending in ("_noise", "_relative_noise"))
+            if fixed.any() or relative.any():
+                self._input_noise[name] = (fixed, relative)
+        self._noise = {
+            name: (
+                np.ravel(settings[name + "_noise"]),
+                relative if (relative := np.ravel(settings.get(name + "_relative_noise", 0.0))).any() else None,
+                settings[name + "_gate"],
+            )
+            for name in self.layout.measured
+        }
+        self._limit = settings["divergence_sigma"] ** 2
+
+    def set_inputs(self, values: Settings) -> None:
+        for name, slots in self._inputs.items():
+            if slots is None:
+                self.dynamics.set_discrete(self.layout.inputs[name].variables, values[name])
+                continue
+            value = np.ravel(values[name])
+            self.dynamics.set_continuous(slots, value)
+            if noise := self._input_noise.get(name):
+                self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
+
+    def update(self, name: str, reading: Any, ignore: bool = False) -> Innovation:
+        (noise, relative, gate), reading = self._noise[name], np.ravel(reading)
+        sensor, attitude = name + "_measured", name in self.layout.quaternions
+        if attitude and not reading.any():
+            reading = reading * np.nan
+        if relative is not None:
+            # A share of the reading itself would give most weight to those that happen to be small.
+            expected, covariance = self.filter.expect(sensor)
+            noise = np.sqrt(noise**2 + relative**2 * (expected**2 + covariance.diagonal()))
+        innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
+        if not ignore and innovation.nis:
+            self.watches[name].see(self.filter.time, innovation.nis / len(innovation.value), self._limit)
+        return innovation
+
+    def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
+        """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""
+        shape, value = self._shapes[name][1], innovation.value
+        return {
+            name + "_innovation": _shaped(np.where(value == value, value, 0.0), shape),
+            name + "_innovation_sigma": _shaped(np.sqrt(innovation.covariance.diagonal()), shape),
+            name + "_used": innovation.used,
+        }
+
+    def estimates(self) -> dict[str, Any]:
+        """`NAME` and `NAME_sigma` for every quantity."""
+        x, sigma, found = self.filter.x, self.filter.sigma, {}
+        for name, at in self.places.items():
+            shape, error_shape = self._shapes[name]
+            found[name], found[name + "_sigma"] = _shaped(x[at], shape), _shaped(sigma[self.errors[name]], error_shape)
+        for sensor, read in self._derived.items():
+            values, covariance = self.filter.expect(sensor, attitude=sensor != _OUTPUTS)
+            sigma, at = np.sqrt(np.abs(covariance.diagonal())), 0
+            for quantity in read:
+                (shape, error_shape), part = self._shapes[quantity.name], slice(at, at := at + quantity.size)
+                found[quantity.name] = _shaped(values[part], shape)
+                found[quantity.name + "_sigma"] = _shaped(sigma[part], error_shape)
+        if self.layout.covariance:
+            order = list(dict.fromkeys(i for name in self.layout.carried for i in self.errors[name].tolist()))
+            found["covariance"] = self.filter.covariance[np.ix_(order, order)]
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        notes = self.dynamics.notes + [watch.report for watch in self.watches.values() if watch.report]
+        if self.filter.retreats:
+            notes.append(
+                f"Its model failed at {self.filter.retreats} trial values, which were rejected for nearer ones."
+            )
+        return notes

@@ -1,0 +1,96 @@
+"""The estimator block."""
+
+from __future__ import annotations
+
+import logging
+import math
+import operator
+
+from ...filters import ModelError
+from ..runtime.block import Block, BlockError
+from ..runtime.ports import ModelOption, Option, Output, Parameter, Port
+from . import interface
+from .estimator import Estimator
+from .layout import Layout
+
+
+class Kalman(Block):
+    """Estimates the states and parameters of any model-exchange FMU from its sensors."""
+
+    model = ModelOption()
+    measure = Option(description="The outputs that sensors measure, in the order of the updates")
+    method = Option("ekf", description="ekf, mekf or ukf")
+    scheme = Option("joint", description="joint or dual")
+    estimate = Option((), description="The parameters, inputs and constant states to estimate")
+    biases = Option((), description="The measurements whose sensors have a bias to estimate")
+    quaternions = Option((), description="The states and outputs that are unit quaternions")
+    current = Option((), description="The model's inputs that are read at this tick, rather than the one before")
+    outputs = Option(None, description="The further variables to estimate. The default is the model's real outputs")
+    covariance = Option(False, description="Whether the whole covariance is an output")
+
+    linearize_every = Parameter(math.inf, unit="s", minimum=1e-12, description="Longest time that one Jacobian serves")
+    divergence_sigma = Parameter(5.0, minimum=0, description="It has diverged if the median innovation is beyond this")
+    divergence_samples = Parameter(25, dtype=int, minimum=1, description="How many readings that median is over")
+    stop_on_divergence = Parameter(False, description="Whether divergence fails the run, rather than being reported")
+    diverged = Output(False, description="Whether a sensor's recent readings are far from their predictions")
+
+    def ports(self) -> dict[str, Port]:
+        self._layout = Layout(self.model.description, vars(self))
+        own = (name for cls in type(self).__mro__ for name, value in vars(cls).items() if not _stands_in(value))
+        return interface.ports(self._layout, {*own, "files", "experiment"})
+
+    def setup(self) -> None:
+        self._parameters = operator.itemgetter(*(n for n, port in self._ports.items() if isinstance(port, Parameter)))
+        self._warned = False
+        self._begin(self.experiment.start)
+
+    def _begin(self, t: float) -> None:
+        state = vars(self)
+        try:
+            self._estimator = Estimator(self.model, self._layout, state, t)
+            state.update(self._estimator.estimates())
+        except ModelError as error:
+            raise BlockError(f"its model fails at its start values and guesses: {error}") from None
+        self._tuned = self._parameters(state)
+
+    def step(self, t: float, dt: float) -> None:
+        if not dt:
+            # The inputs are known only now, and the model's initial states may depend on them.
+            self._begin(t)
+        state, estimator = vars(self), self._estimator
+        if not all(map(operator.is_, tuning := self._parameters(state), self._tuned)):
+            estimator.tune(state)
+            self._tuned = tuning
+        estimator.set_inputs(state)
+        try:
+            if dt:
+                estimator.filter.predict(t)
+            for name in estimator.watches:
+                if self.is_new(name + "_measured"):
+                    innovation = estimator.update(name, state[name + "_measured"], state[name + "_ignore"])
+                    state.update(estimator.innovations(name, innovation))
+                    setattr(self, name + "_nis", innovation.nis)
+            state.update(estimator.estimates())
+        except (ModelError, OverflowError) as error:
+            reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
+            raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
+        self._watch()
+
+    def _watch(self) -> None:
+        lost = [watch for watch in self._estimator.watches.values() if watch.lost]
+        self.diverged = bool(lost)
+        if lost and self.stop_on_divergence:
+            raise BlockError(lost[0].report)
+        if lost and not self._warned:
+            self._warned = True
+            logging.getLogger("periapse").warning(lost[0].report)
+
+    @property
+    def notes(self) -> list[str]:
+        """Which Jacobians it uses, and whether it has diverged."""
+        return self._estimator.notes if "_estimator" in vars(self) else []
+
+
+def _stands_in(value: object) -> bool:
+    """Whether a class attribute is the one that `Block` makes for another instance's measurement."""
+    return getattr(value, "port", ...) is None

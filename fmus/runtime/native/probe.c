@@ -1,0 +1,222 @@
+/* A model-exchange instance as a function of its states and inputs: values, Jacobians, and propagation.
+   A "point" is the states followed by the continuous inputs. */
+#include <math.h>
+#include <string.h>
+
+#include "native.h"
+
+/* FMI 2's functions ignore the last argument, which FMI 3 added. */
+typedef int (*Access)(void *instance, const unsigned *references, size_t count, double *values, size_t size);
+
+/* Mirrored in probe.py. */
+typedef struct {
+    Integrator *g;
+    Access get, set;
+    const unsigned *knowns; /* the references of the states, then of the inputs */
+    size_t state_variables, input_variables, inputs;
+    double *sent;           /* the inputs that the instance holds */
+    const double *scales;   /* the nominal size of each element of a point */
+} Probe;
+
+/* Some variables, and how to differentiate them. Mirrored in partials.py. */
+typedef struct {
+    const unsigned *unknowns;
+    size_t variables, rows;
+    size_t columns;      /* the states alone, or a whole point */
+    int derivatives;     /* whether the unknowns are the states' derivatives */
+    int exact;           /* whether to ask for directional derivatives */
+    size_t groups;       /* 0 where every column is taken alone */
+    const int *group;    /* of each column. The columns of one group share no row */
+    const bool *pattern; /* rows × columns: where the FMU declares a dependency */
+    double *work;        /* 3 rows + 2 points */
+} Partials;
+
+/* The cube root of the rounding error balances a central difference's two errors. */
+static const double DIFFERENCE = 6e-6;
+
+static int set_inputs(Probe *p, double *inputs) {
+    return p->set(p->g->members->instance, p->knowns + p->state_variables, p->input_variables, inputs, p->inputs);
+}
+
+static int event(Integrator *g) {
+    TRY(periapse_enter_event_mode(g));
+    return periapse_settle(g);
+}
+
+/* Jump to a point. The model has its event wherever the jump passes one, or else it would stay in the old mode. */
+int periapse_put(Probe *p, double time, const double *point) {
+    Integrator *g = p->g;
+    Member *m = g->members;
+    size_t bytes = g->states * sizeof(double);
+    TRY(periapse_settle(g));
+    while (m->has_next_event && m->next_event > g->now.time && m->next_event <= time && !g->terminated) {
+        TRY(place(g, g->now.time = m->next_event, point));
+        TRY(event(g));
+    }
+    memcpy(g->x, point, bytes);
+    TRY(place(g, g->now.time = time, g->x));
+    if (memcmp(p->sent, point + g->states, p->inputs * sizeof(double))) {
+        memcpy(p->sent, point + g->states, p->inputs * sizeof(double));
+        TRY(periapse_enter_event_mode(g));
+        TRY(set_inputs(p, p->sent));
+        return periapse_settle(g);
+    }
+    if (!g->indicators) return OK;
+    TRY(read_indicators(g, g->z_trial));
+    for (size_t i = 0; i < g->indicators; i++)
+        if ((g->z[i] > 0) != (g->z_trial[i] > 0)) return event(g);
+    return place(g, time, g->x);
+}
+
+static int finite_values(const double *values, size_t count, const char *what) {
+    for (size_t i = 0; i < count; i++)
+        if (!isfinite(values[i])) {
+            log_fault("one of its %s is NaN or infinite", what);
+            return ERROR;
+        }
+    return OK;
+}
+
+static int read_values(Probe *p, Partials *d, double *values) {
+    Member *m = p->g->members;
+    if (!d->rows) return OK;
+    if (d->derivatives) TRY(m->get_derivatives(m->instance, values, d->rows));
+    else TRY(p->get(m->instance, d->unknowns, d->variables, values, d->rows));
+    return finite_values(values, d->rows, d->derivatives ? "derivatives" : "outputs");
+}
+
+static double known(const Probe *p, size_t j) { return j < p->g->states ? p->g->x[j] : p->sent[j - p->g->states]; }
+static double size_of(const Probe *p, size_t j) { return fmax(fabs(known(p, j)), p->scales[j]); }
+
+/* The values a little way along a direction, with no event. */
+static int displaced(Probe *p, Partials *d, const double *seed, double share, double *values) {
+    Integrator *g = p->g;
+    double *point = d->work + 3 * d->rows + g->states + p->inputs;
+    for (size_t j = 0; j < d->columns; j++) point[j] = known(p, j) + share * seed[j];
+    if (d->columns > g->states) TRY(set_inputs(p, point + g->states));
+    TRY(place(g, g->now.time, point));
+    return read_values(p, d, values);
+}
+
+/* The Jacobian times `seed`. */
+static int product(Probe *p, Partials *d, const double *values, const double *seed, double *result) {
+    Member *m = p->g->members;
+    if (d->exact) {
+        size_t knowns = p->state_variables + (d->columns > m->states ? p->input_variables : 0);
+        if (m->version == 2)
+            return ((int (*)(void *, const unsigned *, size_t, const unsigned *, size_t, const double *, double *))
+                        m->directional_derivative)(m->instance, d->unknowns, d->variables, p->knowns, knowns, seed, result);
+        return ((int (*)(void *, const unsigned *, size_t, const unsigned *, size_t, const double *, size_t, double *, size_t))
+                    m->directional_derivative)(m->instance, d->unknowns, d->variables, p->knowns, knowns, seed,
+                                               d->columns, result, d->rows);
+    }
+    /* At the edge of the model's domain the difference is one-sided. */
+    double *behind = d->work + d->rows;
+    bool forward = displaced(p, d, seed, DIFFERENCE, result) <= WARNING;
+    bool backward = displaced(p, d, seed, -DIFFERENCE, behind) <= WARNING;
+    if (!forward && !backward) return ERROR;
+    log_forget();
+    for (size_t i = 0; i < d->rows; i++)
+        result[i] = ((forward ? result : values)[i] - (backward ? behind : values)[i]) / (DIFFERENCE * (forward + backward));
+    return OK;
+}
+
+static int by_columns(Probe *p, Partials *d, const double *values, double *matrix) {
+    double *result = d->work, *seed = d->work + 3 * d->rows;
+    memset(seed, 0, d->columns * sizeof(double));
+    for (size_t j = 0; j < d->columns; j++) {
+        seed[j] = d->exact ? 1 : size_of(p, j);
+        TRY(product(p, d, values, seed, result));
+        for (size_t i = 0; i < d->rows; i++) matrix[i * d->columns + j] = result[i] / seed[j];
+        seed[j] = 0;
+    }
+    return OK;
+}
+
+/* Curtis, Powell and Reid's method, and then one more product in a direction of no special kind. That one shows
+   whether the declared pattern has missed an entry at this point, which a check at the start cannot promise. */
+static int by_groups(Probe *p, Partials *d, const double *values, double *matrix, bool *sound) {
+    double *result = d->work, *seed = d->work + 3 * d->rows;
+    size_t columns = d->columns;
+    memset(matrix, 0, d->rows * columns * sizeof(double));
+    for (int group = 0; group < (int)d->groups; group++) {
+        for (size_t j = 0; j < columns; j++) seed[j] = d->group[j] != group ? 0 : d->exact ? 1 : size_of(p, j);
+        TRY(product(p, d, values, seed, result));
+        for (size_t j = 0; j < columns; j++)
+            for (size_t i = 0; seed[j] && i < d->rows; i++)
+                if (d->pattern[i * columns + j]) matrix[i * columns + j] = result[i] / seed[j];
+    }
+    /* Multiples of the golden ratio, modulo 1, are as unlike each other as numbers can be. */
+    for (size_t j = 0; j < columns; j++) seed[j] = size_of(p, j) * (0.5 + (double)((j + 1) * 40503 % 65536) / 65536);
+    TRY(product(p, d, values, seed, result));
+    *sound = true;
+    for (size_t i = 0; i < d->rows; i++) {
+        double gap = result[i], size = 0;
+        for (size_t j = 0; j < columns; j++)
+            if (d->pattern[i * columns + j]) {
+                double term = matrix[i * columns + j] * seed[j];
+                gap -= term, size += fabs(term);
+            }
+        *sound &= fabs(gap) <= (d->exact ? 1e-11 : 1e-6) * size;
+    }
+    return OK;
+}
+
+/* At the instance's point. Where an entry proves to lie outside the pattern, `groups` becomes 0. */
+static int differentiate(Probe *p, Partials *d, double *values, double *matrix) {
+    TRY(read_values(p, d, values));
+    if (!d->rows) return OK;
+    bool sound = false;
+    if (d->groups) TRY(by_groups(p, d, values, matrix, &sound));
+    if (!sound) TRY(by_columns(p, d, values, matrix));
+    for (size_t k = 0; !sound && d->groups && k < d->rows * d->columns; k++)
+        if (matrix[k] != 0 && !d->pattern[k]) d->groups = 0;
+    if (!d->exact && d->columns > p->g->states) TRY(set_inputs(p, p->sent));
+    TRY(place(p->g, p->g->now.time, p->g->x));
+    return finite_values(matrix, d->rows * d->columns, "partial derivatives");
+}
+
+/* The values at a point and, unless `matrix` is null, their Jacobian. */
+int periapse_evaluate(Probe *p, Partials *d, double time, const double *point, double *values, double *matrix) {
+    TRY(periapse_put(p, time, point));
+    return matrix ? differentiate(p, d, values, matrix) : read_values(p, d, values);
+}
+
+static int advance(Integrator *g, double to) {
+    int status = periapse_advance(g, g->now.time, to, 0);
+    if (status == DISCARD) log_fault("it asked to terminate at t = %.9g s", g->now.time);
+    return status;
+}
+
+/* Integrate from a point, whose states are replaced by those at the end. The way is cut into equal pieces. For the
+   middle of each, `middles` receives the states and their derivatives, and `matrices` the Jacobian. */
+int periapse_propagate(Probe *p, Partials *d, double from, double to, size_t pieces, double *point, double *middles,
+                       double *matrices) {
+    Integrator *g = p->g;
+    size_t n = g->states;
+    TRY(periapse_put(p, from, point));
+    for (size_t k = 0; k < pieces; k++, middles += 2 * n, matrices += n * d->columns) {
+        TRY(advance(g, from + (to - from) * (k + 0.5) / pieces));
+        memcpy(middles, g->x, n * sizeof(double));
+        TRY(differentiate(p, d, middles + n, matrices));
+    }
+    TRY(advance(g, to));
+    memcpy(point, g->x, n * sizeof(double));
+    return OK;
+}
+
+/* An instance for each point, so that none goes back in time and each keeps its own discrete states. */
+int periapse_propagate_each(Probe **probes, size_t count, double from, double to, double *points) {
+    for (Probe **p = probes; p < probes + count; points += (*p)->g->states + (*p)->inputs, p++) {
+        TRY(periapse_put(*p, from, points));
+        TRY(advance((*p)->g, to));
+        memcpy(points, (*p)->g->x, (*p)->g->states * sizeof(double));
+    }
+    return OK;
+}
+
+int periapse_evaluate_each(Probe **probes, size_t count, Partials *d, double time, const double *points, double *values) {
+    for (Probe **p = probes; p < probes + count; points += (*p)->g->states + (*p)->inputs, values += d->rows, p++)
+        TRY(periapse_evaluate(*p, d, time, points, values, NULL));
+    return OK;
+}

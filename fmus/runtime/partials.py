@@ -1,0 +1,151 @@
+"""How to differentiate some of a model's variables by its states and inputs, and the checks that decide it."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from ctypes import c_int, c_size_t, c_void_p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .description import MODEL_EXCHANGE, Description, Variable, element_names
+from .fmu import references
+from .library import FmuError
+from .probe import Array, Probe, Values, continuous_inputs, state_variables
+
+_DISPLACEMENTS = (1e-2, 1e-3, 0.0)
+"""Where the checks are made, as shares of each known's size. At the start itself, zeros hide many entries."""
+_AGREEMENT = 1e-3
+"""A directional derivative is wrong if it is further than this share of its row from the finite difference."""
+
+
+class _Partials(ctypes.Structure):
+    _fields_ = [
+        ("unknowns", c_void_p),
+        *((name, c_size_t) for name in ("variables", "rows", "columns")),
+        ("derivatives", c_int),
+        ("exact", c_int),
+        ("groups", c_size_t),
+        *((name, c_void_p) for name in ("group", "pattern", "work")),
+    ]
+
+
+def _declared(description: Description, unknowns: Sequence[Variable], knowns: Sequence[Variable]) -> NDArray[np.bool_]:
+    pattern = np.ones((len(unknowns), len(knowns)), dtype=bool)
+    for row, unknown in zip(pattern, unknowns, strict=True):
+        if unknown.dependencies is not None:
+            listed = {description.by_name[name].reference for name in unknown.dependencies}
+            row[:] = [known.reference in listed for known in knowns]
+    rows, columns = ([variable.size for variable in group] for group in (unknowns, knowns))
+    return np.ascontiguousarray(pattern.repeat(rows, axis=0).repeat(columns, axis=1))
+
+
+def _grouped(pattern: NDArray[np.bool_]) -> NDArray[np.intc]:
+    """Greedy colouring: each column joins the first group with which it shares no row."""
+    taken = np.zeros((pattern.shape[1], pattern.shape[0]), dtype=bool)
+    group = np.zeros(pattern.shape[1], dtype=np.intc)
+    for index, column in enumerate(pattern.T):
+        group[index] = np.argmin(taken[:, column].any(axis=1))
+        taken[group[index]] |= column
+    return group
+
+
+class Partials:
+    """The Jacobian of `unknowns`, which default to the states' derivatives. Its columns are the states, and the
+    continuous inputs too where `inputs` is true. Call `check` before trusting it.
+    """
+
+    def __init__(self, description: Description, unknowns: Sequence[Variable] | None, inputs: bool) -> None:
+        derivatives = [description.by_name[name] for name in description.derivatives]
+        self.unknowns = derivatives if unknowns is None else list(unknowns)
+        self.knowns = state_variables(description) + (continuous_inputs(description) if inputs else [])
+        self._of_derivatives = unknowns is None
+        self._pattern = _declared(description, self.unknowns, self.knowns)
+        self.rows, self.columns = self._pattern.shape
+        self._group = _grouped(self._pattern)
+        self._width = sum(v.size for v in state_variables(description) + continuous_inputs(description))
+        self._warnings: list[str] = []
+        self._sparse = False
+        allowed = all(v.causality == "output" or v in derivatives for v in self.unknowns)
+        self._bind(description.interfaces[MODEL_EXCHANGE].directional_derivatives and allowed, 0)
+
+    def _bind(self, exact: bool, groups: int) -> None:
+        self._references = references([variable.reference for variable in self.unknowns])
+        self._work = np.empty(3 * self.rows + 2 * self._width)
+        sizes = (len(self.unknowns), self.rows, self.columns, self._of_derivatives, exact, groups)
+        buffers = (array.ctypes.data for array in (self._group, self._pattern, self._work))
+        self._struct = _Partials(ctypes.addressof(self._references), *sizes, *buffers)
+        self.address = ctypes.addressof(self._struct)
+
+    def __getstate__(self) -> tuple[dict[str, Any], bool, int]:
+        plain = {name: value for name, value in vars(self).items() if name not in ("_references", "_struct", "_work")}
+        return plain, self.exact, self._struct.groups
+
+    def __setstate__(self, state: tuple[dict[str, Any], bool, int]) -> None:
+        vars(self).update(state[0])
+        self._bind(*state[1:])
+
+    @property
+    def exact(self) -> bool:
+        """Whether it comes from directional derivatives, rather than finite differences."""
+        return bool(self._struct.exact)
+
+    @property
+    def evaluations(self) -> int:
+        """How many directions a Jacobian takes."""
+        return self._struct.groups + 1 if self._struct.groups else self.columns
+
+    @property
+    def warnings(self) -> list[str]:
+        if self._sparse and not self._struct.groups:
+            return [*self._warnings, "its declared dependencies miss one, so its Jacobian is taken column by column"]
+        return self._warnings
+
+    def check(self, probe: Probe, time: float, point: Array, values: Values) -> None:
+        """Hold the directional derivatives and the declared sparsity against finite differences near a point."""
+        rng = np.random.default_rng(0)
+        size = np.maximum(np.abs(point), probe.scales)
+        for share in _DISPLACEMENTS:
+            try:
+                self._compare(probe, time, point + share * size * rng.uniform(0.5, 1, len(point)), values, size)
+                break
+            except FmuError:
+                continue
+        groups = int(self._group.max(initial=0)) + 1
+        self._sparse = groups + 1 < self.columns and not self._warnings
+        self._struct.groups = groups if self._sparse else 0
+
+    def _compare(self, probe: Probe, time: float, point: Array, values: Values, size: Array) -> None:
+        offered, self._struct.exact = self.exact, False
+        try:
+            result, differences = probe.differentiate(self, time, point, values)
+        finally:
+            self._struct.exact = offered
+        scaled = np.abs(differences) * size[: self.columns]
+        rows = scaled.sum(axis=1, keepdims=True)
+        rounding = 1e-9 * (rows + np.abs(result)[:, None])
+        if (missed := (scaled > rounding) & ~self._pattern).any():
+            self._warnings.append(
+                f"it does not declare that {self._entry(missed, 'depends on')}, so no sparsity is used"
+            )
+        if not offered:
+            return
+        try:
+            gap = np.abs(probe.differentiate(self, time, point, values)[1] - differences) * size[: self.columns]
+            wrong = gap > _AGREEMENT * rows + rounding + 1e-14
+            fault = wrong.any() and f"its directional derivative of {self._entry(wrong, 'by')} is wrong"
+        except FmuError as error:
+            fault = f"its directional derivatives fail ({error})"
+        if fault:
+            self._struct.exact = False
+            self._warnings.append(f"{fault}, so finite differences are used")
+
+    def _entry(self, where: NDArray[np.bool_], word: str) -> str:
+        row, column = np.argwhere(where)[0]
+        rows, columns = (
+            [name for v in group for name in element_names(v.plain_name, v.shape)]
+            for group in (self.unknowns, self.knowns)
+        )
+        return f"{rows[row]} {word} {columns[column]}"
