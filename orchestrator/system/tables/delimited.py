@@ -20,10 +20,10 @@ from .table import Table, shown
 from .times import check_order, times_in_text
 
 LIMIT = 256 * 2**20
-"""Bytes. Reading takes about six times a file's size in memory."""
+"""Bytes. Reading takes about five times a file's size in memory."""
 
-_COMMENT_LINE = re.compile("\n" + COMMENT.pattern)
-_BATCH_ROWS = 2048
+_COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}.*")
+_BATCH_ROWS = 512
 
 
 def read_delimited(path: Path, time: str | None, decimal: str | None, repeated_times: bool) -> Table:
@@ -75,9 +75,16 @@ class _Body:
 
     def _regular_columns(self) -> list[pa.Array] | None:
         text, separator = self._text, self._separator
-        odd_quotes = '"' in text and (text.count('"') % 2 or separator + ' "' in text)
-        if separator == SPACES or odd_quotes or COMMENT.match(text) or _COMMENT_LINE.search(text):
-            return None
+        if '"' in text:
+            irregular = separator == SPACES or text.count('"') % 2 or separator + ' "' in text
+            if irregular or COMMENT.match(text) or _COMMENT_LINE.search(text):
+                return None
+        else:
+            # Without quotes no cell spans lines, so a line can be judged alone.
+            if COMMENT.match(text) or _COMMENT_LINE.search(text):
+                text = _COMMENT_LINE.sub(lambda line: "" if self._is_comment(line[0][1:]) else line[0], "\n" + text)
+            while separator == SPACES and "  " in text:
+                text = text.replace("  ", " ")
         names = [str(index) for index in range(len(self._layout.labels))]
         arrow: Any = pyarrow.csv
         try:

@@ -49,6 +49,7 @@ def plain(table):
         "time [s]  torque [N.m]\n 0.0   1.2005D+03\n 0.5  -2.0D0\n",
         "Bench test,\n,\nTime,12:00:00\nRate,100\ntime,torque [N.m]\n0,1200.5\n0.5,-2\n",
         '# time, as "logged\ntime,torque [N.m]\n0,1200.5\n# a 3" gap, here\n0.5,-2\n# end\n',
+        "time,torque [N.m]\n# first, a note\n0,1200.5\n// and, another\n0.5,-2\n",
         "# time,torque [N.m]\n0,1200.5\n0.5,-2\n",
         "time,torque\ns,N.m\n0,1200.5\n0.5,-2\n",
         "Time,torque\nSince the start,At the shaft\n[ms],[N.m]\n0,1200.5\n500,-2\n",
@@ -101,6 +102,10 @@ def test_columns_are_numbers_booleans_or_strings_and_may_have_gaps(read):
 )
 def test_times_become_the_nearest_seconds(read, text, times):
     assert read(text).times.tolist() == times
+
+
+def test_a_row_may_begin_with_text_that_looks_like_a_comment(read):
+    assert plain(read("wheel,time\n#1,0\n# a note\n#2,1\n")) == ([0, 1], {"wheel": (["#1", "#2"], None)})
 
 
 def test_the_options_settle_what_the_file_leaves_open(read):
