@@ -1,10 +1,12 @@
 """Estimation on NumPy arrays, against the small protocol `Model`."""
 
-from . import rotations
+from . import diagnostics, rotations
 from .discretization import discretize
 from .ekf import Ekf, Mekf
 from .kalman import Filter, Innovation, Prediction
 from .model import Model, ModelError, Motion
+from .regression import Regression
+from .smoother import smooth
 from .space import Space
 from .ukf import Ukf
 
@@ -17,8 +19,11 @@ __all__ = [
     "ModelError",
     "Motion",
     "Prediction",
+    "Regression",
     "Space",
     "Ukf",
+    "diagnostics",
     "discretize",
     "rotations",
+    "smooth",
 ]

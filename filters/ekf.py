@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from .kalman import Expectation, Filter
 from .model import Array
 from .space import Space
@@ -14,19 +16,36 @@ class Ekf(Filter):
     """
 
     additive = True
+    about: Callable[[Array, float], Array] | None = None
+    """Gives the point at which to linearize, for an estimate and its time. The default is the estimate itself.
+    With the smoothed states of an earlier pass, each pass is a step of Gauss and Newton's method."""
+
+    def _point(self, x: Array) -> Array:
+        return x if self.about is None else self.about(x, self.time)
+
+    def _admit(self, x: Array) -> None:
+        self.model.admit(self._point(x), self.time)
 
     def _predict(self, time: float) -> tuple[Array, Array, Array]:
-        motion = self.model.linearize(self.x, self.time, time)
-        transition, noise = self._discretized(motion, time - self.time)
+        point = self._point(self.x)
+        motion = self.model.linearize(point, self.time, time)
+        transition, noise = self._discretized(point, motion, time - self.time)
+        end = self.space.normalized(motion.end)
+        if point is not self.x:
+            end = self.space.plus(end, transition.dot(self.space.minus(self.x, point)))
         cross = self.covariance.dot(transition.T)
-        return self.space.normalized(motion.end), transition.dot(cross) + noise, cross
+        return end, transition.dot(cross) + noise, cross
 
     def _expect(self, sensor: str, space: Space | None) -> Expectation:
-        value, jacobian = self.model.sensitivity(sensor, self.x, self.time)
+        point = self._point(self.x)
+        value, jacobian = self.model.sensitivity(sensor, point, self.time)
         if self.space.quaternions:
-            jacobian = jacobian.dot(self.space.basis(self.x))
+            jacobian = jacobian.dot(self.space.basis(point))
         if space is not None:
             jacobian = space.projection(value).dot(jacobian)
+        if point is not self.x:
+            change = jacobian.dot(self.space.minus(self.x, point))
+            value = value + change if space is None else space.plus(value, change)
         covariance = self.covariance
         cross = covariance.dot(jacobian.T)
 

@@ -15,7 +15,7 @@ from .discretization import discretize
 from .model import Array, Model, ModelError, Motion
 from .space import Space
 
-_RETREATS = 12
+RETREATS = 12
 """How often a trial at which the model fails is halved, before it is given up."""
 _SMALL_ANGLE = 0.02
 """In radians. Nearer than this, a measured attitude's noise looks the same from the estimate, within 1e-4."""
@@ -109,7 +109,7 @@ class Filter(ABC):
         before, covariance_before = self.x, self.covariance
         x, covariance, cross = self._predict(time)
         self.time, self.covariance = time, (covariance + covariance.T) * 0.5
-        self.x = self._within_bounds(x, self.covariance)
+        self.x = self.within_bounds(x, self.covariance)
         return Prediction(before, covariance_before, self.x, self.covariance, cross)
 
     def expect(self, sensor: str, attitude: bool = False) -> tuple[Array, Array]:
@@ -155,15 +155,15 @@ class Filter(ABC):
 
     def _correct(self, gain: Array, residual: Array, noise: Array, remaining: Callable[[Array], Array]) -> bool:
         """Joseph's form holds for any gain, so one that leads where the model fails can be halved."""
-        for _ in range(_RETREATS):
+        for _ in range(RETREATS):
             error = gain.dot(residual)
             covariance = remaining(gain) + gain.dot(noise).dot(gain.T)
             if self.space.quaternions:
                 transport = self.space.transport(error)
                 covariance = transport.dot(covariance).dot(transport.T)
-            x = self._within_bounds(self.space.plus(self.x, error), covariance)
+            x = self.within_bounds(self.space.plus(self.x, error), covariance)
             try:
-                self.model.admit(x, self.time)
+                self._admit(x)
             except ModelError:
                 gain, self.retreats = gain / 2, self.retreats + 1
                 continue
@@ -171,7 +171,10 @@ class Filter(ABC):
             return True
         return False
 
-    def _within_bounds(self, x: Array, covariance: Array) -> Array:
+    def _admit(self, x: Array) -> None:
+        self.model.admit(x, self.time)
+
+    def within_bounds(self, x: Array, covariance: Array) -> Array:
         """The likeliest state with each number that is out of bounds held at its bound. Those correlated move too."""
         if not self._bounded:
             return x
@@ -184,7 +187,7 @@ class Filter(ABC):
             moved = self.space.plus(x, covariance[:, rows] @ pull)
         return np.where(held, target, moved)
 
-    def _discretized(self, motion: Motion, dt: float) -> tuple[Array, Array]:
+    def _discretized(self, start: Array, motion: Motion, dt: float) -> tuple[Array, Array]:
         """The transition of the error, and the noise that it gathers."""
         size, width = self.space.size, motion.jacobians.shape[1]
         noise, scales = np.zeros((width, self.space.dimension)), self.scales
@@ -204,7 +207,7 @@ class Filter(ABC):
         if not self.space.quaternions:
             return transition, covariance
         projection = self.space.projection(motion.end)
-        return projection.dot(transition).dot(self.space.basis(self.x)), projection.dot(covariance).dot(projection.T)
+        return projection.dot(transition).dot(self.space.basis(start)), projection.dot(covariance).dot(projection.T)
 
     @abstractmethod
     def _predict(self, time: float) -> tuple[Array, Array, Array]:

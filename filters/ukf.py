@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from .covariance import square_root
-from .kalman import _RETREATS, Expectation, Filter
+from .kalman import RETREATS, Expectation, Filter
 from .model import Array, ModelError
 from .space import Space
 
 _WIDEST_ANGLE = 2.5
 """In radians. A point that is turned by more than π would come back from the other side."""
 _NEAREST = 1e-3
-"""A point that must be drawn in to less than this share of its distance is left out."""
+"""A point that must be drawn in to less than this share of its distance is replaced by its opposite, mirrored."""
 
 
 class Ukf(Filter):
@@ -29,7 +30,7 @@ class Ukf(Filter):
     def _predict(self, time: float) -> tuple[Array, Array, Array]:
         # The noise is gathered along the central point's way.
         motion = self.model.linearize(self.x, self.time, time)
-        noise = self._discretized(motion, time - self.time)[1]
+        noise = self._discretized(self.x, motion, time - self.time)[1]
         centre = self.space.normalized(motion.end)
         before, after, shift = self._transform(lambda x: self.model.propagate(x, self.time, time), centre, self.space)
         after = after @ self.space.transport(shift).T
@@ -66,22 +67,20 @@ class Ukf(Filter):
     def _results(self, function: Callable[[Array], Array], errors: Array, centre: Array, space: Space) -> Array:
         shares = self._room(errors)
         lost = shares < _NEAREST
-        for attempt in range(_RETREATS + 1):
-            points = self.space.plus_each(self.x, errors * shares[:, None])
+        points = np.empty(0)
+        for attempt in itertools.count():
+            points = np.clip(self.space.plus_each(self.x, errors * shares[:, None]), self.lower, self.upper)
             try:
-                results = space.minus_each(function(np.clip(points, self.lower, self.upper)), centre)
+                points = function(points)
+                break
             except ModelError:
-                if attempt == _RETREATS:
+                if attempt == RETREATS:
                     raise
                 shares, self.retreats = shares / 2, self.retreats + 1
-                continue
-            results /= np.where(lost, math.inf, shares)[:, None]
-            return (
-                np.where(lost[:, None], -np.roll(results, len(results) // 2, axis=0), results)
-                if lost.any()
-                else results
-            )
-        raise AssertionError
+        results = space.minus_each(points, centre) / np.where(lost, math.inf, shares)[:, None]
+        if lost.any():
+            results[lost] = -np.roll(results, len(results) // 2, axis=0)[lost]
+        return results
 
     def _room(self, errors: Array) -> Array:
         """The share of each error that stays within the bounds."""
