@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from .covariance import square_root
 from .kalman import Expectation, Filter
 from .model import Array
 from .space import Space
@@ -50,8 +51,9 @@ class Ekf(Filter):
         cross = covariance.dot(jacobian.T)
 
         def remaining(gain: Array) -> Array:
-            kept = self._identity - gain.dot(jacobian)
-            return kept.dot(covariance).dot(kept.T)
+            root = square_root(covariance)
+            kept = root - gain.dot(jacobian.dot(root))
+            return kept.dot(kept.T)
 
         return Expectation(value, jacobian.dot(cross), cross, remaining)
 

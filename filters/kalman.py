@@ -91,7 +91,6 @@ class Filter(ABC):
         """How many trials the model has refused."""
         self._dual = np.flatnonzero(np.isin(self.space.elements, dual))
         self._attitude = Space(4, (0,), self.additive)
-        self._identity = np.eye(self.space.dimension)
 
     def bound(self, lower: ArrayLike, upper: ArrayLike) -> None:
         """Set the bounds. A quaternion has none."""
