@@ -60,15 +60,16 @@ def compile_binary(
 
         return cached("runtime", digest(recipe, name, key), make) / "object.o"
 
-    libraries = _libraries(cmake, cvode)
+    libraries, library_folders = _libraries(cmake, cvode)
     binaries = unpacked / "binaries" / ("darwin64" if sys.platform == "darwin" else "linux64")
     binaries.mkdir(parents=True, exist_ok=True)
     beside = "-Wl,-rpath,@loader_path" if sys.platform == "darwin" else "-Wl,--disable-new-dtags,-rpath,$ORIGIN"
     binary = binaries / (identifier + SHARED_SUFFIX)
+    search = [f"-L{path}" for path in library_folders]
     # Archives are listed twice, since they need each other in no known order.
-    compiler.link([*compile_each(names, compile_one, update), *libraries, *libraries, beside], binary)
-    if shared := [path.parent for path in libraries if isinstance(path, Path) and path.suffix == SHARED_SUFFIX]:
-        _pack_shared_libraries(binary, shared)
+    compiler.link([*compile_each(names, compile_one, update), *search, *libraries, *libraries, beside], binary)
+    if library_folders:
+        _pack_shared_libraries(binary, library_folders)
 
 
 class _Headers:
@@ -116,16 +117,20 @@ def _cmake_paths(cmake: str, after: str) -> list[Path]:
     return expanded
 
 
-def _libraries(cmake: str, cvode: bool) -> list[Path | str]:
-    """The libraries of the model's external functions, as files or else as options for the linker."""
+def _libraries(cmake: str, cvode: bool) -> tuple[list[str], list[Path]]:
+    """The linker's inputs for the model's external functions, and the folders of those that are shared libraries."""
     folders = _cmake_paths(cmake, r"set\(EXTERNAL_LIBDIRECTORIES")
     names = re.findall(r"find_library\(\S+\s+NAMES (\S+)", cmake)
     names += ["sundials_cvode", "sundials_nvecserial"] if cvode else []
-    libraries: list[Path | str] = []
+    inputs, shared = [], []
     for name in names:
-        files = (folder / f"lib{name}{suffix}" for suffix in (".a", SHARED_SUFFIX) for folder in folders)
-        libraries.append(next((file for file in files if file.is_file()), f"-l{name}"))
-    return libraries
+        if archives := [file for folder in folders if (file := folder / f"lib{name}.a").is_file()]:
+            inputs.append(str(archives[0]))
+        else:
+            # Given by its path, a shared library would be looked for at that path when the FMU runs.
+            inputs.append(f"-l{name}")
+            shared += [folder for folder in folders if (folder / f"lib{name}{SHARED_SUFFIX}").is_file()]
+    return inputs, shared
 
 
 def _pack_shared_libraries(binary: Path, folders: list[Path]) -> None:

@@ -40,7 +40,7 @@ def diagnose(messages: Sequence[Message], project: Project, copy: Path, librarie
         for staged, original in originals.items():
             text = text.replace(staged, str(original or "build"))
         problems.append(Problem(text + _remedy(text, project, libraries), place))
-    return problems
+    return list(dict.fromkeys(problems))
 
 
 def _remedy(text: str, project: Project, libraries: Sequence[Library]) -> str:

@@ -1,11 +1,13 @@
 """A Modelica model as an FMU with both interfaces, built once for each content."""
 
 import json
+import platform
 import re
 import tempfile
 import zipfile
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -41,6 +43,16 @@ class ModelicaBuild:
     notes: tuple[str, ...]
 
 
+@contextmanager
+def _file_faults() -> Iterator[None]:
+    """A folder that is closed to the user, or a full disk, is no cause for a traceback."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot use {error.filename or 'a file of the build'}: {error.strerror or error}.") from error
+
+
+@_file_faults()
 def build_modelica(
     model: str,
     *,
@@ -79,8 +91,8 @@ def build_modelica(
         # The compiler's folder is not in the cache, whose path may hold characters that it cannot bear.
         with progress.task(f"Building {model}") as update, tempfile.TemporaryDirectory(prefix="periapse-") as work:
             export = _Export(model, target, identifier, project, used, flags, toolchain, Path(work).resolve(), update)
-            notes = export.write(out / f"{identifier}.fmu")
-        (out / "notes.json").write_text(json.dumps(notes))
+            export.write(out / f"{identifier}.fmu")
+        (out / "notes.json").write_text(json.dumps(export.notes))
 
     key = digest(_recipe(), compiler, model, project.digest(), *(library.digest() for library in used), b"", *flags)
     folder = cached("modelica", key, make)
@@ -92,14 +104,14 @@ def build_modelica(
 @cache
 def _recipe() -> str:
     """How FMUs are made, and for which machine: a cache may outlive an upgrade, or be shared."""
-    import platform
-
     code = [*sorted(Path(__file__).parent.glob("*.py")), Path(sources.__file__)]
     return digest(*code, platform.system(), platform.machine())
 
 
 @dataclass(frozen=True)
 class _Export:
+    """One build, in a temporary folder."""
+
     model: str
     target: str
     """The class to compile: the model, or one that extends it with the modifiers."""
@@ -110,27 +122,26 @@ class _Export:
     toolchain: Toolchain
     work: Path
     update: progress.Update
+    notes: list[str] = field(default_factory=list)
 
     @property
     def copy(self) -> Path:
         return self.work / "copy"
 
-    def write(self, fmu: Path) -> list[str]:
-        """Write the FMU, and return the notes on it."""
+    def write(self, fmu: Path) -> None:
         self.project.write_copy(self.copy)
         for resource in self.project.resources:
             copy_to(resource, self.work / "files" / resource.name)
-        notes = []
         unpacked = self._build(derivatives=True)
         if unpacked is None:
             unpacked = self._build(derivatives=False)
-            notes.append(
+            self.notes.append(
                 f"{self.model} does not compile with directional derivatives, so it was built without. "
                 "Its Jacobians come from finite differences."
             )
         assert unpacked
         if b"STATESET" in (unpacked / "modelDescription.xml").read_bytes():
-            notes.append(
+            self.notes.append(
                 f"{self.model} selects its states as it runs, and such an FMU may fail to initialize. "
                 "Put a free MultiBody body on Periapse.Joints.Root, or choose the states with stateSelect."
             )
@@ -139,7 +150,6 @@ class _Export:
         with zipfile.ZipFile(fmu, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for file in files_under(unpacked):
                 archive.write(file, file.relative_to(unpacked))
-        return notes
 
     def _build(self, derivatives: bool) -> Path | None:
         """The unpacked FMU. None if it fails in a way for which the derivatives may be to blame."""
@@ -156,14 +166,17 @@ class _Export:
         ]
         transcript = run_calls(self.toolchain, calls, folder)
         description = next(folder.glob("*.fmutmp/modelDescription.xml"), None)
-        # The Jacobian for initialization mode often fails, with internal errors, and leaves a sound FMU.
-        failed = [error for error in transcript.errors if not error.text.startswith("Internal error")]
         translated = (folder / "translated").is_file() and (folder / "translated").read_text() == "true"
-        no_jacobian = any(re.search(r"createFMIModelDerivatives\b", error.text) for error in transcript.errors)
-        if description is None or not translated or failed or (derivatives and no_jacobian):
-            if derivatives:
-                return None
+        if any(error.call < len(calls) - 1 for error in transcript.errors):
             raise self._refusal(transcript)
+        # The Jacobian for initialization mode often fails, with internal errors, and leaves a sound FMU.
+        doubts = [error for error in transcript.errors if not error.text.startswith("Internal error")]
+        no_jacobian = any(re.search(r"createFMIModelDerivatives\b", error.text) for error in transcript.errors)
+        if derivatives and (description is None or not translated or doubts or no_jacobian):
+            return None
+        if description is None or not translated:
+            raise self._refusal(transcript)
+        self.notes.extend(f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts)
         self._name_sources_plainly(description.with_name("sources"))
         try:
             compiler = self.toolchain.c_compiler()

@@ -22,6 +22,8 @@ _MESSAGE = re.compile(
 
 @dataclass(frozen=True)
 class Message:
+    call: int
+    """The index of the call that it answers."""
     level: str
     text: str
     file: str | None
@@ -45,7 +47,7 @@ def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path, download
     library_path = folder / (PACKAGE_FOLDER if download else "no-libraries")
     library_path.mkdir(parents=True, exist_ok=True)
     # OMPython drains the messages after each expression, so they are saved within it.
-    steps = [f'{call}; said := getErrorString(); writeFile("messages.txt", said, append=true)' for call in calls]
+    steps = [f'{call}; said := getErrorString(); writeFile("{index}.txt", said)' for index, call in enumerate(calls)]
     steps.append('writeFile("finished", "")')
     if os.geteuid() == 0:
         # omc refuses to start its server as root. A script needs none.
@@ -67,13 +69,14 @@ def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path, download
     if not (folder / "finished").exists():
         last = "\n  ".join(line for line in printed.strip().splitlines()[-6:] if line not in ("", "true"))
         raise InputError(f"OpenModelica stopped before it had finished. Try `periapse doctor`.\n  {last}".strip())
-    return Transcript(printed, _parse((folder / "messages.txt").read_text(encoding="utf-8", errors="replace")))
+    return Transcript(printed, tuple(message for index in range(len(calls)) for message in _messages(folder, index)))
 
 
-def _parse(text: str) -> tuple[Message, ...]:
+def _messages(folder: Path, call: int) -> list[Message]:
+    text = (folder / f"{call}.txt").read_text(encoding="utf-8", errors="replace")
     heads = list(_MESSAGE.finditer(text))
     ends = [head.start() for head in heads[1:]] + [len(text)]
-    return tuple(
-        Message(head["level"], text[head.end() : end].strip(), head["file"], int(head["line"] or 0) or None)
+    return [
+        Message(call, head["level"], text[head.end() : end].strip(), head["file"], int(head["line"] or 0) or None)
         for head, end in zip(heads, ends, strict=False)
-    )
+    ]

@@ -76,6 +76,21 @@ def test_a_change_to_a_source_a_library_or_a_packed_file_is_compiled(chain, tmp_
     assert any(word in str(refusal("Chain", **chain_in(tmp_path, **change))) for word in ("absent", "Gains.c"))
 
 
+def test_a_shared_library_of_an_external_function_is_packed(tmp_path):
+    library = tmp_path / "Resources/Library/libhalf.so"
+    library.parent.mkdir(parents=True)
+    code = write(tmp_path / "half.c", "double half(double u) { return u / 2; }")
+    subprocess.run(["cc", "-shared", "-fPIC", "-nostdlib", "-o", library, code], check=True)
+    source = """
+        model Half
+          function half input Real u; output Real y; external "C" annotation(Library = "half"); end half;
+          output Real y = half(time);
+        end Half;"""
+    build = build_modelica("Half", files=[write(tmp_path / "Half.mo", source)])
+    library.unlink()
+    assert simulate(build.path, 3)["y"][-1] == 1.5
+
+
 def test_a_flag_reaches_the_compiler(chain, tmp_path):
     assert "noSuchOption" in str(refusal("Chain", **chain_in(tmp_path), flags=["--noSuchOption"]))
 
@@ -117,7 +132,7 @@ def test_an_error_inside_a_package_names_the_file_that_has_it(tmp_path):
 
 def test_too_few_equations_are_refused(tmp_path):
     file = write(tmp_path / "M.mo", "model M Real x; Real y; equation der(x) = y; end M;")
-    assert "Too few equations" in str(refusal("M", files=[file]))
+    assert str(refusal("M", files=[file])).count("Too few equations") == 1
 
 
 @pytest.mark.parametrize("modifiers", [None, {"n": 1}])
