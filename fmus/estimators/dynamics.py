@@ -132,6 +132,8 @@ class Dynamics:
             tunable = all(v.variability != "fixed" for v in self.layout.parameters)
             how = "set in event mode" if tunable else "with a new initialization for each value"
             notes.append(f"The sensitivities to {', '.join(self._parameters)} come from finite differences, {how}.")
+        if self.layout.description.indicator_count and self.layout.method != "ukf":
+            notes.append("Its model has state events. Jacobians do not see a jump of the states at one; the UKF does.")
         notes += [f"Warning about its model: {text}." for partials in self._partials() for text in partials.warnings]
         return list(dict.fromkeys(notes))
 

@@ -151,10 +151,11 @@ class Estimator:
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""
-        shape, value = self._shapes[name][1], innovation.value
+        shape, value = self._shapes[name][1], np.where(np.isfinite(innovation.value), innovation.value, 0.0)
+        sigma = np.sqrt(innovation.covariance.diagonal())
         return {
-            name + "_innovation": _shaped(np.where(value == value, value, 0.0), shape),
-            name + "_innovation_sigma": _shaped(np.sqrt(innovation.covariance.diagonal()), shape),
+            name + "_innovation": _shaped(value, shape),
+            name + "_normalized": _shaped(value / np.where(sigma, sigma, np.inf), shape),
             name + "_used": innovation.used,
         }
 

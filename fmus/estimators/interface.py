@@ -14,19 +14,22 @@ from ..runtime.ports import COMPANION, Input, Output, Parameter, Port
 from .layout import Layout
 from .quantities import Quantity
 
+COVARIANCE_OF = "Covariance of the errors in: "
+"""It begins the description of the output `covariance`, which so tells the order of its rows."""
+
 _DTYPES = {"real": float, "integer": int, "boolean": bool, "string": str, "binary": bytes}
 _Ports = Iterator[tuple[str, Port]]
 
 
-def _spread(layout: Layout, quantity: Quantity) -> Unit | None:
+def spread_unit(quantity: Quantity, attitude: bool = False) -> Unit | None:
     """The unit of a difference."""
-    if quantity.name in layout.quaternions:
+    if attitude:
         return Unit("rad")
     unit = quantity.unit
     return dataclasses.replace(unit, relative=True) if unit and (unit.offset or unit.name in ("K", "degC")) else unit
 
 
-def _per_root_second(unit: Unit | None) -> Unit | None:
+def per_root_second(unit: Unit | None) -> Unit | None:
     return unit and Unit("1/sqrt(s)" if unit.name == "1" else f"({unit.name})/sqrt(s)", relative=unit.relative)
 
 
@@ -41,14 +44,15 @@ def _inputs(layout: Layout) -> _Ports:
         kind, about = _DTYPES[first.kind], first.description
         yield name, Input(start, shape=shape, unit=quantity.unit, dtype=kind, previous=previous, description=about)
         if all((v.type, v.variability) == ("Float64", "continuous") for v in quantity.variables):
-            unit = quantity.unit and _spread(layout, dataclasses.replace(quantity, name=""))
+            unit = spread_unit(quantity)
             yield name + "_noise", _sigma(0.0, shape, unit, f"Sigma of the error of {name}, held over a step")
             yield name + "_relative_noise", _sigma(0.0, shape, "1", f"A further sigma, as a share of {name}")
 
 
 def _measurements(layout: Layout) -> _Ports:
     for name, quantity in layout.measured.items():
-        shape, unit, attitude = layout.error_shape(quantity), _spread(layout, quantity), name in layout.quaternions
+        attitude = name in layout.quaternions
+        shape, unit = layout.error_shape(quantity), spread_unit(quantity, attitude)
         start, about = (1, 0, 0, 0) if attitude else None, f"The sensor's reading of {name}"
         reading = Input(start, shape=quantity.shape, unit=quantity.unit, measurement=True, description=about)
         yield name + "_measured", reading
@@ -58,14 +62,15 @@ def _measurements(layout: Layout) -> _Ports:
             yield name + "_relative_noise", _sigma(0.0, shape, "1", "A further sigma, as a share of the reading")
         yield name + "_gate", _sigma(math.inf, (), None, f"A reading of {name} whose NIS reaches this is not used")
         yield name + "_innovation", Output(shape=shape, unit=unit, description=f"The reading less the predicted {name}")
-        yield name + "_innovation_sigma", Output(shape=shape, unit=unit, description="Its predicted sigma")
+        yield name + "_normalized", Output(shape=shape, unit="1", description=f"The innovation of {name}, in sigmas")
         yield name + "_nis", Output(measurement=True, description=f"Normalized innovation squared of {name}")
         yield name + "_used", Output(False, description=f"Whether the last reading of {name} was used")
 
 
 def _tuning(layout: Layout) -> _Ports:
     for name, quantity in layout.carried.items():
-        shape, unit, attitude = layout.error_shape(quantity), _spread(layout, quantity), name in layout.quaternions
+        attitude = name in layout.quaternions
+        shape, unit = layout.error_shape(quantity), spread_unit(quantity, attitude)
         size = np.abs(quantity.declared("nominal", 0.0))
         if name in layout.estimated:
             about = f"Initial estimate of {name}"
@@ -76,7 +81,7 @@ def _tuning(layout: Layout) -> _Ports:
             yield name + "_guess", Parameter(0.0, shape=shape, unit=unit, description=about)
         sigma0 = 1.0 if attitude else np.where(size > 0, size, 1.0)
         yield name + "_sigma0", _sigma(sigma0, shape, unit, f"Sigma of the initial estimate of {name}")
-        yield name + "_process", _sigma(0.0, shape, _per_root_second(unit), f"Density of the noise that drives {name}")
+        yield name + "_process", _sigma(0.0, shape, per_root_second(unit), f"Density of the noise that drives {name}")
         for ending, bound, none in () if attitude else (("_min", "minimum", -math.inf), ("_max", "maximum", math.inf)):
             about = f"The estimate's {bound}"
             yield name + ending, Parameter(quantity.declared(bound, none), unit=quantity.unit, description=about)
@@ -93,14 +98,15 @@ def _estimates(layout: Layout) -> _Ports:
         about = f"Sigma of {name}" + ", as angles about the body axes" * (name in layout.quaternions)
         yield (
             name + "_sigma",
-            Output(shape=layout.error_shape(quantity), unit=_spread(layout, quantity), description=about),
+            Output(
+                shape=layout.error_shape(quantity),
+                unit=spread_unit(quantity, name in layout.quaternions),
+                description=about,
+            ),
         )
     if layout.covariance:
         size = layout.size - sum(layout.places(quantity) is not None for quantity in layout.quaternions.values())
-        yield (
-            "covariance",
-            Output(shape=(size, size), description="Of the errors, in the order of the `_sigma` outputs"),
-        )
+        yield "covariance", Output(shape=(size, size), description=COVARIANCE_OF + "; ".join(layout.carried))
 
 
 def ports(layout: Layout, taken: set[str]) -> dict[str, Port]:

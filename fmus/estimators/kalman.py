@@ -26,7 +26,7 @@ class Kalman(Block):
     quaternions = Option((), description="The states and outputs that are unit quaternions")
     current = Option((), description="The model's inputs that are read at this tick, rather than the one before")
     outputs = Option(None, description="The further variables to estimate. The default is the model's real outputs")
-    covariance = Option(False, description="Whether the whole covariance is an output")
+    output_covariance = Option(False, description="Whether the whole covariance is an output")
 
     linearize_every = Parameter(math.inf, unit="s", minimum=1e-12, description="Longest time that one Jacobian serves")
     divergence_sigma = Parameter(5.0, minimum=0, description="It has diverged if the median innovation is beyond this")
@@ -42,21 +42,23 @@ class Kalman(Block):
     def setup(self) -> None:
         self._parameters = operator.itemgetter(*(n for n, port in self._ports.items() if isinstance(port, Parameter)))
         self._warned = False
-        self._begin(self.experiment.start)
+        # Only its outputs are kept, for a `previous` input that reads them at the start.
+        self._begun(self.experiment.start)
 
-    def _begin(self, t: float) -> None:
+    def _begun(self, t: float) -> Estimator:
         state = vars(self)
         try:
-            self._estimator = Estimator(self.model, self._layout, state, t)
-            state.update(self._estimator.estimates())
+            estimator = Estimator(self.model, self._layout, state, t)
+            state.update(estimator.estimates())
         except ModelError as error:
             raise BlockError(f"its model fails at its start values and guesses: {error}") from None
         self._tuned = self._parameters(state)
+        return estimator
 
     def step(self, t: float, dt: float) -> None:
         if not dt:
             # The inputs are known only now, and the model's initial states may depend on them.
-            self._begin(t)
+            self._estimator = self._begun(t)
         state, estimator = vars(self), self._estimator
         if not all(map(operator.is_, tuning := self._parameters(state), self._tuned)):
             estimator.tune(state)

@@ -12,7 +12,7 @@ import numpy as np
 from ..runtime.block import BlockError
 from ..runtime.description import MODEL_EXCHANGE, Description, Variable
 from ..runtime.probe import state_variables
-from .quantities import Quantity, quantities
+from .quantities import Quantity, by_any_name, quantities
 
 BIAS = "_bias"
 METHODS = ("ekf", "mekf", "ukf")
@@ -58,9 +58,7 @@ class Layout:
             if value not in choices:
                 raise BlockError(f"build.{key} is {value!r}. It must be one of: {', '.join(choices)}")
         reals = [v for v in description.variables if v.type == "Float64" and v.causality != "independent"]
-        # An output comes last, so that it stands for the state that OpenModelica has renamed.
-        reals.sort(key=lambda variable: variable.causality == "output")
-        self._known = {v.plain_name: Quantity(v.plain_name, v.shape, (v,)) for v in reals} | quantities(reals)
+        self._known = by_any_name(reals)
         self._places: dict[tuple[int, int], int] = {}
         self.size = 0
         self.carried = self._states(reals)
@@ -78,7 +76,7 @@ class Layout:
         inputs = {(v.type, v.reference): v for v in reversed(description.variables) if v.causality == "input"}
         self.inputs = quantities(v for v in reversed(inputs.values()) if not self._is_estimated(v))
         self.current = _names(options, "current")
-        self.covariance = bool(options.get("covariance"))
+        self.covariance = bool(options.get("output_covariance"))
         outputs = quantities(v for v in reals if v.causality == "output")
         if options.get("outputs") is not None:
             outputs = self._chosen(options, "outputs")
@@ -157,6 +155,12 @@ class Layout:
         for name, quantity in self.measured.items():
             if any(v.causality in ("input", "parameter") and not self._is_estimated(v) for v in quantity.variables):
                 raise BlockError(f"build.measure: {name} is given to the model. Measure an output, or estimate it too")
+        fixed = [variable.name for variable in self.parameters if variable.variability == "fixed"]
+        if fixed and (discrete := self.description.discrete_states):
+            raise BlockError(
+                f"each new value of {fixed[0]} needs a new initialization, at which its model would forget the "
+                f"discrete variable {discrete[0]}. Make {fixed[0]} an input, or fit it by least squares"
+            )
         alone = self.description.interfaces[MODEL_EXCHANGE].once_per_process
         if alone and (self.method == "ukf" or self.parameters):
             raise BlockError(

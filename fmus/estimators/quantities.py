@@ -61,3 +61,9 @@ def quantities(variables: Iterable[Variable]) -> dict[str, Quantity]:
         else:
             result |= {v.plain_name: Quantity(v.plain_name, v.shape, (v,)) for v in members.values()}
     return result
+
+
+def by_any_name(variables: Iterable[Variable]) -> dict[str, Quantity]:
+    """Whole quantities, and their scalars too. An output stands for the state that OpenModelica has renamed."""
+    ordered = sorted(variables, key=lambda variable: variable.causality == "output")
+    return {v.plain_name: Quantity(v.plain_name, v.shape, (v,)) for v in ordered} | quantities(ordered)

@@ -140,6 +140,11 @@ class Description:
         return {variable.name: variable for variable in self.variables}
 
     @property
+    def discrete_states(self) -> list[str]:
+        """The variables that may remember something beside the continuous states."""
+        return [v.name for v in self.variables if v.variability == "discrete" and v.causality in ("local", "output")]
+
+    @property
     def from_openmodelica(self) -> bool:
         return "OpenModelica" in self.tool
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import pickle
 import weakref
 from collections.abc import Mapping, Sequence
 from ctypes import c_double, c_size_t, c_void_p
@@ -89,6 +90,8 @@ class Probe:
             fmu, integrator = self._live
             # OpenModelica's saved state corrupts the parameters.
             able = fmu.capabilities.serializes_state and not fmu.description.from_openmodelica
+            if not able and (discrete := fmu.description.discrete_states):
+                raise pickle.PicklingError(f"its model cannot save the discrete variable {discrete[0]}")
             state["_saved"] = (integrator.position(), self._sent.copy(), fmu.serialize() if able else None)
         return state | {"_live": None}
 
