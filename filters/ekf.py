@@ -9,6 +9,10 @@ from .kalman import Expectation, Filter
 from .model import Array
 from .space import Space
 
+_SEVERE = 0.99
+"""An update that removes more than this share of a variance is made on the covariance's root, which is slower but
+cannot lose its sign by cancellation."""
+
 
 class Ekf(Filter):
     """The extended Kalman filter. It adds a correction to a quaternion's four numbers, and scales them to unit length.
@@ -51,6 +55,9 @@ class Ekf(Filter):
         cross = covariance.dot(jacobian.T)
 
         def remaining(gain: Array) -> Array:
+            if jacobian.dot(gain).diagonal().max() < _SEVERE:
+                kept = covariance - gain.dot(cross.T)
+                return kept - kept.dot(jacobian.T).dot(gain.T)
             root = square_root(covariance)
             kept = root - gain.dot(jacobian.dot(root))
             return kept.dot(kept.T)

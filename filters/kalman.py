@@ -50,7 +50,7 @@ class Expectation(NamedTuple):
     cross: Array
     """The covariance of the state's error with the reading's."""
     remaining: Callable[[Array], Array]
-    """For any gain K, the covariance of the state's error less K times the reading's, as a sum of squares."""
+    """For any gain K, the covariance of the state's error less K times the reading's: Joseph's form."""
 
 
 class Filter(ABC):
@@ -84,7 +84,7 @@ class Filter(ABC):
         self.covariance = np.array(covariance, dtype=float)
         if self.covariance.shape != (self.space.dimension,) * 2:
             raise ValueError(f"the covariance must have {self.space.dimension} rows and columns, 3 for a quaternion")
-        self.process = np.broadcast_to(np.asarray(process, dtype=float), self.space.dimension)
+        self.process = process
         self.scales = np.array(np.broadcast_to(scales, len(x)), dtype=float)
         self.bound(lower, upper)
         self.retreats = 0
@@ -98,6 +98,15 @@ class Filter(ABC):
         for q in self.space.quaternions:
             self.lower[q : q + 4], self.upper[q : q + 4] = -math.inf, math.inf
         self._bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @property
+    def process(self) -> Array:
+        return self._process
+
+    @process.setter
+    def process(self, densities: ArrayLike) -> None:
+        self._process = np.broadcast_to(np.array(densities, dtype=float), self.space.dimension)
+        self._drive = np.diag(self._process)[:, self._process != 0]
 
     @property
     def sigma(self) -> Array:
@@ -188,22 +197,22 @@ class Filter(ABC):
 
     def _discretized(self, start: Array, motion: Motion, dt: float) -> tuple[Array, Array]:
         """The transition of the error, and the noise that it gathers."""
-        size, width = self.space.size, motion.jacobians.shape[1]
-        noise, scales = np.zeros((width, self.space.dimension)), self.scales
+        size, width, curved = self.space.size, motion.jacobians.shape[1], self.space.quaternions
+        noise, scales = np.zeros((width, self._drive.shape[1])), self.scales
         if width > size:
             scales = np.ones(width)
             scales[:size] = self.scales
-        transition = covariance = np.empty(0)
-        for index, jacobian in enumerate(motion.jacobians):
-            noise[:size] = self.space.basis(motion.middles[index]) * self.process
-            piece, added = discretize(jacobian, noise, dt / len(motion.jacobians), scales)
+        transition = covariance = self.covariance
+        for index in range(pieces := len(motion.jacobians)):
+            noise[:size] = self.space.basis(motion.middles[index]).dot(self._drive) if curved else self._drive
+            piece, added = discretize(motion.jacobians[index], noise, dt / pieces, scales)
             if index:
                 piece, added = piece.dot(transition), piece.dot(covariance).dot(piece.T) + added
             transition, covariance = piece, added
         if width > size:
             held = transition[:size, size:]
             transition, covariance = transition[:size, :size], covariance[:size, :size] + held.dot(held.T)
-        if not self.space.quaternions:
+        if not curved:
             return transition, covariance
         projection = self.space.projection(motion.end)
         return projection.dot(transition).dot(self.space.basis(start)), projection.dot(covariance).dot(projection.T)
@@ -220,6 +229,8 @@ def _weight(spread: Array, present: np.ndarray | None) -> Array:
     """The inverse of an innovation's covariance, with zeros for the numbers that are missing."""
     if present is not None:
         return inverse(spread * np.outer(present, present))
+    if len(spread) == 1 and spread[0, 0]:
+        return 1 / spread
     try:
         return np.linalg.inv(spread)
     except np.linalg.LinAlgError:

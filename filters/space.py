@@ -35,7 +35,9 @@ class Space:
         return x
 
     def plus(self, x: Array, error: Array) -> Array:
-        moved = x + self._selection @ error
+        if not self._blocks:
+            return x + error
+        moved = x + self._selection.dot(error)
         for numbers, angles in self._blocks:
             if self.additive:
                 q = rotations.multiply(x[numbers], (2.0, *error[angles].tolist()))

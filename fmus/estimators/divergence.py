@@ -14,6 +14,7 @@ class Watch:
         self._recent: deque[float] = deque(maxlen=samples)
         self.report: str | None = None
         """What to tell the user, once it has diverged."""
+        self.time: float | None = None
 
     def see(self, time: float, nis: float, limit: float) -> None:
         """`nis` is for each number of the reading, so it should be near 1."""
@@ -23,6 +24,7 @@ class Watch:
         median = statistics.median(self._recent)
         self.lost = median > limit
         if self.lost and self.report is None:
+            self.time = time
             self.report = (
                 f"The filter diverged at t = {time:.6g} s: its last {len(self._recent)} readings of {self.sensor} were "
                 f"typically {median**0.5:.3g} sigma from their predictions. Check that sensor, its unit and its noise, "

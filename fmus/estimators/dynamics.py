@@ -149,9 +149,7 @@ class Dynamics:
                     time, middle = start + (stop - start) * (piece + 0.5) / pieces, np.append(states[piece], point[n:])
                     slope = probe.evaluate(self._motion, time, middle, moved)
                     jacobians[piece, :n, index] = (slope - slopes[piece]) / step
-        jacobians[:, :n, :n] = matrices[:, :, :n]
-        if len(self._carried) > n:
-            jacobians[:, :n, self._carried[n:]] = matrices[:, :, self._in_point[n:]]
+        self._spread(matrices, jacobians[:, :n])
         if len(noisy):
             jacobians[:, :n, size:] = matrices.take(noisy, axis=2) * self.input_noise[noisy]
         end, middles = x.copy(), x[None].repeat(pieces, axis=0)
@@ -173,7 +171,7 @@ class Dynamics:
             value, matrix = self._probe.differentiate(partials, time, point, self._values(x))
             for index, probe, step, moved in self._steps(x):
                 jacobian[:, index] = (probe.evaluate(partials, time, point, moved) - value) / step
-        jacobian[:, self._carried] = matrix[:, self._in_point]
+        self._spread(matrix, jacobian)
         return value + selection.dot(x), jacobian
 
     def observe(self, sensor: str, points: Array, time: float) -> Array:
@@ -192,6 +190,13 @@ class Dynamics:
 
     def _partials(self) -> list[Partials]:
         return [self._motion, *(sensor.partials for sensor in self._sensors.values() if sensor.partials is not None)]
+
+    def _spread(self, by_point: Array, by_state: Array) -> None:
+        """Copy the columns of the FMU's Jacobian to their places in the filter's."""
+        n = self.states
+        by_state[..., :n] = by_point[..., :n]
+        if len(self._carried) > n:
+            by_state[..., self._carried[n:]] = by_point[..., self._in_point[n:]]
 
     def _at(self, x: Array) -> Array:
         point = self._point.copy()

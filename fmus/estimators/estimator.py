@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...filters import Ekf, Filter, Innovation, Mekf, Ukf
+from ...filters import Ekf, Filter, Innovation, Mekf, Ukf, diagnostics
 from ..runtime.block import BlockError
+from ..runtime.description import element_names
 from ..runtime.model import Model
 from ..runtime.probe import Array
 from .divergence import Watch
@@ -43,6 +44,7 @@ class Estimator:
         self._derived = self._add_sensors()
         self.set_inputs(settings)
         self.filter = self._start(settings, time, starts)
+        self._started, self._prior = time, self.filter.sigma
         self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
         self.tune(settings)
 
@@ -178,10 +180,29 @@ class Estimator:
         return found
 
     @property
+    def model_notes(self) -> list[str]:
+        rejected = f"Its model failed at {self.filter.retreats} trial values, which were rejected for nearer ones."
+        return self.dynamics.notes + [rejected] * (self.filter.retreats > 0)
+
+    @property
     def notes(self) -> list[str]:
-        notes = self.dynamics.notes + [watch.report for watch in self.watches.values() if watch.report]
-        if self.filter.retreats:
-            notes.append(
-                f"Its model failed at {self.filter.retreats} trial values, which were rejected for nearer ones."
-            )
+        notes = self.model_notes + [watch.report for watch in self.watches.values() if watch.report]
+        if self.filter.time > self._started and (constants := self.layout.estimated):
+            names = [n for name, q in constants.items() for n in element_names(name, self.layout.error_shape(q))]
+            at = np.concatenate([self.errors[name] for name in constants])
+            groups = diagnostics.undetermined(self._prior[at], self.filter.covariance[np.ix_(at, at)])
+            notes += [undetermined([names[index] for index in group]) for group in groups]
         return notes
+
+
+def undetermined(names: Sequence[str]) -> str:
+    """What to tell the user of a group that `diagnostics.undetermined` has found."""
+    if len(names) == 1:
+        return (
+            f"Warning: {names[0]} cannot be told from the data, so its estimate rests on its guess. "
+            "Measure something that it affects, or excite the model more."
+        )
+    return (
+        f"Warning: {', '.join(names[:-1])} and {names[-1]} cannot be told apart. The data fix only a combination of "
+        "them, and the rest comes from the guesses. Give one a known value, or measure more."
+    )

@@ -25,10 +25,9 @@ class _Partials(ctypes.Structure):
     _fields_ = [
         ("unknowns", c_void_p),
         *((name, c_size_t) for name in ("variables", "rows", "columns")),
-        ("derivatives", c_int),
-        ("exact", c_int),
-        ("groups", c_size_t),
-        *((name, c_void_p) for name in ("group", "pattern", "work")),
+        *((name, c_int) for name in ("derivatives", "exact", "sparse")),
+        ("entry_count", c_size_t),
+        *((name, c_void_p) for name in ("entries", "work")),
     ]
 
 
@@ -39,17 +38,18 @@ def _declared(description: Description, unknowns: Sequence[Variable], knowns: Se
             listed = {description.by_name[name].reference for name in unknown.dependencies}
             row[:] = [known.reference in listed for known in knowns]
     rows, columns = ([variable.size for variable in group] for group in (unknowns, knowns))
-    return np.ascontiguousarray(pattern.repeat(rows, axis=0).repeat(columns, axis=1))
+    return pattern.repeat(rows, axis=0).repeat(columns, axis=1)
 
 
-def _grouped(pattern: NDArray[np.bool_]) -> NDArray[np.intc]:
-    """Greedy colouring: each column joins the first group with which it shares no row."""
+def _entries(pattern: NDArray[np.bool_]) -> NDArray[np.intc]:
+    """The group, row and column of each. A column joins the first group with which it shares no row."""
     taken = np.zeros((pattern.shape[1], pattern.shape[0]), dtype=bool)
     group = np.zeros(pattern.shape[1], dtype=np.intc)
     for index, column in enumerate(pattern.T):
         group[index] = np.argmin(taken[:, column].any(axis=1))
         taken[group[index]] |= column
-    return group
+    rows, columns = pattern.nonzero()
+    return np.column_stack([group[columns], rows, columns])[np.argsort(group[columns], kind="stable")].astype(np.intc)
 
 
 class Partials:
@@ -64,26 +64,29 @@ class Partials:
         self._of_derivatives = unknowns is None
         self._pattern = _declared(description, self.unknowns, self.knowns)
         self.rows, self.columns = self._pattern.shape
-        self._group = _grouped(self._pattern)
+        self._entries = _entries(self._pattern)
+        self._groups = int(self._entries[:, 0].max(initial=-1)) + 1
         self._width = sum(v.size for v in state_variables(description) + continuous_inputs(description))
         self._warnings: list[str] = []
         self._sparse = False
         allowed = all(v.causality == "output" or v in derivatives for v in self.unknowns)
-        self._bind(description.interfaces[MODEL_EXCHANGE].directional_derivatives and allowed, 0)
+        self._bind(description.interfaces[MODEL_EXCHANGE].directional_derivatives and allowed, False)
 
-    def _bind(self, exact: bool, groups: int) -> None:
+    def _bind(self, exact: bool, sparse: bool) -> None:
         self._references = references([variable.reference for variable in self.unknowns])
         self._work = np.empty(3 * self.rows + 2 * self._width)
-        sizes = (len(self.unknowns), self.rows, self.columns, self._of_derivatives, exact, groups)
-        buffers = (array.ctypes.data for array in (self._group, self._pattern, self._work))
+        self.results = (np.empty(self.rows), np.empty((self.rows, self.columns)))
+        self.targets = [array.ctypes.data for array in self.results]
+        sizes = (len(self.unknowns), self.rows, self.columns, self._of_derivatives, exact, sparse, len(self._entries))
+        buffers = (array.ctypes.data for array in (self._entries, self._work))
         self._struct = _Partials(ctypes.addressof(self._references), *sizes, *buffers)
         self.address = ctypes.addressof(self._struct)
 
-    def __getstate__(self) -> tuple[dict[str, Any], bool, int]:
-        plain = {name: value for name, value in vars(self).items() if name not in ("_references", "_struct", "_work")}
-        return plain, self.exact, self._struct.groups
+    def __getstate__(self) -> tuple[dict[str, Any], bool, bool]:
+        plain = {name: value for name, value in vars(self).items() if name not in ("_references", "_struct")}
+        return plain, self.exact, bool(self._struct.sparse)
 
-    def __setstate__(self, state: tuple[dict[str, Any], bool, int]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], bool, bool]) -> None:
         vars(self).update(state[0])
         self._bind(*state[1:])
 
@@ -95,11 +98,11 @@ class Partials:
     @property
     def evaluations(self) -> int:
         """How many directions a Jacobian takes."""
-        return self._struct.groups + 1 if self._struct.groups else self.columns
+        return self._groups + 1 if self._struct.sparse else self.columns
 
     @property
     def warnings(self) -> list[str]:
-        if self._sparse and not self._struct.groups:
+        if self._sparse and not self._struct.sparse:
             return [*self._warnings, "its declared dependencies miss one, so its Jacobian is taken column by column"]
         return self._warnings
 
@@ -113,14 +116,12 @@ class Partials:
                 break
             except FmuError:
                 continue
-        groups = int(self._group.max(initial=0)) + 1
-        self._sparse = groups + 1 < self.columns and not self._warnings
-        self._struct.groups = groups if self._sparse else 0
+        self._struct.sparse = self._sparse = self._groups + 1 < self.columns and not self._warnings
 
     def _compare(self, probe: Probe, time: float, point: Array, values: Values, size: Array) -> None:
         offered, self._struct.exact = self.exact, False
         try:
-            result, differences = probe.differentiate(self, time, point, values)
+            result, differences = map(np.copy, probe.differentiate(self, time, point, values))
         finally:
             self._struct.exact = offered
         scaled = np.abs(differences) * size[: self.columns]

@@ -108,16 +108,15 @@ class Probe:
 
     def evaluate(self, partials: Partials, time: float, point: Array, values: Values) -> Array:
         result = np.empty(partials.rows)
-        arguments = (partials.address, time, _pointer(point), _pointer(result), None)
+        arguments = (partials.address, time, point.tobytes(), _pointer(result), None)
         self._check(_library().periapse_evaluate(self._ready(time, point, values), *arguments))
         return result
 
     def differentiate(self, partials: Partials, time: float, point: Array, values: Values) -> tuple[Array, Array]:
-        """The values of the partials' variables, and their Jacobian."""
-        result, matrix = np.empty(partials.rows), np.empty((partials.rows, partials.columns))
-        arguments = (partials.address, time, _pointer(point), _pointer(result), _pointer(matrix))
-        self._check(_library().periapse_evaluate(self._ready(time, point, values), *arguments))
-        return result, matrix
+        """The values of the partials' variables, and their Jacobian. The next call overwrites both arrays."""
+        probe = self._ready(time, point, values)
+        self._check(_library().periapse_evaluate(probe, partials.address, time, point.tobytes(), *partials.targets))
+        return partials.results
 
     def propagate(
         self, partials: Partials, start: float, stop: float, pieces: int, point: Array, values: Values

@@ -18,6 +18,9 @@ typedef struct {
     const double *scales;   /* the nominal size of each element of a point */
 } Probe;
 
+/* A dependency that the FMU declares. The columns of one group share no row, and a group's entries are adjacent. */
+typedef struct { int group, row, column; } Entry;
+
 /* Some variables, and how to differentiate them. Mirrored in partials.py. */
 typedef struct {
     const unsigned *unknowns;
@@ -25,9 +28,9 @@ typedef struct {
     size_t columns;      /* the states alone, or a whole point */
     int derivatives;     /* whether the unknowns are the states' derivatives */
     int exact;           /* whether to ask for directional derivatives */
-    size_t groups;       /* 0 where every column is taken alone */
-    const int *group;    /* of each column. The columns of one group share no row */
-    const bool *pattern; /* rows × columns: where the FMU declares a dependency */
+    int sparse;          /* whether to use the entries, rather than take each column alone */
+    size_t entry_count;
+    const Entry *entries;
     double *work;        /* 3 rows + 2 points */
 } Partials;
 
@@ -86,7 +89,11 @@ static int read_values(Probe *p, Partials *d, double *values) {
 }
 
 static double known(const Probe *p, size_t j) { return j < p->g->states ? p->g->x[j] : p->sent[j - p->g->states]; }
-static double size_of(const Probe *p, size_t j) { return fmax(fabs(known(p, j)), p->scales[j]); }
+
+static double size_of(const Probe *p, size_t j) {
+    double size = fabs(known(p, j));
+    return size > p->scales[j] ? size : p->scales[j];
+}
 
 /* The values a little way along a direction, with no event. */
 static int displaced(Probe *p, Partials *d, const double *seed, double share, double *values) {
@@ -136,44 +143,53 @@ static int by_columns(Probe *p, Partials *d, const double *values, double *matri
 /* Curtis, Powell and Reid's method, and then one more product in a direction of no special kind. That one shows
    whether the declared pattern has missed an entry at this point, which a check at the start cannot promise. */
 static int by_groups(Probe *p, Partials *d, const double *values, double *matrix, bool *sound) {
-    double *result = d->work, *seed = d->work + 3 * d->rows;
+    double *result = d->work, *sizes = d->work + 2 * d->rows, *seed = d->work + 3 * d->rows;
     size_t columns = d->columns;
+    const Entry *entry = d->entries, *end = entry + d->entry_count;
     memset(matrix, 0, d->rows * columns * sizeof(double));
-    for (int group = 0; group < (int)d->groups; group++) {
-        for (size_t j = 0; j < columns; j++) seed[j] = d->group[j] != group ? 0 : d->exact ? 1 : size_of(p, j);
+    while (entry < end) {
+        const Entry *first = entry;
+        memset(seed, 0, columns * sizeof(double));
+        for (; entry < end && entry->group == first->group; entry++)
+            seed[entry->column] = d->exact ? 1 : size_of(p, entry->column);
         TRY(product(p, d, values, seed, result));
-        for (size_t j = 0; j < columns; j++)
-            for (size_t i = 0; seed[j] && i < d->rows; i++)
-                if (d->pattern[i * columns + j]) matrix[i * columns + j] = result[i] / seed[j];
+        for (const Entry *e = first; e < entry; e++) matrix[e->row * columns + e->column] = result[e->row] / seed[e->column];
     }
     /* Multiples of the golden ratio, modulo 1, are as unlike each other as numbers can be. */
     for (size_t j = 0; j < columns; j++) seed[j] = size_of(p, j) * (0.5 + (double)((j + 1) * 40503 % 65536) / 65536);
     TRY(product(p, d, values, seed, result));
-    *sound = true;
-    for (size_t i = 0; i < d->rows; i++) {
-        double gap = result[i], size = 0;
-        for (size_t j = 0; j < columns; j++)
-            if (d->pattern[i * columns + j]) {
-                double term = matrix[i * columns + j] * seed[j];
-                gap -= term, size += fabs(term);
-            }
-        *sound &= fabs(gap) <= (d->exact ? 1e-11 : 1e-6) * size;
+    memset(sizes, 0, d->rows * sizeof(double));
+    for (entry = d->entries; entry < end; entry++) {
+        double term = matrix[entry->row * columns + entry->column] * seed[entry->column];
+        result[entry->row] -= term, sizes[entry->row] += fabs(term);
     }
+    *sound = true;
+    for (size_t i = 0; i < d->rows; i++)
+        *sound &= fabs(result[i]) <= (d->exact ? 1e-11 : 1e-6) * sizes[i] && isfinite(sizes[i]);
     return OK;
 }
 
-/* At the instance's point. Where an entry proves to lie outside the pattern, `groups` becomes 0. */
+static bool within_pattern(const Partials *d, const double *matrix) {
+    size_t outside = 0;
+    for (size_t k = 0; k < d->rows * d->columns; k++) outside += matrix[k] != 0;
+    for (const Entry *e = d->entries; e < d->entries + d->entry_count; e++) outside -= matrix[e->row * d->columns + e->column] != 0;
+    return !outside;
+}
+
+/* At the instance's point. Where an entry proves to lie outside the pattern, the pattern is used no more. */
 static int differentiate(Probe *p, Partials *d, double *values, double *matrix) {
     TRY(read_values(p, d, values));
     if (!d->rows) return OK;
     bool sound = false;
-    if (d->groups) TRY(by_groups(p, d, values, matrix, &sound));
-    if (!sound) TRY(by_columns(p, d, values, matrix));
-    for (size_t k = 0; !sound && d->groups && k < d->rows * d->columns; k++)
-        if (matrix[k] != 0 && !d->pattern[k]) d->groups = 0;
-    if (!d->exact && d->columns > p->g->states) TRY(set_inputs(p, p->sent));
-    TRY(place(p->g, p->g->now.time, p->g->x));
-    return finite_values(matrix, d->rows * d->columns, "partial derivatives");
+    if (d->sparse) TRY(by_groups(p, d, values, matrix, &sound));
+    if (!sound) {
+        TRY(by_columns(p, d, values, matrix));
+        TRY(finite_values(matrix, d->rows * d->columns, "partial derivatives"));
+        d->sparse = d->sparse && within_pattern(d, matrix);
+    }
+    if (d->exact) return OK;
+    if (d->columns > p->g->states) TRY(set_inputs(p, p->sent));
+    return place(p->g, p->g->now.time, p->g->x);
 }
 
 /* The values at a point and, unless `matrix` is null, their Jacobian. */

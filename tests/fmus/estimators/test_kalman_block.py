@@ -171,7 +171,7 @@ def test_a_trial_value_at_which_the_model_fails_is_rejected_and_the_estimation_g
     driver = kalman(path, values, method=method, measure=["y"], estimate=["p"])
     block = last(follow(driver, np.arange(100.0), y_measured=np.full(100, 0.5)))
     assert block.p == pytest.approx(0.25, abs=0.01)
-    assert "rejected" in block.notes[-1]
+    assert "rejected" in " ".join(block.notes)
 
 
 @every_method
