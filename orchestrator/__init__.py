@@ -1,0 +1,45 @@
+"""Periapse's Python API. Each name is imported when it is first used, so that the command starts quickly."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError, Interrupted, PeriapseError, Problem, SimulationError
+    from .results.result import Result
+    from .runs.api import check, load, read, run
+    from .runs.replay import replay
+    from .system.spec import System
+
+_HOMES = {
+    "errors": ("InputError", "Interrupted", "PeriapseError", "Problem", "SimulationError"),
+    "results.result": ("Result",),
+    "runs.api": ("check", "load", "read", "run"),
+    "runs.replay": ("replay",),
+    "system.spec": ("System",),
+}
+
+__all__ = [
+    "InputError",
+    "Interrupted",
+    "PeriapseError",
+    "Problem",
+    "Result",
+    "SimulationError",
+    "System",
+    "check",
+    "load",
+    "read",
+    "replay",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from .results import Result
+    from .results.result import Result
 
 Severity = Literal["error", "warning", "note"]
 
@@ -61,6 +61,14 @@ class SimulationError(PeriapseError):
         super().__init__(message)
         self.component = component
         self.time = time
+        self.result = result
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds the rows so far."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
         self.result = result
 
 

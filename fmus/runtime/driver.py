@@ -6,9 +6,10 @@ import copy
 import dataclasses
 import inspect
 import io
+import itertools
 import pickle
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,11 +86,12 @@ class Driver:
             if v.start is not None
         ]
         variables.append(Variable(SEED, 0, "Float64", "parameter", "fixed", (), (0.0,), "exact", None, "Seed of rng"))
+        firsts = itertools.accumulate((variable.size for variable in variables), initial=0)
         interface = Interface(self.cls.__name__, needs_tool=True, saves_state=True, serializes_state=True)
         return Description(
             self.cls.__name__,
             2,
-            tuple(dataclasses.replace(variable, reference=index) for index, variable in enumerate(variables)),
+            tuple(dataclasses.replace(v, reference=first) for v, first in zip(variables, firsts, strict=False)),
             {CO_SIMULATION: interface},
             tool="Periapse",
             summary=inspect.cleandoc(self.cls.__doc__ or "").partition("\n")[0],
@@ -191,6 +193,22 @@ class Driver:
         self.initializing = False
         self._after_setup = {}
         self._untimed = {name: mask for name, mask in self._untimed.items() if np.any(mask)}
+
+    def begin(self, start: float, stop: float | None) -> None:
+        self.span = Span(start, stop)
+
+    @property
+    def terminating(self) -> bool:
+        return self.state["_terminating"]
+
+    def notes(self) -> list[str]:
+        """What the Block has put in its attribute `notes`."""
+        notes = self.state.get("notes")
+        return [str(note) for note in notes] if isinstance(notes, list | tuple) else []
+
+    def sampler(self) -> Callable[[float, float], None]:
+        """`sample`, or the Block's own `step` where that is all it would do."""
+        return self.sample if self.companions or self.state["_measurements"] else self.block.step
 
     def sample(self, t: float, dt: float) -> None:
         state = self.state

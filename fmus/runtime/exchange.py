@@ -208,9 +208,9 @@ class Integrator:
     def settle(self) -> None:
         self.check(native().periapse_settle(self.pointer))
 
-    def advance(self, to: float) -> None:
-        """Integrate up to a time, or until a model asks to terminate."""
-        status = native().periapse_advance(self.pointer, self.time, to, 0)
+    def advance(self, to: float, since: float | None = None) -> None:
+        """Integrate up to a time, or until a model asks to terminate. `since` is the last communication point."""
+        status = native().periapse_advance(self.pointer, self.time if since is None else since, to, 0)
         if status != DISCARD:
             self.check(status)
 

@@ -36,7 +36,7 @@ class Fmi2(Fmu):
 
     def _instantiate(self) -> int | None:
         resources = self.folder / "resources"
-        by_pythonfmu = (resources / "slavemodule.txt").exists()
+        by_pythonfmu = self.by_pythonfmu
         logger = (
             native().periapse_log_literally if by_pythonfmu and not self.description.block else native().periapse_log
         )

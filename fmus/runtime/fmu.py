@@ -41,6 +41,7 @@ class Fmu(ABC):
     def __init__(self, folder: Path, library: Path, description: Description, interface: str, name: str) -> None:
         self.folder, self.description, self.interface, self.name = folder, description, interface, name
         self.capabilities = description.interfaces[interface]
+        self.by_pythonfmu = (folder / "resources" / "slavemodule.txt").exists()
         self.library = _load(library)
         self._functions: dict[str, Any] = {}
         self._state = c_void_p()
@@ -81,10 +82,17 @@ class Fmu(ABC):
     def call(self, name: str, *arguments: Any) -> None:
         self.check(self.function(name)(self.handle, *arguments), name)
 
+    def references_of(self, variables: Sequence[Variable]) -> ctypes.Array[c_uint]:
+        """Before FMI 3 there are no arrays. Those of a Block are exported as scalars whose references follow on."""
+        if self.description.version == 3:
+            return references([variable.reference for variable in variables])
+        return references([v.reference + element for v in variables for element in range(v.size)])
+
     def get(self, variable: Variable) -> list[Any]:
         ending, c_type = self.accessors[variable.type]
         values = (c_type * variable.size)()
-        self.call("Get" + ending, references([variable.reference]), c_size_t(1), values, c_size_t(len(values)))
+        numbers = self.references_of([variable])
+        self.call("Get" + ending, numbers, c_size_t(len(numbers)), values, c_size_t(len(values)))
         if c_type is c_char_p:
             return [(value or b"").decode(errors="replace") for value in values]
         return [bool(value) for value in values] if variable.kind == "boolean" else list(values)
@@ -93,7 +101,8 @@ class Fmu(ABC):
         ending, c_type = self.accessors[variable.type]
         convert = str.encode if c_type is c_char_p else float if variable.kind == "real" else int
         array = (c_type * len(values))(*map(convert, values))
-        self.call("Set" + ending, references([variable.reference]), c_size_t(1), array, c_size_t(len(array)))
+        numbers = self.references_of([variable])
+        self.call("Set" + ending, numbers, c_size_t(len(numbers)), array, c_size_t(len(array)))
 
     def directional_derivative(
         self, unknowns: Sequence[Variable], knowns: Sequence[Variable], seed: NDArray[np.float64]

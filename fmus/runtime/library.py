@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import re
 from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
@@ -40,7 +41,8 @@ def address(function: object) -> int:
 
 def failure(action: str, status: int = ERROR) -> FmuError:
     """The error for a call that has just failed on this thread, in the FMU's own words where it gave any."""
-    said = native().periapse_take_fault().decode(errors="replace").strip()
+    said = native().periapse_take_fault().decode(errors="replace")
+    said = re.sub(r"^Fatal py exception encountered: .*\n", "", said).strip()  # pythonfmu's preamble
     outcome = {DISCARD: "was discarded", ERROR: "returned an error"}.get(status, "returned a fatal error")
     return FmuError(said or f"{action} {outcome}, and the FMU gave no reason")
 

@@ -112,13 +112,15 @@ class Partials:
         size = np.maximum(np.abs(point), probe.scales)
         for share in _DISPLACEMENTS:
             try:
-                self._compare(probe, time, point + share * size * rng.uniform(0.5, 1, len(point)), values, size)
+                self.compare(probe, time, point + share * size * rng.uniform(0.5, 1, len(point)), values)
                 break
             except FmuError:
                 continue
         self._struct.sparse = self._sparse = self._groups + 1 < self.columns and not self._warnings
 
-    def _compare(self, probe: Probe, time: float, point: Array, values: Values, size: Array) -> None:
+    def compare(self, probe: Probe, time: float, point: Array, values: Values) -> None:
+        """The same at the point itself, which causes no event. The Jacobian stays dense."""
+        size = np.maximum(np.abs(point), probe.scales)
         offered, self._struct.exact = self.exact, False
         try:
             result, differences = map(np.copy, probe.differentiate(self, time, point, values))

@@ -19,6 +19,8 @@ NEVER = -math.inf
 """A companion's value before the first good sample."""
 ALWAYS = math.inf
 """An input companion's value while nothing is connected: every sample is then new."""
+HELD = 1 << 30
+"""Added to an exported output's reference, it reads the value before the first sample. Just below are the notes."""
 
 
 class Declaration:

@@ -184,7 +184,16 @@ class Probe:
         model, self._sent = self.model, np.array(inputs, dtype=float)
         flat = iter(self._sent.tolist())
         given = {variable.name: [next(flat) for _ in range(variable.size)] for variable in self.inputs}
-        fmu = model.start(time, {**self._values, **given})
+        return self._attach(model.start(time, {**self._values, **given}), time)
+
+    def adopt(self, fmu: Fmu, time: float) -> Array:
+        """Take over an instance that is in event mode, with its parameters and discrete states. Returns its point."""
+        self.close()
+        self._sent = np.array([value for variable in self.inputs for value in fmu.get(variable)], dtype=float)
+        return np.concatenate([self._attach(fmu, time)[1].states, self._sent])
+
+    def _attach(self, fmu: Fmu, time: float) -> tuple[Fmu, Integrator]:
+        model = self.model
         try:
             integrator = Integrator([fmu], time, None, model.tolerance, model.solver)
         except BaseException:

@@ -1,0 +1,1 @@
+"""Modelica and Python sources to FMUs, through a cache."""

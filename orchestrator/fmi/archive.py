@@ -61,20 +61,25 @@ class Archive:
             raise InputError(f"{self.path.name} has no {wanted} interface, only {offered[0]}. Export it with that one.")
         return wanted
 
+    def _binaries(self) -> list[Path]:
+        return sorted(file for name in PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{_SUFFIX}"))
+
+    def check_platform(self) -> None:
+        if not self._binaries() and not self.has_sources:
+            raise InputError(
+                f"{self.path.name} has no binary for this platform ({PLATFORMS[-1]}) and no C sources. It has "
+                f"binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
+            )
+
     def library(self, interface: str) -> Path:
         """Its shared library for this platform, compiled from its sources where it has none."""
         identifier = self.description.interfaces[interface].identifier
-        found = sorted(file for name in PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{_SUFFIX}"))
-        if found:
+        if found := self._binaries():
             return next((file for file in found if file.stem == identifier), None) or _misnamed(found)
-        if self.has_sources:
-            from ..build.sources import compile_sources
+        self.check_platform()
+        from ..build.sources import compile_sources
 
-            return compile_sources(self.folder, identifier, self.description.version)
-        raise InputError(
-            f"{self.path.name} has no binary for this platform ({PLATFORMS[-1]}) and no C sources. "
-            f"It has binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
-        )
+        return compile_sources(self.folder, identifier, self.description.version)
 
     def model(self, tolerance: float | None = None, solver: str = "auto") -> Model:
         """As a Block's `model`."""

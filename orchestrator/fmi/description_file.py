@@ -79,8 +79,10 @@ class _Reader:
         self.derivative_of: dict[str, int] = {}
 
     def each(self, path: str) -> Iterator[Element]:
-        for self.element in self.root.iterfind(path):
-            yield self.element
+        """Remembers the element, for the line of an error."""
+        for element in self.root.iterfind(path):
+            self.element = element
+            yield element
 
     def description(self) -> Description:
         root = self.root

@@ -1,0 +1,1 @@
+"""Time, order and the plan; the algorithms; the executors; faults and events."""

@@ -1,0 +1,1 @@
+"""Recording, the run folder, and metrics."""

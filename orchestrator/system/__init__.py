@@ -1,0 +1,1 @@
+"""The description of a system, and how it is read."""

@@ -1,0 +1,56 @@
+"""The state of all that Periapse builds and runs with."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import platform
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+
+from ...fmus.runtime.library import FmuError, native
+from .cache import cache_folder
+from .modelica import toolchain_state
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    state: str
+    """ok; note, for what is installed on first need or is seldom needed; or error."""
+    detail: str
+
+
+def _libraries() -> Finding:
+    try:
+        native()
+    except (FmuError, OSError) as error:
+        return Finding("C libraries", "error", str(error))
+    if importlib.util.find_spec("periapse.orchestrator.master._executor") is None:
+        return Finding("C libraries", "error", "the compiled executor is missing. Install Periapse again with pip")
+    return Finding("C libraries", "ok", "the executor and the integrator are built")
+
+
+def _package(name: str) -> Finding:
+    try:
+        return Finding(name, "ok", version(name))
+    except PackageNotFoundError:
+        return Finding(name, "error", f"not installed. Run `pip install {name}`")
+
+
+def _cache() -> Finding:
+    folder = cache_folder()
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110 - it must not raise
+    if nearest.is_dir() and os.access(nearest, os.W_OK):
+        return Finding("cache", "ok", f"{folder} (PERIAPSE_CACHE moves it)")
+    return Finding("cache", "error", f"{folder} cannot be written. Set PERIAPSE_CACHE to another folder")
+
+
+def health() -> list[Finding]:
+    return [
+        Finding("Python", "ok", f"{platform.python_version()} on {platform.system()} {platform.machine()}"),
+        *map(_package, ("periapse", "fmpy", "pythonfmu")),
+        _libraries(),
+        *(Finding(subject, "ok" if fine else "note", detail) for subject, fine, detail in toolchain_state()),
+        _cache(),
+    ]

@@ -1,0 +1,162 @@
+"""What a source becomes: something that can describe itself, make instances, and be stored as a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...fmus.runtime.block import declarations
+from ...fmus.runtime.description import MODEL_EXCHANGE, Description
+from ...fmus.runtime.driver import Driver, explain
+from ...fmus.runtime.exchange import SOLVERS
+from ...fmus.runtime.ports import ModelOption, Option
+from ..errors import InputError, suggest
+from ..fmi.archive import Archive, open_archive
+from ..fmi.table import Track, describe_table
+from ..system.spec import Source
+from ..system.tables import read_table
+from .python.classes import BlockClass, find_class
+
+_FMU_OPTIONS = ("solver", "event_mode")
+
+
+@dataclass(frozen=True, eq=False)
+class FmuProduct:
+    archive: Archive
+    solver: str = "auto"
+    event_mode: bool | None = None
+    notes: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+    """Those of the compiler and the libraries that built it."""
+
+    @property
+    def description(self) -> Description:
+        return self.archive.description
+
+
+@dataclass(frozen=True, eq=False)
+class BlockProduct:
+    block: BlockClass
+    options: Mapping[str, Any]
+    files: Mapping[str, Path]
+    description: Description
+    notes: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    def driver(self) -> Driver:
+        return Driver(self.block.cls, self.options, self.files)
+
+    @cached_property
+    def archive(self) -> Archive:
+        """Exported when it is first asked for."""
+        from .python.export import export_block
+
+        return open_archive(export_block(self.block, self.options, self.files, self.description))
+
+
+@dataclass(frozen=True, eq=False)
+class TableProduct:
+    path: Path
+    tracks: tuple[Track, ...]
+    description: Description
+    notes: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+
+Product = FmuProduct | BlockProduct | TableProduct
+
+
+class Builder:
+    """Builds each source once, however many components have it."""
+
+    def __init__(self, offline: bool = False) -> None:
+        self.offline = offline
+        self._built: dict[str, Product | InputError] = {}
+
+    def product(self, source: Source) -> Product:
+        key = _key(source)
+        if key not in self._built:
+            try:
+                self._built[key] = getattr(self, f"_{source.kind}")(source)
+            except InputError as error:
+                self._built[key] = error
+        if isinstance(built := self._built[key], InputError):
+            raise built
+        return built
+
+    def _fmu(self, source: Source) -> Product:
+        _refuse_unknown(source.options, _FMU_OPTIONS, "an FMU")
+        return FmuProduct(open_archive(source.target), _solver(source), source.options.get("event_mode"))
+
+    def _modelica(self, source: Source) -> Product:
+        from .modelica import build_modelica
+
+        flags = source.options.get("flags", [])
+        built = build_modelica(
+            source.target,
+            files=source.files,
+            libraries=source.libraries,
+            resources=source.packed,
+            flags=[str(flag) for flag in flags] if isinstance(flags, list) else str(flags).split(),
+            modifiers={key: value for key, value in source.options.items() if key not in ("solver", "flags")},
+            offline=self.offline,
+        )
+        versions = {"OpenModelica": built.compiler, **built.libraries}
+        return FmuProduct(open_archive(built.path), _solver(source), None, built.notes, versions)
+
+    def _table(self, source: Source) -> Product:
+        options = source.options
+        table = read_table(source.target, time=options.get("time"), decimal=options.get("decimal"))
+        tracks = tuple(
+            Track(table, column, options.get("interpolate") == "linear") for column in table.columns.values()
+        )
+        empty = [name for name, track in zip(table.columns, tracks, strict=True) if not len(track.values)]
+        notes = tuple(f'Its column "{name}" is empty, and reads as 0.' for name in empty)
+        return TableProduct(source.target, tracks, describe_table(source.target.stem, table), notes)
+
+    def _python(self, source: Source) -> Product:
+        block = find_class(source.target, source.folder)
+        declared = declarations(block.cls)
+        _refuse_unknown(source.options, [n for n, d in declared.items() if isinstance(d, Option)], block.cls.__name__)
+        options, notes, versions = dict(source.options), (), {}
+        if source.model is not None:
+            if not isinstance(declared.get("model"), ModelOption):
+                raise InputError(f"{block.cls.__name__} takes no `model`. A Block declares `model = ModelOption()` to.")
+            model = self.product(source.model)
+            if not isinstance(model, FmuProduct) or MODEL_EXCHANGE not in model.description.interfaces:
+                raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
+            options["model"] = model.archive.model(source.model.tolerance, model.solver)
+            notes, versions = tuple(f"Its model: {note}" for note in model.notes), model.versions
+        for path in source.packed:
+            if not path.exists():
+                raise InputError(f"build.files names {path}, which does not exist.")
+        files = {path.name: path for path in source.packed}
+        try:
+            description = Driver(block.cls, options, files).describe()
+        except Exception as error:
+            raise InputError(explain(error).rstrip(".") + ".") from None
+        return BlockProduct(block, options, files, description, notes, versions)
+
+
+def _key(source: Source) -> str:
+    target = id(source.target) if isinstance(source.target, type) else source.target
+    folder = source.folder if source.kind == "python" else None
+    model = source.model and (_key(source.model), source.model.tolerance)
+    return repr((source.kind, target, folder, source.files, source.libraries, source.options, source.packed, model))
+
+
+def _solver(source: Source) -> str:
+    solver = source.options.get("solver", "auto")
+    if solver not in SOLVERS:
+        raise InputError(f'there is no solver "{solver}".{suggest(str(solver), SOLVERS, "Choose from")}')
+    return solver
+
+
+def _refuse_unknown(options: Mapping[str, Any], known: Any, owner: str) -> None:
+    for key in options:
+        if key not in known:
+            hint = suggest(key, known, "Its options are") or " It has none; values go in `parameters`."
+            raise InputError(f'{owner} has no build option "{key}".{hint}')

@@ -1,0 +1,1 @@
+"""A Python class as a component, and as an FMU."""

@@ -1,0 +1,194 @@
+"""A Block as an FMU, on pythonfmu's wrapper. It carries its code under a name made from that code's hash."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import json
+import pickletools
+import re
+import sys
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ....fmus.runtime.description import Description
+from ....fmus.runtime.library import library_file
+from ....fmus.runtime.model import Model
+from ...errors import InputError
+from ..cache import cached, digest, files_under
+from .classes import BlockClass, own_folder
+from .description_xml import description_xml
+from .imports import Closure, closure
+
+_SLAVE = "periapse.fmus.runtime.slave"
+_PACKAGE = "@package@"
+"""Stands for the package's name in paths, until the content has given it one."""
+_ENTRY = '''"""What pythonfmu runs for each new instance."""
+
+import ctypes
+import importlib
+import os
+import sys
+
+# pythonfmu drops a reference to these globals each time, which would soon free them.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
+
+
+def _slave(package):
+    """An earlier instance may have imported the package from a folder that is gone by now."""
+    here = os.path.join(next(p for p in sys.path if os.path.isdir(os.path.join(p, package))), package)
+    old = sys.modules[package].__path__[0] if package in sys.modules else here
+    for name, module in list(sys.modules.items()) if old != here else ():
+        if name.partition(".")[0] == package:
+            if getattr(module, "__file__", None):
+                module.__file__ = module.__file__.replace(old, here, 1)
+            if hasattr(module, "__path__"):
+                module.__path__ = [path.replace(old, here, 1) for path in module.__path__]
+    return importlib.import_module(package + ".{slave}").BlockSlave
+
+
+class Slave(_slave("{package}")):
+    pass
+'''
+
+Files = dict[str, Path | bytes]
+
+
+def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str, Path], about: Description) -> Path:
+    """The FMU's path in the cache."""
+    files: Files = {}
+    roots = [_SLAVE, *([block.module] if block.module else [])]
+    if block.module is None:
+        files["block.pickle"], named = _pickled(block.cls)
+        roots += named
+    needed = closure(roots, block.folder, block.module)
+    files |= _code(needed)
+    places = {name: _place(path, block.folder) for name, path in packed.items()}
+    for name, path in packed.items():
+        inside = (
+            {f"/{file.relative_to(path).as_posix()}": file for file in files_under(path)}
+            if path.is_dir()
+            else {"": path}
+        )
+        files |= {places[name] + tail: file for tail, file in inside.items()}
+    model = options.get("model") if isinstance(options.get("model"), Model) else None
+    manifest = {
+        "package": _PACKAGE,
+        "module": block.module,
+        "class": block.name,
+        "modules": sorted({name.partition(".")[0] for name in needed.own} - (sys.stdlib_module_names - {block.module})),
+        "options": {key: value for key, value in options.items() if value is not model or model is None},
+        "files": places,
+        "model": model and _pack_model(model, files),
+    }
+    try:
+        listed = json.dumps(manifest, sort_keys=False)
+    except TypeError as error:
+        raise InputError(f"its build options must be numbers, text, lists or tables: {error}.") from None
+    wrapper = _pythonfmu()
+    recipe = (Path(__file__), Path(__file__).with_name("description_xml.py"), wrapper / "_version.py")
+    key = digest(listed, *recipe, *(part for name in sorted(files) for part in (name, files[name])))
+    package, identifier = f"periapse_{key[:16]}", re.sub(r"\W|^(?=\d)", "_", about.name, flags=re.ASCII)
+
+    def write(folder: Path) -> None:
+        requirements = _requirements(needed, block).encode()
+        resources: Files = {name.replace(_PACKAGE, package): content for name, content in files.items()}
+        resources |= {f"pythonfmu/{file.name}": file for file in wrapper.glob("*.py")}
+        resources |= {
+            "block.json": listed.replace(_PACKAGE, package).encode(),
+            "slavemodule.txt": f"{package}_entry".encode(),
+            f"{package}_entry.py": _ENTRY.format(package=package, slave=_SLAVE).encode(),
+            "requirements.txt": requirements,
+        }
+        entries: Files = {
+            "modelDescription.xml": description_xml(about, identifier, f"{{{key[:32]}}}"),
+            "documentation/requirements.txt": requirements,
+            f"binaries/linux64/{identifier}.so": wrapper / "resources/binaries/linux64/libpythonfmu-export.so",
+        }
+        write_zip(
+            folder / f"{identifier}.fmu", entries | {f"resources/{name}": item for name, item in resources.items()}
+        )
+
+    return cached("python", key, write) / f"{identifier}.fmu"
+
+
+def write_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
+    """The same entries give the same bytes."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in entries.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o644 << 16
+            data = content if isinstance(content, bytes) else content.read_bytes()
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+
+def _pythonfmu() -> Path:
+    """The installed one. An import might find the part of it that some FMU carries."""
+    return Path(str(importlib.metadata.distribution("pythonfmu").locate_file("pythonfmu")))
+
+
+def _code(needed: Closure) -> Files:
+    files: Files = {f"{_PACKAGE}/{name}": b"" for name in ("__init__.py", "periapse/__init__.py")}
+    for folder, modules in ((_PACKAGE, needed.ours), (f"{_PACKAGE}/user", needed.own)):
+        for name, path in modules.items():
+            tail = "/__init__.py" if path.name == "__init__.py" else ".py"
+            files[f"{folder}/{name.replace('.', '/')}{tail}"] = path
+    return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_file()}
+
+
+def _place(path: Path, folder: Path | None) -> str:
+    """A file below the Block's own folder keeps its place there, so a path from `__file__` still finds it."""
+    if folder is not None and path.resolve().is_relative_to(folder.resolve()):
+        return f"{_PACKAGE}/user/{path.resolve().relative_to(folder.resolve()).as_posix()}"
+    return f"files/{path.name}"
+
+
+def _pack_model(model: Model, files: Files) -> dict[str, Any]:
+    """Its library and resources. Its sources are not needed to run it."""
+    library = f"binaries/{model.library.parent.name}/{model.library.name}"
+    beside = model.library.parent if model.library.is_relative_to(model.folder) else None
+    for folder in (model.folder / "resources", beside):
+        for file in files_under(folder) if folder and folder.is_dir() else ():
+            files[f"model/{file.relative_to(model.folder).as_posix()}"] = file
+    files[f"model/{library}"] = model.library
+    description = model.description.to_data()
+    for variable in description["variables"]:
+        variable["start"] = None if variable["type"] == "Binary" else variable["start"]
+    return {"library": library, "description": description, "tolerance": model.tolerance, "solver": model.solver}
+
+
+def _pickled(cls: type) -> tuple[bytes, list[str]]:
+    """The class by value, and the modules that it refers to."""
+    import cloudpickle
+
+    own = [module for module in list(sys.modules.values()) if _is_own(module, cls)]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        data = cloudpickle.dumps(cls)
+    except Exception as error:
+        raise InputError(
+            f"{cls.__name__} cannot be packed ({error}). Put it in a file: `my_block.py:MyBlock`."
+        ) from None
+    finally:
+        for module in own:
+            with suppress(ValueError):
+                cloudpickle.unregister_pickle_by_value(module)
+    texts = {argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)}
+    return data, sorted(text for text in texts if text in sys.modules and not _is_own(sys.modules[text], cls))
+
+
+def _is_own(module: Any, cls: type) -> bool:
+    """Whether it is the class's own module, or one of the user's beside it."""
+    home = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    file = getattr(module, "__dict__", {}).get("__file__")
+    beside = isinstance(file, str) and file.startswith(str(Path(home).parent if home else Path.cwd()))
+    return beside and sys.modules.get(module.__name__) is module and own_folder(module) is not None
+
+
+def _requirements(needed: Closure, block: BlockClass) -> str:
+    packages = importlib.metadata.packages_distributions()
+    names = {distribution for name in needed.others - {"pythonfmu"} for distribution in packages.get(name, [])[:1]}
+    return "".join(f"{name}\n" for name in sorted({*names, *block.cls.requirements}))

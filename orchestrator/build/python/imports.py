@@ -1,0 +1,94 @@
+"""The files that a Block needs, found from their import statements."""
+
+from __future__ import annotations
+
+import ast
+import importlib.util
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from ...errors import InputError, Place
+
+_NEVER_PACKED = "periapse.orchestrator"
+
+
+@dataclass
+class Closure:
+    """Files by their modules' names."""
+
+    own: dict[str, Path] = field(default_factory=dict)
+    """The user's."""
+    ours: dict[str, Path] = field(default_factory=dict)
+    """Periapse's."""
+    others: set[str] = field(default_factory=set)
+    """The top-level names of installed packages."""
+
+
+@lru_cache(maxsize=1024)
+def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
+    """The level and name of all that a file may import, in functions too."""
+    try:
+        tree = ast.parse(source, str(path))
+    except (SyntaxError, ValueError) as error:
+        message = f"{type(error).__name__}: {getattr(error, 'msg', error)}."
+        raise InputError(message, Place(str(path), getattr(error, "lineno", None))) from None
+    found: list[tuple[int, str]] = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [(0, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = node.module or ""
+            found += [(node.level, f"{base}.{alias.name}".lstrip(".")) for alias in node.names]
+    return tuple(found)
+
+
+def _imported(name: str, path: Path) -> Iterator[str]:
+    package = name.split(".") if path.name == "__init__.py" else name.split(".")[:-1]
+    for level, target in _statements(path, path.read_bytes()):
+        yield ".".join([*package[: max(0, len(package) + 1 - level)], target]) if level else target
+
+
+def _file(folder: Path, parts: list[str]) -> Path | None:
+    stem = folder.joinpath(*parts)
+    return next((file for file in (stem / "__init__.py", stem.with_name(stem.name + ".py")) if file.is_file()), None)
+
+
+def _our_file(parts: list[str]) -> Path | None:
+    try:
+        spec = importlib.util.find_spec(".".join(parts[:2])) if len(parts) > 1 else None
+    except ImportError:
+        return None
+    return _file(Path(spec.origin).parent, parts[2:]) if spec and spec.origin else None
+
+
+def closure(modules: Iterable[str], folder: Path | None, entry: str | None = None) -> Closure:
+    """These modules and all that they import. Those in `folder` are the user's.
+
+    A file named like a standard module, as `signal.py` is, counts only if it is the `entry`.
+    """
+    found, seen, waiting = Closure(), set[str](), list(modules)
+    while waiting:
+        name = waiting.pop()
+        if name in seen or not name:
+            continue
+        seen.add(name)
+        parts = name.split(".")
+        waiting.append(".".join(parts[:-1]))
+        if parts[0] == "periapse" and not name.startswith(_NEVER_PACKED):
+            table, path = found.ours, _our_file(parts)
+        elif (
+            folder is not None and parts[0] != "periapse" and (name == entry or parts[0] not in sys.stdlib_module_names)
+        ):
+            table, path = found.own, _file(folder, parts)
+        else:
+            table, path = found.own, None
+        if path is not None:
+            table[name] = path
+            waiting += _imported(name, path)
+        elif parts[0] not in sys.stdlib_module_names and (parts[0] != "periapse" or name.startswith(_NEVER_PACKED)):
+            found.others.add(parts[0])
+    found.others -= {name.partition(".")[0] for name in found.own}
+    return found

@@ -1,0 +1,130 @@
+"""`info`, `build`, `schema` and `doctor`."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options as o
+from .printing import UNMET, say, short, table
+
+if TYPE_CHECKING:
+    from ...fmus.runtime.description import Variable
+
+_ABILITIES = {
+    "variable_step": "variable step",
+    "saves_state": "saves its state",
+    "serializes_state": "serializes its state",
+    "directional_derivatives": "directional derivatives",
+    "interpolates_inputs": "input derivatives",
+    "event_mode": "event mode",
+    "once_per_process": "one instance in a process",
+    "needs_tool": "needs its tool",
+}
+
+
+def _row(variable: Variable) -> tuple[str, ...]:
+    shape = f"[{','.join(map(str, variable.shape))}]" if variable.shape else ""
+    start = " ".join(map(str, (variable.start or ())[:4])) + (" ..." if len(variable.start or ()) > 4 else "")
+    role = f"{variable.causality} ({variable.variability})" if variable.causality == "parameter" else variable.causality
+    return (
+        variable.name + shape,
+        role,
+        variable.type,
+        variable.unit.name if variable.unit else "",
+        start,
+        variable.description,
+    )
+
+
+def info(
+    fmu: Annotated[Path, typer.Argument(help="An .fmu file.")],
+    everything: Annotated[bool, typer.Option("--all", help="List local and calculated variables too.")] = False,
+) -> None:
+    """Show what an FMU offers. Its binary is not loaded."""
+    from ..fmi.archive import open_archive
+
+    archive = open_archive(fmu)
+    about = archive.description
+    facts = [
+        ("model", f"{about.name}  {about.summary}"),
+        ("FMI", f"{about.version}.0"),
+        ("tool", about.tool or "not stated"),
+        *(
+            (kind, ", ".join(text for key, text in _ABILITIES.items() if getattr(able, key)))
+            for kind, able in about.interfaces.items()
+        ),
+        ("platforms", ", ".join([*archive.platforms, *(["C sources"] if archive.has_sources else [])]) or "none"),
+        ("timing", "sampled" if about.block else "continuous"),
+        ("states", f"{about.state_count}, with {about.indicator_count} event indicators"),
+        ("experiment", ", ".join(f"{key} {value:g}" for key, value in about.experiment.items()) or "none"),
+        *(("warning", warning) for warning in about.warnings),
+    ]
+    table(facts)
+    roles = ["input", "output", "structuralParameter", "parameter"]
+    shown = [variable for role in roles for variable in about.variables if variable.causality == role]
+    others = [variable for variable in about.variables if variable.causality not in roles]
+    say()
+    table(
+        [
+            ("name", "causality", "type", "unit", "start", "description"),
+            *map(_row, shown + others if everything else shown),
+        ]
+    )
+    if others and not everything:
+        say(f"--all lists {len(others)} more.")
+
+
+def build(
+    source: Annotated[
+        str,
+        typer.Argument(
+            help="A Modelica class, a .mo file, file.py:Class, module:Class, or a component's table as .toml."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="X.fmu", help="The FMU to write.")],
+    files: Annotated[
+        list[str] | None, typer.Option("--file", "--files", metavar="PATH", help="A Modelica file or package folder.")
+    ] = None,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="PATH=VALUE", help="A key of the component's table, as in build.size=4."),
+    ] = None,
+    offline: o.Offline = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Build one Modelica model or Python class as an FMU."""
+    from ..build.single import build_one
+
+    o.writable(out, overwrite)
+    product = build_one(source, files or [], o.changes(None, None, sets).set, offline)
+    shutil.copyfile(product.archive.path, out)
+    for note in product.notes:
+        say(f"note: {note}")
+    say(f"Wrote {short(out)}")
+
+
+def schema() -> None:
+    """Print the system file's JSON Schema, for an editor."""
+    from ..system.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def doctor(
+    install: Annotated[bool, typer.Option("--install", help="Install OpenModelica and its library now.")] = False,
+) -> None:
+    """Show the state of the toolchain."""
+    from ..build.health import health
+    from ..build.modelica import install_toolchain
+
+    if install:
+        install_toolchain()
+    findings = health()
+    table([(finding.subject, finding.state, finding.detail) for finding in findings])
+    if any(finding.state == "error" for finding in findings):
+        raise typer.Exit(UNMET)

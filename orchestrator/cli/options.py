@@ -1,0 +1,66 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, Place
+
+if TYPE_CHECKING:
+    from ..system.loading import Changes
+
+Target = Annotated[str, typer.Argument(help="A system file, an .ssp, an .ssd, one .fmu, or a scenario's name.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Variants = Annotated[
+    list[str] | None, typer.Option("--variant", metavar="NAME", help="Apply a variant. Several apply in order.")
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Set component.variable, or any path in the file."),
+]
+Swaps = Annotated[
+    list[str] | None,
+    typer.Option("--swap", metavar="COMPONENT=FILE", help="Replace a component by an FMU, or by the table in a .toml."),
+]
+Stop = Annotated[str | None, typer.Option(metavar="TIME", help="The stop time.")]
+Step = Annotated[str | None, typer.Option(metavar="TIME", help="The experiment's step.")]
+Seed = Annotated[int | None, typer.Option(help="The seed of every random stream.")]
+Algorithm = Annotated[
+    str | None, typer.Option(metavar="NAME", help="jacobi, gauss-seidel, iterative, adaptive or joint.")
+]
+Offline = Annotated[bool, typer.Option("--offline", help="Never touch the network.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")]
+
+
+def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
+    """NAME=VALUE, where the name may hold a = within quotes. A later one of a name replaces an earlier."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        if not (pair := re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^=])+)=(.*)""", text, re.DOTALL)):
+            raise InputError(f'"{text}" has no name and value. Write NAME=VALUE.', Place(option))
+        found.pop(pair[1].strip(), None)
+        found[pair[1].strip()] = pair[2].strip()
+    return found
+
+
+def changes(variants: list[str] | None, swaps: list[str] | None, sets: list[str] | None, **experiment: Any) -> Changes:
+    from ..system.document import parse_value
+    from ..system.loading import Changes
+
+    values = {path: parse_value(text) for path, text in pairs(sets, "--set").items()}
+    return Changes(variants or (), pairs(swaps, "--swap"), values, experiment)
+
+
+def writable(path: Path, overwrite: bool) -> Path:
+    """For a file that a command is to make."""
+    if path.is_dir():
+        raise InputError("it is a folder. Name a file.", Place(str(path)))
+    if path.exists() and not overwrite:
+        raise InputError("it exists already. Choose another name, or add --overwrite.", Place(str(path)))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path

@@ -1,0 +1,123 @@
+"""`run` and `check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError, Interrupted, Problems, SimulationError
+from . import options as o
+from .printing import BAD_INPUT, UNMET, say, short, show_problems, table
+
+if TYPE_CHECKING:
+    from ..results.result import Result
+
+
+def run(
+    target: o.Target,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
+    ] = None,
+    stop: o.Stop = None,
+    step: o.Step = None,
+    seed: o.Seed = None,
+    algorithm: o.Algorithm = None,
+    variants: o.Variants = None,
+    sets: o.Sets = None,
+    swaps: o.Swaps = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Also write results.csv.")] = False,
+    junit: o.Junit = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    overwrite: o.Overwrite = False,
+    offline: o.Offline = False,
+    through_fmi: Annotated[
+        bool, typer.Option("--through-fmi", help="Call Blocks through their exported FMUs.")
+    ] = False,
+    isolate: Annotated[bool, typer.Option("--isolate", help="Give each component a process of its own.")] = False,
+) -> None:
+    """Build a system, run it, and write a run folder with a report."""
+    from ..master.instances import Manner
+    from ..runs.api import started
+    from ..runs.output import Destination
+
+    with _junit_on_failure(junit, target):
+        changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
+        running = started(
+            target, changes, offline, Manner(through_fmi, isolate), Destination(out, overwrite, report, csv)
+        )
+        running.advance(running.plan.schedule.last)
+        result = running.finish()
+    _write_junit(junit, result)
+    summarize(result)
+    if not result.passed:
+        raise typer.Exit(UNMET)
+
+
+def _write_junit(path: Path | None, result: Result) -> None:
+    if path is not None:
+        from ..results.junit import run_cases, write_junit
+
+        write_junit(path, result.record["name"], run_cases(result.record), result.record["wall_seconds"])
+
+
+@contextmanager
+def _junit_on_failure(path: Path | None, target: str) -> Iterator[None]:
+    """A CI must not find an earlier run's file, and take it for this one's."""
+    try:
+        yield
+    except (InputError, SimulationError, Interrupted) as error:
+        if (result := getattr(error, "result", None)) is not None:
+            _write_junit(path, result)
+        elif path is not None:
+            from ..results.junit import Case, write_junit
+
+            write_junit(path, Path(target).stem, [Case("the system is valid", error=str(error))], 0.0)
+        raise
+
+
+def summarize(result: Result) -> None:
+    record, verdicts = result.record, {True: "passed", False: "FAILED", None: ""}
+    for note in record["notes"]:
+        say(f"note: {note}")
+    rows = []
+    for name, metric in result.metrics.items():
+        definition = record["metric_definitions"][name]
+        bounds = [
+            f"{key.replace('_', ' ')} {definition[key]:g}" for key in ("at_least", "at_most") if key in definition
+        ]
+        value = "null" if metric["value"] is None else f"{metric['value']:.6g} {definition.get('unit', '')}"
+        rows.append((name, value, ", ".join(bounds), verdicts[metric["passed"]]))
+    ending = f" {record['ending']}" if record["ending"] else ""
+    span = record["reached"] - record["start"]
+    say(f"{record['name']}: {span:g} s simulated in {record['wall_seconds']:.2f} s, {record['rows']} rows.{ending}")
+    table(rows, indent="  ")
+    if result.folder is not None:
+        page = result.folder / "report.html"
+        say(f"Report: {short(page)}" if page.exists() else f"Results: {short(result.folder)}")
+
+
+def check(
+    target: o.Target,
+    stop: o.Stop = None,
+    step: o.Step = None,
+    algorithm: o.Algorithm = None,
+    variants: o.Variants = None,
+    sets: o.Sets = None,
+    swaps: o.Swaps = None,
+    offline: o.Offline = False,
+) -> None:
+    """Find every fault that can be found without running."""
+    from ..runs.api import planned
+
+    problems = Problems()
+    with problems.at(None):
+        planned(target, o.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm), offline, problems)
+    show_problems(problems, error=bool(problems.errors))
+    if count := len(problems.errors):
+        say(f"{count} error{'s' * (count > 1)}.", error=True)
+        raise typer.Exit(BAD_INPUT)
+    say(f"{target} is ready to run.")

@@ -1,0 +1,75 @@
+"""`replay`, `report` and `compare`, which work on run folders."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from .printing import UNMET, say, short
+
+_MOST_DIFFERENCES = 20
+
+
+def _show(differences: dict[str, str]) -> None:
+    for name, sentence in list(differences.items())[:_MOST_DIFFERENCES]:
+        say(f"  {name}: {sentence}")
+    if len(differences) > _MOST_DIFFERENCES:
+        say(f"  and {len(differences) - _MOST_DIFFERENCES} more.")
+
+
+def replay(
+    folder: o.RunFolder,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the new run in this folder.")] = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run again from the run folder alone, and verify every bit."""
+    from ..runs.replay import replay
+
+    outcome = replay(folder, out=out, overwrite=overwrite)
+    if outcome.identical:
+        say(f"The replay is identical, bit for bit, in all {outcome.rows} rows.")
+        return
+    say("The replay differs:")
+    _show(outcome.differences)
+    for name, (then, now) in outcome.versions.items():
+        say(f"The run had {name} {then}, and this is {now}.")
+    raise typer.Exit(UNMET)
+
+
+def report(folder: o.RunFolder) -> None:
+    """Write a run's report again. This recovers the rows of a run that was killed."""
+    from ..report import write_report
+    from ..results.folder import open_run
+
+    record = open_run(folder)
+    say(f"Report of {record.get('rows')} rows ({record.get('status')}): {short(write_report(folder))}")
+
+
+def compare(
+    folder: o.RunFolder,
+    reference: Annotated[Path, typer.Argument(help="A run folder, a CSV file or a Parquet file.")],
+    atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
+    rtol: Annotated[float, typer.Option(help="The tolerance relative to the reference's value.")] = 0.0,
+    junit: o.Junit = None,
+) -> None:
+    """Check that a run meets each of a reference's values within atol + rtol times its size."""
+    from ..results.compare import compare
+    from ..results.folder import RECORD, open_run
+    from ..results.junit import Case, write_junit
+
+    for path in (folder, reference):
+        if (path / RECORD).is_file():
+            open_run(path)
+    outcome = compare(folder, reference, atol=atol, rtol=rtol)
+    if junit is not None:
+        cases = [Case(name, failure=sentence) for name, sentence in outcome.differences.items()]
+        write_junit(junit, f"compare {folder.name}", cases or [Case("meets the reference")], 0.0)
+    if outcome.passed:
+        say(f"The run meets the reference: {outcome.columns} columns, {outcome.rows} rows.")
+        return
+    say("The run differs from the reference:")
+    _show(outcome.differences)
+    raise typer.Exit(UNMET)

@@ -1,0 +1,132 @@
+"""From an expression's tree to a function of many ticks at once."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...fmus.runtime.description import Unit
+from ..errors import InputError, Problems, suggest
+from ..system.units import IDENTITY, Conversion
+from .dimensions import LITERAL, SECOND, Measure, into, measure_of, passed
+from .functions import FUNCTIONS, OPERATORS, Array, Function, installed
+from .syntax import Tree, parse
+
+Lookup = Callable[[str], tuple[Array, list[Unit | None], list[Conversion]]]
+"""For a name: an array of the rows that hold it, and for each element its unit and how to get there from the row."""
+
+_CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0, "True": 1.0, "False": 0.0, "inf": math.inf}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """It takes an array with a row for each signal, row 0 being the time, and a column for each tick."""
+
+    apply: Callable[[Array], Array]
+    shape: tuple[int, ...]
+    measure: Measure
+
+    def __call__(self, rows: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.apply(rows), (*self.shape, rows.shape[1]))
+
+    def converted(self, conversion: Conversion) -> Expression:
+        return self if conversion == IDENTITY else replace(self, apply=lambda rows: conversion(self.apply(rows)))
+
+    def expressed_in(self, unit: Unit) -> Expression:
+        return self.converted(into(self.measure, unit))
+
+
+def compile_expression(text: str, lookup: Lookup, components: Iterable[str] = ()) -> Expression:
+    return _compile(parse(text, components), lookup)
+
+
+def _constant(value: float) -> Expression:
+    array = np.array([value])
+    return Expression(lambda _rows: array, (), LITERAL)
+
+
+def _compile(tree: Tree, lookup: Lookup) -> Expression:
+    if tree.kind == "number":
+        return _constant(float(tree.text))
+    if tree.kind == "name":
+        return _name(tree.text, lookup)
+    problems, operands = Problems(), []
+    for operand in tree.operands:
+        with problems.at(None):
+            operands.append(_compile(operand, lookup))
+    if len(operands) < len(tree.operands):
+        raise InputError(problems)
+    if tree.kind == "index":
+        return _applied(_indexing(tree.text, operands[0].shape), operands, f"[{tree.text}]")
+    if tree.kind == "array":
+        if len({operand.shape for operand in operands}) > 1:
+            raise InputError("the elements of an array must have one shape.")
+        return _applied(Function(lambda *items: np.stack(np.broadcast_arrays(*items)), "same"), operands, "[ ]")
+    if tree.kind == "operator":
+        return _applied(OPERATORS[tree.text], operands, tree.text)
+    function = FUNCTIONS.get(tree.text) or installed(tree.text)
+    if function is None:
+        raise InputError(f'there is no function "{tree.text}".{suggest(tree.text, FUNCTIONS)}')
+    if not function.least <= len(operands) <= function.most:
+        raise InputError(
+            f"{tree.text} takes {function.least} argument{'s' * (function.least > 1)}, not {len(operands)}."
+        )
+    return _applied(function, operands, tree.text)
+
+
+def _name(name: str, lookup: Lookup) -> Expression:
+    if name in _CONSTANTS:
+        return _constant(_CONSTANTS[name])
+    if name == "time":
+        return Expression(lambda rows: rows[0], (), Measure(SECOND))
+    places, units, shown = lookup(name)
+    measure, aligned = passed("same", [measure_of(unit) for unit in units])
+    if all(conversion == IDENTITY for conversion in (*shown, *aligned)):
+        return Expression(lambda rows: rows[places], places.shape, measure)
+    pairs = [(then.factor * first.factor, then(first.offset)) for first, then in zip(shown, aligned, strict=True)]
+    factors, offsets = np.array(pairs).T.reshape(2, *places.shape, 1)
+    return Expression(lambda rows: rows[places] * factors + offsets, places.shape, measure)
+
+
+def _indexing(text: str, shape: tuple[int, ...]) -> Function:
+    chosen: list[Any] = []
+    indices = text.split(",")
+    for index, length in zip(indices, shape, strict=False):
+        if found := re.fullmatch(r"(\d*)(:?)(\d*)", index) if index else None:
+            low, high = int(found[1] or 1), int((found[3] or length) if found[2] else found[1])
+            if 1 <= low <= high <= length:
+                chosen.append(slice(low - 1, high) if found[2] else low - 1)
+    if len(chosen) != len(indices):
+        raise InputError(f"[{text}] does not fit {_described(shape)}. Indices are whole numbers from 1.")
+    return Function(lambda x: x[tuple(chosen)], "same")
+
+
+def _described(shape: tuple[int, ...]) -> str:
+    return f"an array of {' × '.join(map(str, shape))}" if shape else "a single value"
+
+
+def _applied(function: Function, operands: list[Expression], symbol: str) -> Expression:
+    last = operands[-1]
+    fixed = function.unit == "power" and last.measure.literal and not last.shape
+    exponent = float(last(np.zeros((1, 1)))[0]) if fixed else None
+    measure, conversions = passed(function.unit, [operand.measure for operand in operands], exponent)
+    parts = [operand.converted(conversion).apply for operand, conversion in zip(operands, conversions, strict=True)]
+    try:
+        with np.errstate(all="ignore"):
+            trial = np.asarray(function.apply(*(np.ones((*operand.shape, 1)) for operand in operands)))
+    except (ValueError, TypeError, IndexError) as error:
+        given = " and ".join(_described(operand.shape) for operand in operands)
+        reason = "" if "broadcast" in str(error) else f": {error}"
+        raise InputError(f"{symbol} cannot take {given}{reason}.") from None
+    apply = function.apply
+    return Expression(
+        lambda rows: np.asarray(apply(*[part(rows) for part in parts]), dtype=float),
+        trial.shape[:-1],
+        measure,
+    )

@@ -1,0 +1,137 @@
+"""What an expression can call. The last axis of every array is time."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Function:
+    """`unit` says how units pass through it: see `dimensions.py`."""
+
+    apply: Callable[..., Any]
+    unit: str
+    least: int = 1
+    most: int = 1
+
+
+def _elements(x: Array) -> Array:
+    return x.reshape(-1, x.shape[-1])
+
+
+def _total(x: Array) -> Array:
+    """Adds in one fixed order, where NumPy's depends on how many ticks are evaluated at once."""
+    return functools.reduce(np.add, _elements(x))
+
+
+def _vectors(length: int, *arrays: Array) -> None:
+    if any(array.shape[:-1] != (length,) for array in arrays):
+        raise ValueError(f"it takes vectors of {length} elements")
+
+
+def norm(x: Array) -> Array:
+    return np.sqrt(_total(x * x))
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Of vectors, or of a matrix with a vector or a matrix."""
+    if a.ndim < 2 or b.ndim < 2 or a.shape[-2] != b.shape[0]:
+        raise ValueError("it takes vectors or matrices whose inner lengths agree")
+    spread = (..., *[None] * (b.ndim - 2), slice(None))
+    return functools.reduce(np.add, (a[..., k, :][spread] * b[k] for k in range(len(b))))
+
+
+def cross(a: Array, b: Array) -> Array:
+    _vectors(3, a, b)
+    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
+
+
+def angle(a: Array, b: Array) -> Array:
+    """Of the rotation between two quaternions, or between two vectors. An arctangent keeps small angles exact."""
+    if a.shape[:-1] == b.shape[:-1] == (3,):
+        return np.arctan2(norm(cross(a, b)), dot(a, b))
+    _vectors(4, a, b)
+    axis = a[0] * b[1:] - b[0] * a[1:] - cross(a[1:], b[1:])
+    return 2 * np.arctan2(norm(axis), np.abs(dot(a, b)))
+
+
+def rotate(q: Array, v: Array) -> Array:
+    """By a Hamilton quaternion, scalar first: from the body frame into the reference frame."""
+    _vectors(4, q)
+    twice = 2 * cross(q[1:], v) / dot(q, q)
+    return v + q[0] * twice + cross(q[1:], twice)
+
+
+def _extreme(pair: Callable[[Array, Array], Array]) -> Callable[..., Array]:
+    return lambda first, *more: functools.reduce(pair, (first, *more) if more else _elements(first))
+
+
+def _each(unit: str, names: str) -> dict[str, Function]:
+    return {name: Function(getattr(np, name), unit) for name in names.split()}
+
+
+FUNCTIONS: dict[str, Function] = {
+    **_each("of angle", "sin cos tan"),
+    **_each("angle", "arcsin arccos arctan asin acos atan"),
+    **_each("unknown", "exp log log10 log2 sinh cosh tanh"),
+    **_each("same", "abs floor ceil round"),
+    "sign": Function(np.sign, "number"),
+    "sqrt": Function(np.sqrt, "root"),
+    "atan2": Function(np.arctan2, "angle", 2, 2),
+    "arctan2": Function(np.arctan2, "angle", 2, 2),
+    "hypot": Function(np.hypot, "same", 2, 2),
+    "mod": Function(np.mod, "same", 2, 2),
+    "pow": Function(np.power, "unknown", 2, 2),
+    "clip": Function(np.clip, "same", 3, 3),
+    "degrees": Function(np.degrees, "degrees"),
+    "radians": Function(np.radians, "radians"),
+    "min": Function(_extreme(np.minimum), "same", 1, 100),
+    "max": Function(_extreme(np.maximum), "same", 1, 100),
+    "sum": Function(_total, "same"),
+    "mean": Function(lambda x: _total(x) / len(_elements(x)), "same"),
+    "any": Function(lambda x: _elements(x).any(axis=0), "number"),
+    "all": Function(lambda x: _elements(x).all(axis=0), "number"),
+    "where": Function(lambda test, a, b: np.where(test != 0, a, b), "chosen", 3, 3),
+    "norm": Function(norm, "same"),
+    "dot": Function(dot, "product", 2, 2),
+    "cross": Function(cross, "product", 2, 2),
+    "angle": Function(angle, "angle", 2, 2),
+    "rotate": Function(rotate, "last", 2, 2),
+}
+
+OPERATORS: dict[str, Function] = {
+    "+": Function(np.add, "same"),
+    "-": Function(lambda a, b=None: -a if b is None else a - b, "same"),
+    "%": Function(np.mod, "same"),
+    "*": Function(np.multiply, "product"),
+    "@": Function(dot, "product"),
+    "/": Function(np.divide, "quotient"),
+    "^": Function(np.power, "power"),
+    "**": Function(np.power, "power"),
+    "<": Function(np.less, "compared"),
+    "<=": Function(np.less_equal, "compared"),
+    ">": Function(np.greater, "compared"),
+    ">=": Function(np.greater_equal, "compared"),
+    "==": Function(np.equal, "compared"),
+    "!=": Function(np.not_equal, "compared"),
+    "and": Function(np.logical_and, "number"),
+    "or": Function(np.logical_or, "number"),
+    "not": Function(np.logical_not, "number"),
+}
+
+
+def installed(name: str) -> Function | None:
+    """A function that a package offers in the entry point group `periapse.functions`."""
+    return next(
+        (Function(point.load(), "unknown", 1, 100) for point in entry_points(group="periapse.functions", name=name)),
+        None,
+    )

@@ -1,0 +1,152 @@
+"""What co-simulation and model exchange share: an FMU's library, with its variables grouped into few calls."""
+
+from __future__ import annotations
+
+import importlib
+import itertools
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...fmus.runtime.description import Description, Variable
+from ...fmus.runtime.fmi3 import Fmi3
+from ...fmus.runtime.fmu import Fmu
+from ...fmus.runtime.library import WARNING
+from ...fmus.runtime.model import instantiate
+from .instance import OBJECT_TYPES, Bus, Instance, Setup, Transfer, Wires
+
+
+@dataclass(frozen=True)
+class Binary:
+    """An unpacked FMU's library, and how to use it."""
+
+    folder: Path
+    library: Path
+    description: Description
+    interface: str
+    solver: str = "auto"
+
+    def instantiate(self, name: str) -> Fmu:
+        if self.description.block:
+            importlib.import_module("pythonfmu")  # or the FMU's partial copy would stand in for it from now on
+        paths = list(sys.path)
+        try:
+            return instantiate(self.folder, self.library, self.description, self.interface, name)
+        finally:
+            # pythonfmu adds the FMU's resources at each instantiation. Another tool's may import from them later.
+            sys.path[:] = paths if self.description.block else dict.fromkeys(sys.path)
+
+
+def _one_by_one(variable: Variable) -> bool:
+    return variable.type in OBJECT_TYPES or variable.negated
+
+
+def _clocked(variable: Variable) -> bool:
+    return variable.type == "Clock" or bool(variable.clocks)
+
+
+class BinaryInstance(Instance):
+    def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
+        super().__init__(setup, bus, wires)
+        self.binary = binary
+        self.fmu = binary.instantiate(setup.name)
+        try:
+            self._wire()
+        except BaseException:
+            self.fmu.close()
+            raise
+
+    def _wire(self) -> None:
+        self.inputs, self.outputs = (
+            self._transfers(self.wires.inputs, "Set"),
+            self._transfers(self.wires.outputs, "Get"),
+        )
+        self.other_inputs, self.other_outputs = (
+            [(variable, slot) for variable, slot in wired if _one_by_one(variable) and not _clocked(variable)]
+            for wired in (self.wires.inputs, self.wires.outputs)
+        )
+
+    def _transfers(self, wired: Sequence[tuple[Variable, int]], verb: str) -> list[Transfer]:
+        transfers = []
+        for kind, group in itertools.groupby(
+            wired, lambda w: None if _one_by_one(w[0]) or _clocked(w[0]) else w[0].type
+        ):
+            variables, slots = zip(*group, strict=True)
+            if kind is not None:
+                ending, c_type = self.fmu.accessors[kind]
+                view = self.bus.values[slots[0] : slots[-1] + variables[-1].size]
+                buffer = view if kind == "Float64" else np.zeros(len(view), dtype=c_type)
+                numbers = self.fmu.references_of(variables)
+                function = self.fmu.function(verb + ending)
+                transfers.append(Transfer(function, self.fmu.handle, numbers, slots[0], buffer, verb + ending))
+        return transfers
+
+    def get(self, variable: Variable) -> list[Any]:
+        return self.fmu.get(variable)
+
+    def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
+        if elements is not None and self.fmu.description.version < 3:
+            for element, value in zip(elements, values, strict=True):
+                self.fmu.set(Variable(variable.name, variable.reference + element, variable.type), [value])
+            return
+        if elements is not None:
+            whole = self.fmu.get(variable)
+            for element, value in zip(elements, values, strict=True):
+                whole[element] = value
+            values = whole
+        self.fmu.set(variable, values)
+
+    def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
+        if isinstance(self.fmu, Fmi3):
+            self.fmu.configure(values)
+
+    def enter_initialization(self) -> None:
+        self.fmu.enter_initialization(self.setup.start, self.setup.stop, self.setup.tolerance)
+
+    def exit_initialization(self) -> None:
+        self.fmu.exit_initialization()
+
+    def send(self, transfers: Sequence[Transfer]) -> None:
+        for transfer in transfers:
+            buffer = transfer.buffer
+            if buffer.dtype != np.float64:
+                view = self.bus.values[transfer.slot : transfer.slot + len(buffer)]
+                buffer[:] = view if buffer.dtype == np.float32 else view.astype(np.int64)
+            if (status := transfer.function(transfer.context, *transfer.arguments)) > WARNING:
+                self.fmu.check(status, transfer.name)
+
+    def push(self) -> None:
+        self.send(self.inputs)
+        for variable, slot in self.other_inputs:
+            self.fmu.set(variable, self.bus.read(variable, slot))
+
+    def pull(self) -> None:
+        if self.binary.description.version == 1:
+            self.fmu.exit_initialization()
+        for transfer in self.outputs:
+            if (status := transfer.function(transfer.context, *transfer.arguments)) > WARNING:
+                self.fmu.check(status, transfer.name)
+            if transfer.buffer.dtype != np.float64:
+                self.bus.values[transfer.slot : transfer.slot + len(transfer.buffer)] = transfer.buffer
+        for variable, slot in self.other_outputs:
+            self.bus.write(variable, slot, self.fmu.get(variable))
+
+    @property
+    def all_numbers(self) -> bool:
+        return not self.other_inputs and not self.other_outputs
+
+    def sensitivity(self, outputs: Sequence[Variable], variable: Variable, element: int) -> NDArray[np.float64] | None:
+        offered = self.fmu.capabilities.directional_derivatives and self.fmu.optional("GetDirectionalDerivative")
+        # OpenModelica cannot always make the Jacobian that initialization mode needs.
+        trusted = self.fmu.initialized or not self.fmu.description.from_openmodelica
+        if not offered or not trusted or any(output.causality != "output" for output in outputs):
+            return None
+        return self.fmu.directional_derivative(outputs, [variable], np.eye(variable.size)[element])
+
+    def close(self) -> None:
+        self.fmu.close()

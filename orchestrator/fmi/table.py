@@ -1,0 +1,83 @@
+"""A table of values over time, as a component."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...fmus.runtime.description import Description, Unit, Variable
+from ...fmus.runtime.library import FmuError
+from ...fmus.runtime.ports import COMPANION, NEVER
+from ..system.tables import Column, Table
+from .instance import Bus, Instance, Setup, Wires
+
+_TYPES = {"real": "Float64", "boolean": "Boolean", "string": "String"}
+
+
+class Track:
+    """One column's non-empty rows. The first and the last hold beyond the ends."""
+
+    def __init__(self, table: Table, column: Column, linear: bool) -> None:
+        filled = np.not_equal(column.values, np.array(None)) if column.kind == "string" else ~np.isnan(column.values)
+        self.column, self.linear = column, linear and column.kind == "real"
+        self.times: Any = np.ascontiguousarray(table.times[filled]).data
+        self.values = column.values[filled]
+
+    @cached_property
+    def whole_numbers(self) -> bool:
+        """Whether it can feed an integer input."""
+        return self.column.kind == "real" and not self.linear and bool(np.all(self.values == np.round(self.values)))
+
+    def _row(self, time: float) -> int:
+        # A row that a script wrote as 0.30000000000000004 is the row of 0.3.
+        return bisect.bisect_right(self.times, time + 4 * math.ulp(time)) - 1
+
+    def time(self, time: float) -> float:
+        return NEVER if (row := self._row(time)) < 0 else self.times[row]
+
+    def value(self, time: float) -> Any:
+        row, values = self._row(time), self.values
+        if not len(values):
+            return "" if self.column.kind == "string" else 0.0
+        if not self.linear or not 0 <= row < len(values) - 1:
+            return values[max(row, 0)]
+        share = max(0.0, (time - self.times[row]) / (self.times[row + 1] - self.times[row]))
+        return values[row] + share * (values[row + 1] - values[row])
+
+
+def describe_table(name: str, table: Table) -> Description:
+    """A column's reference is twice its number, and its companion's the next."""
+    variables = []
+    for index, (title, column) in enumerate(table.columns.items()):
+        unit = Unit(column.unit) if column.unit else None
+        variables.append(Variable(title, 2 * index, _TYPES[column.kind], "output", unit=unit, dependencies=()))
+        if title + COMPANION not in table.columns:
+            variables.append(Variable(title + COMPANION, 2 * index + 1, unit=Unit("s"), dependencies=()))
+    return Description(name, 2, tuple(variables), {})
+
+
+class TablePlayer(Instance):
+    def __init__(self, setup: Setup, bus: Bus, wires: Wires, tracks: Sequence[Track]) -> None:
+        super().__init__(setup, bus, wires)
+        self.tracks, self.time = tracks, setup.start
+
+    def get(self, variable: Variable) -> list[Any]:
+        index, companion = divmod(variable.reference, 2)
+        return [self.tracks[index].time(self.time) if companion else self.tracks[index].value(self.time)]
+
+    def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
+        raise FmuError("a table has nothing to set")
+
+    def step(self, begin: float, end: float, size: float) -> None:
+        self.time = end
+
+    def serialize(self) -> bytes:
+        return self.time.hex().encode()
+
+    def deserialize(self, data: bytes) -> None:
+        self.time = float.fromhex(data.decode())

@@ -1,0 +1,3 @@
+from typing import Any
+
+def run(program: int, limit: int, budget: int, /) -> tuple[int, Any]: ...

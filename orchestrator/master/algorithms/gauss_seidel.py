@@ -1,0 +1,34 @@
+"""Each component takes the end-of-step values of those before it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
+
+from ..links import Link
+from ..operations import Operation
+from ..parts import Part
+from .base import Algorithm
+
+if TYPE_CHECKING:
+    from ..machine import Machine
+
+
+def forward(parts: Sequence[Part], links: Sequence[Link]) -> set[Link]:
+    """The links from an earlier component to a later one."""
+    rank = {part: index for index, part in enumerate(parts)}
+    inside = [link for link in links if link.source.part in rank and link.target.part in rank and not link.previous]
+    return {link for link in inside if rank[link.source.part] < rank[link.target.part]}
+
+
+class GaussSeidel(Algorithm):
+    def resolved(self, parts: Sequence[Part], links: Sequence[Link]) -> Collection[Link]:
+        return forward(parts, links)
+
+    def arrival(self, machine: Machine) -> list[Operation]:
+        plan, operations = machine.plan, []
+        fresh = forward(plan.continuous, plan.links)
+        for part in plan.continuous:
+            operations += machine.intake(plan.gates[part], [link for link in plan.into.get(part, ()) if link in fresh])
+            operations += machine.arrival(part)
+        return operations

@@ -1,0 +1,249 @@
+"""One run of a plan, from instantiation to its last tick."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+
+from ...fmus.runtime.driver import explain
+from ...fmus.runtime.library import FmuError, take_warnings
+from ..errors import PeriapseError, SimulationError
+from ..fmi.instance import Setup
+from ..results.columns import Sink
+from .algorithms import algorithm
+from .clock import EXPERIMENT, RECORD
+from .events import Events
+from .initialization import Propagation, set_start_values
+from .instances import Manner, binaries, instantiate
+from .machine import Machine
+from .observers import Observers
+from .operations import Ending, Step
+from .parts import Part
+from .plan import Plan
+from .program import assemble
+from .reference import Halt, Reference
+from .routing import TIME
+from .values import Assignment
+
+_SLICE_SECONDS = 0.05
+"""The executor comes back about this often, for Ctrl-C and the progress bar. It changes no result."""
+_FLUSH_SECONDS = 1.0
+_MOST_NOTES = 50
+
+
+class Execution:
+    """`initialize`, then `advance` as often as wanted, then `close`."""
+
+    def __init__(self, plan: Plan, seed: int, sink: Sink, manner: Manner, changes: Sequence[Assignment] = ()) -> None:
+        """`changes` are start values on top of the plan's."""
+        self.plan, self.manner, self._changes = plan, manner, changes
+        self.machine = machine = Machine(plan, seed)
+        self.algorithm = algorithm(plan.system.experiment.algorithm)
+        self.observers = Observers(machine, sink)
+        rows = [[TIME, *map(plan.routing.slot, event.signals)] for event in plan.events]
+        self.events = Events(plan.events, rows, machine.bus.values, machine.clock, self.change)
+        self.executor: Reference | None = None
+        self.finished = False
+        self.ending: str | None = None
+        """Why it ended before the stop time."""
+        self.notes: dict[str, None] = {}
+        self.stepping_seconds = 0.0
+        self._budget, self._flushed = 1, time.perf_counter()
+
+    @property
+    def tick(self) -> int | Fraction:
+        return self.machine.clock.tick
+
+    def culprit(self) -> Part | None:
+        """The component that is being called."""
+        position = self.machine.clock.place[1]
+        running = self.executor.operations[position] if self.executor and position >= 0 else None
+        return self.machine.busy or (running.part if isinstance(running, Step) else None)
+
+    @contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Turns a component's failure into an error that names it and the time."""
+        try:
+            yield
+        except PeriapseError:
+            raise
+        except (Exception, SystemExit) as error:
+            part, now = self.culprit(), self.machine.time
+            if part is None and not isinstance(error, FmuError):
+                raise
+            self.finished = True
+            when = f"at t = {now:.12g} s" + (", in initialization" if self.executor is None else "")
+            reason = str(error) if isinstance(error, FmuError) else explain(error)
+            message = f"{part.name if part else 'The system'} failed {when}: {reason.rstrip('.')}."
+            raise SimulationError(message, part and part.name, now) from error
+
+    def initialize(self) -> None:
+        plan, machine = self.plan, self.machine
+        made = binaries(plan.initial, self.manner)
+        start, stop = machine.start, float(machine.experiment.stop)
+        take_warnings()
+        with self.blaming():
+            for part in plan.parts.values():
+                machine.busy = part
+                setup = Setup(part.name, start, stop, part.component.tolerance)
+                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, plan.routing.wires[part]))
+            # An event at the start comes before that tick's samples, which are taken in initialization.
+            first = [event for event in plan.events if event.event.at == machine.experiment.start]
+            early = [change for event in first for change in event.changes if change.part.sampled]
+            set_start_values(machine, [*plan.starts, *self._changes, *early])
+            endings = self._leave_initialization()
+            self.program = assemble(machine, self.algorithm, self.events, self.observers)
+            self.executor = self._executor()
+            if plan.events and self.events(start):
+                endings.append(Ending(start))
+            self._conclude(self.executor.finish(self.program.closing), endings)
+            self.finished |= plan.schedule.last == 0
+
+    def _leave_initialization(self) -> list[Ending]:
+        """Continuous components go first, since their first event may change what the sampled ones see."""
+        plan, machine = self.plan, self.machine
+        propagation = Propagation(machine)
+        propagation.settle(plan.initial)
+        self.notes |= dict.fromkeys(propagation.warnings)
+        endings = []
+        for parts in ([*plan.tables, *plan.continuous], plan.sampled):
+            if parts is plan.sampled:
+                propagation.sweep(parts)
+            for part in parts:
+                with machine.calling(part) as instance:
+                    instance.exit_initialization()
+            joined = () if parts is plan.sampled else self.algorithm.launch(machine)
+            for part in parts:
+                with machine.calling(part) as instance:
+                    if part not in joined and instance.launch() is not None:
+                        endings.append(Ending(machine.start, part))
+                propagation.read(part)
+        for part in plan.initial:
+            with machine.calling(part):
+                machine.steps[part].check()
+        return endings
+
+    def _executor(self) -> Reference:
+        arguments = (self.program.operations, self.machine.clock, self.machine.bus)
+        if not self.manner.compiled:
+            return Reference(*arguments)
+        from .compiled import Compiled
+
+        return Compiled(*arguments)
+
+    def change(self, change: Assignment) -> bool:
+        """Set a variable now, unless its component is in the middle of a step."""
+        if not change.part.sampled and self.machine.steps[change.part].reached[0] != self.machine.time:
+            return False
+        self.machine.assign(change)
+        return True
+
+    def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
+        """Take every tick up to this one. `pause` is called now and then, between ticks."""
+        executor, clock, last = self.executor, self.machine.clock, self.plan.schedule.last
+        assert executor is not None
+        with self.blaming():
+            while not self.finished:
+                special = min([last, *self.events.ticks.values()])
+                if min(special, clock.upcoming) > until:
+                    break
+                began = time.perf_counter()
+                if clock.upcoming < special:
+                    self._conclude(executor.run(min(math.ceil(special) - 1, math.floor(until)), self._budget), [])
+                    self._pace(time.perf_counter() - began)
+                else:
+                    forced = [*self.plan.splits[special], *([RECORD, EXPERIMENT] if special == last else [])]
+                    executor.begin(special, forced)
+                    self._conclude(executor.finish(0), [])
+                    self.finished |= special == last
+                self.stepping_seconds += time.perf_counter() - began
+                self._empty_buffers()
+                pause()
+
+    def _pace(self, seconds: float) -> None:
+        wanted = self._budget * _SLICE_SECONDS / max(seconds, 1e-9)
+        self._budget = max(1, int(min(wanted, 16 * self._budget, 1 << 20)))
+
+    def _empty_buffers(self) -> None:
+        self.observers.drain()
+        if (now := time.perf_counter()) > self._flushed + _FLUSH_SECONDS:
+            self._flushed = now
+            self.observers.flush()
+            self._note_warnings()
+
+    def _conclude(self, halt: Halt | None, endings: list[Ending]) -> None:
+        """Finish a tick that has stopped, as the run's last where it was asked to."""
+        assert self.executor is not None
+        machine = self.machine
+        while halt is not None:
+            if (ending := halt.ending) is not None:
+                endings.append(ending)
+                machine.clock.due[RECORD] = 1
+                if ending.time < machine.time:
+                    self._cut_short(ending)
+                    break
+            halt = self.executor.finish(halt.position + 1)
+        if endings:
+            self.finished = True
+            part = min(endings, key=lambda ending: ending.time).part
+            cause = f"{part.name} asked to terminate" if part else f"The event {self.events.stopped_by} stopped the run"
+            self.ending = f"{cause} at t = {machine.time:.12g} s."
+
+    def _cut_short(self, ending: Ending) -> None:
+        """A component has terminated within its step, so the last row is at that time.
+
+        Those that are past that time show their earlier values, and no sample is taken.
+        """
+        machine, routing, values = self.machine, self.plan.routing, self.machine.bus.values
+        steps = [step for step in machine.steps.values() if not step.part.sampled]
+        for step in steps:
+            if step.reached[0] > ending.time and step.part is not ending.part and step.part not in ending.together:
+                first = routing.before + routing.spans[step.part].start - routing.continuous.start
+                step.outputs[:] = values[first : first + len(step.outputs)]
+        self.observers.flush()
+        values[TIME] = now = max(ending.time, self.observers.last_row or machine.start)
+        moving = [step for step in steps if step.reached[0] < now and not step.size]
+        for step in moving:
+            with machine.calling(step.part):
+                step.perform(now)
+        machine.clock.due[:] = 0
+        machine.clock.due[[RECORD, EXPERIMENT, *(step.gate for step in steps)]] = now != self.observers.last_row
+        assert self.executor is not None
+        self.executor.finish(self.program.closing)
+
+    def _note_warnings(self) -> None:
+        for name, text in take_warnings():
+            if len(self.notes) < _MOST_NOTES:
+                self.notes[f"{name} warned: {text}" if name else f"An FMU warned: {text}"] = None
+
+    def seconds_in(self) -> dict[Part, float]:
+        """The time spent in each component, estimated from the steps that were timed."""
+        if self.executor is not None:
+            self.executor.settle_timings()
+        counts = self.machine.clock.counts
+        seconds = {
+            p: step.seconds / (step.timings or 1) * int(counts[step.gate]) for p, step in self.machine.steps.items()
+        }
+        # Reading the clock inflates the time of the quickest steps.
+        share = min(1.0, self.stepping_seconds / (sum(seconds.values()) or 1.0))
+        return {part: share * value for part, value in seconds.items()}
+
+    def close(self) -> None:
+        """Frees the instances. The rows so far go to the sink."""
+        try:
+            for part, instance in self.machine.instances.items():
+                with suppress(FmuError):
+                    self.notes |= dict.fromkeys(f"{part.name}: {note}" for note in instance.notes())
+            self._note_warnings()
+            self.observers.flush()
+        finally:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Frees the instances, and writes nothing more."""
+        self.finished = True
+        for instance in self.machine.instances.values():
+            instance.close()

@@ -1,0 +1,218 @@
+/* The compiled executor: the ordinary ticks of a run, as reference.py and operations.py define them.
+   It calls FMUs directly, without the GIL unless the tick has work in Python. At anything unusual it stops and says
+   where, and Python finishes the tick. The structures are mirrored in compiled.py. */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+#include <time.h>
+
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+enum { WARNING = 1 };
+enum { ANY, SPECIAL, RECORD, EXPERIMENT };
+enum { DO_STEP, DO_STEP_3, ADVANCE, PYTHON_STEP, GATHER, COPY, CALL, SAMPLE };
+enum { RAN, STEP_RETURNED, TRANSFER_FAILED, FOUND_NAN, PYTHON_RETURNED, PYTHON_RAISED };
+
+/* The types that a transfer converts, in the order of `_TYPES` in compiled.py. Number 0 is the bus's own, double. */
+#define TYPES(T) T(1, float) T(2, int8_t) T(3, uint8_t) T(4, int16_t) T(5, uint16_t) T(6, int32_t) T(7, uint32_t) \
+                 T(8, int64_t) T(9, bool)
+
+typedef struct {
+    /* FMI 3's signature. The earlier ones lack the last argument, which is harmless to pass. */
+    int (*function)(void *context, const unsigned *references, size_t count, void *values, size_t size);
+    void *context;
+    const unsigned *references;
+    size_t count;
+    void *buffer;
+    size_t size;
+    double *slots;
+    int64_t type;
+} Transfer;
+
+typedef struct { double time; bool event, terminate, early; } Reply;
+
+typedef struct {
+    int32_t kind, always_timed;
+    const int64_t *due;
+    void *function, *context;
+    const Transfer *inputs, *outputs, *end;
+    double *reached;
+    double size;
+    double *values; /* a step's outputs, a copy's target or a sample's rows */
+    int64_t count;
+    const int64_t *sources;
+    int64_t *targets; /* for a sample, the number of its rows */
+    const double *factors, *offsets; /* a copy's source is in `factors` */
+    int64_t capacity;
+    Reply *reply;
+    double seconds;
+    int64_t timings;
+} Operation;
+
+typedef struct {
+    Operation *operations;
+    int64_t count;
+    double *bus;
+    int64_t gates;
+    const int64_t *periods;
+    int64_t *next, *due, *counts, *place;
+    int64_t origin, numerator, denominator;
+    int64_t needs_python;
+    int64_t status;
+    const Transfer *failed;
+    int64_t until_timed, full;
+    PyObject *result;
+} Program;
+
+/* Reading the clock costs more than a trivial FMU's step, so only these ticks are timed, and slow operations. */
+enum { TIMED_EVERY = 257 };
+static const double SLOW_SECONDS = 5e-6;
+
+static double now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+static double time_of(const Program *p, int64_t tick) {
+    const int64_t exact = (int64_t)1 << 53;
+    __int128 numerator = p->origin + (__int128)tick * p->numerator, denominator = p->denominator;
+    if (numerator <= exact && numerator >= -exact && denominator <= exact)
+        return (double)(int64_t)numerator / (double)p->denominator;
+    __int128 divisor = numerator < 0 ? -numerator : numerator;
+    for (__int128 other = denominator, rest; other; divisor = other, other = rest) rest = divisor % other;
+    return (double)(numerator / divisor) / (double)(denominator / divisor);
+}
+
+static void narrow(const Transfer *t) {
+    for (size_t i = 0; i < t->size; i++)
+        switch (t->type) {
+#define NARROW(number, type) case number: ((type *)t->buffer)[i] = number == 1 ? (type)t->slots[i] : (type)(int64_t)t->slots[i]; break;
+            TYPES(NARROW)
+        }
+}
+
+static void widen(const Transfer *t) {
+    for (size_t i = 0; i < t->size; i++)
+        switch (t->type) {
+#define WIDEN(number, type) case number: t->slots[i] = (double)((type *)t->buffer)[i]; break;
+            TYPES(WIDEN)
+        }
+}
+
+static inline int arrive(const Operation *o, double time) {
+    *o->reached = time;
+    bool nan = false;
+    for (int64_t i = 0; i < o->count; i++) nan |= o->values[i] != o->values[i];
+    return nan ? FOUND_NAN : RAN;
+}
+
+static inline int native_step(Program *p, const Operation *o, double time) {
+    const Transfer *t = o->inputs;
+    int status;
+    for (; t != o->outputs; t++) {
+        if (UNLIKELY(t->type)) narrow(t);
+        if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
+            return p->status = status, p->failed = t, TRANSFER_FAILED;
+    }
+    double begin = *o->reached, size = o->size != 0 ? o->size : time - begin;
+    if (o->kind == DO_STEP_3) {
+        Reply *r = o->reply;
+        status = ((int (*)(void *, double, double, bool, bool *, bool *, bool *, double *))o->function)(
+            o->context, begin, size, true, &r->event, &r->terminate, &r->early, &r->time);
+        if (UNLIKELY(r->terminate | r->early)) return p->status = status, STEP_RETURNED;
+    } else {
+        status = ((int (*)(void *, double, double, int))o->function)(o->context, begin, o->kind == ADVANCE ? time : size, 1);
+    }
+    if (UNLIKELY(status > WARNING)) return p->status = status, STEP_RETURNED;
+    for (; t != o->end; t++) {
+        if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
+            return p->status = status, p->failed = t, TRANSFER_FAILED;
+        if (UNLIKELY(t->type)) widen(t);
+    }
+    return arrive(o, time);
+}
+
+static int call_python(Program *p, const Operation *o, double time) {
+    double begin = o->kind == CALL ? 0 : *o->reached;
+    PyObject *result = o->kind == CALL ? PyObject_CallFunction(o->function, "d", time)
+                                       : PyObject_CallFunction(o->function, "ddd", begin, time, o->size != 0 ? o->size : time - begin);
+    if (!result) return PYTHON_RAISED;
+    if (result != Py_None && result != Py_False) return p->result = result, PYTHON_RETURNED;
+    Py_DECREF(result);
+    return o->kind == CALL ? RAN : arrive(o, time);
+}
+
+static inline __attribute__((always_inline)) int perform(Program *p, Operation *o, double time) {
+    if (o->kind < PYTHON_STEP) return native_step(p, o, time);
+    double *bus = p->bus;
+    if (o->kind == GATHER) {
+        for (int64_t i = 0; i < o->count; i++) bus[o->targets[i]] = bus[o->sources[i]] * o->factors[i] + o->offsets[i];
+    } else if (o->kind == COPY) {
+        memcpy(o->values, o->factors, (size_t)o->count * sizeof(double));
+    } else if (o->kind == SAMPLE) {
+        double *row = o->values + *o->targets * o->count;
+        for (int64_t i = 0; i < o->count; i++) row[i] = bus[o->sources[i]];
+        p->full |= ++*o->targets == o->capacity;
+    } else {
+        p->place[1] = o - p->operations;
+        return call_python(p, o, time);
+    }
+    return RAN;
+}
+
+static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, double time) {
+    double began = now();
+    int outcome = perform(p, o, time);
+    double seconds = now() - began;
+    o->seconds += seconds, o->timings++;
+    o->always_timed = seconds > SLOW_SECONDS;
+    return outcome;
+}
+
+static int run_ticks(Program *p, int64_t limit, int64_t budget) {
+    Operation *const end = p->operations + p->count;
+    for (p->full = 0; budget-- && !p->full;) {
+        int64_t tick = INT64_MAX, any = 0;
+        for (int64_t gate = RECORD; gate < p->gates; gate++) tick = p->next[gate] < tick ? p->next[gate] : tick;
+        if (tick > limit) break;
+        for (int64_t gate = RECORD; gate < p->gates; gate++) {
+            int64_t due = p->due[gate] = p->next[gate] == tick;
+            p->next[gate] += due * p->periods[gate], p->counts[gate] += due;
+            any |= due & (gate > RECORD);
+        }
+        p->due[ANY] = any, p->due[SPECIAL] = 0, p->place[0] = tick;
+        double time = p->bus[0] = time_of(p, tick);
+        int32_t timed = --p->until_timed < 0;
+        if (timed) p->until_timed = TIMED_EVERY - 1;
+        for (Operation *o = p->operations; o != end; o++) {
+            if (!*o->due) continue;
+            int outcome = UNLIKELY(timed | o->always_timed) ? perform_timed(p, o, time) : perform(p, o, time);
+            if (UNLIKELY(outcome)) return p->place[1] = o - p->operations, outcome;
+        }
+    }
+    p->place[1] = -1;
+    return RAN;
+}
+
+static PyObject *run(PyObject *module, PyObject *arguments) {
+    unsigned long long address;
+    long long limit, budget;
+    if (!PyArg_ParseTuple(arguments, "KLL", &address, &limit, &budget)) return NULL;
+    Program *p = (Program *)(uintptr_t)address;
+    PyThreadState *released = p->needs_python ? NULL : PyEval_SaveThread();
+    int outcome = run_ticks(p, limit, budget);
+    if (released) PyEval_RestoreThread(released);
+    if (outcome == PYTHON_RAISED) return NULL;
+    return outcome == PYTHON_RETURNED ? Py_BuildValue("iN", outcome, p->result) : Py_BuildValue("iO", outcome, Py_None);
+}
+
+static PyMethodDef methods[] = {
+    {"run", run, METH_VARARGS, "run(program, limit, budget) -> (outcome, what Python work returned)"},
+    {NULL, NULL, 0, NULL},
+};
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_executor", NULL, 0, methods};
+
+PyMODINIT_FUNC PyInit__executor(void) { return PyModule_Create(&definition); }

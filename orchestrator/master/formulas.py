@@ -1,0 +1,37 @@
+"""Expressions, bound to the signals that they read."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..expressions import Expression, compile_expression
+from ..system.spec import Formula
+from .names import Names
+from .signals import Signal
+
+
+class Reading:
+    """The signals of one or more expressions, in the order of their rows after the time."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.rows: dict[Signal, int] = {}
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return tuple(self.rows)
+
+    def compile(self, formula: Formula) -> Expression:
+        def lookup(name: str) -> Any:
+            found = self.names.find(formula.scope + name)
+            signals: list[Signal] = list(found.flat)
+            if not all(signal.numeric for signal in signals):
+                raise InputError(f"{name} is not a number, so an expression cannot use it.")
+            rows = [self.rows.setdefault(signal, len(self.rows) + 1) for signal in signals]
+            return np.reshape(rows, found.shape), [s.shown_unit for s in signals], [s.to_shown for s in signals]
+
+        inside = [name.removeprefix(formula.scope) for name in self.names.owners if name.startswith(formula.scope)]
+        return compile_expression(formula.text, lookup, inside)

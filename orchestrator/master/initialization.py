@@ -1,0 +1,175 @@
+"""Parameters before initialization mode; inputs, and the values that connections carry, within it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...fmus.runtime.driver import SEED
+from ...fmus.runtime.ports import NEVER
+from . import order
+from .clock import ANY
+from .links import Link
+from .loops import Loop, LoopError, Vector
+from .machine import Machine
+from .parts import Part
+from .seeds import stream_seed
+from .values import Assignment
+
+_SWEEPS_BEFORE_NEWTON = 4
+
+
+def set_start_values(machine: Machine, changes: Iterable[Assignment]) -> None:
+    """This leaves every instance in initialization mode."""
+    own: dict[Part, list[Assignment]] = defaultdict(list)
+    for change in changes:
+        own[change.part].append(change)
+    for part, instance in machine.instances.items():
+        roles: dict[str, list[Assignment]] = defaultdict(list)
+        for change in own[part]:
+            roles[
+                change.variable.causality if change.variable.causality in ("input", "structuralParameter") else ""
+            ].append(change)
+        machine.busy = part
+        if roles["structuralParameter"]:
+            instance.configure([(change.variable, change.values) for change in roles["structuralParameter"]])
+        if part.description.block:
+            instance.set(part.description.by_name[SEED], [float(stream_seed(machine.seed, part.name))])
+        for change in roles[""]:
+            machine.assign(change)
+        with machine.calling(part):
+            instance.enter_initialization()
+        for change in roles["input"]:
+            machine.assign(change)
+
+
+class Propagation:
+    """Carries values along the connections until none changes. A component is evaluated only when its inputs have."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self.bus, self.routing = machine, machine.bus, machine.routing
+        self.taken: dict[Part, Any] = {}
+        self.memos = defaultdict(list)
+        for memo in self.routing.memos:
+            self.memos[memo.part].append(memo)
+        self.warnings: list[str] = []
+        self._intakes: dict[Part, tuple[int, list[Any]]] = {}
+        self._hold()
+
+    def _hold(self) -> None:
+        """At the start, `previous` reads a sampled component's outputs as they are before its first sample."""
+        bus, routing = self.bus, self.routing
+        for part, memos in self.memos.items():
+            if held := [memo for memo in memos if memo.previous and part.sampled]:
+                with self.machine.calling(part) as instance:
+                    for variable, slot in instance.wires.outputs:
+                        bus.write(variable, slot, instance.held(variable))
+                bus.values[routing.reached[part]] = NEVER
+                for fault in self.machine.faults.get(part, ()):
+                    fault(NEVER)
+                for memo in held:
+                    memo.copy(bus)
+                    memos.remove(memo)
+                bus.values[routing.reached[part]] = self.machine.start
+
+    def _ready(self, link: Link) -> bool:
+        """Until its source has been evaluated, an input keeps its start value."""
+        return link.source.part in self.taken or (link.previous and link.source.part.sampled)
+
+    def _take(self, part: Part) -> None:
+        links = [link for link in self.machine.plan.into.get(part, ()) if self._ready(link)]
+        if self._intakes.get(part, (-1,))[0] != len(links):
+            self._intakes[part] = len(links), self.machine.intake(ANY, links)
+        for operation in self._intakes[part][1]:
+            operation.perform(self.machine.start)
+
+    def _inputs(self, part: Part) -> Any:
+        wired = self.routing.wires[part].inputs
+        first, end = (wired[0][1], wired[-1][1] + wired[-1][0].size) if wired else (0, 0)
+        return self.bus.values[first:end].tobytes(), self.bus.objects[first:end]
+
+    def _evaluate(self, part: Part) -> None:
+        with self.machine.calling(part) as instance:
+            instance.push()
+        self.taken[part] = self._inputs(part)
+        self.read(part)
+
+    def read(self, part: Part) -> None:
+        with self.machine.calling(part) as instance:
+            instance.pull()
+        for fault in self.machine.faults.get(part, ()):
+            fault(self.machine.start)
+        for memo in self.memos.get(part, ()):
+            memo.copy(self.bus)
+
+    def sweep(self, parts: Sequence[Part]) -> list[Part]:
+        """Returns those whose inputs had changed."""
+        changed = []
+        for part in parts:
+            self._take(part)
+            if self.taken.get(part) != self._inputs(part):
+                self._evaluate(part)
+                changed.append(part)
+        return changed
+
+    def settle(self, parts: Sequence[Part]) -> None:
+        for _ in range(_SWEEPS_BEFORE_NEWTON):
+            if not self.sweep(parts):
+                return
+        # What is left are loops, or outputs that depend on inputs only in initialization, which no order foresaw.
+        links = [link for link in self.machine.plan.links if not (link.previous and link.source.part.sampled)]
+        edges = {(link.source.part, link.target.part): None for link in links}
+        for group in order.groups(list(parts), edges):
+            inside = [link for link in links if link.source.part in group and link.target.part in group]
+            if all(self.sweep(group) for _ in range(2)):
+                self._solve(group, inside)
+
+    def _solve(self, group: list[Part], inside: list[Link]) -> None:
+        reals = [link for link in inside if link.target.variable.kind == "real" and not link.of_time]
+        slots = [self.routing.slot(link.target) for link in reals]
+        feeds = [self.routing.feeds[link] for link in reals]
+        factors, offsets = np.array([[link.factor, link.offset] for link in reals]).reshape(-1, 2).T
+        values = self.bus.values
+
+        def respond(inputs: Vector) -> Vector:
+            values[slots] = inputs
+            for part in group:
+                if self.taken[part] != self._inputs(part):
+                    self._evaluate(part)
+            return values[feeds] * factors + offsets
+
+        given = {(c.part, c.variable.name): c for c in self.machine.plan.starts if c.elements is None}
+        guess = np.array([_start_value(link, given) for link in reals], dtype=float)
+        discrete = [link for link in inside if link not in set(reals)]
+        try:
+            for _ in range(len(discrete) + 2):
+                guess = Loop(reals, self.machine.instances, respond).solve(guess) if reals else guess
+                before = [self._inputs(part) for part in group]
+                for operation in self.machine.intake(ANY, discrete):
+                    operation.perform(self.machine.start)
+                if before == [self._inputs(part) for part in group]:
+                    return
+                respond(guess)
+            raise LoopError(discrete, "keeps switching")
+        except LoopError as error:
+            continuous = [
+                link for link in inside if link.immediate and not (link.source.part.sampled or link.target.part.sampled)
+            ]
+            if order.algebraic_loops(continuous):
+                raise
+            # In the run such a loop has a lag of its own, so it may as well begin with one.
+            self.warnings.append(f"In initialization, {error}. It begins with one pass from the start values.")
+            values[slots] = [_start_value(link, given) for link in reals]
+            for part in group:
+                del self.taken[part]
+            self.sweep(group)
+
+
+def _start_value(link: Link, given: dict[tuple[Part, str], Assignment]) -> float:
+    target = link.target
+    change = given.get((target.part, target.variable.name))
+    values = change.values if change else target.variable.start
+    return values[target.element] if values else 0.0

@@ -1,0 +1,147 @@
+"""Connections, checked and taken apart into scalars."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from ..build.products import TableProduct
+from ..errors import InputError, Problems
+from ..system import units
+from ..system.spec import Connection, System
+from .names import Names
+from .signals import Selection, Signal, described
+from .values import difference_unit, number, spread, typed
+
+_WORDS = {"real": "a real", "integer": "an integer", "boolean": "a boolean", "string": "text", "binary": "binary"}
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """target = factor * source + offset, in the FMUs' own units."""
+
+    source: Signal
+    target: Signal
+    connection: Connection
+    factor: float = 1.0
+    offset: float = 0.0
+    previous: bool = False
+    map: tuple[tuple[float, float], ...] = ()
+    of_time: bool = False
+    """It carries the time of the source's last good sample. Of several into one target, the oldest counts."""
+
+    @property
+    def delay(self) -> Fraction:
+        return self.connection.delay
+
+    @property
+    def immediate(self) -> bool:
+        return not self.previous and not self.delay
+
+
+def wire(system: System, names: Names, problems: Problems) -> list[Link]:
+    links: dict[Signal, Link] = {}
+    for connection in system.connections:
+        with problems.at(connection.place):
+            for link in _links(connection, names, problems):
+                if (other := links.setdefault(link.target, link)) is not link:
+                    where = f"{other.source} ({other.connection.place})"
+                    raise InputError(f"{link.target} is connected to {where} already. An input takes one connection.")
+    times = {}
+    for link in links.values():
+        if (time := names.time_of(link.target)) is not None and time not in links:
+            timed = Link(link.source, time, link.connection, previous=link.previous, of_time=True)
+            times[time, link.source] = timed
+    return [*links.values(), *times.values()]
+
+
+def _links(connection: Connection, names: Names, problems: Problems) -> list[Link]:
+    copies, paired = names.copies(connection.target), names.copies(connection.source)
+    if copies and paired and copies != paired:
+        raise InputError(
+            f"[i] pairs {len(copies)} copies in {connection.target} with {len(paired)} in {connection.source}."
+        )
+    if paired and not copies and "i" not in "".join(connection.target.rpartition("[")[2:]).replace("]", "").split(","):
+        raise InputError(f"{connection.target} is one input for several outputs. Stack them with [:] in place of [i].")
+    links: list[Link] = []
+    for copy in copies or paired or [None]:
+        ends = Problems()
+        targets, sources = [], None
+        with ends.at(connection.place):
+            targets = names.find_all(connection.target, "input", copy)
+        with ends.at(connection.place):
+            sources = names.find(connection.source, "output", copy)
+        if not targets or sources is None:
+            raise InputError(ends)
+        for target in targets:
+            links += _pairs(connection, sources, target, problems)
+    return links
+
+
+def _pairs(connection: Connection, sources: Selection, targets: Selection, problems: Problems) -> list[Link]:
+    source_name, target_name = connection.source, connection.target
+    if wrong := next((s for s in targets.flat if s.variable.causality != "input"), None):
+        hint = (
+            "A connection reads input = output." if wrong.variable.causality == "output" else "Set it in `parameters`."
+        )
+        raise InputError(f"{target_name} is no input: its causality is {wrong.variable.causality}. {hint}")
+    if wrong := next((s for s in sources.flat if s.variable.causality not in ("output", "local")), None):
+        raise InputError(f"{source_name} is no output: its causality is {wrong.variable.causality}.")
+    shapes = [tuple(length for length in array.shape if length != 1) for array in (sources, targets)]
+    if sources.size != targets.size or (shapes[0] != shapes[1] and min(map(len, shapes)) > 1):
+        raise InputError(
+            f"{target_name} {described(targets)}, but {source_name} {described(sources)}. "
+            "Connect arrays of one shape, or their elements."
+        )
+    factors, offsets = spread(connection.factor, targets, "factor"), spread(connection.offset, targets, "offset")
+    try:
+        return [
+            _link(connection, *scalars, problems)
+            for scalars in zip(sources.flat, targets.flat, factors, offsets, strict=True)
+        ]
+    except InputError as error:
+        raise InputError(f"{target_name} cannot take {source_name}: {error}") from None
+
+
+def _link(connection: Connection, source: Signal, target: Signal, factor: Any, offset: Any, problems: Problems) -> Link:
+    link = Link(
+        source, target, connection, previous=target.previous if connection.previous is None else connection.previous
+    )
+    have, want = source.variable.kind, target.variable.kind
+    if connection.map:
+        if {have, want} - {"integer", "boolean"}:
+            raise InputError("`map` is for booleans, integers and enumerations.")
+        return replace(link, map=tuple((float(typed(a, source)), float(typed(b, target))) for a, b in connection.map))
+    if have != want and (have, want) != ("integer", "real") and not _table_fits(source, want):
+        raise InputError(
+            f"the input is {_WORDS[want]}, and the output {_WORDS[have]}. Convert it in a Block between them."
+        )
+    if want != "real":
+        if (factor, offset) != (1, 0):
+            raise InputError("`factor` and `offset` are for real inputs.")
+        return link
+    if bool(source.unit) != bool(target.unit) and connection.convert:
+        bare, unit = (connection.target, source.unit) if source.unit else (connection.source, target.unit)
+        if unit and unit.name != "1":
+            problems.add(f'{bare} has no unit, so it is taken to be in "{unit.name}".', connection.place, "note")
+    # Between the shown units the connection is as it was written; the conversions around it undo a swap's.
+    before, after = source.to_shown, units.conversion(target.shown_unit, target.unit)
+    between = units.conversion(source.shown_unit, target.shown_unit) if connection.convert else units.IDENTITY
+    scale, shift = number(factor, None), number(offset, difference_unit(target.shown_unit))
+    return replace(
+        link,
+        factor=after.factor * scale * between.factor * before.factor,
+        offset=after(scale * between(before.offset) + shift),
+    )
+
+
+def _table_fits(source: Signal, want: str) -> bool:
+    """A file does not say whether 1 is a real, an integer or true."""
+    product = source.part.product
+    if not isinstance(product, TableProduct) or source.variable.causality != "output":
+        return False
+    track = product.tracks[source.variable.reference // 2]
+    if source.variable.kind == "boolean":
+        return want in ("real", "integer")
+    return track.whole_numbers and (want == "integer" or (want == "boolean" and set(track.values) <= {0, 1}))

@@ -1,0 +1,80 @@
+"""The live parts of one run, which the initialization, the algorithms and the execution work on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..fmi.instance import Bus, Instance
+from .clock import ANY, Clock
+from .faults import FaultyWire
+from .links import Link
+from .operations import Call, Operation, Step, intake
+from .parts import Part
+from .routing import TIME
+from .seeds import stream_seed
+from .values import Assignment
+
+if TYPE_CHECKING:
+    from .plan import Plan
+
+
+class Machine:
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self.plan, self.routing, self.seed = plan, plan.routing, seed
+        self.experiment = plan.system.experiment
+        self.start = float(self.experiment.start)
+        self.bus = Bus(np.zeros(plan.routing.size))
+        self.bus.values[[TIME, *self.routing.reached.values()]] = self.start
+        self.clock = Clock(plan.schedule)
+        self.instances: dict[Part, Instance] = {}
+        self.steps: dict[Part, Step] = {}
+        self.busy: Part | None = None
+        """The component that Python is calling, outside an operation of its own."""
+        self.faults: dict[Part, list[FaultyWire]] = defaultdict(list)
+        for route in self.routing.faults:
+            part, name = route.planned.signals[0].part, route.planned.fault.name
+            self.faults[part].append(
+                FaultyWire(route, self.bus, self.start, stream_seed(seed, f"faults.{name}/{part.name}"))
+            )
+
+    @property
+    def time(self) -> float:
+        return float(self.bus.values[TIME])
+
+    @contextmanager
+    def calling(self, part: Part) -> Iterator[Instance]:
+        """If the block raises, the component stays named as the busy one."""
+        self.busy = part
+        yield self.instances[part]
+        self.busy = None
+
+    def add(self, part: Part, instance: Instance) -> None:
+        values, span, reached = self.bus.values, self.routing.spans[part], self.routing.reached[part]
+        size = float(part.step) if part.sampled or part.fixed_step else 0.0
+        self.instances[part] = instance
+        outputs = values[span.start : span.stop]
+        self.steps[part] = Step(self.plan.gates[part], part, instance, values[reached : reached + 1], outputs, size)
+        for variable, slot in instance.wires.inputs:
+            unset = {"string": "", "binary": b""}.get(variable.kind, 0)
+            self.bus.write(variable, slot, variable.start or [unset] * variable.size)
+
+    def assign(self, change: Assignment) -> None:
+        """An array that is partly connected is sent whole from the bus, so its other elements go there too."""
+        with self.calling(change.part) as instance:
+            instance.set(change.variable, change.values, change.elements)
+        slot = self.routing.first_slot(change.part, change.variable)
+        if slot is not None and slot not in self.routing.spans[change.part]:
+            for element, value in zip(change.elements or range(len(change.values)), change.values, strict=True):
+                self.bus.write(change.variable, slot + element, [value])
+
+    def intake(self, gate: int, links: Sequence[Link]) -> list[Operation]:
+        return intake(gate, links, self.routing, self.bus)
+
+    def arrival(self, part: Part) -> list[Operation]:
+        """Its step, and the faults on its outputs, which begin and end at any tick."""
+        return [self.steps[part], *(Call(ANY, fault) for fault in self.faults.get(part, ()))]

@@ -1,0 +1,96 @@
+"""What watches a run without changing it: the record, and the metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..results.columns import Sink, typed_chunk
+from ..results.metrics import Tally
+from .clock import EXPERIMENT, RECORD
+from .machine import Machine
+from .operations import Call, Operation, Sample
+from .routing import TIME
+from .signals import Signal
+
+_RECORD_VALUES = 1 << 17
+_METRIC_ROWS = 1 << 12
+"""A metric's rows are reduced in blocks of this size and no other, so that its sums round alike in every run."""
+_OBJECT_ROWS = 64
+
+
+class Observers:
+    def __init__(self, machine: Machine, sink: Sink) -> None:
+        self.machine, self.sink, plan = machine, sink, machine.plan
+        signals = list(plan.record.values())
+        self._objects: list[list[Any]] = []
+        self._object_slots = [
+            machine.routing.slot(s) for s, c in zip(signals, plan.columns[1:], strict=True) if c.from_objects
+        ]
+        capacity = _OBJECT_ROWS if self._object_slots else max(512, _RECORD_VALUES // len(plan.columns))
+        self.record = self._sample(RECORD, signals, capacity)
+        self.rows = 0
+        self.last_row: float | None = None
+        self.tallies = [Tally() for _ in plan.metrics]
+        self.taps = [
+            self._sample(self._slowest(metric.signals), metric.signals, _METRIC_ROWS) for metric in plan.metrics
+        ]
+
+    def _slowest(self, signals: Sequence[Signal]) -> int:
+        parts = [signal.part for signal in signals]
+        return self.machine.plan.gates[max(parts, key=lambda part: (part.step, part.sampled))] if parts else EXPERIMENT
+
+    def _sample(self, gate: int, signals: Sequence[Signal], capacity: int) -> Sample:
+        slots = np.array([TIME, *map(self.machine.routing.slot, signals)], dtype=np.int64)
+        return Sample(gate, self.machine.bus.values, slots, np.empty((capacity, len(slots))))
+
+    def operations(self) -> list[Operation]:
+        objects = self.machine.bus.objects
+
+        def note(_time: float) -> None:
+            self._objects.append([objects[slot] for slot in self._object_slots])
+
+        return [*([Call(RECORD, note)] if self._object_slots else []), self.record, *self.taps]
+
+    def drain(self) -> None:
+        """Empty the buffers that are full."""
+        if self.record.full:
+            self.flush()
+        for index, tap in enumerate(self.taps):
+            if tap.full:
+                self.tallies[index].add(self.machine.plan.metrics[index].gauge, tap.take().T)
+
+    def flush(self) -> None:
+        if len(rows := self.record.take()):
+            objects, self._objects = self._objects[: len(rows)], []
+            self.rows, self.last_row = self.rows + len(rows), float(rows[-1, 0])
+            self.sink.write(typed_chunk(self.machine.plan.columns, rows, objects))
+
+    def metrics(self) -> dict[str, float | None]:
+        """Their values so far."""
+        values = {}
+        for planned, tally, tap in zip(self.machine.plan.metrics, self.tallies, self.taps, strict=True):
+            complete = Tally(**vars(tally))
+            if tap.count[0]:
+                complete.add(planned.gauge, tap.rows[: tap.count[0]].T)
+            values[planned.gauge.metric.name] = complete.result(planned.gauge)
+        return values
+
+    def state(self) -> Any:
+        self.flush()
+        return (
+            self.rows,
+            self.last_row,
+            [vars(t) for t in self.tallies],
+            [tap.rows[: tap.count[0]].copy() for tap in self.taps],
+        )
+
+    def return_to(self, state: Any) -> None:
+        self.record.take()
+        self._objects = []
+        self.rows, self.last_row, tallies, waiting = state
+        self.tallies = [Tally(**fields) for fields in tallies]
+        for tap, rows in zip(self.taps, waiting, strict=True):
+            tap.rows[: len(rows)], tap.count[0] = rows, len(rows)

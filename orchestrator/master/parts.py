@@ -1,0 +1,194 @@
+"""A component together with what its source became."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+from ...fmus.runtime.description import CO_SIMULATION, Description, Variable, element_names
+from ...fmus.runtime.driver import SEED
+from ..build.products import Builder, FmuProduct, Product, TableProduct
+from ..errors import InputError, Problems, listing, suggest
+from ..system import units
+from ..system.spec import Component, Setting, System
+from .signals import Scalars, Selection, Signal, split_index
+
+
+class Part:
+    def __init__(self, component: Component, product: Product, original: Product | None, problems: Problems) -> None:
+        """`original` is what stood in this place before a swap."""
+        self.component, self.name, self.step = component, component.name, component.step
+        self.built, self.original = product, original
+        self.product = _sized(product, component)
+        self.description: Description = self.product.description
+        self.is_table = isinstance(product, TableProduct)
+        self.sampled = (component.timing or _timing(original or product)) == "sampled"
+        self.interface = None if self.is_table else CO_SIMULATION
+        if isinstance(self.product, FmuProduct):
+            self.interface = self.product.archive.interface(component.interface)
+        elif component.interface not in (None, CO_SIMULATION):
+            raise InputError("a Block has only the co-simulation interface.")
+        self.signals = [
+            Signal(self, name, variable, element, variable.unit, variable.previous)
+            for variable in self.description.variables
+            for element, name in enumerate(element_names(variable.name, variable.shape))
+        ]
+        self.scalars = self.own_scalars = Scalars({signal.name: signal for signal in self.signals})
+        self._name(problems)
+        for setting in component.units:
+            with problems.at(setting.place, f"{self.name}.units: "):
+                self._give_unit(setting)
+        for signal in self.signals:
+            signal.shown_unit = signal.unit
+        if original is not None:
+            self._take_the_place_of(original.description)
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @property
+    def fixed_step(self) -> bool:
+        return self.interface is not None and not self.description.interfaces[self.interface].variable_step
+
+    @cached_property
+    def start_values(self) -> dict[str, Variable]:
+        """For an output that is a state, the variable that OpenModelica has moved its start value to."""
+        return {v.plain_name: v for v in self.description.variables if v.plain_name != v.name}
+
+    def having(self, *causalities: str) -> Iterator[Signal]:
+        return (s for s in self.signals if s.variable.causality in causalities and s.variable.name != SEED)
+
+    def summary(self, *causalities: str) -> list[str]:
+        """The names of those variables, each array once."""
+        return list(dict.fromkeys(split_index(signal.name)[0] for signal in self.having(*causalities)))
+
+    def find(self, name: str, role: str = "variable", copy: int | None = None) -> Selection:
+        """`role` says what was wanted, for the message."""
+        if (found := self.scalars.find(name, copy)) is not None:
+            return found
+        roles = {"input": ("input",), "output": ("output",), "parameter": ("parameter", "structuralParameter", "input")}
+        known = self.summary(*roles.get(role, ("input", "output", "parameter", "local")))
+        hint = suggest(split_index(name)[0], known, f"Its {role}s are") or f" It has no {role}s."
+        if self.component.replaces is not None:
+            offered = [
+                f"{kind}s {listing(self.summary(kind), 40) or 'none'}" for kind in ("input", "output", "parameter")
+            ]
+            hint = (
+                f" {self.component.source}, which was swapped in, has {'; '.join(offered)}. "
+                f'Swap in a .toml file that maps them: names = {{ "{name}" = "..." }}.'
+            )
+        raise InputError(f'{self.name} has no {role} "{name}".{hint}')
+
+    def _own(self, name: object) -> Selection:
+        if not isinstance(name, str):
+            raise InputError(f"{name!r} must be a variable's name, in quotes.")
+        if (found := self.own_scalars.find(name)) is None:
+            known = self.summary("input", "output", "parameter")
+            raise InputError(f'{self.component.source} has no variable "{name}".{suggest(name, known, "It has")}')
+        return found
+
+    def _name(self, problems: Problems) -> None:
+        """The FMU's own names stay usable where none of ours hides them."""
+        ours: dict[str, Signal] = {}
+        for setting in self.component.names:
+            with problems.at(setting.place, f"{self.name}.names: "):
+                found = self._own(setting.value)
+                ours |= zip(element_names(setting.name, found.shape), found.flat, strict=True)
+        if not ours:
+            return
+        renamed, arrays = set(ours.values()), {split_index(name)[0] for name in ours}
+        theirs = {
+            name: signal
+            for name, signal in self.scalars.by_name.items()
+            if signal not in renamed or split_index(name)[0] not in arrays
+        }
+        self.scalars = Scalars(theirs | ours)
+        for name, signal in reversed(ours.items()):
+            signal.name = name
+        self.signals = [signal for signal in self.signals if self.scalars.by_name.get(signal.name) is signal]
+
+    def _give_unit(self, setting: Setting) -> None:
+        unit = units.named(str(setting.value))
+        found = self.own_scalars.find(setting.name)
+        for signal in (self.find(setting.name) if found is None else found).flat:
+            if signal.variable.unit is None:
+                signal.unit = dataclasses.replace(unit, powers=None, factor=1.0, offset=0.0)
+            elif not _same(signal.variable.unit, unit):
+                declared = signal.variable.unit.name
+                raise InputError(
+                    f'{setting.name} declares the unit "{declared}". `units` is for those that declare none.'
+                )
+
+    def _take_the_place_of(self, original: Description) -> None:
+        """A name keeps its unit, so that the file's bare numbers and the record mean what they did."""
+        for variable in original.variables:
+            for name in element_names(variable.name, variable.shape):
+                if (signal := self.scalars.by_name.get(name)) is not None:
+                    signal.previous |= variable.previous
+                    if variable.unit and signal.unit:
+                        with suppress(InputError):
+                            signal.to_shown, signal.shown_unit = (
+                                units.conversion(signal.unit, variable.unit),
+                                variable.unit,
+                            )
+
+
+def _same(one: units.Unit, other: units.Unit) -> bool:
+    try:
+        return units.conversion(one, other) == units.IDENTITY
+    except InputError:
+        return False
+
+
+def _timing(product: Product) -> str:
+    return "sampled" if product.description.block else "continuous"
+
+
+def _sized(product: Product, component: Component) -> Product:
+    """With the array sizes that its structural parameters give."""
+    if not isinstance(product, FmuProduct):
+        return product
+    theirs = {setting.name: setting.value for setting in component.names}
+    sizes = {
+        variable.name: setting.value
+        for setting in component.parameters
+        if (variable := product.description.by_name.get(str(theirs.get(setting.name, setting.name))))
+        and variable.causality == "structuralParameter"
+        and type(setting.value) is int
+    }
+    return dataclasses.replace(product, archive=product.archive.sized(sizes)) if sizes else product
+
+
+def build_parts(system: System, builder: Builder, problems: Problems) -> dict[str, Part]:
+    """A component that cannot be built is reported and left out."""
+    parts = {}
+    for name, component in system.components.items():
+        with problems.at(component.source.place, f"{name}: "):
+            product, original = builder.product(component.source), None
+            if component.replaces is not None:
+                with suppress(InputError):  # it may have been swapped out because it is not at hand
+                    original = builder.product(component.replaces)
+            if original is None and component.replaces is not None and component.replaces.kind == "python":
+                component = dataclasses.replace(component, timing=component.timing or "sampled")
+            part = Part(component, product, original, problems)
+            if isinstance(part.product, FmuProduct) and part.interface:
+                part.product.archive.check_platform()
+            _warn(part, problems)
+            parts[name] = part
+    return parts
+
+
+def _warn(part: Part, problems: Problems) -> None:
+    place = part.component.source.place
+    for note in part.product.notes:
+        problems.add(f"{part.name}: {note}", place, "warning")
+    for warning in part.description.warnings:
+        problems.add(f"{part.name}: {warning}. It runs all the same.", place, "warning")
+    if part.component.source.kind == "fmu" and any("STATESET" in state for state in part.description.states):
+        message = (
+            f"{part.name} selects its states dynamically, which often fails in an FMU from OpenModelica. "
+            "Hang a free MultiBody body on Periapse's root joint."
+        )
+        problems.add(message, place, "warning")

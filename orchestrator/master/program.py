@@ -1,0 +1,60 @@
+"""The operations of a tick, in the order that the rules of time give."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from .algorithms import Algorithm
+from .clock import ANY, SPECIAL
+from .delays import DelayLine
+from .events import Events
+from .links import Link
+from .machine import Machine
+from .observers import Observers
+from .operations import Call, Copy, Operation, gather
+
+
+@dataclass(frozen=True)
+class Program:
+    operations: list[Operation]
+    events: int
+    """The number of the first operation after the continuous components have arrived."""
+    closing: int
+    """The number of the first after the sampled components."""
+    delays: list[DelayLine]
+
+
+def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
+    plan, routing, bus = machine.plan, machine.routing, machine.bus
+    delays = [DelayLine(memo, bus, machine.clock) for memo in routing.memos if memo.delay]
+    operations: list[Operation] = [*_previous(machine), *(Call(ANY, line.emit) for line in delays)]
+    if len(plan.continuous) + len(plan.tables) > 1:
+        span = routing.continuous
+        before = bus.values[routing.before : routing.before + len(span)]
+        operations.append(Copy(ANY, bus.values[span.start : span.stop], before))
+    operations += algorithm.arrival(machine)
+    operations += [operation for table in plan.tables for operation in machine.arrival(table)]
+    arrived = len(operations)
+    if plan.events:
+        operations.append(Call(ANY if events.watched else SPECIAL, events))
+    for part in plan.sampled:
+        operations += machine.intake(plan.gates[part], plan.into.get(part, []))
+        operations += machine.arrival(part)
+    closing = len(operations)
+    operations += [
+        Call(ANY if line.memo.part in machine.faults else plan.gates[line.memo.part], line.note) for line in delays
+    ]
+    latched: dict[int, list[Link]] = defaultdict(list)
+    for part in plan.continuous:
+        latched[plan.gates[part]] += plan.into.get(part, [])
+    operations += [operation for gate, links in latched.items() for operation in machine.intake(gate, links)]
+    return Program([*operations, *observers.operations()], arrived, closing, delays)
+
+
+def _previous(machine: Machine) -> list[Operation]:
+    """Keeps the values that are held just before the tick."""
+    memos = [memo for memo in machine.routing.memos if not memo.delay]
+    moves = [(source, target, 1.0, 0.0) for memo in memos if not memo.objects for source, target in memo.slots.items()]
+    slow = [Call(ANY, lambda _time, memo=memo: memo.copy(machine.bus)) for memo in memos if memo.objects]
+    return [*([gather(ANY, machine.bus, moves)] if moves else []), *slow]

@@ -1,0 +1,63 @@
+"""The record's columns, and how rows from the bus become typed arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..system.units import IDENTITY, Conversion
+
+Chunk = list[NDArray[Any]]
+"""An array for each column."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str = "float64"
+    """float64, int64, uint64, bool, string or binary."""
+    unit: str = ""
+    description: str = ""
+    from_objects: bool = False
+    conversion: Conversion = IDENTITY
+
+
+TIME = Column("time", unit="s")
+
+
+class Sink(Protocol):
+    """Where the record goes."""
+
+    def write(self, chunk: Chunk) -> None: ...
+
+
+def typed_chunk(columns: Sequence[Column], rows: NDArray[np.float64], objects: Sequence[Sequence[Any]]) -> Chunk:
+    """`rows` has every column as a double. `objects` has, for each row, those columns that a double cannot hold."""
+    exact = iter(zip(*objects, strict=True))
+    chunk = []
+    for column, values in zip(columns, rows.T.copy(), strict=True):
+        if column.from_objects:
+            kind = object if column.type in ("string", "binary") else column.type
+            chunk.append(np.array(next(exact, ()), dtype=kind))
+        else:
+            chunk.append(column.conversion(values) if column.type == "float64" else values.astype(column.type))
+    return chunk
+
+
+class Memory:
+    """Keeps the record, for a run that writes nothing."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        self._chunks = [typed_chunk(columns, np.empty((0, len(columns))), ())]
+
+    def write(self, chunk: Chunk) -> None:
+        self._chunks.append(chunk)
+
+    def arrays(self) -> Chunk:
+        self._chunks = [[np.concatenate(parts) for parts in zip(*self._chunks, strict=True)]]
+        return self._chunks[0]

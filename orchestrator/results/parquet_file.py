@@ -1,0 +1,129 @@
+"""The record on disk. Parquet cannot be read until it is closed, so a journal beside it holds the rows meanwhile."""
+
+from __future__ import annotations
+
+import fcntl
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ..errors import InputError, Place
+from .columns import Chunk, Column
+
+RESULTS = "results.parquet"
+JOURNAL = "results.journal"
+UNFINISHED = "results.parquet.partial"
+_GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
+"""A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
+
+
+def schema_of(columns: Sequence[Column]) -> Any:
+    def field(column: Column) -> Any:
+        notes = {key: text for key, text in (("unit", column.unit), ("description", column.description)) if text}
+        return pa.field(column.name, pa.type_for_alias(column.type), nullable=False, metadata=notes or None)
+
+    return pa.schema([field(column) for column in columns], metadata={"periapse.format": "1"})
+
+
+def _arrow(values: NDArray[Any], kind: Any) -> Any:
+    """`pa.array` would import pandas, which takes longer than a short run."""
+    if values.dtype == object:
+        return pa.array(values.tolist(), kind)
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
+
+
+def batch_of(schema: Any, chunk: Chunk) -> Any:
+    return pa.RecordBatch.from_arrays([_arrow(*pair) for pair in zip(chunk, schema.types, strict=True)], schema=schema)
+
+
+class _Parquet:
+    def __init__(self, folder: Path, schema: Any) -> None:
+        self.folder, self.rows = folder, 0
+        self.last_time: float | None = None
+        self._writer = pq.ParquetWriter(folder / UNFINISHED, schema, use_dictionary=False, write_statistics=False)
+        self._waiting: list[Any] = []
+        self._group = max(_GROUP_ROWS, _GROUP_VALUES // len(schema))
+
+    def add(self, batch: Any) -> None:
+        self._waiting.append(batch)
+        self.rows += batch.num_rows
+        self.last_time = batch.column(0)[-1].as_py() if batch.num_rows else self.last_time
+        if sum(waiting.num_rows for waiting in self._waiting) >= self._group:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._writer.write_table(pa.Table.from_batches(self._waiting))
+            self._waiting = []
+
+    def close(self) -> None:
+        self._flush()
+        self._writer.close()
+        (self.folder / UNFINISHED).replace(self.folder / RESULTS)
+        (self.folder / JOURNAL).unlink()
+
+
+class Recording:
+    """A sink that streams to a run folder. Its lock on the journal shows that the run is alive."""
+
+    def __init__(self, folder: Path, columns: Sequence[Column]) -> None:
+        self.schema = schema_of(columns)
+        self._file = (folder / JOURNAL).open("wb")
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(self._file, fcntl.LOCK_EX)
+        self._journal = pa.ipc.new_stream(self._file, self.schema)
+        self._parquet = _Parquet(folder, self.schema)
+        self.write_batch(
+            pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in self.schema.types], schema=self.schema)
+        )
+
+    def write(self, chunk: Chunk) -> None:
+        self.write_batch(batch_of(self.schema, chunk))
+
+    def write_batch(self, batch: Any) -> None:
+        self._journal.write_batch(batch)
+        self._file.flush()
+        self._parquet.add(batch)
+
+    def close(self) -> None:
+        try:
+            self._parquet.close()
+        finally:
+            self._file.close()
+
+
+def journal_batches(folder: Path) -> Iterator[Any]:
+    """Up to the last one that was written whole."""
+    with (folder / JOURNAL).open("rb") as file, suppress(pa.ArrowInvalid, OSError):
+        yield from pa.ipc.open_stream(file)
+
+
+def is_running(folder: Path) -> bool:
+    try:
+        with (folder / JOURNAL).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except OSError:
+        pass
+    return False
+
+
+def recover(folder: Path) -> tuple[int, float | None]:
+    """Make results.parquet from the journal of a killed run. Returns its number of rows and its last time."""
+    if is_running(folder):
+        raise InputError("this run is still going on. Wait for it, or stop it with Ctrl-C.", Place(str(folder)))
+    parquet = None
+    for batch in journal_batches(folder):
+        parquet = parquet or _Parquet(folder, batch.schema)
+        parquet.add(batch)
+    parquet = parquet or _Parquet(folder, pa.schema([("time", pa.float64())]))
+    parquet.close()
+    return parquet.rows, parquet.last_time

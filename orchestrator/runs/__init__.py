@@ -1,0 +1,1 @@
+"""A run from end to end: its record, its folder, and running it again."""

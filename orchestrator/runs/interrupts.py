@@ -1,0 +1,39 @@
+"""Ctrl-C, held back while it would leave a file half written."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def deferred(at_once: Callable[[], bool]) -> Iterator[Callable[[], None]]:
+    """Yields a function to call at safe moments, which raises the interrupt that is waiting.
+
+    An interrupt is raised where it arrives if `at_once` says so, and always the second time.
+    """
+    waiting = False
+
+    def handle(*_arguments: object) -> None:
+        nonlocal waiting
+        if waiting or at_once():
+            raise KeyboardInterrupt
+        waiting = True
+
+    def safe_moment() -> None:
+        if waiting:
+            raise KeyboardInterrupt
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield safe_moment
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,78 @@
+"""Where a run goes: into memory, or into a run folder."""
+
+from __future__ import annotations
+
+import secrets
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, Place
+from ..master.plan import Plan
+from ..results import folder as layout
+from ..results.columns import Memory, Sink
+from ..results.parquet_file import RESULTS, Recording
+from ..results.result import Result
+from .bundle import Bundle
+
+
+@dataclass(frozen=True)
+class Destination:
+    folder: Path | None
+    """None is a new folder in `runs/`."""
+    overwrite: bool = False
+    report: bool = True
+    csv: bool = False
+
+
+class InMemory:
+    folder = None
+
+    def __init__(self, plan: Plan) -> None:
+        self._memory = Memory(plan.columns)
+        self.sink: Sink = self._memory
+
+    def finish(self, record: dict[str, Any]) -> Result:
+        return Result(record, (self._memory.columns, self._memory.arrays()))
+
+
+class OnDisk:
+    def __init__(self, plan: Plan, record: dict[str, Any], destination: Destination) -> None:
+        self.destination = destination
+        try:
+            bundle = Bundle(plan, record["seed"])
+        except InputError as error:
+            bundle = None
+            record["notes"].append(f"This run cannot be replayed: {error}")
+        self.folder = folder = destination.folder or layout.new_folder(plan.system.name)
+        layout.check_free(folder, destination.overwrite)
+        # The system may come from the very run that is about to be overwritten, so its files are copied first.
+        staged = folder / f".{layout.REPLAY}-{secrets.token_hex(4)}"
+        try:
+            if bundle is not None:
+                bundle.write(staged)
+            layout.claim(folder, destination.overwrite)
+            if bundle is not None:
+                staged.rename(folder / layout.REPLAY)
+            layout.write_record(folder, record)
+            self._recording = Recording(folder, plan.columns)
+        except OSError as error:
+            message = f"cannot write a run there: {error.strerror}. Choose another folder with --out."
+            raise InputError(message, Place(str(folder))) from None
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+        self.sink: Sink = self._recording
+
+    def finish(self, record: dict[str, Any]) -> Result:
+        layout.write_record(self.folder, record)
+        self._recording.close()
+        if self.destination.csv:
+            from ..results.csv_file import write_csv
+
+            write_csv(self.folder / RESULTS, self.folder / layout.CSV)
+        if self.destination.report:
+            from ..report import write_report
+
+            write_report(self.folder)
+        return Result(record, self.folder)

@@ -1,0 +1,66 @@
+"""Running a stored run again, and verifying it."""
+
+from __future__ import annotations
+
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ...fmus.runtime.exact import exact
+from ..errors import InputError, Place, SimulationError
+from ..master.instances import Manner
+from ..results.compare import identical
+from ..results.folder import REPLAY, open_run
+from ..system.loading import Changes
+from ..system.targets import SYSTEM_FILE
+from .api import read, started
+from .output import Destination
+from .record import provenance
+
+
+@dataclass(frozen=True)
+class Replay:
+    rows: int
+    differences: dict[str, str]
+    """A sentence for each column, metric or status that came out otherwise."""
+    versions: dict[str, tuple[str, str]]
+    """What has another version now than it had then."""
+
+    @property
+    def identical(self) -> bool:
+        return not self.differences
+
+
+def replay(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None, overwrite: bool = False) -> Replay:
+    """Run again from the folder's own copy of the system, and compare every bit. `out` keeps the new run."""
+    folder = Path(folder)
+    record, system = open_run(folder), folder / REPLAY / SYSTEM_FILE
+    if not system.is_file():
+        reasons = [note for note in record.get("notes", ()) if "replayed" in note]
+        raise InputError(reasons[0] if reasons else f"it has no {REPLAY}/{SYSTEM_FILE} to run.", Place(str(folder)))
+    if out is not None and Path(out).resolve() == folder.resolve():
+        raise InputError("a replay cannot overwrite the run that it verifies. Choose another folder.", Place(str(out)))
+    with tempfile.TemporaryDirectory(prefix="periapse-replay-") as scratch:
+        again = Path(scratch if out is None else out)
+        with suppress(SimulationError):  # a failure is compared like any other ending
+            running = started(system, Changes(), True, Manner(), Destination(again, overwrite, report=out is not None))
+            schedule = running.plan.schedule
+            if record["status"] != "interrupted":
+                running.advance(schedule.last)
+            elif len(times := read(folder)["time"]):
+                running.advance(round(schedule.tick_at(exact(times[-1]))))
+            running.finish()
+        differences, new = dict(identical(folder, again).differences), open_run(again)
+    if record["status"] not in (new["status"], "interrupted"):
+        cause = f" {new['error']['message']}" if new["error"] else ""
+        differences["status"] = f"It was {record['status']}, and is now {new['status']}.{cause}"
+    for name, entry in record["metrics"].items() if record["status"] == "completed" else ():
+        if new["metrics"].get(name) != entry:
+            differences[name] = (
+                f"The metric was {entry['value']!r}, and is now {new['metrics'].get(name, {}).get('value')!r}."
+            )
+    then = record.get("provenance", {})
+    versions = {name: (then[name], now) for name, now in provenance().items() if then.get(name, now) != now}
+    return Replay(new["rows"], differences, versions)

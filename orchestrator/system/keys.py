@@ -1,0 +1,145 @@
+"""Every key of the system file, with its type and meaning. The checks and the JSON Schema both come from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+FORMAT = 1
+ALGORITHMS = ("jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
+REDUCTIONS = ("final", "min", "max", "mean", "rms", "mse", "sum", "first_time")
+FAULTS = ("bias", "scale", "noise", "drift", "stuck", "dropout")
+SOURCES = ("modelica", "python", "fmu", "table", "system")
+
+
+@dataclass(frozen=True)
+class Key:
+    """`type` is a word that `fields.py` knows, or the words that may be chosen."""
+
+    type: str | tuple[str, ...]
+    about: str
+
+
+Keys = dict[str, Key]
+
+TOP: Keys = {
+    "format": Key("integer", "The version of the file's format"),
+    "name": Key("text", "The system's name"),
+    "description": Key("text", "A sentence for reports and listings"),
+    "extends": Key("text", "A system file, or a scenario's name, that this file overlays"),
+    "remove": Key("texts", "Paths to delete from what this overlays, such as faults.gyro_bias"),
+    "experiment": Key("table", "The times, the algorithm and the seed"),
+    "constants": Key("table", "Values that $name stands for"),
+    "components": Key("table", "The components, by name"),
+    "connections": Key("table", "input = output"),
+    "inputs": Key("table", "As a subsystem: each port's name, and the input or inputs behind it"),
+    "outputs": Key("table", "As a subsystem: each port's name, and the output behind it"),
+    "events": Key("table", "Changes at a time or on a condition, by name"),
+    "faults": Key("table", "Changes to what a signal's consumers receive, by name"),
+    "record": Key("table", "What is recorded, and how often"),
+    "metrics": Key("table", "Figures of the run, by name. A bound makes one a requirement"),
+    "variants": Key("table", "Overlays to choose with --variant, by name"),
+}
+
+EXPERIMENT: Keys = {
+    "start": Key("time", "The start time; 0 by default"),
+    "stop": Key("time", "The stop time"),
+    "step": Key("interval", "The components' and the record's default step"),
+    "algorithm": Key(ALGORITHMS, "How continuous components exchange values"),
+    "seed": Key("integer", "What every random stream derives from"),
+    "tolerance": Key("positive", "The relative coupling error that iterative and adaptive allow"),
+    "extrapolation": Key("integer", "1 gives a slope to the inputs of FMUs that take input derivatives; 0 holds them"),
+    "threads": Key("integer", "The most threads that step components; by default as many as pay"),
+}
+
+_SOURCE: Keys = {
+    "modelica": Key("text", "The Modelica class to build"),
+    "python": Key("class", "The Block, as package.module:Class or file.py:Class"),
+    "fmu": Key("text", "The FMU's path"),
+    "files": Key("texts", "Modelica files and package folders to load"),
+    "libraries": Key("table", "Modelica libraries, each by version or folder"),
+    "build": Key("table", "What shapes the FMU: sizes, options, solver, files to pack, compiler flags"),
+    "parameters": Key("table", "Parameters, start values and unconnected inputs"),
+    "tolerance": Key("positive", "The relative tolerance of its solver"),
+}
+
+MODEL: Keys = {**_SOURCE, "like": Key("text", "The component whose source and build options to take")}
+
+COMPONENT: Keys = {
+    **_SOURCE,
+    "table": Key("text", "A CSV or Parquet file with a time column"),
+    "system": Key("any", "A system file or an SSP, as a subsystem"),
+    "description": Key("text", "A sentence on what it is"),
+    "model": Key("table", "The model that a Block carries"),
+    "step": Key("interval", "Its step; by default the experiment's"),
+    "timing": Key(("continuous", "sampled"), "By default a Block is sampled, and any other FMU continuous"),
+    "interface": Key(("co-simulation", "model-exchange"), "The FMI interface to use"),
+    "isolate": Key("flag", "Run it in a process of its own"),
+    "timeout": Key("interval", "The wall-clock limit of one call, which implies isolate"),
+    "names": Key("table", "Our name = the FMU's"),
+    "units": Key("table", "Units of variables that declare none"),
+    "count": Key("integer", "Make this many copies, NAME[1] and on"),
+    "interpolate": Key(("hold", "linear"), "A table's values between its rows"),
+    "time": Key("text", "The name of a table's time column"),
+    "decimal": Key((".", ","), "A table's decimal mark, where it is ambiguous"),
+    "constants": Key("table", "Values for a subsystem's constants"),
+    "variants": Key("texts", "Variants of a subsystem to apply"),
+    "replaces": Key("table", "The source that a swap took out, whose timing and units the place keeps"),
+}
+
+_ANY_FMU = ("parameters", "step", "timing", "interface", "tolerance", "isolate", "timeout", "names", "units", "build")
+APPLIES: dict[str, tuple[str, ...]] = {
+    "modelica": (*_ANY_FMU, "files", "libraries"),
+    "python": (*_ANY_FMU, "model"),
+    "fmu": _ANY_FMU,
+    "table": ("step", "timing", "names", "units", "interpolate", "time", "decimal"),
+    "system": ("step", "parameters", "constants", "variants"),
+}
+"""The keys that each source takes, beside `description`, `count` and `replaces`."""
+
+OF_THE_PLACE = ("description", "step", "timing", "parameters", "count", "isolate", "timeout", "replaces")
+"""The keys that outlast a change of source."""
+
+CONNECTION: Keys = {
+    "from": Key("text", "The output"),
+    "previous": Key("flag", "Read the value held just before this tick"),
+    "delay": Key("time", "Read the value of this long ago"),
+    "factor": Key("any", "Multiplies the value, after its unit is converted"),
+    "offset": Key("any", "Is added after the factor, in the input's unit"),
+    "convert": Key("flag", "false passes the number on without converting its unit"),
+    "map": Key("pairs", "Pairs [from, to] for booleans, integers and enumerations"),
+}
+
+EVENT: Keys = {
+    "at": Key("time", "The time at which it fires"),
+    "when": Key("text", "A condition, tested at each tick. It fires once"),
+    "set": Key("table", "The inputs and tunable parameters that it sets"),
+    "stop": Key("flag", "End the run after this tick, as completed"),
+    "description": Key("text", "A sentence on what it is"),
+}
+
+FAULT: Keys = {
+    "signal": Key("text", "The output"),
+    "kind": Key(FAULTS, "What it does"),
+    "value": Key("any", "The bias, the scale, the noise's σ, the drift per second, or the value to stick at"),
+    "after": Key("time", "When it begins; by default at the start"),
+    "until": Key("time", "The first time at which it no longer acts"),
+    "description": Key("text", "A sentence on what it is"),
+}
+
+RECORD: Keys = {
+    "signals": Key("texts", "Names, in which * is the only wildcard"),
+    "every": Key("interval", "The time between rows"),
+}
+
+METRIC: Keys = {
+    "of": Key("text", "An expression"),
+    "reduce": Key(REDUCTIONS, "How its values become one figure; final by default"),
+    "after": Key("time", "The first time that counts"),
+    "until": Key("time", "The last time that counts"),
+    "where": Key("text", "A condition that the ticks which count must meet"),
+    "held_for": Key("time", "With first_time: how long the condition must then hold"),
+    "unit": Key("text", "The unit of the figure and its bounds"),
+    "at_most": Key("quantity", "The upper bound"),
+    "at_least": Key("quantity", "The lower bound"),
+    "description": Key("text", "A sentence on what it is"),
+}

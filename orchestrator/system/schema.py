@@ -1,0 +1,59 @@
+"""The system file's JSON Schema, for editors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import keys
+
+Schema = dict[str, Any]
+
+_TEXT: Schema = {"type": "string"}
+_CONSTANT: Schema = {"type": "string", "pattern": r"^\$[A-Za-z_]\w*$"}
+_TYPES: dict[str, Schema] = {
+    "text": _TEXT,
+    "class": _TEXT,
+    "flag": {"type": "boolean"},
+    "integer": {"type": "integer", "minimum": 0},
+    "positive": {"type": "number", "exclusiveMinimum": 0},
+    "quantity": {"type": ["number", "string"]},
+    "time": {"type": ["number", "string"]},
+    "interval": {"type": ["number", "string"], "exclusiveMinimum": 0},
+    "texts": {"type": ["array", "string"], "items": _TEXT},
+    "pairs": {"type": "array", "items": {"type": "array", "minItems": 2, "maxItems": 2}},
+    "table": {"type": "object"},
+    "any": {},
+}
+
+
+def _table(known: keys.Keys, **inner: Schema) -> Schema:
+    """No key is required, since an overlay may give any part of a table."""
+    properties = {}
+    for name, key in known.items():
+        plain = inner.get(name) or ({"enum": list(key.type)} if isinstance(key.type, tuple) else _TYPES[key.type])
+        properties[name] = {"description": key.about, "anyOf": [plain, {"$ref": "#/definitions/constant"}]}
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _each(entry: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": entry}
+
+
+def json_schema() -> Schema:
+    connection = {"$ref": "#/definitions/connection"}
+    dotted = {**_each(connection), "not": {"anyOf": [{"required": [key]} for key in keys.CONNECTION]}}
+    system = _table(
+        keys.TOP,
+        format={"const": keys.FORMAT},
+        experiment=_table(keys.EXPERIMENT),
+        components=_each(_table(keys.COMPONENT, model=_table(keys.MODEL))),
+        connections=_each(connection),
+        events=_each(_table(keys.EVENT)),
+        faults=_each(_table(keys.FAULT)),
+        record=_table(keys.RECORD),
+        metrics=_each(_table(keys.METRIC)),
+        variants=_each({"$ref": "#"}),
+    )
+    definitions = {"constant": _CONSTANT, "connection": {"anyOf": [_TEXT, _table(keys.CONNECTION), dotted]}}
+    title = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Periapse system file"}
+    return {**title, **system, "definitions": definitions}

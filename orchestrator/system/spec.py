@@ -1,0 +1,184 @@
+"""What the user wants, as frozen data. Overlays, constants, copies and subsystems are resolved; nothing is built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ..errors import Place
+from .document import Node
+
+
+@dataclass(frozen=True)
+class Experiment:
+    start: Fraction
+    stop: Fraction
+    step: Fraction
+    algorithm: str = "jacobi"
+    seed: int = 0
+    tolerance: float | None = None
+    extrapolation: int = 0
+    threads: int | None = None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A value for a variable, as the user wrote it."""
+
+    name: str
+    value: Any
+    place: Place
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that decides what an FMU is."""
+
+    kind: str
+    target: Any
+    """A Modelica class's name, a Block's address or class, or the path of an FMU or a table."""
+    folder: Path
+    place: Place = field(compare=False)
+    files: tuple[Path, ...] = ()
+    libraries: dict[str, str | Path] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    """`build`, without `files`; for a table, how to read it."""
+    packed: tuple[Path, ...] = ()
+    model: Source | None = None
+    tolerance: float | None = None
+    """As a model, its solver's."""
+
+    def __str__(self) -> str:
+        if isinstance(self.target, type):
+            return self.target.__qualname__
+        return self.target.name if isinstance(self.target, Path) else self.target
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    source: Source
+    step: Fraction
+    place: Place
+    timing: str | None = None
+    parameters: tuple[Setting, ...] = ()
+    names: tuple[Setting, ...] = ()
+    units: tuple[Setting, ...] = ()
+    interface: str | None = None
+    tolerance: float | None = None
+    isolate: bool = False
+    timeout: float | None = None
+    like: str | None = None
+    replaces: Source | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    target: str
+    source: str
+    place: Place
+    previous: bool | None = None
+    delay: Fraction = Fraction(0)
+    factor: Any = 1.0
+    offset: Any = 0.0
+    convert: bool = True
+    map: tuple[tuple[Any, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class Port:
+    """A subsystem's name for variables inside it."""
+
+    name: str
+    targets: tuple[str, ...]
+    causality: str
+    place: Place
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression's text. `scope` goes before the names in it."""
+
+    text: str
+    scope: str
+    place: Place
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    place: Place
+    at: Fraction | None = None
+    when: Formula | None = None
+    settings: tuple[Setting, ...] = ()
+    stop: bool = False
+
+
+@dataclass(frozen=True)
+class Fault:
+    name: str
+    place: Place
+    signal: str
+    kind: str
+    value: Any = None
+    after: Fraction | None = None
+    until: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    every: Fraction
+    place: Place
+    signals: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    place: Place
+    of: Formula
+    reduce: str = "final"
+    after: Fraction | None = None
+    until: Fraction | None = None
+    where: Formula | None = None
+    held_for: Fraction = Fraction(0)
+    unit: str | None = None
+    at_most: float | str | None = None
+    at_least: float | str | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A file, and the changes that the caller asked for."""
+
+    document: Node
+    variants: tuple[str, ...] = ()
+    swaps: tuple[tuple[str, Node], ...] = ()
+    changes: tuple[tuple[str, Node], ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class System:
+    """What `load` returns. The names of a subsystem's contents begin with the subsystem's."""
+
+    name: str
+    description: str
+    experiment: Experiment
+    components: dict[str, Component]
+    connections: tuple[Connection, ...]
+    ports: dict[str, Port]
+    events: tuple[Event, ...]
+    faults: tuple[Fault, ...]
+    record: Record
+    metrics: tuple[Metric, ...]
+    recipe: Recipe
+    resolved: Node
+    """A document that says the same and refers to no other system file."""
+    broken: frozenset[str] = frozenset()
+    """The components that could not be read. What refers to them is not reported again."""
+
+    def __repr__(self) -> str:
+        return f"<System {self.name}: {', '.join(self.components)}>"
