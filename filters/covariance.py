@@ -6,7 +6,7 @@ import numpy as np
 
 from .model import Array
 
-_RANK = 1e-13
+_RANK = 1e-12
 """An eigenvalue of a correlation matrix below this is rounding error."""
 
 
@@ -30,8 +30,12 @@ def square_root(covariance: Array) -> Array:
         return sigma * vectors * np.sqrt(values)
 
 
-def inverse(covariance: Array) -> Array:
-    """A generalized inverse, which leaves out what is known exactly."""
+def whitener(covariance: Array) -> Array:
+    """W with W Wᵀ a generalized inverse, which leaves out what is known exactly."""
     sigma, values, vectors = _spectrum(covariance)
-    root = (vectors / sigma)[:, values > 0] / np.sqrt(values[values > 0])
+    return (vectors / sigma)[:, values > 0] / np.sqrt(values[values > 0])
+
+
+def inverse(covariance: Array) -> Array:
+    root = whitener(covariance)
     return root @ root.T

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .covariance import inverse, square_root
+from .covariance import square_root, whitener
 from .kalman import Filter, Prediction
 from .model import Array
 
@@ -16,7 +16,10 @@ def smooth(filter: Filter, predictions: Sequence[Prediction]) -> tuple[Array, Ar
     space, n = filter.space, filter.space.dimension
     states, covariances = [filter.x], [filter.covariance]
     for step in reversed(predictions):
-        gain = step.cross @ inverse(step.covariance_after)
+        # Without process noise a stable mode's variance vanishes. The inverse itself would then carry its rounding
+        # error into that mode, where each step back magnifies it.
+        factor = whitener(step.covariance_after)
+        gain = (step.cross @ factor) @ factor.T
         gap = space.minus(states[-1], step.after)
         error = gain @ gap
         # P − G P⁻ Gᵀ as a square, since the difference itself can lose its sign.

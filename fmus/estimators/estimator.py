@@ -12,6 +12,7 @@ from ..runtime.block import BlockError
 from ..runtime.description import element_names
 from ..runtime.model import Model
 from ..runtime.probe import Array
+from .anchor import Anchor
 from .divergence import Watch
 from .dynamics import Dynamics
 from .layout import Layout
@@ -44,6 +45,7 @@ class Estimator:
         self._derived = self._add_sensors()
         self.set_inputs(settings)
         self.filter = self._start(settings, time, starts)
+        self._anchor = self._anchored()
         self._started, self._prior = time, self.filter.sigma
         self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
         self.tune(settings)
@@ -102,6 +104,17 @@ class Estimator:
         made.covariance = root @ root.T
         return made
 
+    def _anchored(self) -> tuple[Anchor, np.ndarray] | None:
+        """With the places of its parameters in the error."""
+        fixed = {v.name for v in self.layout.parameters if v.variability == "fixed"}
+        estimated = self.layout.estimated.items()
+        names = [n for n, q in estimated if q.variables[0].name in fixed and n not in self.layout.quaternions]
+        if not names or not isinstance(self.filter, Ekf):
+            return None
+        places, errors = (np.concatenate([where[name] for name in names]) for where in (self.places, self.errors))
+        self.filter.about = anchor = Anchor(places, self.filter.x)
+        return anchor, errors
+
     def tune(self, settings: Settings) -> None:
         """Take the parameters that may change during a run."""
         filter = self.filter
@@ -147,6 +160,8 @@ class Estimator:
             expected, covariance = self.filter.expect(sensor)
             noise = np.sqrt(noise**2 + relative**2 * (expected**2 + covariance.diagonal()))
         innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
+        if self._anchor is not None:
+            self._anchor[0].follow(self.filter.x, self.filter.sigma[self._anchor[1]])
         if not ignore and innovation.nis:
             self.watches[name].see(self.filter.time, innovation.nis / len(innovation.value), self._limit)
         return innovation

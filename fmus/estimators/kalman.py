@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
 import operator
@@ -42,8 +43,10 @@ class Kalman(Block):
     def setup(self) -> None:
         self._parameters = operator.itemgetter(*(n for n, port in self._ports.items() if isinstance(port, Parameter)))
         self._warned = False
-        # Only its outputs are kept, for a `previous` input that reads them at the start.
-        self._begun(self.experiment.start)
+        # Only its outputs are kept, for a `previous` input that reads them at the start. A fault shows at the first
+        # sample, unless the inputs that are connected by then mend it.
+        with contextlib.suppress(BlockError):
+            self._begun(self.experiment.start)
 
     def _begun(self, t: float) -> Estimator:
         state = vars(self)

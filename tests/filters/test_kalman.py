@@ -122,6 +122,17 @@ def test_the_smoother_gives_the_posterior_of_the_whole_record(kind):
     assert covariances == pytest.approx(np.array([whole[k : k + 3, k : k + 3] for k in range(0, 36, 3)]), abs=1e-9)
 
 
+def test_the_smoother_finds_the_start_of_a_model_that_has_long_forgotten_one_of_its_modes():
+    a, times = np.array([[-2.0, 2], [2, -2]]), 0.1 * np.arange(150)
+    rows = np.array([[1 + np.exp(-4 * t), 1 - np.exp(-4 * t)] for t in times]) / 2
+    readings = rows @ [3, 1] + np.random.default_rng(4).normal(0, 0.05, 150)
+    filter = Ekf(Linear(a, y=[[1, 0]]), [0, 0], 4 * np.eye(2))
+    states, covariances = smooth(filter, filtered(filter, times, readings[:, None], 0.05)[1])
+    covariance = np.linalg.inv(rows.T @ rows / 0.05**2 + np.eye(2) / 4)
+    assert states[0] == pytest.approx(covariance @ rows.T @ readings / 0.05**2, abs=1e-4)
+    assert covariances[0] == pytest.approx(covariance, rel=1e-2)
+
+
 def test_passes_about_the_smoothed_states_reach_the_most_likely_start():
     from scipy.optimize import least_squares
 
