@@ -4,14 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .campaign import batch
     from .errors import InputError, Interrupted, PeriapseError, Problem, SimulationError
+    from .linear import StateSpace, linearize
     from .results.result import Result
     from .runs.api import check, load, read, run
     from .runs.replay import replay
     from .system.spec import System
 
 _HOMES = {
+    "campaign": ("batch",),
     "errors": ("InputError", "Interrupted", "PeriapseError", "Problem", "SimulationError"),
+    "linear": ("StateSpace", "linearize"),
     "results.result": ("Result",),
     "runs.api": ("check", "load", "read", "run"),
     "runs.replay": ("replay",),
@@ -25,8 +29,11 @@ __all__ = [
     "Problem",
     "Result",
     "SimulationError",
+    "StateSpace",
     "System",
+    "batch",
     "check",
+    "linearize",
     "load",
     "read",
     "replay",

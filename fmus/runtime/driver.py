@@ -203,7 +203,7 @@ class Driver:
 
     def notes(self) -> list[str]:
         """What the Block has put in its attribute `notes`."""
-        notes = self.state.get("notes")
+        notes = getattr(self.block, "notes", None)
         return [str(note) for note in notes] if isinstance(notes, list | tuple) else []
 
     def sampler(self) -> Callable[[float, float], None]:

@@ -102,6 +102,10 @@ class Probe:
         return np.concatenate([self._open(time, inputs)[1].states, inputs])
 
     @property
+    def is_live(self) -> bool:
+        return self._live is not None
+
+    @property
     def scales(self) -> Array:
         """The nominal size of each element of a point."""
         return self._scales

@@ -30,6 +30,8 @@ def write_report(folder: Path) -> Path:
     ]
     path = folder / "report.html"
     with task("Writing the report"), Run.open(folder) as run:
+        if run.record.get("replayed_by"):  # another package's command wrote it, so its panel has the main result
+            panels.sort(key=lambda panel: panel is not _installed_panels)
         page = overview.page_of(run, [section for panel in panels for section in panel(run)], folder.resolve().name)
     write_page(path, page)
     return path

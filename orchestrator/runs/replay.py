@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
 
@@ -33,25 +34,35 @@ class Replay:
         return not self.differences
 
 
+def _run_again(folder: Path, status: str, destination: Destination) -> None:
+    running = started(folder / REPLAY / SYSTEM_FILE, Changes(), True, Manner(), destination)
+    schedule = running.plan.schedule
+    if status != "interrupted":
+        running.advance(schedule.last)
+    elif len(times := read(folder)["time"]):
+        running.advance(round(schedule.tick_at(exact(times[-1]))))
+    running.finish()
+
+
 def replay(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None, overwrite: bool = False) -> Replay:
     """Run again from the folder's own copy of the system, and compare every bit. `out` keeps the new run."""
     folder = Path(folder)
     record, system = open_run(folder), folder / REPLAY / SYSTEM_FILE
-    if not system.is_file():
+    # A folder that another package's command wrote names the function that repeats it.
+    foreign = next(iter(entry_points(group="periapse.replays", name=str(record.get("replayed_by")))), None)
+    if foreign is None and not system.is_file():
         reasons = [note for note in record.get("notes", ()) if "replayed" in note]
         raise InputError(reasons[0] if reasons else f"it has no {REPLAY}/{SYSTEM_FILE} to run.", Place(str(folder)))
     if out is not None and Path(out).resolve() == folder.resolve():
         raise InputError("a replay cannot overwrite the run that it verifies. Choose another folder.", Place(str(out)))
     with tempfile.TemporaryDirectory(prefix="periapse-replay-") as scratch:
         again = Path(scratch if out is None else out)
+        destination = Destination(again, overwrite, report=out is not None)
         with suppress(SimulationError):  # a failure is compared like any other ending
-            running = started(system, Changes(), True, Manner(), Destination(again, overwrite, report=out is not None))
-            schedule = running.plan.schedule
-            if record["status"] != "interrupted":
-                running.advance(schedule.last)
-            elif len(times := read(folder)["time"]):
-                running.advance(round(schedule.tick_at(exact(times[-1]))))
-            running.finish()
+            if foreign is None:
+                _run_again(folder, record["status"], destination)
+            else:
+                foreign.load()(folder / REPLAY, destination)
         differences, new = dict(identical(folder, again).differences), open_run(again)
     if record["status"] not in (new["status"], "interrupted"):
         cause = f" {new['error']['message']}" if new["error"] else ""

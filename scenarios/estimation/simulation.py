@@ -1,0 +1,114 @@
+"""One whole simulation of any FMU, driven by the recording's inputs and read at its times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...fmus.runtime.description import MODEL_EXCHANGE, Variable
+from ...fmus.runtime.library import FmuError
+from ...orchestrator.fmi.binary import Binary
+from ...orchestrator.fmi.cosimulation import CoSimulation
+from ...orchestrator.fmi.instance import Bus, Setup, Wires
+from ...orchestrator.fmi.model_exchange import ModelExchange
+from .problem import Problem
+from .recording import Recording
+
+_MOST_STEPS = 100_000
+"""The FMU's default step is taken up to this many times in a simulation. Beyond that, the steps are longer."""
+
+
+def _wired(variables: Sequence[Variable], first: int) -> tuple[tuple[Variable, int], ...]:
+    slots = first + np.cumsum([0, *(variable.size for variable in variables)])
+    return tuple(zip(variables, slots.tolist(), strict=False))
+
+
+class Simulation:
+    """Each simulation has a new instance, since some FMUs break after a reset."""
+
+    def __init__(self, problem: Problem, recording: Recording) -> None:
+        archive, fields, self.recording = problem.archive, problem.fields, recording
+        self.description, self.tolerance = archive.description, fields.get("tolerance")
+        # A co-simulation's own solver may be as weak as Euler's, and its error would pass into the parameters.
+        own = MODEL_EXCHANGE if MODEL_EXCHANGE in self.description.interfaces else None
+        self.interface = archive.interface(fields.get("interface", own))
+        self.binary = Binary(archive.folder, archive.library(self.interface), self.description, self.interface)
+        self.grid, self.exact = self._grid(fields.get("step"))
+        inputs, outputs = (
+            [variable for name in names for variable in recording.quantities[name].variables]
+            for names in (recording.inputs, recording.readings)
+        )
+        self.width = sum(variable.size for variable in inputs)
+        self.wires = Wires(_wired(inputs, 0), _wired(outputs, self.width))
+        self.size = self.width + sum(variable.size for variable in outputs)
+        self.at, self.during = self._inputs(self.grid, 0), self._inputs(self.grid[:-1], np.diff(self.grid) / 2)
+        direct = any(v.name in (output.dependencies or ()) for output in outputs for v in inputs)
+        self.feedthrough = bool(inputs) and (self.interface == MODEL_EXCHANGE or direct)
+
+    def _grid(self, step: Any) -> tuple[np.ndarray, bool]:
+        """The communication points, and whether the recording's times are among them."""
+        times, able = np.unique(self.recording.times), self.description.interfaces[self.interface]
+        gaps, span, usual = np.diff(times), times[-1] - times[0], self.description.experiment.get("step")
+        if self.interface != MODEL_EXCHANGE and span and (able.fixed_step or not able.variable_step):
+            size = float(step or able.fixed_step or usual or np.median(gaps))
+            return times[0] + size * np.arange(math.ceil(span / size - 1e-9) + 1), False
+        if step is None and self.interface != MODEL_EXCHANGE and usual:
+            step = max(usual, span / _MOST_STEPS)
+        counts = np.maximum(np.ceil(gaps / float(step or math.inf) - 1e-6), 1).astype(int)
+        pieces = (
+            begin + gap * np.arange(count) / count for begin, gap, count in zip(times, gaps, counts, strict=False)
+        )
+        return np.concatenate([*pieces, times[-1:]]), True
+
+    def _inputs(self, points: np.ndarray, ahead: Any) -> np.ndarray:
+        """Their values from each point on. One that is interpolated is taken `ahead` of the point."""
+        recording, columns = self.recording, [np.empty((len(points), 0))]
+        slack = 0 if self.exact else 1e-9 * (self.grid[1] - self.grid[0])
+        rows = np.searchsorted(recording.times, points + slack, side="right") - 1
+        for name, values in recording.inputs.items():
+            if recording.linear and recording.quantities[name].variables[0].kind == "real":
+                columns += [np.interp(points + ahead, recording.times, column)[:, None] for column in values.T]
+            else:
+                columns.append(values[rows])
+        return np.hstack(columns)
+
+    def __call__(self, values: Mapping[str, Sequence[Any]], rows: int) -> np.ndarray:
+        """The measured variables in the first rows, for these start values. Raises `FmuError` where the model fails."""
+        times = self.recording.times[:rows]
+        grid = self.grid[: np.searchsorted(self.grid, times[-1]) + 1].tolist()
+        bus, found, width = Bus(np.zeros(self.size)), np.empty((len(grid), self.size - self.width)), self.width
+        setup = Setup("model", grid[0], float(self.grid[-1]), self.tolerance)
+        kind = ModelExchange if self.interface == MODEL_EXCHANGE else CoSimulation
+        instance = kind(setup, bus, self.wires, self.binary)
+        try:
+            given = [(self.description.by_name[name], value) for name, value in values.items()]
+            for inputs in (False, True):
+                for variable, value in given:
+                    if (variable.causality == "input") == inputs:
+                        instance.set(variable, value)
+                if not inputs:
+                    instance.enter_initialization()
+            bus.values[:width] = self.at[0]
+            instance.push()
+            instance.exit_initialization()
+            instance.launch()
+            instance.pull()
+            found[0] = bus.values[width:]
+            for index in range(1, len(grid)):
+                begin, end = grid[index - 1], grid[index]
+                bus.values[:width] = self.during[index - 1]
+                if (ended := instance.advance(begin, end, end - begin)) is not None and ended < grid[-1]:
+                    raise FmuError(f"it asked to terminate at t = {ended:.9g} s")
+                if self.feedthrough and ended is None:
+                    bus.values[:width] = self.at[index]
+                    instance.push()
+                    instance.pull()
+                found[index] = bus.values[width:]
+        finally:
+            instance.close()
+        if not (finite := np.isfinite(found).all(axis=1)).all():
+            raise FmuError(f"a measured variable is NaN or infinite at t = {grid[np.argmin(finite)]:.9g} s")
+        return np.column_stack([np.interp(times, grid, column) for column in found.T])
