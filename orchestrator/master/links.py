@@ -14,6 +14,7 @@ from .names import Names
 from .signals import Selection, Signal, described
 from .values import difference_unit, number, spread, typed
 
+_SOURCES = ("output", "local", "calculatedParameter")
 _WORDS = {"real": "a real", "integer": "an integer", "boolean": "a boolean", "string": "text", "binary": "binary"}
 
 
@@ -30,6 +31,8 @@ class Link:
     map: tuple[tuple[float, float], ...] = ()
     of_time: bool = False
     """It carries the time of the source's last good sample. Of several into one target, the oldest counts."""
+    written: tuple[float, float] = (1.0, 0.0)
+    """This element's share of the connection's `factor` and `offset`, without any conversion."""
 
     @property
     def delay(self) -> Fraction:
@@ -86,7 +89,7 @@ def _pairs(connection: Connection, sources: Selection, targets: Selection, probl
             "A connection reads input = output." if wrong.variable.causality == "output" else "Set it in `parameters`."
         )
         raise InputError(f"{target_name} is no input: its causality is {wrong.variable.causality}. {hint}")
-    if wrong := next((s for s in sources.flat if s.variable.causality not in ("output", "local")), None):
+    if wrong := next((s for s in sources.flat if s.variable.causality not in _SOURCES), None):
         raise InputError(f"{source_name} is no output: its causality is {wrong.variable.causality}.")
     shapes = [tuple(length for length in array.shape if length != 1) for array in (sources, targets)]
     if sources.size != targets.size or (shapes[0] != shapes[1] and min(map(len, shapes)) > 1):
@@ -133,6 +136,7 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
         link,
         factor=after.factor * scale * between.factor * before.factor,
         offset=after(scale * between(before.offset) + shift),
+        written=(scale, shift),
     )
 
 

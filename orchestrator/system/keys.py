@@ -21,6 +21,13 @@ class Key:
 
 Keys = dict[str, Key]
 
+_SSP = Key("table", "What an SSP held for other tools, which an export writes back. It has no effect on a run")
+
+SSP: Keys = {
+    "xml": Key("text", "The element's layout, metadata and annotations"),
+    "files": Key("table", "The package's other files: each one's name in it, and its path"),
+}
+
 TOP: Keys = {
     "format": Key("integer", "The version of the file's format"),
     "name": Key("text", "The system's name"),
@@ -38,6 +45,7 @@ TOP: Keys = {
     "record": Key("table", "What is recorded, and how often"),
     "metrics": Key("table", "Figures of the run, by name. A bound makes one a requirement"),
     "variants": Key("table", "Overlays to choose with --variant, by name"),
+    "ssp": _SSP,
 }
 
 EXPERIMENT: Keys = {
@@ -84,6 +92,7 @@ COMPONENT: Keys = {
     "constants": Key("table", "Values for a subsystem's constants"),
     "variants": Key("texts", "Variants of a subsystem to apply"),
     "replaces": Key("table", "The source that a swap took out, whose timing and units the place keeps"),
+    "ssp": _SSP,
 }
 
 _ANY_FMU = ("parameters", "step", "timing", "interface", "tolerance", "isolate", "timeout", "names", "units", "build")
@@ -94,9 +103,9 @@ APPLIES: dict[str, tuple[str, ...]] = {
     "table": ("step", "timing", "names", "units", "interpolate", "time", "decimal"),
     "system": ("step", "parameters", "constants", "variants"),
 }
-"""The keys that each source takes, beside `description`, `count` and `replaces`."""
+"""The keys that each source takes, beside `description`, `count`, `replaces` and `ssp`."""
 
-OF_THE_PLACE = ("description", "step", "timing", "parameters", "count", "isolate", "timeout", "replaces")
+OF_THE_PLACE = ("description", "step", "timing", "parameters", "count", "isolate", "timeout", "replaces", "ssp")
 """The keys that outlast a change of source."""
 
 CONNECTION: Keys = {
@@ -107,6 +116,7 @@ CONNECTION: Keys = {
     "offset": Key("any", "Is added after the factor, in the input's unit"),
     "convert": Key("flag", "false passes the number on without converting its unit"),
     "map": Key("pairs", "Pairs [from, to] for booleans, integers and enumerations"),
+    "ssp": _SSP,
 }
 
 EVENT: Keys = {

@@ -29,7 +29,7 @@ def kind_of(fields: Fields, kinds: tuple[str, ...]) -> str | None:
             fields.problems.add(f"{fields.title} {fault}.", fields.node.place)
         return None
     kind = given[0]
-    allowed = (kind, "description", "replaces", *keys.APPLIES.get(kind, ("parameters", "tolerance", "build")))
+    allowed = (kind, "description", "replaces", "ssp", *keys.APPLIES.get(kind, ("parameters", "tolerance", "build")))
     for key in fields.values:
         if key not in allowed:
             hint = " Files to pack go in `build.files`." if key == "files" else ""

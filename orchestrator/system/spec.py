@@ -85,6 +85,7 @@ class Connection:
     offset: Any = 0.0
     convert: bool = True
     map: tuple[tuple[Any, Any], ...] = ()
+    ssp: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
