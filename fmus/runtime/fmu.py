@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from .description import Description, Variable
 from .library import ERROR, WARNING, FmuError, address, failure, native
+from .modelica_pool import Pool
 
 
 @cache
@@ -48,9 +50,11 @@ class Fmu(ABC):
         self.initialized = False
         self.status = 0
         """The worst status so far."""
+        self._pool: Pool | None = None
         if description.from_openmodelica:
             self._tame_openmodelica()
-        self.handle = c_void_p(self._instantiate())
+        with self._own_pool():
+            self.handle = c_void_p(self._instantiate())
         if not self.handle:
             raise failure("instantiation")
 
@@ -60,6 +64,11 @@ class Fmu(ABC):
         for pointer, hook in hooks.items():
             if hasattr(self.library, pointer):
                 c_void_p.in_dll(self.library, pointer).value = address(getattr(native(), hook))
+        if Pool.is_shared(self.library):
+            self._pool = Pool(self.library, len(self.description.variables))
+
+    def _own_pool(self) -> AbstractContextManager[None]:
+        return self._pool.in_place() if self._pool else nullcontext()
 
     def optional(self, name: str) -> Any:
         """A function by its name without the prefix, or None where the library lacks it."""
@@ -155,7 +164,10 @@ class Fmu(ABC):
             if terminate and self.initialized and self.status < ERROR:
                 terminate(self.handle)
             if free:
-                free(self.handle)
+                with self._own_pool():
+                    free(self.handle)
+            if self._pool:
+                self._pool.close()
             native().periapse_take_fault()
         self.handle = c_void_p()
 
