@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .description import Description, Variable
 from .library import ERROR, WARNING, FmuError, address, failure, native
-from .modelica_pool import Pool
+from .modelica_globals import Pool, one_thread_key
 
 
 @cache
@@ -53,7 +53,7 @@ class Fmu(ABC):
         self._pool: Pool | None = None
         if description.from_openmodelica:
             self._tame_openmodelica()
-        with self._own_pool():
+        with self._own_pool(), one_thread_key(self.library):
             self.handle = c_void_p(self._instantiate())
         if not self.handle:
             raise failure("instantiation")

@@ -1,3 +1,5 @@
+import ctypes
+
 import numpy as np
 import pytest
 
@@ -108,3 +110,12 @@ def test_an_openmodelica_instance_keeps_its_start_values_when_another_is_freed()
     assert first.get(rate) == [3]
     for fmu in (first, *others):
         fmu.close()
+
+
+def test_a_thousand_openmodelica_instances_leave_the_process_its_thread_keys():
+    model, system = open_archive(build_modelica("Periapse.Examples.Tumbler").path).model(), ctypes.CDLL(None)
+    for _ in range(1100):
+        model.start(0).close()
+    key = ctypes.c_ulong()
+    assert system.pthread_key_create(ctypes.byref(key), None) == 0
+    system.pthread_key_delete(key)

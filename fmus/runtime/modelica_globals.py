@@ -1,12 +1,9 @@
-"""A memory pool for each instance of an OpenModelica FMU.
-
-All the instances of one library share a pool, which holds their start values, and `fmi2FreeInstance` frees the whole
-of it. The others would then write to freed memory. So each is made, and freed, with a pool of its own in its place.
-"""
+"""The global state of an OpenModelica FMU's library, which is safe for only one instance unless it is looked after."""
 
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -18,6 +15,7 @@ _BYTES, _BYTES_FOR_A_VARIABLE = 1 << 14, 256
 
 _system = ctypes.CDLL(None)
 _system.calloc.restype, _system.calloc.argtypes = c_void_p, [c_size_t, c_size_t]
+_Key = ctypes.c_ulong if sys.platform == "darwin" else ctypes.c_uint
 _lock = threading.RLock()
 _instances: Counter[int] = Counter()
 
@@ -28,7 +26,25 @@ class _Block(ctypes.Structure):
     _fields_ = [("memory", c_void_p), ("used", c_size_t), ("size", c_size_t), ("previous", c_void_p)]
 
 
+@contextmanager
+def one_thread_key(library: ctypes.CDLL) -> Iterator[None]:
+    """Each instantiation makes a key for thread-local data, and forgets the last. A process has only 1,024 of them,
+    and other libraries abort without one."""
+    if not hasattr(library, "mmc_thread_data_key"):
+        yield
+        return
+    with _lock:
+        key = _Key.in_dll(library, "mmc_thread_data_key")
+        last = _Key(key.value)
+        yield
+        if last.value not in (0, key.value):
+            _system.pthread_key_delete(last)
+
+
 class Pool:
+    """The instances of a library share a memory pool, which holds their start values, and `fmi2FreeInstance` frees
+    the whole of it. So each is made, and freed, with a pool of its own in that one's place."""
+
     def __init__(self, library: ctypes.CDLL, variables: int) -> None:
         self._library, self._current = library, c_void_p.in_dll(library, "memory_pools")
         self._own = _system.calloc(1, ctypes.sizeof(_Block))
