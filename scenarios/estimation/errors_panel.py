@@ -9,7 +9,7 @@ import numpy as np
 from ...filters import diagnostics
 from ...fmus.estimators.interface import COVARIANCE_OF
 from ...fmus.estimators.layout import BIAS
-from ...orchestrator.report import Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from ...orchestrator.report import Band, Cell, Line, Plot, Run, Series, Table, Text
 
 _GREY = 7
 _SETTLED = 0.2
@@ -71,7 +71,7 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
             yield Plot(f"{name} error about {axis}", traces, "deg", f"against {truth}", y_range=y_range)
 
 
-def nees(run: Run, component: str) -> Iterator[Plot]:
+def nees(run: Run, component: str) -> Iterator[Plot | Text]:
     """With the whole covariance where it was recorded. Else each error is weighed by its own σ, for the same mean."""
     matrix, names = f"{component}.covariance", _estimated(run, component)
     if whole := matrix in run.arrays and run.arrays[matrix][0].description.startswith(COVARIANCE_OF):
@@ -102,10 +102,12 @@ def nees(run: Run, component: str) -> Iterator[Plot]:
     [series] = run.derive([*columns, *[matrix] * whole], weighed)
     total, below, count = np.sum(values, axis=0)
     if count:
-        of = ", ".join(name.removeprefix(component + ".") for name in truths) + ", each by its own σ" * (not whole)
-        caption = (
-            f"of {of}: mean {total / count:.3g}, expected {known.sum()}; {100 * below / count:.1f}% below the line"
+        of = ", ".join(name.removeprefix(component + ".") for name in truths)
+        how = "its covariance" if whole else "their own σ"
+        yield Text(
+            f"The mean NEES of {of}, by {how}, is {total / count:.3g}. It should be about {known.sum()}.", "muted"
         )
+        caption = f"{100 * below / count:.1f}% below the 99% line"
         lines = [
             Line("NEES", series, colour=0),
             Line("99%", Series(series.x[[0, -1]], np.full(2, limit)), "dashed", _GREY),
@@ -113,7 +115,7 @@ def nees(run: Run, component: str) -> Iterator[Plot]:
         yield Plot(f"{component} NEES", lines, caption=caption, logarithmic=bool(np.nanmax(series.y) > 10 * limit))
 
 
-def observability(run: Run, component: str) -> Iterator[Text | Table | Section]:
+def observability(run: Run, component: str) -> Iterator[Table]:
     """By how each σ went. One that never falls is of something that the sensors do not see."""
     names = [signal.name for name in _estimated(run, component) for signal in run.arrays[name + "_sigma"]]
     if run.record.get("method") == "least-squares":

@@ -107,7 +107,7 @@ class Filtering:
     def _widen_start(self) -> None:
         """A state of which nothing is said may start anywhere in the range that it covers, in the model or the data."""
         estimator, times = self._estimator("mekf"), self.recording.times
-        start = estimator.filter.x
+        estimator.dynamics.admit(start := estimator.filter.x, estimator.filter.time)
         reach, size = np.abs(start), np.maximum(np.abs(start), estimator.filter.scales)
         estimator.dynamics.linearize_every = np.inf
         for row in np.unique(np.linspace(0, len(times) - 1, _SURVEY_ROWS).astype(int)):

@@ -98,7 +98,7 @@ def conclude(problem: Problem, outcome: Outcome, notes: list[str]) -> Findings:
     for name, unknown in unknowns.items():
         numbers = problem.parameters[name].numbers if name in problem.parameters else {}
         value, sigma = np.ravel(unknown.value), np.ravel(unknown.sigma)
-        if "min" in numbers and (np.minimum(value - numbers["min"], numbers["max"] - value) < 0.01 * sigma).any():
+        if "min" in numbers and (np.minimum(value - numbers["min"], numbers["max"] - value) < 0.2 * sigma).any():
             outcome.notes.append(f"Warning: {name} is held at a bound, so the data would have it further out.")
         elif "min" in numbers and (np.abs(value - numbers["guess"]) > 4 * numbers["sigma"]).any():
             outcome.notes.append(f"Warning: {name} is over 4σ from its guess, which pulls it back. Widen that σ.")

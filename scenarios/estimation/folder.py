@@ -89,7 +89,7 @@ def write_folder(
     destination: Destination, problem: Problem, columns: dict[Column, np.ndarray], record: dict[str, Any]
 ) -> Path:
     """With copies of the model and the data, and the file that repeats the estimation on them."""
-    folder = destination.folder or run_folder.new_folder(record["name"])
+    folder = destination.folder or run_folder.new_folder(problem.archive.path.stem)
     run_folder.claim(folder, destination.overwrite)
     run_folder.write_record(folder, record)
     sink = parquet_file.Recording(folder, list(columns))

@@ -35,7 +35,7 @@ def panel(run: Run) -> Iterator[Section]:
             Section("Parameters", list(_estimates(run.record))),
             Section("Model and data", list(_fits(run, component, names))),
             Section("Innovations", [_table(run, checks), *plots] if checks else []),
-            Section("Errors", [*attitude_errors(run, component), *nees(run, component)]),
+            Section("Errors", [*nees(run, component), *attitude_errors(run, component)]),
             Section("Observability", list(observability(run, component))),
         ]
         yield Section(f"Diagnostics of {component}", [*warnings, *sections])
