@@ -1,0 +1,13 @@
+"""Values of an SSD as nodes of a system document."""
+
+from typing import Any
+
+from ...errors import Place
+from ..constants import escaped
+from ..document import Node, from_data
+from .package import Location
+
+
+def node(value: Any, place: Place, file: Location) -> Node:
+    """A text that begins with $ is no constant. Nodes within the value keep their own places."""
+    return from_data(escaped(value), place, file.path.parent)

@@ -1,0 +1,226 @@
+"""The tree of an SSD's systems, components and signal dictionaries, with every source followed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+from urllib.parse import unquote
+
+from ....fmus.runtime.description import Variable
+from ...errors import InputError, Problems, suggest
+from ...fmi.archive import Archive, open_archive
+from ..targets import MOST_NESTING
+from .annotations import Settings, settings
+from .definitions import TYPES, Definitions, Quantity, type_of
+from .markup import Tag, content, read_root
+from .package import Location
+
+MOST_ELEMENTS = 100_000
+FMU = "application/x-fmu-sharedlibrary"
+_DEFINITION, _PACKAGE = "application/x-ssp-definition", "application/x-ssp-package"
+_TABLES = ("application/table", "text/csv")
+_OF_ANY = ("Connectors", "ElementGeometry", "ParameterBindings")
+_OF_A_SYSTEM = (*_OF_ANY, "Elements", "Connections", "SignalDictionaries", "SystemGeometry", "GraphicalElements")
+_OF_THE_ROOT = ("System", "Enumerations", "Units", "DefaultExperiment")
+
+
+class _TooManyError(Exception):
+    """Systems that instantiate each other twice over would otherwise be read without end."""
+
+
+@dataclass(frozen=True)
+class Connector:
+    tag: Tag
+    kind: str
+    quantity: Quantity
+
+
+@dataclass(eq=False, repr=False)
+class Member:
+    """An element of a system, or a signal dictionary. One that cannot be read stays `broken`."""
+
+    tag: Tag
+    parent: Member | None
+    definitions: Definitions
+    settings: Settings
+    path: list[str]
+    """Its name in its system, after those of any subsystems that an export took away."""
+    kind: Literal["fmu", "table", "system", "dictionary", "reference", "broken"] = "broken"
+    connectors: dict[str, Connector] = field(default_factory=dict)
+    members: dict[str, Member] = field(default_factory=dict)
+    dictionaries: dict[str, Member] = field(default_factory=dict)
+    bindings: list[tuple[Tag, Definitions]] = field(default_factory=list)
+    """From the weakest to the strongest."""
+    body: Tag | None = None
+    """A system's <System>, which is elsewhere if a component refers to it."""
+    source: Location | None = None
+    archive: Archive | None = None
+    refers: Member | None = None
+
+    @property
+    def name(self) -> str:
+        return self.tag.get("name")
+
+    @property
+    def scope(self) -> str:
+        """What goes before the names in it."""
+        return "" if self.parent is None else f"{self.parent.scope}{'.'.join(self.path)}."
+
+    @property
+    def title(self) -> str:
+        return self.scope[:-1] or self.name
+
+    def walk(self) -> Iterator[Member]:
+        """Each system after its contents."""
+        for member in self.members.values():
+            yield from member.walk()
+        yield self
+
+    def variable(self, name: str) -> Variable | None:
+        return self.archive.description.by_name.get(name) if self.archive else None
+
+    def quantity(self, name: str) -> Quantity:
+        """A connector's unit stands in for the variable's."""
+        variable, connector = self.variable(name), self.connectors.get(name)
+        declared = connector.quantity if connector else Quantity()
+        if variable is None:
+            return declared
+        unit = variable.unit or declared.unit
+        if variable.unit and declared.unit and declared.unit.name != variable.unit.name:
+            unit = replace(declared.unit, relative=variable.unit.relative)
+        return Quantity(unit, variable.items or declared.items)
+
+
+class Structure:
+    def __init__(self, file: Location, problems: Problems) -> None:
+        self.problems, self._count = problems, 0
+        self._open: list[tuple[object, str]] = []
+        self._files: dict[object, tuple[Tag, Definitions]] = {}
+        self.root, definitions = self._ssd(file)
+        body = _system_in(self.root)
+        self.system = Member(body, None, definitions, settings(body), [])
+        try:
+            self._system(self.system, body, definitions)
+        except _TooManyError:
+            raise body.fault(f"it has more than the limit of {MOST_ELEMENTS:,} elements.") from None
+
+    def _ssd(self, file: Location) -> tuple[Tag, Definitions]:
+        if file.path not in self._files:
+            root = read_root(file, "SystemStructureDescription")
+            root.name_strangers(_OF_THE_ROOT, self.problems)
+            self._files[file.path] = root, Definitions(root)
+        return self._files[file.path]
+
+    def _common(self, member: Member, tag: Tag, definitions: Definitions) -> None:
+        own: dict[str, Connector] = {}
+        for connector in tag.each("Connectors/Connector"):
+            with self.problems.at(connector.place):
+                connector.name_strangers((*TYPES, "Dimension", "ConnectorGeometry"), self.problems)
+                if (name := connector.need("name")) in own:
+                    raise InputError(f'{member.title} has two connectors named "{name}". Keep one.')
+                own[name] = Connector(connector, connector.get("kind"), definitions.quantity(type_of(connector)))
+        member.connectors |= own
+        member.bindings[:0] = [(binding, definitions) for binding in tag.each("ParameterBindings/ParameterBinding")]
+
+    def _system(self, member: Member, body: Tag, definitions: Definitions) -> None:
+        identity = body.file.path, body.element.getroottree().getpath(body.element)
+        if identity in self._open:
+            raise InputError(f'the system "{body.get("name")}" includes itself. Take this reference out.')
+        if len(self._open) > MOST_NESTING:
+            raise InputError(f"systems nest deeper than the limit of {MOST_NESTING}.")
+        body.name_strangers(_OF_A_SYSTEM, self.problems)
+        self._common(member, body, definitions)
+        member.kind, member.body, member.definitions = "system", body, definitions
+        self._open.append(identity)
+        for tag in body.each("SignalDictionaries/SignalDictionary"):
+            with self.problems.at(tag.place):
+                self._dictionary(member, tag)
+        for tag in body.each("Elements/*"):
+            with self.problems.at(tag.place):
+                self._member(member, tag)
+        self._open.pop()
+
+    def _dictionary(self, system: Member, tag: Tag) -> None:
+        name = tag.need("name")
+        member = system.dictionaries[name] = Member(tag, system, system.definitions, Settings(tag.place), [name])
+        root = content(tag, tag.first("SignalDictionary"), "SignalDictionary", "application/x-ssp-signal-dictionary")
+        definitions = Definitions(root, system.definitions)
+        for entry in root.each("DictionaryEntry"):
+            member.connectors[entry.need("name")] = Connector(entry, "inout", definitions.quantity(type_of(entry)))
+        member.kind = "dictionary"
+
+    def _member(self, system: Member, tag: Tag) -> None:
+        self._count += 1
+        if self._count > MOST_ELEMENTS:
+            raise _TooManyError
+        if (name := tag.need("name")) in system.members:
+            raise InputError(f'{system.title} has two elements named "{name}". Rename one.')
+        member = system.members[name] = Member(tag, system, system.definitions, Settings(tag.place), [name])
+        member.settings = settings(tag)
+        # An export has flattened its name, which holds unless another tool has renamed it since.
+        if tag.kind == "Component" and member.settings.get("exported", str) == name:
+            member.path = member.settings.texts("path") or member.path
+        if tag.kind == "System":
+            self._system(member, tag, system.definitions)
+            return
+        tag.name_strangers(_OF_ANY, self.problems)
+        self._common(member, tag, system.definitions)
+        if tag.kind == "Component":
+            self._component(member)
+        elif tag.kind == "SignalDictionaryReference":
+            _refer(member, tag.need("dictionary"))
+        else:
+            raise InputError(f'Periapse cannot run the <{tag.kind}> "{name}". Replace it by a component with an FMU.')
+
+    def _component(self, member: Member) -> None:
+        tag = member.tag
+        kind, uri = tag.get("type").partition(";")[0].strip(), tag.get("source").strip()
+        if kind not in ("", FMU, _DEFINITION, _PACKAGE, *_TABLES):
+            raise InputError(f'{member.title} has the type "{kind}", which Periapse cannot run. Export it as an FMU.')
+        if not uri:
+            raise InputError(f"{member.title} has no `source`, so there is nothing to run. Give it an FMU.")
+        file = member.source = tag.file if uri.startswith("#") else tag.file.follow(uri, tag.place)
+        fragment = unquote(uri.partition("#")[2])
+        by_suffix = {".ssd": _DEFINITION, ".ssp": _PACKAGE, ".csv": _TABLES[0]}
+        kind = _DEFINITION if uri.startswith("#") else kind or by_suffix.get(file.path.suffix.lower(), FMU)
+        if kind == FMU:
+            member.archive, member.kind = _opened(file), "fmu"
+        elif kind in _TABLES:
+            member.kind = "table"
+        else:
+            if kind == _PACKAGE:
+                member.source, fragment = file.unpacked(fragment), ""
+            root, definitions = self._ssd(member.source)
+            self._system(member, _system_in(root, fragment), definitions)
+
+
+def _opened(file: Location) -> Archive:
+    """Its faults are told under its name in the SSP, not that of the cache."""
+    try:
+        return open_archive(file.path)
+    except InputError as error:
+        raise InputError(str(error).replace(str(file.path), file.shown)) from None
+
+
+def _system_in(root: Tag, identifier: str = "") -> Tag:
+    if not identifier:
+        if (body := root.first("System")) is None:
+            raise root.fault("it has no <System>. Export the system again.")
+        return body
+    known = {tag.get("id"): tag for tag in root.each("/System") if tag.has("id")}
+    if identifier not in known:
+        raise InputError(f'no <System> has the id "{identifier}".{suggest(identifier, known)}')
+    return known[identifier]
+
+
+def _refer(member: Member, name: str) -> None:
+    """The nearest enclosing system that has a dictionary of this name gives it."""
+    visible: dict[str, Member] = {}
+    system = member.parent
+    while system is not None:
+        visible, system = system.dictionaries | visible, system.parent
+    if name not in visible:
+        raise InputError(f'there is no signal dictionary "{name}".{suggest(name, visible) or " Define it."}')
+    if visible[name].kind == "dictionary":
+        member.kind, member.refers = "reference", visible[name]

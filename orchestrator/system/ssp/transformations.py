@@ -1,0 +1,106 @@
+"""What happens to a value on its way: unit conversions, and linear and mapping transformations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...errors import InputError, Place, suggest
+from ..units import IDENTITY, Conversion, conversion
+from .definitions import Quantity, whole
+from .markup import Tag
+
+KINDS = ("LinearTransformation", *(f"{kind}MappingTransformation" for kind in ("Boolean", "Integer", "Enumeration")))
+
+
+@dataclass(frozen=True)
+class Step:
+    """A connection's or a parameter mapping's own transformation."""
+
+    place: Place
+    convert: bool = True
+    linear: Conversion = IDENTITY
+    entries: tuple[tuple[Any, Any], ...] = ()
+
+    @property
+    def plain(self) -> bool:
+        return self.convert and self.linear == IDENTITY and not self.entries
+
+
+@dataclass(frozen=True)
+class Effect:
+    """That of several steps in a row. Enumerations are mapped by their numbers."""
+
+    linear: Conversion
+    entries: dict[int, int]
+
+
+def boolean(tag: Tag, text: str) -> bool:
+    if (word := text.strip().lower()) not in ("true", "1", "false", "0"):
+        raise tag.fault(f'this <{tag.kind}> needs true or false, not "{text:.80}".')
+    return word in ("true", "1")
+
+
+def read_step(tag: Tag) -> Step:
+    step = Step(tag.place, not tag.flag("suppressUnitConversion"))
+    given = [child for child in tag.each() if child.kind in KINDS]
+    if len(given) > 1:
+        raise given[1].fault(f"this <{tag.kind}> has two transformations. Keep one.")
+    if not given:
+        return step
+    if given[0].kind == "LinearTransformation":
+        return replace(step, linear=Conversion(given[0].number("factor", 1.0), given[0].number("offset", 0.0)))
+    read = {"B": boolean, "I": whole, "E": lambda _tag, text: text}[given[0].kind[0]]
+    entries: dict[Any, Any] = {}
+    for entry in given[0].each("MapEntry"):
+        source, target = (read(entry, entry.need(end)) for end in ("source", "target"))
+        if entries.setdefault(source, target) != target:
+            raise entry.fault(f'"{entry.get("source")}" is mapped twice. Keep one entry.')
+    return replace(step, entries=tuple(entries.items()))
+
+
+def then(first: Conversion, second: Conversion) -> Conversion:
+    return Conversion(second.factor * first.factor, second(first.offset))
+
+
+def inverse(one: Conversion) -> Conversion:
+    return Conversion(1 / one.factor, -one.offset / one.factor)
+
+
+def alike(one: Conversion, other: Conversion) -> bool:
+    """But for the rounding of products that were taken in another order."""
+    close = [(one.factor, other.factor), (one.offset, other.offset)]
+    return all(math.isclose(a, b, rel_tol=1e-14) for a, b in close)
+
+
+def item_number(name: Any, quantity: Quantity) -> Any:
+    """An enumeration item's number. Any other value is returned as it is."""
+    if not isinstance(name, str):
+        return name
+    if name not in (items := quantity.items or {}):
+        hint = suggest(name, items, "Choose from") or " Only an enumeration has items: map numbers instead."
+        raise InputError(f'there is no item "{name}".{hint}')
+    return items[name]
+
+
+def effect(steps: Sequence[Step], ends: Sequence[Quantity]) -> Effect:
+    """Step k leads from end k to end k + 1. Units convert first, and then the transformation applies."""
+    relative = any(end.unit.relative for end in ends if end.unit)
+    linear, entries = IDENTITY, {}
+    for step, source, target in zip(steps, ends, ends[1:], strict=False):
+        try:
+            own = {item_number(a, source): item_number(b, target) for a, b in step.entries}
+        except InputError as error:
+            raise InputError(str(error), step.place) from None
+        entries = own | {a: own.get(b, b) for a, b in entries.items()}
+        if step.convert and source.unit:
+            try:
+                linear = then(linear, conversion(replace(source.unit, relative=relative), target.unit))
+            except InputError as error:
+                reason = str(error).partition(" Write the value")[0]
+                remedy = 'Correct the unit, or set suppressUnitConversion="true".'
+                raise InputError(f"{reason} {remedy}", step.place) from None
+        linear = then(linear, step.linear)
+    return Effect(linear, entries)
