@@ -20,7 +20,7 @@ lint: install
 
 benchmark: install
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.stepping
 
 install: .venv/installed
 

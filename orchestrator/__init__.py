@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from .linear import StateSpace, linearize
     from .results.result import Result
     from .runs.api import check, load, read, run
+    from .runs.converge import converge
     from .runs.replay import replay
+    from .runs.simulation import Simulation
     from .system.spec import System
 
 _HOMES = {
@@ -19,6 +21,8 @@ _HOMES = {
     "results.result": ("Result",),
     "runs.api": ("check", "load", "read", "run"),
     "runs.replay": ("replay",),
+    "runs.converge": ("converge",),
+    "runs.simulation": ("Simulation",),
     "system.spec": ("System",),
 }
 
@@ -28,11 +32,13 @@ __all__ = [
     "PeriapseError",
     "Problem",
     "Result",
+    "Simulation",
     "SimulationError",
     "StateSpace",
     "System",
     "batch",
     "check",
+    "converge",
     "linearize",
     "load",
     "read",

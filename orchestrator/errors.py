@@ -89,11 +89,15 @@ class Problems:
 
     @contextmanager
     def at(self, place: Place | None, prefix: str = "") -> Iterator[None]:
-        """Keep the faults that the block raises. Those that name no place get this one, and the prefix."""
+        """Keep the faults that the block raises. Those without a line of their own get this place, and the prefix."""
         try:
             yield
         except InputError as error:
-            self.extend(p if p.place else replace(p, message=prefix + p.message, place=place) for p in error.problems)
+            for problem in error.problems:
+                own = problem.place
+                if own is None or (own.line is None and place is not None and place.line is not None):
+                    problem = replace(problem, message=prefix + str(problem), place=place)
+                self.extend([problem])
 
     @property
     def errors(self) -> list[Problem]:

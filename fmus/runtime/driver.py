@@ -237,8 +237,14 @@ class Driver:
             ) from None
         return stream.getvalue()
 
-    def deserialize(self, data: bytes) -> None:
-        unpickler = pickle.Unpickler(io.BytesIO(data))
+    def deserialize(self, data: bytes, renamed: Callable[[str], str] = str) -> None:
+        """`renamed` gives the name that a module of the saving process has in this one."""
+
+        class Unpickler(pickle.Unpickler):
+            def find_class(self, module: str, name: str) -> Any:
+                return super().find_class(renamed(module), name)
+
+        unpickler = Unpickler(io.BytesIO(data))
         unpickler.persistent_load = {"block": self.block, "model": self.model}.get  # pyright: ignore
         of_model = unpickler.load()
         if self.model is not None:

@@ -10,6 +10,7 @@ import itertools
 import json
 import math
 import pickle
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -28,6 +29,8 @@ from .private import Redirection, mount
 MANIFEST = "block.json"
 USER = "user"
 """The folder of the user's own modules, beside the packed `periapse`."""
+_PRIVATE = re.compile(rf"^periapse_(user_[0-9a-f]{{16}}\.|[0-9a-f]{{16}}\.({USER}\.)?)")
+"""The private package around a module's own name, in a direct run or in an FMU."""
 
 
 class _Failure(Exception):
@@ -65,10 +68,13 @@ class _Unpickler(pickle.Unpickler):
         return found
 
 
-def _block_class(manifest: dict[str, Any], resources: Path) -> type[Block]:
+def _mounted(manifest: dict[str, Any], resources: Path) -> Redirection:
     package = manifest["package"]
     targets = {"periapse": f"{package}.periapse"} | {name: f"{package}.{USER}.{name}" for name in manifest["modules"]}
-    redirection = mount(f"{package}.{USER}", resources / package / USER, targets)
+    return mount(f"{package}.{USER}", resources / package / USER, targets)
+
+
+def _block_class(manifest: dict[str, Any], resources: Path, redirection: Redirection) -> type[Block]:
     if manifest["module"] is None:
         return _Unpickler((resources / "block.pickle").read_bytes(), redirection).load()
     module = importlib.import_module(redirection.renamed(manifest["module"]))
@@ -90,8 +96,11 @@ class BlockSlave(Fmi2Slave):
                 folder, folder / model["library"], description, model["tolerance"], model["solver"]
             )
         files = {name: resources / path for name, path in manifest["files"].items()}
-        self.driver = Driver(_block_class(manifest, resources), options, files)
-        self.scalars = [(v, element) for v in self.driver.describe().variables for element in range(v.size)]
+        self.redirection = _mounted(manifest, resources)
+        self.driver = Driver(_block_class(manifest, resources, self.redirection), options, files)
+        # The order comes from the manifest, since a class that has been pickled has lost its own.
+        variables = self.driver.describe().by_name
+        self.scalars = [(variables[name], i) for name in manifest["variables"] for i in range(variables[name].size)]
         self.time = self.size = Fraction(0)
 
     def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
@@ -146,7 +155,7 @@ class BlockSlave(Fmi2Slave):
 
     @_explained
     def _set_fmu_state(self, state: Any) -> None:
-        self.driver.deserialize(state)
+        self.driver.deserialize(state, lambda module: self.redirection.renamed(_PRIVATE.sub("", module)))
 
     @staticmethod
     def _fmu_state_to_bytes(state: Any) -> bytes:

@@ -16,19 +16,24 @@ import typer
 
 from .. import progress
 from ..errors import InputError, SimulationError
-from . import inspect, run, scenarios, stored
+from . import batch, converge, export, inspect, linearize, run, scenarios, stored
 from .printing import BAD_INPUT, FAILED, INTERRUPTED, bar, complain, show_problems
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "check": run.check,
+    "resume": run.resume,
+    "converge": converge.converge,
     "list": scenarios.list_scenarios,
     "new": scenarios.new,
     "info": inspect.info,
     "build": inspect.build,
+    "export": export.export,
+    "batch": batch.batch,
     "replay": stored.replay,
     "report": stored.report,
     "compare": stored.compare,
+    "linearize": linearize.linearize,
     "schema": inspect.schema,
     "doctor": inspect.doctor,
 }

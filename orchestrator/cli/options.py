@@ -34,6 +34,15 @@ Algorithm = Annotated[
 ]
 Offline = Annotated[bool, typer.Option("--offline", help="Never touch the network.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Also write results.csv.")]
+Report = Annotated[bool, typer.Option(help="Write report.html.")]
+Checkpoint = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Save a checkpoint this often, in simulated time.")
+]
+Realtime = Annotated[
+    float | None, typer.Option(metavar="FACTOR", help="Pace the run: 1 is real time, 2 twice as fast.")
+]
 Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")]
 
 

@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 
 def run(
     target: o.Target,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
-    ] = None,
+    out: o.Out = None,
     stop: o.Stop = None,
     step: o.Step = None,
     seed: o.Seed = None,
@@ -29,28 +27,53 @@ def run(
     variants: o.Variants = None,
     sets: o.Sets = None,
     swaps: o.Swaps = None,
-    csv: Annotated[bool, typer.Option("--csv", help="Also write results.csv.")] = False,
+    csv: o.Csv = False,
     junit: o.Junit = None,
-    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    report: o.Report = True,
     overwrite: o.Overwrite = False,
     offline: o.Offline = False,
     through_fmi: Annotated[
         bool, typer.Option("--through-fmi", help="Call Blocks through their exported FMUs.")
     ] = False,
     isolate: Annotated[bool, typer.Option("--isolate", help="Give each component a process of its own.")] = False,
+    checkpoint: o.Checkpoint = None,
+    realtime: o.Realtime = None,
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
     from ..master.instances import Manner
     from ..runs.api import started
     from ..runs.output import Destination
+    from ..runs.pace import paced
 
     with _junit_on_failure(junit, target):
         changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
-        running = started(
-            target, changes, offline, Manner(through_fmi, isolate), Destination(out, overwrite, report, csv)
-        )
-        running.advance(running.plan.schedule.last)
-        result = running.finish()
+        destination, pace = Destination(out, overwrite, report, csv), paced(checkpoint, realtime, True)
+        result = started(target, changes, offline, Manner(through_fmi, isolate), destination, pace).complete(pace)
+    _conclude(result, junit)
+
+
+def resume(
+    source: Annotated[Path, typer.Argument(help="A run folder that has a checkpoint, or a checkpoint file.")],
+    out: o.Out = None,
+    csv: o.Csv = False,
+    junit: o.Junit = None,
+    report: o.Report = True,
+    overwrite: o.Overwrite = False,
+    checkpoint: o.Checkpoint = None,
+    realtime: o.Realtime = None,
+) -> None:
+    """Go on from a checkpoint, into a run folder that holds the whole run."""
+    from ..runs.output import Destination
+    from ..runs.pace import paced
+    from ..runs.resuming import resumed
+
+    with _junit_on_failure(junit, str(source)):
+        pace = paced(checkpoint, realtime, True)
+        result = resumed(source, Destination(out, overwrite, report, csv)).complete(pace)
+    _conclude(result, junit)
+
+
+def _conclude(result: Result, junit: Path | None) -> None:
     _write_junit(junit, result)
     summarize(result)
     if not result.passed:

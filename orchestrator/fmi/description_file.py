@@ -209,8 +209,8 @@ class _Reader:
             dimensions=tuple(source for source, _ in dimensions),
             clocks=tuple(map(int, element.get("clocks", "").split())),
             interval=attributes.get("intervalVariability"),
-            period=number(attributes, "intervalDecimal"),
-            shift=number(attributes, "shiftDecimal") or 0.0,
+            period=_seconds(attributes, "interval"),
+            shift=_seconds(attributes, "shift") or 0.0,
         )
 
     def role(self, element: Element, typed: Element, kind: str) -> tuple[str, str, str | None]:
@@ -251,6 +251,12 @@ class _Reader:
         return tuple((values + values[-1:] * size)[:size])
 
 
+def _seconds(clock: dict[str, str], name: str) -> float | None:
+    """The fraction is exact, where the decimal may be rounded."""
+    counter, resolution = number(clock, f"{name}Counter"), number(clock, "resolution")
+    return counter / resolution if counter and resolution else number(clock, f"{name}Decimal")
+
+
 def _value(text: str, kind: str) -> Any:
     if kind in ("String", "Binary"):
         return text if kind == "String" else bytes.fromhex(text)
@@ -259,15 +265,16 @@ def _value(text: str, kind: str) -> Any:
     return float(text) if kind.startswith("Float") else int(text)
 
 
-def _as_block(variables: list[Variable], notes: dict[str, list[str]]) -> list[Variable]:
-    """Add what FMI 2 cannot say of a Block's ports."""
+def _as_block(scalars: list[Variable], notes: dict[str, Any]) -> list[Variable]:
+    """Add what FMI 2 cannot say of a Block's ports, so that the export is described as the class is."""
     previous, binary, required = (set(notes.get(key, ())) for key in ("previous", "binary", "required"))
-    return [
-        replace(
-            variable,
-            previous=variable.name in previous,
-            type="Binary" if variable.name in binary else variable.type,
-            start=None if variable.name in required else (b"",) if variable.name in binary else variable.start,
-        )
-        for variable in variables
-    ]
+    arrays = {first: (name, tuple(shape)) for name, (first, *shape) in notes.get("arrays", {}).items()}
+    variables, at = [], 0
+    while at < len(scalars):
+        name, shape = arrays.get(scalars[at].reference, (scalars[at].name, ()))
+        elements = scalars[at : (at := at + max(1, math.prod(shape)))]
+        start = tuple(b"" if name in binary else element.start[0] for element in elements if element.start)
+        kind = "Binary" if name in binary else elements[0].type
+        described = replace(elements[0], name=name, shape=shape, type=kind, previous=name in previous)
+        variables.append(replace(described, start=start if start and name not in required else None))
+    return variables

@@ -24,7 +24,7 @@ def saves_state(description: Description, interface: str, serialized: bool) -> b
 
 def discrete_states(description: Description) -> list[str]:
     """The variables that may remember something beside the continuous states."""
-    return [v.name for v in description.variables if v.variability == "discrete" and v.causality in ("local", "output")]
+    return description.discrete_states
 
 
 class ModelExchange(BinaryInstance):
@@ -33,7 +33,7 @@ class ModelExchange(BinaryInstance):
     def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
         super().__init__(setup, bus, wires, binary)
         self.integrator: Integrator | None = None
-        self._given: dict[str, list[Any]] = {}
+        self.given: dict[str, list[Any]] = {}
         self._structure: Sequence[tuple[Variable, Sequence[Any]]] = ()
         self._others_sent: list[list[Any]] | None = None
 
@@ -45,7 +45,7 @@ class ModelExchange(BinaryInstance):
         if self.integrator is not None:
             self.integrator.enter_event_mode()
         super().set(variable, values, elements)
-        self._given[variable.name] = list(values) if elements is None else self.fmu.get(variable)
+        self.given[variable.name] = list(values) if elements is None else self.fmu.get(variable)
 
     def launch(self) -> float | None:
         return self._integrate_from(self.setup.start)
@@ -117,10 +117,11 @@ class ModelExchange(BinaryInstance):
     def _start_again(self, time: float) -> None:
         self.close()
         self.fmu = self.binary.instantiate(self.setup.name)
+        self.fmu.prepare(time, self.setup.stop, self.setup.tolerance)
         self._wire()
         if self._structure:
             self.configure(self._structure)
-        given = [(self.fmu.description.by_name[name], values) for name, values in self._given.items()]
+        given = [(self.fmu.description.by_name[name], values) for name, values in self.given.items()]
         for inputs in (False, True):
             for variable, values in given:
                 if (variable.causality == "input") == inputs:
@@ -135,14 +136,14 @@ class ModelExchange(BinaryInstance):
         assert self.integrator is not None
         position = dataclasses.astuple(self.integrator.position())
         own = saves_state(self.fmu.description, self.binary.interface, serialized=True)
-        given = {name: values for name, values in self._given.items() if not any(isinstance(v, bytes) for v in values)}
+        given = {name: values for name, values in self.given.items() if not any(isinstance(v, bytes) for v in values)}
         return json.dumps([position, given]).encode() + b"\0" + (self.fmu.serialize() if own else b"")
 
     def deserialize(self, data: bytes) -> None:
         head, _, state = data.partition(b"\0")
         fields, given = json.loads(head)
         position = Position(*fields)
-        self._given |= given
+        self.given |= given
         if state:
             self.fmu.deserialize(state)
         else:

@@ -10,6 +10,7 @@ from ..errors import Problems, listing
 from ..system.spec import System
 from . import order
 from .events import PlannedEvent
+from .extrapolation import takes_slopes
 from .faults import PlannedFault
 from .links import Link
 from .parts import Part
@@ -37,6 +38,10 @@ def give(
         if inner and part.interface == "co-simulation" and part.step % exact(inner) != Fraction(0):
             message = f"{part.name} steps by {inner:g} s inside. Make its step a multiple of that."
             problems.add(message, part.component.place, "warning")
+    experiment = system.experiment
+    if experiment.extrapolation and experiment.algorithm != "iterative" and not any(map(takes_slopes, links)):
+        message = "extrapolation has no effect: no FMU that takes input derivatives has an input from a continuous one."
+        problems.add(message, system.resolved.child("experiment").child("extrapolation").place, "warning")
     for event in system.events:
         if event.at is not None and event.at > system.experiment.stop:
             problems.add(f"the event {event.name} comes after the stop time, and will not fire.", event.place, "note")

@@ -92,6 +92,12 @@ class Clock:
     def upcoming(self) -> int:
         return int(self.next[RECORD:].min())
 
+    def return_to(self, tick: int | Fraction) -> None:
+        """As it is after that tick."""
+        self.next[RECORD:] = (math.floor(tick) // self.periods[RECORD:] + 1) * self.periods[RECORD:]
+        self.due[SPECIAL] = 1
+        self.place[0], self._between = math.floor(tick), None if isinstance(tick, int) else tick
+
     def enter(self, tick: int | Fraction, forced: Sequence[int] | None = None) -> None:
         """Begin a tick. With `forced` it is a special one, at which those gates are due as well."""
         due = self.due

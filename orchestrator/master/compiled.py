@@ -76,7 +76,7 @@ def _at(array: NDArray[Any]) -> int:
 class Compiled(Reference):
     def __init__(self, operations: Sequence[Operation], clock: Clock, bus: Bus) -> None:
         super().__init__(operations, clock, bus)
-        self._natives = {op: op.instance.native() for op in operations if isinstance(op, Step)}
+        self._natives = {op: None if op.instead else op.instance.native() for op in operations if isinstance(op, Step)}
         self._transfers = [t for step in self._natives.values() if step for t in (*step.inputs, *step.outputs)]
         self._laid_transfers = (_Transfer * len(self._transfers))(*map(self._transfer, self._transfers))
         self._next_transfer = ctypes.addressof(self._laid_transfers)
@@ -112,7 +112,7 @@ class Compiled(Reference):
             laid.reached, laid.size = _at(operation.reached), operation.size
             laid.values, laid.count = _at(operation.outputs), len(operation.outputs)
             if (native := self._natives[operation]) is None:
-                laid.kind, laid.function = _PYTHON_STEP, self._python(operation.instance.advance)
+                laid.kind, laid.function = _PYTHON_STEP, self._python(operation.advance)
                 return
             laid.kind, laid.function, laid.context = native.convention, address(native.function), native.context
             laid.reply = None if native.reply is None else ctypes.addressof(native.reply)

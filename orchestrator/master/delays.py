@@ -54,7 +54,7 @@ class DelayLine:
             self.bus.objects[slot] = value
 
     def state(self) -> Any:
-        return list(self.waiting)
+        return [(due * self.clock.schedule.unit, values, objects) for due, values, objects in self.waiting]
 
     def return_to(self, state: Any) -> None:
-        self.waiting = deque(state)
+        self.waiting = deque((self.clock.schedule.in_ticks(due), values, objects) for due, values, objects in state)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
@@ -13,8 +13,10 @@ from ...fmus.runtime.library import FmuError, take_warnings
 from ..errors import PeriapseError, SimulationError
 from ..fmi.instance import Setup
 from ..results.columns import Sink
+from . import event_groups
 from .algorithms import algorithm
 from .clock import EXPERIMENT, RECORD
+from .compiled import Compiled
 from .events import Events
 from .initialization import Propagation, set_start_values
 from .instances import Manner, binaries, instantiate
@@ -26,6 +28,7 @@ from .plan import Plan
 from .program import assemble
 from .reference import Halt, Reference
 from .routing import TIME
+from .threads import Threads
 from .values import Assignment
 
 _SLICE_SECONDS = 0.05
@@ -46,6 +49,11 @@ class Execution:
         rows = [[TIME, *map(plan.routing.slot, event.signals)] for event in plan.events]
         self.events = Events(plan.events, rows, machine.bus.values, machine.clock, self.change)
         self.executor: Reference | None = None
+        self.joined: Collection[Part] = ()
+        """The components that the algorithm integrates itself."""
+        self.waiting: list[Assignment] = []
+        """Changes from outside, for components that are in the middle of a step."""
+        self.threads = Threads(machine)
         self.finished = False
         self.ending: str | None = None
         """Why it ended before the stop time."""
@@ -89,16 +97,20 @@ class Execution:
             for part in plan.parts.values():
                 machine.busy = part
                 setup = Setup(part.name, start, stop, part.component.tolerance)
-                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, plan.routing.wires[part]))
+                wires = plan.routing.wires[part]
+                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, wires, self.manner.isolate))
             # An event at the start comes before that tick's samples, which are taken in initialization.
             first = [event for event in plan.events if event.event.at == machine.experiment.start]
             early = [change for event in first for change in event.changes if change.part.sampled]
             set_start_values(machine, [*plan.starts, *self._changes, *early])
+            self._groups = event_groups.groups_of(machine)
             endings = self._leave_initialization()
             self.program = assemble(machine, self.algorithm, self.events, self.observers)
-            self.executor = self._executor()
+            self.program = event_groups.arrange(self.program, self._groups)
+            self.renew_executor()
             if plan.events and self.events(start):
                 endings.append(Ending(start))
+            assert self.executor is not None
             self._conclude(self.executor.finish(self.program.closing), endings)
             self.finished |= plan.schedule.last == 0
 
@@ -115,24 +127,26 @@ class Execution:
             for part in parts:
                 with machine.calling(part) as instance:
                     instance.exit_initialization()
-            joined = () if parts is plan.sampled else self.algorithm.launch(machine)
+            if parts is not plan.sampled:
+                self.joined = self.algorithm.launch(machine)
             for part in parts:
                 with machine.calling(part) as instance:
-                    if part not in joined and instance.launch() is not None:
+                    if part not in self.joined and instance.launch() is not None:
                         endings.append(Ending(machine.start, part))
                 propagation.read(part)
+            for group in () if parts is plan.sampled else self._groups:
+                endings += filter(None, [group.launch()])
+                for part in group.parts:
+                    propagation.read(part)
         for part in plan.initial:
             with machine.calling(part):
                 machine.steps[part].check()
         return endings
 
-    def _executor(self) -> Reference:
-        arguments = (self.program.operations, self.machine.clock, self.machine.bus)
-        if not self.manner.compiled:
-            return Reference(*arguments)
-        from .compiled import Compiled
-
-        return Compiled(*arguments)
+    def renew_executor(self) -> None:
+        """After the operations, or the instances behind them, have changed."""
+        kind = Compiled if self.manner.compiled else Reference
+        self.executor = kind(self.program.operations, self.machine.clock, self.machine.bus)
 
     def change(self, change: Assignment) -> bool:
         """Set a variable now, unless its component is in the middle of a step."""
@@ -141,26 +155,37 @@ class Execution:
         self.machine.assign(change)
         return True
 
+    @property
+    def upcoming(self) -> int | Fraction:
+        return min(self._special(), self.machine.clock.upcoming)
+
+    def _special(self) -> int | Fraction:
+        return min([self.plan.schedule.last, *self.events.ticks.values()])
+
     def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
         """Take every tick up to this one. `pause` is called now and then, between ticks."""
-        executor, clock, last = self.executor, self.machine.clock, self.plan.schedule.last
-        assert executor is not None
+        clock, last = self.machine.clock, self.plan.schedule.last
         with self.blaming():
-            while not self.finished:
-                special = min([last, *self.events.ticks.values()])
-                if min(special, clock.upcoming) > until:
-                    break
-                began = time.perf_counter()
+            while not self.finished and self.upcoming <= until:
+                assert self.executor is not None
+                special, began = self._special(), time.perf_counter()
                 if clock.upcoming < special:
-                    self._conclude(executor.run(min(math.ceil(special) - 1, math.floor(until)), self._budget), [])
+                    limit = min(math.ceil(special) - 1, math.floor(until))
+                    self._conclude(self.executor.run(limit, 1 if self.waiting else self._budget), [])
                     self._pace(time.perf_counter() - began)
                 else:
                     forced = [*self.plan.splits[special], *([RECORD, EXPERIMENT] if special == last else [])]
-                    executor.begin(special, forced)
-                    self._conclude(executor.finish(0), [])
+                    self.executor.begin(special, forced)
+                    self._conclude(self.executor.finish(0), [])
                     self.finished |= special == last
                 self.stepping_seconds += time.perf_counter() - began
+                self.waiting = [change for change in self.waiting if not self.change(change)]
                 self._empty_buffers()
+                if self.threads.undecided and self.stepping_seconds > _SLICE_SECONDS:
+                    self.executor.settle_timings()
+                    if (threaded := self.threads.arrange(self.program)) is not None:
+                        self.program = threaded
+                        self.renew_executor()
                 pause()
 
     def _pace(self, seconds: float) -> None:
@@ -195,27 +220,26 @@ class Execution:
     def _cut_short(self, ending: Ending) -> None:
         """A component has terminated within its step, so the last row is at that time.
 
-        Those that are past that time show their earlier values, and no sample is taken.
+        The others' steps have not ended by then, so they show their earlier values, and no sample is taken.
         """
         machine, routing, values = self.machine, self.plan.routing, self.machine.bus.values
-        steps = [step for step in machine.steps.values() if not step.part.sampled]
-        for step in steps:
-            if step.reached[0] > ending.time and step.part is not ending.part and step.part not in ending.together:
+        stopped = [part for part in (ending.part, *ending.together) if part is not None]
+        for step in machine.steps.values():
+            if not step.part.sampled and step.reached[0] > ending.time and step.part not in stopped:
                 first = routing.before + routing.spans[step.part].start - routing.continuous.start
                 step.outputs[:] = values[first : first + len(step.outputs)]
         self.observers.flush()
         values[TIME] = now = max(ending.time, self.observers.last_row or machine.start)
-        moving = [step for step in steps if step.reached[0] < now and not step.size]
-        for step in moving:
-            with machine.calling(step.part):
-                step.perform(now)
         machine.clock.due[:] = 0
-        machine.clock.due[[RECORD, EXPERIMENT, *(step.gate for step in steps)]] = now != self.observers.last_row
+        machine.clock.due[[RECORD, EXPERIMENT, *(machine.steps[p].gate for p in stopped)]] = (
+            now != self.observers.last_row
+        )
         assert self.executor is not None
         self.executor.finish(self.program.closing)
 
     def _note_warnings(self) -> None:
-        for name, text in take_warnings():
+        elsewhere, self.machine.warnings = self.machine.warnings, []
+        for name, text in (*take_warnings(), *elsewhere):
             if len(self.notes) < _MOST_NOTES:
                 self.notes[f"{name} warned: {text}" if name else f"An FMU warned: {text}"] = None
 
@@ -225,7 +249,8 @@ class Execution:
             self.executor.settle_timings()
         counts = self.machine.clock.counts
         seconds = {
-            p: step.seconds / (step.timings or 1) * int(counts[step.gate]) for p, step in self.machine.steps.items()
+            p: step.spent + step.seconds / (step.timings or 1) * int(counts[step.gate])
+            for p, step in self.machine.steps.items()
         }
         # Reading the clock inflates the time of the quickest steps.
         share = min(1.0, self.stepping_seconds / (sum(seconds.values()) or 1.0))
@@ -245,5 +270,6 @@ class Execution:
     def abandon(self) -> None:
         """Frees the instances, and writes nothing more."""
         self.finished = True
+        self.threads.close()
         for instance in self.machine.instances.values():
             instance.close()

@@ -68,8 +68,7 @@ class Propagation:
                     for variable, slot in instance.wires.outputs:
                         bus.write(variable, slot, instance.held(variable))
                 bus.values[routing.reached[part]] = NEVER
-                for fault in self.machine.faults.get(part, ()):
-                    fault(NEVER)
+                self.machine.apply_faults([part], NEVER)
                 for memo in held:
                     memo.copy(bus)
                     memos.remove(memo)
@@ -100,8 +99,7 @@ class Propagation:
     def read(self, part: Part) -> None:
         with self.machine.calling(part) as instance:
             instance.pull()
-        for fault in self.machine.faults.get(part, ()):
-            fault(self.machine.start)
+        self.machine.apply_faults([part], self.machine.start)
         for memo in self.memos.get(part, ()):
             memo.copy(self.bus)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..fmi.instance import Bus, Instance
 from .clock import ANY, Clock
 from .faults import FaultyWire
 from .links import Link
-from .operations import Call, Operation, Step, intake
+from .operations import Call, Ending, Operation, Step, intake
 from .parts import Part
 from .routing import TIME
 from .seeds import stream_seed
@@ -35,6 +36,8 @@ class Machine:
         self.steps: dict[Part, Step] = {}
         self.busy: Part | None = None
         """The component that Python is calling, outside an operation of its own."""
+        self.warnings: list[tuple[str, str]] = []
+        """Those that FMUs gave on other threads."""
         self.faults: dict[Part, list[FaultyWire]] = defaultdict(list)
         for route in self.routing.faults:
             part, name = route.planned.signals[0].part, route.planned.fault.name
@@ -71,6 +74,19 @@ class Machine:
         if slot is not None and slot not in self.routing.spans[change.part]:
             for element, value in zip(change.elements or range(len(change.values)), change.values, strict=True):
                 self.bus.write(change.variable, slot + element, [value])
+
+    def step(self, part: Part, time: float) -> Ending | None:
+        """For an algorithm that steps components itself."""
+        step, began = self.steps[part], perf_counter()
+        with self.calling(part):
+            ending = step.perform(time)
+        step.spent += perf_counter() - began
+        return ending
+
+    def apply_faults(self, parts: Iterable[Part], time: float) -> None:
+        for part in parts:
+            for fault in self.faults.get(part, ()):
+                fault(time)
 
     def intake(self, gate: int, links: Sequence[Link]) -> list[Operation]:
         return intake(gate, links, self.routing, self.bus)

@@ -17,6 +17,8 @@ from .parts import Part
 from .routing import Routing
 
 Indices = NDArray[np.int64]
+_SAME_TIME = 1e-9
+"""An FMU that terminates this close to the end of its step, as a share of it, has only rounded that time."""
 
 
 class NotANumber(FmuError):
@@ -81,12 +83,22 @@ class Step:
     seconds: float = 0.0
     timings: int = 0
     """How many steps `seconds` covers."""
+    spent: float = 0.0
+    """The time of the steps that an algorithm took itself."""
+    instead: Callable[[float, float, float], float | None] | None = None
+    """What to call in place of the instance's `advance`."""
+
+    @property
+    def advance(self) -> Callable[[float, float, float], float | None]:
+        return self.instead or self.instance.advance
 
     def perform(self, time: float) -> Ending | None:
         begin = float(self.reached[0])
-        return self.arrived(time, self.instance.advance(begin, time, self.size or time - begin))
+        return self.arrived(time, self.advance(begin, time, self.size or time - begin))
 
     def arrived(self, time: float, ended: float | None) -> Ending | None:
+        if ended is not None and time - ended <= _SAME_TIME * (time - self.reached[0]):
+            ended = time
         self.reached[0] = time
         self.check()
         return None if ended is None else Ending(ended, self.part)

@@ -15,7 +15,7 @@ from ..results.columns import TIME, Column
 from ..results.metrics import Gauge, gauge
 from ..system.loading import SET
 from ..system.spec import Setting, System
-from . import advice, order
+from . import advice, event_groups, order
 from .algorithms import algorithm
 from .clock import Schedule
 from .events import PlannedEvent, plan_event
@@ -84,11 +84,14 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     sampled = order.sampled_order([part for part in parts if part.sampled], links, problems)
     ordered = [*tables, *continuous, *sampled]
     coupling = algorithm(system.experiment.algorithm)
+    coupling.prepare(continuous)
     coupling.check(continuous, links, problems)
+    in_events = event_groups.prepare(continuous, links, system.experiment.algorithm, problems)
     timing = None
     with problems.at(system.resolved.child("experiment").place):
         timing = _timing(system, ordered, events, coupling.steps_together, problems)
-    advice.give(system, parts, links, starts, events, faults, coupling.resolved(continuous, links), problems)
+    resolved = {*coupling.resolved(continuous, links), *in_events}
+    advice.give(system, parts, links, starts, events, faults, resolved, problems)
     problems.raise_errors()
     assert timing is not None
     read = [*record.values(), *(signal for reader in (*events, *metrics) for signal in reader.signals)]

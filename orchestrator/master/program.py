@@ -9,20 +9,21 @@ from .algorithms import Algorithm
 from .clock import ANY, SPECIAL
 from .delays import DelayLine
 from .events import Events
+from .extrapolation import Slopes, extrapolate
 from .links import Link
 from .machine import Machine
 from .observers import Observers
 from .operations import Call, Copy, Operation, gather
+from .parts import Part
 
 
 @dataclass(frozen=True)
 class Program:
     operations: list[Operation]
-    events: int
-    """The number of the first operation after the continuous components have arrived."""
     closing: int
-    """The number of the first after the sampled components."""
+    """The number of the first operation after the sampled components."""
     delays: list[DelayLine]
+    slopes: dict[Part, Slopes]
 
 
 def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
@@ -33,9 +34,9 @@ def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: 
         span = routing.continuous
         before = bus.values[routing.before : routing.before + len(span)]
         operations.append(Copy(ANY, bus.values[span.start : span.stop], before))
+    slopes = extrapolate(machine, algorithm.resolved(plan.continuous, plan.links))
     operations += algorithm.arrival(machine)
     operations += [operation for table in plan.tables for operation in machine.arrival(table)]
-    arrived = len(operations)
     if plan.events:
         operations.append(Call(ANY if events.watched else SPECIAL, events))
     for part in plan.sampled:
@@ -49,7 +50,7 @@ def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: 
     for part in plan.continuous:
         latched[plan.gates[part]] += plan.into.get(part, [])
     operations += [operation for gate, links in latched.items() for operation in machine.intake(gate, links)]
-    return Program([*operations, *observers.operations()], arrived, closing, delays)
+    return Program([*operations, *observers.operations()], closing, delays, slopes)
 
 
 def _previous(machine: Machine) -> list[Operation]:

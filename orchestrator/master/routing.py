@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from ...fmus.runtime.description import Variable
+from ...fmus.runtime.description import Variable, element_names
 from ..fmi.instance import OBJECT_TYPES, Wires
 from .delays import Memo
 from .faults import FaultRoute, PlannedFault
@@ -81,6 +81,21 @@ class Routing:
         placed = tuple((variable, self._allocate(variable.size)) for variable in ordered)
         self._first |= {(part, variable.name): slot for variable, slot in placed}
         return placed
+
+    def labels(self) -> dict[str, int]:
+        """A name for each slot that carries something from tick to tick, whatever the layout."""
+        names = {TIME: "time", **{slot: f"{part.name} reached" for part, slot in self.reached.items()}}
+        for part, wires in self.wires.items():
+            for variable, first in (*wires.inputs, *wires.outputs):
+                names |= enumerate(element_names(f"{part.name}.{variable.name}", variable.shape), first)
+        for route in self.faults:
+            for suffix, slots in (("", route.faulty), (" time", route.faulty_times)):
+                titles = (f"{signal}{suffix} after {route.planned.fault.name}" for signal in route.planned.signals)
+                names |= zip(slots, titles, strict=False)
+        for memo in self.memos:
+            kind = f"{'previous ' * memo.previous}{memo.delay} s ago"
+            names |= {kept: f"{names[slot]} {kind}" for slot, kept in memo.slots.items()}
+        return {name: slot for slot, name in names.items()}
 
     def first_slot(self, part: Part, variable: Variable) -> int | None:
         return self._first.get((part, variable.name))

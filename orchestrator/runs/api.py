@@ -11,6 +11,7 @@ from typing import Any
 
 from ..build.products import Builder
 from ..errors import InputError, Problem, Problems
+from ..master.capabilities import require_saveable
 from ..master.instances import Manner
 from ..master.plan import Plan, make_plan
 from ..results.folder import check_free, open_run
@@ -19,6 +20,7 @@ from ..system.loading import Changes, resolve
 from ..system.spec import System
 from ..system.targets import Target
 from .output import Destination
+from .pace import Pace, paced
 from .running import Running
 
 Time = float | str | Fraction
@@ -82,6 +84,8 @@ def run(
     through_fmi: bool = False,
     isolate: bool = False,
     compiled: bool = True,
+    checkpoint: Time | None = None,
+    realtime: float | None = None,
 ) -> Result:
     """Build and run a system. Nothing is written without `out`. `compiled=False` takes the plain Python executor.
 
@@ -91,19 +95,26 @@ def run(
         variant, swap or {}, set or {}, {"seed": seed, "stop": stop, "step": step, "algorithm": algorithm}
     )
     destination = None if out is None else Destination(Path(out), overwrite, report, csv)
-    running = started(system, changes, offline, Manner(through_fmi, isolate, compiled), destination)
-    running.advance(running.plan.schedule.last)
-    return running.finish()
+    pace = paced(checkpoint, realtime, out is not None)
+    return started(system, changes, offline, Manner(through_fmi, isolate, compiled), destination, pace).complete(pace)
 
 
 def started(
-    target: Target | System, changes: Changes, offline: bool, manner: Manner, destination: Destination | None
+    target: Target | System,
+    changes: Changes,
+    offline: bool,
+    manner: Manner,
+    destination: Destination | None,
+    pace: Pace | None = None,
 ) -> Running:
     began, problems = time.perf_counter(), Problems()
     if destination is not None and destination.folder is not None:
         with problems.at(None):
             check_free(destination.folder, destination.overwrite)
-    return Running(planned(target, changes, offline, problems), manner, destination, began)
+    plan = planned(target, changes, offline, problems)
+    if pace is not None and pace.every is not None:
+        require_saveable(plan)
+    return Running(plan, manner, destination, began)
 
 
 def read(folder: str | PathLike[str]) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..errors import InputError, Place
 from ..master.plan import Plan
 from ..results import folder as layout
 from ..results.columns import Memory, Sink
-from ..results.parquet_file import RESULTS, Recording
+from ..results.parquet_file import RESULTS, Recording, batch_of, journal_batches, schema_of
 from ..results.result import Result
 from .bundle import Bundle
 
@@ -32,6 +33,10 @@ class InMemory:
     def __init__(self, plan: Plan) -> None:
         self._memory = Memory(plan.columns)
         self.sink: Sink = self._memory
+
+    def rows(self) -> Iterator[Any]:
+        """The rows so far, as Arrow batches."""
+        yield batch_of(schema_of(self._memory.columns), self._memory.arrays())
 
     def finish(self, record: dict[str, Any]) -> Result:
         return Result(record, (self._memory.columns, self._memory.arrays()))
@@ -63,6 +68,9 @@ class OnDisk:
         finally:
             shutil.rmtree(staged, ignore_errors=True)
         self.sink: Sink = self._recording
+
+    def rows(self) -> Iterator[Any]:
+        return journal_batches(self.folder)
 
     def finish(self, record: dict[str, Any]) -> Result:
         layout.write_record(self.folder, record)

@@ -81,6 +81,7 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
             for (connection, source, target), link in pairs.items()
         ],
         "events": [],
+        "interventions": [],
         "faults": [
             {
                 "name": fault.name,

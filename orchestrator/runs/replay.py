@@ -5,9 +5,11 @@ from __future__ import annotations
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ...fmus.runtime.exact import exact
 from ..errors import InputError, Place, SimulationError
@@ -34,10 +36,13 @@ class Replay:
         return not self.differences
 
 
-def _run_again(folder: Path, status: str, destination: Destination) -> None:
+def _run_again(folder: Path, record: dict[str, Any], destination: Destination) -> None:
     running = started(folder / REPLAY / SYSTEM_FILE, Changes(), True, Manner(), destination)
     schedule = running.plan.schedule
-    if status != "interrupted":
+    for change in record.get("interventions", ()):
+        running.advance(schedule.tick_at(Fraction(change["time"])))
+        running.set(change["name"], change["value"])
+    if record["status"] != "interrupted":
         running.advance(schedule.last)
     elif len(times := read(folder)["time"]):
         running.advance(round(schedule.tick_at(exact(times[-1]))))
@@ -60,7 +65,7 @@ def replay(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
         destination = Destination(again, overwrite, report=out is not None)
         with suppress(SimulationError):  # a failure is compared like any other ending
             if foreign is None:
-                _run_again(folder, record["status"], destination)
+                _run_again(folder, record, destination)
             else:
                 foreign.load()(folder / REPLAY, destination)
         differences, new = dict(identical(folder, again).differences), open_run(again)

@@ -13,12 +13,14 @@ from typing import Any
 
 from .. import progress
 from ..errors import Interrupted, SimulationError
+from ..master.events import changes_for
 from ..master.execution import Execution
 from ..master.instances import Manner
 from ..master.plan import Plan
 from ..results.result import Result
 from . import interrupts
 from .output import Destination, InMemory, OnDisk
+from .pace import Pace
 from .record import closing_record, opening_record
 
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
@@ -42,8 +44,8 @@ class Running:
     def __init__(self, plan: Plan, manner: Manner, destination: Destination | None, began: float | None = None) -> None:
         self.plan, self._began = plan, began or time.perf_counter()
         seed = plan.system.experiment.seed
-        self._opening = opening_record(plan, seed)
-        self.output = InMemory(plan) if destination is None else OnDisk(plan, self._opening, destination)
+        self.record = opening_record(plan, seed)
+        self.output = InMemory(plan) if destination is None else OnDisk(plan, self.record, destination)
         self.execution = Execution(plan, seed, self.output.sink, manner)
         self.result: Result | None = None
         with self.guarded():
@@ -73,13 +75,14 @@ class Running:
                 self._end("failed", None)
                 raise
             execution.abandon()
-            message = f"The run cannot write to {self.output.folder}: {error.strerror}. `periapse report` recovers the rows that were written."
+            message = f"The run cannot write to {self.output.folder}: {error.strerror}. "
+            message += "`periapse report` recovers the rows that were written."
             raise SimulationError(message, None, execution.machine.time) from error
         except BaseException:
             self._end("failed", None)
             raise
 
-    def advance(self, until: int | Fraction) -> None:
+    def advance(self, until: int | Fraction, pace: Pace | None = None) -> None:
         execution, schedule = self.execution, self.plan.schedule
         with self.guarded() as pause, progress.task(f"Running {self.plan.system.name}") as update:
 
@@ -87,7 +90,24 @@ class Running:
                 pause()
                 update(float(execution.tick / schedule.last), f"t = {execution.machine.time:.6g} s")
 
-            execution.advance(until, between)
+            if pace is None:
+                execution.advance(until, between)
+            else:
+                pace.advance(self, until, between)
+
+    def set(self, name: str, value: Any) -> None:
+        """Change an input or a tunable parameter between ticks. The record keeps it, so that a replay can."""
+        execution, plan = self.execution, self.plan
+        changes = changes_for(name, value, plan.names, {link.target: link for link in plan.links})
+        with self.guarded(), execution.blaming():
+            execution.waiting += [change for change in changes if not execution.change(change)]
+        time = plan.schedule.start + execution.tick * plan.schedule.unit
+        value = value.hex() if isinstance(value, bytes) else value
+        self.record["interventions"].append({"time": str(time), "name": name, "value": value})
+
+    def complete(self, pace: Pace | None = None) -> Result:
+        self.advance(self.plan.schedule.last, pace)
+        return self.finish()
 
     def finish(self) -> Result:
         """One that has not reached its end counts as interrupted."""
@@ -100,7 +120,7 @@ class Running:
     def _end(self, status: str, error: SimulationError | None) -> Result:
         if self.result is None:
             self.execution.close()
-            record = closing_record(self._opening, self.execution, status, error)
+            record = closing_record(self.record, self.execution, status, error)
             self.result = Result(record, ((), []))  # so that a failure to write is not met twice
             self.result = self.output.finish(record | {"wall_seconds": time.perf_counter() - self._began})
         return self.result

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Place
+from .keys import CONNECTION
 from .text import read_text
 
 MOST_BYTES = 16 << 20
@@ -59,9 +60,14 @@ class Node:
         return {key: node.plain() for key, node in self.value.items()} if isinstance(self.value, dict) else self.value
 
     def leaves(self, marker: str, prefix: str = "") -> Iterator[tuple[str, Node]]:
-        """Its entries, with `a.b = 1` read as `"a.b" = 1`. A table that has the key `marker` is one value."""
+        """Its entries, with `a.b = 1` read as `"a.b" = 1`. A table that is one value stays whole.
+
+        That is a quantity, or with the marker `from`, a connection's options.
+        """
         for key, node in self.table.items():
-            if node.table and (marker not in node.table or node.table[marker].table):
+            names = node.table.keys()
+            options = marker == "from" and (marker in names or ("." in prefix + key and names <= CONNECTION.keys()))
+            if names and names != {"value", "unit"} and not options:
                 yield from node.leaves(marker, f"{prefix}{key}.")
             else:
                 yield prefix + key, node

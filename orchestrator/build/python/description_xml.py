@@ -54,9 +54,11 @@ def description_xml(description: Description, identifier: str, guid: str) -> byt
         SubElement(categories, "Category", name=name)
     scalars = [(v, name, i) for v in description.variables for i, name in enumerate(element_names(v.name, v.shape))]
     notes = {
-        "previous": [name for v, name, _ in scalars if v.previous],
-        "binary": [name for v, name, _ in scalars if v.kind == "binary"],
-        "required": [name for v, name, _ in scalars if v.causality == "parameter" and v.start is None],
+        "format": 1,
+        "arrays": {v.name: [v.reference, *v.shape] for v in description.variables if v.shape and v.size},
+        "previous": [v.name for v in description.variables if v.previous],
+        "binary": [v.name for v in description.variables if v.kind == "binary"],
+        "required": [v.name for v in description.variables if v.causality == "parameter" and v.start is None],
     }
     tool = SubElement(SubElement(root, "VendorAnnotations"), "Tool", name="Periapse")
     SubElement(tool, "Block").text = json.dumps(notes)

@@ -80,6 +80,7 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
         "class": block.name,
         "modules": sorted({name.partition(".")[0] for name in needed.own} - (sys.stdlib_module_names - {block.module})),
         "options": {key: value for key, value in options.items() if value is not model or model is None},
+        "variables": [variable.name for variable in about.variables],
         "files": places,
         "model": model and _pack_model(model, files),
     }

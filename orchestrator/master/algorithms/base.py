@@ -6,9 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...errors import Problems
 from ..links import Link
 from ..operations import Operation
+from ..order import groups
 from ..parts import Part
 
 if TYPE_CHECKING:
@@ -20,6 +24,9 @@ class Algorithm(ABC):
 
     steps_together = False
     """Whether an event that splits one component's step splits those of all with the same step."""
+
+    def prepare(self, parts: Sequence[Part]) -> None:  # noqa: B027
+        """Choose the interfaces that the file has left open."""
 
     def check(self, parts: Sequence[Part], links: Sequence[Link], problems: Problems) -> None:  # noqa: B027
         """Name each of the continuous components that lacks a capability."""
@@ -52,3 +59,57 @@ def among(parts: Iterable[Part], links: Iterable[Link]) -> list[Link]:
     """The links that join two of these components within a tick."""
     members = set(parts)
     return [link for link in links if link.immediate and {link.source.part, link.target.part} <= members]
+
+
+def of_one_step(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+    """The sets of components that are connected and have the same step, each with its links."""
+    inside = [link for link in among(parts, links) if link.source.part.step == link.target.part.step]
+    pairs = [(link.source.part, link.target.part) for link in inside]
+    sets = groups(parts, [*pairs, *((second, first) for first, second in pairs)])
+    own: dict[Part, list[Link]] = {members[0]: [] for members in sets}
+    leader = {part: members[0] for members in sets for part in members}
+    for link in inside:
+        own[leader[link.target.part]].append(link)
+    return [(members, own[members[0]]) for members in sets if own[members[0]]]
+
+
+class Rollback:
+    """Takes components back to where they were when it was made."""
+
+    def __init__(self, machine: Machine, parts: Sequence[Part]) -> None:
+        self.machine, self.parts = machine, parts
+        self.kept = [
+            (step, float(step.reached[0]), step.outputs.copy()) for step in map(machine.steps.__getitem__, parts)
+        ]
+        for part in parts:
+            with machine.calling(part) as instance:
+                instance.save()
+
+    def __call__(self) -> None:
+        for step, reached, outputs in self.kept:
+            with self.machine.calling(step.part) as instance:
+                instance.restore()
+            step.reached[0], step.outputs[:] = reached, outputs
+
+
+class Coupling:
+    """Some links' numbers as vectors."""
+
+    def __init__(self, machine: Machine, links: Sequence[Link]) -> None:
+        routing, self.values = machine.routing, machine.bus.values
+        self.slots = np.array([routing.slot(link.target) for link in links], dtype=int)
+        self.feeds = np.array([routing.feeds[link] for link in links], dtype=int)
+        self.factors = np.array([link.factor for link in links])
+        self.offsets = np.array([link.offset for link in links])
+        self.floor = np.array([1e-3 * abs(link.target.variable.nominal or 1.0) for link in links])
+        """Below this size, an input's error counts as absolute."""
+
+    def held(self) -> NDArray[np.float64]:
+        return self.values[self.slots]
+
+    def offered(self) -> NDArray[np.float64]:
+        return self.values[self.feeds] * self.factors + self.offsets
+
+
+def is_real(link: Link) -> bool:
+    return link.target.variable.kind == "real" and not link.of_time

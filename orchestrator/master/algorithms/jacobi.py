@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...fmi.model_exchange import ModelExchange
 from ..operations import Operation
 from .base import Algorithm
 
@@ -14,6 +13,4 @@ if TYPE_CHECKING:
 
 class Jacobi(Algorithm):
     def arrival(self, machine: Machine) -> list[Operation]:
-        # The order changes no value. Models that may terminate in mid-step go first, so the others can stop there too.
-        parts = sorted(machine.plan.continuous, key=lambda part: not isinstance(machine.instances[part], ModelExchange))
-        return [operation for part in parts for operation in machine.arrival(part)]
+        return [operation for part in machine.plan.continuous for operation in machine.arrival(part)]

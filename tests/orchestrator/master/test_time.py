@@ -198,8 +198,8 @@ def test_an_fmu_that_asks_to_terminate_ends_the_run_as_completed(version, compil
     parts = {"early": fmu(fmus.clock()), "q": fmu(quitter), "late": fmu(fmus.clock()), "b": block("Calls")}
     result = run(system(parts, stop=2), compiled=compiled)
     assert result.status == "completed"
-    assert column(result, "time") == column(result, "q.y") == column(result, "late.y") == times
-    assert result["early.y"][-1] == result["b.t"][-1] == 0.5  # never a value from after the end
+    assert column(result, "time") == column(result, "q.y") == times
+    assert result["early.y"][-1] == result["late.y"][-1] == result["b.t"][-1] == 0.5  # never a value from after the end
     assert "q asked to terminate" in result.record["ending"]
 
 

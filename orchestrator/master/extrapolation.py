@@ -1,0 +1,64 @@
+"""Inputs that follow a line through their last two values, for FMUs that take input derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...fmus.runtime.description import CO_SIMULATION
+from .links import Link
+from .parts import Part
+
+if TYPE_CHECKING:
+    from .machine import Machine
+
+
+def takes_slopes(link: Link) -> bool:
+    """A sampled, tabulated or slower source changes in jumps, which have no slope."""
+    source, target = link.source.part, link.target.part
+    able = target.interface == CO_SIMULATION and target.description.interfaces[CO_SIMULATION].interpolates_inputs
+    smooth = all(end.variable.variability == "continuous" for end in (link.source, link.target)) and not link.of_time
+    paced = not (source.sampled or source.is_table or target.sampled) and source.step <= target.step
+    return able and smooth and paced and link.target.variable.type == "Float64"
+
+
+class Slopes:
+    """Stands in for an instance's `advance`. Where an input holds the value of the step's end, it interpolates."""
+
+    def __init__(self, machine: Machine, part: Part, links: Sequence[Link], fresh: Collection[Link]) -> None:
+        self.instance, self.values = machine.instances[part], machine.bus.values
+        self.variables = [link.target.variable for link in links]
+        self.slots = [machine.routing.slot(link.target) for link in links]
+        self.at_end = np.array([link in fresh for link in links])
+        self.earlier = self.latest = (np.full(len(links), machine.start), self.values[self.slots])
+        self.begin = machine.start
+
+    def __call__(self, begin: float, end: float, size: float) -> float | None:
+        if begin > self.begin:  # and otherwise the last step was taken back
+            self.earlier = self.latest
+        times, inputs = self.latest = np.where(self.at_end, end, begin), self.values[self.slots]
+        self.begin, span = begin, times - self.earlier[0]
+        slopes = np.divide(inputs - self.earlier[1], span, out=np.zeros(len(span)), where=span > 0)
+        self.values[self.slots] = inputs - slopes * (times - begin)
+        self.instance.push()
+        self.values[self.slots] = inputs
+        self.instance.set_slopes(self.variables, slopes.tolist())
+        ended = self.instance.step(begin, end, size)
+        self.instance.pull()
+        return ended
+
+    def state(self) -> Any:
+        return self.begin, self.earlier, self.latest
+
+    def return_to(self, state: Any) -> None:
+        self.begin, self.earlier, self.latest = state
+
+
+def extrapolate(machine: Machine, fresh: Collection[Link]) -> dict[Part, Slopes]:
+    slopes = {}
+    for part in machine.plan.continuous if machine.experiment.extrapolation else ():
+        if links := [link for link in machine.plan.into.get(part, ()) if takes_slopes(link)]:
+            machine.steps[part].instead = slopes[part] = Slopes(machine, part, links, fresh)
+    return slopes

@@ -1,0 +1,64 @@
+"""All that a run carries from one tick to the next, for a checkpoint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from .execution import Execution
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    master: dict[str, Any]
+    """Plain data, fractions, bytes and arrays. Everything in it goes by name, not by its place on the bus."""
+    instances: dict[str, bytes]
+
+
+def _holders(execution: Execution) -> dict[str, Any]:
+    """What has a state of its own, by name."""
+    program, faults = execution.program, execution.machine.faults
+    return {
+        "events": execution.events,
+        "observers": execution.observers,
+        "algorithm": execution.algorithm,
+        **{f"slopes of {part.name}": slopes for part, slopes in program.slopes.items()},
+        **{f"fault {f.route.planned.fault.name} on {part.name}": f for part, wires in faults.items() for f in wires},
+        **{f"delay {d.memo.delay}{' previous' * d.memo.previous} on {d.memo.part.name}": d for d in program.delays},
+    }
+
+
+def take_snapshot(execution: Execution) -> Snapshot:
+    machine, instances = execution.machine, {}
+    if execution.waiting:
+        raise InputError(f"{execution.waiting[0].part.name} has a change waiting for its step's end. Step on first.")
+    for part in machine.instances:
+        if part not in execution.joined:
+            with machine.calling(part) as instance:
+                instances[part.name] = instance.serialize()
+    labels, bus = machine.routing.labels(), machine.bus
+    master = {
+        "elapsed": execution.tick * execution.plan.schedule.unit,
+        "values": {name: float(bus.values[slot]) for name, slot in labels.items()},
+        "objects": {name: bus.objects[slot] for name, slot in labels.items() if bus.objects[slot] is not None},
+        "holders": {name: holder.state() for name, holder in _holders(execution).items()},
+        "notes": list(execution.notes),
+    }
+    return Snapshot(master, instances)
+
+
+def return_to(execution: Execution, snapshot: Snapshot) -> None:
+    """For an execution that has just been initialized."""
+    machine, master = execution.machine, snapshot.master
+    for name, slot in machine.routing.labels().items():
+        machine.bus.values[slot], machine.bus.objects[slot] = master["values"][name], master["objects"].get(name)
+    machine.clock.return_to(execution.plan.schedule.in_ticks(master["elapsed"]))
+    for part in machine.instances:
+        if part not in execution.joined:
+            with machine.calling(part) as instance:
+                instance.deserialize(snapshot.instances[part.name])
+    for name, holder in _holders(execution).items():
+        holder.return_to(master["holders"][name])
+    execution.notes = dict.fromkeys(master["notes"])
+    execution.renew_executor()

@@ -1,0 +1,113 @@
+"""Stepping components that do not depend on each other on threads, where their measured time shows that it pays."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from time import perf_counter
+
+from ...fmus.runtime.library import take_warnings
+from ..build.products import FmuProduct
+from .clock import ANY
+from .machine import Machine
+from .operations import Call, Ending, Gather, Operation, Step
+from .program import Program
+
+_WORTH_A_THREAD = 200e-6
+"""Seconds of a step. Handing one to a thread and back takes about a quarter of this."""
+
+
+class Threads:
+    """It changes no result: outcomes are taken in the order in which the steps would have run."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.most = machine.experiment.threads or cores
+        self.undecided = self.most > 1 and len(machine.plan.parts) > 1
+        self.used = 1
+        self._pool: ThreadPoolExecutor | None = None
+
+    def arrange(self, program: Program) -> Program | None:
+        """The program with its slow steps side by side, or None if it has none."""
+        self.undecided = False
+        operations: list[Operation] = []
+        batch: list[Step] = []
+        for operation in (*program.operations[: program.closing], None):
+            if isinstance(operation, Step) and _worth_it(operation):
+                batch.append(operation)
+            elif isinstance(operation, Gather) and not any(self._reads(operation, step) for step in batch):
+                operations.append(operation)  # it may go before the batch, whose outputs it does not need
+            else:
+                operations += batch if len(batch) < 2 else [self._together(batch)]
+                operations += [operation] if operation is not None else []
+                batch = []
+        if self.used == 1:
+            return None
+        self._pool = ThreadPoolExecutor(self.used - 1, thread_name_prefix="periapse-step")
+        return replace(
+            program, operations=[*operations, *program.operations[program.closing :]], closing=len(operations)
+        )
+
+    def _reads(self, gather: Gather, step: Step) -> bool:
+        span, reached = self.machine.routing.spans[step.part], self.machine.routing.reached[step.part]
+        inputs = [slot + i for variable, slot in step.instance.wires.inputs for i in range(variable.size)]
+        return any(slot in span or slot in (reached, *inputs) for slot in gather.sources.tolist())
+
+    def _together(self, steps: Sequence[Step]) -> Call:
+        self.used = max(self.used, min(self.most, len(steps)))
+        # The slowest go first, each to the thread that has least to do.
+        costs = {step: step.seconds / step.timings for step in steps}
+        shares: list[list[Step]] = [[] for _ in range(min(self.most, len(steps)))]
+        for step in sorted(steps, key=lambda step: -costs[step]):
+            min(shares, key=lambda share: sum(costs[member] for member in share)).append(step)
+            step.spent, step.seconds, step.timings = step.spent + step.seconds, 0.0, 0
+
+        def perform(time: float) -> Ending | None:
+            assert self._pool is not None
+            outcomes: dict[Step, Ending | BaseException | None] = {}
+            others = [self._pool.submit(self._share, share, time, outcomes) for share in shares[1:]]
+            self._share(shares[0], time, outcomes)
+            for future in others:
+                future.result()
+            return self._first(steps, outcomes, time)
+
+        return Call(ANY, perform)
+
+    def _share(self, steps: Sequence[Step], time: float, outcomes: dict[Step, Ending | BaseException | None]) -> None:
+        for step in steps:
+            if self.machine.clock.due[step.gate]:
+                began = perf_counter()
+                try:
+                    outcomes[step] = step.perform(time)
+                except Exception as error:
+                    outcomes[step] = error
+                step.spent += perf_counter() - began
+        self.machine.warnings += take_warnings()
+
+    def _first(
+        self, steps: Sequence[Step], outcomes: dict[Step, Ending | BaseException | None], time: float
+    ) -> Ending | None:
+        ending = None
+        for step in steps:
+            outcome = outcomes.get(step)
+            if isinstance(outcome, BaseException):
+                self.machine.busy = step.part
+                raise outcome
+            if outcome is not None and outcome.time < time:
+                return outcome
+            ending = ending or outcome
+        return ending
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+
+
+def _worth_it(step: Step) -> bool:
+    """Python components hold the GIL, so they would only take turns."""
+    product = step.part.product
+    compiled = isinstance(product, FmuProduct) and not (product.archive.folder / "resources/slavemodule.txt").exists()
+    return (compiled or step.part.component.isolate) and step.seconds > _WORTH_A_THREAD * max(1, step.timings)
