@@ -13,8 +13,9 @@ from ..master.parts import Part
 from ..master.seeds import stream_seed
 from ..master.signals import Signal
 from ..master.values import Assignment
+from ..system.ssp.annotations import HINT
 from ..system.ssp.components import ANNOTATED, INTERFACES
-from .elements import add, annotate, graft, kept_element, qualified, section
+from .elements import add, graft, kept_element, qualified, section
 from .variables import Addresses, Definitions, add_dimensions, add_parameter, addresses, exported_description
 
 _IMPLEMENTATIONS = {interface: name for name, interface in INTERFACES.items()}
@@ -76,14 +77,17 @@ class ComponentWriter:
                 add_parameter(parameters, self.description.by_name[name], own, self.description.version)
         return [self.description.by_name[name] for name in values]
 
-    def finish(self, path: list[str]) -> None:
+    def finish(self, path: list[str]) -> dict[str, Any]:
+        """Returns its settings. They go in the system's annotation, since OMSimulator 2 refuses one on a component."""
         part, settings = self.part, self.settings
         if path != [self.element.get("name")]:
-            settings |= {"exported": self.element.get("name"), "path": path}
+            settings["path"] = path
         ours = [(name, s) for name, s in part.scalars.by_name.items() if part.own_scalars.by_name.get(name) is not s]
         # Of a variable's several names, the first is the one that it is recorded under.
         settings["names"] = {name: str(self.places[s]) for name, s in sorted(ours, key=lambda p: p[0] != p[1].name)}
         shown = {str(self.places[s]): s.shown_unit for s in part.signals if s.shown_unit != s.unit}
         settings["shown"] = {name: dataclasses.asdict(unit) for name, unit in shown.items() if unit}
-        annotate(self.element, {key: value for key, value in settings.items() if value != {}})
         graft(self.element, self.kept)
+        for hint in self.element.iter(f"{{*}}{HINT}"):
+            hint.set("value", repr(float(part.step)))
+        return {key: value for key, value in settings.items() if value != {}}

@@ -6,7 +6,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE
+from ..build.products import FmuProduct
 from ..errors import listing
+from ..fmi.archive import PLATFORMS
+from ..master.parts import Part
 from ..master.plan import Plan
 from .ssd import Ssd
 from .variables import exported_description
@@ -18,7 +21,7 @@ def what_others_miss(plan: Plan, ssd: Ssd) -> list[str]:
 
 
 def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
-    """Each sentence, and the names that it is about."""
+    """Each sentence, and the names that it is about. The tools are libcosimpy 0.0.6 and OMSimulator 2.1."""
     system, fmus = plan.system, ssd.fmus
     links = [link for link in plan.links if not link.of_time]
     ignored = "Other tools will ignore "
@@ -29,7 +32,7 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
     yield ignored + "the algorithm {}.", {system.experiment.algorithm} - {"jacobi"}
     yield ignored + "the extrapolation of {}.", ["inputs"] * system.experiment.extrapolation
     yield (
-        ignored + f"the steps of {{}}, and step all by {float(ssd.step):g} s. Only libcosim is given a hint of them.",
+        ignored + f"the steps of {{}}, and step all by {float(ssd.step):g} s.",
         (part.name for part in fmus if part.step != ssd.step),
     )
     yield (
@@ -59,6 +62,7 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
         "the system's ports": ssd.has("ssd:System/ssd:Connectors"),
         "enumerations": ssd.has(".//ssd:Connector/ssc:Enumeration | .//ssv:Enumeration"),
         "FMI 3": any(exported_description(part).version == 3 for part in fmus),
+        "FMUs without a binary for this platform": any(_is_source_only(part) for part in fmus),
         "model exchange": any(CO_SIMULATION not in part.description.interfaces for part in fmus),
     }
     yield "libcosim will refuse it, because of {}.", (reason for reason, found in refused.items() if found)
@@ -72,7 +76,21 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
         ),
     )
     yield "libcosim will ignore the mapping on {}.", (link.connection.target for link in links if link.map)
+    refused = {
+        "SSP 2.0": ssd.root.get("version") != "1.0",
+        "FMI 1": any(part.description.version == 1 for part in fmus),
+        "other tools' annotations on components": ssd.has(".//ssd:Component/ssd:Annotations"),
+    }
+    yield "OMSimulator 2 will refuse it, because of {}.", (reason for reason, found in refused.items() if found)
+    yield (
+        "OMSimulator 2 will ignore the factor, offset, unit conversion or mapping on {}.",
+        (link.connection.target for link in links if link.map or (link.factor, link.offset) != (1, 0)),
+    )
     yield (
         "OMSimulator will refuse the names {}. It takes only letters, digits and _.",
         (f'"{name}"' for name in ssd.names.values() if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)),
     )
+
+
+def _is_source_only(part: Part) -> bool:
+    return isinstance(part.product, FmuProduct) and set(PLATFORMS).isdisjoint(part.product.archive.platforms)

@@ -26,6 +26,7 @@ from .elements import PREFIXES, add, annotate, annotation, finish, graft, kept_e
 from .variables import Addresses, Definitions, exported_description
 
 RESOURCES = "resources/"
+_OUTLINED = ("components", "events", "faults", "metrics", "record")
 _ONLY_IN_2 = ".//ssc:MetaData | .//ssd:Connector[@kind='local'] | .//ssd:ConnectorGeometry[@systemInnerX|@systemInnerY]"
 
 
@@ -37,16 +38,15 @@ class Ssd:
         self.names = _element_names(self.fmus)
         self.started: dict[Part, list[Variable]] = {}
         self._tables: dict[str, tuple[list[str], dict[str, Any]]] = {}
-        about = attributes(version="1.0", name=system.name, generationTool=f"Periapse {version('periapse')}")
+        # OMSimulator refuses any other name for the whole, and looks for its annotation only in the first place.
+        name = _identifier(system.name)
+        about = attributes(version="1.0", name=name, generationTool=f"Periapse {version('periapse')}")
         self.root = etree.Element(qualified("ssd:SystemStructureDescription"), about, nsmap=PREFIXES)
-        self.system = add(
-            self.root, "ssd:System", name=_identifier(system.name), description=system.description or None
-        )
-        outline = self._outline(bundle.data, [])
-        settings = {
-            key: outline[key] for key in ("components", "events", "faults", "metrics", "record") if key in outline
-        }
-        annotate(self.system, {key: value for key, value in (settings | self._write_contents()).items() if value})
+        self.system = add(self.root, "ssd:System", name=name, description=system.description or None)
+        self._write_master(add(annotation(self.system, OMSIMULATOR), "oms:Annotations"))
+        settings = {key: value for key, value in self._outline(bundle.data, []).items() if key in _OUTLINED}
+        settings |= self._write_contents() | ({"name": system.name, "exported": name} if name != system.name else {})
+        annotate(self.system, {key: value for key, value in settings.items() if value})
         self._write_experiment(bundle.data["experiment"])
         self.unconnected = graft(self.root, kept_element(bundle.data.get("ssp"), system.resolved.child("ssp").place))
         """The connectors of an imported system that are not written."""
@@ -80,7 +80,7 @@ class Ssd:
         connections = ConnectionWriter(plan, self.system, self.names, places)
         connections.write_links()
         ports = connections.write_ports(definitions)
-        starts = defaultdict(list)
+        starts, fmus = defaultdict(list), {}
         for start in plan.starts:
             starts[start.part].append(start)
         for part in self.fmus:
@@ -95,13 +95,14 @@ class Ssd:
             writer = ComponentWriter(part, element, table, places)
             writer.write_connectors(connections.connected, definitions)
             self.started[part] = writer.write_parameters(starts[part], plan.system.experiment.seed)
-            if part.step != self.step:
-                add(annotation(element, OSP), "osp:StepSizeHint", value=float(part.step))
-                # It tells a reader that the hint is ours, and that the step may be that of a subsystem.
-                writer.settings["hint"] = float(part.step)
-            writer.finish(path)
+            if settings := writer.finish(path):
+                fmus[self.names[part]] = settings
         from_tables = [link for link in plan.links if link.source.part.is_table and not link.of_time]
-        return {"ports": ports, "connections": {str(link.target): as_written(link) for link in from_tables}}
+        return {
+            "fmus": fmus,
+            "ports": ports,
+            "connections": {str(link.target): as_written(link) for link in from_tables},
+        }
 
     def _write_experiment(self, written: dict[str, Any]) -> None:
         experiment = self.plan.system.experiment
@@ -110,7 +111,6 @@ class Ssd:
         inexact = {key: time for key, time in times.items() if seconds(float(time)) != time}
         annotate(element, {key: value for key, value in written.items() if key not in times} | inexact)
         add(add(annotation(element, OSP), "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=float(self.step))
-        self._write_master(add(annotation(self.system, OMSIMULATOR), "oms:Annotations"))
 
     def _write_master(self, holder: Element) -> None:
         """OMSimulator takes from this whether it has a co-simulation or one system of equations."""

@@ -15,9 +15,10 @@ NAMESPACE = "urn:periapse:ssp"
 VERSION = 1
 OSP = "com.opensimulationplatform"
 OMSIMULATOR = "org.openmodelica"
+HINT = "StepSizeHint"
 STEPS = {
     "FixedStepAlgorithm": "baseStepSize",
-    "StepSizeHint": "value",
+    HINT: "value",
     "FixedStepMaster": "stepSize",
     "VariableStepMaster": "maximumStepSize",
     "VariableStepSolver": "maximumStepSize",

@@ -11,7 +11,7 @@ from ...errors import InputError, Problems
 from ..document import Node
 from ..keys import FORMAT
 from ..targets import MOST_NESTING
-from .annotations import Settings, settings
+from .annotations import Settings
 from .components import packed_source
 from .experiment import own_step, read_experiment
 from .flows import Flows
@@ -62,7 +62,10 @@ class _Assembly:
         self.flows = Flows(system, problems)
         self.experiment = read_experiment(root, system, problems)
         self.connections = dict(self.flows.connections)
-        table = {"format": FORMAT, **self._system(system), "name": root.get("name") or system.name}
+        name = root.get("name") or system.name
+        if system.settings.get("exported", str) == name:
+            name = system.settings.get("name", str, name)
+        table = {"format": FORMAT, "name": name, **self._system(system)}
         table["experiment"] = node(self.experiment, (root.first("DefaultExperiment") or root).place, file)
         table["connections"] = self.connections
         if "record" in system.settings.data:
@@ -75,7 +78,7 @@ class _Assembly:
     def _system(self, system: Member) -> dict[str, Any]:
         body = system.body
         assert body is not None
-        given = settings(body)
+        given = system.settings
         components = _outline(given, body.file, 0)
         for member in system.members.values():
             if member.kind != "reference":
@@ -104,7 +107,8 @@ class _Assembly:
             table = self.flows.components[member].table()
         else:
             return None
-        if not member.settings.data and (step := own_step(member, self.experiment["step"])):
+        exported = member.parent is not None and bool(member.parent.settings.data)
+        if not exported and (step := own_step(member, self.experiment["step"])):
             table["step"] = step
         return table
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError, Problems
 from ..units import seconds
-from .annotations import foreign_step, settings
+from .annotations import HINT, foreign_step, settings
 from .markup import Tag
 from .structure import Member
 
@@ -56,7 +56,7 @@ def _is_exactly(ours: Any, value: float) -> bool:
 def own_step(member: Member, base: Any) -> str | float | None:
     """The step that another master gives an element. libcosim rounds its hint down to a multiple of its own step."""
     found = foreign_step(member.tag) or foreign_step(member.body)
-    if found is None or found[0].kind != "StepSizeHint":
+    if found is None or found[0].kind != HINT:
         return found and found[1]
     if (unit := seconds(base)) <= 0:
         return None

@@ -58,15 +58,16 @@ def _copied(tag: Tag) -> Element:
 
 
 def _is_foreign(annotation: Tag) -> bool:
-    """Ours, and those that give a step, are read, and an export writes them anew."""
-    return annotation.get("type") != annotations.TYPE and next(annotations.steps_in(annotation), None) is None
+    """Ours, and those that give a master's step, are read, and an export writes them anew."""
+    masters = [tag for tag in annotations.steps_in(annotation) if tag.kind != annotations.HINT]
+    return annotation.get("type") != annotations.TYPE and not masters
 
 
 def name_the_unused(root: Tag, problems: Problems) -> None:
     """One note for each kind, at its first line."""
     unused: dict[str, Tag] = {}
     for tag in root.each("/Annotation"):
-        if _is_foreign(tag):
+        if _is_foreign(tag) and not any(annotations.steps_in(tag)):
             unused.setdefault(f'the annotation "{tag.get("type")}" is for another tool, and has no effect here.', tag)
     for tag in root.each("/Signature"):
         unused.setdefault("Periapse does not verify this signature, and an export leaves it out.", tag)

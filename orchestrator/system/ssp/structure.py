@@ -44,6 +44,7 @@ class Member:
     parent: Member | None
     definitions: Definitions
     settings: Settings
+    """A system's annotation, or a component's entry in that of its system."""
     path: list[str]
     """Its name in its system, after those of any subsystems that an export took away."""
     kind: Literal["fmu", "table", "system", "dictionary", "reference", "broken"] = "broken"
@@ -99,7 +100,7 @@ class Structure:
         self._files: dict[object, tuple[Tag, Definitions]] = {}
         self.root, definitions = self._ssd(file)
         body = _system_in(self.root)
-        self.system = Member(body, None, definitions, settings(body), [])
+        self.system = Member(body, None, definitions, Settings(body.place), [])
         try:
             self._system(self.system, body, definitions)
         except _TooManyError:
@@ -131,6 +132,7 @@ class Structure:
             raise InputError(f"systems nest deeper than the limit of {MOST_NESTING}.")
         body.name_strangers(_OF_A_SYSTEM, self.problems)
         self._common(member, body, definitions)
+        member.settings = settings(body)
         member.kind, member.body, member.definitions = "system", body, definitions
         self._open.append(identity)
         for tag in body.each("SignalDictionaries/SignalDictionary"):
@@ -139,6 +141,9 @@ class Structure:
         for tag in body.each("Elements/*"):
             with self.problems.at(tag.place):
                 self._member(member, tag)
+        for name in member.settings.child("fmus").data.keys() - member.members.keys():
+            message = f'there is no component "{name}" any more, so its settings in this annotation have no effect.'
+            self.problems.add(message, member.settings.place, "warning")
         self._open.pop()
 
     def _dictionary(self, system: Member, tag: Tag) -> None:
@@ -157,10 +162,8 @@ class Structure:
         if (name := tag.need("name")) in system.members:
             raise InputError(f'{system.title} has two elements named "{name}". Rename one.')
         member = system.members[name] = Member(tag, system, system.definitions, Settings(tag.place), [name])
-        member.settings = settings(tag)
-        # An export has flattened its name, which holds unless another tool has renamed it since.
-        if tag.kind == "Component" and member.settings.get("exported", str) == name:
-            member.path = member.settings.texts("path") or member.path
+        member.settings = system.settings.child("fmus").child(name) if tag.kind == "Component" else member.settings
+        member.path = member.settings.texts("path") or member.path
         if tag.kind == "System":
             self._system(member, tag, system.definitions)
             return
