@@ -1,4 +1,4 @@
-"""`replay`, `report` and `compare`, which work on run folders."""
+"""`replay`, `report` and `compare`, which work on run folders and batch folders."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from .printing import UNMET, say, short
 
 _MOST_DIFFERENCES = 20
 
+Stored = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder or a batch folder.")]
+
 
 def _show(differences: dict[str, str]) -> None:
     for name, sentence in list(differences.items())[:_MOST_DIFFERENCES]:
@@ -21,17 +23,30 @@ def _show(differences: dict[str, str]) -> None:
 
 
 def replay(
-    folder: o.RunFolder,
+    folder: Stored,
+    run: Annotated[int | None, typer.Option(metavar="K", help="The run of a batch, by its number.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the new run in this folder.")] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Run again from the run folder alone, and verify every bit."""
-    from ..runs.replay import replay
+    """Run again from the folder alone, and verify every bit."""
+    from ..campaign.folder import is_batch
 
-    outcome = replay(folder, out=out, overwrite=overwrite)
+    if run is not None or is_batch(folder):
+        from ..campaign.replay import replay_run
+
+        again = replay_run(folder, run, out, overwrite)
+        outcome = again.replay
+        say(f"Run {run} failed: {again.cause}" if again.cause else f"Run {run} completed.")
+        if (again.folder / "report.html").is_file():
+            say(f"Report: {short(again.folder / 'report.html')}")
+        if outcome.identical and again.died:
+            return say("The replay ended as the run did. The rows of a process that died cannot be compared.")
+    else:
+        from ..runs.replay import replay
+
+        outcome = replay(folder, out=out, overwrite=overwrite)
     if outcome.identical:
-        say(f"The replay is identical, bit for bit, in all {outcome.rows} rows.")
-        return
+        return say(f"The replay is identical, bit for bit, in all {outcome.rows} rows.")
     say("The replay differs:")
     _show(outcome.differences)
     for name, (then, now) in outcome.versions.items():
@@ -39,11 +54,18 @@ def replay(
     raise typer.Exit(UNMET)
 
 
-def report(folder: o.RunFolder) -> None:
-    """Write a run's report again. This recovers the rows of a run that was killed."""
+def report(folder: Stored) -> None:
+    """Write the report of a run or a batch again. This recovers the rows of a run that was killed."""
+    from ..campaign.folder import REPORT, is_batch
     from ..report import write_report
     from ..results.folder import open_run
 
+    if is_batch(folder):
+        from ..campaign.result import report_again
+
+        result = report_again(folder)
+        say(f"Report of {len(result.table):,} of {result.total:,} runs: {short(folder / REPORT)}")
+        return
     record = open_run(folder)
     say(f"Report of {record.get('rows')} rows ({record.get('status')}): {short(write_report(folder))}")
 

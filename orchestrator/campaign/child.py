@@ -1,0 +1,151 @@
+"""A forked process that performs runs until it is worn, and the watch that its parent keeps on it."""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+import os
+import pickle
+import resource
+import select
+import signal
+import sys
+import time
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from typing import NamedTuple, NoReturn
+
+import psutil
+
+from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
+from .performer import Performer
+
+STALL_SECONDS = 600.0
+"""Without a `timeout`, a run counts as hung when its simulated time stands still for this long."""
+_POLL_SECONDS = 0.05
+_LONG_RUN_SECONDS = 0.2
+"""A new process costs about 10 ms, so a run that steps for this long can afford one."""
+_LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
+_PR_SET_PDEATHSIG = 1
+_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
+
+
+class Reply(NamedTuple):
+    outcome: Outcome
+    worn: bool
+    """Whether the process should perform no more runs."""
+    imported: list[str]
+    killed: bool = False
+    """Whether somebody else ended the process, which says nothing about the run."""
+
+
+class Child:
+    def __init__(self, performer: Performer, terms: Terms, master: Connection) -> None:
+        """When `master` closes, the watch ends with EOFError."""
+        self.terms, self._master = terms, master
+        self.served: set[tuple[str, ...]] = set()
+        """The files of the packs that it has run."""
+        self._beats = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        self._connection, theirs = Pipe()
+        self._last_pack, parent = "", os.getpid()
+        self.pid = os.fork()
+        if self.pid == 0:
+            self._connection.close()
+            master.close()
+            _live(performer, terms, theirs, self._beats, parent)
+        theirs.close()
+
+    def run(self, job: Job, pack: Pack) -> Reply:
+        try:
+            self._connection.send_bytes(pickle.dumps((job, None if pack.key == self._last_pack else pack)))
+            self._last_pack = pack.key
+            self.served.add(pack.files)
+            if (cause := self._watch()) is not None:
+                return Reply(Outcome(FAILED, cause, {}), True, [])
+            return pickle.loads(self._connection.recv_bytes())
+        except (EOFError, OSError):
+            if self._master.poll():
+                raise EOFError from None
+        code = self.close()
+        if code >= 0:
+            return Reply(Outcome(FAILED, f"A component ended the process, with exit status {code}.", {}), True, [])
+        name = signal.Signals(-code).name if -code in set(signal.Signals) else f"signal {-code}"
+        outside = -code in _FROM_OUTSIDE
+        cause = (
+            f"Its process was killed by {name}, perhaps for lack of memory." if outside else f"It crashed with {name}."
+        )
+        return Reply(Outcome(FAILED, cause, {}), True, [], outside)
+
+    def _watch(self) -> str | None:
+        """Waits for the reply. Returns the cause if the run has to be ended."""
+        began = moved = time.monotonic()
+        beats, timeout = self._beats[0], self.terms.timeout
+        while not (ready := select.select([self._connection, self._master], [], [], _POLL_SECONDS)[0]):
+            now = time.monotonic()
+            if self._beats[0] != beats:
+                beats, moved = self._beats[0], now
+            if timeout is not None and now - began > timeout:
+                return f"It hung, or was too slow: it did not end within the timeout of {timeout:g} s."
+            if timeout is None and now - moved > STALL_SECONDS:
+                return f"It hung: its time stood still for {STALL_SECONDS:g} s. Set another limit with `timeout`."
+            with suppress(psutil.Error):
+                process = psutil.Process(self.pid)
+                # A process that the run has started may hold the connection open.
+                if process.status() == psutil.STATUS_ZOMBIE and not self._connection.poll():
+                    raise EOFError
+                if self.terms.memory is not None and process.memory_info().rss > self.terms.memory:
+                    return f"It took more than the memory limit of {self.terms.memory / 1e6:,.0f} MB."
+        if self._master in ready:
+            raise EOFError
+        return None
+
+    def close(self) -> int:
+        """Ends it, and all that it has started. Returns its exit code."""
+        if self._connection.closed:
+            return 0
+        for kill in (os.kill, os.killpg):
+            with suppress(OSError):
+                kill(self.pid, signal.SIGKILL)
+        self._connection.close()
+        return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+
+
+def _footprint() -> tuple[int, int]:
+    """The most bytes of memory so far, and the lowest free descriptor, which rises as files are left open."""
+    descriptor = os.open(os.devnull, os.O_RDONLY)
+    os.close(descriptor)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024), descriptor
+
+
+def _live(performer: Performer, terms: Terms, connection: Connection, beats: memoryview, parent: int) -> NoReturn:
+    def beat() -> None:
+        beats[0] += 1
+
+    try:
+        os.setpgid(0, 0)
+        # A thousand crashes should not leave a thousand core files.
+        resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        modules, first, pack = set(sys.modules), None, None
+        while os.getppid() == parent:
+            job, sent = pickle.loads(connection.recv_bytes())
+            pack = sent or pack
+            assert pack is not None
+            try:
+                outcome = performer.perform(job, pack, terms, beat)
+            except Exception as error:
+                traceback.print_exc()
+                outcome = Outcome(FAILED, f"It raised {type(error).__name__}: {error}", {})
+            imported = [] if first else [name for name in sys.modules if name not in modules]
+            memory, files = now = _footprint()
+            first = first or now
+            leaked = memory > first[0] + _LEAKED_BYTES or files > first[1] + _LEAKED_FILES
+            worn = leaked or outcome.status != COMPLETED or performer.stepping_seconds > _LONG_RUN_SECONDS
+            if terms.out is not None:
+                sys.stdout.flush()
+                ctypes.CDLL(None).fflush(None)
+            connection.send_bytes(pickle.dumps(Reply(outcome, worn, imported)))
+    finally:
+        os._exit(0)

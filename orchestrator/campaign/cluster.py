@@ -1,0 +1,115 @@
+"""The Dask cluster that a batch runs on: one of its own, or one that is running."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, Place
+from . import runners
+
+LOOPBACK = "127.0.0.1"
+_SCHEDULER = Place("--scheduler")
+_CONNECT_SECONDS = 10
+_LOCAL_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    # The only worker lives in this process, so its silence means a laptop that slept.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.diagnostics.computations.max-history": 1,
+}
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Any
+    batch: str
+    """Tells this command's supervisors from those of others on the same workers."""
+    local: bool
+
+
+@contextmanager
+def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Cluster]:
+    """The Dask worker's threads only wait: each has a supervisor, whose processes do the work."""
+    import dask.config
+    from dask.system import CPU_COUNT
+
+    batch, count = os.urandom(8).hex(), min(workers or CPU_COUNT, runs)
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        stack.callback(runners.dismiss, batch)
+        runners.hire(batch, count)
+        from distributed import Client, LocalCluster
+
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": str(scratch)}))
+        cluster = LocalCluster(
+            n_workers=1,
+            threads_per_worker=count,
+            processes=False,
+            host=LOOPBACK,
+            protocol="tcp://",
+            dashboard_address=None,  # pyright: ignore[reportArgumentType]
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        # The worker waits for its threads when it closes.
+        stack.callback(runners.dismiss, batch)
+        yield Cluster(client, batch, local=True)
+
+
+@contextmanager
+def running_cluster(scheduler: Any) -> Iterator[Cluster]:
+    """`scheduler` is an address, a scheduler file, a Dask cluster or a client."""
+    from distributed import Client
+
+    batch = os.urandom(8).hex()
+    with ExitStack() as stack:
+        client = scheduler if isinstance(scheduler, Client) else stack.enter_context(_connect(scheduler))
+        try:
+            _check_workers(client)
+            yield Cluster(client, batch, local=False)
+        finally:
+            if client.status == "running":
+                with suppress(Exception):  # a supervisor that is not dismissed ends by itself
+                    client.run(runners.dismiss, batch, on_error="ignore")
+
+
+def _connect(scheduler: Any) -> Any:
+    from distributed import Client
+
+    in_file = isinstance(scheduler, str | Path) and str(scheduler).endswith(".json")
+    if in_file and not Path(scheduler).is_file():
+        raise InputError(f"there is no scheduler file {scheduler}. Check the path.", _SCHEDULER)
+    try:
+        where = {"scheduler_file": str(scheduler)} if in_file else {"address": scheduler}
+        return Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)  # pyright: ignore[reportArgumentType]
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({error}). Give the address that `dask scheduler` printed, "
+            "such as tcp://127.0.0.1:8786.",
+            _SCHEDULER,
+        ) from None
+
+
+def _check_workers(client: Any) -> None:
+    """Workers that join later are checked by their first task."""
+    ours = runners.versions()["periapse"]
+    for address, theirs in client.run(runners.versions, on_error="return").items():
+        if isinstance(theirs, OSError):  # it has just gone
+            continue
+        if isinstance(theirs, BaseException) or theirs["periapse"] != ours:
+            found = (
+                f"cannot load Periapse ({theirs})" if isinstance(theirs, BaseException) else f"has {theirs['periapse']}"
+            )
+            raise InputError(f"the worker {address} {found}. Install Periapse {ours} there.", _SCHEDULER)

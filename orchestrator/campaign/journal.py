@@ -1,0 +1,121 @@
+"""The runs that have ended. In SQLite, a task's runs are kept whole or not at all, whatever kills the command."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError, Place
+from .jobs import Job, Outcome, Pack, Trace
+
+FORMAT = 1
+_TABLES = f"""
+BEGIN;
+CREATE TABLE runs (run INTEGER PRIMARY KEY, passed INTEGER NOT NULL, entry TEXT NOT NULL);
+CREATE TABLE systems (key TEXT PRIMARY KEY, files TEXT NOT NULL, toml BLOB NOT NULL);
+CREATE TABLE traces (run INTEGER PRIMARY KEY, about TEXT NOT NULL, floats BLOB NOT NULL);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_PAGE = 4096
+
+
+class Entry(NamedTuple):
+    job: Job
+    logged: dict[str, Any]
+    outcome: Outcome
+
+
+def _text(entry: Entry) -> str:
+    job, outcome = entry.job, entry.outcome
+    fields = {"seed": job.seed, "system": job.pack, "settings": job.settings, "values": entry.logged}
+    fields |= {"status": outcome.status, "cause": outcome.cause, "metrics": outcome.metrics, "digest": outcome.digest}
+    return json.dumps(fields, separators=(",", ":"), default=bytes.hex)
+
+
+def _entry(run: int, text: str) -> Entry:
+    fields = json.loads(text)
+    job = Job(run, fields["seed"], fields["system"], fields["settings"])
+    return Entry(job, fields["values"], Outcome(fields["status"], fields["cause"], fields["metrics"], fields["digest"]))
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._guarded():
+            self._base = sqlite3.connect(path, timeout=60)
+            # A journal that stays spares a network file system two operations on the folder for each task.
+            self._base.executescript("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;")
+            version = self._base.execute("PRAGMA user_version").fetchone()[0]
+            if version == 0:
+                self._base.executescript(_TABLES)
+        if version > FORMAT:
+            message = f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse."
+            raise InputError(message, Place(str(path)))
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            message = f"it cannot be used: {error}. Check the folder's permissions and free space."
+            raise InputError(message, Place(str(self.path))) from None
+        except (sqlite3.DatabaseError, ValueError, KeyError, zlib.error) as error:
+            message = f"it is damaged ({error}). Start the batch again with --overwrite."
+            raise InputError(message, Place(str(self.path))) from None
+
+    def close(self) -> None:
+        self._base.close()
+
+    def add(self, entries: Sequence[Entry], packs: Sequence[Pack]) -> None:
+        runs = [(entry.job.run, entry.outcome.passed, _text(entry)) for entry in entries]
+        systems = [(pack.key, json.dumps(pack.files), zlib.compress(pack.text.encode())) for pack in packs]
+        traces = [(e.job.run, json.dumps(t[:3]), t.values) for e in entries if (t := e.outcome.trace) is not None]
+        with self._guarded(), self._base:
+            self._base.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
+            self._base.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
+            self._base.executemany("INSERT INTO traces VALUES (?, ?, ?)", traces)
+
+    def _rows(self, query: str, *arguments: Any) -> list[Any]:
+        with self._guarded():
+            return self._base.execute(query, arguments).fetchall()
+
+    def tally(self) -> tuple[int, int, int]:
+        """How many runs have ended, how many of them passed, and the number after the highest."""
+        return self._rows("SELECT count(*), coalesce(sum(passed), 0), coalesce(max(run) + 1, 0) FROM runs")[0]
+
+    def missing(self, total: int) -> Iterator[int]:
+        """The runs that have not ended, in order."""
+        for first in range(0, total, _PAGE):
+            ended = {
+                run for (run,) in self._rows("SELECT run FROM runs WHERE run BETWEEN ? AND ?", first, first + _PAGE)
+            }
+            yield from (run for run in range(first, min(first + _PAGE, total)) if run not in ended)
+
+    def pages(self) -> Iterator[list[Entry]]:
+        """Every entry, in the order of the runs."""
+        last = -1
+        while rows := self._rows("SELECT run, entry FROM runs WHERE run > ? ORDER BY run LIMIT ?", last, _PAGE):
+            with self._guarded():
+                entries = [_entry(*row) for row in rows]
+            yield entries
+            last = rows[-1][0]
+
+    def entry(self, run: int) -> Entry | None:
+        with self._guarded():
+            return next((_entry(*row) for row in self._rows("SELECT run, entry FROM runs WHERE run = ?", run)), None)
+
+    def pack(self, key: str) -> Pack:
+        with self._guarded():
+            [(files, text)] = self._rows("SELECT files, toml FROM systems WHERE key = ?", key)
+            return Pack(key, zlib.decompress(text).decode(), tuple(json.loads(files)), {})
+
+    def traces(self) -> dict[int, Trace]:
+        rows = self._rows("SELECT run, about, floats FROM traces ORDER BY run")
+        with self._guarded():
+            return {run: Trace._make((*json.loads(about), floats)) for run, about, floats in rows}

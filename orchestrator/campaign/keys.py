@@ -1,0 +1,38 @@
+"""Every key of the campaign file, with its type and meaning."""
+
+from ..system.keys import Key, Keys
+
+FORMAT = 1
+CAMPAIGN_FILE = "campaign.toml"
+SAMPLINGS = ("random", "sobol", "latin-hypercube")
+REDUCTIONS = ("mean", "median", "min", "max", "rms")
+
+TOP: Keys = {
+    "format": Key("integer", "The version of the file's format"),
+    "name": Key("text", "The campaign's name; by default the system's"),
+    "description": Key("text", "A sentence for the report"),
+    "system": Key("any", "A system file, an SSP, an FMU, or a scenario's name"),
+    "variant": Key("texts", "Variants that every run has"),
+    "set": Key("table", "Values that every run has, as --set gives them"),
+    "runs": Key("integer", "Samples for each point of the grid; 1 by default"),
+    "seed": Key("integer", "What every draw and every run's seed derives from"),
+    "sampling": Key(SAMPLINGS, "How the samples cover the distributions"),
+    "grid": Key("table", "For each name, the values to combine"),
+    "cases": Key("text", "A CSV file with a row for each case"),
+    "decimal": Key((".", ","), "The decimal mark of the cases, where it is ambiguous"),
+    "vary": Key("table", "For each name, its distribution"),
+    "requirements": Key("table", "What the runs must meet together"),
+    "timeout": Key("interval", "The wall-clock limit of one run"),
+    "memory": Key("text", 'The memory limit of one run, such as "2 GB"'),
+    "keep": Key(("none", "failed", "all"), "The runs whose rows are kept in runs/"),
+    "fresh_process": Key("flag", "Give every run a new process, however short it is"),
+}
+
+REQUIREMENT: Keys = {
+    "metric": Key("text", "The metric; by default the requirement's own name"),
+    "pass_rate": Key("positive", "The least share of the runs that must pass"),
+    "confidence": Key("positive", "Judge the pass rate by its lower bound at this confidence"),
+    "reduce": Key(REDUCTIONS, "How the runs' values become one figure"),
+    "at_most": Key("quantity", "The upper bound"),
+    "at_least": Key("quantity", "The lower bound"),
+}

@@ -1,0 +1,113 @@
+"""From a planned system to a pack, and from a pack back to a plan on a worker."""
+
+from __future__ import annotations
+
+import hashlib
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..build.cache import digest
+from ..build.products import BlockProduct, Builder, FmuProduct, Product
+from ..errors import Place, Problems
+from ..fmi.archive import open_archive
+from ..master.plan import Plan, make_plan
+from ..runs.bundle import Bundle, as_toml
+from ..system.document import from_data
+from ..system.expand import expanded
+from ..system.parse import parse
+from ..system.spec import Recipe, Source
+from .jobs import Pack
+
+
+class Packer(Builder):
+    """Builds each source once, and knows the file behind each stored name."""
+
+    def __init__(self, offline: bool, earlier: Mapping[str, Path]) -> None:
+        """`earlier` has the FMUs that a batch has kept, by the keys of their Modelica builds."""
+        super().__init__(offline)
+        self.files: dict[str, Path] = {}
+        self.builds: dict[str, str] = {}
+        self._earlier = earlier
+        self._names: dict[Path, str] = {}
+        self._kept: dict[Product, Product] = {}
+
+    def product(self, source: Source) -> Product:
+        """OpenModelica stamps each build anew. If the cache was emptied, the batch goes on with its own FMU."""
+        product = super().product(source)
+        if source.kind != "modelica" or not isinstance(product, FmuProduct):
+            return product
+        if product not in self._kept:
+            key = product.archive.path.parent.name
+            archive = open_archive(self._earlier[key]) if key in self._earlier else product.archive
+            self._kept[product], self.builds[key] = replace(product, archive=archive), self._name(archive.path)
+        return self._kept[product]
+
+    def _name(self, path: Path) -> str:
+        if path not in self._names:
+            self._names[path] = digest(path) + "".join(c for c in path.suffix.lower() if c.isalnum() or c == ".")
+            self.files[self._names[path]] = path
+        return self._names[path]
+
+    def pack(self, plan: Plan) -> Pack:
+        bundle = Bundle(plan, 0)
+        names = {name: self._name(path) for name, path in bundle.files.items()}
+        _rename(bundle.data, names)
+        # The runs of a batch fill the cores already.
+        bundle.data["experiment"].setdefault("threads", 1)
+        files, blocks = set(names.values()), {}
+        for part in plan.parts.values():
+            source = part.component.source
+            if isinstance(part.built, BlockProduct) and isinstance(source.target, str):
+                if source.model is not None and isinstance(model := self.product(source.model), FmuProduct):
+                    files.add(name := self._name(model.archive.path))
+                    shipped = Source("fmu", Path(name), Path(), source.place, options={"solver": model.solver})
+                    source = replace(source, model=replace(shipped, tolerance=source.model.tolerance))
+                blocks[self._name(part.built.archive.path)] = source
+        text = as_toml(bundle.data)
+        return Pack(hashlib.sha256(text.encode()).hexdigest()[:32], text, tuple(sorted(files)), blocks)
+
+
+def _rename(system: dict[str, Any], names: Mapping[str, str]) -> None:
+    for component in system["components"].values():
+        if "system" in component:
+            _rename(component["system"], names)
+        for table in (component, component.get("replaces", {})):
+            table.update({kind: names[table[kind]] for kind in ("fmu", "table") if kind in table})
+
+
+class Unpacker(Builder):
+    """Needs no compiler, since all that a pack names is an FMU or a table."""
+
+    def __init__(self, store: Path) -> None:
+        super().__init__(offline=True)
+        self.store = store
+        self._blocks: dict[str, Source] = {}
+        self._direct: dict[str, Product | None] = {}
+
+    def product(self, source: Source) -> Product:
+        name = source.target.name if source.kind == "fmu" else ""
+        if name in self._blocks and name not in self._direct:
+            self._direct[name] = self._same_block(name, self._blocks[name])
+        return self._direct.get(name) or super().product(source)
+
+    def _same_block(self, name: str, source: Source) -> Product | None:
+        """The Block itself, which is quicker than its FMU, if what is installed here exports to that very FMU."""
+        if source.model is not None:
+            source = replace(source, model=replace(source.model, target=self.store / source.model.target))
+        with suppress(Exception):  # whatever this worker lacks, the FMU has it
+            product = super().product(source)
+            if isinstance(product, BlockProduct) and name.startswith(product.archive.key):
+                return product
+        return None
+
+    def plan(self, pack: Pack, values: Mapping[str, Any] | None = None) -> Plan:
+        """`values` are set as `--set` sets them."""
+        self._blocks |= pack.blocks
+        place, problems = Place("the batch's system"), Problems()
+        changes = tuple((name, from_data(value, place, self.store)) for name, value in (values or {}).items())
+        recipe = Recipe(from_data(tomllib.loads(pack.text), place, self.store), changes=changes)
+        return make_plan(parse(expanded(recipe, problems), recipe, problems), problems, self)

@@ -1,0 +1,85 @@
+"""One run of a batch again, from the batch folder alone, with all its rows and its report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..results.folder import RECORD, check_free, open_run, write_record
+from ..runs.record import provenance
+from ..runs.replay import Replay
+from .folder import BatchFolder
+from .jobs import Outcome, Task, Terms
+from .runners import Runner
+
+_RECORDING_ALLOWANCE = 2.0
+"""Writing a run folder takes time that a run in the batch did not need: so many seconds, and this factor."""
+
+
+@dataclass(frozen=True)
+class BatchReplay:
+    replay: Replay
+    folder: Path
+    cause: str | None
+    died: bool
+    """Whether its process crashed or was ended."""
+
+
+def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -> BatchReplay:
+    """It takes place in a process of its own, so a run that crashed or hung does so again, and harms nothing."""
+    folder = BatchFolder(path)
+    record = folder.record()
+    total = record["runs"] * record["points"]
+    if run is None or not 0 <= run < total:
+        raise InputError(f"this batch has the runs 0 to {total - 1}. Choose one with --run.", folder.place)
+    with folder.journal() as journal:
+        if (entry := journal.entry(run)) is None:
+            raise InputError(f"run {run} has not ended yet. Resume the batch first.", folder.place)
+        if not entry.job.pack:
+            raise InputError(f"run {run} never began: {entry.outcome.cause}", folder.place)
+        pack = journal.pack(entry.job.pack)
+    if lost := [name for name in pack.files if not (folder.store / name).is_file()]:
+        raise InputError(f"it has lost {folder.store.name}/{lost[0]}, which this run needs.", folder.place)
+    target = out or folder.runs / str(run)
+    check_free(target, overwrite or out is None)
+    timeout = record["timeout"]
+    if timeout is not None and entry.outcome.digest is not None:
+        timeout = (timeout + _RECORDING_ALLOWANCE) * _RECORDING_ALLOWANCE
+    terms = Terms(timeout, record["memory"] if entry.outcome.digest is None else None, out=target.absolute())
+    runner = Runner(quiet=False)
+    try:
+        [outcome] = runner.perform(Task(terms, folder.store.absolute(), {pack.key: pack}, [entry.job]))
+    finally:
+        runner.dismiss()
+    then = record["provenance"]
+    versions = {name: (then[name], now) for name, now in provenance().items() if then.get(name, now) != now}
+    rows = _finish(target, outcome)
+    replay = Replay(rows, _differences(entry.outcome, outcome), versions)
+    return BatchReplay(replay, target, outcome.cause, outcome.digest is None)
+
+
+def _finish(folder: Path, outcome: Outcome) -> int:
+    """Recovers the rows of a run whose process died, and writes the report. Returns the number of rows."""
+    from ..report import write_report
+
+    if not (folder / RECORD).is_file():
+        return 0
+    record = open_run(folder)
+    if outcome.digest is None:
+        error = {"message": outcome.cause, "component": None, "time": None}
+        write_record(folder, record | {"status": outcome.status, "ending": None, "error": error})
+    write_report(folder)
+    return record["rows"]
+
+
+def _differences(then: Outcome, now: Outcome) -> dict[str, str]:
+    if then.status != now.status:
+        return {"status": f"It was {then.status}, and is now {now.status}. {then.cause or now.cause}"}
+    if (then.digest is None or now.digest is None) and then.cause != now.cause:
+        return {"cause": f"Then: {then.cause} Now: {now.cause}"}
+    found = {} if then.digest == now.digest else {"rows": "They are not those that the batch saw."}
+    for name, (value, _) in then.metrics.items():
+        if (again := now.metrics.get(name, (None,))[0]) != value:
+            found[name] = f"The metric was {value!r}, and is now {again!r}."
+    return found

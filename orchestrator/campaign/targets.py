@@ -1,0 +1,201 @@
+"""What a varied name addresses: variables of components, or a path in the system file."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...fmus.runtime.description import Unit, element_names
+from ..errors import InputError, Problems, suggest
+from ..master.parts import Part
+from ..master.signals import Selection, Signal
+from ..master.values import spread, start_variable, values_for
+from ..system import keys, units
+from ..system.document import Node, from_data
+from ..system.expand import expanded
+from ..system.fields import located
+from ..system.loading import component_table
+from ..system.overlay import overlaid
+from ..system.parse import parse
+from ..system.spec import Recipe, System
+from .parameters import as_array, unit_written
+from .sampling import Array
+
+VARIANT, SWAP = "variant", "swap"
+
+
+def _is(word: str, name: str, recipe: Recipe) -> bool:
+    return name.partition(".")[0] == word and (name == word or word not in recipe.document.child("components").table)
+
+
+def is_path(name: str, recipe: Recipe) -> bool:
+    """Whether it changes the system itself, and not just a start value."""
+    head, document = name.partition(".")[0], recipe.document
+    in_file = head in keys.TOP and not (head in document.child("components").table and head not in document.table)
+    return in_file or _is(VARIANT, name, recipe) or _is(SWAP, name, recipe)
+
+
+def system_with(recipe: Recipe, values: Mapping[str, Node], problems: Problems) -> System:
+    """The system with these variants, swaps and values on top."""
+    variants, swaps, changes = list(recipe.variants), list(recipe.swaps), list(recipe.changes)
+    for name, node in values.items():
+        with problems.at(node.place, f"{name}: "):
+            if _is(VARIANT, name, recipe):
+                variants += _variants(node.value, recipe)
+            elif _is(SWAP, name, recipe):
+                swaps += _swaps(name.partition(".")[2], node)
+            else:
+                changes.append((name, from_data(node.value, node.place, node.folder) if node.table else node))
+    recipe = Recipe(recipe.document, tuple(variants), tuple(swaps), tuple(changes))
+    return parse(expanded(recipe, problems), recipe, problems)
+
+
+def _variants(value: Any, recipe: Recipe) -> list[str]:
+    known = ["default", *recipe.document.child("variants").table]
+    names = [str(item) for item in value] if isinstance(value, list) else [str(value)]
+    for name in names:
+        if name not in known:
+            raise InputError(f'the system has no variant "{name}".{suggest(name, known)}')
+    return names
+
+
+def _swaps(component: str, node: Node) -> list[tuple[str, Node]]:
+    new = node.value
+    if not component:
+        raise InputError('name the component, as in "swap.controller".')
+    if new == "default":
+        return []
+    if isinstance(new, str) and new.lower().endswith(".toml"):
+        return [(component, component_table(component, located(new, node.folder)))]
+    table = new if isinstance(new, dict) else component_table(component, new).plain()
+    return [(component, from_data(table, node.place, node.folder))]
+
+
+def each_copy(name: str, system: System) -> dict[str, int | None]:
+    """`chaser.mass` and `chaser[i].mass` stand for each copy's. Gives the names, each with its copy's number."""
+    plain = re.sub(r"\[[i:]\]\.", ".", name, count=1)
+    found: dict[str, int | None] = {}
+    for component in system.components:
+        for copy in re.finditer(r"\[(\d+)\](?=\.|$)", component):
+            family = component[: copy.start()]
+            if plain.startswith(family + "."):
+                found[component[: copy.end()] + plain[len(family) :]] = int(copy[1])
+    return found or {name: None}
+
+
+@dataclass(frozen=True)
+class Target:
+    """`places` holds each component and variable that takes the value. A path has none."""
+
+    name: str
+    shape: tuple[int, ...]
+    units: tuple[Unit | None, ...]
+    nominal: list[Any] | None
+    places: tuple[tuple[Part, str, Selection], ...] = ()
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return list(element_names(self.name, self.shape))
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [signal for _, _, signals in self.places for signal in signals.flat]
+
+    @property
+    def nominal_numbers(self) -> Array | None:
+        numeric = self.nominal is not None and all(isinstance(item, int | float) for item in self.nominal)
+        return np.array(self.nominal, dtype=float) if numeric else None
+
+    def check(self, value: Any) -> None:
+        for part, variable, signals in self.places:
+            values_for(value, signals, f"{part.name}.{variable}")
+
+    def logged(self, value: Any) -> list[Any]:
+        """A variable's value as the summary shows it: element by element, and numbers in their columns' units."""
+        signals = self.places[0][2]
+        items = zip(spread(value, signals, self.name), signals.flat, self.units, strict=True)
+        return [_logged(item, signal, unit) for item, signal, unit in items]
+
+
+def _logged(item: Any, signal: Signal, unit: Unit | None) -> Any:
+    variable = signal.variable
+    if variable.kind == "real":
+        return units.quantity(item, unit)
+    if variable.kind == "integer":
+        return (variable.items or {})[item] if isinstance(item, str) else int(item)
+    return bool(item) if variable.kind == "boolean" else item.hex() if isinstance(item, bytes) else item
+
+
+def variable_targets(
+    system: System, parts: Mapping[str, Part], names: Mapping[str, Node], problems: Problems
+) -> dict[str, Target]:
+    """Each name is set as `--set` would set it, and is then found again by its place, in whichever components."""
+    marks = {name: Node(0, replace(node.place), node.folder) for name, node in names.items()}
+    marked = system_with(system.recipe, marks, problems)
+    settings = [(c.name, setting) for c in marked.components.values() for setting in c.parameters if c.name in parts]
+    targets = {}
+    for name, mark in marks.items():
+        with problems.at(mark.place):
+            own = [(parts[component], setting.name) for component, setting in settings if setting.place is mark.place]
+            if own:
+                targets[name] = _variable_target(name, own)
+            elif not problems.errors:
+                raise InputError(f"{name} is set under another name as well. Keep one.")
+    return targets
+
+
+def _variable_target(name: str, own: list[tuple[Part, str]]) -> Target:
+    places = tuple((part, variable, part.find(variable, "parameter")) for part, variable in own)
+    for _, _, signals in places:
+        for signal in signals.flat:
+            start_variable(signal)
+    part, variable, signals = places[0]
+    given: dict[Signal, Any] = {}
+    for setting in part.component.parameters:
+        with suppress(InputError):  # the plan reports it
+            given |= values_for(setting.value, part.find(setting.name), f"{part.name}.{setting.name}")
+    of, nominal = [], []
+    for signal in signals.flat:
+        # As in the system file, the FMU's own name for a renamed variable means its own unit.
+        shown = signal.name == signal.variable.name or variable != signal.variable.name
+        starts = start_variable(signal).start
+        value = given.get(signal, starts[signal.element] if starts else None)
+        of.append(signal.shown_unit if shown else signal.unit)
+        nominal.append(signal.to_shown(value) if shown and isinstance(value, float) else value)
+    return Target(name, signals.shape, tuple(of), None if None in nominal else nominal, places)
+
+
+def value_in_file(path: str, system: System) -> Any:
+    """What the system has at a path, or None."""
+    document = system.recipe.document
+    if path.startswith("constants."):
+        for name in system.recipe.variants:
+            document = overlaid(document, document.child("variants").child(name), Problems())
+        document = document.plus({name: node for name, node in system.recipe.changes if name == path})
+    node, rest = document if path.startswith("constants.") else system.resolved, path
+    while rest:
+        key = max((key for key in node.table if f"{rest}.".startswith(f"{key}.")), key=len, default=None)
+        if key is None:
+            return None
+        node, rest = node.table[key], rest[len(key) + 1 :]
+    return node.plain()
+
+
+def path_target(path: str, system: System, written: Any, shape: tuple[int, ...]) -> Target:
+    """A path has no unit of its own: it is drawn in SI units. `written` is what the campaign gives for it."""
+    own, nominal = value_in_file(path, system), None
+    unit = unit_written([own, written])
+    if own is not None:
+        with suppress(InputError, TypeError):
+            array = as_array(own, path)
+            numbers = [units.quantity(item, None) for item in array.flat]
+            shape = array.shape or shape
+            nominal = numbers if array.ndim else numbers * math.prod(shape)
+    return Target(path, shape, (unit,) * math.prod(shape), nominal)
