@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fmus.runtime.library import address
-from ..fmi.instance import Bus, Transfer
+from ..fmi.instance import DO_STEP, Bus, Transfer
 from . import _executor  # pyright: ignore[reportMissingModuleSource]
 from .clock import Clock
 from .operations import Call, Copy, Gather, Operation, Step
 from .reference import Halt, Reference
 from .routing import TIME
 
-_PYTHON_STEP, _GATHER, _COPY, _CALL, _SAMPLE = range(3, 8)
+_PYTHON_STEP, _GATHER, _MOVE, _COPY, _CALL, _SAMPLE = range(3, 9)
 _RAN, _STEP_RETURNED, _TRANSFER_FAILED, _FOUND_NAN, _PYTHON_RETURNED = range(5)
 _TYPES = [np.dtype(name) for name in ("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "bool")]
 
@@ -52,6 +52,15 @@ class _Operation(ctypes.Structure):
         pointer4="reply",
         double2="seconds",
         long3="timings",
+        pointer5="head row",
+        long4="length slow row_outputs",
+    )
+
+
+class _Plain(ctypes.Structure):
+    _fields_ = _fields(
+        pointer="set get do_step context input_references output_references inputs outputs reached",
+        size="input_count output_count",
     )
 
 
@@ -86,6 +95,7 @@ class Compiled(Reference):
             # Until it has been timed once, it is taken to be slow.
             laid.due, laid.always_timed = _at(clock.due) + 8 * operation.gate, True
             self._lay(operation, laid)
+        self._rows = [self._lay_row(row) for row in self._plain_rows() if len(row) > 1]
         schedule = clock.schedule
         self._program = _Program(
             ctypes.addressof(self._laid),
@@ -96,6 +106,33 @@ class Compiled(Reference):
             *(schedule.origin, schedule.numerator, schedule.denominator),
             bool(self._callables),
         )
+
+    def _plain_rows(self) -> list[list[int]]:
+        """The numbers of plain steps that follow each other, at one rate and with their outputs side by side."""
+        rows: list[list[int]] = []
+        expected = None
+        for number, step in enumerate(self.operations):
+            native = self._natives[step] if isinstance(step, Step) else None
+            if not isinstance(step, Step) or native is None or native.convention != DO_STEP:
+                continue
+            if [[t.buffer.dtype for t in side] for side in (native.inputs, native.outputs)] == [[np.float64]] * 2:
+                if expected != (number, step.gate, step.size, _at(step.outputs)):
+                    rows.append([])
+                rows[-1].append(number)
+                expected = (number + 1, step.gate, step.size, _at(step.outputs) + step.outputs.nbytes)
+        return rows
+
+    def _lay_row(self, numbers: list[int]) -> Any:
+        row, head = (_Plain * len(numbers))(), self._laid[numbers[0]]
+        head.row, head.length, head.slow = ctypes.addressof(row), len(numbers), len(numbers)
+        for index, laid in enumerate(map(self._laid.__getitem__, numbers)):
+            into, out = _Transfer.from_address(laid.inputs), _Transfer.from_address(laid.outputs)
+            functions = (into.function, out.function, laid.function, laid.context)
+            places = (into.references, out.references, into.buffer, out.buffer, laid.reached)
+            row[index] = _Plain(*functions, *places, into.count, out.count)
+            laid.head = ctypes.addressof(head)
+            head.row_outputs += laid.count
+        return row
 
     def _transfer(self, transfer: Transfer) -> _Transfer:
         buffer, numbers = transfer.buffer, transfer.references
@@ -121,7 +158,8 @@ class Compiled(Reference):
             self._next_transfer += (len(native.inputs) + len(native.outputs)) * ctypes.sizeof(_Transfer)
             laid.end = self._next_transfer
         elif isinstance(operation, Gather):
-            laid.kind, laid.count = _GATHER, len(operation.sources)
+            changes = (operation.factors != 1).any() or operation.offsets.any()
+            laid.kind, laid.count = _GATHER if changes else _MOVE, len(operation.sources)
             laid.sources, laid.targets = _at(operation.sources), _at(operation.targets)
             laid.factors, laid.offsets = _at(operation.factors), _at(operation.offsets)
         elif isinstance(operation, Copy):
@@ -142,11 +180,22 @@ class Compiled(Reference):
         operation = self.operations[position]
         if not isinstance(operation, Step):
             return Halt(position, Call.outcome(result, time))
+        self._check_row(position)
         if outcome in (_STEP_RETURNED, _TRANSFER_FAILED):
             index = ((program.failed or 0) - ctypes.addressof(self._laid_transfers)) // ctypes.sizeof(_Transfer)
             failed = self._transfers[index] if outcome == _TRANSFER_FAILED else None
             result = operation.instance.resume(failed, program.status, float(operation.reached[0]), time)
         return Halt(position, operation.arrived(time, result))
+
+    def _check_row(self, position: int) -> None:
+        """A row of plain steps looks for NaN only at its end, so those before this step have not been checked."""
+        head = self._laid[position].head
+        first = (head - ctypes.addressof(self._laid)) // ctypes.sizeof(_Operation) if head else position
+        for number, step in enumerate(self.operations[first:position], first):
+            self.clock.place[1] = number
+            assert isinstance(step, Step)
+            step.check()
+        self.clock.place[1] = position
 
     def settle_timings(self) -> None:
         for operation, laid in zip(self.operations, self._laid, strict=True):

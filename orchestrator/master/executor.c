@@ -12,7 +12,7 @@
 
 enum { WARNING = 1 };
 enum { ANY, SPECIAL, RECORD, EXPERIMENT };
-enum { DO_STEP, DO_STEP_3, ADVANCE, PYTHON_STEP, GATHER, COPY, CALL, SAMPLE };
+enum { DO_STEP, DO_STEP_3, ADVANCE, PYTHON_STEP, GATHER, MOVE, COPY, CALL, SAMPLE };
 enum { RAN, STEP_RETURNED, TRANSFER_FAILED, FOUND_NAN, PYTHON_RETURNED, PYTHON_RAISED };
 
 /* The types that a transfer converts, in the order of `_TYPES` in compiled.py. Number 0 is the bus's own, double. */
@@ -33,7 +33,17 @@ typedef struct {
 
 typedef struct { double time; bool event, terminate, early; } Reply;
 
+/* A step that is one set, fmi2DoStep and one get, all of doubles. A row of them with one gate runs in a tight loop. */
 typedef struct {
+    int (*set)(void *, const unsigned *, size_t, double *), (*get)(void *, const unsigned *, size_t, double *);
+    int (*do_step)(void *, double, double, int);
+    void *context;
+    const unsigned *input_references, *output_references;
+    double *inputs, *outputs, *reached;
+    size_t input_count, output_count;
+} Plain;
+
+typedef struct Operation {
     int32_t kind, always_timed;
     const int64_t *due;
     void *function, *context;
@@ -49,6 +59,9 @@ typedef struct {
     Reply *reply;
     double seconds;
     int64_t timings;
+    struct Operation *head; /* the first of its row of plain steps, which holds the fields below */
+    const Plain *row;
+    int64_t length, slow, row_outputs;
 } Operation;
 
 typedef struct {
@@ -135,6 +148,27 @@ static inline int native_step(Program *p, const Operation *o, double time) {
     return arrive(o, time);
 }
 
+/* Leaves `*last` at the step that stopped, or at the end of the row. */
+static inline int plain_steps(Program *p, Operation **last, double time) {
+    Operation *o = *last;
+    const double begin = *o->reached, size = o->size != 0 ? o->size : time - begin;
+    const Plain *s = o->row, *const end = s + o->length;
+    int status;
+    for (; s != end; s++) {
+        if (UNLIKELY((status = s->set(s->context, s->input_references, s->input_count, s->inputs)) > WARNING))
+            return *last += s - o->row, p->status = status, p->failed = (*last)->inputs, TRANSFER_FAILED;
+        if (UNLIKELY((status = s->do_step(s->context, begin, size, 1)) > WARNING))
+            return *last += s - o->row, p->status = status, STEP_RETURNED;
+        if (UNLIKELY((status = s->get(s->context, s->output_references, s->output_count, s->outputs)) > WARNING))
+            return *last += s - o->row, p->status = status, p->failed = (*last)->outputs, TRANSFER_FAILED;
+        *s->reached = time;
+    }
+    *last += o->length - 1;
+    for (int64_t i = 0; i < o->row_outputs; i++)
+        if (UNLIKELY(o->values[i] != o->values[i])) return FOUND_NAN;
+    return RAN;
+}
+
 static int call_python(Program *p, const Operation *o, double time) {
     double begin = o->kind == CALL ? 0 : *o->reached;
     PyObject *result = o->kind == CALL ? PyObject_CallFunction(o->function, "d", time)
@@ -148,7 +182,10 @@ static int call_python(Program *p, const Operation *o, double time) {
 static inline __attribute__((always_inline)) int perform(Program *p, Operation *o, double time) {
     if (o->kind < PYTHON_STEP) return native_step(p, o, time);
     double *bus = p->bus;
-    if (o->kind == GATHER) {
+    if (o->kind == MOVE) {
+        const int64_t *sources = o->sources, *targets = o->targets;
+        for (int64_t i = 0, count = o->count; i < count; i++) bus[targets[i]] = bus[sources[i]];
+    } else if (o->kind == GATHER) {
         for (int64_t i = 0; i < o->count; i++) bus[o->targets[i]] = bus[o->sources[i]] * o->factors[i] + o->offsets[i];
     } else if (o->kind == COPY) {
         memcpy(o->values, o->factors, (size_t)o->count * sizeof(double));
@@ -168,7 +205,9 @@ static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, dou
     int outcome = perform(p, o, time);
     double seconds = now() - began;
     o->seconds += seconds, o->timings++;
-    o->always_timed = seconds > SLOW_SECONDS;
+    int32_t slow = seconds > SLOW_SECONDS;
+    if (o->head) o->head->slow += slow - o->always_timed;
+    o->always_timed = slow;
     return outcome;
 }
 
@@ -189,7 +228,9 @@ static int run_ticks(Program *p, int64_t limit, int64_t budget) {
         if (timed) p->until_timed = TIMED_EVERY - 1;
         for (Operation *o = p->operations; o != end; o++) {
             if (!*o->due) continue;
-            int outcome = UNLIKELY(timed | o->always_timed) ? perform_timed(p, o, time) : perform(p, o, time);
+            int outcome = UNLIKELY(timed | o->always_timed) ? perform_timed(p, o, time)
+                          : o->row && !o->slow              ? plain_steps(p, &o, time)
+                                                            : perform(p, o, time);
             if (UNLIKELY(outcome)) return p->place[1] = o - p->operations, outcome;
         }
     }

@@ -43,6 +43,14 @@ def test_a_failure_names_the_component_and_the_time_and_carries_the_rows(part, w
     assert error.result.metrics["m"] == {"value": None, "passed": False}
 
 
+@pytest.mark.parametrize("code", ['FAIL("broken");', "y = NAN;"])
+def test_the_one_that_fails_among_many_alike_is_the_one_named(code):
+    ports = {"inputs": {"u": 0}, "outputs": {"y": 0}, "parameters": {"at": 1e9}}
+    parts = {"c": fmu(make_fmu("Alike", **ports, step=f"if (t >= at) {code}")) | {"count": 5}}
+    with pytest.raises(SimulationError, match=r"c\[3\] failed at t = 101 s"):
+        run(system(parts, {"c[i].u": "c[1].y"}, stop=200, step=1), set={"c[3].at": 100})
+
+
 def test_an_output_of_the_wrong_shape_is_named():
     class Misshapen(Block):
         y = Output(shape=3)
