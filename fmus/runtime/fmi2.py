@@ -25,6 +25,7 @@ class Fmi2(Fmu):
     """FMI 2 has no binary type, so a Block's bytes travel as base64 text."""
 
     prefix = "fmi2"
+    _prepared = False
     accessors: ClassVar[dict[str, tuple[str, Any]]] = {
         "Float64": ("Real", c_double),
         "Int32": ("Integer", c_int),
@@ -57,7 +58,8 @@ class Fmi2(Fmu):
             self.function("SetDebugLogging")(c_void_p(handle), 1, ctypes.c_size_t(len(wanted)), wanted)
         return handle
 
-    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
+    def prepare(self, start: float, stop: float | None, tolerance: float | None) -> None:
+        """20-sim's FMUs put their parameters back to the defaults here."""
         limits = (
             tolerance is not None,
             c_double(tolerance or 0),
@@ -66,6 +68,11 @@ class Fmi2(Fmu):
             c_double(stop or 0),
         )
         self.call("SetupExperiment", *limits)
+        self._prepared = True
+
+    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
+        if not self._prepared:
+            self.prepare(start, stop, tolerance)
         self.call("EnterInitializationMode")
 
     def get(self, variable: Variable) -> list[Any]:

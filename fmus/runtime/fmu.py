@@ -177,6 +177,9 @@ class Fmu(ABC):
     @abstractmethod
     def _instantiate(self) -> int | None: ...
 
+    def prepare(self, start: float, stop: float | None, tolerance: float | None) -> None:  # noqa: B027
+        """Before any value is set, with what `enter_initialization` will be given."""
+
     @abstractmethod
     def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None: ...
 

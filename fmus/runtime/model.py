@@ -50,6 +50,7 @@ class Model:
         fmu = instantiate(self.folder, self.library, self.description, MODEL_EXCHANGE, "model")
         given = [(self.description.by_name[name], value) for name, value in {**self.values, **(values or {})}.items()]
         try:
+            fmu.prepare(time, None, self.tolerance)
             for variable, value in given:
                 if variable.causality != "input":
                     fmu.set(variable, value)

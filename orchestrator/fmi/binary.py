@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
+import ctypes
+import importlib.util
 import itertools
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +34,33 @@ class Binary:
     interface: str
     solver: str = "auto"
 
+    @cached_property
+    def foreign_module(self) -> str | None:
+        """The entry module of a pythonfmu FMU that is no Block."""
+        entry = self.folder / "resources" / "slavemodule.txt"
+        return None if self.description.block or not entry.is_file() else entry.read_text(errors="replace").strip()
+
+    @cached_property
+    def our_pythonfmu(self) -> bool:
+        """Whether the pythonfmu that it carries is the version that is installed."""
+        theirs, spec = self.folder / "resources" / "pythonfmu" / "_version.py", importlib.util.find_spec("pythonfmu")
+        if spec is None or spec.origin is None or not theirs.is_file():
+            return False
+        return theirs.read_bytes().split() == Path(spec.origin).with_name(theirs.name).read_bytes().split()
+
+    def _hold_module(self, name: str) -> None:
+        """pythonfmu drops a reference to its entry module's globals at each instantiation, until they are freed."""
+        sys.path.insert(0, str(self.folder / "resources"))
+        with suppress(Exception):  # the instantiation meets it again, and reports it
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(vars(importlib.import_module(name))))
+
     def instantiate(self, name: str) -> Fmu:
-        if self.description.block:
+        if self.description.block or (self.foreign_module and self.our_pythonfmu):
             importlib.import_module("pythonfmu")  # or the FMU's partial copy would stand in for it from now on
         paths = list(sys.path)
         try:
+            if self.foreign_module:
+                self._hold_module(self.foreign_module)
             return instantiate(self.folder, self.library, self.description, self.interface, name)
         finally:
             # pythonfmu adds the FMU's resources at each instantiation. Another tool's may import from them later.
@@ -56,6 +81,7 @@ class BinaryInstance(Instance):
         self.binary = binary
         self.fmu = binary.instantiate(setup.name)
         try:
+            self.fmu.prepare(setup.start, setup.stop, setup.tolerance)
             self._wire()
         except BaseException:
             self.fmu.close()
