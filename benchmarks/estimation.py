@@ -1,8 +1,9 @@
-"""The estimator's speed on a 50-state FMU, and its consistency on `tumbler`.
+"""The estimator's speed on a 50-state FMU, its consistency on `tumbler`, and how well it recovers parameters.
 
 python benchmarks/estimation.py speed
 python benchmarks/estimation.py nees
 python benchmarks/estimation.py requirements
+python benchmarks/estimation.py recovery [--van-der-pol VanDerPol.fmu]
 """
 
 from __future__ import annotations
@@ -37,6 +38,15 @@ equation
   der(x) = v;
   der(v) = cat(1, force[2:25], {0}) - force - 0.1*v;
 end Chain;
+"""
+OSCILLATOR = """model Oscillator
+  parameter Real m = 2, k = 1, c = 1;
+  output Real x(start = 1, fixed = true);
+  Real v(start = 0, fixed = true);
+equation
+  der(x) = v;
+  m*der(v) = -k*x - c*v;
+end Oscillator;
 """
 STATES, STEP, NOISE, PROCESS, SAMPLES = 50, 0.02, 0.01, 0.05, 200
 
@@ -175,11 +185,15 @@ def time_jacobians(archive: Archive, rounds: int = 7, count: int = 1000) -> None
     print(f"They agree within {gap:.0e}. Periapse takes {partials.evaluations} directional derivatives.")
 
 
-def speed(_seeds: range) -> None:
+def built(name: str, text: str) -> Path:
     with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder) / "Chain.mo"
-        source.write_text(CHAIN)
-        archive = open_archive(build_modelica("Chain", files=[source]).path)
+        source = Path(folder) / f"{name}.mo"
+        source.write_text(text)
+        return build_modelica(name, files=[source]).path
+
+
+def speed() -> None:
+    archive = open_archive(built("Chain", CHAIN))
     time_steps(archive)
     time_jacobians(archive)
 
@@ -213,13 +227,56 @@ def requirements(seeds: range) -> None:
         print(f"{name}: median {np.median(values):.4f}, worst {max(values):.4f}; met on {passed} of {len(seeds)} seeds")
 
 
-if __name__ == "__main__":
-    studies = {"speed": (speed, 0), "nees": (nees, 100), "requirements": (requirements, 50)}
+def recover(seeds: range, problem: dict[str, Any], true: dict[str, float], rate: Any, start: list[float]) -> None:
+    """400 readings at random times in 20 s, made by SciPy. The guesses are 50% high and low in turn."""
+    from scipy.integrate import solve_ivp
+
+    from periapse.scenarios.estimation import estimate
+
+    [(output, noise)], scores, widths = problem["measure"].items(), [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in seeds:
+            rng, data = np.random.default_rng(seed), Path(folder) / "data.csv"
+            times = np.append(0, np.sort(rng.uniform(0, 20, 399)))
+            values = solve_ivp(rate, (0, 20), start, t_eval=times, rtol=1e-10, atol=1e-12).y[0]
+            rows = np.column_stack([times, values + rng.normal(0, noise, 400)])
+            np.savetxt(data, rows, delimiter=",", header=f"time,{output}", comments="")
+            guesses = {name: {"guess": x * (0.5 + seed % 2), "sigma": x / 2} for name, x in true.items()}
+            found = estimate(problem | {"data": data, "parameters": guesses}).record["estimates"]
+            scores += [(found[name]["value"] - x) / found[name]["sigma"] for name, x in true.items()]
+            widths += [3 * found[name]["sigma"] / x for name, x in true.items()]
+    title = f"{', '.join(true)} by {problem['method']}"
+    inside, rms = np.sum(np.abs(scores) < 3), np.sqrt(np.mean(np.square(scores)))
+    print(f"{title:40}{inside} of {len(scores)} within 3σ; RMS error {rms:.2f} σ; widest 3σ {max(widths):.1%}")
+
+
+def recovery(seeds: range, van_der_pol: Path | None) -> None:
+    oscillator = {"fmu": built("Oscillator", OSCILLATOR), "measure": {"x": 0.02}}
+    for method in ("ekf", "least-squares"):
+        true = {"k": 50, "c": 0.8}
+        recover(seeds, oscillator | {"method": method}, true, lambda _t, x: [x[1], -25 * x[0] - 0.4 * x[1]], [1, 0])
+        if van_der_pol is not None:
+            problem = {"fmu": van_der_pol, "measure": {"x0": 0.05}, "method": method}
+            recover(seeds, problem, {"mu": 1}, lambda _t, x: [x[1], (1 - x[0] ** 2) * x[1] - x[0]], [2, 0])
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", choices=studies, nargs="?", default="speed")
-    parser.add_argument("--seeds", type=int, help="how many")
+    parser.add_argument("study", choices=["speed", "nees", "requirements", "recovery"], nargs="?", default="speed")
+    parser.add_argument("--seeds", type=int, help="how many: by default 50 for requirements, and else 100")
     parser.add_argument("--first", type=int, default=1, help="the first seed")
-    arguments = parser.parse_args()
-    study, count = studies[arguments.study]
+    parser.add_argument("--van-der-pol", type=Path, help="the Reference FMU of that name, for recovery")
+    given = parser.parse_args()
+    seeds = range(given.first, given.first + (given.seeds or (50 if given.study == "requirements" else 100)))
+    studies = {
+        "speed": speed,
+        "nees": lambda: nees(seeds),
+        "requirements": lambda: requirements(seeds),
+        "recovery": lambda: recovery(seeds, given.van_der_pol),
+    }
     with threadpool_limits(1):
-        study(range(arguments.first, arguments.first + (arguments.seeds or count)))
+        studies[given.study]()
+
+
+if __name__ == "__main__":
+    main()

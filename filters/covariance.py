@@ -18,7 +18,7 @@ def _spectrum(covariance: Array) -> tuple[Array, Array, Array]:
     sigma = deviations(covariance)
     sigma[sigma == 0] = 1
     values, vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))
-    return sigma[:, None], np.where(values > _RANK, values, 0.0), vectors
+    return sigma[:, None], np.maximum(values, 0.0), vectors
 
 
 def square_root(covariance: Array) -> Array:
@@ -26,14 +26,14 @@ def square_root(covariance: Array) -> Array:
     try:
         return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
-        sigma, values, vectors = _spectrum(covariance)
-        return sigma * vectors * np.sqrt(values)
+        _, values, vectors = _spectrum(covariance)
+        return deviations(covariance)[:, None] * vectors * np.sqrt(values)
 
 
 def whitener(covariance: Array) -> Array:
     """W with W Wᵀ a generalized inverse, which leaves out what is known exactly."""
     sigma, values, vectors = _spectrum(covariance)
-    return (vectors / sigma)[:, values > 0] / np.sqrt(values[values > 0])
+    return (vectors / sigma)[:, values > _RANK] / np.sqrt(values[values > _RANK])
 
 
 def inverse(covariance: Array) -> Array:

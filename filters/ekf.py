@@ -31,7 +31,7 @@ class Ekf(Filter):
     def _admit(self, x: Array) -> None:
         self.model.admit(self._point(x), self.time)
 
-    def _predict(self, time: float) -> tuple[Array, Array, Array]:
+    def _predict(self, time: float) -> tuple[Array, Array, Array, Array]:
         point = self._point(self.x)
         motion = self.model.linearize(point, self.time, time)
         transition, noise = self._discretized(point, motion, time - self.time)
@@ -39,7 +39,7 @@ class Ekf(Filter):
         if point is not self.x:
             end = self.space.plus(end, transition.dot(self.space.minus(self.x, point)))
         cross = self.covariance.dot(transition.T)
-        return end, transition.dot(cross) + noise, cross
+        return end, transition.dot(cross) + noise, cross, transition
 
     def _expect(self, sensor: str, space: Space | None) -> Expectation:
         point = self._point(self.x)
@@ -62,7 +62,7 @@ class Ekf(Filter):
             kept = root - gain.dot(jacobian.dot(root))
             return kept.dot(kept.T)
 
-        return Expectation(value, jacobian.dot(cross), cross, remaining)
+        return Expectation(value, jacobian.dot(cross), cross, remaining, jacobian)
 
 
 class Mekf(Ekf):

@@ -40,6 +40,10 @@ class Prediction(NamedTuple):
     covariance_after: Array
     cross: Array
     """The covariance of the error before with the error after."""
+    transition: Array | None
+    """Of the error. None unless the filter is the optimal one of a linearized model."""
+    corrections: list[tuple[Array, Array, Array, Array]]
+    """With a transition, the updates that follow: each one's Jacobian, weight, residual and gain."""
 
 
 class Expectation(NamedTuple):
@@ -51,6 +55,7 @@ class Expectation(NamedTuple):
     """The covariance of the state's error with the reading's."""
     remaining: Callable[[Array], Array]
     """For any gain K, the covariance of the state's error less K times the reading's: Joseph's form."""
+    jacobian: Array | None = None
 
 
 class Filter(ABC):
@@ -90,6 +95,7 @@ class Filter(ABC):
         self.retreats = 0
         """How many trials the model has refused."""
         self._dual = np.flatnonzero(np.isin(self.space.elements, dual))
+        self._corrections: list[tuple[Array, Array, Array, Array]] = []
         self._attitude = Space(4, (0,), self.additive)
 
     def bound(self, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -115,10 +121,11 @@ class Filter(ABC):
     def predict(self, time: float) -> Prediction:
         """Go forward to a time."""
         before, covariance_before = self.x, self.covariance
-        x, covariance, cross = self._predict(time)
+        x, covariance, cross, transition = self._predict(time)
         self.time, self.covariance = time, (covariance + covariance.T) * 0.5
         self.x = self.within_bounds(x, self.covariance)
-        return Prediction(before, covariance_before, self.x, self.covariance, cross)
+        self._corrections, transition = [], None if len(self._dual) else transition
+        return Prediction(before, covariance_before, self.x, self.covariance, cross, transition, self._corrections)
 
     def expect(self, sensor: str, attitude: bool = False) -> tuple[Array, Array]:
         """What a sensor without noise should read now, and the covariance of that."""
@@ -133,7 +140,7 @@ class Filter(ABC):
         noise and innovation are three body angles.
         """
         reading, noise = np.asarray(reading, dtype=float), np.asarray(noise, dtype=float)
-        expected, spread, cross, remaining = self._expect(sensor, self._attitude if attitude else None)
+        expected, spread, cross, remaining, jacobian = self._expect(sensor, self._attitude if attitude else None)
         residual = self._attitude.minus(reading, expected) if attitude else reading - expected
         if noise.ndim < 2:
             sigma, noise = noise, np.zeros(spread.shape)
@@ -149,7 +156,10 @@ class Filter(ABC):
         used = nis < gate and (present is None or bool(present.any()))
         if used:
             gain = self._dual_gain(cross, spread, present) if len(self._dual) else cross.dot(weight)
-            used = self._correct(gain, known, noise, remaining)
+            gain = self._correct(gain, known, noise, remaining)
+            used = gain is not None
+            if gain is not None and jacobian is not None:
+                self._corrections.append((jacobian, weight, known, gain))
         return Innovation(residual, spread, nis, used)
 
     def _dual_gain(self, cross: Array, spread: Array, present: np.ndarray | None) -> Array:
@@ -161,8 +171,8 @@ class Filter(ABC):
         gain[self._dual] = of_parameters @ _weight(spread, present)
         return gain
 
-    def _correct(self, gain: Array, residual: Array, noise: Array, remaining: Callable[[Array], Array]) -> bool:
-        """Joseph's form holds for any gain, so one that leads where the model fails can be halved."""
+    def _correct(self, gain: Array, residual: Array, noise: Array, remaining: Callable[[Array], Array]) -> Array | None:
+        """Joseph's form holds for any gain, so one that leads where the model fails is halved. Returns the gain."""
         for _ in range(RETREATS):
             error = gain.dot(residual)
             covariance = remaining(gain) + gain.dot(noise).dot(gain.T)
@@ -176,8 +186,8 @@ class Filter(ABC):
                 gain, self.retreats = gain / 2, self.retreats + 1
                 continue
             self.x, self.covariance = x, (covariance + covariance.T) * 0.5
-            return True
-        return False
+            return gain
+        return None
 
     def _admit(self, x: Array) -> None:
         self.model.admit(x, self.time)
@@ -218,8 +228,8 @@ class Filter(ABC):
         return projection.dot(transition).dot(self.space.basis(start)), projection.dot(covariance).dot(projection.T)
 
     @abstractmethod
-    def _predict(self, time: float) -> tuple[Array, Array, Array]:
-        """The state, its covariance, and the covariance of the error before with the error after."""
+    def _predict(self, time: float) -> tuple[Array, Array, Array, Array | None]:
+        """The state and its covariance; and the `cross` and `transition` of a `Prediction`."""
 
     @abstractmethod
     def _expect(self, sensor: str, space: Space | None) -> Expectation: ...

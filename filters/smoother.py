@@ -1,8 +1,8 @@
-"""The fixed-interval smoother of Rauch, Tung and Striebel."""
+"""The fixed-interval smoother of Rauch, Tung and Striebel, in its own form and in its adjoint form."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,21 +13,47 @@ from .model import Array
 
 def smooth(filter: Filter, predictions: Sequence[Prediction]) -> tuple[Array, Array]:
     """The states and covariances given every reading: at the start of each of the filter's predictions, and now."""
-    space, n = filter.space, filter.space.dimension
-    states, covariances = [filter.x], [filter.covariance]
+    states: list[Array] = [filter.x]
+    covariances: list[Array] = [filter.covariance]
+    linear = all(step.transition is not None for step in predictions)
+    corrections = _by_adjoints(filter, predictions) if linear else _by_gains(filter, predictions, states, covariances)
+    for step, (error, covariance) in zip(reversed(predictions), corrections, strict=True):
+        if filter.space.quaternions:
+            transport = filter.space.transport(error)
+            covariance = transport @ covariance @ transport.T
+        states.append(filter.within_bounds(filter.space.plus(step.before, error), covariance))
+        covariances.append((covariance + covariance.T) / 2)
+    return np.array(states[::-1]), np.array(covariances[::-1])
+
+
+def _by_adjoints(filter: Filter, predictions: Sequence[Prediction]) -> Iterator[tuple[Array, Array]]:
+    """Bryson and Frazier's form, as Bierman modified it. It inverts no covariance, so it is right without process
+    noise too, where a stable mode's variance vanishes and each step back would magnify its rounding error."""
+    n = filter.space.dimension
+    adjoint, information = np.zeros(n), np.zeros((n, n))
     for step in reversed(predictions):
-        # Without process noise a stable mode's variance vanishes. The inverse itself would then carry its rounding
-        # error into that mode, where each step back magnifies it.
+        for jacobian, weight, residual, gain in reversed(step.corrections):
+            kept = filter.space.transport(gain @ residual) @ (np.eye(n) - gain @ jacobian)
+            adjoint = jacobian.T @ (weight @ residual) + kept.T @ adjoint
+            information = jacobian.T @ weight @ jacobian + kept.T @ information @ kept
+        assert step.transition is not None
+        adjoint, information = step.transition.T @ adjoint, step.transition.T @ information @ step.transition
+        before = step.covariance_before
+        root = square_root(before - before @ information @ before)
+        yield before @ adjoint, root @ root.T
+
+
+def _by_gains(
+    filter: Filter, predictions: Sequence[Prediction], states: list[Array], covariances: list[Array]
+) -> Iterator[tuple[Array, Array]]:
+    """From the covariances alone. The caller adds each result to `states` and `covariances`."""
+    space, n = filter.space, filter.space.dimension
+    for step in reversed(predictions):
+        # The inverse itself would carry its rounding error into the directions that are known best.
         factor = whitener(step.covariance_after)
-        gain = (step.cross @ factor) @ factor.T
-        gap = space.minus(states[-1], step.after)
-        error = gain @ gap
+        gain, gap = (step.cross @ factor) @ factor.T, space.minus(states[-1], step.after)
         # P − G P⁻ Gᵀ as a square, since the difference itself can lose its sign.
         root = square_root(np.block([[step.covariance_before, step.cross], [step.cross.T, step.covariance_after]]))
         root = root[:n] - gain @ root[n:]
         carried = np.linalg.solve(space.transport(gap).T, gain.T).T if space.quaternions else gain
-        transport = space.transport(error)
-        covariance = transport @ (root @ root.T + carried @ covariances[-1] @ carried.T) @ transport.T
-        states.append(filter.within_bounds(space.plus(step.before, error), covariance))
-        covariances.append((covariance + covariance.T) / 2)
-    return np.array(states[::-1]), np.array(covariances[::-1])
+        yield gain @ gap, root @ root.T + carried @ covariances[-1] @ carried.T

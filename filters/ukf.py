@@ -27,14 +27,14 @@ class Ukf(Filter):
 
     alpha, beta, kappa = 1.0, 2.0, 0.0
 
-    def _predict(self, time: float) -> tuple[Array, Array, Array]:
+    def _predict(self, time: float) -> tuple[Array, Array, Array, None]:
         # The noise is gathered along the central point's way.
         motion = self.model.linearize(self.x, self.time, time)
         noise = self._discretized(self.x, motion, time - self.time)[1]
         centre = self.space.normalized(motion.end)
         before, after, shift = self._transform(lambda x: self.model.propagate(x, self.time, time), centre, self.space)
         after = after @ self.space.transport(shift).T
-        return self.space.plus(centre, shift), after.T @ after + noise, before.T @ after
+        return self.space.plus(centre, shift), after.T @ after + noise, before.T @ after, None
 
     def _expect(self, sensor: str, space: Space | None) -> Expectation:
         centre = self.model.observe(sensor, self.x[None], self.time)[0]

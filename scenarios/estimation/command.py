@@ -38,6 +38,7 @@ def estimate(
         typer.Option(metavar="NAME", help="ekf, mekf, ukf or least-squares. By default ekf, where it can be."),
     ] = None,
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if that is in doubt.")] = None,
+    interface: Annotated[str | None, typer.Option(metavar="NAME", help="co-simulation or model-exchange.")] = None,
     step: Annotated[str | None, typer.Option(metavar="TIME", help="The longest step of a co-simulation.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
@@ -52,7 +53,7 @@ def estimate(
     from .estimation import carry_out
 
     document = _Document(model, data)
-    for key, value in (("method", method), ("time", time), ("step", step)):
+    for key, value in (("method", method), ("time", time), ("interface", interface), ("step", step)):
         if value is not None:
             document.put([key], value, f"--{key}")
     for name, text in o.pairs(measure, "--measure").items():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,12 +16,13 @@ from ...orchestrator.runs.output import Destination
 from ...orchestrator.runs.running import one_blas_thread
 from ...orchestrator.system.document import Node, from_data, read_toml
 from .filtering import Filtering
-from .findings import conclude
+from .findings import Findings, conclude
 from .fitting import Fitting
 from .folder import FILE, SOURCES, columns_of, record_of, write_folder
 from .keys import LEAST_SQUARES
-from .problem import read_problem
-from .recording import read_recording
+from .outcome import Outcome
+from .problem import Problem, read_problem
+from .recording import Recording, read_recording
 
 
 def estimate(
@@ -40,6 +43,12 @@ def estimate(
     return carry_out(node, None if out is None else Destination(Path(out), overwrite, report, csv))
 
 
+def _attempt(problem: Problem, recording: Recording, notes: list[str]) -> tuple[Outcome, Findings]:
+    with one_blas_thread():
+        outcome = (Fitting if problem.method == LEAST_SQUARES else Filtering)(problem, recording).run()
+    return outcome, conclude(problem, outcome, notes)
+
+
 def carry_out(node: Node, destination: Destination | None) -> Result:
     began, problem = time.perf_counter(), read_problem(node)
     recording = read_recording(problem)
@@ -49,10 +58,15 @@ def carry_out(node: Node, destination: Destination | None) -> Result:
             problem.fields.path(key).resolve().is_relative_to((out / run_folder.REPLAY).resolve()) for key in SOURCES
         ):
             raise InputError("it holds the estimation's own model or data. Choose another folder.", Place(str(out)))
-    with one_blas_thread():
-        outcome = (Fitting if problem.method == LEAST_SQUARES else Filtering)(problem, recording).run()
+    outcome, found = _attempt(problem, recording, recording.notes)
+    chosen = "method" in problem.fields or problem.method == LEAST_SQUARES
+    if outcome.failure and not chosen and problem.archive.description.indicator_count:
+        unscented = dataclasses.replace(problem, method="ukf")
+        with contextlib.suppress(InputError):
+            second = _attempt(unscented, recording, [*recording.notes, "The EKF lost track at the model's events."])
+            if second[0].failure is None:
+                problem, (outcome, found) = unscented, second
     columns = columns_of(recording, outcome)
-    found = conclude(problem, outcome, recording.notes)
     record = record_of(problem, recording, outcome, found, time.perf_counter() - began)
     rows = (list(columns), list(columns.values()))
     result = Result(record, rows if destination is None else write_folder(destination, problem, columns, record))

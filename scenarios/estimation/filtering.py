@@ -32,6 +32,8 @@ _CAUTIONS = (1, 0.2, 0.04)
 only where the second pass linearizes."""
 _SETTLED = 0.05
 """The passes end when one moves no estimate by more than this share of its σ."""
+_PATIENCE = 3
+"""They are given up when this many in a row have come no nearer to that."""
 _SURVEY_ROWS = 200
 _WIDEST = 1e4
 """A state's default σ is at most this many times its size, however far an unstable model takes it."""
@@ -55,6 +57,7 @@ class Filtering:
         self.problem, self.recording, fields = problem, recording, problem.fields
         self.times, self.distinct = np.unique(recording.times, return_inverse=True)
         self.model = problem.archive.model(fields.get("tolerance"))
+        self._passes = 0
         self.options: dict[str, Any] = {
             "method": problem.method,
             "scheme": fields.get("scheme", "joint"),
@@ -131,19 +134,21 @@ class Filtering:
 
     def run(self) -> Outcome:
         # A covariance that overflows is reported as divergence.
-        with np.errstate(all="ignore"):
-            first = self._pass("Filtering")
+        with np.errstate(all="ignore"), progress.task("Filtering") as self._update:
+            first = self._pass()
             fixed, most = self._relinearized(first.estimator), self.problem.fields.get("passes", _PASSES)
             if most < 2 or not fixed.any():
                 return self._outcome(first, "One pass over the data.")
             for caution in _CAUTIONS if self.layout.estimated else _CAUTIONS[:1]:
-                last = first if caution == 1 else self._pass("Filtering more cautiously", caution=caution)
-                for number in range(2, most + 1):
-                    if last.states is None:
+                last, moves = first if caution == 1 else self._pass(caution=caution), []
+                while last.states is not None and len(moves) + 1 < most:
+                    previous, last = last, self._pass(self._about(last, fixed))
+                    moves.append(self._moved(previous, last, fixed))
+                    if moves[-1] <= _SETTLED:
+                        note = f"It settled in {len(moves) + 1} passes, each linearized about the last."
+                        return self._outcome(last, note)
+                    if len(moves) > _PATIENCE and min(moves[-_PATIENCE:]) > min(moves[:-_PATIENCE]):
                         break
-                    previous, last = last, self._pass(f"Filtering, pass {number}", self._about(last, fixed))
-                    if last.states is not None and self._settled(previous, last, fixed):
-                        return self._outcome(last, f"It settled in {number} passes, each linearized about the last.")
             return self._outcome(first, "Warning: further passes did not settle, so the σ may be too small.")
 
     def _relinearized(self, estimator: Estimator) -> np.ndarray:
@@ -170,16 +175,16 @@ class Filtering:
         states[:, self.model.description.state_count :] = states[-1, self.model.description.state_count :]
         return lambda x, time: np.where(fixed, states[row[time]], x)
 
-    def _settled(self, previous: _Pass, last: _Pass, fixed: np.ndarray) -> bool:
-        assert previous.states is not None and last.states is not None and last.covariances is not None
-        space = last.estimator.filter.space
-        moved = np.abs(space.minus(last.states[0], previous.states[0]))
-        rounding = 1e-9 * np.abs(last.states[0])[space.elements]
-        return bool(
-            (moved <= _SETTLED * np.sqrt(last.covariances[0].diagonal()) + rounding)[fixed[space.elements]].all()
-        )
+    def _moved(self, previous: _Pass, last: _Pass, fixed: np.ndarray) -> float:
+        """The largest change of the start and the parameters, in σ."""
+        if previous.states is None or last.states is None or last.covariances is None:
+            return np.inf
+        space, start = last.estimator.filter.space, last.states[0]
+        rounding = 1e-8 * np.abs(start)[space.elements] + 1e-13 * last.estimator.filter.scales[space.elements]
+        sigma = np.sqrt(np.abs(last.covariances[0].diagonal())) + rounding
+        return float((np.abs(space.minus(start, previous.states[0])) / sigma)[fixed[space.elements]].max())
 
-    def _pass(self, title: str, about: About | None = None, caution: float = 1) -> _Pass:
+    def _pass(self, about: About | None = None, caution: float = 1) -> _Pass:
         recording, count = self.recording, len(self.recording.times)
         method = self.layout.method if about is None or self.layout.method == "ekf" else "mekf"
         estimator, tracks = self._estimator(method, caution), self._tracks(count)
@@ -189,30 +194,30 @@ class Filtering:
         held: dict[str, Any] = {name + "_nis" + COMPANION: NEVER for name in recording.readings}
         there: dict[str, Any] = {name: np.isfinite(values).any(axis=1) for name, values in recording.readings.items()}
         predictions: list[Prediction] = []
-        with progress.task(title) as update:
-            for row, time in enumerate(recording.times.tolist()):
-                try:
-                    if time > filter.time:
-                        estimator.set_inputs(self._inputs(row - 1, until_next=True))
-                        predictions.append(filter.predict(time))
-                    estimator.set_inputs(self._inputs(row))
-                    for name in (name for name in there if there[name][row]):
-                        innovation = estimator.update(name, recording.readings[name][row])
-                        held |= estimator.innovations(name, innovation)
-                        held |= {name + "_nis": innovation.nis, name + "_nis" + COMPANION: time}
-                    held |= estimator.estimates()
-                    if not np.isfinite(filter.covariance).all():
-                        raise OverflowError("its covariance is no longer finite")
-                except (ModelError, OverflowError, np.linalg.LinAlgError) as error:
-                    message = f"At t = {time:.6g} s the filter cannot go on from its estimate: {error}."
-                    result.outcome.failure = {"message": message, "time": time}
-                    return result
-                for name, value in held.items():
-                    tracks[name].values[row] = value
-                result.outcome.rows = row + 1
-                if row % 64 == 0:
-                    update(row / count, f"t = {time:.6g} s")
-            result.states, result.covariances = smooth(filter, predictions)
+        self._passes += 1
+        for row, time in enumerate(recording.times.tolist()):
+            try:
+                if time > filter.time:
+                    estimator.set_inputs(self._inputs(row - 1, until_next=True))
+                    predictions.append(filter.predict(time))
+                estimator.set_inputs(self._inputs(row))
+                for name in (name for name in there if there[name][row]):
+                    innovation = estimator.update(name, recording.readings[name][row])
+                    held |= estimator.innovations(name, innovation)
+                    held |= {name + "_nis": innovation.nis, name + "_nis" + COMPANION: time}
+                held |= estimator.estimates()
+                if not np.isfinite(filter.covariance).all():
+                    raise OverflowError("its covariance is no longer finite")
+            except (ModelError, OverflowError, np.linalg.LinAlgError) as error:
+                message = f"At t = {time:.6g} s the filter cannot go on from its estimate: {error}."
+                result.outcome.failure = {"message": message, "time": time}
+                return result
+            for name, value in held.items():
+                tracks[name].values[row] = value
+            result.outcome.rows = row + 1
+            if row % 64 == 0:
+                self._update(row / count, f"pass {self._passes}")
+        result.states, result.covariances = smooth(filter, predictions)
         return result
 
     def _tracks(self, count: int) -> dict[str, Track]:

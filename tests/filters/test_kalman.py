@@ -1,6 +1,8 @@
 import filterpy.kalman
 import numpy as np
 import pytest
+from scipy.linalg import expm
+from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from periapse.filters import Ekf, Mekf, Ukf, rotations, smooth
@@ -122,20 +124,20 @@ def test_the_smoother_gives_the_posterior_of_the_whole_record(kind):
     assert covariances == pytest.approx(np.array([whole[k : k + 3, k : k + 3] for k in range(0, 36, 3)]), abs=1e-9)
 
 
-def test_the_smoother_finds_the_start_of_a_model_that_has_long_forgotten_one_of_its_modes():
-    a, times = np.array([[-2.0, 2], [2, -2]]), 0.1 * np.arange(150)
-    rows = np.array([[1 + np.exp(-4 * t), 1 - np.exp(-4 * t)] for t in times]) / 2
-    readings = rows @ [3, 1] + np.random.default_rng(4).normal(0, 0.05, 150)
-    filter = Ekf(Linear(a, y=[[1, 0]]), [0, 0], 4 * np.eye(2))
-    states, covariances = smooth(filter, filtered(filter, times, readings[:, None], 0.05)[1])
-    covariance = np.linalg.inv(rows.T @ rows / 0.05**2 + np.eye(2) / 4)
-    assert states[0] == pytest.approx(covariance @ rows.T @ readings / 0.05**2, abs=1e-4)
-    assert covariances[0] == pytest.approx(covariance, rel=1e-2)
+def test_the_smoother_finds_the_start_of_a_model_that_has_long_forgotten_its_fast_modes():
+    a = np.array([[0, 1e4, 100, 0], [0, 0, 1, 0], [0, -1.5e4, -150, 0.5], [0, 0, 0, 0]])
+    times, prior = 0.002 * np.arange(400), np.array([1, 1e-3, 0.02, 5])
+    rows = np.array([expm(a * time)[0] for time in times])
+    readings = rows @ [0, 0, 0, 4] + np.random.default_rng(4).normal(0, 0.002, 400)
+    filter = Ekf(Linear(a, y=[[1, 0, 0, 0]]), np.zeros(4), np.diag(prior**2), scales=prior)
+    states, covariances = smooth(filter, filtered(filter, times, readings[:, None], 0.002)[1])
+    covariance = np.linalg.inv(rows.T @ rows / 0.002**2 + np.diag(prior**-2))
+    sigma = np.sqrt(covariance.diagonal())
+    assert states[0] / sigma == pytest.approx(covariance @ rows.T @ readings / 0.002**2 / sigma, abs=1e-2)
+    assert np.sqrt(covariances[0].diagonal()) == pytest.approx(sigma, rel=1e-2)
 
 
 def test_passes_about_the_smoothed_states_reach_the_most_likely_start():
-    from scipy.optimize import least_squares
-
     model, times, readings = pendulum(), 0.05 * np.arange(15), swings()[:15, None]
 
     def residuals(x):
@@ -234,3 +236,14 @@ def test_an_attitude_error_stays_put_in_space_while_the_body_turns(kind):
     turn = Rotation.from_rotvec(2 * rate)
     assert filter.x == pytest.approx(turn.as_quat(scalar_first=True))
     assert filter.covariance == pytest.approx(turn.as_matrix().T @ prior @ turn.as_matrix(), abs=1e-12)
+
+
+@every_filter
+def test_the_smoother_turns_a_later_attitude_back_to_the_start(kind):
+    rate, start = np.array([0.3, -0.2, 0.5]), Rotation.from_rotvec([0.02, 0.03, -0.01])
+    filter = kind(spinning(rate), [1, 0, 0, 0], 0.01 * np.eye(3), quaternions=[0])
+    prediction = filter.predict(2)
+    filter.update("q", (start * Rotation.from_rotvec(2 * rate)).as_quat(scalar_first=True), 1e-4, attitude=True)
+    states, covariances = smooth(filter, [prediction])
+    assert states[0] == pytest.approx(start.as_quat(scalar_first=True), abs=1e-7)
+    assert covariances[0] == pytest.approx(1e-8 * np.eye(3), abs=1e-11)

@@ -11,7 +11,7 @@ typedef double complex Number;
 typedef struct { Number v[512]; double time; bool started; } Model;
 #define FAIL_IF(condition) if (condition) return 3
 #define R(z) creal(z)
-/* SIZE and FIXED by reference, START, STATE and RATE by number, and the functions `equations` and `event`. */
+/* SIZE and FIXED by reference, START, STATE and RATE by number, and the model's functions. */
 #include "model.h"
 
 static int live;
@@ -47,6 +47,7 @@ static int derive(Model *m, const unsigned *unknowns, size_t rows, const unsigne
     FAIL_IF(equations(moved.v, m->time));
     for (size_t i = 0; i < rows; i++)
         for (int k = 0; k < SIZE[unknowns[i]]; k++) *result++ = DERIVATIVE_FACTOR * cimag(moved.v[unknowns[i] + k]) / 1e-60;
+    after_derivative(m->v);
     return 0;
 }
 
@@ -88,7 +89,7 @@ BOTH(SetTime, (Model *m, double time), m->time = time; return 0)
 BOTH(GetContinuousStates, (Model *m, double *x), return get_states(m, x))
 BOTH(SetContinuousStates, (Model *m, double *x), return set_states(m, x))
 BOTH(GetEventIndicators, (Model *m, double *z), *z = indicator(m->v); return 0)
-int fmi2SetupExperiment(Model *m, int a, double b, double start) { m->time = start; return 0; }
+int fmi2SetupExperiment(Model *m, int a, double b, double start) { m->time = start; on_setup(m->v); return 0; }
 int fmi2EnterInitializationMode(Model *m) { return 0; }
 int fmi3EnterInitializationMode(Model *m, bool a, double b, double start) { m->time = start; return 0; }
 int fmi2NewDiscreteStates(Model *m) { event(m->v); return 0; }

@@ -41,8 +41,10 @@ def ode_fmu(
     indicator=None,
     event="",
     derivative_factor=1,
+    after_derivative="",
+    on_setup="",
 ):
-    """`equations`, `initial` and `event` are C, where the rate of `x` is `der_x` and a list is an array.
+    """`equations`, `initial`, `event` and the like are C, where the rate of `x` is `der_x` and a list is an array.
 
     States are outputs too. `attributes` adds to a variable's XML, and `dependencies` declares those of an unknown.
     """
@@ -76,6 +78,8 @@ def ode_fmu(
         f"static void initial(Number *v_) {{ {initial} }}",
         f"static double indicator(Number *v_) {{ return R({indicator or 1}); }}",
         f"static void event(Number *v_) {{ {event} }}",
+        f"static void after_derivative(Number *v_) {{ {after_derivative} }}",
+        f"static void on_setup(Number *v_) {{ {on_setup} }}",
         *(f"#undef {name}" for name in variables),
     ]
     build = path.with_suffix(".build")

@@ -187,7 +187,7 @@ static int differentiate(Probe *p, Partials *d, double *values, double *matrix) 
         TRY(finite_values(matrix, d->rows * d->columns, "partial derivatives"));
         d->sparse = d->sparse && within_pattern(d, matrix);
     }
-    if (d->exact) return OK;
+    /* Even after exact derivatives: Dymola's leave an input a little displaced, further at each call. */
     if (d->columns > p->g->states) TRY(set_inputs(p, p->sent));
     return place(p->g, p->g->now.time, p->g->x);
 }

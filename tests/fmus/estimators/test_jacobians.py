@@ -86,6 +86,13 @@ def test_wrong_directional_derivatives_give_way_to_finite_differences(tmp_path):
     assert "directional derivative of der(s0) by s0 is wrong" in partials.warnings[0]
 
 
+def test_directional_derivatives_that_leave_an_input_displaced_do_not_change_the_motion(tmp_path):
+    path = ode_fmu(tmp_path / "a.fmu", "der_x = u;", {"x": 0.0}, {"u": 0.0}, after_derivative="u -= 2e-5;")
+    (probe, partials), point = checked(path), np.array([0, 3.0])
+    probe.propagate(partials, 0, 1, 10, point, {})
+    assert point[0] == pytest.approx(3, abs=1e-12)
+
+
 def test_at_the_edge_of_the_models_domain_a_difference_is_one_sided(tmp_path):
     equations = "FAIL_IF(R(x) < 0); der_x = 1 - 3 * x;"
     probe, partials = checked(ode_fmu(tmp_path / "a.fmu", equations, {"x": 0.0}, capabilities=NO_DERIVATIVES))

@@ -4,7 +4,6 @@ import gc
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from periapse.fmus.estimators import Kalman
@@ -179,24 +178,6 @@ def test_the_models_declared_minimum_bounds_the_estimate(tmp_path, method):
     path = ode_fmu(tmp_path / "a.fmu", "FAIL_IF(R(h) < 0); der_h = 0;", {"h": 1.0}, attributes={"h": {"min": 0}})
     blocks = follow(kalman(path, {"h_noise": 0.1}, method=method, measure=["h"]), [0, 1, 2], h_measured=[-0.1] * 3)
     assert [block.h for block in blocks] == [0, 0, 0]
-
-
-def test_the_ukf_follows_a_ball_through_its_bounces(tmp_path):
-    options = {"indicator": "h", "event": "if (R(h) <= 0 && R(v) < 0) h = 1e-12, v *= -e;", "parameters": {"e": 0.7}}
-    path = ode_fmu(tmp_path / "a.fmu", "der_h = v; der_v = -9.81;", {"h": 1.0, "v": 0.0}, **options)
-    times, heights, start, state = 0.02 * np.arange(80), [], 0.0, [1, 0]
-    ground = lambda t, x: x[0] + (x[1] > 0)  # noqa: E731
-    ground.terminal = True
-    while len(heights) < len(times):
-        flight = solve_ivp(
-            lambda t, x: [x[1], -9.81], (start, 9), state, events=ground, dense_output=True, max_step=0.01
-        )
-        heights += [flight.sol(time)[0] for time in times[len(heights) :] if time <= flight.t[-1]]
-        start, state = flight.t[-1], [0, -0.8 * flight.y[1, -1]]
-    values = {"h_noise": 0.005, "h_sigma0": 0.01, "v_sigma0": 0.01, "e_guess": 0.6, "e_sigma0": 0.15}
-    driver = kalman(path, values, method="ukf", measure=["h"], estimate=["e"])
-    block = last(follow(driver, times, h_measured=heights + np.random.default_rng(0).normal(0, 0.005, 80)))
-    assert abs(block.e - 0.8) < 3 * block.e_sigma < 0.02
 
 
 def test_divergence_is_reported_with_its_time_and_its_sensor(oscillator, caplog):

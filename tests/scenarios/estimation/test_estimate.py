@@ -187,3 +187,21 @@ def test_a_gate_leaves_out_outliers(tmp_path, oscillator):
     result = found(oscillator, data, {"x": {"noise": 0.01, "gate": 25}})
     assert_recovered(result.record, SPRING)
     assert result["estimate.x_used"].tolist() == (~wild).tolist()
+
+
+def test_where_the_states_jump_at_events_it_turns_to_the_ukf(tmp_path):
+    options = {"indicator": "h", "event": "if (R(h) <= 0 && R(v) < 0) h = 1e-12, v *= -e;", "parameters": {"e": 0.7}}
+    fmu = ode_fmu(tmp_path / "a.fmu", "der_h = v; der_v = -9.81;", {"h": 1.0, "v": 0.0}, **options)
+    times, fall = 0.02 * np.arange(80), np.sqrt(2 / 9.81)
+    since = [times + fall, times - fall, times - 2.6 * fall]
+    arcs = [9.81 * t * (0.8**bounces * fall - t / 2) for bounces, t in enumerate(since)]
+    data = write_csv(tmp_path / "h.csv", {"time": times, "h": noisy(np.max(arcs, axis=0), 0.005)})
+    result = found(fmu, data, {"h": 0.005}, {"e": {"guess": 0.6, "sigma": 0.15}})
+    assert result.record["method"] == "ukf"
+    assert_recovered(result.record, {"e": 0.8})
+
+
+@both_kinds
+def test_an_fmu_that_resets_its_parameters_when_its_experiment_is_set_up_still_takes_them(tmp_path, method):
+    fmu = ode_fmu(tmp_path / "a.fmu", **OSCILLATOR, on_setup="k = 1;")
+    assert_recovered(found(fmu, ringdown(tmp_path / "x.csv", 100), method=method).record, SPRING)
