@@ -10,8 +10,10 @@ from pathlib import Path
 
 from ..build.products import FmuProduct
 from ..errors import InputError, Place, SimulationError
+from ..fmi.binary import Binary
 from ..master.execution import Execution
-from ..master.instances import Manner
+from ..master.instances import Manner, binaries
+from ..master.parts import Part
 from ..master.plan import Plan, start_values
 from ..master.values import Assignment, assignments
 from ..results.columns import Memory, Sink
@@ -32,6 +34,7 @@ class Performer:
     def __init__(self, store: Path) -> None:
         self._unpacker = Unpacker(store)
         self._plans: dict[str, Plan] = {}
+        self._binaries: dict[str, dict[Part, Binary]] = {}
         self._read_back: set[str] = set()
         self.stepping_seconds = 0.0
         """Of the last run."""
@@ -40,8 +43,10 @@ class Performer:
         if pack.key not in self._plans:
             if len(self._plans) >= _MOST_PLANS:
                 self._plans.clear()
+                self._binaries.clear()
                 self._read_back.clear()
-            self._plans[pack.key] = self._unpacker.plan(pack)
+            plan = self._unpacker.plan(pack)
+            self._plans[pack.key], self._binaries[pack.key] = plan, binaries(plan.initial, _MANNER)
         return self._plans[pack.key]
 
     def perform(self, job: Job, pack: Pack, terms: Terms, pause: Callable[[], None]) -> Outcome:
@@ -65,7 +70,7 @@ class Performer:
         digest = Digest(*sinks)
         execution = Execution(tracer.plan if tracer else plan, job.seed, digest, _MANNER, changes)
         try:
-            execution.initialize()
+            execution.initialize(self._binaries[job.pack])
             if job.pack not in self._read_back:
                 self._read_back.add(job.pack)
                 with execution.blaming():

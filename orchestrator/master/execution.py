@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
 from ...fmus.runtime.driver import explain
 from ...fmus.runtime.library import FmuError, take_warnings
 from ..errors import PeriapseError, SimulationError
+from ..fmi.binary import Binary
 from ..fmi.instance import Setup
 from ..results.columns import Sink
 from . import event_groups
@@ -88,9 +89,10 @@ class Execution:
             message = f"{part.name if part else 'The system'} failed {when}: {reason.rstrip('.')}."
             raise SimulationError(message, part and part.name, now) from error
 
-    def initialize(self) -> None:
+    def initialize(self, made: Mapping[Part, Binary] | None = None) -> None:
+        """`made` is what `binaries` gives for the plan, for a caller that keeps it over many short runs."""
         plan, machine = self.plan, self.machine
-        made = binaries(plan.initial, self.manner)
+        made = binaries(plan.initial, self.manner) if made is None else made
         start, stop = machine.start, float(machine.experiment.stop)
         take_warnings()
         with self.blaming():
