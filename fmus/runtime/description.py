@@ -142,7 +142,11 @@ class Description:
     @property
     def discrete_states(self) -> list[str]:
         """The variables that may remember something beside the continuous states."""
-        return [v.name for v in self.variables if v.variability == "discrete" and v.causality in ("local", "output")]
+        return [
+            v.name
+            for v in self.variables
+            if v.type == "Clock" or (v.variability == "discrete" and v.causality in ("local", "output"))
+        ]
 
     @property
     def from_openmodelica(self) -> bool:

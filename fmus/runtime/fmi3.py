@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 from collections.abc import Sequence
-from ctypes import c_char_p, c_double, c_size_t, c_void_p
+from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
 from typing import Any, ClassVar
 
 from .description import CO_SIMULATION, Variable
 from .fmu import Fmu, references
 from .library import native
 
+NOT_YET_KNOWN, UNCHANGED, CHANGED = range(3)
+"""What an FMU says of a clock's interval."""
+_ONE = c_size_t(1)
 _INTEGERS = {
     f"{sign}Int{bits}": getattr(ctypes, f"c_{sign.lower()}int{bits}") for sign in ("", "U") for bits in (8, 16, 32, 64)
 }
@@ -60,6 +64,32 @@ class Fmi3(Fmu):
             c_double(stop or 0),
         )
         self.call("EnterInitializationMode", *limits)
+
+    def update_discrete_states(self) -> tuple[bool, bool, float]:
+        """Whether it needs another update, whether it asks to terminate, and the time of its next event."""
+        again, stop, _, _, has_next = flags = [c_bool() for _ in range(5)]
+        time = c_double()
+        self.call("UpdateDiscreteStates", *map(byref, flags), byref(time))
+        return again.value, stop.value, time.value if has_next else math.inf
+
+    def activate(self, clocks: Sequence[int]) -> None:
+        self.call("SetClock", references(clocks), c_size_t(len(clocks)), (c_bool * len(clocks))(*[True] * len(clocks)))
+
+    def is_active(self, clock: int) -> bool:
+        self.call("GetClock", references([clock]), _ONE, byref(active := c_bool()))
+        return active.value
+
+    def interval(self, clock: int) -> tuple[float, int]:
+        seconds, qualifier = c_double(), c_int()
+        self.call("GetIntervalDecimal", references([clock]), _ONE, byref(seconds), byref(qualifier))
+        return seconds.value, qualifier.value
+
+    def set_interval(self, clock: int, seconds: float) -> None:
+        self.call("SetIntervalDecimal", references([clock]), _ONE, byref(c_double(seconds)))
+
+    def shift(self, clock: int) -> float:
+        self.call("GetShiftDecimal", references([clock]), _ONE, byref(seconds := c_double()))
+        return seconds.value
 
     def get(self, variable: Variable) -> list[Any]:
         if variable.type != "Binary":

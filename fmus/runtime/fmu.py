@@ -25,6 +25,10 @@ def _load(path: Path) -> ctypes.CDLL:
     try:
         return ctypes.CDLL(str(path))
     except OSError as error:
+        missing, _, cause = str(error).partition(": ")
+        if missing != str(path) and cause.startswith("cannot open shared object file"):
+            remedy = "Install that, or export the FMU with it inside"
+            raise FmuError(f"its library needs {missing}, which this machine lacks. {remedy}") from None
         raise FmuError(f"its library cannot be loaded: {str(error).replace(str(path), path.name)}") from None
 
 

@@ -29,8 +29,9 @@ def native() -> ctypes.CDLL:
     library.periapse_open.restype = c_void_p
     library.periapse_open.argtypes = [c_void_p, c_size_t, c_void_p, *[c_double] * 3, c_int, c_char_p, c_void_p]
     library.periapse_advance.argtypes = [c_void_p, c_double, c_double, c_int]
+    library.periapse_advance_to_event.argtypes = [c_void_p, c_double, c_double]
     library.periapse_move.argtypes = [c_void_p, c_double, c_void_p]
-    for name in ("periapse_close", "periapse_settle", "periapse_enter_event_mode"):
+    for name in ("periapse_close", "periapse_settle", "periapse_enter_event_mode", "periapse_in_event_mode"):
         getattr(library, name).argtypes = [c_void_p]
     return library
 

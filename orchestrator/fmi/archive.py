@@ -71,6 +71,11 @@ class Archive:
                 f"binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
             )
 
+    def misnamed_library(self, interface: str) -> str | None:
+        """The file that stands in for one named after its modelIdentifier."""
+        identifier, found = self.description.interfaces[interface].identifier, self._binaries()
+        return _misnamed(found).name if found and all(file.stem != identifier for file in found) else None
+
     def library(self, interface: str) -> Path:
         """Its shared library for this platform, compiled from its sources where it has none."""
         identifier = self.description.interfaces[interface].identifier

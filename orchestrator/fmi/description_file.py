@@ -27,6 +27,10 @@ _NEW_TYPES = {"Float32", "Float64", "Boolean", "String", "Binary", "Enumeration"
     f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)
 }
 _PARAMETERS = ("parameter", "calculatedParameter", "structuralParameter")
+_SECTIONS = {
+    *("ModelExchange", "CoSimulation", "ScheduledExecution", "Implementation", "UnitDefinitions", "TypeDefinitions"),
+    *("LogCategories", "DefaultExperiment", "VendorAnnotations", "Annotations", "ModelVariables", "ModelStructure"),
+}
 _EXPERIMENT = {"start": "startTime", "stop": "stopTime", "step": "stepSize", "tolerance": "tolerance"}
 
 
@@ -86,6 +90,7 @@ class _Reader:
 
     def description(self) -> Description:
         root = self.root
+        self.warnings += [f"FMI has no element <{e.tag}>, so that is ignored" for e in root if e.tag not in _SECTIONS]
         for element in self.each("UnitDefinitions/Unit"):
             if (base := element.find("BaseUnit")) is not None:
                 powers = tuple(float(base.get(key, 0)) for key in ("kg", "m", "s", "A", "K", "mol", "cd"))

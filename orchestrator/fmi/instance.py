@@ -65,6 +65,8 @@ class Setup:
     tolerance: float | None = None
     rollback: bool = False
     """Whether it may be taken back to an earlier time."""
+    grouped: bool = False
+    """Whether it goes through its events together with others."""
 
 
 @dataclass

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE
 from ..build.products import BlockProduct, FmuProduct, TableProduct
+from ..fmi import sharing
 from ..fmi.binary import Binary
-from ..fmi.cosimulation import CoSimulation
 from ..fmi.direct import DirectBlock
 from ..fmi.instance import Bus, Instance, Setup, Wires
-from ..fmi.model_exchange import ModelExchange
+from ..fmi.kinds import instance_of
 from ..fmi.table import TablePlayer
 from .parts import Part
 
@@ -30,26 +29,44 @@ def binary_of(part: Part) -> Binary:
     assert not isinstance(product, TableProduct) and interface is not None
     archive = product.archive
     description = archive.description
-    if interface == CO_SIMULATION and description.interfaces[interface].event_mode:
-        plain = replace(description.interfaces[interface], event_mode=False)
-        description = replace(description, interfaces={interface: plain})
+    if description.interfaces[interface].event_mode != part.event_mode:
+        used = replace(description.interfaces[interface], event_mode=part.event_mode)
+        description = replace(description, interfaces=description.interfaces | {interface: used})
     solver = product.solver if isinstance(product, FmuProduct) else "auto"
     return Binary(archive.folder, archive.library(interface), description, interface, solver)
 
 
 def binaries(parts: list[Part], manner: Manner) -> dict[Part, Binary]:
     """Those of the components that run through their FMUs."""
-    through = [p for p in parts if isinstance(p.product, FmuProduct) or (manner.through_fmi and not p.is_table)]
-    shared = {(part.product, part.interface): part for part in through}
+    exported = manner.through_fmi or manner.isolate
+    through = [
+        part
+        for part in parts
+        if not part.is_table and (isinstance(part.product, FmuProduct) or exported or part.component.isolate)
+    ]
+    shared = {(part.product, part.interface, part.event_mode): part for part in through}
     made = {key: binary_of(part) for key, part in shared.items()}
-    return {part: made[part.product, part.interface] for part in through}
+    return {part: made[part.product, part.interface, part.event_mode] for part in through}
 
 
-def instantiate(part: Part, binary: Binary | None, setup: Setup, bus: Bus, wires: Wires) -> Instance:
+def instantiate(
+    part: Part, binary: Binary | None, setup: Setup, bus: Bus, wires: Wires, isolate: bool = False
+) -> Instance:
     product = part.product
     if isinstance(product, TableProduct):
         return TablePlayer(setup, bus, wires, product.tracks)
     if binary is None:
         assert isinstance(product, BlockProduct)
         return DirectBlock(setup, bus, wires, product.driver())
-    return (ModelExchange if binary.interface == MODEL_EXCHANGE else CoSimulation)(setup, bus, wires, binary)
+    setup, reason = replace(setup, grouped=True) if part.in_event_group else setup, None
+    if not (isolate or part.component.isolate):
+        if not sharing.has_conditions(binary):
+            return instance_of(setup, bus, wires, binary)
+        with sharing.admission:
+            if (reason := sharing.conflict(binary)) is None:
+                sharing.reserve(binary)
+                sharing.admit(instance := instance_of(setup, bus, wires, binary))
+                return instance
+    from ..fmi.isolated import Isolated
+
+    return Isolated(setup, bus, wires, binary, part.component.timeout, reason)

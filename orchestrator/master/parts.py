@@ -30,6 +30,13 @@ class Part:
             self.interface = self.product.archive.interface(component.interface)
         elif component.interface not in (None, CO_SIMULATION):
             raise InputError("a Block has only the co-simulation interface.")
+        self.in_event_loop = self.in_event_group = False
+        self.has_clocks = any(variable.type == "Clock" for variable in self.description.variables)
+        self._wants_event_mode = product.event_mode if isinstance(product, FmuProduct) else False
+        if not isinstance(self._wants_event_mode, bool | None):
+            raise InputError("build.event_mode must be true or false.")
+        if self._wants_event_mode and not self.offers_event_mode:
+            raise InputError(f"{component.source} has no event mode, which FMI 3 brought. Remove build.event_mode.")
         self.signals = [
             Signal(self, name, variable, element, variable.unit, variable.previous)
             for variable in self.description.variables
@@ -51,6 +58,18 @@ class Part:
     @property
     def fixed_step(self) -> bool:
         return self.interface is not None and not self.description.interfaces[self.interface].variable_step
+
+    @property
+    def offers_event_mode(self) -> bool:
+        """FMI 3's, unless `build.event_mode` forbids it."""
+        if self.description.version < 3 or self.interface is None or self._wants_event_mode is False:
+            return False
+        return self.interface != CO_SIMULATION or self.description.interfaces[CO_SIMULATION].event_mode
+
+    @property
+    def event_mode(self) -> bool:
+        """Whether it is used. An FMU that needs none handles its events itself, and keeps the compiled path."""
+        return bool(self._wants_event_mode or self.has_clocks or self.in_event_loop) and self.offers_event_mode
 
     @cached_property
     def start_values(self) -> dict[str, Variable]:
@@ -184,7 +203,13 @@ def _warn(part: Part, problems: Problems) -> None:
     place = part.component.source.place
     for note in part.product.notes:
         problems.add(f"{part.name}: {note}", place, "warning")
-    for warning in part.description.warnings:
+    warnings = list(part.description.warnings)
+    if isinstance(part.product, FmuProduct) and part.interface:
+        if library := part.product.archive.misnamed_library(part.interface):
+            warnings.append(f"its library, {library}, is not named after its modelIdentifier")
+        if part.has_clocks and not part.event_mode:
+            warnings.append("it has clocks but runs without event mode, so they and their variables are never read")
+    for warning in warnings:
         problems.add(f"{part.name}: {warning}. It runs all the same.", place, "warning")
     if part.component.source.kind == "fmu" and any("STATESET" in state for state in part.description.states):
         message = (

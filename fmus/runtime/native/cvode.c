@@ -9,6 +9,9 @@
 #include "native.h"
 
 enum { CV_BDF = 2, CV_ONE_STEP = 2 };
+/* Dormand and Prince go on with a result of higher order than the one whose error they test, and CVODE does not. It
+   gets this share of the tolerance, so that a run's error does not jump when the method changes. */
+static const double TOLERANCE_SHARE = 1e-2, LEAST_TOLERANCE = 1e-13;
 
 /* Each function that we call: its result, its name and its arguments. */
 #define FUNCTIONS(F) \
@@ -17,6 +20,7 @@ enum { CV_BDF = 2, CV_ONE_STEP = 2 };
     F(int, SUNContext_Free, void **) \
     F(void *, N_VMake_Serial, int64_t, double *, void *) \
     F(double *, N_VGetArrayPointer, void *) \
+    F(void, N_VScale, double, void *, void *) \
     F(void, N_VDestroy, void *) \
     F(void *, SUNDenseMatrix, int64_t, int64_t, void *) \
     F(void, SUNMatDestroy, void *) \
@@ -89,11 +93,14 @@ bool cvode_open(Integrator *g) {
     c->x = c->N_VMake_Serial(n, g->x, c->context);
     c->trial = c->N_VMake_Serial(n, g->trial, c->context);
     c->absolute = c->N_VMake_Serial(n, g->absolute, c->context);
+    /* CVODE copies the absolute tolerances, so `trial` can hold them until then. */
+    double share = fmin(1, fmax(TOLERANCE_SHARE, LEAST_TOLERANCE / g->tolerance));
+    c->N_VScale(share, c->absolute, c->trial);
     c->matrix = c->SUNDenseMatrix(n, n, c->context);
     c->solver = c->SUNLinSol_Dense(c->x, c->matrix, c->context);
     c->memory = c->CVodeCreate(CV_BDF, c->context);
     if (c->CVodeInit(c->memory, right_hand_side, g->now.time, c->x) || c->CVodeSetUserData(c->memory, g) ||
-        c->CVodeSVtolerances(c->memory, g->tolerance, c->absolute) || c->CVodeSetMaxHnilWarns(c->memory, -1) ||
+        c->CVodeSVtolerances(c->memory, share * g->tolerance, c->trial) || c->CVodeSetMaxHnilWarns(c->memory, -1) ||
         c->CVodeSetLinearSolver(c->memory, c->solver, c->matrix))
         cvode_close(g);
     return g->cvode != NULL;

@@ -97,9 +97,9 @@ static int step(Integrator *g, double end, bool restart, bool *event) {
     return complete_step(g, event);
 }
 
-/* Has the signature of fmi2DoStep, but takes the end time, which is then exact. DISCARD means a request to terminate.
-   Nothing but `now` and the states carries over between calls, so a run that is restored goes on to the bit. */
-int periapse_advance(Integrator *g, double from, double to, int unused) {
+/* DISCARD means a request to terminate. Nothing but `now` and the states carries over between calls, so a run that
+   is restored goes on to the bit. */
+static int advance(Integrator *g, double from, double to, bool only_to_event) {
     if (periapse_settle(g) > WARNING) return ERROR;
     double window = EVENT_WINDOW * (to - from) + 8 * DBL_EPSILON * fabs(to);
     bool restart = true;
@@ -123,7 +123,9 @@ int periapse_advance(Integrator *g, double from, double to, int unused) {
         int changed = g->couple ? g->couple(DETECT_EVENT) : 0;
         if (changed < 0) return ERROR;
         if ((restart = event || changed || (timed && g->now.time >= end))) {
-            if (periapse_enter_event_mode(g) > WARNING || periapse_settle(g) > WARNING) return ERROR;
+            if (periapse_enter_event_mode(g) > WARNING) return ERROR;
+            if (only_to_event) return OK;
+            if (periapse_settle(g) > WARNING) return ERROR;
             events++;
         }
     }
@@ -131,6 +133,14 @@ int periapse_advance(Integrator *g, double from, double to, int unused) {
     /* OpenModelica's outputs are stale after its derivatives are read, until something is set. */
     return place(g, g->now.time, g->x) > WARNING ? ERROR : OK;
 }
+
+/* Has the signature of fmi2DoStep, but takes the end time, which is then exact. */
+int periapse_advance(Integrator *g, double from, double to, int unused) { return advance(g, from, to, false); }
+
+/* Stops at the first event, in event mode, for a caller that has clocks to look after. */
+int periapse_advance_to_event(Integrator *g, double from, double to) { return advance(g, from, to, true); }
+
+int periapse_in_event_mode(const Integrator *g) { return g->now.in_event_mode; }
 
 /* Move to other states. The time may only go back where the members allow it. */
 int periapse_move(Integrator *g, double time, const double *x) {

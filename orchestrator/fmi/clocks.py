@@ -1,0 +1,83 @@
+"""When an FMU's time-based clocks tick. FMI 3.0, section 2.2.8."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from fractions import Fraction
+
+from ...fmus.runtime.description import Variable
+from ...fmus.runtime.exact import exact
+from ...fmus.runtime.fmi3 import CHANGED, NOT_YET_KNOWN, Fmi3
+from ...fmus.runtime.library import FmuError
+
+PERIODIC = ("constant", "fixed", "tunable")
+
+
+def is_time_based(variable: Variable) -> bool:
+    return variable.type == "Clock" and variable.causality == "input" and variable.interval not in (None, "triggered")
+
+
+class Timetable:
+    """Times add up as fractions, so a clock of 0.1 s meets a step of 0.1 s for ever."""
+
+    def __init__(self, fmu: Fmi3) -> None:
+        self.fmu = fmu
+        self.clocks = {v.reference: v for v in fmu.description.variables if is_time_based(v)}
+        self.next: dict[int, Fraction] = {}
+        self.periods: dict[int, Fraction] = {}
+
+    def start(self, time: float) -> None:
+        """At the end of initialization mode."""
+        for number, clock in self.clocks.items():
+            if clock.interval not in PERIODIC:
+                self._count_down(number, time)
+                continue
+            period, shift = clock.period, clock.shift
+            if period is None:
+                period, shift = self.fmu.interval(number)[0], self.fmu.shift(number)
+            elif clock.interval != "constant":
+                self.fmu.set_interval(number, period)
+            self.periods[number] = self._span(number, period, positive=True)
+            self.next[number] = exact(time) + self._span(number, shift)
+
+    def _span(self, number: int, seconds: float, positive: bool = False) -> Fraction:
+        if not math.isfinite(seconds) or seconds < 0 or (positive and not seconds):
+            raise FmuError(f"its clock {self.clocks[number].name} has the interval or shift {seconds:g} s")
+        return exact(seconds)
+
+    def _count_down(self, number: int, time: float) -> None:
+        interval, qualifier = self.fmu.interval(number)
+        if qualifier == NOT_YET_KNOWN:
+            self.next.pop(number, None)
+        elif qualifier == CHANGED or self.clocks[number].interval == "changing":
+            self.next[number] = exact(time) + self._span(number, interval)
+
+    @property
+    def upcoming(self) -> float:
+        return float(min(self.next.values(), default=math.inf))
+
+    def take_due(self, limit: float) -> list[int]:
+        """A periodic clock ticks once in an event, even where a step that cannot be split has passed several."""
+        due = [number for number, time in self.next.items() if float(time) <= limit]
+        for number in due:
+            time = self.next.pop(number)
+            if period := self.periods.get(number):
+                self.next[number] = time + period * max(1, (Fraction(limit) - time) // period + 1)
+        return due
+
+    def revise(self, time: float, ticked: Collection[int]) -> None:
+        """After each update of the discrete states."""
+        for number, clock in self.clocks.items():
+            if clock.interval == "countdown" or (clock.interval == "changing" and number in ticked):
+                self._count_down(number, time)
+            elif clock.interval == "tunable" and clock.period is None:
+                interval, qualifier = self.fmu.interval(number)
+                if qualifier == CHANGED and (period := self._span(number, interval, True)) != self.periods[number]:
+                    self.periods[number], self.next[number] = period, exact(time) + period
+
+    def state(self) -> list[dict[int, str]]:
+        return [{number: str(time) for number, time in times.items()} for times in (self.next, self.periods)]
+
+    def return_to(self, state: list[dict[int, str]]) -> None:
+        self.next, self.periods = ({number: Fraction(time) for number, time in times.items()} for times in state)

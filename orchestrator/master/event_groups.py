@@ -1,0 +1,238 @@
+"""Connected FMUs in FMI 3's event mode. They stop at each other's events, and pass ticks and values within them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE
+from ..errors import Problems
+from ..fmi.clocks import is_time_based
+from ..fmi.event_steps import EventSteps, Member
+from ..fmi.model_exchange import saves_state
+from . import order
+from .algorithms.base import among
+from .clock import ANY
+from .links import Link
+from .loops import Loop, LoopError, Vector
+from .operations import Call, Ending, Step
+from .parts import Part
+
+if TYPE_CHECKING:
+    from .machine import Machine
+    from .program import Program
+
+_EXPLICIT = ("jacobi", "gauss-seidel")
+"""The other algorithms take steps apart themselves."""
+
+
+def _carries_ticks(link: Link) -> bool:
+    return link.source.variable.type == link.target.variable.type == "Clock"
+
+
+def _groups(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+    members = [part for part in parts if part.event_mode]
+    inside = [link for link in among(members, links) if link.source.part.step == link.target.part.step]
+    pairs = [(link.source.part, link.target.part) for link in inside]
+    found = order.groups(members, [*pairs, *(pair[::-1] for pair in pairs)])
+    return [(group, own) for group in found if (own := among(group, inside))]
+
+
+def _loop_links(links: Sequence[Link]) -> list[Link]:
+    looped = (link for loop in order.algebraic_loops(links) for link in loop)
+    return [link for link in looped if link.target.variable.kind == "real" and not link.of_time]
+
+
+def _overtaken(group: Sequence[Part]) -> list[Part]:
+    """Those that have moved already when a later member finds an event that nobody foresaw."""
+    sudden = [
+        index
+        for index, part in enumerate(group)
+        if part.interface == MODEL_EXCHANGE or part.description.interfaces[CO_SIMULATION].early_return
+    ]
+    return list(group[: max(sudden, default=0)])
+
+
+def _can_return(part: Part) -> bool:
+    return saves_state(part.description, part.interface or "", serialized=False)
+
+
+def prepare(parts: Sequence[Part], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
+    """Switches event mode on where a loop needs it. Returns the links on which that leaves no lag.
+
+    `parts` are the continuous components, in the order of the data.
+    """
+    able = [part for part in parts if part.offers_event_mode and part.interface == CO_SIMULATION]
+    inside, resolved = set(), []
+    if algorithm in _EXPLICIT and (able or any(part.event_mode for part in parts)):
+        declared = [link for link in among(able, links) if link.source.variable.dependencies is not None]
+        for loop in order.algebraic_loops(declared):
+            if len({link.target.part.step for link in loop}) == 1:
+                for link in loop:
+                    link.target.part.in_event_loop = True
+        for group, own in _groups(parts, links):
+            inside.update(own)
+            resolved += own if _loop_links(own) else [link for link in own if link.source.variable.clocks]
+            resolved += filter(_carries_ticks, own)
+            _place(group, problems)
+    for link in links:
+        if reason := _refusal(link, link in inside, algorithm):
+            problems.add(f"{link.target} cannot take {link.source}: {reason}.", link.connection.place)
+    for part in parts if algorithm == "joint" else ():
+        if part.event_mode and part.interface == MODEL_EXCHANGE:
+            problems.add(
+                f'"joint" does not tick clocks, and {part.name} uses event mode for them. Use "jacobi" or '
+                '"gauss-seidel", or write interface = "co-simulation".',
+                part.component.place,
+            )
+    return resolved
+
+
+def _place(group: Sequence[Part], problems: Problems) -> None:
+    for part in group:
+        part.in_event_group = True
+    for part in _overtaken(group):
+        if not _can_return(part):
+            problems.add(
+                f"{part.name} cannot save its state, so it hears up to one step late of a sudden event in a component "
+                "that steps after it.",
+                part.component.place,
+                "warning",
+            )
+
+
+def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
+    for end in (link.source, link.target):
+        if (end.variable.type == "Clock" or end.variable.clocks) and not end.part.event_mode:
+            return f"{end} is clocked, which needs event mode, and {end.part.name} runs without"
+    if link.target.variable.type == "Clock" and is_time_based(link.target.variable):
+        return "that clock keeps its own time. Only a triggered clock takes a connection"
+    if not _carries_ticks(link) or grouped:
+        return None
+    if algorithm not in _EXPLICIT:
+        return f'"{algorithm}" does not carry ticks between clocks. Use "jacobi" or "gauss-seidel"'
+    return "a tick passes at once, between continuous components of one step. Give them one, and no delay"
+
+
+class _Named:
+    """A member whose calls are timed, and that is blamed if one fails."""
+
+    def __init__(self, machine: Machine, part: Part) -> None:
+        self.machine, self.part = machine, part
+
+    def __getattr__(self, name: str) -> Any:
+        def call(*arguments: Any) -> Any:
+            began = perf_counter()
+            with self.machine.calling(self.part) as instance:
+                result = getattr(instance, name)(*arguments)
+            self.machine.steps[self.part].spent += perf_counter() - began
+            return result
+
+        return call
+
+
+class EventGroup:
+    """It keeps nothing from one step to the next, so a checkpoint needs only its members."""
+
+    def __init__(self, machine: Machine, parts: list[Part], links: list[Link]) -> None:
+        self.machine, self.parts, self.links = machine, parts, links
+        self.members = {part: cast(Member, _Named(machine, part)) for part in parts}
+        self.looped = _loop_links(links)
+        ticks = [link for link in links if _carries_ticks(link)]
+        plain = [link for link in links if link not in {*ticks, *self.looped}]
+        self.ticks = {part: [link for link in ticks if link.target.part is part] for part in parts}
+        self.intakes = {
+            part: machine.intake(ANY, [link for link in plain if link.target.part is part]) for part in parts
+        }
+        self.tick_slots, self.plain_slots, self.loop_slots = (
+            [machine.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
+        )
+        self.active: dict[Part, frozenset[int]] = {}
+        returning = [parts.index(part) for part in _overtaken(parts) if _can_return(part)]
+        self.steps = EventSteps(list(self.members.values()), self._exchange, returning)
+
+    def _inputs(self, slots: list[int]) -> Any:
+        bus = self.machine.bus
+        return bus.values[slots].tobytes(), [bus.objects[slot] for slot in slots]
+
+    def _sweep(self, time: float) -> None:
+        for part, member in self.members.items():
+            for operation in self.intakes[part]:
+                operation.perform(time)
+            ticks = [
+                link.target.variable.reference
+                for link in self.ticks[part]
+                if link.source.variable.reference in self.active.get(link.source.part, ())
+            ]
+            self.active[part] = member.react(ticks)
+            self.machine.apply_faults([part], time)
+
+    def _solve(self, time: float) -> None:
+        values, feeds = self.machine.bus.values, [self.machine.routing.feeds[link] for link in self.looped]
+        factors, offsets = np.array([[link.factor, link.offset] for link in self.looped]).T
+
+        def respond(inputs: Vector) -> Vector:
+            values[self.loop_slots] = inputs
+            self._sweep(time)
+            return values[feeds] * factors + offsets
+
+        Loop(self.looped, self.machine.instances, respond).solve(values[self.loop_slots])
+
+    def _exchange(self, time: float) -> bool:
+        """One instant of super-dense time."""
+        self.active = {}
+        first, loop = self._inputs(self.plain_slots), self.machine.bus.values[self.loop_slots]
+        for _ in range(len(self.links) + 3):
+            before = self._inputs(self.plain_slots), dict(self.active)
+            (self._solve if self.looped else self._sweep)(time)
+            if before == (self._inputs(self.plain_slots), self.active):
+                moved = not np.allclose(loop, self.machine.bus.values[self.loop_slots], rtol=1e-9, atol=1e-12)
+                return moved or first != before[0] or any(self.active.values())
+        raise LoopError(self.links, "keeps switching")
+
+    def launch(self) -> Ending | None:
+        self.steps.settle(self.machine.start)
+        return self._ending(self.machine.start) if self.steps.terminated else None
+
+    def _ending(self, time: float) -> Ending:
+        asking = next(part for part, seen in zip(self.parts, self.steps.outlooks, strict=True) if seen.terminated)
+        return Ending(time, asking, tuple(self.parts))
+
+    def __call__(self, time: float) -> Ending | None:
+        machine = self.machine
+        steps = [machine.steps[part] for part in self.parts]
+        # An event that sets one member splits its step, and so those of all.
+        if not any(machine.clock.due[step.gate] for step in steps):
+            return None
+        # The bus says that a clock ticked in the last step, and that tick was delivered then.
+        machine.bus.values[self.tick_slots] = 0
+        begin = float(steps[0].reached[0])
+        ended = self.steps.step(begin, time, steps[0].size or time - begin, final_event=bool(self.looped))
+        for step in steps:
+            with machine.calling(step.part) as instance:
+                instance.pull()
+                step.arrived(time, None)
+        machine.apply_faults(self.parts, time)
+        return None if ended is None else self._ending(ended)
+
+
+def groups_of(machine: Machine) -> list[EventGroup]:
+    grouped = [part for part in machine.plan.continuous if part.in_event_group]
+    return [EventGroup(machine, *each) for each in _groups(grouped, machine.plan.links)] if grouped else []
+
+
+def arrange(program: Program, groups: Sequence[EventGroup]) -> Program:
+    """Each group steps where its last member would have."""
+    if not groups:
+        return program
+    last = {group.parts[-1]: Call(ANY, group) for group in groups}
+    operations = [
+        last.get(operation.part, operation) if isinstance(operation, Step) else operation
+        for operation in program.operations
+        if not (isinstance(operation, Step) and operation.part.in_event_group and operation.part not in last)
+    ]
+    return replace(program, operations=operations, closing=program.closing + len(operations) - len(program.operations))
