@@ -19,7 +19,8 @@ typedef struct {
     int64_t wide[SLOTS];
     char text[SLOTS][128];
     size_t lengths[SLOTS];
-    int mode, stopped;
+    int mode, stopped, events, returns_early, configuring;
+    double returned_at, tolerance;
 } State;
 
 typedef struct {
@@ -41,6 +42,8 @@ static int fail(Model *m, const char *text) {
 #define FAIL(text) return fail(m, text)
 #define STOP(when) (m->s.stopped = 1, m->s.stopped_at = (when))
 #define SLOPE(variable) m->s.slopes[&(variable) - m->s.r]
+#define EVENT_AT(when) (m->s.returns_early = 1, m->s.returned_at = (when))
+#define INTERVAL(clock) SLOPE(clock)
 #define TRY(call) do { int status_ = (call); if (status_) return status_; } while (0)
 #include "model.h"
 
@@ -59,9 +62,13 @@ static int refresh(Model *m) {
     return outputs(m, m->s.clock);
 }
 
-#define EACH for (size_t i = 0, k = 0; i < n; i++) for (size_t j = FIRST[vr[i]]; j < FIRST[vr[i] + 1]; j++, k++)
-#define MAY_SET for (size_t i = 0; i < n; i++) \
-    if (m->s.mode >= EVENT_MODE && (FIXED[vr[i]] == 1 || (FIXED[vr[i]] == 2 && m->s.mode != EVENT_MODE && exchange))) \
+#define EACH for (size_t i = 0, k = 0; i < n; i++) for (size_t j = FIRST[vr[i]]; j < END(vr[i]); j++, k++)
+#define END(v) (SIZED_BY[v] ? FIRST[v] + m->s.wide[SIZED_BY[v] - 1] : FIRST[(v) + 1])
+#define MAY_GET for (size_t i = 0; i < n; i++) \
+    if (m->s.mode >= EVENT_MODE && CLOCK[vr[i]] && !m->s.r[CLOCK[vr[i]] - 1]) FAIL("its clock is not active");
+#define MAY_SET MAY_GET for (size_t i = 0; i < n; i++) \
+    if (FIXED[vr[i]] == 4 ? !m->s.configuring : m->s.mode >= EVENT_MODE && (FIXED[vr[i]] == 1 || \
+        (m->s.mode != EVENT_MODE && (FIXED[vr[i]] == 2 ? exchange || m->s.events : FIXED[vr[i]] == 3 && m->s.events)))) \
         FAIL("this variable cannot be set now");
 static int exchange;
 
@@ -79,11 +86,11 @@ typedef bool Flag;
 #endif
 
 #define ACCESS(Name, type) \
-    int FMI(Get##Name)(Model *m, const unsigned *vr, size_t n, type *v) { TRY(refresh(m)); EACH v[k] = (type)m->s.r[j]; return 0; } \
+    int FMI(Get##Name)(Model *m, const unsigned *vr, size_t n, type *v) { TRY(refresh(m)); MAY_GET EACH v[k] = (type)m->s.r[j]; return 0; } \
     int FMI(Set##Name)(Model *m, const unsigned *vr, size_t n, const type *v) { MAY_SET EACH m->s.r[j] = v[k]; return 0; }
 #define ACCESS_WIDE(Name) \
     int FMI(Get##Name)(Model *m, const unsigned *vr, size_t n, int64_t *v) { TRY(refresh(m)); EACH v[k] = m->s.wide[j]; return 0; } \
-    int FMI(Set##Name)(Model *m, const unsigned *vr, size_t n, const int64_t *v) { EACH m->s.wide[j] = v[k]; return 0; }
+    int FMI(Set##Name)(Model *m, const unsigned *vr, size_t n, const int64_t *v) { MAY_SET EACH m->s.wide[j] = v[k]; return 0; }
 
 ACCESS(Boolean, Flag)
 int FMI(GetString)(Model *m, const unsigned *vr, size_t n, const char **v) { TRY(refresh(m)); EACH v[k] = m->s.text[j]; return 0; }
@@ -94,14 +101,15 @@ int FMI(Terminate)(void) { return 0; }
 static int do_step(Model *m, double t, double h) {
     if (fabs(t - m->s.clock) > 1e-9 * fmax(1, fabs(t))) FAIL("the step does not begin where the last one ended");
     if (t + h > m->s.stop) FAIL("the step goes past the stop time");
+    if (m->s.events && (m->s.mode != RUNNING || m->s.returns_early)) FAIL("an event has not been handled");
     TRY(step(m, t, h));
-    m->s.clock = m->s.stopped ? m->s.stopped_at : t + h;
+    m->s.clock = m->s.stopped ? m->s.stopped_at : m->s.returns_early ? m->s.returned_at : t + h;
     return 0;
 }
 
 static int leave_initialization(Model *m) {
     TRY(refresh(m));
-    m->s.mode = exchange && VERSION > 1 ? EVENT_MODE : RUNNING;
+    m->s.mode = (exchange && VERSION > 1) || m->s.events ? EVENT_MODE : RUNNING;
     return 0;
 }
 
@@ -131,9 +139,9 @@ int FMI(SetRealInputDerivatives)(Model *m, const unsigned *vr, size_t n, const i
 const char *FMI(GetVersion)(void) { return VERSION == 2 ? "2.0" : "3.0"; }
 void FMI(FreeInstance)(Model *m) { free(m); }
 int FMI(ExitInitializationMode)(Model *m) { return leave_initialization(m); }
-int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE; return 0; }
+int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE, m->s.returns_early = 0; return 0; }
 int FMI(EnterContinuousTimeMode)(Model *m) { m->s.mode = RUNNING; return 0; }
-int FMI(CompletedIntegratorStep)(Model *m, Flag keep, Flag *event, Flag *stop) { *event = *stop = 0; return 0; }
+int FMI(CompletedIntegratorStep)(Model *m, Flag keep, Flag *event, Flag *stop) { *event = wants_step_event(m, m->s.clock), *stop = 0; return 0; }
 int FMI(GetNominalsOfContinuousStates)(Model *m, double *x, size_t n) { while (n--) x[n] = 1; return 0; }
 int FMI(Reset)(Model *m) { FAIL("this FMU breaks when it is reset"); }
 #define STATE_FUNCTIONS(State_, Deserialize) \
@@ -176,7 +184,7 @@ int FMI(InitializeSlave)(Model *m, double start, char has_stop, double stop) {
 }
 int FMI(Initialize)(Model *m, char controlled, double tolerance, EventInfo *info) { TRY(leave_initialization(m)); return event_info(m, info); }
 int FMI(EventUpdate)(Model *m, char intermediate, EventInfo *info) { return event_info(m, info); }
-int FMI(CompletedIntegratorStep)(Model *m, char *event) { *event = 0; return 0; }
+int FMI(CompletedIntegratorStep)(Model *m, char *event) { *event = wants_step_event(m, m->s.clock); return 0; }
 int FMI(TerminateSlave)(void) { return 0; }
 void FMI(FreeSlaveInstance)(Model *m) { free(m); }
 void FMI(FreeModelInstance)(Model *m) { free(m); }
@@ -187,6 +195,7 @@ void *fmi2Instantiate(const char *name, int slave, const char *guid, const char 
     return create(name, resources, (Logger)callbacks[0], callbacks[4]);
 }
 int fmi2SetupExperiment(Model *m, int controlled, double tolerance, double start, int has_stop, double stop) {
+    m->s.tolerance = controlled ? tolerance : 0;
     m->s.clock = start, m->s.stop = has_stop ? stop : INFINITY;
     return 0;
 }
@@ -216,7 +225,9 @@ int fmi3SetBinary(Model *m, const unsigned *vr, size_t n, const size_t *sizes, c
 void *fmi3InstantiateCoSimulation(const char *name, const char *token, const char *resources, bool visible, bool logging, bool events,
                                   bool early, const unsigned *required, size_t count, void *environment, Logger logger) {
     exchange = 0;
-    return create(name, resources, logger, environment);
+    Model *m = create(name, resources, logger, environment);
+    if (m) m->s.events = events;
+    return m;
 }
 void *fmi3InstantiateModelExchange(const char *name, const char *token, const char *resources, bool visible, bool logging, void *environment, Logger logger) {
     exchange = 1;
@@ -228,15 +239,29 @@ int fmi3EnterInitializationMode(Model *m, bool controlled, double tolerance, dou
 }
 int fmi3DoStep(Model *m, double t, double h, bool keep, bool *event, bool *stop, bool *early, double *reached) {
     TRY(do_step(m, t, h));
-    *event = *early = false, *stop = m->s.stopped, *reached = m->s.clock;
+    *event = m->s.returns_early, *early = *event && m->s.clock < t + h, *stop = m->s.stopped, *reached = m->s.clock;
     return 0;
 }
 int fmi3GetContinuousStateDerivatives(Model *m, double *dx, size_t n) { return get_derivatives(m, dx, n); }
 int fmi3UpdateDiscreteStates(Model *m, bool *again, bool *stop, bool *nominals, bool *values, bool *has_next, double *next) {
     TRY(event(m, m->s.clock));
     *again = *nominals = false, *values = true, *stop = m->s.stopped, *has_next = isfinite(*next = m->s.next_event);
+    for (const size_t *clock = CLOCKS; *clock; clock++) m->s.r[*clock - 1] = 0;
     return 0;
 }
+#define IN_EVENT_MODE if (m->s.mode != EVENT_MODE) FAIL("this needs event mode");
+int fmi3EnterStepMode(Model *m) { IN_EVENT_MODE m->s.mode = RUNNING; return 0; }
+int fmi3EnterConfigurationMode(Model *m) { m->s.configuring = 1; return 0; }
+int fmi3ExitConfigurationMode(Model *m) { m->s.configuring = 0; return 0; }
+int fmi3GetClock(Model *m, const unsigned *vr, size_t n, bool *v) { IN_EVENT_MODE TRY(refresh(m)); EACH v[k] = m->s.r[j]; return 0; }
+int fmi3SetClock(Model *m, const unsigned *vr, size_t n, const bool *v) { IN_EVENT_MODE EACH m->s.r[j] = v[k]; return 0; }
+/* An interval is told once. */
+int fmi3GetIntervalDecimal(Model *m, const unsigned *vr, size_t n, double *v, int *qualifiers) {
+    EACH qualifiers[k] = (v[k] = m->s.slopes[j]) ? 2 : 1, m->s.slopes[j] = 0;
+    return 0;
+}
+int fmi3SetIntervalDecimal(Model *m, const unsigned *vr, size_t n, const double *v) { EACH m->s.slopes[j] = v[k]; return 0; }
+int fmi3GetShiftDecimal(Model *m, const unsigned *vr, size_t n, double *v) { EACH v[k] = 0; return 0; }
 int fmi3GetDirectionalDerivative(Model *m, const unsigned *u, size_t nu, const unsigned *k, size_t nk, const double *seed, size_t ns, double *result) {
     return directional(m, u, nu, k, nk, seed, result);
 }

@@ -4,7 +4,8 @@
 
 In the C, each variable goes by its name, with every other character made `_` (`q[1]` is `q_1`), and a state `x` has
 `der_x`. `t` is the time and `h` the step. `FAIL("text")` returns an error, `STOP(time)` asks to terminate,
-`SLOPE(u)` is an input's derivative, and `m->s.next_event` schedules a time event.
+`SLOPE(u)` is an input's derivative, and `m->s.next_event` schedules a time event. In FMI 3's event mode,
+`EVENT_AT(time)` returns early from a step, a clock is true while it is active, and `INTERVAL(clock)` its next interval.
 """
 
 import atexit
@@ -15,6 +16,7 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import zipfile
 from dataclasses import dataclass, field, replace
@@ -27,10 +29,9 @@ _UNUSED = {
     2: "GetTypesPlatform GetRealOutputDerivatives CancelStep GetStatus GetIntegerStatus GetStringStatus",
     1: "GetTypesPlatform GetModelTypesPlatform GetVersion ResetSlave GetRealOutputDerivatives CancelStep GetStatus "
     "GetIntegerStatus GetStringStatus GetNominalContinuousStates GetStateValueReferences",
-    3: "GetClock SetClock GetNumberOfVariableDependencies GetVariableDependencies GetAdjointDerivative "
-    "EnterConfigurationMode ExitConfigurationMode GetIntervalDecimal GetIntervalFraction GetShiftDecimal "
-    "GetShiftFraction SetIntervalDecimal SetIntervalFraction SetShiftDecimal SetShiftFraction EvaluateDiscreteStates "
-    "GetNumberOfEventIndicators GetNumberOfContinuousStates EnterStepMode GetOutputDerivatives ActivateModelPartition "
+    3: "GetNumberOfVariableDependencies GetVariableDependencies GetAdjointDerivative GetIntervalFraction "
+    "GetShiftFraction SetIntervalFraction SetShiftDecimal SetShiftFraction EvaluateDiscreteStates "
+    "GetNumberOfEventIndicators GetNumberOfContinuousStates GetOutputDerivatives ActivateModelPartition "
     "InstantiateScheduledExecution",
 }
 
@@ -49,6 +50,9 @@ class V:
     attributes: dict = field(default_factory=dict)
     name: str = ""
     causality: str = "local"
+    clock: str | None = None
+    sized_by: str | None = None
+    """The structural parameter that holds its length. `shape` is then the most that it can hold."""
 
 
 @functools.cache
@@ -79,7 +83,16 @@ def _header(name, version, variables, states, code, extra, complete):
         for index, value in enumerate(values, at):
             text = f"strcpy(m->s.text[{index}], {json.dumps(value or '')});"
             starts.append(text if store == "text" else f"m->s.{store}[{index}] = {value + 0!r};")
-    fixed = [(2 if v.tunable else 1) if v.causality == "parameter" else 0 for v in variables]
+    kinds = {"parameter": 1, "structuralParameter": 4}
+    fixed = [
+        2 if v.tunable else kinds.get(v.causality, 3 * (v.causality == "input" and not v.type.startswith("Float")))
+        for v in variables
+    ]
+    tables = {
+        "CLOCK": [slot.get(v.clock, -1) + 1 for v in variables],
+        "SIZED_BY": [slot.get(v.sized_by, -1) + 1 for v in variables],
+        "CLOCKS": [slot[v.name] + 1 for v in variables if v.type == "Clock"],
+    }
 
     def listed(values):
         return "{" + ", ".join(map(str, [*values, 0])) + "}"
@@ -97,7 +110,9 @@ def _header(name, version, variables, states, code, extra, complete):
         f"#elif defined(EXTRA)\n{extra}", *unused, "#else",
         f"static const size_t FIRST[] = {listed(first)}, FIXED[] = {listed(fixed)};",
         f"static const size_t STATES[] = {listed(elements(''))}, DERIVATIVES[] = {listed(elements('der_'))};",
+        *(f"static const size_t {key}[] = {listed(values)};" for key, values in tables.items()),
         code["declare"], *defines,
+        f"static int wants_step_event(Model *m, double t) {{ return {code['step_event']}; }}",
         f"static int start_values(Model *m) {{ {' '.join(starts)} {code['instantiate']} return 0; }}",
         *(f"static int {key}(Model *m, double t{signatures.get(key, '')}) {{ {code[key]} return 0; }}"
           for key in ("initialize", "outputs", "step", "indicators", "event")),
@@ -117,8 +132,8 @@ def _text(value):
 
 def _variable(parent, version, variable, reference, states, number):
     state = variable.name in states
-    exact = variable.causality in ("input", "parameter") or state
-    real = variable.type.startswith("Float")
+    exact = variable.causality in ("input", "parameter", "structuralParameter") or state
+    real = variable.type.startswith("Float") and not variable.clock
     fixed = "parameter" if version == 1 else "tunable" if variable.tunable else "fixed"
     role = {
         "name": variable.name,
@@ -126,7 +141,7 @@ def _variable(parent, version, variable, reference, states, number):
         "causality": "internal"
         if version == 1 and variable.causality in ("local", "parameter")
         else variable.causality,
-        "variability": fixed if variable.causality == "parameter" else "continuous" if real else "discrete",
+        "variability": fixed if "arameter" in variable.causality else "continuous" if real else "discrete",
         **({"initial": "exact"} if state and version > 1 else {}),
     }
     typed = {key: _text(value) for key, value in variable.attributes.items()}
@@ -135,7 +150,11 @@ def _variable(parent, version, variable, reference, states, number):
     if variable.name.removeprefix("der_") in states and not state and version > 1:
         typed["derivative"] = number[variable.name.removeprefix("der_")]
     texts = version == 3 and variable.type in ("String", "Binary")
-    if exact and not texts:
+    if variable.clock:
+        typed["clocks"] = number[variable.clock]
+    if variable.type == "Clock":
+        typed.setdefault("intervalVariability", "triggered")
+    elif exact and not texts:
         typed["start"] = _text(variable.start)
     if version < 3:
         element = SubElement(parent, "ScalarVariable", role)
@@ -147,7 +166,8 @@ def _variable(parent, version, variable, reference, states, number):
         return
     element = SubElement(parent, variable.type, role | typed)
     for length in variable.shape:
-        SubElement(element, "Dimension", start=str(length))
+        size = {"valueReference": number[variable.sized_by]} if variable.sized_by else {"start": str(length)}
+        SubElement(element, "Dimension", size)
     if exact and texts:
         SubElement(element, "Start", value=variable.start or "")
     for alias in variable.aliases:
@@ -161,7 +181,11 @@ def _description(name, version, variables, states, indicators, interfaces, able,
         root.set("numberOfEventIndicators", str(indicators))
     able = {key.replace("FMUstate", "FMUState") if version == 3 else key: _text(value) for key, value in able.items()}
     for tag in interfaces if version > 1 else ():
-        own = {key: value for key, value in able.items() if tag == "CoSimulation" or not re.search("Step|Inputs", key)}
+        own = {
+            key: value
+            for key, value in able.items()
+            if tag == "CoSimulation" or not re.search("Step|Inputs|EventMode", key)
+        }
         SubElement(root, tag, own, modelIdentifier=name)
     if version > 1 and (used := dict.fromkeys(variable.unit for variable in variables if variable.unit)):
         definitions = SubElement(root, "UnitDefinitions")
@@ -209,7 +233,7 @@ def _description(name, version, variables, states, indicators, interfaces, able,
 def make_fmu(
     name, *, inputs=(), outputs=(), parameters=(), locals=(), states=(), step=None, output="", initialize="",
     indicators=(), event="", instantiate="", declare="", extra="", version=2, able=(), guid="{same for all}",
-    units=(), resources=(), complete=True,
+    units=(), resources=(), complete=True, structural=(), step_event="0",
 ):  # fmt: skip
     """Its path. With `step` it has co-simulation, and with `states` or without `step` model exchange.
 
@@ -217,6 +241,7 @@ def make_fmu(
     capability flags. `extra` is C at the end of the file. Without `complete`, optional functions are missing.
     """
     groups = {"input": inputs, "output": outputs, "parameter": parameters, "local": locals}
+    groups["structuralParameter"] = structural
     variables = [
         replace(value if isinstance(value, V) else V(value), name=key, causality=causality)
         for causality, group in groups.items()
@@ -233,6 +258,7 @@ def make_fmu(
     code = {"initialize": initialize, "outputs": output, "step": step or "", "event": event, "declare": declare}
     code |= {
         "instantiate": instantiate,
+        "step_event": step_event,
         "indicators": " ".join(f"z[{i}] = {text};" for i, text in enumerate(indicators)),
     }
     header = _header(name, version, variables, states, code, extra, complete)
@@ -282,3 +308,35 @@ def gain(**options):
         "parameters": {"k": V(1, tunable=True), "b": 0},
     }
     return make_fmu("Gain", **variables, output="y = k * u + b;", **{"step": "", **options})
+
+
+def python_fmu(folder, module, value, files=()):
+    """Another author's pythonfmu FMU, whose output y is this expression. It is built in a process of its own."""
+    folder.mkdir(parents=True)
+    (folder / f"{module}.py").write_text(
+        "from pythonfmu import Fmi2Causality, Fmi2Slave, Real\n"
+        "class Model(Fmi2Slave):\n"
+        "    def __init__(self, **options):\n"
+        "        super().__init__(**options)\n"
+        "        self.y = 0.0\n"
+        "        self.register_variable(Real('y', causality=Fmi2Causality.output))\n"
+        "    def do_step(self, t, h):\n"
+        f"        self.y = float({value})\n"
+        "        return True\n"
+    )
+    for name, text in dict(files).items():
+        (folder / name).write_text(text)
+    command = [sys.executable, "-m", "pythonfmu", "build", "-f", f"{module}.py", *dict(files)]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return folder / "Model.fmu"
+
+
+def with_sources(source, target):
+    """A copy of one of these FMUs that has its C in place of its library."""
+
+    def change(entries):
+        del entries[next(name for name in entries if name.startswith("binaries/"))]
+        entries["sources/model.c"] = TEMPLATE.read_bytes()
+        entries["sources/model.h"] = source.with_name("model.h").read_bytes()
+
+    return repacked(source, target, change)

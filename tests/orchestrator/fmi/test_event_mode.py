@@ -1,0 +1,249 @@
+"""FMI 3's event mode, early return and clocks. The FMUs refuse every call that is made in the wrong mode."""
+
+import math
+
+import pytest
+
+from periapse.orchestrator import Simulation, SimulationError, check, run
+from support.fmus import V, make_fmu
+from support.systems import column, fmu, refusal, system
+
+EVENTS = {"version": 3, "able": {"hasEventMode": True}}
+EARLY = {"version": 3, "able": {"hasEventMode": True, "mightReturnEarlyFromDoStep": True}}
+INTERFACES = pytest.mark.parametrize("step", ["", None], ids=["co-simulation", "model-exchange"])
+
+
+def clock(kind="triggered", **attributes):
+    return V(0, "Clock", attributes={"intervalVariability": kind, **attributes})
+
+
+def counter(tick, step="", event="", **options):
+    """It counts its ticks, and keeps the time of the last, with the input that it had then."""
+    return make_fmu(
+        "Counter",
+        inputs={"tick": tick, "u": V(clock="tick")},
+        outputs={"count": V(0, "Int32", clock="tick"), "last": V(clock="tick"), "seen": V(clock="tick"), "now": 0},
+        locals={"before": 0},
+        output="now = t; if (tick) count = before + 1, last = t, seen = u;",
+        event="if (tick) before++;" + event,
+        step=step,
+        **EVENTS | options,
+    )
+
+
+def alarm(at, **options):
+    """Its output clock ticks once, at a time that it does not announce."""
+    return make_fmu(
+        "Alarm",
+        outputs={"ring": clock(), "value": V(clock="ring")},
+        locals={"rung": 0},
+        step=f"if (!rung && t + h >= {at}) EVENT_AT({at});",
+        output=f"if (!rung && t >= {at} && m->s.mode == EVENT_MODE) ring = 1, value = 10 * t;",
+        event="if (ring) rung = 1;",
+        **EARLY | options,
+    )
+
+
+def ringing(source, target):
+    components = {"c": fmu(target), "a": fmu(source)}
+    return system(components, {"c.tick": "a.ring", "c.u": "a.value"})
+
+
+@INTERFACES
+def test_a_periodic_clock_ticks_at_its_own_times_between_communication_points(step):
+    result = run(system({"c": fmu(counter(clock("constant", intervalDecimal=0.1, shiftDecimal=0.02), step))}))
+    assert column(result, "c.count") == [0, 3, 5, 8, 10]
+    assert column(result, "c.last") == pytest.approx([0, 0.22, 0.42, 0.72, 0.92], abs=1e-15)
+    assert column(result, "c.now") == pytest.approx([0, 0.25, 0.5, 0.75, 1], abs=1e-15)
+
+
+@INTERFACES
+def test_a_clock_at_the_communication_step_never_drifts_from_it(step):
+    third = clock("constant", intervalDecimal=0.333, intervalCounter=1, resolution=3)
+    result = run(system({"c": fmu(counter(third, step))}, stop=200, step="1/3"))
+    assert column(result, "c.count") == list(range(1, 602))
+
+
+@pytest.mark.parametrize("kind", ["fixed", "tunable"])
+def test_a_clock_without_a_declared_interval_is_asked_for_it(kind):
+    path = counter(clock(kind), initialize="INTERVAL(tick) = 0.5;")
+    assert column(run(system({"c": fmu(path)})), "c.count") == [1, 1, 2, 2, 3]
+
+
+def test_a_tunable_clock_counts_a_new_interval_from_the_event_that_changed_it():
+    path = counter(clock("tunable"), initialize="INTERVAL(tick) = 0.5;", event="if (t == 0.5) INTERVAL(tick) = 0.2;")
+    assert column(run(system({"c": fmu(path)})), "c.last") == pytest.approx([0, 0, 0.5, 0.7, 0.9])
+
+
+@INTERFACES
+@pytest.mark.parametrize("kind", ["changing", "countdown"])
+def test_an_aperiodic_clock_ticks_after_each_interval_that_the_fmu_names(kind, step):
+    doubling = "if (tick) INTERVAL(tick) = 0.1 * pow(2, before);"
+    result = run(system({"c": fmu(counter(clock(kind), step, doubling, initialize="INTERVAL(tick) = 0.1;"))}))
+    assert column(result, "c.last") == pytest.approx([0, 0.1, 0.3, 0.7, 0.7])
+
+
+def test_an_output_clock_is_true_in_the_row_that_ends_its_step_and_its_variable_holds():
+    result = run(system({"a": fmu(alarm(0.3))}))
+    assert column(result, "a.ring") == [False, False, True, False, False]
+    assert column(result, "a.value") == [0, 0, 3, 3, 3]
+
+
+@INTERFACES
+@pytest.mark.parametrize("options", [{}, {"algorithm": "gauss-seidel"}, {"compiled": False}])
+def test_a_connected_clock_ticks_at_the_time_of_the_early_return_with_its_data(step, options):
+    result = run(ringing(alarm(0.3), counter(clock(), step)), **options)
+    assert column(result, "c.count") == [0, 0, 1, 1, 1]
+    assert (result["c.last"][-1], result["c.seen"][-1]) == (0.3, 3)
+
+
+def test_a_tick_at_the_start_and_one_on_a_communication_point_arrive_once():
+    relay = make_fmu(
+        "Relay",
+        inputs={"beat": clock("constant", intervalDecimal=0.5)},
+        outputs={"ring": clock(), "value": V(clock="ring")},
+        output="if (beat) ring = 1, value = t + 1;",
+        step="",
+        **EVENTS,
+    )
+    result = run(ringing(relay, counter(clock())))
+    assert column(result, "c.count") == [1, 1, 2, 2, 3]
+    assert column(result, "c.seen") == [1, 1, 1.5, 1.5, 2]
+
+
+def test_a_state_event_in_model_exchange_ticks_a_clock_in_another_fmu():
+    decay = make_fmu(
+        "Decay",
+        outputs={"ring": clock(), "value": V(clock="ring"), "x": 1},
+        locals={"rung": 0},
+        states=["x"],
+        indicators=["x - 0.5"],
+        output="der_x = -x; if (!rung && x <= 0.5 && m->s.mode == EVENT_MODE) ring = 1, value = x;",
+        event="if (ring) rung = 1;",
+        version=3,
+    )
+    result = run(ringing(decay, counter(clock())))
+    assert (result["c.last"][-1], result["c.seen"][-1]) == pytest.approx((math.log(2), 0.5), abs=1e-8)
+    assert result["a.x"][-1] == pytest.approx(math.exp(-1), abs=1e-8)
+
+
+def two_alarms(**able):
+    """The first to step is the later to ring, and it listens to the other."""
+    both = make_fmu(
+        "Both",
+        inputs={"tick": clock()},
+        outputs={"ring": clock(), "last": V(clock="tick")},
+        output="if (tick) last = t;",
+        step="",
+        version=3,
+        able={"hasEventMode": True, **able},
+    )
+    listening = alarm(0.3, inputs={"back": clock()})
+    return system({"first": fmu(both), "a": fmu(listening)}, {"first.tick": "a.ring", "a.back": "first.ring"})
+
+
+def test_an_fmu_that_has_stepped_past_another_s_event_is_taken_back_to_it():
+    assert run(two_alarms())["first.last"][-1] == 0.3
+
+
+def test_one_that_cannot_go_back_hears_of_it_late_and_check_says_so():
+    target = two_alarms(canGetAndSetFMUstate=False)
+    assert run(target)["first.last"][-1] == 0.5
+    assert any("first cannot save its state" in problem.message for problem in check(target))
+
+
+def test_an_event_triggers_a_clock_and_sets_its_variable():
+    events = {"fire": {"at": 0.3, "set": {"c.tick": True, "c.u": 7}}}
+    result = run(system({"c": fmu(counter(clock()))}, events=events))
+    assert (result["c.count"][-1], result["c.last"][-1], result["c.seen"][-1]) == (1, 0.3, 7)
+
+
+def test_a_boolean_triggers_a_clock_at_each_communication_point_where_it_is_true():
+    gate = make_fmu("Gate", outputs={"on": V(False, "Boolean")}, output="on = t > 0.2 && t < 0.6;", step="")
+    result = run(system({"g": fmu(gate), "c": fmu(counter(clock()))}, {"c.tick": "g.on"}))
+    assert column(result, "c.count") == [0, 0, 1, 2, 2]
+    assert result["c.last"][-1] == 0.5
+
+
+def test_discrete_inputs_and_tunable_parameters_are_set_in_event_mode():
+    source = make_fmu("Steps", outputs={"n": V(0, "Int32")}, step="n++;")
+    variables = {"inputs": {"n": V(0, "Int32")}, "outputs": {"y": 0}, "parameters": {"k": V(1, tunable=True)}}
+    scaled = fmu(make_fmu("Scaled", **variables, step="y = k * n;", **EVENTS)) | {"build": {"event_mode": True}}
+    events = {"more": {"at": 0.5, "set": {"b.k": 10}}}
+    result = run(system({"a": fmu(source), "b": scaled}, {"b.n": "a.n"}, events=events))
+    assert column(result, "b.y") == [0, 0, 1, 20, 30]
+
+
+def test_a_time_event_splits_the_step_and_may_end_the_run():
+    path = make_fmu(
+        "Timer",
+        outputs={"y": 0},
+        output="y = t;",
+        step="",
+        event="m->s.next_event = 0.6; if (t >= 0.6) STOP(t);",
+        **EVENTS,
+    )
+    result = run(system({"a": fmu(path) | {"build": {"event_mode": True}}}))
+    assert column(result, "time") == column(result, "a.y") == [0, 0.25, 0.5, 0.6]
+
+
+def test_an_fmu_that_needs_no_event_mode_runs_without_it():
+    path = make_fmu("Plain", outputs={"y": 0}, output="y = m->s.events;", step="", **EVENTS)
+    assert run(system({"a": fmu(path)}))["a.y"][-1] == 0
+    assert run(system({"a": fmu(path) | {"build": {"event_mode": True}}}))["a.y"][-1] == 1
+
+
+def loop(equation, derivatives=False):
+    able = {"hasEventMode": True, "providesDirectionalDerivatives": derivatives}
+    ports = {"inputs": {"u": 0}, "outputs": {"y": V(depends=("u",))}, "step": "", "version": 3, "able": able}
+    first, second = make_fmu("First", output=equation, **ports), make_fmu("Second", output="y = u;", **ports)
+    return system({"a": fmu(first), "b": fmu(second)}, {"a.u": "b.y", "b.u": "a.y"})
+
+
+@pytest.mark.parametrize("derivatives", [False, True])
+def test_newton_solves_a_loop_in_event_mode_where_plain_iteration_diverges(derivatives):
+    target = loop("y = 1 + t - 3 * u - u * u;", derivatives)
+    result = run(target)
+    assert column(result, "b.y") == pytest.approx([math.sqrt(5 + t) - 2 for t in result["time"]], abs=1e-12)
+    assert not any("lag" in problem.message for problem in check(target))
+
+
+def test_a_loop_that_loses_its_solution_fails_with_its_members():
+    with pytest.raises(SimulationError, match=r"t = 0\.5 s: the algebraic loop of a, b"):
+        run(loop("y = u + u * u + t - 0.3;"))
+
+
+def test_an_event_that_never_ends_fails():
+    endless = counter(
+        clock("countdown"), initialize="INTERVAL(tick) = 0.1;", event="if (tick) INTERVAL(tick) = 1e-300;"
+    )
+    with pytest.raises(SimulationError, match="c failed .* does not settle"):
+        run(system({"c": fmu(endless)}))
+
+
+def test_connected_clocks_give_the_same_results_in_processes_of_their_own():
+    target = ringing(alarm(0.3), counter(clock(), None))
+    assert run(target, isolate=True).data.equals(run(target).data)
+
+
+@INTERFACES
+def test_a_checkpoint_keeps_the_clocks(step, tmp_path):
+    target = ringing(alarm(0.8), counter(clock(), step))
+    target["components"]["p"] = fmu(counter(clock("constant", intervalDecimal=0.4), step))
+    with Simulation(target) as first:
+        first.run_until(0.5)
+        first.checkpoint(tmp_path / "half")
+    assert (
+        Simulation.resume(tmp_path / "half").finish().data.tail(2).values.tolist()
+        == run(target).data.tail(2).values.tolist()
+    )
+
+
+def test_what_cannot_carry_a_tick_is_refused_with_a_remedy():
+    target = ringing(alarm(0.3), counter(clock()))
+    assert '"iterative" does not carry ticks' in refusal(target, algorithm="iterative")
+    assert "of one step" in refusal(target, set={"components.c.step": 0.5})
+    assert "needs event mode, and c runs without" in refusal(target, set={"components.c.build.event_mode": False})
+    assert "keeps its own time" in refusal(ringing(alarm(0.3), counter(clock("constant", intervalDecimal=1))))
+    old = fmu(make_fmu("Old", step="")) | {"build": {"event_mode": True}}
+    assert "has no event mode" in refusal(system({"a": old}))
