@@ -188,6 +188,10 @@ class Dynamics:
         with _translated:
             self._probe.evaluate(self._motion, time, self._at(x), self._values(x))
 
+    def close(self) -> None:
+        """Free the main instance now, for a model that allows only one."""
+        self._probe.close()
+
     def _partials(self) -> list[Partials]:
         return [self._motion, *(sensor.partials for sensor in self._sensors.values() if sensor.partials is not None)]
 

@@ -74,13 +74,10 @@ def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) 
         end = end if at is None else units.seconds(at)
         if end < experiment.start:
             raise InputError(f"it is before the start, which is at {float(experiment.start):g} s.")
-    # Each component needs an instance in this process, with an integrator of its own.
-    algorithm = "iterative" if experiment.algorithm == "joint" else experiment.algorithm
     system = dataclasses.replace(
         system,
-        experiment=dataclasses.replace(
-            experiment, stop=end if end > experiment.start else experiment.stop, algorithm=algorithm
-        ),
+        experiment=dataclasses.replace(experiment, stop=end if end > experiment.start else experiment.stop),
+        # Their instances are needed in this process.
         components={name: dataclasses.replace(c, isolate=False, timeout=None) for name, c in system.components.items()},
         metrics=(),
     )

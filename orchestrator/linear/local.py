@@ -15,6 +15,7 @@ from ...fmus.runtime.library import FmuError
 from ...fmus.runtime.model import Model
 from ...fmus.runtime.partials import Partials
 from ...fmus.runtime.probe import Probe, state_variables
+from ..fmi.binary import BinaryInstance
 from ..fmi.cosimulation import CoSimulation
 from ..fmi.instance import Instance
 from ..fmi.model_exchange import ModelExchange
@@ -51,7 +52,8 @@ def linearized(part: Part, instance: Instance, inputs: list[Variable], outputs: 
         return _model_exchange(instance, outputs, time)
     if part.description.block:
         return _block(instance, inputs, outputs, time, float(part.step))
-    assert isinstance(instance, CoSimulation)
+    if not isinstance(instance, CoSimulation):
+        raise NotLinearizable("it needs a process of its own")
     return _co_simulation(instance, inputs, outputs)
 
 
@@ -74,8 +76,8 @@ def _named_states(description: Description) -> Description:
 def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: float) -> Local:
     binary, description = instance.binary, _named_states(instance.binary.description)
     assert instance.integrator is not None
-    instance.push()
     instance.integrator.enter_event_mode()
+    BinaryInstance.push(instance)
     probe = Probe(Model(binary.folder, binary.library, description))
     point = probe.adopt(instance.fmu, instance.integrator.time)
     # A local variable has no directional derivative, and must not cost the outputs theirs.

@@ -18,7 +18,7 @@ Array = NDArray[np.floating]
 
 _NAMES = ("states", "inputs", "outputs", "state_units", "input_units", "output_units", "notes")
 _ROUNDING = 1e-12
-"""An eigenvalue below this share of the largest is taken for zero, and so has no damping ratio."""
+"""A real part below this share of the largest eigenvalue is taken for zero."""
 
 
 class Mode(NamedTuple):
@@ -70,6 +70,7 @@ class StateSpace:
         modes, floor = [], _ROUNDING * np.abs(values).max(initial=0)
         for index in np.lexsort((-np.imag(values), np.abs(values))):
             value, part = complex(values[index]), parts[:, index]
+            value = complex(0, value.imag) if abs(value.real) <= floor else value
             damping = -value.real / abs(value) + 0.0 if abs(value) > floor else math.nan
             leading = tuple(
                 self.states[k] for k in np.argsort(-part.round(9), kind="stable")[:3] if part[k] > part.max() / 2

@@ -217,6 +217,7 @@ class Filtering:
             result.outcome.rows = row + 1
             if row % 64 == 0:
                 self._update(row / count, f"pass {self._passes}")
+        estimator.dynamics.close()
         result.states, result.covariances = smooth(filter, predictions)
         return result
 

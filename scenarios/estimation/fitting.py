@@ -23,6 +23,7 @@ from .simulation import Simulation
 _DIFFERENCE = 1e-4
 """A parameter's step, as a share of its size. It must stand out from the error of the FMU's solver."""
 _MOST_TRIALS = 200
+_WIDEST = 1 << 20
 _POOR_FIT = 2.0
 """Where the mean squared residual is above this, in σ², the fit is tried a second way."""
 
@@ -196,13 +197,32 @@ class Fitting:
             outcome.notes.append(f"Warning: the fit had not settled after {_MOST_TRIALS} trials. Try better guesses.")
         return outcome
 
+    def _widening(self, z: np.ndarray, axis: np.ndarray) -> int:
+        """The sum of squares should rise by 9 at 3σ along an axis. It is held to a quarter of that, on both sides."""
+
+        def squares(trial: np.ndarray) -> float:
+            within = ((self.bounds[0] <= trial) & (trial <= self.bounds[1])).all()
+            return float(np.sum(self._residuals(trial, len(self.noise)) ** 2)) if within else np.inf
+
+        least, factor = squares(z), 1
+        while min(squares(z + sign * 3 * factor * axis) for sign in (-1, 1)) < least + 9 / 4 and factor < _WIDEST:
+            factor *= 2
+        return factor
+
     def _outcome(self, z: np.ndarray, jacobian: np.ndarray) -> Outcome:
         count, times = len(self.noise), self.recording.times
         _, singular, directions = np.linalg.svd(jacobian, full_matrices=False)
         root = directions.T / singular
+        widening = [self._widening(z, axis) for axis in root.T]
+        root = root * widening
         covariance = root @ root.T * np.outer(self.sigma, self.sigma)
         tracks: dict[str, Track] = {}
         outcome = Outcome({"estimate": tracks}, count, covariance=covariance)
+        if max(widening) > 1:
+            outcome.notes.append(
+                "Warning: the fit is flatter around its best than the slopes there say, as where an FMU's outputs move "
+                f"in steps. The σ are widened to match, up to {max(widening)} times."
+            )
         predicted, spread = self._predicted(z, count), np.linalg.norm(self._slopes(z, count) @ root, axis=-1)
         gaps = np.where(self.present, self._gaps(self.readings, predicted), 0.0)
         normalized = np.where(self.present, gaps / self.noise, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,7 +36,10 @@ class Simulation:
         # A co-simulation's own solver may be as weak as Euler's, and its error would pass into the parameters.
         own = MODEL_EXCHANGE if MODEL_EXCHANGE in self.description.interfaces else None
         self.interface = archive.interface(fields.get("interface", own))
-        self.binary = Binary(archive.folder, archive.library(self.interface), self.description, self.interface)
+        # Without event mode, an FMI 3 co-simulation handles its events by itself.
+        able = {self.interface: dataclasses.replace(self.description.interfaces[self.interface], event_mode=False)}
+        plain = dataclasses.replace(self.description, interfaces=able)
+        self.binary = Binary(archive.folder, archive.library(self.interface), plain, self.interface)
         self.grid, self.exact = self._grid(fields.get("step"))
         inputs, outputs = (
             [variable for name in names for variable in recording.quantities[name].variables]

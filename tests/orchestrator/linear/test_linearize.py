@@ -65,7 +65,8 @@ def test_it_linearizes_at_the_chosen_time_with_the_chosen_parameters(tmp_path):
     assert np.allclose(model.A, [[0, 1], [-4 * x * v - 1, 2 * (1 - x * x)]], atol=1e-5)
 
 
-def test_connected_fmus_are_joined_through_their_feedthrough_and_factors(tmp_path, oscillator):
+@pytest.mark.parametrize("algorithm", ["jacobi", "joint"])
+def test_connected_fmus_are_joined_through_their_feedthrough_and_factors(tmp_path, oscillator, algorithm):
     pi = ode_fmu(
         tmp_path / "pi.fmu",
         "der_z = r - e; y = 3 * z + 8 * (r - e);",
@@ -74,9 +75,8 @@ def test_connected_fmus_are_joined_through_their_feedthrough_and_factors(tmp_pat
         outputs={"y": 0.0},
     )
     components = {"plant": {"fmu": oscillator}, "pi": {"fmu": pi}}
-    model = linearize(
-        system(components, {"pi.e": "plant.x", "plant.u": {"from": "pi.y", "factor": 2}}), at=0.5, outputs=["pi.y"]
-    )
+    joined = system(components, {"pi.e": "plant.x", "plant.u": {"from": "pi.y", "factor": 2}})
+    model = linearize(joined, at=0.5, outputs=["pi.y"], set={"experiment.algorithm": algorithm})
     assert (model.states, model.inputs) == (("plant.x", "plant.v", "pi.z"), ("pi.r",))
     exact = [[0, 1, 0, 0], [-33, -0.4, 3, 8], [-1, 0, 0, 1], [-8, 0, 3, 8]]
     assert np.allclose(np.block([[model.A, model.B], [model.C, model.D]]), exact, atol=1e-12)

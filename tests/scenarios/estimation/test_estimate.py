@@ -205,3 +205,12 @@ def test_where_the_states_jump_at_events_it_turns_to_the_ukf(tmp_path):
 def test_an_fmu_that_resets_its_parameters_when_its_experiment_is_set_up_still_takes_them(tmp_path, method):
     fmu = ode_fmu(tmp_path / "a.fmu", **OSCILLATOR, on_setup="k = 1;")
     assert_recovered(found(fmu, ringdown(tmp_path / "x.csv", 100), method=method).record, SPRING)
+
+
+def test_a_slope_that_holds_only_very_near_the_best_fit_does_not_make_its_sigma_too_small(tmp_path):
+    equations = "y = p + 0.01 * tanh(1000 * (p - 1));"
+    fmu = ode_fmu(tmp_path / "a.fmu", equations, parameters={"p": 1.0}, outputs={"y": 0.0})
+    data = write_csv(tmp_path / "y.csv", {"time": np.arange(4), "y": np.ones(4)})
+    result = found(fmu, data, {"y": 0.2}, {"p": 1}, method="least-squares")
+    assert 0.05 < result.record["estimates"]["p"]["sigma"] < 0.2
+    assert "flatter around its best" in said(result)
