@@ -18,7 +18,7 @@ from .routing import Routing
 
 Indices = NDArray[np.int64]
 _SAME_TIME = 1e-9
-"""An FMU that terminates this close to the end of its step, as a share of it, has only rounded that time."""
+"""An FMU that terminates this close to an end of its step, as a share of it, has only rounded that time."""
 
 
 class NotANumber(FmuError):
@@ -97,8 +97,9 @@ class Step:
         return self.arrived(time, self.advance(begin, time, self.size or time - begin))
 
     def arrived(self, time: float, ended: float | None) -> Ending | None:
-        if ended is not None and time - ended <= _SAME_TIME * (time - self.reached[0]):
-            ended = time
+        if ended is not None:
+            begin = float(self.reached[0])
+            ended = next((end for end in (time, begin) if abs(end - ended) <= _SAME_TIME * (time - begin)), ended)
         self.reached[0] = time
         self.check()
         return None if ended is None else Ending(ended, self.part)
