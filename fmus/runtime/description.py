@@ -152,6 +152,11 @@ class Description:
     def from_openmodelica(self) -> bool:
         return "OpenModelica" in self.tool
 
+    @property
+    def keeps_globals(self) -> bool:
+        """Whether it is of a kind that is known to keep an instance's data in global variables without saying so."""
+        return self.version == 1 or "Dymola" in self.tool
+
     def to_data(self) -> dict[str, Any]:
         """As JSON can hold it."""
         return dataclasses.asdict(self)

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
-from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,21 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .description import Description, Variable
-from .library import ERROR, WARNING, FmuError, address, failure, native
+from .library import ERROR, WARNING, FmuError, address, failure, load, native, unload
 from .modelica_globals import Pool, one_thread_key
-
-
-@cache
-def _load(path: Path) -> ctypes.CDLL:
-    """A library stays loaded, since many cannot be unloaded safely."""
-    try:
-        return ctypes.CDLL(str(path))
-    except OSError as error:
-        missing, _, cause = str(error).partition(": ")
-        if missing != str(path) and cause.startswith("cannot open shared object file"):
-            remedy = "Install that, or export the FMU with it inside"
-            raise FmuError(f"its library needs {missing}, which this machine lacks. {remedy}") from None
-        raise FmuError(f"its library cannot be loaded: {str(error).replace(str(path), path.name)}") from None
 
 
 def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
@@ -48,7 +34,7 @@ class Fmu(ABC):
         self.folder, self.description, self.interface, self.name = folder, description, interface, name
         self.capabilities = description.interfaces[interface]
         self.by_pythonfmu = (folder / "resources" / "slavemodule.txt").exists()
-        self.library = _load(library)
+        self.library, self._is_copy = load(library, fresh=description.keeps_globals)
         self._functions: dict[str, Any] = {}
         self._state = c_void_p()
         self.initialized = False
@@ -173,6 +159,8 @@ class Fmu(ABC):
             if self._pool:
                 self._pool.close()
             native().periapse_take_fault()
+            if self._is_copy:
+                unload(self.library)
         self.handle = c_void_p()
 
     def _endings(self) -> tuple[str, str]:

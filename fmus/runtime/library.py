@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import re
+import tempfile
+import threading
 from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 
 OK, WARNING, DISCARD, ERROR = range(4)
+_loaded: dict[Path, ctypes.CDLL] = {}
+_loading = threading.Lock()
 
 
 class FmuError(Exception):
@@ -34,6 +39,39 @@ def native() -> ctypes.CDLL:
     for name in ("periapse_close", "periapse_settle", "periapse_enter_event_mode", "periapse_in_event_mode"):
         getattr(library, name).argtypes = [c_void_p]
     return library
+
+
+def _open(path: Path) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        missing, _, cause = str(error).partition(": ")
+        if missing != str(path) and cause.startswith("cannot open shared object file"):
+            remedy = "Install that, or export the FMU with it inside"
+            raise FmuError(f"its library needs {missing}, which this machine lacks. {remedy}") from None
+        raise FmuError(f"its library cannot be loaded: {str(error).replace(str(path), path.name)}") from None
+
+
+def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
+    """An FMU's library, and whether it is a copy. A library stays loaded, since many cannot be unloaded safely.
+
+    With `fresh`, one that has been used is loaded again from a copy, which has global variables of its own.
+    """
+    with _loading:
+        if path not in _loaded:
+            _loaded[path] = _open(path)
+        elif fresh:
+            # Beside the original, it finds the libraries that came with it.
+            folder = path.parent if os.access(path.parent, os.W_OK) else None
+            with tempfile.NamedTemporaryFile(prefix=f"{path.name}.", suffix=".copy", dir=folder) as copy:
+                copy.write(path.read_bytes())
+                copy.flush()
+                return _open(Path(copy.name)), True
+        return _loaded[path], False
+
+
+def unload(library: ctypes.CDLL) -> None:
+    ctypes.CDLL(None).dlclose(c_void_p(library._handle))
 
 
 def address(function: object) -> int:

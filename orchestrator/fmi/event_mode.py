@@ -124,7 +124,6 @@ class EventMode(BinaryInstance):
 
     def launch(self) -> float | None:
         """In a group, the first event is left to the group."""
-        self._take_triggers()
         if not self.setup.grouped:
             self.steps.settle(self.setup.start)
         return self.setup.start if self.memory.terminated else None
@@ -134,10 +133,6 @@ class EventMode(BinaryInstance):
 
     def native(self) -> NativeStep | None:
         return None
-
-    def _take_triggers(self) -> None:
-        ticking = (v for v, slot in self.wires.inputs if v.type == "Clock" and self.bus.values[slot])
-        self.memory.triggers += [clock.reference for clock in ticking]
 
     def _outlook(self) -> Outlook:
         memory, tick = self.memory, self.timetable.upcoming
@@ -151,7 +146,7 @@ class EventMode(BinaryInstance):
         memory, by_name = self.memory, self.binary.description.by_name
         self._begin, self._end, self._size, self._window = memory.time, end, size, _WINDOW * size + 8 * math.ulp(end)
         self.bus.values[list(self._clock_slots.values())] = 0
-        self._take_triggers()
+        memory.triggers += [v.reference for v, slot in self.wires.inputs if v.type == "Clock" and self.bus.values[slot]]
         memory.needs_event |= bool(memory.triggers) or any(not by_name[name].clocks for name, *_ in memory.waiting)
         for variable, slot in self._values_in:
             if variable.name in memory.sent:
@@ -182,7 +177,7 @@ class EventMode(BinaryInstance):
             waiting, memory.waiting = memory.waiting, []
             for change in waiting:
                 if self._allowed(variable := by_name[change[0]]):
-                    BinaryInstance.set(self, variable, *change[1:])
+                    super().set(variable, *change[1:])
                 else:
                     memory.waiting.append(change)
             self._send_inputs()
@@ -228,11 +223,11 @@ class EventMode(BinaryInstance):
         return [self.bus.read(variable, slot) for variable, slot in self._clocked_out]
 
     def serialize(self) -> bytes:
-        return marshal.dumps((vars(self.memory), self.timetable.state(), super().serialize()))
+        return marshal.dumps((vars(self.memory), self.timetable.state(), super().serialize()))  # pyright: ignore[reportAbstractUsage]
 
     def deserialize(self, data: bytes) -> None:
         memory, timetable, own = marshal.loads(data)
-        super().deserialize(own)
+        super().deserialize(own)  # pyright: ignore[reportAbstractUsage]
         self.memory, self._in_event = _Memory(**memory), False
         self.timetable.return_to(timetable)
 

@@ -38,7 +38,7 @@ def _groups(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Par
     members = [part for part in parts if part.event_mode]
     inside = [link for link in among(members, links) if link.source.part.step == link.target.part.step]
     pairs = [(link.source.part, link.target.part) for link in inside]
-    found = order.groups(members, [*pairs, *(pair[::-1] for pair in pairs)])
+    found = order.groups(members, [*pairs, *((second, first) for first, second in pairs)])
     return [(group, own) for group in found if (own := among(group, inside))]
 
 

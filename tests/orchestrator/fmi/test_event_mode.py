@@ -5,7 +5,7 @@ import math
 import pytest
 
 from periapse.orchestrator import Simulation, SimulationError, check, run
-from support.fmus import V, make_fmu
+from support.fmus import V, integrator, make_fmu
 from support.systems import column, fmu, refusal, system
 
 EVENTS = {"version": 3, "able": {"hasEventMode": True}}
@@ -159,9 +159,9 @@ def test_an_event_triggers_a_clock_and_sets_its_variable():
 
 
 def test_a_boolean_triggers_a_clock_at_each_communication_point_where_it_is_true():
-    gate = make_fmu("Gate", outputs={"on": V(False, "Boolean")}, output="on = t > 0.2 && t < 0.6;", step="")
+    gate = make_fmu("Gate", outputs={"on": V(False, "Boolean")}, output="on = t < 0.1 || t == 0.5;", step="")
     result = run(system({"g": fmu(gate), "c": fmu(counter(clock()))}, {"c.tick": "g.on"}))
-    assert column(result, "c.count") == [0, 0, 1, 2, 2]
+    assert column(result, "c.count") == [0, 1, 1, 2, 2]
     assert result["c.last"][-1] == 0.5
 
 
@@ -226,10 +226,10 @@ def test_connected_clocks_give_the_same_results_in_processes_of_their_own():
     assert run(target, isolate=True).data.equals(run(target).data)
 
 
-@INTERFACES
-def test_a_checkpoint_keeps_the_clocks(step, tmp_path):
+@pytest.mark.parametrize(("step", "isolate"), [("", True), (None, False)])
+def test_a_checkpoint_keeps_the_clocks(step, isolate, tmp_path):
     target = ringing(alarm(0.8), counter(clock(), step))
-    target["components"]["p"] = fmu(counter(clock("constant", intervalDecimal=0.4), step))
+    target["components"]["p"] = fmu(counter(clock("constant", intervalDecimal=0.4), step)) | {"isolate": isolate}
     with Simulation(target) as first:
         first.run_until(0.5)
         first.checkpoint(tmp_path / "half")
@@ -237,6 +237,13 @@ def test_a_checkpoint_keeps_the_clocks(step, tmp_path):
         Simulation.resume(tmp_path / "half").finish().data.tail(2).values.tolist()
         == run(target).data.tail(2).values.tolist()
     )
+
+
+@pytest.mark.parametrize("algorithm", ["iterative", "adaptive"])
+def test_a_step_that_is_taken_again_repeats_no_tick(algorithm):
+    components = {"c": fmu(counter(clock("constant", intervalDecimal=0.1))), "sum": fmu(integrator())}
+    result = run(system(components, {"sum.u": "c.now", "c.u": "sum.y"}), algorithm=algorithm)
+    assert column(result, "c.count") == [1, 3, 6, 8, 11]
 
 
 def test_what_cannot_carry_a_tick_is_refused_with_a_remedy():
