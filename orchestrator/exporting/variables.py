@@ -14,6 +14,7 @@ from ..build.python.description_xml import base_unit, xml_value
 from ..fmi.xml_file import Element
 from ..master.parts import Part
 from ..master.signals import Signal
+from ..system.ssp.structure import as_declared
 from .elements import add, section
 
 _OLD_NAMES = {"Float64": "Real", "Int32": "Integer"}
@@ -32,7 +33,7 @@ class Address:
 
 def exported_description(part: Part) -> Description:
     assert not isinstance(part.product, TableProduct)
-    return part.product.archive.description
+    return as_declared(part.product.archive)
 
 
 def addresses(part: Part, variable: Variable) -> list[Address]:

@@ -69,7 +69,7 @@ def bound_values(root: Member, problems: Problems) -> dict[End, Bound]:
             with problems.at(binding.place):
                 for name, bound in _mapped(member, binding, definitions, problems):
                     if not (ends := list(_named(member, name))):
-                        known = member.archive.description.by_name if member.archive else member.connectors
+                        known = member.variables or member.connectors
                         hint = suggest(name, known) if len(known) < 1000 else ""
                         hint = hint if hint.endswith("?") else ""
                         message = f'{member.title} has nothing named "{name}", so that value is not applied.{hint}'

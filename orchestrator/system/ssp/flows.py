@@ -58,7 +58,7 @@ class Flows:
     def _size_arrays(self) -> None:
         for member in self.components:
             sizes = {}
-            for variable in member.archive.description.variables if member.archive else ():
+            for variable in member.variables.values():
                 if variable.causality == "structuralParameter":
                     with suppress(InputError):  # it is reported when the value is set
                         found = self._value(self.wiring.route(End(member, variable.name)), variable)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 from urllib.parse import unquote
 
-from ....fmus.runtime.description import Variable
+from ....fmus.runtime.description import Description, Variable, element_names
 from ...errors import InputError, Problems, suggest
 from ...fmi.archive import Archive, open_archive
 from ..targets import MOST_NESTING
@@ -27,6 +28,21 @@ _OF_THE_ROOT = ("System", "Enumerations", "Units", "DefaultExperiment")
 
 class _TooManyError(Exception):
     """Systems that instantiate each other twice over would otherwise be read without end."""
+
+
+def as_declared(archive: Archive) -> Description:
+    """An FMU's variables as its own file lists them. Periapse sees arrays in a Block's, but SSP sees the scalars."""
+    return _scalars(archive) if archive.description.block else archive.description
+
+
+@lru_cache(maxsize=256)
+def _scalars(archive: Archive) -> Description:
+    scalars = (
+        replace(variable, name=name, shape=(), start=variable.start and variable.start[index : index + 1])
+        for variable in archive.description.variables
+        for index, name in enumerate(element_names(variable.name, variable.shape))
+    )
+    return replace(archive.description, variables=tuple(scalars))
 
 
 @dataclass(frozen=True)
@@ -78,8 +94,12 @@ class Member:
             yield from member.walk()
         yield self
 
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return as_declared(self.archive).by_name if self.archive else {}
+
     def variable(self, name: str) -> Variable | None:
-        return self.archive.description.by_name.get(name) if self.archive else None
+        return self.variables.get(name)
 
     def quantity(self, name: str) -> Quantity:
         """A connector's unit stands in for the variable's."""

@@ -131,7 +131,7 @@ def _end(system: Member, tag: Tag, side: str) -> tuple[End, bool | None]:
     if member.kind == "broken":
         raise _BrokenError
     owner = member.refers or member
-    known = owner.archive.description.by_name if owner.archive else owner.connectors
+    known = owner.variables if owner.archive else owner.connectors
     if name not in known:
         hint = suggest(name, known if owner.archive is None else [n for n in owner.connectors if n in known] or known)
         raise InputError(f'{member.title} has no {"variable" if owner.archive else "connector"} "{name}".{hint}')
