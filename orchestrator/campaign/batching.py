@@ -170,7 +170,9 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
         if not dispatcher.threads and not waited:
             waited = True
             tell("The cluster has no workers. Waiting for some to join.")
-        update(ended / total, f"{ended:,} of {total:,}: {passed:,} passed, {ended - passed:,} failed")
+        update(
+            (ended - before) / (total - before), f"{ended:,} of {total:,}: {passed:,} passed, {ended - passed:,} failed"
+        )
 
     local = options.scheduler is None
     cluster = (

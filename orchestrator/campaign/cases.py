@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...fmus.runtime.description import Unit
 from ..errors import InputError, Place
 from ..system.document import parse_value
 from ..system.tables.cells import Cells, decimal_mark
@@ -17,6 +18,7 @@ from ..system.tables.names import Label, labels, refuse_repeated, unit_in
 from ..system.tables.spelling import MEANT_AS_NUMBER, MISSING
 from ..system.tables.table import shown
 from ..system.text import read_text
+from ..system.units import defined
 from .spec import CASE, Axis
 
 _LIMIT = 64 << 20
@@ -24,6 +26,8 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _HINT = re.compile(r'"?sep=(\\t|[^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _NAME = re.compile(r"[^\W\d][^.,;|\t]*\.[^\s;|][^;|\t]*|variant")
 _LABELS = (CASE, "name", "id", "label")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average):?", re.IGNORECASE)
 _HEAD_LINES = 200
 
 Row = tuple[int, list[str]]
@@ -36,7 +40,7 @@ def read_cases(path: Path, decimal: str | None) -> Axis:
     place = Place(str(path), line)
     refuse_repeated([label.name for label in header], place)
     rows = _rows(lines, line, separator, header, str(path))
-    if rows and all(re.fullmatch(r"\[[^\d,][^,]*\]|\([^,]*\)|", cell) for cell in rows[0][1]):
+    if rows and _holds_units(rows[0][1], header):
         header = [Label(h.name, h.unit or unit_in(cell)) for h, cell in zip(header, rows.pop(0)[1], strict=True)]
     if not rows:
         raise InputError("The file has a header but no cases. Add a row for each.", place)
@@ -47,6 +51,10 @@ def read_cases(path: Path, decimal: str | None) -> Axis:
     columns = {}
     for index, label in enumerate(header):
         cells = [row[index] for _, row in rows]
+        if label.name == CASE and _TOTAL.fullmatch(cells[-1]) and len(rows) > 2:
+            raise fault(-1, f"{shown(cells[-1])} looks like a spreadsheet's total. Remove the row, or rename the case.")
+        if label.name.lower() in _REMARKS:
+            continue
         if label.name:
             columns[label] = Cells(pa.array(cells, pa.string()), label.name, fault)
         # The first column has no name where pandas or R wrote its row numbers.
@@ -118,13 +126,22 @@ def _rows(lines: list[str], after: int, separator: str, header: list[Label], fil
     return rows
 
 
+def _holds_units(cells: list[str], header: list[Label]) -> bool:
+    """Whether a row under the names has no label, and nothing but units."""
+    given = [(unit, label) for cell, label in zip(cells, header, strict=True) if (unit := unit_in(cell))]
+    return all(
+        label.name not in (CASE, "variant") and not re.match(r"[-+.\d]", unit) and defined(Unit(unit))
+        for unit, label in given
+    ) and bool(given)
+
+
 def _values(cells: Cells, label: Label, mark: str) -> list[Any]:
     texts = cells.text.to_pylist()
     if label.name == CASE:
         return texts
     if cells.kind == "boolean":
         return [None if value != value else bool(value) for value in cells.column(None, mark).values.tolist()]
-    if cells.kind == "real" and (cells.reads_with[mark].false_count == 0 or label.unit):
+    if cells.kind == "real" and cells.reads_with[mark].false_count == 0:
         values = [
             int(x) if x is not None and x.is_integer() and abs(x) < 2**53 else x
             for x in cells.numbers(mark).to_pylist()

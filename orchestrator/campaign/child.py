@@ -5,13 +5,13 @@ from __future__ import annotations
 import ctypes
 import mmap
 import os
-import pickle
 import resource
 import select
 import signal
 import sys
 import time
 import traceback
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import NamedTuple, NoReturn
@@ -28,14 +28,19 @@ _LONG_RUN_SECONDS = 0.2
 """A new process costs about 10 ms, so a run that steps for this long can afford one."""
 _LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
 _PR_SET_PDEATHSIG = 1
+_RUN, _BEATS = range(2)
+"""In shared memory: the run that the child has in hand, and a count that rises while it makes progress."""
 _FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 
 
 class Reply(NamedTuple):
-    outcome: Outcome
+    outcomes: list[Outcome]
+    """Of the first jobs, up to the one after which the process was worn. If it died, only the one it died in."""
     worn: bool
     """Whether the process should perform no more runs."""
-    imported: list[str]
+    imported: Sequence[str] = ()
+    died_in: int | None = None
+    """The number of that run."""
     killed: bool = False
     """Whether somebody else ended the process, which says nothing about the run."""
 
@@ -46,45 +51,41 @@ class Child:
         self.terms, self._master = terms, master
         self.served: set[tuple[str, ...]] = set()
         """The files of the packs that it has run."""
-        self._beats = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        self._shared = memoryview(mmap.mmap(-1, 16)).cast("Q")
         self._connection, theirs = Pipe()
-        self._last_pack, parent = "", os.getpid()
+        parent = os.getpid()
         self.pid = os.fork()
         if self.pid == 0:
             self._connection.close()
             master.close()
-            _live(performer, terms, theirs, self._beats, parent)
+            _live(performer, terms, theirs, self._shared, parent)
         theirs.close()
 
-    def run(self, job: Job, pack: Pack) -> Reply:
+    def run(self, jobs: Sequence[Job], packs: Mapping[str, Pack]) -> Reply:
+        """Short runs go many at a time: a process that sleeps between them takes twice as long over each."""
+        needed = {job.pack: packs[job.pack] for job in jobs}
+        self.served.update(pack.files for pack in needed.values())
+        self._shared[_RUN], code = jobs[0].run, 0
         try:
-            self._connection.send_bytes(pickle.dumps((job, None if pack.key == self._last_pack else pack)))
-            self._last_pack = pack.key
-            self.served.add(pack.files)
-            if (cause := self._watch()) is not None:
-                return Reply(Outcome(FAILED, cause, {}), True, [])
-            return pickle.loads(self._connection.recv_bytes())
+            self._connection.send((jobs, needed))
+            if (cause := self._watch()) is None:
+                return self._connection.recv()
         except (EOFError, OSError):
             if self._master.poll():
                 raise EOFError from None
-        code = self.close()
-        if code >= 0:
-            return Reply(Outcome(FAILED, f"A component ended the process, with exit status {code}.", {}), True, [])
-        name = signal.Signals(-code).name if -code in set(signal.Signals) else f"signal {-code}"
-        outside = -code in _FROM_OUTSIDE
-        cause = (
-            f"Its process was killed by {name}, perhaps for lack of memory." if outside else f"It crashed with {name}."
-        )
-        return Reply(Outcome(FAILED, cause, {}), True, [], outside)
+            cause = _cause_of(code := self.close())
+        return Reply([Outcome(FAILED, cause, {})], True, (), self._shared[_RUN], -code in _FROM_OUTSIDE)
 
     def _watch(self) -> str | None:
         """Waits for the reply. Returns the cause if the run has to be ended."""
         began = moved = time.monotonic()
-        beats, timeout = self._beats[0], self.terms.timeout
+        (run, beats), timeout = self._shared, self.terms.timeout
         while not (ready := select.select([self._connection, self._master], [], [], _POLL_SECONDS)[0]):
             now = time.monotonic()
-            if self._beats[0] != beats:
-                beats, moved = self._beats[0], now
+            if self._shared[_RUN] != run:
+                run, began = self._shared[_RUN], now
+            if self._shared[_BEATS] != beats:
+                beats, moved = self._shared[_BEATS], now
             if timeout is not None and now - began > timeout:
                 return f"It hung, or was too slow: it did not end within the timeout of {timeout:g} s."
             if timeout is None and now - moved > STALL_SECONDS:
@@ -111,16 +112,32 @@ class Child:
         return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
 
 
+def _cause_of(code: int) -> str:
+    if code >= 0:
+        return f"A component ended the process, with exit status {code}."
+    name = signal.Signals(-code).name if -code in set(signal.Signals) else f"signal {-code}"
+    if -code in _FROM_OUTSIDE:
+        return f"Its process was killed by {name}, perhaps for lack of memory."
+    return f"It crashed with {name}."
+
+
 def _footprint() -> tuple[int, int]:
     """The most bytes of memory so far, and the lowest free descriptor, which rises as files are left open."""
-    descriptor = os.open(os.devnull, os.O_RDONLY)
-    os.close(descriptor)
+    os.close(descriptor := os.dup(0))
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024), descriptor
 
 
-def _live(performer: Performer, terms: Terms, connection: Connection, beats: memoryview, parent: int) -> NoReturn:
+def _live(performer: Performer, terms: Terms, connection: Connection, shared: memoryview, parent: int) -> NoReturn:
     def beat() -> None:
-        beats[0] += 1
+        shared[_BEATS] += 1
+
+    def perform(job: Job, pack: Pack) -> Outcome:
+        shared[_RUN] = job.run
+        try:
+            return performer.perform(job, pack, terms, beat)
+        except Exception as error:
+            traceback.print_exc()
+            return Outcome(FAILED, f"It raised {type(error).__name__}: {error}", {})
 
     try:
         os.setpgid(0, 0)
@@ -128,24 +145,19 @@ def _live(performer: Performer, terms: Terms, connection: Connection, beats: mem
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        modules, first, pack = set(sys.modules), None, None
+        modules, first = set(sys.modules), None
         while os.getppid() == parent:
-            job, sent = pickle.loads(connection.recv_bytes())
-            pack = sent or pack
-            assert pack is not None
-            try:
-                outcome = performer.perform(job, pack, terms, beat)
-            except Exception as error:
-                traceback.print_exc()
-                outcome = Outcome(FAILED, f"It raised {type(error).__name__}: {error}", {})
-            imported = [] if first else [name for name in sys.modules if name not in modules]
-            memory, files = now = _footprint()
-            first = first or now
-            leaked = memory > first[0] + _LEAKED_BYTES or files > first[1] + _LEAKED_FILES
-            worn = leaked or outcome.status != COMPLETED or performer.stepping_seconds > _LONG_RUN_SECONDS
+            (jobs, packs), outcomes, worn, new = connection.recv(), [], False, first is None
+            for job in jobs:
+                outcomes.append(outcome := perform(job, packs[job.pack]))
+                memory, files = now = _footprint()
+                first = first or now
+                leaked = memory > first[0] + _LEAKED_BYTES or files > first[1] + _LEAKED_FILES
+                if worn := leaked or outcome.status != COMPLETED or performer.stepping_seconds > _LONG_RUN_SECONDS:
+                    break
             if terms.out is not None:
                 sys.stdout.flush()
                 ctypes.CDLL(None).fflush(None)
-            connection.send_bytes(pickle.dumps(Reply(outcome, worn, imported)))
+            connection.send(Reply(outcomes, worn, [name for name in sys.modules if name not in modules] if new else ()))
     finally:
         os._exit(0)

@@ -69,8 +69,9 @@ class Design:
         system = system_with(campaign.recipe, self._shaping_at(first), problems)
         self.name = campaign.name or system.name
         self.variations: list[Variation] = []
+        self._copies = {variation.name: each_copy(variation.name, system) for variation in campaign.variations}
         for variation in campaign.variations:
-            copies = each_copy(variation.name, system) if variation.names == (variation.name,) else {}
+            copies = self._copies[variation.name] if variation.names == (variation.name,) else {}
             self.variations += [for_copy(variation, *copy) for copy in copies.items()] or [variation]
         places = [(name, entry.place) for entry in (*self.axes, *self.variations) for name in entry.names]
         for name, count in Counter(name for name, _ in places).items():
@@ -136,6 +137,10 @@ class Design:
         }
         problems = Problems()
         plan = make_plan(system_with(layout.system.recipe, nodes, problems), problems, self.packer)
+        for variation in self.campaign.variations:
+            if each_copy(variation.name, plan.system) != self._copies[variation.name]:
+                message = f"{variation.name} has not as many copies in every run. Write a campaign for each count."
+                problems.add(message, variation.place)
         sources = {str(link.target): link.source for link in plan.links}
         for name, target in layout.targets.items():
             if signal := next((signal for signal in target.signals if str(signal) in sources), None):

@@ -51,7 +51,7 @@ class BatchFolder:
 
     def write_record(self, record: Mapping[str, Any]) -> None:
         draft = self.path / f".{RECORD}.partial"
-        draft.write_text(json.dumps({"format": FORMAT, **record}, indent=2) + "\n", encoding="utf-8")
+        draft.write_text(json.dumps({"format": FORMAT, **record}, indent=2, default=str) + "\n", encoding="utf-8")
         draft.replace(self.path / RECORD)
 
     def builds(self) -> dict[str, Path]:

@@ -32,28 +32,39 @@ def _groups(column: Any) -> np.ndarray:
 
 
 def influences(summary: Any, varied: Sequence[str], metrics: Sequence[str]) -> dict[str, list[Influence]]:
-    """For each metric, the strongest first. By one-way analysis of variance, less what chance alone would explain."""
-    from scipy.special import fdtrc
-
-    ranks = {metric: summary[metric].astype(float).rank().to_numpy() for metric in metrics}
+    """For each metric, the strongest first."""
+    ranks = summary[list(metrics)].astype(float).rank()
+    # The points repeat each sample's draws. Counted as so many observations, they would make chance look like cause.
+    pooled, first = ranks.groupby(summary["sample"]).mean(), ~summary["sample"].duplicated()
     found: dict[str, list[Influence]] = {metric: [] for metric in metrics}
     for name in varied:
-        column = summary[name]
+        column, observed = summary[name], ranks
+        if len(pooled) < len(summary) and column.groupby(summary["sample"]).nunique(dropna=False).max() == 1:
+            column, observed = column[first], pooled
         groups, own = _groups(column), column.rank().to_numpy() if column.dtype.kind in "fi" else None
-        for metric, all_ranks in ranks.items():
-            has = ~np.isnan(all_ranks)
-            y = all_ranks[has] - all_ranks[has].mean()
-            counts, sums = np.bincount(groups[has]), np.bincount(groups[has], y)
-            between, total = float(np.sum(sums[counts > 0] ** 2 / counts[counts > 0])), float(y @ y)
-            classes, free = int(np.count_nonzero(counts)) - 1, len(y) - int(np.count_nonzero(counts))
-            if not classes or not free or not total:
-                continue
-            within = max(total - between, 1e-12 * total) / free
-            chance = float(fdtrc(classes, free, between / classes / within))
-            correlation = None if own is None else _correlation(own[has], y)
-            share = max(0.0, (between - classes * within) / total, (correlation or 0) ** 2 - 1 / len(y))
+        for metric in metrics:
+            y = observed[metric].to_numpy()
+            has = ~np.isnan(y)
+            share, chance = _explained(groups[has], y[has])
+            correlation = None if own is None else _correlation(own[has], y[has])
+            scale = min(1.0, float(np.nanvar(y) / np.nanvar(ranks[metric])))
+            share = scale * max(share, (correlation or 0) ** 2 - 1 / max(has.sum(), 1))
             found[metric].append(Influence(name, share, correlation, chance < _FALSE_ALARMS / len(varied)))
     return {metric: sorted(entries, key=lambda entry: -entry.share) for metric, entries in found.items()}
+
+
+def _explained(groups: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """By one-way analysis of variance: the share beyond what chance would explain, and the chance of so much."""
+    from scipy.special import fdtrc
+
+    y = y - y.mean()
+    counts, sums = np.bincount(groups), np.bincount(groups, y)
+    between, total = float(np.sum(sums[counts > 0] ** 2 / counts[counts > 0])), float(np.sum(y * y))
+    classes, free = int(np.count_nonzero(counts)) - 1, len(y) - int(np.count_nonzero(counts))
+    if not classes or not free or not total:
+        return 0.0, 1.0
+    within = max(total - between, 1e-12 * total) / free
+    return max(0.0, (between - classes * within) / total), float(fdtrc(classes, free, between / classes / within))
 
 
 def _correlation(x: np.ndarray, y: np.ndarray) -> float | None:

@@ -73,11 +73,12 @@ class Rate:
     def share(self) -> float:
         return self.passes / self.runs if self.runs else 0.0
 
-    def lower(self, confidence: float) -> float:
-        """The one-sided bound of Clopper and Pearson, which holds for any number of runs."""
+    def lower(self, confidence: float, alike: int = 1) -> float:
+        """The one-sided bound of Clopper and Pearson. `alike` runs share their draws, and so count as one."""
         from scipy.special import betaincinv
 
-        return float(betaincinv(self.passes, self.runs - self.passes + 1, 1 - confidence)) if self.passes else 0.0
+        passes, misses = self.passes / alike, (self.runs - self.passes) / alike
+        return float(betaincinv(passes, misses + 1, 1 - confidence)) if passes else 0.0
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -132,7 +133,7 @@ def judge(name: str, requirement: Requirement, summary: Any, unit: str) -> Verdi
     least, confidence = requirement["pass_rate"], requirement.get("confidence")
     wanted = f"{bounds} in " * bool(bounds) + ("all" if least == 1 else f"at least {percent(least)}")
     wanted += f", with {percent(confidence)} confidence" if confidence else ""
-    passed = (rate.lower(confidence) if confidence else rate.share) >= least
+    passed = (rate.lower(confidence, summary["point"].nunique()) if confidence else rate.share) >= least
     return Verdict(name, passed, rate.share, str(rate), wanted, rate)
 
 

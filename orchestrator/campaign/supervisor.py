@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import gc
 import importlib
+import itertools
+import os
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -20,6 +22,8 @@ from .performer import Performer
 _IDLE_SECONDS = 120
 """On a cluster, nobody dismisses the supervisors of a command that was killed."""
 _ATTEMPTS = 3
+_RUNS_AT_A_TIME = 64
+"""A crash loses the outcomes of those before it among these, which are then run again."""
 
 
 class Supervisor:
@@ -31,19 +35,40 @@ class Supervisor:
         self._forgetful: set[tuple[str, ...]] = set()
         """The files of the systems that were seen to keep nothing from one run to the next."""
 
-    def outcome(self, job: Job, pack: Pack) -> Outcome:
+    def outcomes(self, task: Task) -> list[Outcome]:
+        done: list[Outcome] = []
+        suspects: set[int] = set()
+
+        def trusted(job: Job) -> bool:
+            return job.run not in suspects and task.packs[job.pack].files in self._forgetful
+
+        while jobs := task.jobs[len(done) : len(done) + _RUNS_AT_A_TIME]:
+            if self._child is None or not (together := list(itertools.takewhile(trusted, jobs))):
+                if jobs[0].run in suspects:
+                    self.retire()
+                done.append(self._with_care(jobs[0], task.packs[jobs[0].pack]))
+                continue
+            reply = self._child.run(together, task.packs)
+            done += [outcome for outcome in reply.outcomes if outcome.status == COMPLETED]
+            if reply.outcomes[-1].status != COMPLETED:
+                suspects.add(task.jobs[len(done)].run if reply.died_in is None else reply.died_in)
+            self._settled(reply)
+        return done
+
+    def _with_care(self, job: Job, pack: Pack) -> Outcome:
+        """A system's second run in one process is compared with the same run in a new one."""
         if self._child is None:
             return self._alone(job, pack)
         repeated = pack.files in self._child.served
-        reply = self._child.run(job, pack)
-        completed = reply.outcome.status == COMPLETED
-        if completed and (pack.files in self._forgetful or not repeated):
+        reply = self._child.run([job], {pack.key: pack})
+        [shared] = reply.outcomes
+        if shared.status == COMPLETED and not repeated:
             return self._settled(reply)
         self.retire()
         alone = self._alone(job, pack)
-        if completed and (alone.digest, alone.metrics) == (reply.outcome.digest, reply.outcome.metrics):
+        if shared.status == COMPLETED and (alone.digest, alone.metrics) == (shared.digest, shared.metrics):
             self._forgetful.add(pack.files)
-        elif completed:
+        elif shared.status == COMPLETED:
             self._sharing = False
             self.retire()
         return alone
@@ -57,7 +82,7 @@ class Supervisor:
         while True:
             self._child = Child(self._performer, self._terms, self._master)
             gc.unfreeze()
-            reply, attempts = self._child.run(job, pack), attempts - 1
+            reply, attempts = self._child.run([job], {pack.key: pack}), attempts - 1
             if not reply.killed or not attempts:
                 return self._settled(reply)
 
@@ -69,7 +94,7 @@ class Supervisor:
             if not name.startswith("periapse_"):
                 with suppress(Exception):
                     importlib.import_module(name)
-        return reply.outcome
+        return reply.outcomes[-1]
 
     def retire(self) -> None:
         if self._child is not None:
@@ -83,7 +108,7 @@ def serve(master: Connection) -> None:
         while master.poll(_IDLE_SECONDS):
             task: Task = master.recv()
             supervisor = supervisor or Supervisor(master, task)
-            master.send([supervisor.outcome(job, task.packs[job.pack]) for job in task.jobs])
+            master.send(supervisor.outcomes(task))
     except (EOFError, ConnectionError):
         pass
     finally:
@@ -92,4 +117,7 @@ def serve(master: Connection) -> None:
 
 
 if __name__ == "__main__":
-    serve(Connection(int(sys.argv[1])))
+    # `select` takes only low descriptors, and a busy worker may have handed over a high one.
+    descriptor = os.dup(int(sys.argv[1]))
+    os.close(int(sys.argv[1]))
+    serve(Connection(descriptor))

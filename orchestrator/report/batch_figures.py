@@ -17,7 +17,7 @@ from ..campaign.result import BatchResult
 from ..campaign.summary import varied_columns
 from ..campaign.watching import METRIC, MOST_TRACED_SIGNALS
 from .decimation import Series
-from .pieces import Band, Cell, Line, Plot, Section, Table, Text
+from .pieces import Band, Cell, Line, Plot, Section, Table, Text, printed
 
 _BLUE, _RED, _GREY = 0, 1, 7
 _MOST_DRIVERS, _MOST_DOTS, _MOST_DRAWS, _MOST_MEDIANS = 5, 2000, 60, 6
@@ -102,8 +102,8 @@ def _percentiles(values: np.ndarray, levels: list[int]) -> np.ndarray:
 
 def _point_name(point: int, result: BatchResult) -> str:
     row = result.summary[result.summary["point"] == point].iloc[0]
-    values = [row[name] for name in result.record["grid"] if name in row]
-    return ", ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values) or f"point {point}"
+    values = [(name.rpartition(".")[2], row[name]) for name in result.record["grid"] if name in row]
+    return ", ".join(v if isinstance(v, str) else f"{name} {printed(v)}" for name, v in values) or f"point {point}"
 
 
 def _histogram(name: str, result: BatchResult, bounds: Mapping[str, float], caption: str = "") -> Plot:

@@ -50,6 +50,10 @@ def _rate_cells(rate: Rate) -> list[Cell | str]:
     return [Cell(str(rate), bar=rate.share), rate.interval_text()]
 
 
+def _rate_cell(rate: Rate) -> Cell:
+    return Cell(str(rate), detail=f"{_INTERVAL}: {rate.interval_text()}")
+
+
 def _requirements(result: BatchResult) -> Section:
     record, summary = result.record, result.summary
     rows = [
@@ -66,13 +70,15 @@ def _requirements(result: BatchResult) -> Section:
                 Cell(name, detail=f"{metric['reduce']} of {metric['of']}"),
                 metric.get("unit", ""),
                 ", ".join(bounds),
-                *(_rate_cells(rate_of(summary[VERDICT + name])) if bounded else ["", ""]),
+                _rate_cell(rate_of(summary[VERDICT + name])) if bounded else "",
                 *(spread if len(values) else [None] * 4),
                 len(summary) - len(values),
             ]
         )
-    header = ["Metric", "Unit", "Bound", "Runs within it", _INTERVAL, "Least", "Median", "Mean", "Greatest", "No value"]
+    header = ["Metric", "Unit", "Bound", "Runs within it", "Least", "Median", "Mean", "Greatest", "No value"]
     note = "A run that failed counts against every requirement. The intervals are Clopper and Pearson's."
+    if record["points"] > 1 and record["runs"] > 1:
+        note += " They take the runs as independent, though the points share their draws: see each point's under Grid."
     items = [Table(["Requirement", "Found", _INTERVAL, "Required", "Verdict"], rows), Text(note, "muted")]
     return Section("Requirements", [*items, *([Table(header, figures_of_metrics)] if figures_of_metrics else [])])
 
@@ -95,7 +101,9 @@ def _points(result: BatchResult) -> Section:
     rows = []
     for _, runs in summary[summary["point"] < _MOST_POINTS].groupby("point"):
         means = [
-            Cell(_plain(runs[name].mean()), detail=f"median {runs[name].median():.4g}" if runs[name].count() > 1 else "")
+            Cell(
+                _plain(runs[name].mean()), detail=f"median {runs[name].median():.4g}" if runs[name].count() > 1 else ""
+            )
             for name in record["metrics"]
         ]
         rows.append([*(_plain(runs[name].iloc[0]) for name in axes), *_rate_cells(rate_of(runs["passed"])), *means])

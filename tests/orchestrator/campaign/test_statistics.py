@@ -1,0 +1,60 @@
+"""Pass rates, their intervals, and which values drive a metric."""
+
+import numpy as np
+import pandas
+import pytest
+from scipy import stats
+
+from periapse.orchestrator.campaign.influence import influences
+from periapse.orchestrator.campaign.requirements import Rate, judge, percent
+
+
+@pytest.mark.parametrize(("passes", "runs"), [(0, 5), (5, 5), (198, 200), (1, 1), (37, 100_000)])
+def test_a_pass_rates_interval_is_the_exact_binomial_one(passes, runs):
+    assert Rate(passes, runs).interval == pytest.approx(tuple(stats.binomtest(passes, runs).proportion_ci()), abs=1e-9)
+
+
+def test_only_all_runs_show_as_a_hundred_per_cent():
+    assert [percent(share) for share in (1, 0.99999, 0.5, 0)] == ["100%", "99.999%", "50%", "0%"]
+
+
+@pytest.mark.parametrize(("samples", "points", "passed"), [(299, 1, True), (298, 1, False), (298, 2, False)])
+def test_99_per_cent_with_95_per_cent_confidence_takes_299_samples_without_a_miss(samples, points, passed):
+    summary = pandas.DataFrame({"passed": True, "point": np.arange(samples * points) % points})
+    assert judge("all", {"metric": "passed", "pass_rate": 0.99, "confidence": 0.95}, summary, "").passed is passed
+
+
+@pytest.mark.parametrize(
+    ("reduce", "bound", "whole", "with_a_failure"),
+    [
+        ("rms", "at_most", 13 / 3**0.5, None),
+        ("mean", "at_most", 19 / 3, None),
+        ("max", "at_most", 12, None),
+        ("min", "at_most", 3, 3),
+        ("min", "at_least", 3, None),
+        ("median", "at_most", 4, 8),
+        ("median", "at_least", 4, 3.5),
+    ],
+)
+def test_a_run_without_a_value_counts_as_the_worst(reduce, bound, whole, with_a_failure):
+    requirement = {"metric": "x", "reduce": reduce, bound: 5}
+    found = [judge("x", requirement, pandas.DataFrame({"x": x}), "").value for x in ([3, 4, 12], [3, 4, 12, np.nan])]
+    assert found == [pytest.approx(whole), with_a_failure]
+
+
+def test_a_driver_is_found_though_its_effect_has_no_trend():
+    draws = pandas.DataFrame(np.random.default_rng(1).uniform(-1, 1, (2000, 3)), columns=["even", "falling", "idle"])
+    summary = draws.assign(sample=range(2000), y=draws["even"] ** 2 - 0.25 * draws["falling"])
+    even, falling, idle = influences(summary, list(draws), ["y"])["y"]
+    # The variances are 4/45 and 1/48.
+    assert (even.name, even.share) == ("even", pytest.approx(0.81, abs=0.06))
+    assert abs(even.correlation) < 0.1
+    assert falling.significant
+    assert falling.correlation < -0.3
+    assert not idle.significant
+
+
+def test_points_that_share_their_draws_make_no_driver_out_of_chance():
+    samples = pandas.DataFrame(np.random.default_rng(2).normal(size=(40, 21))).rename(columns=str)
+    summary = samples.assign(sample=range(40)).loc[np.arange(40).repeat(10)].reset_index(drop=True)
+    assert not any(entry.significant for entry in influences(summary, list(samples)[1:], ["0"])["0"])
