@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ....fmus.runtime.description import Variable
-from ...errors import InputError, Place, Problems, suggest
+from ...errors import InputError, Place, Problems, listing, suggest
 from ..units import IDENTITY
 from .definitions import INTEGERS, REALS, Definitions, Quantity, type_of, whole
 from .markup import Tag, content
@@ -108,15 +108,20 @@ def _mapped(member: Member, binding: Tag, outer: Definitions, problems: Problems
     mapping = content(holder, holder.first("*"), "ParameterMapping", "application/x-ssp-parameter-mapping", base)
     mapping.name_strangers(("MappingEntry",), problems)
     sources: dict[str, str] = {}
+    unmet: list[Tag] = []
     for entry in mapping.each("MappingEntry"):
         entry.name_strangers(KINDS, problems)
         source, target = entry.need("source"), entry.need("target")
         if source not in values:
-            problems.add(f'the set has no parameter "{source}", so {target} gets no value.', entry.place, "warning")
+            unmet.append(entry)
         elif sources.setdefault(target, source) != source:
             problems.add(f'both "{sources[target]}" and "{source}" are mapped to {target}. Keep one.', entry.place)
         else:
             yield target, replace(values[source], step=read_step(entry))
+    # OMSimulator's templates list every variable with an empty source, so these come by the hundred.
+    if unmet:
+        targets = listing(entry.get("target") for entry in unmet)
+        problems.add(f"the set lacks what is mapped to {targets}, so no value applies.", unmet[0].place, "warning")
 
 
 def _parameter(tag: Tag, definitions: Definitions) -> Bound:

@@ -109,6 +109,12 @@ def test_a_value_that_cannot_apply_is_named(tmp_path):
     assert "a.y takes no start value" in warnings
 
 
+def test_a_mapping_of_what_the_set_lacks_is_named(tmp_path):
+    inline = f"<ssd:ParameterMapping>{mapping(('', 'k', '>'), ('x', 'b', '>'))}</ssd:ParameterMapping>"
+    text = ssd(component("a", bindings=binding(parameter("gain", 7), mapping=inline)))
+    assert "the set lacks what is mapped to k, b" in said(package(tmp_path, text))
+
+
 def test_a_prefix_need_not_be_declared(tmp_path):
     files = {"p.ssv": '<?xml version="1.0"?>\n<!-- <a> -->' + parameter_set(parameter("b", 6)).replace(XMLNS, "")}
     assert last(package(tmp_path, ssd(component("a", bindings=binding(source="p.ssv"))), files)) == 6
