@@ -83,6 +83,18 @@ def test_an_aperiodic_clock_ticks_after_each_interval_that_the_fmu_names(kind, s
     assert column(result, "c.last") == pytest.approx([0, 0.1, 0.3, 0.7, 0.7])
 
 
+def test_an_fmu_with_a_fixed_step_gets_its_ticks_at_the_ends_of_steps():
+    able = {"hasEventMode": True, "canHandleVariableCommunicationStepSize": False}
+    path = counter(clock("constant", intervalDecimal=0.4), 'if (h != 0.25) FAIL("its step was split");', able=able)
+    assert column(run(system({"c": fmu(path)})), "c.last") == [0, 0, 0.5, 0.5, 1]
+
+
+def test_a_sampled_fmu_s_clock_sees_the_inputs_of_its_own_tick():
+    sampled = fmu(counter(clock("constant", intervalDecimal=0.5))) | {"timing": "sampled"}
+    result = run(system({"ramp": fmu(integrator(), u=1), "c": sampled}, {"c.u": "ramp.y"}))
+    assert column(result, "c.seen") == [0, 0, 0.5, 0.5, 1]
+
+
 def test_an_output_clock_is_true_in_the_row_that_ends_its_step_and_its_variable_holds():
     result = run(system({"a": fmu(alarm(0.3))}))
     assert column(result, "a.ring") == [False, False, True, False, False]
