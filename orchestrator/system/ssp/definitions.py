@@ -48,7 +48,10 @@ class Definitions:
         if typed is None:
             return Quantity()
         name = typed.get("unit").strip()
-        return Quantity(self.units.get(name, Unit(name)) if name else None, self.enumerations.get(typed.get("name")))
+        # A unit that the file does not define goes by its name, which some tools write as "[m]".
+        bare = name.removeprefix("[").removesuffix("]")
+        unit = self.units.get(name) or (Unit(bare) if bare not in ("", "-") else None)
+        return Quantity(unit, self.enumerations.get(typed.get("name")))
 
 
 def _unit(tag: Tag) -> Unit:

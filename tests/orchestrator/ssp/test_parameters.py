@@ -37,6 +37,7 @@ def mapping(*entries):
     ("value", "unit", "definition", "own", "expected"),
     [
         (90, "deg", "", "rad", math.pi / 2),
+        (2, "[m]", "", "mm", 2000),
         (20, "degC", "", "K", 293.15),
         (2, "rod", '<ssc:BaseUnit m="1" factor="5.0292"/>', "mm", 10058.4),
         (2, "t", '<ssc:BaseUnit s="1" factor="60"/>', "s", 120),
