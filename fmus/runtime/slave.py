@@ -98,6 +98,9 @@ class BlockSlave(Fmi2Slave):
         files = {name: resources / path for name, path in manifest["files"].items()}
         self.redirection = _mounted(manifest, resources)
         self.driver = Driver(_block_class(manifest, resources, self.redirection), options, files)
+        if (presets := resources / "presets.json").exists():
+            for name, values in json.loads(presets.read_text(encoding="utf-8")).items():
+                self.driver.set(name, values)
         # The order comes from the manifest, since a class that has been pickled has lost its own.
         variables = self.driver.describe().by_name
         self.scalars = [(variables[name], i) for name in manifest["variables"] for i in range(variables[name].size)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -98,12 +97,9 @@ def build(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Build one Modelica model or Python class as an FMU."""
-    from ..build.single import build_one
+    from ..exporting.single import build_one
 
-    o.writable(out, overwrite)
-    product = build_one(source, files or [], o.changes(None, None, sets).set, offline)
-    shutil.copyfile(product.archive.path, out)
-    for note in product.notes:
+    for note in build_one(source, files or [], o.changes(None, None, sets).set, offline, o.writable(out, overwrite)):
         say(f"note: {note}")
     say(f"Wrote {short(out)}")
 

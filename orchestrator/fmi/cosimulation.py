@@ -13,8 +13,8 @@ from ...fmus.runtime.description import Variable
 from ...fmus.runtime.fmu import references
 from ...fmus.runtime.library import DISCARD, WARNING, FmuError, native
 from ...fmus.runtime.ports import HELD
-from .binary import Binary, BinaryInstance
-from .instance import DO_STEP, DO_STEP_3, Bus, NativeStep, Setup, Transfer, Wires
+from .binary import BinaryInstance
+from .instance import DO_STEP, DO_STEP_3, NativeStep, Transfer
 
 _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
 """Values of fmi2StatusKind."""
@@ -28,11 +28,6 @@ class Reply(ctypes.Structure):
 
 class CoSimulation(BinaryInstance):
     _reply: Reply
-
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
-        # The solver is the FMU's own, so its author's tolerance stands unless the system gives one.
-        tolerance = setup.tolerance or binary.description.experiment.get("tolerance") or None
-        super().__init__(dataclasses.replace(setup, tolerance=tolerance), bus, wires, binary)
 
     def launch(self) -> float | None:
         self._reply = Reply()

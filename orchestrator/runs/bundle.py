@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 import shutil
+from collections import Counter, defaultdict
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from ..build.products import Product, TableProduct
+from ..build.products import BlockProduct, Product, TableProduct
+from ..build.python.presets import write_with_presets
 from ..master.parts import Part
 from ..master.plan import Plan
+from ..master.values import Assignment
 from ..system.constants import escaped
 from ..system.document import Node
 from ..system.keys import FORMAT, SOURCES
@@ -26,7 +29,7 @@ class Bundle:
     """`data` is a system file's content, whose paths are the keys of `files`."""
 
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
-        self.parts = plan.parts
+        self.parts, self._starts = plan.parts, plan.starts
         self.files: dict[str, Path] = {}
         self._names: dict[Product, str] = {}
         self.data: dict[str, Any] = {"format": FORMAT, **self._system(plan.system.resolved, "")}
@@ -69,11 +72,24 @@ class Bundle:
             self.files[self._names[product]] = path
         return {kind: self._names[product]}
 
+    def _presets(self) -> dict[Product, list[Assignment]]:
+        """Components that share an FMU rely on its defaults, so it takes only the values that have none."""
+        users = Counter(part.built for part in self.parts.values())
+        presets: dict[Product, list[Assignment]] = defaultdict(list)
+        for change in self._starts:
+            if users[change.part.built] == 1 or change.variable.start is None:
+                presets[change.part.built].append(change)
+        return presets
+
     def write(self, folder: Path) -> Path:
         """Returns the system file."""
         folder.mkdir(parents=True)
-        for name, path in self.files.items():
-            shutil.copyfile(path, folder / name)
+        presets = self._presets()
+        for product, name in self._names.items():
+            if isinstance(product, BlockProduct) and presets[product]:
+                write_with_presets(product.archive, presets[product], folder / name)
+            else:
+                shutil.copyfile(self.files[name], folder / name)
         (folder / SYSTEM_FILE).write_text(as_toml(self.data), encoding="utf-8")
         return folder / SYSTEM_FILE
 

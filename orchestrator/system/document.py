@@ -22,6 +22,8 @@ _HINTS = {
     r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
     r'=\s*-?[\d.]+\s*[A-Za-z°/][^"]*$': 'A number with a unit, or a fraction, goes in quotes: "2 min".',
     r"[“”‘’]": "Use straight quotes.",
+    "\N{NO-BREAK SPACE}": "It has a no-break space: type an ordinary one.",
+    "^```": "Leave out the fence around the text.",
     r'"[^"]*\\': "Write a path with / or in single quotes.",
     r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
     r"^\s*[\w.]+\[": "A name with brackets goes in quotes.",

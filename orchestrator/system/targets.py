@@ -10,6 +10,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from ...fmus.runtime.description import CO_SIMULATION
 from ..errors import InputError, Place, Problems, suggest
 from .document import Node, from_data, read_toml
 from .fields import located
@@ -83,7 +84,11 @@ def read_file(path: Path, within: tuple[Path, ...], problems: Problems) -> Node:
 def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
     version = node.table.get("format")
     if version is not None and (type(version.value) is not int or version.value != FORMAT):
-        newer = " Upgrade Periapse to read it." if type(version.value) is int and version.value > FORMAT else ""
+        newer = (
+            " Upgrade Periapse to read it."
+            if type(version.value) is int and version.value > FORMAT
+            else f" Write format = {FORMAT}."
+        )
         raise InputError(
             f"format is {version.plain()!r}, but this Periapse reads format {FORMAT}.{newer}", version.place
         )
@@ -108,12 +113,15 @@ def _one_fmu(path: Path) -> Node:
     fixed = next((kind.fixed_step for kind in description.interfaces.values() if kind.fixed_step), None)
     step = given.get("step") or fixed or float(f"{(stop - start) / _DEFAULT_ROWS:.3g}")
     name = re.sub(r"[^\w-]", "_", path.stem)
-    data = {
+    data: dict[str, Any] = {
         "name": path.stem,
         "description": description.summary,
         "experiment": {"start": start, "stop": stop, "step": step},
         "components": {name: {"fmu": path.name}},
     }
+    # Only alone does an FMU run its default experiment. The tolerance is meant for its own solver, not for ours.
+    if given.get("tolerance", 0) > 0 and CO_SIMULATION in description.interfaces and not description.from_openmodelica:
+        data["components"][name]["tolerance"] = given["tolerance"]
     if not any(variable.causality == "output" for variable in description.variables):
         data["record"] = {"signals": [f"{name}.*"]}
     return from_data(data, Place(str(path)), path.absolute().parent)

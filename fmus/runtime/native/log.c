@@ -9,11 +9,13 @@ enum { LENGTH = 4096 };
 static _Thread_local char fault[LENGTH], last[LENGTH], warnings[LENGTH], taken[LENGTH];
 static _Thread_local int terminated;
 
-/* The first fault is the cause; those after it only follow from it. */
+/* The first fault is the cause. Dymola gives it in two messages, the first of which only says when. */
 static void keep(const char *instance, int status, const char *text) {
     if (!text) return;
     snprintf(last, LENGTH, "%s", text);
-    if (status > WARNING && !fault[0]) snprintf(fault, LENGTH, "%s", text);
+    size_t said = strlen(fault);
+    if (status > WARNING && (!said || (strstr(fault, "The following error") && !strchr(fault, '\t'))))
+        snprintf(fault + said, LENGTH - said, said ? "\t%s" : "%s", text);
     size_t used = strlen(warnings);
     if (status == WARNING && !strstr(warnings, text) && used + strlen(text) + 256 < LENGTH)
         snprintf(warnings + used, LENGTH - used, "%.200s\t%s\f", instance ? instance : "", text);

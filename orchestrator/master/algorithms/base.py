@@ -101,7 +101,8 @@ class Coupling:
         self.feeds = np.array([routing.feeds[link] for link in links], dtype=int)
         self.factors = np.array([link.factor for link in links])
         self.offsets = np.array([link.offset for link in links])
-        self.floor = np.array([1e-3 * abs(link.target.variable.nominal or 1.0) for link in links])
+        self.nominals = np.array([abs(link.target.variable.nominal or 1.0) for link in links])
+        self.floor = 1e-3 * self.nominals
         """Below this size, an input's error counts as absolute."""
 
     def held(self) -> NDArray[np.float64]:

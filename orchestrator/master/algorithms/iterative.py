@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....fmus.runtime.library import FmuError
 from ...errors import Problems, listing
 from ..capabilities import why_not_saved
 from ..clock import ANY
 from ..links import Link
-from ..loops import LoopError
 from ..operations import Call, Ending, Operation
 from ..order import groups
 from ..parts import Part
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 TOLERANCE = 1e-9
-STAGNATION = 1e-5
-"""What will do where the residual falls no further, since an FMU's own solver is no more exact."""
+STAGNATION = 1e-4
+"""What will do, relative to an input's nominal value, where FMUs' own solvers let the residual fall no further."""
 MOST_ITERATIONS = 50
+_COUNTS = ("steps", "iterations", "stagnated")
 
 
 def _cycles(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], bool]]:
@@ -65,14 +66,14 @@ class Iterative(Algorithm):
         return operations
 
     def statistics(self) -> dict[str, Any]:
-        return {"coupling": {key: sum(getattr(cycle, key) for cycle in self.cycles) for key in ("steps", "iterations")}}
+        return {"coupling": {key: sum(getattr(cycle, key) for cycle in self.cycles) for key in _COUNTS}}
 
     def state(self) -> Any:
-        return [(cycle.steps, cycle.iterations, list(cycle.inverses.items())) for cycle in self.cycles]
+        return [(cycle.steps, cycle.iterations, cycle.stagnated, list(cycle.inverses.items())) for cycle in self.cycles]
 
     def return_to(self, state: Any) -> None:
-        for cycle, (steps, iterations, inverses) in zip(self.cycles, state, strict=True):
-            cycle.steps, cycle.iterations, cycle.inverses = steps, iterations, dict(inverses)
+        for cycle, (*counts, inverses) in zip(self.cycles, state, strict=True):
+            (cycle.steps, cycle.iterations, cycle.stagnated), cycle.inverses = counts, dict(inverses)
 
 
 class _Sweep:
@@ -115,7 +116,7 @@ class _Cycle:
         self.tolerance = machine.experiment.tolerance or TOLERANCE
         self.sweeps: dict[str, _Sweep] = {}
         self.inverses: dict[str, Array] = {}
-        self.steps = self.iterations = 0
+        self.steps = self.iterations = self.stagnated = 0
 
     def _first_half(self, due: Sequence[Part], time: float) -> Ending | None:
         """Half a step on the values of its beginning and half on those of its end is the trapezoidal rule.
@@ -150,17 +151,21 @@ class _Cycle:
             scale = np.maximum(np.abs(guess), unknowns.floor)
             size = float(np.max(np.abs(residual) / scale, initial=0.0))
             stalled, best = (0, size) if size < best / 2 else (stalled + 1, best)
-            settled = not sweep.switched(time) and size <= (STAGNATION if stalled > 3 else self.tolerance)
+            noise = stalled > 2 and bool(np.all(np.abs(residual) <= STAGNATION * np.maximum(scale, unknowns.nominals)))
+            settled = not sweep.switched(time) and (size <= self.tolerance or noise)
             if settled or (ending is not None and ending.time < time):
-                self.inverses[key] = inverse
+                # A Jacobian that was fitted to noise would mislead the next step.
+                self.inverses[key], self.stagnated = known if noise else inverse, self.stagnated + noise
                 return ending
             if not np.isfinite(size):
                 break
             tried = [*tried[-len(guess) :], (guess, residual)]
-            inverse = _updated(inverse, tried, scale)
+            inverse = known if stalled % 4 == 3 else _updated(inverse, tried, scale)
             unknowns.values[unknowns.slots] = guess + inverse @ residual
             back()
-        raise LoopError(sweep.back, "does not converge within a step, as a smaller one might")
+        inputs = listing(dict.fromkeys(str(link.target) for link in sweep.back))
+        members = listing(part.name for part in due)
+        raise FmuError(f"the loop of {members}, through {inputs}, does not converge in this step. Try a smaller one")
 
 
 def _updated(inverse: Array, tried: Sequence[tuple[Array, Array]], scale: Array) -> Array:

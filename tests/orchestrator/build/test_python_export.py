@@ -11,8 +11,8 @@ import pytest
 from fmpy.validation import validate_fmu
 
 from periapse.fmus import Block, Input, Option, Output, Parameter
-from periapse.orchestrator import run
-from support.systems import block, column, periapse, refusal, system
+from periapse.orchestrator import replay, run
+from support.systems import BLOCKS, block, column, periapse, refusal, system
 
 UNDER_FMPY = """
 import importlib.util, json, sys
@@ -45,14 +45,12 @@ def test_tumblers_fmus_run_under_plain_fmpy(tmp_path):
     run("tumbler", stop=0, out=tmp_path / "out", report=False)
     fmus = tmp_path / "out/replay"
     turned = [np.cos(0.05), 0, 0, np.sin(0.05)]
-    filtering = elements("q_measured", turned) | elements("q_noise", [1e-4] * 3) | elements("omega_noise", [1e-4] * 3)
-    filtering |= elements("q_sigma0", [1] * 3)
     options = {
         "plant": {"start_values": {"torque[3]": 0.8}, "fmi_type": "ModelExchange"},
         "gyro": {"start_values": {"omega[1]": 0.1, "bias[1]": 0.01}},
         "tracker": {"start_values": elements("q", turned)},
-        "ekf": {"start_values": filtering},
-        "controller": {"start_values": {"rate[2]": 0.1, "damping": 3}},
+        "ekf": {"start_values": elements("q_measured", turned)},
+        "controller": {"start_values": {"rate[2]": 0.06}},
     }
     command = [sys.executable, "-I", "-S", "-c", UNDER_FMPY, without_periapse(tmp_path), json.dumps(options)]
     done = subprocess.run(command, cwd=fmus, capture_output=True, text=True)
@@ -130,6 +128,13 @@ def test_the_same_source_exports_the_same_bytes(tmp_path):
             env={"PERIAPSE_CACHE": str(tmp_path / name)},
         )
     assert (tmp_path / "one.fmu").read_bytes() == (tmp_path / "two.fmu").read_bytes()
+
+
+def test_build_presets_parameters_but_copies_in_a_run_folder_keep_their_defaults(tmp_path):
+    periapse("build", f"{BLOCKS}:Quantity", "--set", "parameters.value=2 km", "--out", tmp_path / "q.fmu")
+    assert run(tmp_path / "q.fmu")["q.y"][0] == 2000
+    run(system({"a": block("Ramp", slope=5), "b": block("Ramp")}), out=tmp_path / "out", report=False)
+    assert replay(tmp_path / "out").identical
 
 
 def test_a_block_can_be_tested_by_hand():

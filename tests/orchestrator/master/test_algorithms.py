@@ -150,6 +150,18 @@ def test_iterative_takes_a_model_without_discrete_states_back_by_initializing_it
     assert run(data, algorithm="iterative")["a.x"] == pytest.approx(saved["a.x"], abs=1e-6)
 
 
+def test_iterative_settles_on_fmus_whose_own_solvers_are_noisy_but_not_on_a_relay():
+    def looped(output):
+        made = make_fmu("Rough", inputs={"u": 0}, outputs={"y": V(depends=("u",))}, output=output, step="")
+        return system({"r": fmu(made)}, {"r.u": "r.y"})
+
+    result = run(looped("y = t ? t - 3 * u + 1e-6 * drand48() : 0;"), algorithm="iterative")
+    assert result["r.y"] == pytest.approx(result["time"] / 4, abs=1e-4)
+    assert result.record["coupling"]["stagnated"] == 4
+    with pytest.raises(SimulationError, match=r"the loop of r, through r\.u, does not converge"):
+        run(looped("y = t ? (u > 0 ? -1 : 1) : 0;"), algorithm="iterative")
+
+
 def test_a_missing_capability_is_named_before_the_run():
     assert "a cannot go back" in refusal(split_oscillator(0.1, able=NO_STATE), algorithm="iterative")
     fixed = split_oscillator(0.1, able={"canHandleVariableCommunicationStepSize": False})
