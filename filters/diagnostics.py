@@ -29,13 +29,23 @@ def nees(error: ArrayLike, covariance: ArrayLike) -> float:
 def mean_interval(dimension: float, samples: int, confidence: float = 0.99) -> tuple[float, float]:
     """Where the mean of so many independent NIS or NEES values lies, with this probability."""
     freedom, tails = dimension * samples, ((1 - confidence) / 2, (1 + confidence) / 2)
-    if freedom >= _MANY:  # SciPy takes longer to import than a short run does
-        share = 2 / (9 * freedom)
-        low, high = (dimension * (1 - share + NormalDist().inv_cdf(tail) * math.sqrt(share)) ** 3 for tail in tails)
-        return low, high
-    from scipy.special import chdtri
+    low, high = (_chi_square(freedom, tail) / samples for tail in tails)
+    return low, high
 
-    return float(chdtri(freedom, tails[1])) / samples, float(chdtri(freedom, tails[0])) / samples
+
+def _chi_square(freedom: float, probability: float) -> float:
+    """The quantile. SciPy has it, but every report asks, and its import takes as long as a short run."""
+    if freedom >= _MANY:
+        share = 2 / (9 * freedom)
+        return freedom * (1 - share + NormalDist().inv_cdf(probability) * math.sqrt(share)) ** 3
+    # Bisection on the power series of the incomplete gamma function.
+    half, low, high = freedom / 2, 0.0, 2.0 * _MANY
+    for _ in range(60):
+        x = (low + high) / 2
+        series = 1 + np.cumprod(x / (half + np.arange(1, 4 * _MANY))).sum()
+        below = series * math.exp(half * math.log(x) - x - math.lgamma(half + 1)) < probability
+        low, high = (x, high) if below else (low, x)
+    return low + high
 
 
 class Whiteness(NamedTuple):
