@@ -37,6 +37,15 @@ class Cluster:
     local: bool
 
 
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A Dask connection that closes may leave one of Tornado's timers behind, which asyncio then complains of."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (isinstance(error, TimeoutError) and error.args == ("Timeout",) and "never retrieved" in record.msg)
+
+
+logging.getLogger("asyncio").addFilter(_worth_logging)
+
+
 @contextmanager
 def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Cluster]:
     """The Dask worker's threads only wait: each has a supervisor, whose processes do the work."""
@@ -72,10 +81,15 @@ def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Clu
 def running_cluster(scheduler: Any) -> Iterator[Cluster]:
     """`scheduler` is an address, a scheduler file, a Dask cluster or a client."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     batch = os.urandom(8).hex()
     with ExitStack() as stack:
-        client = scheduler if isinstance(scheduler, Client) else stack.enter_context(_connect(scheduler))
+        client = scheduler
+        if not isinstance(scheduler, Client):
+            # Dask logs a lost scheduler with pages of tracebacks, and the batch reports it in a sentence.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
+            client = stack.enter_context(_connect(scheduler))
         try:
             _check_workers(client)
             yield Cluster(client, batch, local=False)

@@ -121,3 +121,4 @@ if __name__ == "__main__":
     descriptor = os.dup(int(sys.argv[1]))
     os.close(int(sys.argv[1]))
     serve(Connection(descriptor))
+    os._exit(0)  # the command is waiting, and a tidy exit takes a fifth of a second

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -46,6 +47,7 @@ def batch(
         if junit is not None:  # a CI must not take an earlier batch's file for this one's
             write_junit(junit, Path(campaign).stem, [Case("the batch completes", error=str(error))], 0.0)
         raise
+    gc.freeze()  # or the interpreter's exit spends half a second collecting Dask's and pandas's modules
     if dry_run:
         return _show_draws(result)
     if junit is not None:
