@@ -40,12 +40,12 @@ def explain(error: BaseException) -> str:
     return f"{text} ({Path(frame.filename).name}:{frame.lineno}, in {frame.name})"
 
 
-def _copied(state: dict[str, Any]) -> dict[str, Any]:
-    """What cannot be copied, such as an open file or a compiled solver, is shared."""
+def _copied(state: dict[str, Any], block: Block) -> dict[str, Any]:
+    """What cannot be copied, such as an open file, is shared. So is the Block, which a bound method refers to."""
     try:
-        return copy.deepcopy(state)
+        return copy.deepcopy(state, {id(block): block})
     except Exception:
-        return {name: _copied({name: value})[name] if len(state) > 1 else value for name, value in state.items()}
+        return {name: _copied({name: value}, block)[name] if len(state) > 1 else value for name, value in state.items()}
 
 
 class Driver:
@@ -166,7 +166,7 @@ class Driver:
             self.block.experiment = self.span
         self.block.rng = np.random.default_rng(abs(int(self._seed)))
         self.block.setup()
-        self._after_setup = _copied(self._saved())
+        self._after_setup = _copied(self._saved(), self.block)
         self._held = {n: self.flat(n, self.state[n]) for n, port in self.ports.items() if isinstance(port, Output)}
         self._sampled, self._stale = False, True
 
@@ -183,7 +183,7 @@ class Driver:
         if not self._stale:
             return
         if self._sampled:
-            self._replace(_copied(self._after_setup or {}))
+            self._replace(_copied(self._after_setup or {}, self.block))
         self.state.update({n: copy.copy(v) for n, v in self._given.items() if isinstance(self.ports[n], Input)})
         self._sampled, self._stale = True, False
         self.sample(self.span.start, 0.0)

@@ -172,7 +172,11 @@ class BinaryInstance(Instance):
         trusted = self.fmu.initialized or not self.fmu.description.from_openmodelica
         if not offered or not trusted or any(output.causality != "output" for output in outputs):
             return None
-        return self.fmu.directional_derivative(outputs, [variable], np.eye(variable.size)[element])
+        held = self.fmu.get(variable)
+        gains = self.fmu.directional_derivative(outputs, [variable], np.eye(variable.size)[element])
+        if self.fmu.get(variable) != held:  # Dymola takes differences, and leaves the input where it moved it
+            self.fmu.set(variable, held)
+        return gains
 
     def close(self) -> None:
         self.fmu.close()

@@ -3,6 +3,7 @@
    where, and Python finishes the tick. The structures are mirrored in compiled.py. */
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
@@ -250,7 +251,17 @@ static PyObject *run(PyObject *module, PyObject *arguments) {
     return outcome == PYTHON_RETURNED ? Py_BuildValue("iN", outcome, p->result) : Py_BuildValue("iO", outcome, Py_None);
 }
 
+/* Python's handler runs only when C returns, which an FMU that hangs never lets it. */
+static PyObject *let_second_interrupt_kill(PyObject *module, PyObject *unused) {
+    struct sigaction action;
+    sigaction(SIGINT, NULL, &action);
+    action.sa_flags |= SA_RESETHAND;
+    sigaction(SIGINT, &action, NULL);
+    Py_RETURN_NONE;
+}
+
 static PyMethodDef methods[] = {
+    {"let_second_interrupt_kill", let_second_interrupt_kill, METH_NOARGS, "Until Python next sets SIGINT's handler."},
     {"run", run, METH_VARARGS, "run(program, limit, budget) -> (outcome, what Python work returned)"},
     {NULL, NULL, 0, NULL},
 };

@@ -104,7 +104,8 @@ def _pairs(connection: Connection, sources: Selection, targets: Selection, probl
             for scalars in zip(sources.flat, targets.flat, factors, offsets, strict=True)
         ]
     except InputError as error:
-        raise InputError(f"{target_name} cannot take {source_name}: {error}") from None
+        hint = " `convert = false` passes the number as it is." if "known unit" in str(error) else ""
+        raise InputError(f"{target_name} cannot take {source_name}: {error}{hint}") from None
 
 
 def _link(connection: Connection, source: Signal, target: Signal, factor: Any, offset: Any, problems: Problems) -> Link:

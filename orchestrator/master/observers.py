@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.columns import Sink, typed_chunk
+from ..results.columns import Lender, Sink, typed_chunk
 from ..results.metrics import Tally
 from .clock import EXPERIMENT, RECORD
 from .machine import Machine
@@ -31,6 +31,8 @@ class Observers:
         ]
         capacity = _OBJECT_ROWS if self._object_slots else max(512, _RECORD_VALUES // len(plan.columns))
         self.record = self._sample(RECORD, signals, capacity)
+        if isinstance(sink, Lender) and not self._object_slots:
+            self.record.rows, self.record.count = sink.buffer(capacity)
         self.rows = 0
         self.last_row: float | None = None
         self.tallies = [Tally() for _ in plan.metrics]

@@ -10,6 +10,7 @@ from time import perf_counter
 
 from ...fmus.runtime.library import take_warnings
 from ..build.products import FmuProduct
+from ..fmi.isolated import Isolated
 from .clock import ANY
 from .machine import Machine
 from .operations import Call, Ending, Gather, Operation, Step
@@ -110,4 +111,4 @@ def _worth_it(step: Step) -> bool:
     """Python components hold the GIL, so they would only take turns."""
     product = step.part.product
     compiled = isinstance(product, FmuProduct) and not (product.archive.folder / "resources/slavemodule.txt").exists()
-    return (compiled or step.part.component.isolate) and step.seconds > _WORTH_A_THREAD * max(1, step.timings)
+    return (compiled or isinstance(step.instance, Isolated)) and step.seconds > _WORTH_A_THREAD * max(1, step.timings)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,15 @@ class Sink(Protocol):
     """Where the record goes."""
 
     def write(self, chunk: Chunk) -> None: ...
+
+
+@runtime_checkable
+class Lender(Protocol):
+    """A sink that provides the buffer in which rows wait for it."""
+
+    def buffer(self, capacity: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """The rows, and the array of one element that counts them."""
+        ...
 
 
 def typed_chunk(columns: Sequence[Column], rows: NDArray[np.float64], objects: Sequence[Sequence[Any]]) -> Chunk:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Place
-from .parquet_file import JOURNAL, RESULTS, UNFINISHED, is_running, recover
+from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING, is_running, recover
 
 FORMAT = 1
 RECORD = "run.json"
@@ -20,7 +20,7 @@ CSV = "results.csv"
 REPLAY = "replay"
 """The folder with the resolved system, its FMUs and its tables."""
 CHECKPOINT = "checkpoint.zip"
-_OURS = (RECORD, RESULTS, JOURNAL, UNFINISHED, CSV, "report.html", REPLAY, CHECKPOINT)
+_OURS = (RECORD, RESULTS, JOURNAL, WAITING, UNFINISHED, CSV, "report.html", REPLAY, CHECKPOINT)
 
 
 def new_folder(name: str) -> Path:

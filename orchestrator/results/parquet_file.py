@@ -14,10 +14,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ..errors import InputError, Place
-from .columns import Chunk, Column
+from ..system.units import Conversion
+from .columns import Chunk, Column, typed_chunk
 
 RESULTS = "results.parquet"
 JOURNAL = "results.journal"
+WAITING = "results.waiting"
+"""The rows that are not in the journal yet: their count, each column's factor and offset, and then the doubles."""
 UNFINISHED = "results.parquet.partial"
 _GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
 """A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
@@ -67,6 +70,7 @@ class _Parquet:
         self._flush()
         self._writer.close()
         (self.folder / UNFINISHED).replace(self.folder / RESULTS)
+        (self.folder / WAITING).unlink(missing_ok=True)
         (self.folder / JOURNAL).unlink()
 
 
@@ -74,7 +78,7 @@ class Recording:
     """A sink that streams to a run folder. Its lock on the journal shows that the run is alive."""
 
     def __init__(self, folder: Path, columns: Sequence[Column]) -> None:
-        self.schema = schema_of(columns)
+        self.schema, self._columns = schema_of(columns), columns
         self._file = (folder / JOURNAL).open("wb")
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(self._file, fcntl.LOCK_EX)
@@ -83,6 +87,17 @@ class Recording:
         self.write_batch(
             pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in self.schema.types], schema=self.schema)
         )
+
+    def buffer(self, capacity: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """It is mapped to a file, so its rows outlive a process that hangs and is killed, or that an FMU crashes."""
+        width, path = len(self._columns), self._parquet.folder / WAITING
+        head = np.array([0, *(x for c in self._columns for x in (c.conversion.factor, c.conversion.offset))], float)
+        path.write_bytes(head.tobytes() + bytes(8 * capacity * width))
+        try:
+            memory = np.asarray(np.memmap(path, float, "r+"))
+        except OSError:  # some file systems cannot map
+            memory = np.fromfile(path)
+        return memory[len(head) :].reshape(capacity, width), memory[:1].view(np.int64)
 
     def write(self, chunk: Chunk) -> None:
         self.write_batch(batch_of(self.schema, chunk))
@@ -105,6 +120,15 @@ def journal_batches(folder: Path) -> Iterator[Any]:
         yield from pa.ipc.open_stream(file)
 
 
+def _waiting_batch(folder: Path, schema: Any) -> Any:
+    memory, width = np.fromfile(folder / WAITING), len(schema)
+    conversions = memory[1 : 1 + 2 * width].reshape(width, 2).tolist()
+    rows = memory[1 + 2 * width :].reshape(-1, width)[: memory[:1].view(np.int64)[0]]
+    kinds = [str(kind).replace("double", "float64") for kind in schema.types]
+    columns = [Column("", kind, conversion=Conversion(*pair)) for kind, pair in zip(kinds, conversions, strict=True)]
+    return batch_of(schema, typed_chunk(columns, rows, ()))
+
+
 def is_running(folder: Path) -> bool:
     try:
         with (folder / JOURNAL).open("rb") as file:
@@ -120,10 +144,13 @@ def recover(folder: Path) -> tuple[int, float | None]:
     """Make results.parquet from the journal of a killed run. Returns its number of rows and its last time."""
     if is_running(folder):
         raise InputError("this run is still going on. Wait for it, or stop it with Ctrl-C.", Place(str(folder)))
-    parquet = None
+    parquet = batch = None
     for batch in journal_batches(folder):
         parquet = parquet or _Parquet(folder, batch.schema)
         parquet.add(batch)
+    if parquet is not None and batch is not None:
+        with suppress(OSError, ValueError):  # it was never made, or not to its end
+            parquet.add(_waiting_batch(folder, batch.schema))
     parquet = parquet or _Parquet(folder, pa.schema([("time", pa.float64())]))
     parquet.close()
     return parquet.rows, parquet.last_time

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from ..master import _executor  # pyright: ignore[reportMissingModuleSource]
 
 
 @contextmanager
@@ -18,6 +21,7 @@ def deferred(at_once: Callable[[], bool]) -> Iterator[Callable[[], None]]:
 
     def handle(*_arguments: object) -> None:
         nonlocal waiting
+        signal.signal(signal.SIGINT, handle)  # Python has control, so a second one need not kill
         if waiting or at_once():
             raise KeyboardInterrupt
         waiting = True
@@ -32,6 +36,8 @@ def deferred(at_once: Callable[[], bool]) -> Iterator[Callable[[], None]]:
     )
     if ours:
         signal.signal(signal.SIGINT, handle)
+        if not hasattr(sys, "ps1") and "ipykernel" not in sys.modules:  # an interactive session has more to lose
+            _executor.let_second_interrupt_kill()
     try:
         yield safe_moment
     finally:

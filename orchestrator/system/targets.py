@@ -122,6 +122,7 @@ def _one_fmu(path: Path) -> Node:
     # Only alone does an FMU run its default experiment. The tolerance is meant for its own solver, not for ours.
     if given.get("tolerance", 0) > 0 and CO_SIMULATION in description.interfaces and not description.from_openmodelica:
         data["components"][name]["tolerance"] = given["tolerance"]
-    if not any(variable.causality == "output" for variable in description.variables):
+    changing = [v for v in description.variables if v.variability in ("continuous", "discrete") and v.kind != "string"]
+    if {variable.causality for variable in changing} & {"input", "local", "output"} in ({"local"}, {"input", "local"}):
         data["record"] = {"signals": [f"{name}.*"]}
     return from_data(data, Place(str(path)), path.absolute().parent)

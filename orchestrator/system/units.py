@@ -56,7 +56,7 @@ def _for_pint(name: str) -> str:
 
 @cache
 def _from_name(name: str) -> Unit | None:
-    text = _for_pint(name)
+    text = _for_pint("1" if name == "-" else name)
     # A power of a number, as in 9**9**9, is no unit and may never finish.
     if len(name) > 80 or re.search(r"\d[\s)]*\*\*(?!0\.5\))|\d{4}", text):
         return None

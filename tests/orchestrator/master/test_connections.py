@@ -162,10 +162,13 @@ def test_a_repeated_first_call_starts_from_the_state_after_setup(through_fmi):
         seen = Output(dtype=int)
 
         def setup(self):
-            self.history = []
+            self.history, self.remember = [], self.note
+
+        def note(self, t):
+            self.history.append(t)
 
         def step(self, t, dt):
-            self.history.append(t)
+            self.remember(t)
             self.y, self.draw, self.seen = self.u / 2 + 1, self.rng.random(), len(self.history)
 
     looped = run(

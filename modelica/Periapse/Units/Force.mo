@@ -1,0 +1,2 @@
+within Periapse.Units;
+type Force = Real(final quantity = "Force", final unit = "N") "Force";
