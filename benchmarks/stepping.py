@@ -79,7 +79,7 @@ def fmpy_loop(folder: Path, steps: int) -> float:
     import fmpy
     from fmpy.fmi2 import FMU2Slave
 
-    unpacked = fmpy.extract(str(folder / "Trivial.fmu"), str(folder / "unpacked"))
+    unpacked = fmpy.extract(str(folder / "Trivial.fmu"), tempfile.mkdtemp(dir=folder))
     fmus = [FMU2Slave(guid="{trivial}", unzipDirectory=unpacked, modelIdentifier="Trivial") for _ in range(COUNT)]
     for fmu in fmus:
         fmu.instantiate()
