@@ -13,7 +13,9 @@ FLAGS = ["-std=gnu11", "-O2", "-g0", "-ffp-contract=off"]
 def library(name: str, folder: str) -> Extension:
     """One extension from all the C files of a folder."""
     sources, headers = (sorted(path.as_posix() for path in Path(folder).glob(kind)) for kind in ("*.c", "*.h"))
-    return Extension(name, sources, depends=headers, extra_compile_args=FLAGS, libraries=["m", "dl"], py_limited_api=True)
+    return Extension(
+        name, sources, depends=headers, extra_compile_args=FLAGS, libraries=["m", "dl"], py_limited_api=True
+    )
 
 
 setup(

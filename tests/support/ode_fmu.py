@@ -69,7 +69,13 @@ def ode_fmu(
         [variables[prefix + name][0] + k for name, start in states.items() for k in range(np.size(start))]
         for prefix in ("", "der_")
     ]
-    tables = {"int SIZE": sizes, "int FIXED": fixed, "double START": starts, "int STATE": numbers[0], "int RATE": numbers[1]}
+    tables = {
+        "int SIZE": sizes,
+        "int FIXED": fixed,
+        "double START": starts,
+        "int STATE": numbers[0],
+        "int RATE": numbers[1],
+    }
     header = [f"static const {name}[] = {{{', '.join(map(str, values or [0]))}}};" for name, values in tables.items()]
     header.append(f"enum {{ STATES = {len(numbers[0])}, DERIVATIVE_FACTOR = {derivative_factor} }};")
     header += [f"#define {n} " + (f"(v_ + {at})" if np.ndim(s) else f"v_[{at}]") for n, (at, s, _) in variables.items()]
