@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import mmap
 import os
 import resource
@@ -27,6 +28,7 @@ _POLL_SECONDS = 0.05
 _LONG_RUN_SECONDS = 0.2
 """A new process costs about 10 ms, so a run that steps for this long can afford one."""
 _LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
+_COLLECT_AFTER = 2000
 _PR_SET_PDEATHSIG = 1
 _RUN, _BEATS = range(2)
 """In shared memory: the run that the child has in hand, and a count that rises while it makes progress."""
@@ -145,6 +147,8 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        # Each run leaves cycles behind. Collecting them some runs at a time is cheaper than several times in each.
+        gc.set_threshold(_COLLECT_AFTER)
         modules, first = set(sys.modules), None
         while os.getppid() == parent:
             (jobs, packs), outcomes, worn, new = connection.recv(), [], False, first is None

@@ -24,7 +24,10 @@ _LOCAL_SETTINGS = {
     # The only worker lives in this process, so its silence means a laptop that slept.
     "distributed.scheduler.worker-ttl": None,
     "distributed.admin.low-level-log-length": 10,
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.diagnostics.computations.max-history": 1,
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import pickle
 import queue
 import time
 from collections.abc import Callable, Iterator
@@ -86,7 +87,7 @@ class Dispatcher:
             runners.work,
             batch,
             runners.versions()["periapse"],
-            flight.task,
+            pickle.dumps(flight.task),
             key=f"periapse-{batch}-{number}",
             priority=-number,
         )
@@ -98,7 +99,7 @@ class Dispatcher:
 
         flight = self._flights.pop(future)
         try:
-            done: runners.Done = future.result()
+            done: runners.Done = pickle.loads(future.result())
         except KilledWorker as error:
             # No run takes place in a worker's own process, so this is not the runs' doing.
             flight.losses += 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import socket
 import subprocess
 import sys
@@ -122,8 +123,12 @@ def hire(batch: str, count: int) -> None:
         _idle[batch] += [Runner() for _ in range(count)]
 
 
-def work(batch: str, version: str, task: Task) -> Done:
-    """The Dask task."""
+def work(batch: str, version: str, task: bytes) -> bytes:
+    """The Dask task. It takes and gives pickles, since Dask would walk through every run of anything else."""
+    return pickle.dumps(_work(batch, version, pickle.loads(task)))
+
+
+def _work(batch: str, version: str, task: Task) -> Done:
     from distributed import get_worker
 
     address = get_worker().address
