@@ -5,9 +5,27 @@ from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
+from support.browser import chromium
+
 os.environ.setdefault("PERIAPSE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "periapse"))
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def _without_browser():
+    """CI installs Chromium, and must fail without it."""
+    return chromium() is None and not os.environ.get("CI")
+
+
+def pytest_collection_modifyitems(config, items):
+    if _without_browser():
+        config.hook.pytest_deselected(items=[item for item in items if "browser" in item.fixturenames])
+        items[:] = [item for item in items if "browser" not in item.fixturenames]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if _without_browser():
+        terminalreporter.write_line("Chromium is not on PATH, so the tests that open reports in it were left out.")

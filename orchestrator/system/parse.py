@@ -16,7 +16,8 @@ from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metr
 def parse(document: Node, recipe: Recipe, problems: Problems) -> System:
     """What is wrong is reported and left out, so that the rest can still be checked."""
     top = Fields(document, keys.TOP, "the file", problems)
-    experiment = _experiment(Fields(document.child("experiment"), keys.EXPERIMENT, "experiment", problems))
+    times = Fields(document.child("experiment"), keys.EXPERIMENT, "experiment", problems)
+    experiment = _experiment(times, document.child("components"))
     contents = _Contents(experiment, problems)
     contents.read(document, "", experiment.step)
     record = Fields(document.child("record"), keys.RECORD, "record", problems)
@@ -40,9 +41,13 @@ def parse(document: Node, recipe: Recipe, problems: Problems) -> System:
     )
 
 
-def _experiment(fields: Fields) -> Experiment:
-    fields.require("stop", "step")
-    start, step = fields.get("start", Fraction(0)), fields.get("step", Fraction(1))
+def _experiment(fields: Fields, components: Node) -> Experiment:
+    """Where every component has a step of its own, the experiment's defaults to the shortest."""
+    own = [] if "step" in fields else list(components.table.values())
+    steps = [Fields(node, keys.COMPONENT, "", Problems()).get("step") for node in own]
+    shortest = min(steps) if steps and all(steps) else None
+    fields.require("stop", *([] if shortest else ["step"]))
+    start, step = fields.get("start", Fraction(0)), fields.get("step", shortest or Fraction(1))
     stop = fields.get("stop", start + step)
     if stop < start:
         fields.refuse("stop", f"it is before the start, {float(start):g} s.")

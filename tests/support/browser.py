@@ -22,9 +22,13 @@ FLAGS = [
 PATIENCE = 60  # seconds; it only keeps a hung browser from hanging the tests
 
 
+def chromium():
+    return next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+
+
 class Browser:
     def __init__(self, profile):
-        program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+        program = chromium()
         assert program, "The report's tests need Chromium on PATH."
         flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
         # Chromium reads commands from descriptor 3 and answers on 4.

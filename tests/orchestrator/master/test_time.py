@@ -81,6 +81,12 @@ def test_the_first_row_is_the_start_time(version):
     assert column(result, "c.y") == column(result, "b.t") == [1000, 1000.25, 1000.5, 1000.75, 1001]
 
 
+def test_the_experiments_step_may_be_left_out_where_every_component_has_its_own():
+    parts = {"a": block("Ramp", step=0.5), "b": block("Ramp", step=1)}
+    assert column(run({"experiment": {"stop": 1}, "components": parts}), "time") == [0, 0.5, 1]
+    assert "needs `step`" in refusal({"experiment": {"stop": 1}, "components": parts | {"c": block("Ramp")}})
+
+
 def test_a_run_that_stops_at_its_start_has_one_row():
     assert column(run(system({"c": fmu(fmus.clock())}, stop=0)), "time") == [0]
 
