@@ -24,6 +24,8 @@ class Measure:
     """A written number, which takes the unit of what it is added to or compared with."""
     scaled: bool = False
     """A written number was multiplied in, and may have had a unit of its own."""
+    gain: float = 1.0
+    """A single written number's value, or the product of those that were multiplied in."""
 
 
 LITERAL = Measure(literal=True)
@@ -40,7 +42,8 @@ def _towards(measure: Measure, unit: Unit | None) -> Conversion:
 
 
 def _power(measure: Measure, exponent: float) -> Measure:
-    unit = measure.unit
+    unit, usable = measure.unit, measure.gain > 0 and abs(exponent * math.log(measure.gain)) < 700
+    measure = replace(measure, gain=measure.gain**exponent if usable else 1.0)
     if unit is None or unit.powers is None or not abs(exponent) < 10:
         return replace(measure, unit=None)
     powers = tuple(power * exponent for power in unit.powers)
@@ -49,7 +52,7 @@ def _power(measure: Measure, exponent: float) -> Measure:
 
 def _product(a: Measure, b: Measure) -> Measure:
     if a.literal or b.literal:
-        return replace(b if a.literal else a, scaled=True)
+        return replace(b if a.literal else a, scaled=True, gain=a.gain * b.gain)
     if a.unit is None or b.unit is None or a.unit.powers is None or b.unit.powers is None:
         return Measure()
     powers = tuple(x + y for x, y in zip(a.unit.powers, b.unit.powers, strict=True))
@@ -64,6 +67,11 @@ def passed(rule: str, measures: Sequence[Measure], exponent: float | None = None
     if rule == "chosen":
         result, conversions = passed("same", measures[1:])
         return result, [IDENTITY, *conversions]
+    if rule == "difference":
+        result, conversions = passed("same", measures)
+        if result.unit and len(measures) == 2 and all(measure.unit for measure in measures):
+            result = replace(result, unit=replace(result.unit, relative=True))  # 1 K of it is 1 °C
+        return result, conversions
     if rule in ("same", "compared"):
         known = [measure for measure in measures if measure.unit]
         lead = known[0] if known else LITERAL if all(measure.literal for measure in measures) else Measure()
@@ -93,6 +101,9 @@ def into(measure: Measure, unit: Unit) -> Conversion:
     if measure.unit.powers != unit.powers and measure.scaled:
         return Conversion(measure.unit.factor / unit.factor)
     try:
-        return conversion(measure.unit, unit)
+        found = conversion(measure.unit, unit)
     except InputError as error:
         raise InputError(f"its expression is in another unit: {error}") from None
+    if found.factor != 1 and math.isclose(measure.gain, found.factor, rel_tol=1e-3):
+        raise InputError(f"it multiplies by {measure.gain:.6g}, and `unit` converts by as much again. Leave that out.")
+    return found

@@ -30,6 +30,7 @@ class Expression:
     apply: Callable[[Array], Array]
     shape: tuple[int, ...]
     measure: Measure
+    constant: bool = False
 
     def __call__(self, rows: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -48,7 +49,7 @@ def compile_expression(text: str, lookup: Lookup, components: Iterable[str] = ()
 
 def _constant(value: float) -> Expression:
     array = np.array([value])
-    return Expression(lambda _rows: array, (), LITERAL)
+    return Expression(lambda _rows: array, (), replace(LITERAL, gain=value), constant=True)
 
 
 def _compile(tree: Tree, lookup: Lookup) -> Expression:
@@ -113,7 +114,7 @@ def _described(shape: tuple[int, ...]) -> str:
 
 def _applied(function: Function, operands: list[Expression], symbol: str) -> Expression:
     last = operands[-1]
-    fixed = function.unit == "power" and last.measure.literal and not last.shape
+    fixed = function.unit == "power" and last.constant and not last.shape
     exponent = float(last(np.zeros((1, 1)))[0]) if fixed else None
     measure, conversions = passed(function.unit, [operand.measure for operand in operands], exponent)
     parts = [operand.converted(conversion).apply for operand, conversion in zip(operands, conversions, strict=True)]
@@ -125,8 +126,10 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
         reason = "" if "broadcast" in str(error) else f": {error}"
         raise InputError(f"{symbol} cannot take {given}{reason}.") from None
     apply = function.apply
-    return Expression(
-        lambda rows: np.asarray(apply(*[part(rows) for part in parts]), dtype=float),
-        trial.shape[:-1],
-        measure,
+    constant = all(operand.constant for operand in operands)
+    result = Expression(
+        lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), trial.shape[:-1], measure, constant
+    )
+    return (
+        _constant(float(result(np.zeros((1, 1)))[0])) if constant and measure.literal and not result.shape else result
     )

@@ -110,7 +110,7 @@ FUNCTIONS: dict[str, Function] = {
 
 OPERATORS: dict[str, Function] = {
     "+": Function(np.add, "same"),
-    "-": Function(lambda a, b=None: -a if b is None else a - b, "same"),
+    "-": Function(lambda a, b=None: -a if b is None else a - b, "difference"),
     "%": Function(np.mod, "same"),
     "*": Function(np.multiply, "product"),
     "@": Function(dot, "product"),

@@ -43,6 +43,9 @@ def _all(names: Names, outputs: bool) -> Iterator[tuple[str, Signal]]:
 
 def _matching(pattern: str, names: Names) -> dict[str, Signal]:
     """A pattern takes the outputs that it matches. Only where there are none does it take other variables."""
+    family, _, rest = pattern.partition(".")
+    if family in names.families:
+        pattern = f"{family}[*].{rest}"
     pieces = re.sub(r"\[[i:]\]\.", "[*].", pattern).split("*")
     for outputs in (True, False):
         found = {

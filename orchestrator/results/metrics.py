@@ -60,7 +60,10 @@ def gauge(metric: Metric, of: Expression, where: Expression | None) -> Gauge:
         raise InputError(f"{metric.reduce} needs a single value, but `of` is an array. Take its norm, or an element.")
     if where is not None and where.shape:
         raise InputError("`where` is an array. Put it in any() or all().")
-    unit = units.named(metric.unit) if metric.unit else None
+    # Where nothing is converted, any word will do as a unit: "samples".
+    plain = metric.reduce != "first_time" and (of.measure.unit is None or of.measure.unit.name == "1")
+    label = plain and units.defined(units.Unit(metric.unit or "")) is None
+    unit = units.named(metric.unit) if metric.unit and not label else None
     finally_ = units.IDENTITY
     if metric.reduce == "first_time":
         finally_, unit = units.conversion(SECOND, unit), unit or SECOND

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError, Problems, suggest
 from .constants import Constants
 from .document import Node
-from .keys import TOP
+from .keys import EXPERIMENT, TOP
 from .overlay import COPY, changed, merged, overlaid, swapped
 from .spec import Recipe
 from .targets import MOST_NESTING, extended, find, read_file
@@ -140,7 +140,8 @@ def _addressed(document: Node, path: str) -> list[tuple[str, str]]:
                 break
     if not found:
         head = path.partition(".")[0]
-        raise InputError(f'there is no component "{head}".{suggest(head, components)}')
+        hint = f' Did you mean "experiment.{head}"?' if path in EXPERIMENT else suggest(head, components)
+        raise InputError(f'there is no component "{head}".{hint}')
     longest = max(length for length, _, _ in found)
     return [(name, rest) for length, name, rest in found if length == longest]
 
@@ -167,7 +168,12 @@ def _with_value(document: Node, path: str, value: Node) -> Node:
         for target in behind if isinstance(behind, list) else [behind]:
             document = _with_value(document, f"{target}{path[len(port) :]}", value)
         return document
-    for name, rest in _addressed(document, path):
+    addressed = _addressed(document, path)
+    stacked = path.partition(".")[0].endswith("[:]") and isinstance(value.value, list)
+    if stacked and len(value.value) != len(addressed):
+        raise InputError(f"it stacks {len(addressed)} copies, so it needs as many values, not {len(value.value)}.")
+    values = [value.having(item) for item in value.value] if stacked else [value] * len(addressed)
+    for (name, rest), value in zip(addressed, values, strict=True):
         component = document.child("components").table[name]
         if not rest:
             raise InputError(f"name a variable of it, as in {name}.mass.")

@@ -170,6 +170,17 @@ def test_units_pass_through_an_expression():
     assert "another unit" in refusal(system(parts, metrics={"m": {"of": "w.y", "unit": "kg"}}))
 
 
+def test_a_value_is_not_converted_twice_and_a_difference_has_no_offset():
+    parts = {"w": block("Quantity", build={"unit": "rad/s"}, value=1)}
+    for by_hand in ("w.y * 180 / pi", "57.3 * abs(w.y)", "w.y / (pi / 180)"):
+        assert "converts by as much again" in refusal(system(parts, metrics={"m": {"of": by_hand, "unit": "deg/s"}}))
+    assert metric(parts, of="2 * w.y ^ where(w.y > 0, 1, 2)")["value"] == 2
+    heat = {name: block("Quantity", build={"unit": "K"}, value=value) for name, value in (("a", 300), ("b", 290))}
+    assert metric(heat, of="a.y - b.y", unit="degC")["value"] == 10
+    assert metric(heat, of="a.y - 10", unit="degC")["value"] == pytest.approx(16.85)
+    assert metric(heat, of="a.y > b.y", reduce="sum", unit="samples")["value"] == 5
+
+
 def test_odd_names_can_be_used():
     odd = fmus.make_fmu("Odd", outputs={"der(x)": 1, "'a b'.c": 2, "A[1,2]": 4, "no good": 8}, step="")
     text = "my-part.der(x) + my-part.'a b'.c + my-part.A[1,2] + `my-part.no good`"

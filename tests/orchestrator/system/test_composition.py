@@ -173,6 +173,7 @@ def test_copies_have_their_index_an_overlay_and_pair_stack_and_unstack():
 def test_set_reaches_one_copy_or_all():
     data = system({"r": block("Ramp") | {"count": 3}}, stop=0)
     assert column(run(data, set={"r.offset": 1, "r[2].offset": 5}), "r[:].y") == [[1, 5, 1]]
+    assert column(run(data, set={"r[:].offset": [4, 5, 6], "record.signals": ["r.*"]}), "r[:].y") == [[4, 5, 6]]
 
 
 def test_copies_that_do_not_pair_are_refused():
