@@ -97,11 +97,27 @@ static int step(Integrator *g, double end, bool restart, bool *event) {
     return complete_step(g, event);
 }
 
+/* OpenModelica sees `time >= 1` only some digits after 1, which would put the change a whole step late. So a crossing
+   that the rounding of the time alone holds back happens now, and this enters event mode for it. */
+static int look_ahead(Integrator *g, bool *imminent) {
+    double ahead = g->now.time + 32 * DBL_EPSILON * (1 + fabs(g->now.time));
+    if (ahead > g->stop) return OK;
+    TRY(place(g, ahead, g->x));
+    TRY(read_indicators(g, g->z_trial));
+    if (!(*imminent = crossed(g))) return OK;
+    g->now.time = ahead;
+    TRY(place(g, ahead, g->x));
+    TRY(complete_step(g, imminent));
+    return periapse_enter_event_mode(g);
+}
+
 /* DISCARD means a request to terminate. Nothing but `now` and the states carries over between calls, so a run that
    is restored goes on to the bit. */
 static int advance(Integrator *g, double from, double to, bool only_to_event) {
     if (periapse_settle(g) > WARNING) return ERROR;
-    double window = EVENT_WINDOW * (to - from) + 8 * DBL_EPSILON * fabs(to);
+    double size = to - from, rounding = 16 * DBL_EPSILON * fabs(to);
+    /* A sum of sample times has one rounding error for each step so far. */
+    double window = EVENT_WINDOW * size + rounding + fmin(rounding * fabs(to) / size, 1e-4 * size);
     bool restart = true;
     g->now.stiff_steps = 0;
     for (long steps = 0, events = 0; g->now.time < to && !g->terminated; steps++) {
@@ -129,6 +145,10 @@ static int advance(Integrator *g, double from, double to, bool only_to_event) {
             events++;
         }
     }
+    bool imminent = false;
+    if (g->indicators && !g->terminated && look_ahead(g, &imminent) > WARNING) return ERROR;
+    if (imminent && only_to_event) return OK;
+    if (imminent && periapse_settle(g) > WARNING) return ERROR;
     if (g->terminated) return DISCARD;
     /* OpenModelica's outputs are stale after its derivatives are read, until something is set. */
     return place(g, g->now.time, g->x) > WARNING ? ERROR : OK;

@@ -43,8 +43,12 @@ def test_a_start_value_reaches_an_output_that_is_a_state_and_the_start_time_the_
 def test_terminate_ends_the_run_there_as_completed(compiled, end):
     result = run(system({"m": model("Fast", end_at=end)}, stop=2, step=0.1), compiled=compiled)
     assert result.status == "completed"
-    assert result["time"][-1] == result["m.clock"][-1] == pytest.approx(end, abs=1e-12)
+    assert [result["time"][-1], result["m.clock"][-1]] == pytest.approx([end, end], abs=1e-12)
     assert np.all(np.diff(result["time"]) > 0.02)
+
+
+def test_a_switch_at_a_ticks_time_shows_in_that_row():
+    assert column(run(system({"m": model("Fast")})), "m.switched") == [0, 0, 1, 1, 1]
 
 
 def test_terminate_does_not_crash_co_simulation_either():

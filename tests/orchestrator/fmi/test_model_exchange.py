@@ -133,3 +133,10 @@ def test_a_model_that_terminates_at_a_state_event_ends_the_run_there(version):
     result = simulate(make_fmu("Half", outputs={"x": 1}, states=["x"], **code, version=version))
     assert result.status == "completed"
     assert result["time"][-1] == pytest.approx(math.log(2), abs=1e-8)
+
+
+def test_sample_times_that_an_fmu_adds_up_stay_on_their_ticks_in_a_long_run():
+    event = "if (t >= due) n++, due += 0.1; m->s.next_event = due;"
+    sampler = make_fmu("Sampler", outputs={"n": 0}, locals={"due": 0}, event=event)
+    counts = run(system({"s": fmu(sampler)}, stop=20_000, step=0.1))["s.n"]
+    assert counts[:-1].tolist() == list(range(1, 200_001))

@@ -7,6 +7,7 @@ model Fast "A 100 rad/s oscillator, as a user would write it"
   input Real u;
   output Real x(start = 1, fixed = true);
   output Real clock = time;
+  output Real switched = if time >= 0.5 then 1 else 0;
   Real v(start = 0, fixed = true);
 equation
   der(x) = v;
