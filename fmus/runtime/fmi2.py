@@ -8,6 +8,7 @@ import os
 from collections.abc import Sequence
 from ctypes import c_char_p, c_double, c_int, c_void_p
 from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar
 
 from .description import CO_SIMULATION, Variable
@@ -19,6 +20,13 @@ from .library import address, native
 def memory_functions() -> tuple[int, int]:
     system = ctypes.CDLL(None)
     return address(system.calloc), address(system.free)
+
+
+@cache
+def _location(folder: Path, by_pythonfmu: bool) -> bytes:
+    """pythonfmu decodes no escape but that of a space."""
+    resources = folder / "resources"
+    return b"file://" + os.fsencode(resources).replace(b" ", b"%20") if by_pythonfmu else resources.as_uri().encode()
 
 
 class Fmi2(Fmu):
@@ -36,15 +44,11 @@ class Fmi2(Fmu):
     }
 
     def _instantiate(self) -> int | None:
-        resources = self.folder / "resources"
         by_pythonfmu = self.by_pythonfmu
         logger = (
             native().periapse_log_literally if by_pythonfmu and not self.description.block else native().periapse_log
         )
-        # pythonfmu decodes no escape but that of a space.
-        location = (
-            b"file://" + os.fsencode(resources).replace(b" ", b"%20") if by_pythonfmu else resources.as_uri().encode()
-        )
+        location = _location(self.folder, by_pythonfmu)
         # An FMU may keep these pointers.
         self._callbacks = (c_void_p * 5)(address(logger), *memory_functions())
         self._texts = name, token, location = self.name.encode(), self.description.token.encode(), location

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -22,6 +23,11 @@ def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
     return (c_uint * len(numbers))(*numbers)
 
 
+@cache
+def _by_pythonfmu(folder: Path) -> bool:
+    return (folder / "resources" / "slavemodule.txt").exists()
+
+
 class Fmu(ABC):
     """Values are flat lists, in row-major order."""
 
@@ -33,9 +39,9 @@ class Fmu(ABC):
     def __init__(self, folder: Path, library: Path, description: Description, interface: str, name: str) -> None:
         self.folder, self.description, self.interface, self.name = folder, description, interface, name
         self.capabilities = description.interfaces[interface]
-        self.by_pythonfmu = (folder / "resources" / "slavemodule.txt").exists()
+        self.by_pythonfmu = _by_pythonfmu(folder)
         self.library, self._is_copy = load(library, fresh=description.keeps_globals)
-        self._functions: dict[str, Any] = {}
+        self._functions: dict[str, Any] = vars(self.library).setdefault(f"found for {interface}", {})
         self._state = c_void_p()
         self.initialized = False
         self.status = 0

@@ -75,7 +75,7 @@ def unload(library: ctypes.CDLL) -> None:
 
 
 def address(function: object) -> int:
-    return ctypes.cast(function, c_void_p).value or 0  # pyright: ignore[reportArgumentType]
+    return 0 if function is None else c_void_p.from_buffer(function).value or 0  # pyright: ignore[reportArgumentType]
 
 
 def failure(action: str, status: int = ERROR) -> FmuError:

@@ -17,7 +17,6 @@ from ..errors import InputError, suggest
 from ..fmi.archive import Archive, open_archive
 from ..fmi.table import Track, describe_table
 from ..system.spec import Source
-from ..system.tables import read_table
 from .python.classes import BlockClass, find_class
 
 _FMU_OPTIONS = ("solver", "event_mode")
@@ -108,6 +107,8 @@ class Builder:
         return FmuProduct(open_archive(built.path), _solver(source), None, built.notes, versions)
 
     def _table(self, source: Source) -> Product:
+        from ..system.tables import read_table
+
         options = source.options
         table = read_table(source.target, time=options.get("time"), decimal=options.get("decimal"))
         tracks = tuple(

@@ -17,13 +17,14 @@ from ..master.parts import Part
 from ..master.plan import Plan, start_values
 from ..master.values import Assignment, assignments
 from ..results.columns import Memory, Sink
-from ..runs.record import closing_record, opening_record
 from ..system.spec import Setting
 from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
 from .packing import Unpacker
 from .watching import Digest, Tracer
 
 _MOST_PLANS = 256
+_MOST_TICKS = 1000
+"""Before a run first shows progress. Its draws may make it far slower than the last."""
 _DRAW = Place("a draw")
 _MANNER = Manner()
 
@@ -35,6 +36,7 @@ class Performer:
         self._unpacker = Unpacker(store)
         self._plans: dict[str, Plan] = {}
         self._binaries: dict[str, dict[Part, Binary]] = {}
+        self._budgets: dict[str, int] = {}
         self._read_back: set[str] = set()
         self.stepping_seconds = 0.0
         """Of the last run."""
@@ -45,6 +47,7 @@ class Performer:
                 self._plans.clear()
                 self._binaries.clear()
                 self._read_back.clear()
+                self._budgets.clear()
             plan = self._unpacker.plan(pack)
             self._plans[pack.key], self._binaries[pack.key] = plan, binaries(plan.initial, _MANNER)
         return self._plans[pack.key]
@@ -69,6 +72,7 @@ class Performer:
         sinks: list[Sink] = [sink for sink in (tracer, memory) if sink is not None]
         digest = Digest(*sinks)
         execution = Execution(tracer.plan if tracer else plan, job.seed, digest, _MANNER, changes)
+        execution.budget = self._budgets.get(job.pack, 1)
         try:
             execution.initialize(self._binaries[job.pack])
             if job.pack not in self._read_back:
@@ -80,11 +84,13 @@ class Performer:
             error = failure
         finally:
             execution.close()
-        self.stepping_seconds = execution.stepping_seconds
+        self.stepping_seconds, self._budgets[job.pack] = execution.stepping_seconds, min(execution.budget, _MOST_TICKS)
         values = {} if error else execution.observers.metrics()
         verdicts = {m.gauge.metric.name: m.gauge.verdict(values.get(m.gauge.metric.name)) for m in plan.metrics}
         outcome = _outcome(error, verdicts, digest)._replace(trace=tracer and tracer.trace(), ignored=ignored)
         if memory is not None and (keep == "all" or not outcome.passed):
+            from ..runs.record import closing_record, opening_record
+
             record = closing_record(opening_record(plan, job.seed), execution, outcome.status, error)
             record["wall_seconds"] = time.perf_counter() - began
             return outcome._replace(kept=(record, plan.columns, memory.arrays()))

@@ -104,11 +104,12 @@ def build(
     say(f"Wrote {short(out)}")
 
 
-def schema() -> None:
+def schema(campaign: Annotated[bool, typer.Option("--campaign", help="That of the campaign file.")] = False) -> None:
     """Print the system file's JSON Schema, for an editor."""
+    from ..campaign.schema import json_schema as of_campaigns
     from ..system.schema import json_schema
 
-    print(json.dumps(json_schema(), indent=2))
+    print(json.dumps(of_campaigns() if campaign else json_schema(), indent=2))
 
 
 def doctor(

@@ -6,15 +6,17 @@ import bisect
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...fmus.runtime.description import Description, Unit, Variable
 from ...fmus.runtime.library import FmuError
 from ...fmus.runtime.ports import COMPANION, NEVER
-from ..system.tables import Column, Table
 from .instance import Bus, Instance, Setup, Wires
+
+if TYPE_CHECKING:
+    from ..system.tables import Column, Table
 
 _TYPES = {"real": "Float64", "boolean": "Boolean", "string": "String"}
 

@@ -51,7 +51,9 @@ class Schedule:
 
     def time_of(self, tick: int | Fraction) -> float:
         """The nearest double. executor.c computes the same."""
-        if not isinstance(tick, int) or tick == self.last:
+        if tick == self.last:
+            return float(self.stop)
+        if not isinstance(tick, int):
             return float(self.start + tick * self.unit)
         numerator, denominator = self.origin + tick * self.numerator, self.denominator
         if max(abs(numerator), denominator) > EXACT_INTEGERS:
@@ -90,7 +92,7 @@ class Clock:
 
     @property
     def upcoming(self) -> int:
-        return int(self.next[RECORD:].min())
+        return min(self.next.tolist()[RECORD:])
 
     def return_to(self, tick: int | Fraction) -> None:
         """As it is after that tick."""
@@ -100,12 +102,11 @@ class Clock:
 
     def enter(self, tick: int | Fraction, forced: Sequence[int] | None = None) -> None:
         """Begin a tick. With `forced` it is a special one, at which those gates are due as well."""
-        due = self.due
-        due[:] = self.next == tick if isinstance(tick, int) else 0
-        due[:RECORD] = 0
-        self.next += due * self.periods
-        if forced is not None:
-            due[[SPECIAL, ANY, *forced]] = 1
-        due[ANY] |= due[EXPERIMENT:].any()
-        self.counts += due
+        due = [0] * RECORD + [int(coming == tick) for coming in self.next.tolist()[RECORD:]]
+        self.next += self.periods * due
+        for gate in () if forced is None else (SPECIAL, ANY, *forced):
+            due[gate] = 1
+        due[ANY] |= any(due[EXPERIMENT:])
+        self.due[:] = due
+        self.counts += self.due
         self.place[0], self._between = math.floor(tick), None if isinstance(tick, int) else tick

@@ -60,7 +60,9 @@ class Execution:
         """Why it ended before the stop time."""
         self.notes: dict[str, None] = {}
         self.stepping_seconds = 0.0
-        self._budget, self._flushed = 1, time.perf_counter()
+        self.budget = 1
+        """How many ticks the executor takes at a time. A run may begin with that of a like one before it."""
+        self._flushed = time.perf_counter()
 
     @property
     def tick(self) -> int | Fraction:
@@ -173,8 +175,9 @@ class Execution:
                 special, began = self._special(), time.perf_counter()
                 if clock.upcoming < special:
                     limit = min(math.ceil(special) - 1, math.floor(until))
-                    self._conclude(self.executor.run(limit, 1 if self.waiting else self._budget), [])
-                    self._pace(time.perf_counter() - began)
+                    self._conclude(self.executor.run(limit, 1 if self.waiting else self.budget), [])
+                    if clock.upcoming <= limit and not self.waiting:  # it was the budget that ended the slice
+                        self._pace(time.perf_counter() - began)
                 else:
                     forced = [*self.plan.splits[special], *([RECORD, EXPERIMENT] if special == last else [])]
                     self.executor.begin(special, forced)
@@ -191,8 +194,8 @@ class Execution:
                 pause()
 
     def _pace(self, seconds: float) -> None:
-        wanted = self._budget * _SLICE_SECONDS / max(seconds, 1e-9)
-        self._budget = max(1, int(min(wanted, 16 * self._budget, 1 << 20)))
+        wanted = self.budget * _SLICE_SECONDS / max(seconds, 1e-9)
+        self.budget = max(1, int(min(wanted, 16 * self.budget, 1 << 20)))
 
     def _empty_buffers(self) -> None:
         self.observers.drain()

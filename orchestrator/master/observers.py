@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +33,7 @@ class Observers:
         capacity = _OBJECT_ROWS if self._object_slots else max(512, _RECORD_VALUES // len(plan.columns))
         self.record = self._sample(RECORD, signals, capacity)
         if isinstance(sink, Lender) and not self._object_slots:
-            self.record.rows, self.record.count = sink.buffer(capacity)
+            self.record.rows, self.record.count = sink.buffer(len(self.record.rows))
         self.rows = 0
         self.last_row: float | None = None
         self.tallies = [Tally() for _ in plan.metrics]
@@ -46,6 +47,9 @@ class Observers:
 
     def _sample(self, gate: int, signals: Sequence[Signal], capacity: int) -> Sample:
         slots = np.array([TIME, *map(self.machine.routing.slot, signals)], dtype=np.int64)
+        schedule = self.machine.plan.schedule
+        # A short run is not worth the pages of a large buffer. Its first and last ticks come on top.
+        capacity = min(capacity, math.ceil(schedule.last / schedule.periods[gate]) + 2)
         return Sample(gate, self.machine.bus.values, slots, np.empty((capacity, len(slots))))
 
     def operations(self) -> list[Operation]:

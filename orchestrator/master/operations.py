@@ -106,7 +106,7 @@ class Step:
 
     def check(self) -> None:
         """A local variable that is recorded may be NaN."""
-        if not np.isnan(self.outputs).any():
+        if not np.count_nonzero(np.isnan(self.outputs)):
             return
         wires = self.instance.wires.outputs
         first = {variable.name: slot - wires[0][1] for variable, slot in wires}

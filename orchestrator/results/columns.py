@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,13 +36,12 @@ class Sink(Protocol):
     def write(self, chunk: Chunk) -> None: ...
 
 
-@runtime_checkable
-class Lender(Protocol):
+class Lender(ABC):
     """A sink that provides the buffer in which rows wait for it."""
 
+    @abstractmethod
     def buffer(self, capacity: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The rows, and the array of one element that counts them."""
-        ...
 
 
 def typed_chunk(columns: Sequence[Column], rows: NDArray[np.float64], objects: Sequence[Sequence[Any]]) -> Chunk:

@@ -62,7 +62,7 @@ def gauge(metric: Metric, of: Expression, where: Expression | None) -> Gauge:
         raise InputError("`where` is an array. Put it in any() or all().")
     # Where nothing is converted, any word will do as a unit: "samples".
     plain = metric.reduce != "first_time" and (of.measure.unit is None or of.measure.unit.name == "1")
-    label = plain and units.defined(units.Unit(metric.unit or "")) is None
+    label = plain and metric.unit and units.defined(units.Unit(metric.unit)) is None
     unit = units.named(metric.unit) if metric.unit and not label else None
     finally_ = units.IDENTITY
     if metric.reduce == "first_time":

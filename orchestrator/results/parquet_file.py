@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, Place
 from ..system.units import Conversion
-from .columns import Chunk, Column, typed_chunk
+from .columns import Chunk, Column, Lender, typed_chunk
 
 RESULTS = "results.parquet"
 JOURNAL = "results.journal"
@@ -74,7 +74,7 @@ class _Parquet:
         (self.folder / JOURNAL).unlink()
 
 
-class Recording:
+class Recording(Lender):
     """A sink that streams to a run folder. Its lock on the journal shows that the run is alive."""
 
     def __init__(self, folder: Path, columns: Sequence[Column]) -> None:

@@ -8,6 +8,7 @@ from . import keys
 
 Schema = dict[str, Any]
 
+DRAFT = "http://json-schema.org/draft-07/schema#"
 _TEXT: Schema = {"type": "string"}
 _CONSTANT: Schema = {"type": "string", "pattern": r"^\$[A-Za-z_]\w*$"}
 _TYPES: dict[str, Schema] = {
@@ -26,13 +27,22 @@ _TYPES: dict[str, Schema] = {
 }
 
 
-def _table(known: keys.Keys, **inner: Schema) -> Schema:
-    """No key is required, since an overlay may give any part of a table."""
+def table_schema(known: keys.Keys, **inner: Schema) -> Schema:
+    """No key is required, since an overlay may give any part of a table. `inner` is for keys that hold more."""
     properties = {}
     for name, key in known.items():
         plain = inner.get(name) or ({"enum": list(key.type)} if isinstance(key.type, tuple) else _TYPES[key.type])
-        properties[name] = {"description": key.about, "anyOf": [plain, {"$ref": "#/definitions/constant"}]}
+        properties[name] = {"description": key.about, **plain}
     return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _table(known: keys.Keys, **inner: Schema) -> Schema:
+    """In a system file, a constant may stand for any value."""
+    schema = table_schema(known, **inner)
+    for name, plain in schema["properties"].items():
+        about = plain.pop("description")
+        schema["properties"][name] = {"description": about, "anyOf": [plain, {"$ref": "#/definitions/constant"}]}
+    return schema
 
 
 def _each(entry: Schema) -> Schema:
@@ -55,5 +65,5 @@ def json_schema() -> Schema:
         variants=_each({"$ref": "#"}),
     )
     definitions = {"constant": _CONSTANT, "connection": {"anyOf": [_TEXT, _table(keys.CONNECTION), dotted]}}
-    title = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Periapse system file"}
+    title = {"$schema": DRAFT, "title": "Periapse system file"}
     return {**title, **system, "definitions": definitions}
