@@ -1,6 +1,7 @@
 """Property tests are seeded and quick. All tests share one cache, apart from the user's own."""
 
 import os
+import signal
 from pathlib import Path
 
 from hypothesis import HealthCheck, settings
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, settings
 from support.browser import chromium
 
 os.environ.setdefault("PERIAPSE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "periapse"))
+
+# A shell's background job ignores Ctrl-C and passes that on, and some tests send it to the processes that they start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

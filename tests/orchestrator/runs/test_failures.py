@@ -79,15 +79,11 @@ def test_the_command_exits_3_and_leaves_a_folder_that_replays(tmp_path, at, time
     assert replay(tmp_path / "out").identical
 
 
-def interruptible():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 def endless(tmp_path, part):
     """A run that has begun to write its rows."""
     data = system({"busy": part}, stop=10**7, step=1, record={"every": 100})
     command = [*COMMAND, "run", saved(tmp_path, data), "--out", tmp_path / "out"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=interruptible)
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
     while not (
         (tmp_path / "out/results.journal").exists() and any(len(rows) for rows in journal_batches(tmp_path / "out"))
     ):
@@ -138,7 +134,7 @@ def test_report_recovers_a_killed_run_but_leaves_a_living_one_alone(tmp_path):
 def test_no_row_is_lost_when_an_fmu_takes_the_process_with_it(tmp_path, ending):
     parts = {"bad": brittle(step=f"if (t >= 0.5) {{ {ending} }}"), "c": fmu(fmus.clock())}
     command = [*COMMAND, "run", saved(tmp_path, system(parts)), "--out", tmp_path / "out"]
-    assert subprocess.run(command, preexec_fn=interruptible, cwd=tmp_path).returncode < 0
+    assert subprocess.run(command, cwd=tmp_path).returncode < 0
     periapse("report", tmp_path / "out")
     assert column(read(tmp_path / "out"), "c.steps") == [0, 1, 2]
 
