@@ -1,5 +1,6 @@
 """Run folders, seeds, replay, and the Python API."""
 
+import hashlib
 import json
 import math
 import shutil
@@ -93,6 +94,11 @@ def test_adding_a_component_changes_no_others_noise():
     crowded = run(system({"first": block("Noise"), "n": block("Noise")}), seed=3)
     assert column(crowded, "n.y") == column(alone, "n.y")
     assert column(run(system({"n": block("Noise")}), seed=4), "n.y") != column(alone, "n.y")
+
+
+def test_a_stream_comes_from_the_hash_of_the_seed_and_the_name_as_stored_runs_need():
+    first_52_bits = int(hashlib.sha256(b"3:n").hexdigest()[:13], 16)
+    assert run(system({"n": block("Noise")}), seed=3)["n.y"][0] == np.random.default_rng(first_52_bits).normal()
 
 
 def test_two_copies_of_a_sensor_have_uncorrelated_white_noise():
