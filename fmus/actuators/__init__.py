@@ -1,1 +1,5 @@
 """Actuators."""
+
+from .torque_pulses import TorquePulses
+
+__all__ = ["TorquePulses"]
