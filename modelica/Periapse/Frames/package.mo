@@ -1,3 +1,3 @@
 within Periapse;
-package Frames "Rotations, as functions that are inlined so that the compiler can differentiate them"
+package Frames "Rotations and tensors, as functions that are inlined so that the compiler can differentiate them"
 end Frames;

@@ -1,0 +1,79 @@
+within Periapse.Examples;
+model Envisat "A chaser that holds Envisat by an elastic arm of seven joints. Each has a flexible solar panel"
+  parameter Boolean rigid = false "Whether the arm and the panels are rigid" annotation (Evaluate = true);
+  parameter Units.Mass chaser_mass = 1594 "Mass of the chaser's body";
+  parameter Units.RotationalSpringConstant joint_stiffness = 1000 "Stiffness of each joint of the arm";
+  parameter Units.RotationalDampingConstant joint_damping = 0.1 "Damping of each joint of the arm";
+  parameter Units.RotationalSpringConstant chaser_panel_stiffness[5] = {53.6, 99.7, 63.1, 36.4, 15.2}
+    "Bending stiffnesses of the chaser's panel, from the root";
+  parameter Units.RotationalSpringConstant chaser_panel_torsion = 9.93 "Torsional stiffness of the chaser's panel";
+  parameter Units.RotationalSpringConstant envisat_panel_stiffness[5] = {8051, 47568, 15648, 6884, 8565}
+    "Bending stiffnesses of Envisat's panel, from the root";
+  parameter Units.RotationalSpringConstant envisat_panel_torsion = 621.6 "Torsional stiffness of Envisat's panel";
+  parameter Units.Time panel_damping_time = 0.01 "The damping of each hinge of a panel, divided by its stiffness";
+  parameter Units.Quaternion q_start = {1, 0, 0, 0} "The chaser's attitude at the start, body to reference";
+  parameter Units.AngularVelocity omega_start[3] = {0, 0, 0} "The chaser's rate at the start, in its frame";
+  input Units.Torque torque[3](each start = 0) "Torque on the chaser, in its frame";
+  // Envisat's properties are inputs, since only those have directional derivatives and may change during a run.
+  input Units.Mass mass(start = 7928) "Mass of Envisat's body";
+  input Units.Position centre[3](start = {3.905, -0.009, 0.003}) "Its centre of mass, from the middle of its adapter";
+  input Units.Inertia inertia[6](start = {17023, 124826, 129112, 397.1, 2171, 344.2})
+    "Its inertia tensor about that centre: xx, yy, zz, xy, xz and yz";
+  // These are made the states, so that a filter finds its states under the names that users see.
+  output Units.Quaternion q(each stateSelect = StateSelect.prefer) = base.q "The chaser's attitude, body to reference";
+  output Units.AngularVelocity omega[3](each stateSelect = StateSelect.prefer) = base.omega
+    "The chaser's rate, in its frame";
+  output Units.Position r[3](each stateSelect = StateSelect.prefer) = base.r
+    "The chaser's centre, in the reference frame";
+  output Units.Velocity v[3](each stateSelect = StateSelect.prefer) = base.v "Its velocity, in the reference frame";
+  output Units.Angle angle[19](each stateSelect = select) = cat(1, arm.angle, chaser_panel.angle, envisat_panel.angle)
+    "Deflections: the arm's 7, the twist and 5 bends of the chaser's panel, and the same of Envisat's";
+  output Units.AngularVelocity rate[19](each stateSelect = select) =
+    cat(1, arm.rate, chaser_panel.rate, envisat_panel.rate) "Derivatives of the deflections";
+  output Units.AngularAcceleration acceleration[if rigid then 3 else 10] =
+    cat(1, base.frame_b.alpha, arm.acceleration[1:(if rigid then 0 else 7)])
+    "The chaser's 3 angular accelerations, in its frame, then the arm's 7 unless it is rigid";
+  // As an output, it would be differentiated in each of a filter's Jacobians.
+  Units.Position points[29, 3] = cat(1, {base.r}, arm.points, {envisat.r}, chaser_panel.corners, envisat_panel.corners)
+    "In the reference frame: the chaser's centre (1), the joints (2-8), Envisat's centre (9), then the two outer corners of each element from the root, of the chaser's panel (10-19) and of Envisat's (20-29)";
+protected
+  constant Units.Angle right = asin(1.0) "A right angle";
+  parameter StateSelect select = if rigid then StateSelect.default else StateSelect.prefer
+    "Whether the deflections are states" annotation (Evaluate = true);
+  Joints.Floating base(q_start = q_start, omega_start = omega_start) "The chaser's frame, at its centre";
+  Parts.Body chaser(mass = chaser_mass, inertia = Frames.boxInertia(chaser_mass, {1, 1.2, 1.2})) "The chaser's body";
+  Parts.Load thrusters(torque = torque) "Its attitude thrusters";
+  Parts.Translation chaser_root(offset = {0.5, 0, 0}) "To the middle of its +x face";
+  Parts.Panel chaser_panel(
+    locked = rigid, mass = 30, length = 3, width = 1, thickness = 0.008, stiffness = chaser_panel_stiffness,
+    torsion_stiffness = chaser_panel_torsion, damping_time = panel_damping_time) "Its panel";
+  Parts.Translation shoulder(offset = {0, 0, 0.6}) "To the middle of its +z face";
+  Parts.Arm arm(
+    n = 7, locked = rigid, twist = {0, -1, 1, -1, 1, 1, -1}*right, pose = {1.57, 0.87, 6.01, 1.83, 1.12, 1.67, 1.70},
+    length = {0.256, 0.168, 1.9, 0.168, 1.73, 0.168, 0.42}, outer_diameter = 0.127, inner_diameter = 0.123,
+    density = 2700, stiffness = fill(joint_stiffness, 7), damping = fill(joint_damping, 7)) "The aluminium arm";
+  Parts.Rotation clamp(axes = {{0, 0, 1}, {1, 0, 0}, {0, 1, 0}}) "Envisat's long axis, x, continues the last link";
+  Parts.Translation ring(offset = {0, 0, 1}) "From the clamp on the adapter's ring to its middle";
+  Parts.Body envisat(mass = mass, centre = centre, inertia = inertia) "Envisat's body";
+  Parts.Translation boom(offset = {11.5, 0, 0}) "To 1 m beyond its far end";
+  Parts.Panel envisat_panel(
+    locked = rigid, mass = 380, length = 15, width = 4.97, thickness = 0.012, stiffness = envisat_panel_stiffness,
+    torsion_stiffness = envisat_panel_torsion, damping_time = panel_damping_time) "Its panel";
+equation
+  connect(base.frame_b, chaser.frame_a);
+  connect(base.frame_b, thrusters.frame_a);
+  connect(base.frame_b, chaser_root.frame_a);
+  connect(chaser_root.frame_b, chaser_panel.frame_a);
+  connect(base.frame_b, shoulder.frame_a);
+  connect(shoulder.frame_b, arm.frame_a);
+  connect(arm.frame_b, clamp.frame_a);
+  connect(clamp.frame_b, ring.frame_a);
+  connect(ring.frame_b, envisat.frame_a);
+  connect(ring.frame_b, boom.frame_a);
+  connect(boom.frame_b, envisat_panel.frame_a);
+  annotation (Documentation(info = "<html>
+<p>After Degavi, <i>States and parameters estimation in the post-capture scenario of a spacecraft with flexible
+manipulator</i>, tables 3.1 to 3.4, 3.7 and 3.10. The mounting offsets and the panels' damping
+are our own.</p>
+</html>"));
+end Envisat;

@@ -1,0 +1,43 @@
+within Periapse.Parts;
+model Panel "A flexible panel along x: a torsion spring at its root, then n rigid elements that each bend about z"
+  parameter Integer n(min = 1) = 5 "Number of elements";
+  parameter Boolean locked = false "Whether it is rigid, with no states" annotation (Evaluate = true);
+  parameter Units.Mass mass "Mass of the whole panel";
+  parameter Units.Length length "Along x";
+  parameter Units.Length thickness "Along y";
+  parameter Units.Length width "Along z";
+  parameter Units.RotationalSpringConstant stiffness[n] "Bending stiffness at each element's inner edge, from the root";
+  parameter Units.RotationalSpringConstant torsion_stiffness "Stiffness about x, at the root";
+  parameter Units.Time damping_time = 0 "Each hinge's damping, divided by its stiffness";
+  parameter Units.Angle angle_start[n + 1] = zeros(n + 1) "The angles at the start";
+  parameter Units.AngularVelocity rate_start[n + 1] = zeros(n + 1) "The rates at the start";
+  Interfaces.Frame frame_a "The middle of the root edge";
+  Interfaces.Frame frame_b "The middle of the tip edge";
+  Units.Angle angle[n + 1] = cat(1, {torsion.angle}, hinge.angle) "The twist, then each element's turn from the last";
+  Units.AngularVelocity rate[n + 1] = cat(1, {torsion.rate}, hinge.rate) "Derivatives of the angles";
+  Units.Position corners[2*n, 3] "Each element's outer corners, at -z and then at +z, in the reference frame";
+protected
+  Joints.ElasticRevolute torsion(
+    axis = {1, 0, 0}, locked = locked, stiffness = torsion_stiffness, damping = damping_time*torsion_stiffness,
+    angle_start = angle_start[1], rate_start = rate_start[1]) "The twist";
+  Joints.ElasticRevolute hinge[n](
+    each locked = locked, stiffness = stiffness, damping = damping_time*stiffness,
+    angle_start = angle_start[2:n + 1], rate_start = rate_start[2:n + 1]) "At each element's inner edge";
+  Body element[n](
+    each mass = mass/n, each centre = {length/n/2, 0, 0},
+    each inertia = Frames.boxInertia(mass/n, {length/n, thickness, width})) "The elements";
+  Translation span[n](each offset = {length/n, 0, 0}) "From each element's inner edge to its outer one";
+equation
+  connect(frame_a, torsion.frame_a);
+  connect(torsion.frame_b, hinge[1].frame_a);
+  for i in 1:n loop
+    connect(hinge[i].frame_b, element[i].frame_a);
+    connect(hinge[i].frame_b, span[i].frame_a);
+    corners[2*i - 1, :] = span[i].frame_b.r - span[i].frame_b.R[:, 3]*width/2;
+    corners[2*i, :] = span[i].frame_b.r + span[i].frame_b.R[:, 3]*width/2;
+  end for;
+  for i in 1:n - 1 loop
+    connect(span[i].frame_b, hinge[i + 1].frame_a);
+  end for;
+  connect(span[n].frame_b, frame_b);
+end Panel;

@@ -1,0 +1,2 @@
+within Periapse.Units;
+type Angle = Real(final quantity = "Angle", final unit = "rad") "Angle";

@@ -1,0 +1,2 @@
+within Periapse.Units;
+type Time = Real(final quantity = "Time", final unit = "s") "Time";
