@@ -11,7 +11,7 @@ A panel is a function from a `Run` to `Section`s, named in the entry point group
 from .decimation import Series
 from .notebook import figure
 from .page import write_page
-from .pieces import Band, Cell, Drawing, Figure, Line, Mark, Page, Plot, Section, Table, Text
+from .pieces import Band, Cell, Drawing, Figure, Line, Mark, Page, Plot, Scene, Section, Shape, Table, Text
 from .run_page import Panel, write_report
 from .run_view import Run
 from .signals import Signal
@@ -27,8 +27,10 @@ __all__ = [
     "Panel",
     "Plot",
     "Run",
+    "Scene",
     "Section",
     "Series",
+    "Shape",
     "Signal",
     "Table",
     "Text",

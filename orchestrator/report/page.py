@@ -1,9 +1,11 @@
 """A page as one HTML file that needs nothing else."""
 
+import base64
 import importlib.util
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -14,7 +16,7 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError, Place
-from .pieces import Cell, Figure, Page, Plot, Section, printed
+from .pieces import Cell, Figure, Page, Plot, Scene, Section, printed
 from .plotting import Arrays, plot_json, shapes
 
 _ASSETS = Path(__file__).parent
@@ -22,15 +24,19 @@ _ASSETS = Path(__file__).parent
 
 def write_page(path: Path, page: Page) -> None:
     """Write the page whole, or leave what was there."""
-    arrays, plots = Arrays(), []
+    arrays, plots, scenes = Arrays(), [], []
 
     def register(plot: Plot | Figure) -> int:
         raw = isinstance(plot, Figure)
         plots.append({"data": plot.data, "layout": plot.layout} if raw else plot_json(plot, arrays.store))
         return len(plots) - 1
 
+    def stage(scene: Scene) -> int:
+        scenes.append(_scene_json(scene))
+        return len(scenes) - 1
+
     def data() -> str:
-        content = {"plots": plots, "arrays": arrays.encoded(), "shapes": shapes(page.marks)}
+        content = {"plots": plots, "arrays": arrays.encoded(), "shapes": shapes(page.marks), "scenes": scenes}
         # Nothing in a script may look like its end tag.
         return json.dumps(content, separators=(",", ":"), default=_plain).replace("<", "\\u003c")
 
@@ -38,8 +44,10 @@ def write_page(path: Path, page: Page) -> None:
         page=page,
         sections=[section for section in page.sections if section.items],
         register=register,
+        stage=stage,
         data=data,
         plotly=lambda: _plotly_js() if plots else "",
+        scene_script=lambda: (_ASSETS / "scene.js").read_text("utf-8") if scenes else "",
         style=(_ASSETS / "page.css").read_text("utf-8"),
         script=(_ASSETS / "page.js").read_text("utf-8"),
     )
@@ -53,6 +61,13 @@ def write_page(path: Path, page: Page) -> None:
     except OSError as error:
         message = f"The page cannot be written: {error.strerror}. Check the folder's permissions and free space."
         raise InputError(message, Place(str(path))) from None
+
+
+def _scene_json(scene: Scene) -> dict[str, Any]:
+    """Single precision halves the size. It holds only the motion since the start, so a far origin costs no digits."""
+    motion = base64.b64encode((scene.points - scene.points[0]).astype("<f4").tobytes()).decode()
+    shapes = [asdict(shape) for shape in scene.shapes]
+    return {"times": scene.times, "start": scene.points[0], "motion": motion, "shapes": shapes, "view": scene.view}
 
 
 @cache

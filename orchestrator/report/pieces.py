@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from .decimation import Series
 
 Tone = Literal["", "good", "bad", "warning", "muted"]
@@ -83,11 +85,35 @@ class Drawing:
 
 
 @dataclass(frozen=True)
+class Shape:
+    """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
+
+    name: str
+    faces: Sequence[Sequence[int]]
+    colour: str
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Shapes that move in three dimensions. `points` is finite, in m, and indexed by time, point and axis.
+
+    The rows of `view` are the directions that are at first to the right, up, and toward the reader.
+    """
+
+    title: str
+    times: np.ndarray
+    points: np.ndarray
+    shapes: Sequence[Shape]
+    view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    caption: str = ""
+
+
+@dataclass(frozen=True)
 class Section:
     """One without items is left out. One that is `folded` opens on a click."""
 
     title: str
-    items: Sequence[Plot | Figure | Table | Text | Drawing | Section]
+    items: Sequence[Plot | Figure | Table | Text | Drawing | Scene | Section]
     folded: bool = False
 
 
