@@ -1,0 +1,5 @@
+import typer
+
+from .command import calibrate
+
+typer.run(calibrate)

@@ -1,0 +1,60 @@
+"""The springs that give a chain a plate's frequencies and shapes: the thesis's equations 3.17 to 3.21."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from .chain import Modes, chain_modes
+from .plate import Plate, bending_modes
+
+ELEMENTS = 5
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The springs in N m/rad from the root, the modes that they give, and those that they were fitted to."""
+
+    stiffness: np.ndarray
+    modes: Modes
+    target: Modes
+
+    @property
+    def frequency_errors(self) -> np.ndarray:
+        """Of each mode, as a share of the target."""
+        return self.modes.frequencies / self.target.frequencies - 1
+
+    @property
+    def shape_errors(self) -> np.ndarray:
+        """The mean square error of each mode's shape."""
+        return np.mean((self.modes.shapes - self.target.shapes) ** 2, axis=1)
+
+
+def target_modes(plate: Plate, elements: int = ELEMENTS) -> Modes:
+    """As many bending modes of the plate as a chain has, on the middle line where its elements end."""
+    modes = bending_modes(plate, elements)
+    shapes = modes.deflections(np.linspace(0, plate.length, elements + 1)[1:])
+    return Modes(modes.frequencies, shapes / shapes[:, -1:])
+
+
+def fit(plate: Plate, target: Modes, weight: float, *, relative: bool = True) -> Fit:
+    """Least squares on the shapes' errors, and the frequencies' errors times `weight`.
+
+    Without `relative` those are in Hz, as in the thesis, and the lowest mode then hardly counts.
+    """
+    count = len(target.frequencies)
+    scale = weight / target.frequencies if relative else weight
+
+    def residuals(logarithms: np.ndarray) -> np.ndarray:
+        modes = chain_modes(plate, np.exp(logarithms))
+        return np.append(scale * (modes.frequencies - target.frequencies), modes.shapes - target.shapes)
+
+    # Gauss-Newton steps in a trust region, from a uniform beam's springs. Their logarithms keep them positive.
+    beam = plate.rigidity[0, 0] * plate.width * count / plate.length
+    found = least_squares(residuals, np.full(count, np.log(beam)), jac="3-point", ftol=1e-14, xtol=1e-12, gtol=1e-12)
+    if not found.success:
+        raise ArithmeticError(f"The fit of the springs did not converge: {found.message}")
+    stiffness = np.exp(found.x)
+    return Fit(stiffness, chain_modes(plate, stiffness), target)
