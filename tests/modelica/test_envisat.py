@@ -179,7 +179,7 @@ def test_its_rigid_variant_is_mujocos_with_the_joints_held():
     for column, unit in zip(columns, np.eye(25), strict=True):
         mujoco.mj_mulM(model, data, column, unit)
     expected = np.linalg.solve(columns[:6, :6], (data.qfrc_applied - data.qfrc_bias)[:6])
-    with started(build_modelica(STACK, modifiers={"rigid": True}, flags=["--preOptModules-=resolveLoops"])) as rigid:
+    with started(build_modelica(STACK, modifiers={"rigid": True})) as rigid:
         rigid.set(flat({name: state[name] for name in ("q", "omega")} | properties | {"torque": torque}))
         assert np.abs(rigid.array("acceleration", 3) - expected[3:]).max() < 1e-10
         assert np.abs(rigid.array("v", 3, form="der({})") - expected[:3]).max() < 1e-10

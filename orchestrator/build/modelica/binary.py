@@ -24,6 +24,8 @@ _OPTIONS = (
     *("-I.", "-Ifmi", "-Isundials", "-DNDEBUG", "-DOM_HAVE_PTHREADS", "-DOMC_MINIMAL_RUNTIME=1"),
     *("-DOMC_FMI_RUNTIME=1", "-DCMINPACK_NO_DLL", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"),
 )
+_RUN_ONCE = re.compile(r"_(init_fmu|FMU|06inz|08bnd)(_part\d+)?\.c$")
+"""Generated files that run once for each instance, or only look a variable up. Optimizing them costs most of a build."""
 _SETTINGS = "omc_simulation_settings.h"
 
 
@@ -53,7 +55,8 @@ def compile_binary(
         name = names[index]
         key = None if files[index].parent == folder else headers.key(files[index], f"{identifier}_FMU.h")
         if key is None:
-            return compiler.compile(folder, name, model_options, objects / f"{index}.o")
+            level = ["-O0"] if _RUN_ONCE.search(name) else []
+            return compiler.compile(folder, name, [*model_options, *level], objects / f"{index}.o")
 
         def make(out: Path) -> None:
             compiler.compile(folder, name, options, out / "object.o")

@@ -31,6 +31,8 @@ package Units
   package NonSI extends Modelica.SIunits.Conversions.NonSIunits; end NonSI;
   package Conversions extends Modelica.SIunits.Conversions; end Conversions;
 end Units;"""
+_NO_LOOP_RESOLUTION = "--preOptModules-=resolveLoops"
+"""That step can turn a = c x + s y and b = c y - s x into a = b, with no message."""
 
 
 @dataclass(frozen=True)
@@ -160,9 +162,10 @@ class _Export:
             f'fileNamePrefix={quoted(self.identifier)}, platforms={{"static"}})'
         )
         calls = [
-            *(f"setCommandLineOptions({quoted(flag)})" for flag in (*self.flags, switch)),
+            *(f"setCommandLineOptions({quoted(flag)})" for flag in (_NO_LOOP_RESOLUTION, *self.flags, switch)),
             *self._loads(),
-            f'writeFile("translated", String({translate}))',
+            # As the argument of another call, it would be evaluated twice.
+            f'translated := {translate}; writeFile("translated", String(translated))',
         ]
         transcript = run_calls(self.toolchain, calls, folder)
         description = next(folder.glob("*.fmutmp/modelDescription.xml"), None)
