@@ -25,7 +25,7 @@ _OPTIONS = (
     *("-DOMC_FMI_RUNTIME=1", "-DCMINPACK_NO_DLL", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"),
 )
 _RUN_ONCE = re.compile(r"_(init_fmu|FMU|06inz|08bnd)(_part\d+)?\.c$")
-"""Generated files that run once for each instance, or only look a variable up. Optimizing them costs most of a build."""
+"""Generated files that run once for each instance, or only look a variable up. They would take most of a build."""
 _SETTINGS = "omc_simulation_settings.h"
 
 
