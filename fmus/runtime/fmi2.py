@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from .description import CO_SIMULATION, Variable
-from .fmu import Fmu
+from .fmu import Fmu, experiment_arguments
 from .library import address, native
 
 
@@ -64,14 +64,7 @@ class Fmi2(Fmu):
 
     def prepare(self, start: float, stop: float | None, tolerance: float | None) -> None:
         """20-sim's FMUs put their parameters back to the defaults here."""
-        limits = (
-            tolerance is not None,
-            c_double(tolerance or 0),
-            c_double(start),
-            stop is not None,
-            c_double(stop or 0),
-        )
-        self.call("SetupExperiment", *limits)
+        self.call("SetupExperiment", *experiment_arguments(start, stop, tolerance))
         self._prepared = True
 
     def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:

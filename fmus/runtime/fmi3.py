@@ -10,7 +10,7 @@ from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
 from typing import Any, ClassVar
 
 from .description import CO_SIMULATION, Variable
-from .fmu import Fmu, references
+from .fmu import Fmu, experiment_arguments, references
 from .library import native
 
 NOT_YET_KNOWN, UNCHANGED, CHANGED = range(3)
@@ -56,14 +56,7 @@ class Fmi3(Fmu):
         self.call("ExitConfigurationMode")
 
     def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
-        limits = (
-            tolerance is not None,
-            c_double(tolerance or 0),
-            c_double(start),
-            stop is not None,
-            c_double(stop or 0),
-        )
-        self.call("EnterInitializationMode", *limits)
+        self.call("EnterInitializationMode", *experiment_arguments(start, stop, tolerance))
 
     def update_discrete_states(self) -> tuple[bool, bool, float]:
         """Whether it needs another update, whether it asks to terminate, and the time of its next event."""

@@ -6,7 +6,7 @@ import ctypes
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
+from ctypes import byref, c_char_p, c_double, c_size_t, c_uint, c_void_p
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -21,6 +21,11 @@ from .modelica_globals import Pool, one_thread_key
 
 def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
     return (c_uint * len(numbers))(*numbers)
+
+
+def experiment_arguments(start: float, stop: float | None, tolerance: float | None) -> tuple[Any, ...]:
+    """As FMI 2 and 3 take them: each optional value follows a flag that says whether it is given."""
+    return tolerance is not None, c_double(tolerance or 0), c_double(start), stop is not None, c_double(stop or 0)
 
 
 @cache
