@@ -1,5 +1,18 @@
 """Actuators."""
 
-from .torque_pulses import TorquePulses
+from typing import TYPE_CHECKING, Any
+
+from ..runtime.roles import block_in
+
+if TYPE_CHECKING:
+    from .torque_pulses import TorquePulses
 
 __all__ = ["TorquePulses"]
+
+
+def __getattr__(name: str) -> Any:
+    return block_in(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

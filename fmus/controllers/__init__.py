@@ -1,5 +1,18 @@
 """Controllers."""
 
-from .quaternion_feedback import QuaternionFeedback
+from typing import TYPE_CHECKING, Any
+
+from ..runtime.roles import block_in
+
+if TYPE_CHECKING:
+    from .quaternion_feedback import QuaternionFeedback
 
 __all__ = ["QuaternionFeedback"]
+
+
+def __getattr__(name: str) -> Any:
+    return block_in(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,8 +1,21 @@
 """Sensors. Each takes the truth, and gives `measured` with its companion `measured_time`."""
 
-from .accelerometer import Accelerometer
-from .euler_star_tracker import EulerStarTracker
-from .gyro import Gyro
-from .star_tracker import StarTracker
+from typing import TYPE_CHECKING, Any
+
+from ..runtime.roles import block_in
+
+if TYPE_CHECKING:
+    from .accelerometer import Accelerometer
+    from .euler_star_tracker import EulerStarTracker
+    from .gyro import Gyro
+    from .star_tracker import StarTracker
 
 __all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "StarTracker"]
+
+
+def __getattr__(name: str) -> Any:
+    return block_in(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

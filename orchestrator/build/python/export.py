@@ -59,8 +59,10 @@ Files = dict[str, Path | bytes]
 def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str, Path], about: Description) -> Path:
     """The FMU's path in the cache."""
     files: Files = {}
-    roots = [_SLAVE, *([block.module] if block.module else [])]
-    if block.module is None:
+    roots = [_SLAVE]
+    if block.module is not None:
+        roots.append(block.module if block.folder else f"{block.module}.{block.name}")
+    else:
         files["block.pickle"], named = _pickled(block.cls)
         roots += named
     needed = closure(roots, block.folder, block.module)

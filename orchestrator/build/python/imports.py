@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+from ....fmus.runtime.roles import module_of
 from ...errors import InputError, Place
 
 _NEVER_PACKED = "periapse.orchestrator"
@@ -27,6 +28,15 @@ class Closure:
     """The top-level names of installed packages."""
 
 
+def _executed(node: ast.AST) -> Iterator[ast.AST]:
+    """All below a node, but for what only a type checker reads."""
+    for_checkers = isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING"
+    for child in getattr(node, "orelse", ()) if for_checkers else ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield child
+            yield from _executed(child)
+
+
 @lru_cache(maxsize=1024)
 def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
     """The level and name of all that a file may import, in functions too."""
@@ -36,7 +46,7 @@ def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
         message = f"{type(error).__name__}: {getattr(error, 'msg', error)}."
         raise InputError(message, Place(str(path), getattr(error, "lineno", None))) from None
     found: list[tuple[int, str]] = []
-    for node in ast.walk(tree):
+    for node in _executed(tree):
         if isinstance(node, ast.Import):
             found += [(0, alias.name) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -64,12 +74,25 @@ def _our_file(parts: list[str]) -> Path | None:
     return _file(Path(spec.origin).parent, parts[2:]) if spec and spec.origin else None
 
 
+def _with_blocks(names: Iterable[str]) -> Iterator[str]:
+    """A role package imports its Blocks on demand. Add the module of the one that is named, or else all."""
+    for name in names:
+        yield name
+        parts = name.removesuffix(".*").split(".")
+        if parts[:2] != ["periapse", "fmus"] or parts[2:3] == ["runtime"]:
+            continue
+        if len(parts) == 4 and parts[3][:1].isupper():
+            yield ".".join([*parts[:3], module_of(parts[3])])
+        elif len(parts) == 3 and (file := _our_file(parts)) is not None:
+            yield from (".".join([*parts, module.stem]) for module in sorted(file.parent.glob("[a-z]*.py")))
+
+
 def closure(modules: Iterable[str], folder: Path | None, entry: str | None = None) -> Closure:
     """These modules and all that they import. Those in `folder` are the user's.
 
     A file named like a standard module, as `signal.py` is, counts only if it is the `entry`.
     """
-    found, seen, waiting = Closure(), set[str](), list(modules)
+    found, seen, waiting = Closure(), set[str](), list(_with_blocks(modules))
     while waiting:
         name = waiting.pop()
         if name in seen or not name:
@@ -87,7 +110,7 @@ def closure(modules: Iterable[str], folder: Path | None, entry: str | None = Non
             table, path = found.own, None
         if path is not None:
             table[name] = path
-            waiting += _imported(name, path)
+            waiting += _with_blocks(_imported(name, path))
         elif parts[0] not in sys.stdlib_module_names and (parts[0] != "periapse" or name.startswith(_NEVER_PACKED)):
             found.others.add(parts[0])
     found.others -= {name.partition(".")[0] for name in found.own}
