@@ -103,7 +103,7 @@ class Filter(ABC):
         self.lower, self.upper = (np.array(np.broadcast_to(b, len(self.x)), dtype=float) for b in (lower, upper))
         for q in self.space.quaternions:
             self.lower[q : q + 4], self.upper[q : q + 4] = -math.inf, math.inf
-        self._bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     @property
     def process(self) -> Array:
@@ -194,7 +194,7 @@ class Filter(ABC):
 
     def within_bounds(self, x: Array, covariance: Array) -> Array:
         """The likeliest state with each number that is out of bounds held at its bound. Those correlated move too."""
-        if not self._bounded:
+        if not self.bounded:
             return x
         held, moved, target = np.zeros(len(x), dtype=bool), x, x
         while (outside := ((moved < self.lower) | (moved > self.upper)) & ~held).any():

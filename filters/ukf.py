@@ -87,7 +87,7 @@ class Ukf(Filter):
         excess = np.ones(len(errors))
         for angles in self.space.angles:
             excess = np.maximum(excess, np.linalg.norm(errors[:, angles], axis=1) / _WIDEST_ANGLE)
-        if self._bounded:
+        if self.bounded:
             below, above = ((bound - self.x)[self.space.elements] for bound in (self.lower, self.upper))
             room = np.maximum(np.abs(np.where(errors > 0, above, below)), 1e-150)
             excess = np.maximum(excess, (np.abs(errors) / room).max(axis=1))

@@ -53,7 +53,7 @@ class Dynamics:
         width = self.states
         for variable in continuous_inputs(model.description):
             self._slots[variable.reference] = slice(width, width := width + variable.size)
-        self._point = np.zeros(width)
+        self.point = np.zeros(width)
         self.input_noise = np.zeros(width)
         """The σ of each input that is held over a step, by its place in a point."""
         self._others: dict[str, Sequence[Any]] = {}
@@ -62,14 +62,14 @@ class Dynamics:
         for variable in self._probe.inputs:
             if (place := layout.place(variable)) is not None:
                 pairs += [(place + k, self._slots[variable.reference].start + k) for k in range(variable.size)]
-        self._carried, self._in_point = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        self.carried, self.in_point = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         self._parameters = {v.name: slice(at := layout.place(v) or 0, at + v.size) for v in layout.parameters}
         self._displaced = {
             k: Probe(model) for where in self._parameters.values() for k in range(where.start, where.stop)
         }
         self.scales, self.upper = np.ones(layout.size), np.full(layout.size, math.inf)
-        self._motion = Partials(model.description, None, inputs=True)
-        self._sensors: dict[str, _Sensor] = {}
+        self.motion = Partials(model.description, None, inputs=True)
+        self.sensors: dict[str, _Sensor] = {}
 
     def add_sensor(self, name: str, read: Sequence[Quantity], bias: Quantity | None = None) -> None:
         whole = Quantity(name, (), tuple(variable for quantity in read for variable in quantity.variables))
@@ -78,10 +78,10 @@ class Dynamics:
             selection[rows, self.layout.places(bias)] = 1
         if (places := self.layout.places(whole)) is not None:
             selection[rows, places] = 1
-            self._sensors[name] = _Sensor(selection, None)
+            self.sensors[name] = _Sensor(selection, None)
         else:
-            partials = Partials(self.layout.description, whole.variables, inputs=len(self._carried) > self.states)
-            self._sensors[name] = _Sensor(selection, partials)
+            partials = Partials(self.layout.description, whole.variables, inputs=len(self.carried) > self.states)
+            self.sensors[name] = _Sensor(selection, partials)
 
     def slots(self, quantity: Quantity) -> np.ndarray | None:
         """Where an input is in the FMU's point, if it is continuous."""
@@ -89,15 +89,12 @@ class Dynamics:
             return np.array([self._slots[v.reference].start + index for v, index in quantity.elements], dtype=np.intp)
         return None
 
-    def set_continuous(self, slots: np.ndarray, value: Any) -> None:
-        self._point[slots] = value
-
     def set_discrete(self, variables: Sequence[Variable], value: Any) -> None:
         flat = iter(np.asarray(value).reshape(-1).tolist())
         given = {variable.name: [next(flat) for _ in range(variable.size)] for variable in variables}
         for variable in variables:
             if variable.type == "Float64" and variable.reference in self._slots:
-                self._point[self._slots[variable.reference]] = given.pop(variable.name)
+                self.point[self._slots[variable.reference]] = given.pop(variable.name)
         self._others = self._others | given
 
     def begin(self, x: Array, time: float) -> tuple[Array, Array, Array]:
@@ -120,7 +117,7 @@ class Dynamics:
     def notes(self) -> list[str]:
         """Which kind of Jacobian is used, and why."""
         kinds = {True: "the FMU's directional derivatives", False: "finite differences"}
-        motion, notes = self._motion, []
+        motion, notes = self.motion, []
         if self.states:
             saving = f", {motion.evaluations} for {motion.columns} columns" * (motion.evaluations < motion.columns)
             notes.append(f"Its Jacobians come from {kinds[motion.exact]}{saving}.")
@@ -143,11 +140,11 @@ class Dynamics:
         noisy = self.input_noise.nonzero()[0]
         jacobians = np.zeros((pieces, size + len(noisy), size + len(noisy)))
         with _translated:
-            states, slopes, matrices = self._probe.propagate(self._motion, start, stop, pieces, point, values)
+            states, slopes, matrices = self._probe.propagate(self.motion, start, stop, pieces, point, values)
             for index, probe, step, moved in self._steps(x):
                 for piece in range(pieces):
                     time, middle = start + (stop - start) * (piece + 0.5) / pieces, np.append(states[piece], point[n:])
-                    slope = probe.evaluate(self._motion, time, middle, moved)
+                    slope = probe.evaluate(self.motion, time, middle, moved)
                     jacobians[piece, :n, index] = (slope - slopes[piece]) / step
         self._spread(matrices, jacobians[:, :n])
         if len(noisy):
@@ -163,7 +160,7 @@ class Dynamics:
         return np.hstack([moved[:, : self.states], points[:, self.states :]])
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
-        selection, partials = self._sensors[sensor].selection, self._sensors[sensor].partials
+        selection, partials = self.sensors[sensor].selection, self.sensors[sensor].partials
         if partials is None:
             return selection.dot(x), selection
         point, jacobian = self._at(x), selection.copy()
@@ -175,7 +172,7 @@ class Dynamics:
         return value + selection.dot(x), jacobian
 
     def observe(self, sensor: str, points: Array, time: float) -> Array:
-        readings, partials = points @ self._sensors[sensor].selection.T, self._sensors[sensor].partials
+        readings, partials = points @ self.sensors[sensor].selection.T, self.sensors[sensor].partials
         if partials is None:
             return readings
         with _translated:
@@ -186,30 +183,39 @@ class Dynamics:
 
     def admit(self, x: Array, time: float) -> None:
         with _translated:
-            self._probe.evaluate(self._motion, time, self._at(x), self._values(x))
+            self._probe.evaluate(self.motion, time, self._at(x), self._values(x))
+
+    def ready(self, x: Array, time: float) -> int:
+        """The main instance's address, for C code that works on it."""
+        with _translated:
+            return self._probe.ready(time, self._at(x), self._values(x))
+
+    def failure(self, status: int) -> ModelError:
+        """The error for a status that such code has returned."""
+        return ModelError(str(self._probe.failed(status)))
 
     def close(self) -> None:
         """Free the main instance now, for a model that allows only one."""
         self._probe.close()
 
     def _partials(self) -> list[Partials]:
-        return [self._motion, *(sensor.partials for sensor in self._sensors.values() if sensor.partials is not None)]
+        return [self.motion, *(sensor.partials for sensor in self.sensors.values() if sensor.partials is not None)]
 
     def _spread(self, by_point: Array, by_state: Array) -> None:
         """Copy the columns of the FMU's Jacobian to their places in the filter's."""
         n = self.states
         by_state[..., :n] = by_point[..., :n]
-        if len(self._carried) > n:
-            by_state[..., self._carried[n:]] = by_point[..., self._in_point[n:]]
+        if len(self.carried) > n:
+            by_state[..., self.carried[n:]] = by_point[..., self.in_point[n:]]
 
     def _at(self, x: Array) -> Array:
-        point = self._point.copy()
-        point[self._in_point] = x[self._carried]
+        point = self.point.copy()
+        point[self.in_point] = x[self.carried]
         return point
 
     def _each_at(self, xs: Array) -> Array:
-        points = self._point[None].repeat(len(xs), axis=0)
-        points[:, self._in_point] = xs[:, self._carried]
+        points = self.point[None].repeat(len(xs), axis=0)
+        points[:, self.in_point] = xs[:, self.carried]
         return points
 
     def _values(self, x: Array) -> Mapping[str, Sequence[Any]]:

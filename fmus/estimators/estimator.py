@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..runtime.block import BlockError
 from ..runtime.description import element_names
 from ..runtime.model import Model
 from ..runtime.probe import Array
+from . import compiled
 from .anchor import Anchor
 from .divergence import Watch
 from .dynamics import Dynamics
@@ -39,16 +41,21 @@ class Estimator:
         starts = sorted({int(self.places[name][0]) for name in layout.quaternions if name in self.places})
         kept = {name: at[1:] if name in layout.quaternions else at for name, at in self.places.items()}
         self.errors = {name: at - np.searchsorted(starts, at, side="right") for name, at in kept.items()}
-        self._shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
+        order = list(dict.fromkeys(i for name in layout.carried for i in self.errors[name].tolist()))
+        self._order = np.ix_(order, order)
+        self.shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
         self._inputs = {name: self.dynamics.slots(quantity) for name, quantity in layout.inputs.items()}
         self._input_noise: dict[str, tuple[Array, Array]] = {}
-        self._derived = self._add_sensors()
+        self.derived = self._add_sensors()
         self.set_inputs(settings)
         self.filter = self._start(settings, time, starts)
         self._anchor = self._anchored()
         self._started, self._prior = time, self.filter.sigma
         self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
         self.tune(settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled": None}
 
     def _add_sensors(self) -> dict[str, list[Quantity]]:
         derived: dict[str, list[Quantity]] = {}
@@ -130,7 +137,7 @@ class Estimator:
             fixed, relative = (np.ravel(settings.get(name + ending, 0.0)) for ending in ("_noise", "_relative_noise"))
             if fixed.any() or relative.any():
                 self._input_noise[name] = (fixed, relative)
-        self._noise = {
+        self.noise = {
             name: (
                 np.ravel(settings[name + "_noise"]),
                 relative if (relative := np.ravel(settings.get(name + "_relative_noise", 0.0))).any() else None,
@@ -139,19 +146,49 @@ class Estimator:
             for name in self.layout.measured
         }
         self._limit = settings["divergence_sigma"] ** 2
+        self._compiled: compiled.Compiled | None = None
+        self._small = compiled.suits(self)
+
+    def noisy_inputs(self) -> list[tuple[Array, ...]]:
+        """For each input that has noise: its places in the model's point, its σ, and its relative σ."""
+        return [np.broadcast_arrays(self._inputs[name], *noise) for name, noise in self._input_noise.items()]  # pyright: ignore
 
     def set_inputs(self, values: Settings) -> None:
         for name, slots in self._inputs.items():
             if slots is None:
                 self.dynamics.set_discrete(self.layout.inputs[name].variables, values[name])
                 continue
-            value = np.ravel(values[name])
-            self.dynamics.set_continuous(slots, value)
+            value = values[name]
+            self.dynamics.point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
             if noise := self._input_noise.get(name):
                 self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
 
+    def sample(self, time: float | None, new: Sequence[bool], state: MutableMapping[str, Any]) -> None:
+        """Predict up to `time`, if there is one, and take the readings that are `new`, in the order of the sensors.
+
+        `state` has the readings under the names of the ports of `Kalman`, and receives the outputs.
+        """
+        if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
+            self._compiled = compiled.Compiled(self)
+        if self._compiled is not None:
+            self._compiled.sample(self, time, new, state)
+            if self.layout.covariance:
+                state["covariance"] = self.filter.covariance[self._order]
+            return
+        if time is not None:
+            self.filter.predict(time)
+        for name in itertools.compress(self.watches, new):
+            self.take(name, state)
+        state.update(self.estimates())
+
+    def take(self, name: str, state: MutableMapping[str, Any]) -> None:
+        """One sensor's part of `sample`."""
+        innovation = self.update(name, state[name + "_measured"], state[name + "_ignore"])
+        state.update(self.innovations(name, innovation))
+        state[name + "_nis"] = innovation.nis
+
     def update(self, name: str, reading: Any, ignore: bool = False) -> Innovation:
-        (noise, relative, gate), reading = self._noise[name], np.ravel(reading)
+        (noise, relative, gate), reading = self.noise[name], np.ravel(reading)
         sensor, attitude = name + "_measured", name in self.layout.quaternions
         if attitude and not reading.any():
             reading = reading * np.nan
@@ -162,13 +199,18 @@ class Estimator:
         innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
         if self._anchor is not None:
             self._anchor[0].follow(self.filter.x, self.filter.sigma[self._anchor[1]])
-        if not ignore and innovation.nis:
-            self.watches[name].see(self.filter.time, innovation.nis / len(innovation.value), self._limit)
+        if not ignore:
+            self.watch(name, innovation.nis / len(innovation.value))
         return innovation
+
+    def watch(self, name: str, nis: float) -> None:
+        """`nis` is for each number of the reading."""
+        if nis:
+            self.watches[name].see(self.filter.time, nis, self._limit)
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""
-        shape, value = self._shapes[name][1], np.where(np.isfinite(innovation.value), innovation.value, 0.0)
+        shape, value = self.shapes[name][1], np.where(np.isfinite(innovation.value), innovation.value, 0.0)
         sigma = np.sqrt(innovation.covariance.diagonal())
         return {
             name + "_innovation": _shaped(value, shape),
@@ -180,18 +222,17 @@ class Estimator:
         """`NAME` and `NAME_sigma` for every quantity."""
         x, sigma, found = self.filter.x, self.filter.sigma, {}
         for name, at in self.places.items():
-            shape, error_shape = self._shapes[name]
+            shape, error_shape = self.shapes[name]
             found[name], found[name + "_sigma"] = _shaped(x[at], shape), _shaped(sigma[self.errors[name]], error_shape)
-        for sensor, read in self._derived.items():
+        for sensor, read in self.derived.items():
             values, covariance = self.filter.expect(sensor, attitude=sensor != _OUTPUTS)
             sigma, at = np.sqrt(np.abs(covariance.diagonal())), 0
             for quantity in read:
-                (shape, error_shape), part = self._shapes[quantity.name], slice(at, at := at + quantity.size)
+                (shape, error_shape), part = self.shapes[quantity.name], slice(at, at := at + quantity.size)
                 found[quantity.name] = _shaped(values[part], shape)
                 found[quantity.name + "_sigma"] = _shaped(sigma[part], error_shape)
         if self.layout.covariance:
-            order = list(dict.fromkeys(i for name in self.layout.carried for i in self.errors[name].tolist()))
-            found["covariance"] = self.filter.covariance[np.ix_(order, order)]
+            found["covariance"] = self.filter.covariance[self._order]
         return found
 
     @property

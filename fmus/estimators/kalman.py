@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import logging
 import math
 import operator
@@ -67,18 +68,14 @@ class Kalman(Block):
             estimator.tune(state)
             self._tuned = tuning
         estimator.set_inputs(state)
+        new = [self.is_new(name + "_measured") for name in estimator.watches]
         try:
-            if dt:
-                estimator.filter.predict(t)
-            for name in estimator.watches:
-                if self.is_new(name + "_measured"):
-                    innovation = estimator.update(name, state[name + "_measured"], state[name + "_ignore"])
-                    state.update(estimator.innovations(name, innovation))
-                    setattr(self, name + "_nis", innovation.nis)
-            state.update(estimator.estimates())
+            estimator.sample(t if dt else None, new, state)
         except (ModelError, OverflowError) as error:
             reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
             raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
+        for name in itertools.compress(estimator.watches, new):
+            setattr(self, name + "_nis", state[name + "_nis"])  # which advances its companion
         self._watch()
 
     def _watch(self) -> None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .description import Description, Variable
 from .exchange import Integrator, Position, nominals
 from .fmu import Fmu, references
-from .library import WARNING, address, failure, native
+from .library import WARNING, FmuError, address, failure, native
 from .model import Model
 
 if TYPE_CHECKING:
@@ -113,12 +113,12 @@ class Probe:
     def evaluate(self, partials: Partials, time: float, point: Array, values: Values) -> Array:
         result = np.empty(partials.rows)
         arguments = (partials.address, time, point.tobytes(), _pointer(result), None)
-        self._check(_library().periapse_evaluate(self._ready(time, point, values), *arguments))
+        self._check(_library().periapse_evaluate(self.ready(time, point, values), *arguments))
         return result
 
     def differentiate(self, partials: Partials, time: float, point: Array, values: Values) -> tuple[Array, Array]:
         """The values of the partials' variables, and their Jacobian. The next call overwrites both arrays."""
-        probe = self._ready(time, point, values)
+        probe = self.ready(time, point, values)
         self._check(_library().periapse_evaluate(probe, partials.address, time, point.tobytes(), *partials.targets))
         return partials.results
 
@@ -128,7 +128,7 @@ class Probe:
         """Integrate `point` in place. For the middle of each piece: the states, their derivatives, and the Jacobian."""
         middles, matrices = np.empty((pieces, 2, self.states)), np.empty((pieces, self.states, partials.columns))
         arguments = (partials.address, start, stop, pieces, _pointer(point), _pointer(middles), _pointer(matrices))
-        self._check(_library().periapse_propagate(self._ready(start, point, values), *arguments))
+        self._check(_library().periapse_propagate(self.ready(start, point, values), *arguments))
         return middles[:, 0], middles[:, 1], matrices
 
     def close(self) -> None:
@@ -136,15 +136,20 @@ class Probe:
             self._finalizer()
         self._live = self._saved = None
 
-    def _check(self, status: int, action: str = "the evaluation") -> None:
-        if status > WARNING:
-            error = failure(action, status)
-            if self._live is not None:
-                self._live[0].status = max(self._live[0].status, status)
-            self.close()
-            raise error
+    def failed(self, status: int) -> FmuError:
+        """The error for a status that the C code has just returned. The instance is given up."""
+        error = failure("the evaluation", status)
+        if self._live is not None:
+            self._live[0].status = max(self._live[0].status, status)
+        self.close()
+        return error
 
-    def _ready(self, time: float, point: Array, values: Values) -> int:
+    def _check(self, status: int) -> None:
+        if status > WARNING:
+            raise self.failed(status)
+
+    def ready(self, time: float, point: Array, values: Values) -> int:
+        """The address that the C code takes, with an instance that can go on from this time."""
         if self._saved is not None:
             self._resume(*self._saved)
         live = self._live
@@ -237,7 +242,7 @@ class Ensemble:
     def _ready(self, time: float, points: Array, values: Sequence[Values]) -> ctypes.Array[c_void_p]:
         self._probes += [Probe(self.model) for _ in range(len(points) - len(self._probes))]
         members = zip(self._probes, points, values, strict=False)
-        return (c_void_p * len(points))(*(probe._ready(time, point, given) for probe, point, given in members))
+        return (c_void_p * len(points))(*(probe.ready(time, point, given) for probe, point, given in members))
 
     def _check(self, status: int) -> None:
         if status > WARNING:

@@ -63,6 +63,35 @@ typedef struct {
     void *cvode;
 } Integrator;
 
+/* FMI 2's functions ignore the last argument, which FMI 3 added. */
+typedef int (*Access)(void *instance, const unsigned *references, size_t count, double *values, size_t size);
+
+/* Mirrored in probe.py. */
+typedef struct {
+    Integrator *g;
+    Access get, set;
+    const unsigned *knowns; /* the references of the states, then of the inputs */
+    size_t state_variables, input_variables, inputs;
+    double *sent;           /* the inputs that the instance holds */
+    const double *scales;   /* the nominal size of each element of a point */
+} Probe;
+
+/* A dependency that the FMU declares. The columns of one group share no row, and a group's entries are adjacent. */
+typedef struct { int group, row, column; } Entry;
+
+/* Some variables, and how to differentiate them. Mirrored in partials.py. */
+typedef struct {
+    const unsigned *unknowns;
+    size_t variables, rows;
+    size_t columns;      /* the states alone, or a whole point */
+    int derivatives;     /* whether the unknowns are the states' derivatives */
+    int exact;           /* whether to ask for directional derivatives */
+    int sparse;          /* whether to use the entries, rather than take each column alone */
+    size_t entry_count;
+    const Entry *entries;
+    double *work;        /* 3 rows + 2 points */
+} Partials;
+
 /* log.c */
 void log_fault(const char *format, ...);
 void log_forget(void);
@@ -85,5 +114,10 @@ void cvode_interpolate(Integrator *g, double time, double *x);
 void cvode_close(Integrator *g);
 
 int periapse_advance(Integrator *g, double from, double to, int unused);
+
+/* probe.c */
+int periapse_evaluate(Probe *p, Partials *d, double time, const double *point, double *values, double *matrix);
+int periapse_propagate(Probe *p, Partials *d, double from, double to, size_t pieces, double *point, double *middles,
+                       double *matrices);
 
 #endif

@@ -5,35 +5,6 @@
 
 #include "native.h"
 
-/* FMI 2's functions ignore the last argument, which FMI 3 added. */
-typedef int (*Access)(void *instance, const unsigned *references, size_t count, double *values, size_t size);
-
-/* Mirrored in probe.py. */
-typedef struct {
-    Integrator *g;
-    Access get, set;
-    const unsigned *knowns; /* the references of the states, then of the inputs */
-    size_t state_variables, input_variables, inputs;
-    double *sent;           /* the inputs that the instance holds */
-    const double *scales;   /* the nominal size of each element of a point */
-} Probe;
-
-/* A dependency that the FMU declares. The columns of one group share no row, and a group's entries are adjacent. */
-typedef struct { int group, row, column; } Entry;
-
-/* Some variables, and how to differentiate them. Mirrored in partials.py. */
-typedef struct {
-    const unsigned *unknowns;
-    size_t variables, rows;
-    size_t columns;      /* the states alone, or a whole point */
-    int derivatives;     /* whether the unknowns are the states' derivatives */
-    int exact;           /* whether to ask for directional derivatives */
-    int sparse;          /* whether to use the entries, rather than take each column alone */
-    size_t entry_count;
-    const Entry *entries;
-    double *work;        /* 3 rows + 2 points */
-} Partials;
-
 /* The cube root of the rounding error balances a central difference's two errors. */
 static const double DIFFERENCE = 6e-6;
 

@@ -8,9 +8,9 @@ from scipy.linalg import expm
 
 from periapse.fmus.estimators import Kalman
 from periapse.fmus.runtime.block import BlockError
-from periapse.fmus.runtime.driver import Driver
 from periapse.orchestrator.fmi.archive import open_archive
 from support.equations import exact_kalman
+from support.kalman import follow, give, kalman
 from support.ode_fmu import OSCILLATOR, ode_fmu
 
 every_method = pytest.mark.parametrize("method", ["ekf", "mekf", "ukf"])
@@ -20,33 +20,6 @@ A = np.array([[0, 1], [-25, -0.4]])
 @pytest.fixture(scope="module")
 def oscillator(tmp_path_factory):
     return ode_fmu(tmp_path_factory.mktemp("fmus") / "Oscillator.fmu", **OSCILLATOR)
-
-
-def kalman(path, values, **build):
-    driver = Driver(Kalman, {"model": open_archive(path).model(tolerance=1e-12), **build})
-    give(driver, values)
-    return driver
-
-
-def give(driver, values):
-    for name, value in values.items():
-        size = len(driver.get(name))
-        driver.set(name, np.broadcast_to(np.ravel(value), size).tolist())
-
-
-def follow(driver, times, **columns):
-    """Yields the Block after each sample. A reading that is NaN is not sent."""
-    for row, time in enumerate(times):
-        for name, column in columns.items():
-            if not np.isnan(column[row]).all():
-                give(driver, {name: column[row]} | ({name + "_time": time} if name.endswith("_measured") else {}))
-            elif not row:
-                give(driver, {name + "_time": -np.inf})
-        if driver.initializing:
-            driver.exit_initialization()
-        else:
-            driver.sample(time, time - times[row - 1])
-        yield driver.block
 
 
 def last(blocks):

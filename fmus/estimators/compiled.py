@@ -1,0 +1,193 @@
+"""Lays a small EKF out for native/ekf.c, which takes a whole sample in one call."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import MutableMapping, Sequence
+from ctypes import c_double, c_size_t, c_void_p
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...filters import Ekf
+from ..runtime.library import WARNING, native
+from ..runtime.probe import Array
+
+if TYPE_CHECKING:
+    from .estimator import Estimator
+
+LARGEST = 24
+"""With more states and noisy inputs than this, NumPy's products outrun the plain loops in C."""
+_MOST_NUMBERS = 128
+"""Of a sensor, and of the model's point. The C code keeps their matrices on its stack."""
+_OLD, _NEW, _IGNORED, _EXPECT_ONLY = range(4)
+_UNUSUAL, _NOT_FINITE = 10, 11
+
+
+def _fields(sizes: str, pointers: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for names, kind in ((sizes, c_size_t), (pointers, c_void_p)) for name in names.split()]
+
+
+class _Sensor(ctypes.Structure):
+    _fields_ = _fields("task rows attitude columns", "partials selection noise relative gate reading results")
+
+
+class _Ekf(ctypes.Structure):
+    _fields_ = _fields("size dimension additive", "quaternions elements") + _fields(
+        "states width carried_count noisy_count sensor_count stage",
+        "carried in_point noisy inputs input_noise input_relative process scales motion sensors "
+        "x sigma covariance work",
+    )
+
+
+@cache
+def _sample() -> Any:
+    function = native().periapse_ekf_sample
+    function.argtypes = [c_void_p, c_void_p, c_double, c_double, c_size_t]
+    return function
+
+
+def suits(estimator: Estimator) -> bool:
+    """Bounds, the dual scheme and sensitivities by finite differences stay in Python."""
+    filter, dynamics, layout = estimator.filter, estimator.dynamics, estimator.layout
+    noisy = sum(len(slots) for slots, _, _ in estimator.noisy_inputs())
+    widest = max(len(dynamics.point), *(len(sensor.selection) for sensor in dynamics.sensors.values()))
+    return (
+        isinstance(filter, Ekf)
+        and not (layout.parameters or (layout.scheme == "dual" and layout.estimated) or filter.bounded)
+        and 0 < layout.size <= LARGEST - noisy
+        and widest <= _MOST_NUMBERS
+    )
+
+
+class _Outputs:
+    """Where the Block's outputs are in the results."""
+
+    def __init__(self) -> None:
+        self.scalars: list[tuple[str, int]] = []
+        self.vectors: list[tuple[str, Any]] = []
+
+    def add(self, name: str, at: ArrayLike, shape: tuple[int, ...]) -> None:
+        at = np.asarray(at)
+        if not shape:
+            self.scalars.append((name, int(at[0])))
+        elif len(shape) == 1 and (np.diff(at) == 1).all():
+            self.vectors.append((name, slice(int(at[0]), int(at[-1]) + 1)))
+        else:
+            self.vectors.append((name, at.reshape(shape)))
+
+    def give(self, results: Array, state: MutableMapping[str, Any]) -> None:
+        for name, where in self.vectors:
+            state[name] = results[where]
+        for name, index in self.scalars:
+            state[name] = results.item(index)
+
+
+class Compiled:
+    """It holds the estimator's tuning of the moment, and no state: the estimate stays in the estimator's filter."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        filter, dynamics, space = estimator.filter, estimator.dynamics, estimator.filter.space
+        self.process, self._kept = filter.process, []
+        self._names = list(estimator.layout.measured)
+        keys = [*(name + "_measured" for name in self._names), *estimator.derived]
+        size, room = space.size + space.dimension, [2 * len(dynamics.sensors[key].selection) + 2 for key in keys]
+        self._results, self._covariance = np.zeros(size + sum(room)), np.zeros(filter.covariance.shape)
+        self._x, self._work = self._results[: space.size], np.zeros(0)
+        self._estimates = _Outputs()
+        for name, at in estimator.places.items():
+            self._estimates.add(name, at, estimator.shapes[name][0])
+            self._estimates.add(name + "_sigma", space.size + estimator.errors[name], estimator.shapes[name][1])
+        self._sensors, self._measured = (_Sensor * len(keys))(), []
+        for index, key in enumerate(keys):
+            self._lay(estimator, key, self._sensors[index], size + sum(room[:index]))
+        noisy = [np.concatenate(column) for column in zip(*estimator.noisy_inputs(), strict=True)] or [()] * 3
+        self._struct = _Ekf(
+            *(space.size, space.dimension, space.additive),
+            *(self._keep(indices, np.uintp) for indices in (space.quaternions, space.elements)),
+            *(dynamics.states, len(dynamics.point), len(dynamics.carried), len(noisy[0]), len(keys), 0),
+            *(self._keep(indices, np.uintp) for indices in (dynamics.carried, dynamics.in_point, noisy[0])),
+            dynamics.point.ctypes.data,
+            *map(self._keep, (noisy[1], noisy[2], filter.process, filter.scales)),
+            *(dynamics.motion.address, ctypes.addressof(self._sensors)),
+            *(array.ctypes.data for array in (self._x, self._results[space.size :], self._covariance)),
+        )
+        self._address, self._pieces = ctypes.addressof(self._struct), 0
+
+    def _keep(self, values: ArrayLike, dtype: type = float) -> int:
+        self._kept.append(np.array(values, dtype=dtype, order="C"))
+        return self._kept[-1].ctypes.data
+
+    def _lay(self, estimator: Estimator, key: str, laid: _Sensor, at: int) -> None:
+        sensor = estimator.dynamics.sensors[key]
+        name = key if key in estimator.derived else key.removesuffix("_measured")
+        laid.rows, laid.selection = len(sensor.selection), self._keep(sensor.selection)
+        laid.attitude, laid.results = name in estimator.layout.quaternions, self._results[at:].ctypes.data
+        if sensor.partials is not None:
+            laid.partials, laid.columns = sensor.partials.address, sensor.partials.columns
+        count = laid.rows - laid.attitude
+        if key in estimator.derived:
+            laid.task = _EXPECT_ONLY
+            for quantity in estimator.derived[key]:
+                shape, error_shape = estimator.shapes[quantity.name]
+                self._estimates.add(quantity.name, at + np.arange(quantity.size), shape)
+                sigma = at + laid.rows + np.arange(quantity.size - laid.attitude)
+                self._estimates.add(quantity.name + "_sigma", sigma, error_shape)
+                at += quantity.size
+            return
+        noise, relative, gate = estimator.noise[name]
+        laid.noise, laid.gate = self._keep(np.broadcast_to(noise, count)), self._keep([gate])
+        laid.relative = self._keep(np.broadcast_to(0.0 if relative is None else relative, count))
+        reading, outputs = np.zeros(estimator.shapes[name][0]), _Outputs()
+        laid.reading = reading.ctypes.data
+        for offset, ending in ((0, "_innovation"), (count, "_normalized")):
+            outputs.add(name + ending, at + offset + np.arange(count), estimator.shapes[name][1])
+        ports = (key, name + "_ignore", name + "_nis", name + "_used")
+        self._measured.append((name, laid, reading, outputs, at + 2 * count, count, ports))
+
+    def sample(
+        self, estimator: Estimator, time: float | None, new: Sequence[bool], state: MutableMapping[str, Any]
+    ) -> None:
+        """As `Estimator.sample`."""
+        filter, dynamics, struct = estimator.filter, estimator.dynamics, self._struct
+        for is_new, (_, laid, reading, _, _, _, ports) in zip(new, self._measured, strict=True):
+            laid.task = _OLD if not is_new else _IGNORED if state[ports[1]] else _NEW
+            if is_new:
+                reading[...] = state[ports[0]]
+        struct.stage, time = (1, filter.time) if time is None else (0, time)
+        pieces = max(1, math.ceil((time - filter.time) / dynamics.linearize_every - 1e-6))
+        if pieces > self._pieces:
+            self._pieces, self._work = pieces, np.zeros(pieces * dynamics.states * (2 + len(dynamics.point)))
+            struct.work = self._work.ctypes.data
+        while True:
+            self._x[:], self._covariance[:] = filter.x, filter.covariance
+            first, probe = struct.stage, dynamics.ready(filter.x, filter.time)
+            status = _sample()(self._address, probe, filter.time, time, pieces)
+            results, stage = self._results.copy(), struct.stage
+            if stage:
+                filter.x, filter.covariance, filter.time = self._x.copy(), self._covariance.copy(), time
+            for name, laid, _, outputs, at, count, ports in self._measured[max(first - 1, 0) : max(stage - 1, 0)]:
+                if laid.task:
+                    outputs.give(results, state)
+                    nis = state[ports[2]] = results.item(at)
+                    state[ports[3]] = bool(results.item(at + 1))
+                    if laid.task == _NEW:
+                        estimator.watch(name, nis / count)
+            if status <= WARNING:
+                self._estimates.give(results, state)
+                return
+            self._take_over(estimator, status, stage, state)
+            struct.stage += 1
+
+    def _take_over(self, estimator: Estimator, status: int, stage: int, state: MutableMapping[str, Any]) -> None:
+        """Python takes an update at which the C code has stopped. Any other stage has failed for good."""
+        if status == _NOT_FINITE:
+            raise OverflowError("the model's Jacobian is too large")
+        if status != _UNUSUAL:
+            error = estimator.dynamics.failure(status)
+            if not 0 < stage <= len(self._names):
+                raise error
+        estimator.take(self._names[stage - 1], state)

@@ -1,0 +1,79 @@
+/* Small dense matrices, stored by rows. No result may overlap an argument. */
+#ifndef PERIAPSE_MATRICES_H
+#define PERIAPSE_MATRICES_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#define FOR(i, n) for (size_t i = 0; i < (size_t)(n); i++)
+
+static inline void clear(double *a, size_t count) { memset(a, 0, count * sizeof(double)); }
+
+static inline void assign(double *a, const double *b, size_t count) { memcpy(a, b, count * sizeof(double)); }
+
+static inline void add(double *a, double factor, const double *b, size_t count) { FOR(i, count) a[i] += factor * b[i]; }
+
+static inline double dot(const double *a, const double *b, size_t count) {
+    double sum = 0;
+    FOR(i, count) sum += a[i] * b[i];
+    return sum;
+}
+
+static inline void identity(double *a, size_t n) {
+    clear(a, n * n);
+    FOR(i, n) a[i * n + i] = 1;
+}
+
+/* c = a b. Jacobians are mostly zeros, so those of `a` are skipped. */
+static inline void times(double *c, const double *a, const double *b, size_t rows, size_t inner, size_t columns) {
+    clear(c, rows * columns);
+    FOR(i, rows) FOR(k, inner) if (a[i * inner + k] != 0) add(c + i * columns, a[i * inner + k], b + k * columns, columns);
+}
+
+/* c = a bᵀ. */
+static inline void times_transposed(double *c, const double *a, const double *b, size_t rows, size_t inner, size_t columns) {
+    FOR(i, rows) FOR(j, columns) c[i * columns + j] = dot(a + i * inner, b + j * inner, inner);
+}
+
+/* c = a p aᵀ, for a symmetric p. Here c may be p. */
+static inline void congruent(double *c, const double *a, const double *p, size_t rows, size_t inner) {
+    double half[rows * inner];
+    times(half, a, p, rows, inner, inner);
+    FOR(i, rows) FOR(j, i + 1) c[i * rows + j] = c[j * rows + i] = dot(half + i * inner, a + j * inner, inner);
+}
+
+/* Gauss and Jordan's elimination, with pivoting. It is false for a singular matrix. */
+static inline bool invert(double *inverse, const double *matrix, size_t n) {
+    double a[n * n];
+    assign(a, matrix, n * n), identity(inverse, n);
+    FOR(k, n) {
+        size_t best = k;
+        for (size_t i = k + 1; i < n; i++) best = fabs(a[i * n + k]) > fabs(a[best * n + k]) ? i : best;
+        double pivot = a[best * n + k];
+        if (!isnormal(pivot)) return false;
+        FOR(j, n) {
+            double left = a[best * n + j] / pivot, right = inverse[best * n + j] / pivot;
+            a[best * n + j] = a[k * n + j], inverse[best * n + j] = inverse[k * n + j];
+            a[k * n + j] = left, inverse[k * n + j] = right;
+        }
+        FOR(i, n) if (i != k) {
+            double factor = -a[i * n + k];
+            add(a + i * n, factor, a + k * n, n), add(inverse + i * n, factor, inverse + k * n, n);
+        }
+    }
+    return true;
+}
+
+/* Cholesky's root. It is false unless the matrix is positive definite. */
+static inline bool lower_root(double *root, const double *p, size_t n) {
+    clear(root, n * n);
+    FOR(i, n) FOR(j, i + 1) {
+        double rest = p[i * n + j] - dot(root + i * n, root + j * n, j);
+        if (i == j && !(rest > 0)) return false;
+        root[i * n + j] = i == j ? sqrt(rest) : rest / root[j * n + j];
+    }
+    return true;
+}
+
+#endif

@@ -1,0 +1,76 @@
+"""The compiled sample of a small EKF, against the filters in Python."""
+
+import copy
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from periapse.fmus.estimators import compiled
+from periapse.fmus.runtime.ports import Output
+from support.kalman import follow, kalman
+from support.ode_fmu import ode_fmu
+
+BODY = """
+der_q[0] = -0.5 * (q[1] * w[0] + q[2] * w[1] + q[3] * w[2]);
+der_q[1] = 0.5 * (q[0] * w[0] + q[2] * w[2] - q[3] * w[1]);
+der_q[2] = 0.5 * (q[0] * w[1] + q[3] * w[0] - q[1] * w[2]);
+der_q[3] = 0.5 * (q[0] * w[2] + q[1] * w[1] - q[2] * w[0]);
+der_w[0] = u[0] - 0.3 * w[1] * w[2]; der_w[1] = u[1] + 0.5 * w[0] * w[2]; der_w[2] = u[2] - 2 * w[2] + drag;
+up[0] = 2 * (q[1] * q[3] - q[0] * q[2]); up[1] = 2 * (q[2] * q[3] + q[0] * q[1]);
+up[2] = 1 - 2 * (q[1] * q[1] + q[2] * q[2]);
+energy = w[0] * w[0] + w[1] * w[1] + drag;
+back[0] = q[0]; back[1] = -q[1]; back[2] = -q[2]; back[3] = -q[3];
+"""
+SETTINGS = {
+    "q_noise": [0.02, 0.05, 0.03],
+    "up_noise": 1e-3,
+    "up_relative_noise": 0.05,
+    "w_noise": 0.1,
+    "w_gate": 6,
+    "u_noise": 0.01,
+    "u_relative_noise": 0.1,
+    "q_process": 1e-3,
+    "w_process": [0.1, 0, 0.2],
+    "drag_guess": 0.1,
+    "linearize_every": 0.2,
+}
+
+
+@pytest.fixture(scope="module")
+def body(tmp_path_factory):
+    states, inputs = {"q": [1.0, 0, 0, 0], "w": [0.1, 0.2, 0.3]}, {"u": [0.0] * 3, "drag": 0.0}
+    outputs = {"up": [0.0] * 3, "energy": 0.0, "back": [0.0] * 4}
+    return ode_fmu(tmp_path_factory.mktemp("fmus") / "Body.fmu", BODY, states, inputs, outputs=outputs)
+
+
+def outputs(body, method, seed):
+    rng, times = np.random.default_rng(seed), np.cumsum([0, *np.tile([0.1, 0.5], 15)])
+    turns = Rotation.from_rotvec(0.3 * times[:, None] * [0.3, 0.7, 0.1] + rng.normal(0, 0.03, (len(times), 3)))
+    columns = {
+        "q_measured": turns.as_quat()[:, [3, 0, 1, 2]] * rng.choice([-1, 1], (len(times), 1)),
+        "up_measured": turns.inv().apply([0, 0, 1]),
+        "w_measured": rng.normal([0.1, 0.2, 0], 0.2, (len(times), 3)),
+        "up_ignore": rng.random(len(times)) < 0.3,
+        "u": rng.normal(0, 0.1, (len(times), 3)),
+    }
+    columns["q_measured"][::3], columns["q_measured"][4] = np.nan, 0
+    build = {"measure": ["w", "q", "up"], "biases": ["w"], "estimate": ["drag"], "quaternions": ["q", "back"]}
+    driver = kalman(body, SETTINGS, method=method, output_covariance=True, **build)
+    names = [name for name, port in driver.ports.items() if isinstance(port, Output)]
+    rows = [{name: copy.copy(getattr(block, name)) for name in names} for block in follow(driver, times, **columns)]
+    return rows, driver.block._estimator._compiled is not None
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", ["ekf", "mekf"])
+def test_every_output_is_that_of_the_filter_in_python(body, method, seed, monkeypatch):
+    found, was_compiled = outputs(body, method, seed)
+    monkeypatch.setattr(compiled, "LARGEST", 0)
+    expected, was_compiled_too = outputs(body, method, seed)
+    assert (was_compiled, was_compiled_too) == (True, False)
+    assert {row["w_used"] for row in expected} == {row["up_used"] for row in expected} == {True, False}
+    for ours, theirs in zip(found, expected, strict=True):
+        for name, value in theirs.items():
+            assert np.shape(ours[name]) == np.shape(value), name
+            assert ours[name] == pytest.approx(value, rel=1e-7, abs=1e-9), name
