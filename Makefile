@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-C_SOURCES := $(wildcard orchestrator/master/*.[ch] fmus/runtime/native/*.[ch])
+C_SOURCES := $(wildcard orchestrator/*/*.[ch] fmus/runtime/native/*.[ch])
 
 .PHONY: demo test lint benchmark install
 

@@ -1,4 +1,4 @@
-"""The top-level folders install under the one namespace `periapse`, with two small C libraries."""
+"""The top-level folders install under the one namespace `periapse`, with three small C libraries."""
 
 from pathlib import Path
 
@@ -23,6 +23,7 @@ setup(
     packages=[f"periapse.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])],
     ext_modules=[
         library("periapse.orchestrator.master._executor", "orchestrator/master"),
+        library("periapse.orchestrator.fmi._ports", "orchestrator/fmi"),
         library("periapse.fmus.runtime._native", "fmus/runtime/native"),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

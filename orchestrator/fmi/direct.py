@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from collections.abc import Callable, Sequence
+from ctypes import c_double, c_int64, c_void_p, py_object
 from typing import Any
 
 from ...fmus.runtime.description import Variable
 from ...fmus.runtime.driver import Driver
+from . import _ports  # pyright: ignore[reportMissingModuleSource]
 from .instance import Bus, Instance, Setup, Wires
+
+_SCALARS = (float, int, bool)
+_VECTOR = len(_SCALARS)
+
+
+class _Port(ctypes.Structure):
+    _fields_ = (("kind", c_int64), ("size", c_int64), ("slots", c_void_p), ("name", py_object), ("view", py_object))
+
+
+class _Stepper(ctypes.Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("inputs", "outputs", "end")),
+        *((name, py_object) for name in ("state", "sample", "terminating")),
+        *((name, py_object) for name in ("other_inputs", "other_outputs", "all_outputs")),
+        *(("steps", c_int64), ("timings", c_int64), ("seconds", c_double)),
+    )
 
 
 class DirectBlock(Instance):
     def __init__(self, setup: Setup, bus: Bus, wires: Wires, driver: Driver) -> None:
         super().__init__(setup, bus, wires)
-        self.driver = driver
+        self.driver, self._stepper = driver, _Stepper()
         driver.begin(setup.start, setup.stop)
 
     def get(self, variable: Variable) -> list[Any]:
@@ -37,44 +57,46 @@ class DirectBlock(Instance):
         return end if self.driver.terminating else None
 
     def _fused(self) -> Callable[[float, float, float], float | None]:
-        """`advance`, with floats moved straight between the bus and the Block's attributes."""
-        driver, bus, state = self.driver, self.bus, self.driver.state
-        memory: Any = bus.values.data
+        """`advance`, with ports.c moving the numbers between the bus and the Block's attributes."""
+        driver, bus = self.driver, self.bus
+        (inputs, others_in), (outputs, others_out) = self._lay(self.wires.inputs), self._lay(self.wires.outputs)
 
-        def split(wired: Sequence[tuple[Variable, int]]) -> tuple[list[Any], list[Any], list[Any]]:
-            floats = [(v, slot) for v, slot in wired if v.type == "Float64" and v.name in driver.ports]
-            scalars = [(v.name, slot) for v, slot in floats if not v.shape]
-            arrays = [(v.name, bus.values[slot : slot + v.size].reshape(v.shape)) for v, slot in floats if v.shape]
-            return (
-                scalars,
-                arrays,
-                [wire for wire in wired if wire[0].type != "Float64" or wire[0].name not in driver.ports],
-            )
-
-        scalars_in, arrays_in, others_in = split(self.wires.inputs)
-        scalars_out, arrays_out, others_out = split(self.wires.outputs)
-        sample = driver.sampler()
-
-        def advance(_begin: float, end: float, size: float) -> float | None:
-            for name, slot in scalars_in:
-                state[name] = memory[slot]
-            for name, view in arrays_in:
-                state[name] = view.copy()
+        def other_inputs() -> None:
             for variable, slot in others_in:
                 driver.set(variable.name, bus.read(variable, slot))
-            sample(end, size)
-            try:
-                for name, slot in scalars_out:
-                    memory[slot] = state[name]
-                for name, view in arrays_out:
-                    view[...] = state[name]
-            except (TypeError, ValueError):
-                self.pull()  # the slow way converts what it can, and names the port that is wrong
+
+        def other_outputs() -> None:
             for variable, slot in others_out:
                 bus.write(variable, slot, driver.get(variable.name))
-            return end if state["_terminating"] else None
 
-        return advance
+        ports = (_Port * (len(inputs) + len(outputs)))(*inputs, *outputs)
+        ends = (ctypes.addressof(ports) + count * ctypes.sizeof(_Port) for count in (0, len(inputs), len(ports)))
+        self._stepper = stepper = _Stepper(*ends, driver.state, driver.sampler(), "_terminating", all_outputs=self.pull)
+        if others_in:
+            stepper.other_inputs = other_inputs
+        if others_out:
+            stepper.other_outputs = other_outputs
+        self._ports = ports
+        return _ports.bind(ctypes.addressof(stepper))
+
+    def _lay(self, wired: Sequence[tuple[Variable, int]]) -> tuple[list[_Port], list[tuple[Variable, int]]]:
+        """The ports that ports.c carries, and the others."""
+        laid, others = [], []
+        for variable, slot in wired:
+            port, view = self.driver.ports.get(variable.name), self.bus.values[slot : slot + variable.size]
+            if port is None or port.dtype not in (_SCALARS[:1] if port.shape else _SCALARS):
+                others.append((variable, slot))
+                continue
+            kind = _SCALARS.index(port.dtype) if not port.shape else _VECTOR + (len(port.shape) > 1)
+            view = view.reshape(port.shape)
+            handle = view.copy if wired is self.wires.inputs else view
+            laid.append(_Port(kind, variable.size, view.ctypes.data, sys.intern(variable.name), handle))
+        return laid, others
+
+    @property
+    def carrying_seconds(self) -> float:
+        stepper = self._stepper
+        return stepper.seconds / stepper.timings * stepper.steps if stepper.timings else 0.0
 
     def serialize(self) -> bytes:
         return self.driver.serialize()
@@ -87,4 +109,5 @@ class DirectBlock(Instance):
 
     def close(self) -> None:
         vars(self).pop("advance", None)
+        self._stepper.all_outputs = None  # it refers back to this
         self.driver.state.clear()

@@ -188,6 +188,11 @@ class Instance(ABC):
     @abstractmethod
     def deserialize(self, data: bytes) -> None: ...
 
+    @property
+    def carrying_seconds(self) -> float:
+        """How much of its steps' time went into moving values to and from the bus, which counts as the master's."""
+        return 0.0
+
     def notes(self) -> list[str]:
         """What the run's record should say of it."""
         return []

@@ -257,9 +257,10 @@ class Execution:
             p: step.spent + step.seconds / (step.timings or 1) * int(counts[step.gate])
             for p, step in self.machine.steps.items()
         }
+        carrying = {part: step.instance.carrying_seconds for part, step in self.machine.steps.items()}
         # Reading the clock inflates the time of the quickest steps.
         share = min(1.0, self.stepping_seconds / (sum(seconds.values()) or 1.0))
-        return {part: share * value for part, value in seconds.items()}
+        return {part: share * max(value - carrying[part], 0.0) for part, value in seconds.items()}
 
     def close(self) -> None:
         """Frees the instances. The rows so far go to the sink."""

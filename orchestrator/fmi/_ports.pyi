@@ -1,0 +1,3 @@
+from collections.abc import Callable
+
+def bind(stepper: int, /) -> Callable[[float, float, float], float | None]: ...

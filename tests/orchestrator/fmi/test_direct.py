@@ -1,0 +1,63 @@
+"""How a Block's values reach the bus when it is called directly."""
+
+import numpy as np
+import pytest
+
+from periapse.fmus import Block, Input, Output
+from periapse.orchestrator import SimulationError, run
+
+
+def giving(port, value):
+    class Source(Block):
+        y = port
+
+        def step(self, t, dt):
+            if dt:
+                self.y = value
+
+    class Echo(Block):
+        u = Input(shape=port.shape, dtype=port.dtype)
+        y = Output(shape=port.shape, dtype=port.dtype)
+
+        def step(self, t, dt):
+            assert type(self.u) is (np.ndarray if port.shape else port.dtype)
+            self.y = self.u
+
+    components = {"source": {"python": Source}, "echo": {"python": Echo}}
+    system = {"experiment": {"stop": 3, "step": 1}, "components": components, "connections": {"echo.u": "source.y"}}
+    return run(system)["echo.y"][2].tolist()
+
+
+@pytest.mark.parametrize(
+    ("port", "value", "expected"),
+    [
+        (Output(), np.float32(0.5), 0.5),
+        (Output(), np.array([3]), 3.0),
+        (Output(dtype=bool), np.float64(2) > 1, True),
+        (Output(dtype=bool), 7, True),
+        (Output(dtype=int), -1.0, -1),
+        (Output(shape=3), (1.0, 2, np.float64(3)), [1, 2, 3]),
+        (Output(shape=3), [1.0, 2.0, 3.0], [1, 2, 3]),
+        (Output(shape=3), 4.0, [4, 4, 4]),
+        (Output(shape=(2, 2)), np.array([[1.0, 2], [3, 4]]).T, [[1, 3], [2, 4]]),
+        (Output(shape=2, dtype=int), [1, 2], [1, 2]),
+    ],
+)
+def test_an_output_may_be_assigned_in_any_form_that_fits_it(port, value, expected):
+    assert giving(port, value) == expected
+
+
+@pytest.mark.parametrize(
+    ("port", "value"),
+    [
+        (Output(), None),
+        (Output(dtype=bool), "no"),
+        (Output(dtype=int), 0.5),
+        (Output(dtype=int), 2**31),
+        (Output(shape=3), (1.0, 2.0)),
+        (Output(shape=(2, 2)), (1.0, 2.0, 3.0, 4.0)),
+    ],
+)
+def test_one_that_does_not_fit_is_named(port, value):
+    with pytest.raises(SimulationError, match="source failed at t = 1 s: its output y is wrong"):
+        giving(port, value)
