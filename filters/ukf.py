@@ -23,16 +23,25 @@ class Ukf(Filter):
     """The points lie `alpha` √(n + `kappa`) standard deviations out. The covariance is positive if `beta` ≥ `alpha`².
 
     A point that lies out of bounds, or where the model fails, is drawn in, and its result is extrapolated.
+
+    Where `augmented` is true, the noises that the model holds over a step count among the n, and have points of their
+    own. A sensor's noise needs none: it is added to the reading, so its points would give exactly its covariance.
     """
 
     alpha, beta, kappa = 1.0, 2.0, 0.0
+    augmented = False
 
     def _predict(self, time: float) -> tuple[Array, Array, Array, None]:
         # The noise is gathered along the central point's way.
         motion = self.model.linearize(self.x, self.time, time)
+        size = self.space.size
+        if held := motion.jacobians.shape[1] - size if self.augmented else 0:
+            motion = motion._replace(jacobians=motion.jacobians[:, :size, :size])
         noise = self._discretized(self.x, motion, time - self.time)[1]
         centre = self.space.normalized(motion.end)
-        before, after, shift = self._transform(lambda x: self.model.propagate(x, self.time, time), centre, self.space)
+        before, after, shift = self._transform(
+            lambda x: self.model.propagate(x, self.time, time), centre, self.space, held
+        )
         after = after @ self.space.transport(shift).T
         return self.space.plus(centre, shift), after.T @ after + noise, before.T @ after, None
 
@@ -47,31 +56,36 @@ class Ukf(Filter):
 
         return Expectation(space.plus(centre, shift), readings.T @ readings, errors.T @ readings, remaining)
 
-    def _transform(self, function: Callable[[Array], Array], centre: Array, space: Space) -> tuple[Array, Array, Array]:
+    def _transform(
+        self, function: Callable[[Array], Array], centre: Array, space: Space, held: int = 0
+    ) -> tuple[Array, Array, Array]:
         """Square roots X and Y, with XᵀX the covariance before and YᵀY that after; and the mean's offset from `centre`.
 
         Taken about the central point, the usual sum has no negative weight: it is Σ w yᵢ yᵢᵀ + (β − α²) ȳ ȳᵀ.
+        Each point is followed by the values of `held` noises of unit variance.
         """
         if self.beta < self.alpha**2:
             raise ValueError("beta must be at least the square of alpha, or the covariance may not stay positive")
         n = self.space.dimension
-        distance = self.alpha * math.sqrt(n + self.kappa)
-        root = distance * square_root(self.covariance).T
+        distance = self.alpha * math.sqrt(n + held + self.kappa)
+        root = distance * np.eye(n + held)
+        root[:n, :n] = distance * square_root(self.covariance).T
         errors = np.concatenate([root, -root])
         results = self._results(function, errors, centre, space)
         weight = 1 / (2 * distance**2)
         shift = weight * results.sum(axis=0)
-        before = np.vstack([math.sqrt(weight) * errors, np.zeros(n)])
+        before = np.vstack([math.sqrt(weight) * errors[:, :n], np.zeros(n)])
         return before, np.vstack([math.sqrt(weight) * results, math.sqrt(self.beta - self.alpha**2) * shift]), shift
 
     def _results(self, function: Callable[[Array], Array], errors: Array, centre: Array, space: Space) -> Array:
+        errors, noises = errors[:, : self.space.dimension], errors[:, self.space.dimension :]
         shares = self._room(errors)
         lost = shares < _NEAREST
         points = np.empty(0)
         for attempt in itertools.count():
             points = np.clip(self.space.plus_each(self.x, errors * shares[:, None]), self.lower, self.upper)
             try:
-                points = function(points)
+                points = function(np.hstack([points, noises * shares[:, None]]) if noises.size else points)
                 break
             except ModelError:
                 if attempt == RETREATS:

@@ -23,6 +23,8 @@ class Gyro(Block):
     bias = Parameter(0.0, shape=3, unit="rad/s", description="Bias at the start")
     noise = Parameter(0.0, unit="rad/sqrt(s)", minimum=0, description="Density of the white noise: angle random walk")
     drift = Parameter(0.0, unit="rad/s/sqrt(s)", minimum=0, description="Growth of the bias's sigma: rate random walk")
+    sample_noise = Parameter(0.0, unit="rad/s", minimum=0, description="A further sigma, the same at any sample rate")
+    relative_noise = Parameter(0.0, unit="1", minimum=0, description="A further sigma, as a share of each component")
 
     def setup(self) -> None:
         self._walk = np.zeros(3)
@@ -34,4 +36,7 @@ class Gyro(Block):
         white, walk = self.rng.standard_normal((2, 3))
         self._walk += self.drift * math.sqrt(dt) * walk
         self.true_bias = self.bias + self._walk
-        self.measured = self.omega + self.true_bias + self.noise / math.sqrt(dt) * white
+        sigma = self.noise / math.sqrt(dt)
+        if self.sample_noise or self.relative_noise:
+            sigma = np.hypot(math.hypot(sigma, self.sample_noise), self.relative_noise * self.omega)
+        self.measured = self.omega + self.true_bias + sigma * white
