@@ -9,10 +9,13 @@ from ..signals import Signal, plot_groups, worth_plotting
 
 # Beyond this, a heading for each component would leave a lone plot in each row.
 _MOST_HEADINGS = 24
+# A larger matrix, a covariance or a body's outline, would fill the page with plots that nobody reads.
+_LARGEST_MATRIX = 36
 
 
 def signals(run: Run) -> Iterator[Section]:
-    chosen = worth_plotting(run.arrays)
+    large = [name for name, array in run.arrays.items() if len(array) > _LARGEST_MATRIX and len(array[0].index) > 1]
+    chosen = [signal for signal in worth_plotting(run.arrays) if signal.array not in large]
     if not run.rows or not run.signals:
         yield Section("Signals", [Text("The run recorded nothing.", "muted")])
         return
@@ -31,6 +34,8 @@ def signals(run: Run) -> Iterator[Section]:
         items += [plot for plots in by_component.values() for plot in plots]
     else:
         items += [Section(component, plots) for component, plots in by_component.items()]
+    if large:
+        items.append(Text(f"Recorded, but too large to plot: {listing(large)}.", "muted"))
     if others := [signal.name for signal in run.signals.values() if signal.kind == "other"]:
         items.append(Text(f"Recorded, but not numbers: {listing(others)}.", "muted"))
     yield Section("Signals", items)
