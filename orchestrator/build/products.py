@@ -30,6 +30,8 @@ class FmuProduct:
     notes: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     """Those of the compiler and the libraries that built it."""
+    origin: str | None = None
+    """If Periapse built it, a hash of what the user supplied."""
 
     @property
     def description(self) -> Description:
@@ -54,6 +56,13 @@ class BlockProduct:
         from .python.export import export_block
 
         return open_archive(export_block(self.block, self.options, self.files, self.description))
+
+    @cached_property
+    def origin(self) -> str:
+        """A hash of what the user supplied."""
+        from .python.export import origin_of
+
+        return origin_of(self.block, self.options, self.files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +113,7 @@ class Builder:
             offline=self.offline,
         )
         versions = {"OpenModelica": built.compiler, **built.libraries}
-        return FmuProduct(open_archive(built.path), _solver(source), None, built.notes, versions)
+        return FmuProduct(open_archive(built.path), _solver(source), None, built.notes, versions, built.origin)
 
     def _table(self, source: Source) -> Product:
         from ..system.tables import read_table

@@ -55,7 +55,7 @@ class BatchFolder:
         draft.replace(self.path / RECORD)
 
     def builds(self) -> dict[str, Path]:
-        """The Modelica FMUs that it has kept, by the keys of their builds."""
+        """The FMUs that were built for it, by their origins."""
         stored = self.record().get("builds", {}) if is_batch(self.path) else {}
         return {key: (self.store / name).absolute() for key, name in stored.items() if (self.store / name).is_file()}
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..build.cache import digest
-from ..build.products import BlockProduct, Builder, FmuProduct, Product
+from ..build.products import BlockProduct, Builder, FmuProduct, Product, TableProduct
 from ..errors import Place, Problems
 from ..fmi.archive import open_archive
 from ..master.plan import Plan, make_plan
@@ -27,7 +27,7 @@ class Packer(Builder):
     """Builds each source once, and knows the file behind each stored name."""
 
     def __init__(self, offline: bool, earlier: Mapping[str, Path]) -> None:
-        """`earlier` has the FMUs that a batch has kept, by the keys of their Modelica builds."""
+        """`earlier` has the FMUs that a batch has kept, by their origins."""
         super().__init__(offline)
         self.files: dict[str, Path] = {}
         self.builds: dict[str, str] = {}
@@ -36,14 +36,15 @@ class Packer(Builder):
         self._kept: dict[Product, Product] = {}
 
     def product(self, source: Source) -> Product:
-        """OpenModelica stamps each build anew. If the cache was emptied, the batch goes on with its own FMU."""
+        """An emptied cache or an upgrade yields other FMUs from the same sources. The batch goes on with its own."""
         product = super().product(source)
-        if source.kind != "modelica" or not isinstance(product, FmuProduct):
+        if isinstance(product, TableProduct) or product.origin is None:
             return product
         if product not in self._kept:
-            key = product.archive.path.parent.name
-            archive = open_archive(self._earlier[key]) if key in self._earlier else product.archive
-            self._kept[product], self.builds[key] = replace(product, archive=archive), self._name(archive.path)
+            path = self._earlier.get(product.origin, product.archive.path)
+            self.builds[product.origin] = self._names[product.archive.path] = self._name(path)
+            is_block = isinstance(product, BlockProduct)
+            self._kept[product] = product if is_block else replace(product, archive=open_archive(path))
         return self._kept[product]
 
     def _name(self, path: Path) -> str:

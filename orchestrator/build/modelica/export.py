@@ -31,6 +31,7 @@ package Units
   package NonSI extends Modelica.SIunits.Conversions.NonSIunits; end NonSI;
   package Conversions extends Modelica.SIunits.Conversions; end Conversions;
 end Units;"""
+_OUR_LIBRARY = "Periapse"
 _NO_LOOP_RESOLUTION = "--preOptModules-=resolveLoops"
 """That step can turn a = c x + s y and b = c y - s x into a = b, with no message."""
 
@@ -43,6 +44,8 @@ class ModelicaBuild:
     libraries: dict[str, str]
     compiler: str
     notes: tuple[str, ...]
+    origin: str
+    """A hash of what the user supplied. An upgrade of Periapse or of the compiler does not change it."""
 
 
 @contextmanager
@@ -96,11 +99,12 @@ def build_modelica(
             export.write(out / f"{identifier}.fmu")
         (out / "notes.json").write_text(json.dumps(export.notes))
 
-    key = digest(_recipe(), compiler, model, project.digest(), *(library.digest() for library in used), b"", *flags)
-    folder = cached("modelica", key, make)
+    ours = [library for library in used if library.name == _OUR_LIBRARY]
+    origin = digest(model, project.digest(), *(one.digest() for one in used if one not in ours), b"", *flags)
+    folder = cached("modelica", digest(_recipe(), compiler, origin, *(one.digest() for one in ours)), make)
     notes = (*dict.fromkeys(project.notes), *json.loads((folder / "notes.json").read_bytes()))
     versions = {library.name: library.version or "unversioned" for library in used}
-    return ModelicaBuild(folder / f"{identifier}.fmu", versions, compiler, notes)
+    return ModelicaBuild(folder / f"{identifier}.fmu", versions, compiler, notes, origin)
 
 
 @cache

@@ -117,6 +117,20 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
     return cached("python", key, write) / f"{identifier}.fmu"
 
 
+def origin_of(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str, Path]) -> str:
+    """A hash of all that shapes the FMU but for Periapse's own code, so an upgrade does not change it."""
+    if block.module is None:
+        code: list[Path | bytes | str] = [_pickled(block.cls)[0]]
+    else:
+        own = closure([block.module], block.folder, block.module).own
+        code = [block.module, *(part for name in sorted(own) for part in (name, own[name]))]
+    values = {
+        key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, Model) else value
+        for key, value in options.items()
+    }
+    return digest(block.name, *code, repr(values), *(part for item in sorted(packed.items()) for part in item))
+
+
 def write_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
     """The same entries give the same bytes."""
     with zipfile.ZipFile(path, "w") as archive:

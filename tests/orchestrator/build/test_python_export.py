@@ -162,3 +162,11 @@ def test_a_block_can_be_tested_by_hand():
 def test_a_faulty_block_is_refused_before_the_run(tmp_path, source, words):
     (tmp_path / "mine.py").write_text(f"from periapse.fmus import *\n{source}")
     assert words in refusal(system({"b": {"python": f"{tmp_path}/mine.py:B"}}))
+
+
+def test_a_shipped_block_carries_neither_its_neighbours_nor_their_requirements(tmp_path):
+    periapse("build", "periapse.fmus.sensors:Gyro", "--out", tmp_path / "gyro.fmu")
+    with zipfile.ZipFile(tmp_path / "gyro.fmu") as archive:
+        sensors = {name.rpartition("/")[2] for name in archive.namelist() if "/sensors/" in name}
+        assert "gyro.py" in sensors and "star_tracker.py" not in sensors
+        assert archive.read("documentation/requirements.txt").split() == [b"numpy"]

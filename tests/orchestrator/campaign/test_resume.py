@@ -12,8 +12,9 @@ import pyarrow.parquet
 import pytest
 
 from periapse.orchestrator import batch
+from periapse.orchestrator.build.python import export
 from support.campaigns import UNIT, gone, line, on, refused, started, wait_until, write
-from support.systems import block, periapse
+from support.systems import block, periapse, system
 
 RUNS = 120
 # It logs each run's k. While the file `hold` exists, every run after the 40th waits, and notes its process.
@@ -193,3 +194,22 @@ def test_a_campaign_of_a_hundred_million_runs_starts_running_at_once(folder):
 def test_a_batch_of_a_later_format_is_refused(tmp_path):
     (tmp_path / "batch.json").write_text('{"format": 2}')
     assert "Upgrade Periapse" in refused({"system": on(line())}, out=tmp_path, dry_run=False)
+
+
+def test_a_batch_goes_on_with_its_own_fmus_after_an_upgrade_but_not_after_an_edit(tmp_path, monkeypatch):
+    source = (
+        "from periapse.fmus import Block, Output, Parameter\n"
+        "class Own(Block):\n    k = Parameter(1.0)\n    y = Output()\n"
+        "    def step(self, t, dt):\n        self.y = self.k * t\n"
+    )
+    (tmp_path / "own.py").write_text(source)
+    data = system({"a": {"python": f"{tmp_path / 'own.py'}:Own"}}, metrics={"last": {"of": "a.y"}})
+    campaign, out = {"system": data, "vary": {"a.k": UNIT}}, {"out": tmp_path / "out", "workers": 1, "report": False}
+    batch(campaign | {"runs": 2}, **out)
+    stored, packed = sorted((tmp_path / "out/replay").iterdir()), export._code
+    monkeypatch.setattr(export, "_code", lambda needed: packed(needed) | {"new_in_this_release.py": b""})
+    grown = batch(campaign | {"runs": 4}, **out)
+    assert list(grown["last"]) == list(grown["a.k"]) and len(grown) == 4
+    assert sorted((tmp_path / "out/replay").iterdir()) == stored
+    (tmp_path / "own.py").write_text(source.replace("* t", "* t * t"))
+    assert "the system has changed" in refused(campaign | {"runs": 5}, dry_run=False, **out)

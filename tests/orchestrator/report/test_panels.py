@@ -136,3 +136,10 @@ def test_writing_a_report_imports_neither_pandas_nor_plotly(tmp_path):
     )
     folder = run_folder(tmp_path, {**ONE_ROW, "plant.on": [True], "plant.n": [3]})
     assert subprocess.check_output([sys.executable, "-c", script, folder], text=True) == "[]\n"
+
+
+def test_a_large_matrix_is_named_and_not_plotted(tmp_path):
+    names = [f"ekf.{name}[{i},{j}]" for name, n in (("big", 7), ("small", 2)) for i in range(n) for j in range(n)]
+    page = page_of(run_folder(tmp_path, {"time": [0.0], **{name: [1.0] for name in names}}))
+    assert page.xpath("//figure//b/text()") == ["ekf.small"]
+    assert "too large to plot: ekf.big" in page.text_content().replace('"', "")
