@@ -21,7 +21,7 @@ from typing import Any
 
 from periapse.fmus import Block, Input, Output
 
-from . import trivial
+from . import masters, peers, trivial
 
 COUNT = 10
 ROUNDS = 5
@@ -76,54 +76,7 @@ def calls(_folder: Path, steps: int) -> float:
 
 
 def fmpy_loop(folder: Path, steps: int) -> float:
-    import fmpy
-    from fmpy.fmi2 import FMU2Slave
-
-    unpacked = fmpy.extract(str(folder / "Trivial.fmu"), tempfile.mkdtemp(dir=folder))
-    fmus = [FMU2Slave(guid="{trivial}", unzipDirectory=unpacked, modelIdentifier="Trivial") for _ in range(COUNT)]
-    for fmu in fmus:
-        fmu.instantiate()
-        fmu.setupExperiment(startTime=0.0)
-        fmu.enterInitializationMode()
-        fmu.exitInitializationMode()
-    outputs = [0.0] * COUNT
-    for k in range(steps):
-        inputs = outputs[-1:] + outputs[:-1]
-        for i, fmu in enumerate(fmus):
-            fmu.setReal([0], [inputs[i]])
-            fmu.doStep(k * trivial.STEP, trivial.STEP)
-            outputs[i] = fmu.getReal([1])[0]
-    return outputs[0]
-
-
-def _libcosim(folder: Path, steps: int, recording: bool) -> float:
-    from libcosimpy.CosimEnums import CosimVariableType
-    from libcosimpy.CosimExecution import CosimExecution
-    from libcosimpy.CosimObserver import CosimObserver
-    from libcosimpy.CosimSlave import CosimLocalSlave
-
-    execution = CosimExecution.from_step_size(step_size=round(trivial.STEP * 1e9))
-    slaves = [CosimLocalSlave(fmu_path=str(folder / "Trivial.fmu"), instance_name=f"c{i}") for i in range(COUNT)]
-    indices = [execution.add_local_slave(slave) for slave in slaves]
-    for i in range(COUNT):
-        execution.connect_real_variables(indices[i - 1], 1, indices[i], 0)
-    if recording:
-        series = CosimObserver.create_time_series(buffer_size=steps + 1)
-        execution.add_observer(series)
-        for index in indices:
-            series.start_time_series(index, 1, CosimVariableType.REAL)
-    execution.step(steps - 1)
-    execution.add_observer(last := CosimObserver.create_last_value())
-    execution.step(1)
-    return last.last_real_values(indices[0], [1])[0]
-
-
-def libcosim(folder: Path, steps: int) -> float:
-    return _libcosim(folder, steps, False)
-
-
-def libcosim_recording(folder: Path, steps: int) -> float:
-    return _libcosim(folder, steps, True)
+    return masters.fmpy(peers.ring(folder), steps, folder)
 
 
 DRIVERS: dict[str, tuple[Driver, int, int]] = {
@@ -131,15 +84,12 @@ DRIVERS: dict[str, tuple[Driver, int, int]] = {
     "Periapse, recording sparsely": (sparse, 1_000_000, COUNT),
     "Periapse, every row to disk": (every_row, 200_000, COUNT),
     "Periapse, 1,000 components": (thousand, 30_000, 1000),
-    "libcosim": (libcosim, 40_000, COUNT),
-    "libcosim, recording to memory": (libcosim_recording, 40_000, COUNT),
     "an FMPy loop": (fmpy_loop, 2_000, COUNT),
     "Periapse, Python blocks": (blocks, 20_000, COUNT),
     "calling a block's step": (calls, 20_000, COUNT),
 }
 RATIOS = [
-    ("sparse recording to the bare loop", "Periapse, recording sparsely", None, "a bare C loop", 2),
-    ("every row to libcosim's recording", "Periapse, every row to disk", None, "libcosim, recording to memory", 0.5),
+    ("sparse recording to the bare loop", "Periapse, recording sparsely", None, "a bare C loop", 1.5),
     ("a block's overhead to an FMPy step", "Periapse, Python blocks", "calling a block's step", "an FMPy loop", 0.25),
     ("each of 1,000 to each of 10", "Periapse, 1,000 components", None, "Periapse, recording sparsely", 2),
 ]
@@ -167,9 +117,8 @@ def _peak_memory(steps: str, folder: Path) -> float:
 
 
 def _in_a_process(what: str, folder: Path) -> Any:
-    preload = {"LD_PRELOAD": str(folder / "bare.so")} if "libcosim" in what else {}
     command = [sys.executable, "-m", "benchmarks.stepping", what, str(folder)]
-    printed = subprocess.run(command, env=os.environ | preload, check=True, stdout=subprocess.PIPE, text=True).stdout
+    printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     return json.loads(printed.splitlines()[-1])
 
 

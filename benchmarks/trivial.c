@@ -1,7 +1,11 @@
 /* The least that an FMI 2 FMU can do: y' = (u - y) / 2 + 1. */
 #include <stdlib.h>
 
-typedef struct { double values[2]; } Model;
+#ifndef OUTPUTS
+#define OUTPUTS 1 /* Any further ones are multiples of y. */
+#endif
+
+typedef struct { double values[1 + OUTPUTS]; } Model;
 
 void *fmi2Instantiate(void) { return calloc(1, sizeof(Model)); }
 void fmi2FreeInstance(Model *m) { free(m); }
@@ -20,6 +24,7 @@ int fmi2GetReal(Model *m, const unsigned *references, size_t count, double *valu
 
 int fmi2DoStep(Model *m, double time, double step, int keep) {
     m->values[1] += step * ((m->values[0] - m->values[1]) / 2 + 1);
+    for (int i = 2; i <= OUTPUTS; i++) m->values[i] = i * m->values[1];
     return 0;
 }
 
