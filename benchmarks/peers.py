@@ -6,6 +6,7 @@ core, for N steps and for 3 N, and the difference gives the cost of a step. They
 
 from __future__ import annotations
 
+import compileall
 import json
 import math
 import os
@@ -93,6 +94,8 @@ class Bench:
 
     def start_up(self) -> dict[str, float]:
         """Seconds from the shell to the end of 100 recorded steps of the ring."""
+        for package in ("orchestrator", "fmus", "filters", "scenarios"):  # as pip does when it installs a wheel
+            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
         case, system = ring(self.folder, True), self.folder / "ring.toml"
         system.write_text(tomli_w.dumps(case.system(100)))
         commands = {master: self.script(master, case, 100) for master in MASTERS} | {

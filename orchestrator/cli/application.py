@@ -9,7 +9,6 @@ import functools
 import os
 import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points, version
 from typing import Annotated, Any
 
 import typer
@@ -67,6 +66,8 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"periapse {version('periapse')}")
         raise typer.Exit
 
@@ -86,12 +87,23 @@ def application(wanted: str | None = None) -> typer.Typer:
     """Packages add commands in the entry point group `periapse.commands`. They are loaded only where needed."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_periapse)
-    added = (
-        {} if wanted in COMMANDS else {point.name: point.load() for point in entry_points(group="periapse.commands")}
-    )
-    for name, command in (COMMANDS | added).items():
-        app.command(name)(_reporting(command))
+    commands = COMMANDS
+    if wanted not in COMMANDS:
+        from importlib.metadata import entry_points
+
+        commands = COMMANDS | {point.name: point.load() for point in entry_points(group="periapse.commands")}
+    for name, command in commands.items():
+        app.command(name)(_reporting(command) if wanted in (name, None) else _listed(command))
     return app
+
+
+def _listed(command: Callable[..., None]) -> Callable[[], None]:
+    """Stands for a command that is not called, since reading its options takes time."""
+
+    def listed() -> None: ...
+
+    listed.__doc__ = command.__doc__
+    return listed
 
 
 def main() -> None:

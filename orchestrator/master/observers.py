@@ -16,7 +16,8 @@ from .operations import Call, Operation, Sample
 from .routing import TIME
 from .signals import Signal
 
-_RECORD_VALUES = 1 << 17
+_RECORD_VALUES, _MOST_RECORD_VALUES, _RECORD_ROWS = 1 << 17, 1 << 22, 1 << 12
+"""A narrow record's buffer fits the processor's cache. A wide one's has more, since each column costs a few calls."""
 _METRIC_ROWS = 1 << 12
 """A metric's rows are reduced in blocks of this size and no other, so that its sums round alike in every run."""
 _OBJECT_ROWS = 64
@@ -30,7 +31,9 @@ class Observers:
         self._object_slots = [
             machine.routing.slot(s) for s, c in zip(signals, plan.columns[1:], strict=True) if c.from_objects
         ]
-        capacity = _OBJECT_ROWS if self._object_slots else max(512, _RECORD_VALUES // len(plan.columns))
+        width = len(plan.columns)
+        rows = max(512, _RECORD_VALUES // width, min(_RECORD_ROWS, _MOST_RECORD_VALUES // width))
+        capacity = _OBJECT_ROWS if self._object_slots else rows
         self.record = self._sample(RECORD, signals, capacity)
         if isinstance(sink, Lender) and not self._object_slots:
             self.record.rows, self.record.count = sink.buffer(len(self.record.rows))

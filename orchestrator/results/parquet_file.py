@@ -24,6 +24,8 @@ WAITING = "results.waiting"
 UNFINISHED = "results.parquet.partial"
 _GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
 """A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
+_BUFFER_BYTES = 1 << 20
+"""Arrow writes each column by itself, and so many small writes would take twice as long."""
 
 
 def schema_of(columns: Sequence[Column]) -> Any:
@@ -46,11 +48,21 @@ def batch_of(schema: Any, chunk: Chunk) -> Any:
     return pa.RecordBatch.from_arrays([_arrow(*pair) for pair in zip(chunk, schema.types, strict=True)], schema=schema)
 
 
+def _codec(column: Any) -> str:
+    """For a long run, from its first rows. Doubles that change at every row would hardly shrink, and slowly."""
+    if column.type != pa.float64():
+        return "snappy"
+    longest = max(column.chunks, key=len)
+    values = np.frombuffer(longest.buffers()[1], np.float64, len(longest), 8 * longest.offset)
+    return "snappy" if np.count_nonzero(values[1:] == values[:-1]) > len(values) / 4 else "none"
+
+
 class _Parquet:
     def __init__(self, folder: Path, schema: Any) -> None:
         self.folder, self.rows = folder, 0
         self.last_time: float | None = None
-        self._writer = pq.ParquetWriter(folder / UNFINISHED, schema, use_dictionary=False, write_statistics=False)
+        self._schema, self._writer = schema, None
+        self._file = pa.output_stream(folder / UNFINISHED, compression=None, buffer_size=_BUFFER_BYTES)
         self._waiting: list[Any] = []
         self._group = max(_GROUP_ROWS, _GROUP_VALUES // len(schema))
 
@@ -59,16 +71,22 @@ class _Parquet:
         self.rows += batch.num_rows
         self.last_time = batch.column(0)[-1].as_py() if batch.num_rows else self.last_time
         if sum(waiting.num_rows for waiting in self._waiting) >= self._group:
-            self._flush()
+            self._flush(last=False)
 
-    def _flush(self) -> None:
-        if self._waiting:
-            self._writer.write_table(pa.Table.from_batches(self._waiting))
-            self._waiting = []
+    def _flush(self, last: bool) -> None:
+        table, self._waiting = pa.Table.from_batches(self._waiting, self._schema), []
+        if self._writer is None:
+            codecs = "snappy" if last else {name: _codec(table[name]) for name in table.column_names}
+            plain = {"use_dictionary": False, "write_statistics": False}
+            self._writer = pq.ParquetWriter(self._file, self._schema, compression=codecs, **plain)
+        if table.num_rows:
+            self._writer.write_table(table)
+        if last:
+            self._writer.close()
+            self._file.close()
 
     def close(self) -> None:
-        self._flush()
-        self._writer.close()
+        self._flush(last=True)
         (self.folder / UNFINISHED).replace(self.folder / RESULTS)
         (self.folder / WAITING).unlink(missing_ok=True)
         (self.folder / JOURNAL).unlink()
@@ -79,7 +97,7 @@ class Recording(Lender):
 
     def __init__(self, folder: Path, columns: Sequence[Column]) -> None:
         self.schema, self._columns = schema_of(columns), columns
-        self._file = (folder / JOURNAL).open("wb")
+        self._file = (folder / JOURNAL).open("wb", _BUFFER_BYTES)
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(self._file, fcntl.LOCK_EX)
         self._journal = pa.ipc.new_stream(self._file, self.schema)

@@ -33,7 +33,7 @@ class Conversion:
     offset: float = 0.0
 
     def __call__(self, value: Any) -> Any:
-        return value if self == IDENTITY else value * self.factor + self.offset
+        return value if self.factor == 1 and self.offset == 0 else value * self.factor + self.offset
 
 
 IDENTITY = Conversion()
