@@ -31,7 +31,10 @@ class Model(Protocol):
     def linearize(self, x: Array, start: float, stop: float) -> Motion: ...
 
     def propagate(self, points: Array, start: float, stop: float) -> Array:
-        """Where each point is at `stop`. Only the unscented filter asks."""
+        """Where each point is at `stop`. Only the unscented filter asks.
+
+        An augmented one gives further columns: the values of the held noises that `Motion.jacobians` has columns for.
+        """
         ...
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:

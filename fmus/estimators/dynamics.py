@@ -154,10 +154,13 @@ class Dynamics:
         return Motion(end, middles, jacobians)
 
     def propagate(self, points: Array, start: float, stop: float) -> Array:
-        moved = self._each_at(points)
+        moved, size = self._each_at(points), self.layout.size
+        if points.shape[1] > size:
+            noisy = self.input_noise.nonzero()[0]
+            moved[:, noisy] += points[:, size:] * self.input_noise[noisy]
         with _translated:
             self._ensemble.propagate(start, stop, moved, [self._values(x) for x in points])
-        return np.hstack([moved[:, : self.states], points[:, self.states :]])
+        return np.hstack([moved[:, : self.states], points[:, self.states : size]])
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
         selection, partials = self.sensors[sensor].selection, self.sensors[sensor].partials

@@ -130,6 +130,7 @@ class Estimator:
         self.dynamics.upper, self.dynamics.linearize_every = filter.upper, settings["linearize_every"]
         if isinstance(filter, Ukf):
             filter.alpha, filter.beta, filter.kappa = (settings[f"ukf_{name}"] for name in ("alpha", "beta", "kappa"))
+            filter.augmented = settings["ukf_augmented"]
             if filter.beta < filter.alpha**2 or filter.kappa <= -filter.space.dimension:
                 raise BlockError("it needs ukf_beta ≥ ukf_alpha², and ukf_kappa above minus the number of its states")
         self.dynamics.input_noise[:], self._input_noise = 0, {}

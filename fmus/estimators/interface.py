@@ -89,6 +89,7 @@ def _tuning(layout: Layout) -> _Ports:
         yield "ukf_alpha", Parameter(1.0, minimum=1e-4, description="Spread of the sigma points")
         yield "ukf_beta", Parameter(2.0, minimum=0, description="Extra weight of the central point; 2 suits a Gaussian")
         yield "ukf_kappa", Parameter(0.0, description="Added to the number of states in the spread")
+        yield "ukf_augmented", Parameter(False, description="Whether the inputs' errors have sigma points of their own")
 
 
 def _estimates(layout: Layout) -> _Ports:
