@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .thruster_scatter import ThrusterScatter
     from .torque_pulses import TorquePulses
 
-__all__ = ["TorquePulses"]
+__all__ = ["ThrusterScatter", "TorquePulses"]
 
 
 def __getattr__(name: str) -> Any:

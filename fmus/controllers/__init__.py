@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .potential_field import PotentialField
     from .quaternion_feedback import QuaternionFeedback
+    from .thruster_response import ThrusterResponse
+    from .valve_selector import ValveSelector
+    from .valve_walk import ValveWalk
 
-__all__ = ["QuaternionFeedback"]
+__all__ = ["PotentialField", "QuaternionFeedback", "ThrusterResponse", "ValveSelector", "ValveWalk"]
 
 
 def __getattr__(name: str) -> Any:

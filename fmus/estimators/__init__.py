@@ -6,8 +6,9 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .kalman import Kalman
+    from .thruster_regression import ThrusterRegression
 
-__all__ = ["Kalman"]
+__all__ = ["Kalman", "ThrusterRegression"]
 
 
 def __getattr__(name: str) -> Any:

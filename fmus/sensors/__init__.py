@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from .accelerometer import Accelerometer
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
+    from .pose_sensor import PoseSensor
     from .star_tracker import StarTracker
 
-__all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "StarTracker"]
+__all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "PoseSensor", "StarTracker"]
 
 
 def __getattr__(name: str) -> Any:

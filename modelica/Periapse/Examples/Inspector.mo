@@ -1,9 +1,9 @@
 within Periapse.Examples;
 model Inspector "A small spacecraft with eight on/off thrusters, near its host on a circular orbit"
+  extends Parts.RelativeOrbit;
   parameter Units.Mass mass(min = 1e-6) = 3 "Mass";
   parameter Units.Inertia inertia[3](each min = 1e-12) = {0.008125, 0.0125, 0.015625}
     "Principal moments, about the body axes";
-  parameter Units.AngularVelocity mean_motion = 1.1068e-3 "Rate of the host's orbit; by default at a height of 500 km";
   parameter Units.Position position[8, 3] = {
     {0.09, 0.06, 0.03}, {0.09, 0.06, -0.03}, {0.09, -0.06, 0.03}, {0.09, -0.06, -0.03},
     {-0.09, 0.06, 0.03}, {-0.09, 0.06, -0.03}, {-0.09, -0.06, 0.03}, {-0.09, -0.06, -0.03}}
@@ -11,17 +11,10 @@ model Inspector "A small spacecraft with eight on/off thrusters, near its host o
   parameter Units.Ratio health[8](each min = 0) = ones(8) "The share of its thrust that each thruster gives";
   parameter Real fade[8](each unit = "1/s") = zeros(8) "Each thruster's strength goes as exp(-fade*time)";
   parameter Units.AngularVelocity veer[8, 3] = zeros(8, 3) "Rate at which each thruster turns, in the body frame";
-  parameter Units.Velocity v_start[3] = {0, 0, 0} "Velocity at the start, in Hill's frame";
   parameter Units.AngularVelocity omega_start[3] = {0, 0, 0} "Rate at the start, in the body frame";
   input Units.Ratio valves[8](each start = 0) "1 for an open valve, and 0 for a closed one";
   // As an input, it can be drawn for each run, and a filter can take exact derivatives by it.
   input Units.Force thrust[8, 3](each start = 0) "Each thruster's force at time zero, in the body frame";
-  // Only their first values count. As inputs, they let a filter start from a measured pose.
-  input Units.Position r_start[3](each start = 0) "Position at the start, from the dock, in Hill's frame";
-  input Units.Quaternion q_start(start = {1, 0, 0, 0}) "Attitude at the start, body to Hill's frame";
-  output Units.Position r[3](each stateSelect = StateSelect.prefer) = orbit.r "From the dock, in Hill's frame";
-  output Units.Velocity v[3](each stateSelect = StateSelect.prefer) = orbit.v "Velocity, in Hill's frame";
-  output Units.Quaternion q(each stateSelect = StateSelect.prefer) = orbit.q "Attitude, body to Hill's frame";
   output Units.AngularVelocity omega[3](start = omega_start, each fixed = true)
     "Rate against the stars, in the body frame";
   output Units.Acceleration specific_force[3] = thrusters.force/mass "What an accelerometer reads, in the body frame";
@@ -30,9 +23,8 @@ protected
   Parts.Thrusters thrusters(
     n = 8, position = position, health = health, fade = fade, veer = veer, valves = valves, thrust = thrust)
     "Its actuators";
-  Parts.RelativeOrbit orbit(
-    mean_motion = mean_motion, r_start = r_start, v_start = v_start, q_start = q_start,
-    specific_force = specific_force, omega = omega) "Its pose";
 equation
+  push = specific_force;
+  spin = omega;
   der(omega) = (thrusters.torque - cross(omega, inertia.*omega))./inertia;
 end Inspector;

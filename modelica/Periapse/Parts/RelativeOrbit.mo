@@ -1,23 +1,25 @@
 within Periapse.Parts;
-model RelativeOrbit "A body's pose near a point on a circular orbit, by the equations of Clohessy and Wiltshire"
+partial model RelativeOrbit "A body's pose near a point on a circular orbit, by the equations of Clohessy and Wiltshire"
   // Hill's frame turns with the orbit: x points away from the Earth, y along the track, and z along the orbit's normal.
-  parameter Units.AngularVelocity mean_motion "Rate of the orbit";
-  input Units.Position r_start[3] "Position at the start, in Hill's frame";
+  // A model that extends this one gives the equations of `push` and `spin`.
+  parameter Units.AngularVelocity mean_motion = 1.1068e-3 "Rate of the orbit; by default at a height of 500 km";
   parameter Units.Velocity v_start[3] = {0, 0, 0} "Velocity at the start, in Hill's frame";
-  input Units.Quaternion q_start "Attitude at the start, body to Hill's frame";
-  input Units.Acceleration specific_force[3] "Acceleration by all but gravity, in the body frame";
-  input Units.AngularVelocity omega[3] "Rate against the stars, in the body frame";
-  Units.Position r[3] "Position, in Hill's frame";
-  Units.Velocity v[3](start = v_start, each fixed = true) "Velocity, in Hill's frame";
-  Units.Quaternion q(start = {1, 0, 0, 0}) "Attitude, body to Hill's frame";
+  // Only their first values count. As inputs, they let a filter start from a measured pose.
+  input Units.Position r_start[3](each start = 0) "Position at the start, in Hill's frame";
+  input Units.Quaternion q_start(start = {1, 0, 0, 0}) "Attitude at the start, body to Hill's frame";
+  output Units.Position r[3] "Position, in Hill's frame";
+  output Units.Velocity v[3](start = v_start, each fixed = true) "Velocity, in Hill's frame";
+  output Units.Quaternion q(start = {1, 0, 0, 0}) "Attitude, body to Hill's frame";
 protected
+  Units.Acceleration push[3] "Acceleration by all but gravity, in the body frame";
+  Units.AngularVelocity spin[3] "Rate against the stars, in the body frame";
   Units.Ratio R[3, 3] = Frames.rotationMatrix(q) "Turns body vectors into Hill's frame";
-  Units.AngularVelocity relative[3] = omega - mean_motion*R[3, :] "Rate against Hill's frame, in the body frame";
+  Units.AngularVelocity relative[3] = spin - mean_motion*R[3, :] "Rate against Hill's frame, in the body frame";
 initial equation
   r = r_start;
   q = q_start;
 equation
   der(r) = v;
-  der(v) = R*specific_force + mean_motion*{3*mean_motion*r[1] + 2*v[2], -2*v[1], -mean_motion*r[3]};
+  der(v) = R*push + mean_motion*{3*mean_motion*r[1] + 2*v[2], -2*v[1], -mean_motion*r[3]};
   der(q) = Frames.quaternionRate(q, relative);
 end RelativeOrbit;

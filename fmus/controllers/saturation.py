@@ -1,0 +1,12 @@
+"""Limiting a command without changing its direction."""
+
+from __future__ import annotations
+
+import math
+
+from ...filters.model import Array
+
+
+def shortened(vector: Array, limit: float) -> Array:
+    length = math.hypot(*vector.tolist())
+    return vector * (limit / length) if length > limit else vector
