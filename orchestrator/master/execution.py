@@ -183,9 +183,9 @@ class Execution:
                     self.executor.begin(special, forced)
                     self._conclude(self.executor.finish(0), [])
                     self.finished |= special == last
-                self.stepping_seconds += time.perf_counter() - began
                 self.waiting = [change for change in self.waiting if not self.change(change)]
                 self._empty_buffers()
+                self.stepping_seconds += time.perf_counter() - began
                 if self.threads.undecided and self.stepping_seconds > _SLICE_SECONDS:
                     self.executor.settle_timings()
                     if (threaded := self.threads.arrange(self.program)) is not None:

@@ -6,6 +6,7 @@ import importlib.metadata
 import json
 import pickletools
 import re
+import shutil
 import sys
 import zipfile
 from collections.abc import Mapping
@@ -25,6 +26,8 @@ from .imports import Closure, closure
 _SLAVE = "periapse.fmus.runtime.slave"
 _PACKAGE = "@package@"
 """Stands for the package's name in paths, until the content has given it one."""
+_BODY = "body.zip"
+"""The FMU without its description, so that a copy with other start values compresses nothing again."""
 _ENTRY = '''"""What pythonfmu runs for each new instance."""
 
 import ctypes
@@ -106,13 +109,12 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
             "requirements.txt": requirements,
         }
         entries: Files = {
-            "modelDescription.xml": description_xml(about, identifier, f"{{{key[:32]}}}"),
             "documentation/requirements.txt": requirements,
             f"binaries/linux64/{identifier}.so": wrapper / "resources/binaries/linux64/libpythonfmu-export.so",
         }
-        write_zip(
-            folder / f"{identifier}.fmu", entries | {f"resources/{name}": item for name, item in resources.items()}
-        )
+        _add_to_zip(folder / _BODY, entries | {f"resources/{name}": item for name, item in resources.items()})
+        fmu = folder / f"{identifier}.fmu"
+        write_described(fmu, fmu, {"modelDescription.xml": description_xml(about, identifier, f"{{{key[:32]}}}")})
 
     return cached("python", key, write) / f"{identifier}.fmu"
 
@@ -131,9 +133,15 @@ def origin_of(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str
     return digest(block.name, *code, repr(values), *(part for item in sorted(packed.items()) for part in item))
 
 
-def write_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
+def write_described(exported: Path, target: Path, entries: Mapping[str, bytes]) -> None:
+    """The code of an FMU in the cache, with this description."""
+    shutil.copyfile(exported.with_name(_BODY), target)
+    _add_to_zip(target, entries)
+
+
+def _add_to_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
     """The same entries give the same bytes."""
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(path, "a") as archive:
         for name, content in entries.items():
             entry = zipfile.ZipInfo(name)
             entry.external_attr = 0o644 << 16

@@ -5,9 +5,9 @@ from __future__ import annotations
 import ast
 import importlib.util
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from ....fmus.runtime.roles import module_of
@@ -61,12 +61,13 @@ def _imported(name: str, path: Path) -> Iterator[str]:
         yield ".".join([*package[: max(0, len(package) + 1 - level)], target]) if level else target
 
 
-def _file(folder: Path, parts: list[str]) -> Path | None:
+def _file(folder: Path, parts: Sequence[str]) -> Path | None:
     stem = folder.joinpath(*parts)
     return next((file for file in (stem / "__init__.py", stem.with_name(stem.name + ".py")) if file.is_file()), None)
 
 
-def _our_file(parts: list[str]) -> Path | None:
+@cache
+def _our_file(*parts: str) -> Path | None:
     try:
         spec = importlib.util.find_spec(".".join(parts[:2])) if len(parts) > 1 else None
     except ImportError:
@@ -83,7 +84,7 @@ def _with_blocks(names: Iterable[str]) -> Iterator[str]:
             continue
         if len(parts) == 4 and parts[3][:1].isupper():
             yield ".".join([*parts[:3], module_of(parts[3])])
-        elif len(parts) == 3 and (file := _our_file(parts)) is not None:
+        elif len(parts) == 3 and (file := _our_file(*parts)) is not None:
             yield from (".".join([*parts, module.stem]) for module in sorted(file.parent.glob("[a-z]*.py")))
 
 
@@ -101,7 +102,7 @@ def closure(modules: Iterable[str], folder: Path | None, entry: str | None = Non
         parts = name.split(".")
         waiting.append(".".join(parts[:-1]))
         if parts[0] == "periapse" and not name.startswith(_NEVER_PACKED):
-            table, path = found.ours, _our_file(parts)
+            table, path = found.ours, _our_file(*parts)
         elif (
             folder is not None and parts[0] != "periapse" and (name == entry or parts[0] not in sys.stdlib_module_names)
         ):

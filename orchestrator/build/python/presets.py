@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import zipfile
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ....fmus.runtime.description import CO_SIMULATION
 from ...fmi.archive import Archive
 from .description_xml import description_xml
-from .export import write_zip
+from .export import write_described
 
 if TYPE_CHECKING:
     from ...master.values import Assignment
@@ -30,9 +29,9 @@ def write_with_presets(archive: Archive, changes: Iterable[Assignment], target: 
             ]
     about = archive.description
     variables = tuple(replace(v, start=tuple(presets[v.name])) if v.name in presets else v for v in about.variables)
-    with zipfile.ZipFile(archive.path) as source:
-        entries = {name: source.read(name) for name in source.namelist()}
     identifier = about.interfaces[CO_SIMULATION].identifier
-    entries["modelDescription.xml"] = description_xml(replace(about, variables=variables), identifier, about.token)
-    entries["resources/presets.json"] = json.dumps(presets).encode()
-    write_zip(target, entries)
+    entries = {
+        "modelDescription.xml": description_xml(replace(about, variables=variables), identifier, about.token),
+        "resources/presets.json": json.dumps(presets).encode(),
+    }
+    write_described(archive.path, target, entries)
