@@ -13,26 +13,33 @@ import time
 from periapse.orchestrator import Simulation, run
 from periapse.orchestrator.system.targets import scenarios
 
+SECONDS = 3.0
+"""A shorter run is repeated until this has passed, and the one with the median share is shown."""
 
-def measure(name: str) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        run(name, stop=0, out=folder, report=False)
-        began = time.perf_counter()
-        with Simulation(name, out=folder, overwrite=True, report=False) as simulation:
-            before = time.perf_counter() - began
-            record = simulation.finish().record
-        whole = time.perf_counter() - began
+
+def measure(name: str, folder: str) -> tuple[float, str]:
+    """The master's share, and the table's row."""
+    began = time.perf_counter()
+    with Simulation(name, out=folder, overwrite=True, report=False) as simulation:
+        before = time.perf_counter() - began
+        record = simulation.finish().record
+    whole = time.perf_counter() - began
     seconds = {component: entry["seconds"] for component, entry in record["components"].items()}
     share, largest = 1 - sum(seconds.values()) / (whole - before), max(seconds, key=seconds.__getitem__)
     simulated = record["reached"] - record["start"]
     figures = f"{simulated:9.0f} {whole:7.2f} {before:7.2f} {simulated / whole:9.1f} {share:7.1%}"
-    return f"{name:20} {figures}   {largest}, {seconds[largest] / (whole - before):.0%}"
+    return share, f"{name:20} {figures}   {largest}, {seconds[largest] / (whole - before):.0%}"
 
 
 def main(*names: str) -> None:
     print(f"{'':20} {'simulated':>9} {'whole':>7} {'before':>7} {'real time':>9} {'master':>7}   the largest")
     for name in names or scenarios():
-        print(measure(name), flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            run(name, stop=0, out=folder, report=False)
+            runs, began = [], time.perf_counter()
+            while time.perf_counter() < began + SECONDS:
+                runs.append(measure(name, folder))
+        print(sorted(runs)[len(runs) // 2][1], flush=True)
 
 
 if __name__ == "__main__":
