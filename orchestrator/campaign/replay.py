@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..results.folder import RECORD, check_free, open_run, write_record
 from ..runs.record import provenance
 from ..runs.replay import Replay
 from .folder import BatchFolder
 from .jobs import Outcome, Task, Terms
+from .result import BatchResult
 from .runners import Runner
+from .summary import summary_of
 
 _RECORDING_ALLOWANCE = 2.0
 """Writing a run folder takes time that a run in the batch did not need: so many seconds, and this factor."""
@@ -26,13 +28,27 @@ class BatchReplay:
     """Whether its process crashed or was ended."""
 
 
+def worst_run(path: Path, metric: str) -> int:
+    """The first that the batch's report lists for this metric."""
+    folder = BatchFolder(path)
+    record = folder.record()
+    if metric not in record["metrics"]:
+        hint = suggest(metric, record["metrics"], "Its metrics are")
+        raise InputError(f'this batch has no metric "{metric}".{hint}', folder.place)
+    with folder.journal() as journal:
+        result = BatchResult(path, record, summary_of(journal.pages(), record))
+    if not len(result.table) or not len(worst := result.worst(metric, 1)):
+        raise InputError("none of its runs has completed. Choose one that failed with --run.", folder.place)
+    return int(worst["run"].iloc[0])
+
+
 def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -> BatchReplay:
     """It takes place in a process of its own, so a run that crashed or hung does so again, and harms nothing."""
     folder = BatchFolder(path)
     record = folder.record()
     total = record["runs"] * record["points"]
     if run is None or not 0 <= run < total:
-        raise InputError(f"this batch has the runs 0 to {total - 1}. Choose one with --run.", folder.place)
+        raise InputError(f"this batch has the runs 0 to {total - 1}. Choose one with --run or --worst.", folder.place)
     with folder.journal() as journal:
         if (entry := journal.entry(run)) is None:
             raise InputError(f"run {run} has not ended yet. Resume the batch first.", folder.place)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .folder import REPORT, SUMMARY, BatchFolder
+from .jobs import COMPLETED
 from .journal import Journal
 from .requirements import Verdict, verdicts
 from .summary import summary_of, write_summary
@@ -38,6 +39,25 @@ class BatchResult:
     @property
     def passed(self) -> bool:
         return all(verdict.passed for verdict in self.verdicts)
+
+    def bounds_of(self, metric: str) -> dict[str, float]:
+        """A metric's bounds on one run: the system's, or else those of a requirement on its pass rate."""
+        own = [r for r in self.record["requirements"].values() if r["metric"] == metric and "pass_rate" in r]
+        found = (
+            {key: entry[key] for key in ("at_least", "at_most") if key in entry}
+            for entry in (self.record["metrics"][metric], *own)
+        )
+        return next(filter(None, found), {})
+
+    def worst(self, metric: str, count: int) -> Any:
+        """The completed runs without a value, then those furthest towards its bounds, or else the largest in size."""
+        completed, bounds = self.summary[self.summary["status"] == COMPLETED], self.bounds_of(metric)
+        values = completed[metric]
+        if len(bounds) == 2:
+            badness = (values - (bounds["at_most"] + bounds["at_least"]) / 2).abs()
+        else:
+            badness = values if "at_most" in bounds else -values if bounds else values.abs()
+        return completed.loc[badness.fillna(float("inf")).nlargest(count).index]
 
 
 def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult:

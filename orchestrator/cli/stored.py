@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError, Place
 from . import options as o
 from .printing import UNMET, say, short
 
@@ -27,13 +28,17 @@ def replay(
     run: Annotated[int | None, typer.Option(metavar="K", help="The run of a batch, by its number.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the new run in this folder.")] = None,
     overwrite: o.Overwrite = False,
+    worst: Annotated[str | None, typer.Option(metavar="METRIC", help="The worst run of a batch, by this.")] = None,
 ) -> None:
     """Run again from the folder alone, and verify every bit."""
     from ..campaign.folder import is_batch
 
-    if run is not None or is_batch(folder):
-        from ..campaign.replay import replay_run
+    if run is not None and worst is not None:
+        raise InputError("each chooses a run. Give one of them.", Place("--run and --worst"))
+    if run is not None or worst is not None or is_batch(folder):
+        from ..campaign.replay import replay_run, worst_run
 
+        run = run if worst is None else worst_run(folder, worst)
         again = replay_run(folder, run, out, overwrite)
         outcome = again.replay
         say(f"Run {run} failed: {again.cause}" if again.cause else f"Run {run} completed.")

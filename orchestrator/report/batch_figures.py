@@ -34,16 +34,6 @@ def titled(name: str, result: BatchResult) -> str:
     return f"{name} [{unit}]" if (unit := unit_of(name, result)) not in ("", "1") else name
 
 
-def bounds_of(name: str, result: BatchResult) -> dict[str, float]:
-    """A metric's bounds on one run: the system's, or else those of a requirement on its pass rate."""
-    own = [r for r in result.record["requirements"].values() if r["metric"] == name and "pass_rate" in r]
-    found = (
-        {key: entry[key] for key in ("at_least", "at_most") if key in entry}
-        for entry in (result.record["metrics"][name], *own)
-    )
-    return next(filter(None, found), {})
-
-
 def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
     if not traces:
         return Section("Envelopes", [])
@@ -131,7 +121,7 @@ def _histogram(name: str, result: BatchResult, bounds: Mapping[str, float], capt
 def histograms(result: BatchResult) -> Section:
     plots = []
     for name in result.record["metrics"]:
-        bounds = bounds_of(name, result)
+        bounds = result.bounds_of(name)
         caption = ", ".join(f"{key.replace('_', ' ')} {bound:g}" for key, bound in bounds.items())
         plots.append(_histogram(name, result, bounds, caption))
     return Section("Histograms", plots)

@@ -135,10 +135,8 @@ def _worst(result: BatchResult) -> Section:
         table = Table(["Cause", "Runs", "First", "To see it"], rows)
         more = [Text("summary.parquet has the other causes.", "muted")] * (len(causes) > _MOST_CAUSES)
         items.append(Section(f"Failed to complete: {len(broken):,}", [table, *more]))
-    completed = summary[summary["status"] == COMPLETED]
     for name, metric in result.record["metrics"].items():
-        order = _badness(completed[name], figures.bounds_of(name, result)).fillna(float("inf"))
-        worst = completed.loc[order.nlargest(_WORST).index]
+        worst = result.worst(name, _WORST)
         verdicts = worst[VERDICT + name] if metric["bounded"] else [None] * len(worst)
         rows = [
             [Cell(_plain(value), "bad" if passed is False else ""), *command(run)]
@@ -148,13 +146,6 @@ def _worst(result: BatchResult) -> Section:
             table = Table([figures.titled(name, result), "Run", "To see it"], rows)
             items.append(Section(name, [table], folded=len(items) > 2))
     return Section("Worst runs", items)
-
-
-def _badness(values: Any, bounds: Mapping[str, float]) -> Any:
-    """How far beyond its bounds. Without any, the largest in size count as the worst."""
-    if len(bounds) == 2:
-        return (values - (bounds["at_most"] + bounds["at_least"]) / 2).abs()
-    return values if "at_most" in bounds else -values if bounds else values.abs()
 
 
 def _provenance(record: Mapping[str, Any]) -> Section:

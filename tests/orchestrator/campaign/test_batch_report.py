@@ -44,6 +44,8 @@ def test_the_shipped_campaign_passes_and_its_worst_run_replays_by_the_pages_comm
     _, worst, command = section(browser, "Worst runs")["rows"][0]
     assert int(worst) == summary["attitude_error_deg"].idxmax()
     assert "identical, bit for bit, in all 1201 rows" in periapse(*shlex.split(command)[1:])
+    assert f"Run {worst} completed" in periapse("replay", tmp_path / "my batch", "--worst", "attitude_error_deg")
+    assert "attitude_error_deg" in periapse("replay", tmp_path / "my batch", "--worst", "attitude_error", status=2)
 
 
 def test_the_page_shows_the_statistics_of_the_runs(browser, tmp_path):
