@@ -44,13 +44,16 @@ class Browser:
         with self._process, contextlib.suppress(ProcessLookupError):
             os.killpg(self._process.pid, signal.SIGKILL)
 
+    def new_tab(self):
+        target = self._call("Target.createTarget", url="about:blank")["targetId"]
+        self._tab = self._call("Target.attachToTarget", targetId=target, flatten=True)
+        for domain in ("Page", "Runtime", "Log", "Network"):
+            self._call(f"{domain}.enable")
+
     def open(self, path, width=1400, height=1000):
         """Load a report, and wait until the plots in view are drawn."""
         if not self._tab:
-            target = self._call("Target.createTarget", url="about:blank")["targetId"]
-            self._tab = self._call("Target.attachToTarget", targetId=target, flatten=True)
-            for domain in ("Page", "Runtime", "Log", "Network"):
-                self._call(f"{domain}.enable")
+            self.new_tab()
         self._call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
         self._events, self._url = [], path.resolve().as_uri()
         self._call("Page.navigate", url=self._url)
