@@ -18,7 +18,8 @@ from ..expressions.dimensions import into
 from ..expressions.syntax import Tree, parse
 from ..master.signals import described, indexed, split_index
 from ..system import units
-from .distributions import DERIVED, Law, law
+from .distributions import DERIVED, law
+from .laws import Law
 from .parameters import Parameters
 from .sampling import BLOCK, Sampler
 from .spec import Variation

@@ -1,7 +1,6 @@
 """Comparing a run with a reference, a batch of rows at a time."""
 
 import math
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,18 +10,13 @@ import pyarrow as pa
 
 from ...fmus.runtime.description import Unit
 from ..errors import InputError, Place, suggest
-from ..system.tables import Column, read_table
 from ..system.tables.cells import floats, pc
-from ..system.tables.names import label, refuse_repeated
-from ..system.tables.parquet import as_hex, batches, field_label, is_binary, is_number, is_parquet, opened, reading
+from ..system.tables.names import label
+from ..system.tables.parquet import as_hex, field_label, is_binary
 from ..system.tables.table import shown
-from ..system.tables.times import check_order
 from ..system.units import IDENTITY, Conversion, conversion
+from .streams import is_numeric, match_times, open_stream, side_by_side, windows
 
-# Adding 0.001 a million times is off by 2e-11 of the sum. The second bound matters for times such as 1.7e9 + 0.001.
-_NOISE_OF_TIME = 1e-9
-_NOISE_OF_STEP = 1e-3
-_ROUNDING = 4 * np.finfo(float).eps
 _SUGGESTIONS = 20
 
 
@@ -37,14 +31,6 @@ class Comparison:
     @property
     def passed(self) -> bool:
         return not self.differences
-
-
-@dataclass(frozen=True)
-class _Source:
-    """Rows in the order of `time`. A null is no value."""
-
-    schema: pa.Schema
-    rows: Iterator[pa.RecordBatch]
 
 
 @dataclass
@@ -74,14 +60,14 @@ def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0)
         if not 0 <= tolerance < math.inf:
             raise InputError(f"A tolerance is a finite number of at least 0, not {tolerance}.", Place(name))
     with ExitStack() as stack:
-        ours, theirs = _source(run, stack), _source(reference, stack)
+        ours, theirs = open_stream(run, stack), open_stream(reference, stack)
         pairs, differences = _pair_columns(ours.schema, theirs.schema)
         tallies = {name: _Tally() for name in pairs}
         rows = missing = 0
         first_missing = math.nan
-        for expected, window in _windows(theirs.rows, ours.rows):
+        for expected, window in windows(theirs.rows, ours.rows):
             times = floats(expected["time"])
-            nearest, found = _match(times, floats(window["time"]) if window else np.empty(0))
+            nearest, found = match_times(times, floats(window["time"]) if window else np.empty(0))
             has_value = _has_value(expected)
             if (absent := has_value & ~found).any():
                 first_missing = first_missing if missing else times[absent][0]
@@ -104,7 +90,7 @@ def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0)
 def identical(a: Path, b: Path) -> Comparison:
     """Whether two runs have the same columns and rows, bit for bit. Any NaN equals any other."""
     with ExitStack() as stack:
-        one, other = _source(a, stack), _source(b, stack)
+        one, other = open_stream(a, stack), open_stream(b, stack)
         types, other_types = ({field.name: field.type for field in source.schema} for source in (one, other))
         differences = {name: f"Only {a} has this column." for name in types if name not in other_types}
         for name, kind in other_types.items():
@@ -114,7 +100,7 @@ def identical(a: Path, b: Path) -> Comparison:
                 differences[name] = f"It is {types[name]} in {a}, and {kind} in {b}."
         tallies = {name: _Tally() for name in types if name not in differences}
         counts = [0, 0]
-        for left, right in _side_by_side(one.rows, other.rows):
+        for left, right in side_by_side(one.rows, other.rows):
             counts = [counts[0] + len(left or ()), counts[1] + len(right or ())]
             if left and right:
                 for name, tally in tallies.items():
@@ -123,64 +109,6 @@ def identical(a: Path, b: Path) -> Comparison:
     if counts[0] != counts[1]:
         differences["time"] = f"{a} has {counts[0]:,} rows, and {b} has {counts[1]:,}."
     return Comparison(len(tallies.keys() - {"time"}), min(counts), differences)
-
-
-def _source(path: Path, stack: ExitStack) -> _Source:
-    if path.is_dir():
-        if not (path / "results.parquet").is_file():
-            raise InputError("This folder has no results.parquet. Name a run's folder, or a table.", Place(str(path)))
-        path /= "results.parquet"
-    if is_parquet(path):
-        file = stack.enter_context(opened(path))
-        schema = file.schema_arrow
-        refuse_repeated(schema.names, Place(str(path)))
-        time = schema.field("time") if "time" in schema.names else None
-        plain = all(_is_plain(field) for field in schema)
-        if time and time.type == pa.float64() and field_label(time).unit in (None, "s") and plain:
-            return _Source(schema, _in_order(batches(file), path))
-    table = read_table(path)
-    columns = {name: column for name, column in table.columns.items() if name != "time"}
-    arrays = [_with_nulls(column) for column in columns.values()]
-    fields = [
-        pa.field(name, array.type, metadata={"unit": column.unit or ""})
-        for (name, column), array in zip(columns.items(), arrays, strict=True)
-    ]
-    schema = pa.schema([pa.field("time", pa.float64()), *fields])
-    return _Source(schema, iter([pa.record_batch([pa.array(table.times), *arrays], schema=schema)]))
-
-
-def _is_plain(field: pa.Field) -> bool:
-    """Whether a column is as Periapse writes them. The table reader sorts out any other."""
-    kind = field.type
-    known = _is_numeric(kind) or is_binary(kind) or kind in (pa.string(), pa.large_string())
-    return known and not field.name.startswith("__index_level_")
-
-
-def _is_numeric(kind: pa.DataType) -> bool:
-    return is_number(kind) or pa.types.is_boolean(kind)
-
-
-def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordBatch]:
-    last, start = np.empty(0), 1
-
-    def fault(row: int, message: str) -> InputError:
-        return InputError(f"Row {start + row}: {message}", Place(str(path)))
-
-    # Two files are open at once, and damage must be laid to the right one.
-    with reading(path):
-        for batch in rows:
-            times = np.concatenate([last, floats(batch["time"])])
-            check_order(times, True, fault)
-            last, start = times[-1:], start + len(times) - 1
-            yield batch
-
-
-def _with_nulls(column: Column) -> pa.Array:
-    if column.kind == "string":
-        return pa.array(column.values, pa.string())
-    empty = np.isnan(column.values)
-    empty[column.nan_rows] = False
-    return pa.array(column.values != 0 if column.kind == "boolean" else column.values, mask=empty)
 
 
 def _has_value(rows: pa.RecordBatch) -> np.ndarray:
@@ -215,48 +143,6 @@ def _pair_columns(run: pa.Schema, reference: pa.Schema) -> tuple[dict[str, tuple
     return pairs, differences
 
 
-def _windows(
-    reference: Iterator[pa.RecordBatch], run: Iterator[pa.RecordBatch]
-) -> Iterator[tuple[pa.RecordBatch, pa.RecordBatch | None]]:
-    """Rows of the reference, each time with rows of the run that include their neighbours on both sides."""
-    window = next(run, None)
-    for rows in reference:
-        times = floats(rows["time"])
-        while len(times):
-            covered = int(np.searchsorted(times, window["time"][-1].as_py(), "right")) if window else 0
-            if not covered:
-                if window and (following := next(run, None)):
-                    window = pa.Table.from_batches([window[-2:], following]).combine_chunks().to_batches()[0]
-                    continue
-                covered = len(times)
-            yield rows[:covered], window
-            rows, times = rows[covered:], times[covered:]
-
-
-def _match(wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each wanted time the nearest row, and whether only floating-point noise sets the two apart."""
-    if not len(times):
-        return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
-    after = np.searchsorted(times, wanted).clip(1, None).clip(None, len(times) - 1)
-    before = (after - 1).clip(0, None)
-    nearest = np.where(abs(times[after] - wanted) < abs(times[before] - wanted), after, before)
-    step = times[after] - times[before]
-    noise = np.minimum(_NOISE_OF_TIME * np.maximum(abs(wanted), step), _NOISE_OF_STEP * step)
-    return nearest, abs(times[nearest] - wanted) <= np.maximum(noise, _ROUNDING * abs(wanted))
-
-
-def _side_by_side(
-    one: Iterator[pa.RecordBatch], other: Iterator[pa.RecordBatch]
-) -> Iterator[tuple[pa.RecordBatch | None, pa.RecordBatch | None]]:
-    """Batches of equal length, and then what remains of the longer file."""
-    left, right = next(one, None), next(other, None)
-    while left or right:
-        count = min(len(rows) for rows in (left, right) if rows)
-        yield left and left[:count], right and right[:count]
-        left = (left and left[count:]) or next(one, None)
-        right = (right and right[count:]) or next(other, None)
-
-
 def _check(
     tally: _Tally,
     times: np.ndarray,
@@ -268,7 +154,7 @@ def _check(
 ) -> None:
     given = expected.is_valid().to_numpy(zero_copy_only=False)
     errors = None
-    if _is_numeric(actual.type) and _is_numeric(expected.type):
+    if is_numeric(actual.type) and is_numeric(expected.type):
         have, want = floats(actual), convert(floats(expected))
         with np.errstate(invalid="ignore", over="ignore"):
             errors = np.where(have == want, 0, abs(have - want))

@@ -1,0 +1,129 @@
+"""A run or a table as a stream of rows, and two such streams brought side by side."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, Place
+from ..system.tables import Column, read_table
+from ..system.tables.cells import floats
+from ..system.tables.names import refuse_repeated
+from ..system.tables.parquet import batches, field_label, is_binary, is_number, is_parquet, opened, reading
+from ..system.tables.times import check_order
+
+# Adding 0.001 a million times is off by 2e-11 of the sum. The second bound matters for times such as 1.7e9 + 0.001.
+_NOISE_OF_TIME = 1e-9
+_NOISE_OF_STEP = 1e-3
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Rows in the order of `time`. A null is no value."""
+
+    schema: pa.Schema
+    rows: Iterator[pa.RecordBatch]
+
+
+def open_stream(path: Path, stack: ExitStack) -> Stream:
+    if path.is_dir():
+        if not (path / "results.parquet").is_file():
+            raise InputError("This folder has no results.parquet. Name a run's folder, or a table.", Place(str(path)))
+        path /= "results.parquet"
+    if is_parquet(path):
+        file = stack.enter_context(opened(path))
+        schema = file.schema_arrow
+        refuse_repeated(schema.names, Place(str(path)))
+        time = schema.field("time") if "time" in schema.names else None
+        plain = all(_is_plain(field) for field in schema)
+        if time and time.type == pa.float64() and field_label(time).unit in (None, "s") and plain:
+            return Stream(schema, _in_order(batches(file), path))
+    table = read_table(path)
+    columns = {name: column for name, column in table.columns.items() if name != "time"}
+    arrays = [_with_nulls(column) for column in columns.values()]
+    fields = [
+        pa.field(name, array.type, metadata={"unit": column.unit or ""})
+        for (name, column), array in zip(columns.items(), arrays, strict=True)
+    ]
+    schema = pa.schema([pa.field("time", pa.float64()), *fields])
+    return Stream(schema, iter([pa.record_batch([pa.array(table.times), *arrays], schema=schema)]))
+
+
+def _is_plain(field: pa.Field) -> bool:
+    """Whether a column is as Periapse writes them. The table reader sorts out any other."""
+    kind = field.type
+    known = is_numeric(kind) or is_binary(kind) or kind in (pa.string(), pa.large_string())
+    return known and not field.name.startswith("__index_level_")
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return is_number(kind) or pa.types.is_boolean(kind)
+
+
+def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordBatch]:
+    last, start = np.empty(0), 1
+
+    def fault(row: int, message: str) -> InputError:
+        return InputError(f"Row {start + row}: {message}", Place(str(path)))
+
+    # Two files are open at once, and damage must be laid to the right one.
+    with reading(path):
+        for batch in rows:
+            times = np.concatenate([last, floats(batch["time"])])
+            check_order(times, True, fault)
+            last, start = times[-1:], start + len(times) - 1
+            yield batch
+
+
+def _with_nulls(column: Column) -> pa.Array:
+    if column.kind == "string":
+        return pa.array(column.values, pa.string())
+    empty = np.isnan(column.values)
+    empty[column.nan_rows] = False
+    return pa.array(column.values != 0 if column.kind == "boolean" else column.values, mask=empty)
+
+
+def windows(
+    reference: Iterator[pa.RecordBatch], run: Iterator[pa.RecordBatch]
+) -> Iterator[tuple[pa.RecordBatch, pa.RecordBatch | None]]:
+    """Rows of the reference, each time with rows of the run that include their neighbours on both sides."""
+    window = next(run, None)
+    for rows in reference:
+        times = floats(rows["time"])
+        while len(times):
+            covered = int(np.searchsorted(times, window["time"][-1].as_py(), "right")) if window else 0
+            if not covered:
+                if window and (following := next(run, None)):
+                    window = pa.Table.from_batches([window[-2:], following]).combine_chunks().to_batches()[0]
+                    continue
+                covered = len(times)
+            yield rows[:covered], window
+            rows, times = rows[covered:], times[covered:]
+
+
+def match_times(wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each wanted time the nearest row, and whether only floating-point noise sets the two apart."""
+    if not len(times):
+        return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
+    after = np.searchsorted(times, wanted).clip(1, None).clip(None, len(times) - 1)
+    before = (after - 1).clip(0, None)
+    nearest = np.where(abs(times[after] - wanted) < abs(times[before] - wanted), after, before)
+    step = times[after] - times[before]
+    noise = np.minimum(_NOISE_OF_TIME * np.maximum(abs(wanted), step), _NOISE_OF_STEP * step)
+    return nearest, abs(times[nearest] - wanted) <= np.maximum(noise, _ROUNDING * abs(wanted))
+
+
+def side_by_side(
+    one: Iterator[pa.RecordBatch], other: Iterator[pa.RecordBatch]
+) -> Iterator[tuple[pa.RecordBatch | None, pa.RecordBatch | None]]:
+    """Batches of equal length, and then what remains of the longer file."""
+    left, right = next(one, None), next(other, None)
+    while left or right:
+        count = min(len(rows) for rows in (left, right) if rows)
+        yield left and left[:count], right and right[:count]
+        left = (left and left[count:]) or next(one, None)
+        right = (right and right[count:]) or next(other, None)
