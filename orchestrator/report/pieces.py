@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -88,6 +88,9 @@ class Drawing:
 class Shape:
     """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
 
+    BOX: ClassVar = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
+    """The faces of a box whose corners are in the order of `itertools.product` over its three ranges."""
+
     name: str
     faces: Sequence[Sequence[int]]
     colour: str
@@ -106,6 +109,21 @@ class Scene:
     shapes: Sequence[Shape]
     view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     caption: str = ""
+
+    @staticmethod
+    def of_parts(
+        title: str,
+        times: np.ndarray,
+        parts: Sequence[tuple[str, str, np.ndarray, Sequence[Sequence[int]]]],
+        view: Sequence[Sequence[float]],
+        caption: str = "",
+    ) -> Scene:
+        """Each part is a name, a colour, its own points, and faces that index those."""
+        shapes, start = [], 0
+        for name, colour, points, faces in parts:
+            shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
+            start += points.shape[1]
+        return Scene(title, times, np.concatenate([points for _, _, points, _ in parts], axis=1), shapes, view, caption)
 
 
 @dataclass(frozen=True)

@@ -104,6 +104,21 @@ class Run:
         for rows in batches(self._results, unique):
             yield shaped({name: doubles(rows[name]) for name in unique})
 
+    def frames(self, names: Sequence[str], most: int = 600) -> np.ndarray:
+        """Evenly spaced rows for a scene, with the first and the last, and the names' columns side by side.
+
+        Those that a failed run left without numbers are dropped.
+        """
+        wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
+        kept, start = [], 0
+        for batch in self.batches(names):
+            end = start + len(batch[0])
+            here = wanted[(start <= wanted) & (wanted < end)] - start
+            kept.append(np.column_stack([values[here] for values in batch]))
+            start = end
+        rows = np.concatenate(kept)
+        return rows[np.isfinite(rows).all(axis=1)]
+
     def _columns(self, name: str) -> list[str]:
         if name == "time" or name in self.signals:
             return [name]
