@@ -1,0 +1,85 @@
+"""The report's view of an inspector's flight: any run that recorded `plant.true_thrust` and `controller.valves`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+
+import numpy as np
+
+from ...filters import rotations
+from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Series, Shape
+from ...orchestrator.report.plotting import GREY
+
+_THRUST, _VALVES = "plant.true_thrust", "controller.valves"
+
+# In m. They serve the picture alone: the inspector's box, its camera's axis, and the host behind the dock.
+_BODY = tuple(product((-0.09, 0.09), (-0.06, 0.06), (-0.03, 0.03)))
+_BORESIGHT = ((0.0, 0.06, 0.0), (0.0, 0.12, 0.0))
+_HOST = tuple(product((-0.15, 0.15), (0.12, 0.42), (-0.15, 0.15)))
+_PLUME = 2.0
+"""The drawn length of a plume, in m for each N."""
+_PATH_POINTS = 50
+_VIEW = rotations.to_matrix(rotations.from_vector((0.35, -0.45, 0.0))) @ [[0, 1, 0], [1, 0, 0], [0, 0, -1]]
+"""Along the track to the right, and away from the Earth upward; tilted."""
+
+
+def panel(run: Run) -> Iterator[Section]:
+    count = len(run.arrays.get(_VALVES, ()))
+    if run.rows and count and len(run.arrays.get(_THRUST, ())) == 3 * count:
+        yield Section("The inspector's flight", [*_scene(run, count), *_firings(run, count), *_errors(run)])
+        yield Section("Learned and true thrust", list(_thrusts(run, count)))
+
+
+def _has(run: Run, sizes: dict[str, int]) -> bool:
+    return all(len(run.arrays.get(name, ())) == size for name, size in sizes.items())
+
+
+def _scene(run: Run, count: int) -> Iterator[Scene]:
+    sizes = {"plant.r": 3, "plant.q": 4, _VALVES: count, _THRUST: 3 * count, "design.position": 3 * count}
+    if not _has(run, sizes) or not len(rows := run.frames(["time", *sizes])):
+        return
+    times, r, q, valves, thrust, nozzles = np.split(rows, np.cumsum([1, *sizes.values()])[:-1], axis=1)
+    turns = np.array([rotations.to_matrix(attitude).T for attitude in q])
+    nozzles = nozzles.reshape(-1, count, 3)
+    tips = nozzles - _PLUME * valves[..., None] * thrust.reshape(-1, count, 3)
+    path = r[np.linspace(0, len(r) - 1, min(len(r), _PATH_POINTS)).round().astype(int)]
+    parts = [
+        ("Inspector", "#009e73", r[:, None] + np.array(_BODY) @ turns, Shape.BOX),
+        ("Camera", "#1c2430", r[:, None] + np.array(_BORESIGHT) @ turns, [(0, 1)]),
+        ("Firings", "#d55e00", r[:, None] + np.hstack([nozzles, tips]) @ turns, [(k, k + count) for k in range(count)]),
+        ("Path", "#c3c9d2", np.tile(path, (len(r), 1, 1)), list(pairwise(range(len(path)))) or [(0, 0)]),
+        ("Host", "#0072b2", np.tile(_HOST, (len(r), 1, 1)), Shape.BOX),
+    ]
+    yield Scene.of_parts("The path", times[:, 0], parts, _VIEW.tolist(), "in Hill's frame; drag to turn it")
+
+
+def _firings(run: Run, count: int) -> Iterator[Plot]:
+    numbers = np.arange(1, count + 1)
+    levels = run.derive([_VALVES], lambda valves: numbers + 0.7 * valves.reshape(-1, count))
+    lines = [Line(str(number), level, "steps") for number, level in zip(numbers, levels, strict=True)]
+    yield Plot("Firings", lines, "thruster", "a line is raised while its valve is open")
+
+
+def _errors(run: Run) -> Iterator[Plot]:
+    for name, title, unit in (("r", "Position", "m"), ("v", "Velocity", "m/s")):
+        names = [f"ukf.{name}", f"plant.{name}", f"ukf.{name}_sigma"]
+        if _has(run, dict.fromkeys(names, 3)):
+            *errors, bound = run.derive(names, lambda x, true, sigma: np.c_[x - true, 3 * sigma.max(axis=1)])
+            lines = [Line(axis, error, colour=k) for k, (axis, error) in enumerate(zip("xyz", errors, strict=True))]
+            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, GREY)
+            yield Plot(f"{title} error", [*lines, band], unit, "with the widest of the three 3σ")
+
+
+def _thrusts(run: Run, count: int) -> Iterator[Plot]:
+    models = [name for name in ("controller.linear", "learner.linear") if _has(run, {name: 3 * count, "design.mass": 1})]
+    if not models:
+        return
+    learned = run.derive([models[0], "design.mass"], lambda linear, mass: linear * mass[:, None])
+    true = run.series([signal.name for signal in run.arrays[_THRUST]])
+    for thruster in range(count):
+        lines = []
+        for axis, name in enumerate("xyz"):
+            at = 3 * thruster + axis
+            lines += [Line(name, learned[at], colour=axis), Line(f"{name} true", true[at], "dashed", axis)]
+        yield Plot(f"Thruster {thruster + 1}", lines, "N", "in the body frame, with the truth dashed")
