@@ -29,7 +29,7 @@ class Regression:
         self._dropped = 0
 
     def add(self, features: ArrayLike, target: ArrayLike, noise: ArrayLike) -> None:
-        """One sample: a row of features or several, with a target and a σ for each. A stack takes a σ for each target."""
+        """One sample: a row of features or several, with a target and a σ for each; in a stack, for each target."""
         rows = np.atleast_2d(np.asarray(features, dtype=float))
         sigma = np.broadcast_to(noise, (len(rows), *self._prior.shape[:-2]))
         if not (sigma > 0).all():

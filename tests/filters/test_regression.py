@@ -38,3 +38,17 @@ def test_a_huge_sample_leaves_no_trace_once_it_is_out_of_the_window():
     for row in np.eye(3):
         regression.add(row, 2, 1)
     assert regression.mean == pytest.approx(posterior(np.eye(3), np.full(3, 2), 1)[0])
+
+
+@pytest.mark.parametrize("window", [None, 4])
+def test_a_stack_of_priors_gives_each_target_a_noise_of_its_own(window):
+    rng, means, sigma = np.random.default_rng(2), np.column_stack([MEAN, -MEAN]), [0.1, 2.0]
+    features, targets = rng.normal(size=(11, 3)), rng.normal(size=(11, 2))
+    regression = Regression(means, [PRIOR, PRIOR], window)
+    for row, target in zip(features, targets, strict=True):
+        regression.add(row, target, sigma)
+    kept = slice(-(window or 11), None)
+    for k in range(2):
+        mean, covariance = posterior(features[kept], targets[kept, k], sigma[k], means[:, k])
+        assert regression.mean[:, k] == pytest.approx(mean, abs=1e-10)
+        assert regression.covariance[k] == pytest.approx(covariance, abs=1e-10)
