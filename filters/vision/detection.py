@@ -1,0 +1,117 @@
+"""Finding ArUco markers in a distorted image, with their corners to a small fraction of a pixel."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import Array
+from .lens import Lens, undistortion_of
+from .pgm import Image
+from .target import CELLS, DICTIONARY, FACES, PER_FACE
+
+CONTRAST = 20
+"""In grey levels. An image or an edge with less holds nothing."""
+_CROOKED = 0.35
+"""In pixels, RMS. An edge that is further from a line is partly hidden, and its marker is dropped."""
+_COARSE = 8
+"""The side, in pixels, of the blocks in which an image is searched for anything lit."""
+_ALONG = np.linspace(-0.38, 0.38, 10)
+"""Where an edge is measured, from its middle, as a share of its length."""
+_ACROSS = np.linspace(-1, 1, 9)
+_LINE_FIT = np.linalg.pinv(np.stack((np.ones_like(_ALONG), _ALONG), axis=1)).T
+_NEXT, _LAST = [1, 2, 3, 0], [3, 0, 1, 2]
+
+
+class Markers(NamedTuple):
+    ids: NDArray[np.integer]
+    corners: Array
+    """By marker and corner, in pixels of the undistorted image."""
+
+
+class Window(NamedTuple):
+    """Where to search, in pixels of the undistorted image."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+    shrink: int = 1
+    """Large markers are found as well in a smaller image. Their corners are always measured in the full one."""
+
+
+NONE = Markers(np.empty(0, int), np.empty((0, 4, 2)))
+
+
+def lit_window(image: Image, lens: Lens) -> Window | None:
+    """Round all that is brighter than the darkest part. Against a lit background, that is the whole image."""
+    if min(image.shape) < 2 * _COARSE:
+        return None
+    coarse = cv2.resize(image, None, fx=1 / _COARSE, fy=1 / _COARSE, interpolation=cv2.INTER_AREA)
+    lit = (coarse > int(coarse.min()) + CONTRAST).astype(np.uint8)
+    table = undistortion_of(lens)[_COARSE // 2 :: _COARSE, _COARSE // 2 :: _COARSE] / _COARSE - 0.5
+    x, y, width, height = cv2.boundingRect(cv2.remap(lit, table, None, cv2.INTER_NEAREST))  # pyright: ignore
+    return Window(*(_COARSE * edge for edge in (x - 2, y - 2, x + width + 2, y + height + 2))) if width else None
+
+
+def detect(image: Image, lens: Lens, window: Window) -> Markers:
+    """Undistorts the window, and finds the target's markers that are whole in it."""
+    left, top = max(window.left, 0), max(window.top, 0)
+    table = undistortion_of(lens)[top : max(window.bottom, 0), left : max(window.right, 0)]
+    if min(table.shape[:2]) < 2 * CELLS * window.shrink:
+        return NONE
+    straight = small = cv2.remap(image, table, None, cv2.INTER_LINEAR)  # pyright: ignore
+    if window.shrink > 1:
+        small = cv2.resize(straight, None, fx=1 / window.shrink, fy=1 / window.shrink, interpolation=cv2.INTER_AREA)
+    found, ids, _ = _detector().detectMarkers(small)
+    if ids is None or not len(ids):
+        return NONE
+    ids, corners = np.ravel(ids), (np.array(found, dtype=float).reshape(-1, 4, 2) + 0.5) * window.shrink - 0.5
+    corners, _ = _refined(straight, corners, 2.0 + window.shrink)
+    corners, sound = _refined(straight, corners, 3.0)
+    kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
+    kept = kept[np.argsort(ids[kept], kind="stable")]
+    return Markers(ids[kept], corners[kept] + (left, top))
+
+
+@lru_cache(maxsize=1)
+def _detector() -> Any:
+    settings = cv2.aruco.DetectorParameters()
+    # One threshold in place of three. It only has to outline the markers, whatever their size.
+    settings.adaptiveThreshWinSizeMin = settings.adaptiveThreshWinSizeMax = 11
+    settings.adaptiveThreshConstant = CONTRAST / 2
+    settings.minMarkerPerimeterRate = 0.12
+    # By default, a marker that lies as close to another outline as these do to the face's edge is merged with it.
+    settings.minMarkerDistanceRate = 0.05
+    return cv2.aruco.ArucoDetector(DICTIONARY, settings)
+
+
+def _refined(image: Any, corners: Array, reach: float) -> tuple[Array, NDArray[np.bool_]]:
+    """Corners where lines fitted to the edges meet, and which markers have four straight edges.
+
+    Blur rounds a corner, so OpenCV's `cornerSubPix` finds it too far in. It does not move a straight edge.
+    Points are complex numbers here: x + iy.
+    """
+    start = corners[..., 0] + 1j * corners[..., 1]
+    edge = start[:, _NEXT] - start
+    outward = -1j * edge / np.abs(edge)
+    cell = np.abs((edge[:, _NEXT] * outward.conj()).real) / CELLS
+    half = np.clip(0.7 * cell, 1.0, reach)
+    middle = start + edge / 2
+    points = (middle[..., None] + edge[..., None] * _ALONG)[..., None] + (outward * half)[..., None, None] * _ACROSS
+    table = points.astype(np.complex64).view(np.float32).reshape(len(corners), -1, 2)
+    levels = cv2.remap(image, table, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # pyright: ignore
+    rises = np.maximum(np.diff(levels.reshape(points.shape).astype(float)), 0.0)
+    contrast = rises.sum(axis=-1)
+    offsets = half[..., None] * (rises @ ((_ACROSS[1:] + _ACROSS[:-1]) / 2)) / np.maximum(contrast, 1.0)
+    line = offsets @ _LINE_FIT
+    misfit = offsets - line[..., :1] - line[..., 1:] * _ALONG
+    sound = ((misfit * misfit).mean(axis=-1) < _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
+    middle, edge = middle + outward * line[..., 0], edge + outward * line[..., 1]
+    before = edge[:, _LAST].conj()
+    met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag
+    return np.stack((met.real, met.imag), axis=-1), sound.all(axis=1)

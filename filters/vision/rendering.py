@@ -1,0 +1,178 @@
+"""Images of cubes. Each pixel's own ray is cut with each face, so the distortion is exact and costs nothing more."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from ..model import Array
+from .lens import Lens, field_of
+from .pgm import Image
+from .target import CELLS, FACES, PER_FACE, SQUARE, MarkedCube, black_cells
+
+BLUR = 0.6
+"""The σ of the optics' blur, in pixels. It is applied to the textures, where it also prevents aliasing."""
+INK = 0.08
+"""What black paint reflects, as a share of what white does."""
+AMBIENT = 0.5
+"""The share of the light that comes from all sides. The rest is from a lamp beside the lens."""
+_MARGIN = 3
+"""Texels round a face, into which its edge blurs."""
+_LARGEST_TEXTURE = 1024
+_ALONG = np.linspace(0, 1, 6, endpoint=False)[:, None, None]
+"""Where a face's edges, which the lens bends, are sampled for its bounding box."""
+
+Region = tuple[slice, slice]
+
+
+class Body(NamedTuple):
+    """A cube in the optical frame. `brightness` is the grey level of its white under the full light."""
+
+    position: Array
+    rotation: Array
+    size: float
+    brightness: float
+    markers: MarkedCube | None = None
+
+
+class _Patch(NamedTuple):
+    """A face, as the camera sees it."""
+
+    face: int
+    region: Region
+    texels: Any
+    """For each pixel of the region, where its ray meets the texture."""
+    resolution: tuple[int, int]
+    light: float
+
+
+def render(lens: Lens, bodies: Sequence[Body]) -> Image:
+    """The bodies against black, without noise."""
+    image = np.zeros((lens.height, lens.width), np.uint8)
+    drawn: list[Region] = []
+    # The lens's power with respect to the bounding spheres orders bodies of unequal size, as distance would not.
+    for body in sorted(bodies, key=lambda body: 0.75 * body.size**2 - body.position @ body.position):
+        patches = list(_patches(lens, body))
+        covering = [patch for patch in patches if any(_overlap(patch.region, other) for other in drawn)]
+        behind = image.copy() if covering else image
+        for patch in covering:
+            hidden = cv2.multiply(behind[patch.region], _sampled(patch, None), scale=1 / 255)
+            cv2.subtract(image[patch.region], hidden, dst=image[patch.region])
+        # The faces of a convex body do not overlap, and their blurred edges add up to one.
+        for patch in patches:
+            gain, part = patch.light * body.brightness / 255, image[patch.region]
+            cv2.addWeighted(_sampled(patch, body.markers), gain, part, 1.0, 0.0, dst=part)
+            drawn.append(patch.region)
+    return image
+
+
+def with_noise(image: Image, dark: float, sigma: float, rng: np.random.Generator) -> Image:
+    """Adds the dark level and fresh noise to each pixel.
+
+    A random byte picks one of 256 quantiles of the normal distribution. That is ten times as fast as drawing from it,
+    and differs, once rounded to grey levels, in having no tails beyond 2.9 σ.
+    """
+    draws = rng.bit_generator.random_raw(-(-image.size // 8)).view(np.uint8)[: image.size].reshape(image.shape)
+    table, shift = _quantiles(dark, sigma)
+    noise = cv2.LUT(draws, table)
+    return np.asarray(cv2.addWeighted(image, 1.0, noise, 1.0, shift) if shift else cv2.add(image, noise), np.uint8)
+
+
+@lru_cache(maxsize=8)
+def _quantiles(dark: float, sigma: float) -> tuple[Image, float]:
+    """Unsigned levels, and what must be added to them."""
+    normal = np.array([NormalDist().inv_cdf((k + 0.5) / 256) for k in range(256)])
+    levels = np.rint(dark + sigma * normal / normal.std())
+    shift = min(float(levels[0]), 0.0)
+    return np.minimum(levels - shift, 255).astype(np.uint8), shift
+
+
+def _overlap(one: Region, other: Region) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
+
+
+def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:
+    field, half = field_of(lens), body.size / 2
+    if (field.walls @ body.position < -math.sqrt(3) * half * np.linalg.norm(field.walls, axis=1)).any():
+        return
+    frames = FACES @ body.rotation.T
+    for face in np.flatnonzero(frames[:, 2] @ body.position + half < -1e-6 * half).tolist():
+        axes, normal = frames[face, :2], frames[face, 2]
+        centre = body.position + half * normal
+        corners = centre + half * SQUARE @ axes
+        outline = _clipped(corners, field.walls)
+        if len(outline) < 3:
+            continue
+        rays = outline[:, :2] / outline[:, 2:]
+        pixels = lens.pixels(rays + _ALONG * (np.concatenate((rays[1:], rays[:1])) - rays)).reshape(-1, 2)
+        (left, top), (right, bottom) = pixels.min(axis=0).tolist(), pixels.max(axis=0).tolist()
+        region = _span(top, bottom, lens.height), _span(left, right, lens.width)
+        if any(span.start >= span.stop for span in region):
+            continue
+        # From a ray to the face's own coordinates, which run from −½ to ½, and the inverse of the depth.
+        homography = np.empty((3, 3))
+        homography[2] = normal / (normal @ centre)
+        homography[:2] = (axes - (axes @ centre)[:, None] * homography[2]) / body.size
+        middle = outline.mean(axis=0)
+        slopes = homography[:2, :2] * middle[2] - (homography[:2] @ middle)[:, None] * homography[2, :2] * middle[2]
+        across, down = (_resolution(lens.focal_length / math.hypot(*slope)) for slope in slopes.tolist())
+        to_texels = np.array(((across, 0, across / 2 + _MARGIN - 0.5), (0, down, down / 2 + _MARGIN - 0.5), (0, 0, 1)))
+        texels = cv2.perspectiveTransform(field.rays[region], to_texels @ homography)
+        if corners[:, 2].min() <= 0:  # a ray's backward half may meet the part that is behind the lens
+            texels[field.rays[region] @ homography[2, :2] + homography[2, 2] <= 0] = -_MARGIN
+        facing = -(normal @ centre) / math.sqrt(centre @ centre)
+        yield _Patch(face, region, texels, (across, down), AMBIENT + (1 - AMBIENT) * facing)
+
+
+def _span(low: float, high: float, size: int) -> slice:
+    return slice(max(math.floor(low) - _MARGIN, 0), min(math.ceil(high) + _MARGIN + 1, size))
+
+
+def _resolution(pixels: float) -> int:
+    """About a texel for each pixel, in steps of half an octave so that a few textures serve a whole run."""
+    return min(round(2 ** (round(2 * math.log2(max(pixels, 2))) / 2)), _LARGEST_TEXTURE)
+
+
+def _clipped(polygon: Array, walls: Array) -> Array:
+    """The part that is inside every wall, by Sutherland and Hodgman's method."""
+    for wall in walls[(polygon @ walls.T < 0).any(axis=0)]:
+        heights, kept = (polygon @ wall).tolist(), []
+        for k, height in enumerate(heights):
+            if (height < 0) != (heights[k - 1] < 0):
+                kept.append(polygon[k] + (polygon[k - 1] - polygon[k]) * (height / (height - heights[k - 1])))
+            if height >= 0:
+                kept.append(polygon[k])
+        polygon = np.array(kept).reshape(-1, 3)
+    return polygon
+
+
+def _sampled(patch: _Patch, markers: MarkedCube | None) -> Any:
+    texture = _texture(markers, patch.face if markers else 0, *patch.resolution)
+    return cv2.remap(texture, patch.texels, None, cv2.INTER_LINEAR)  # pyright: ignore
+
+
+@lru_cache(maxsize=256)
+def _texture(cube: MarkedCube | None, face: int, across: int, down: int) -> Image:
+    """A white face with its markers. The blur of a rectangle is a product of two profiles, so it is exact."""
+    whole = np.array((-0.5, 0.5))
+    columns, rows = [_profiles(whole, across)], [_profiles(whole, down)]
+    for k, (centre, side) in enumerate(cube.layout() if cube else ()):
+        assert cube is not None
+        edges = (centre[:, None] + np.linspace(-side / 2, side / 2, CELLS + 1)) / cube.size
+        columns.append(_profiles(edges[0], across))
+        rows.append((INK - 1) * black_cells(PER_FACE * face + k).T @ _profiles(edges[1], down))
+    return np.asarray(cv2.convertScaleAbs(np.concatenate(rows).T @ np.concatenate(columns), alpha=255), np.uint8)
+
+
+def _profiles(edges: Array, texels: int) -> Array:
+    """For each band between two edges, its blurred share of each texel."""
+    beyond = (np.arange(texels + 2 * _MARGIN) - _MARGIN + 0.5 - (edges[:, None] + 0.5) * texels) / BLUR
+    steps, near = (beyond > 0).astype(np.float32), np.abs(beyond) < 5
+    steps[near] = [NormalDist().cdf(x) for x in beyond[near].tolist()]
+    return steps[:-1] - steps[1:]

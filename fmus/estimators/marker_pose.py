@@ -1,0 +1,67 @@
+"""A marked target's pose, from a camera's pixels."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from ...filters import rotations
+from ...filters.vision import pgm
+from ...filters.vision.lens import BODY_FROM_OPTICAL, Lens
+from ...filters.vision.pose import METHODS, Sighting, sight
+from ..runtime.block import BlockError
+from ..runtime.ports import Input, Option, Output, Parameter, Port
+from ..sensors.optics import Optics
+
+_OPTICAL_TO_BODY = (0.5, -0.5, 0.5, -0.5)
+"""`BODY_FROM_OPTICAL` as a quaternion."""
+_FRAME = np.block([[BODY_FROM_OPTICAL, np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]])
+
+
+class MarkerPose(Optics):
+    """Undistorts an image, detects the target's ArUco markers, refines their corners, and solves for the pose.
+
+    A frame without markers is no measurement: `p` and `q` hold, and so do their times.
+    """
+
+    method = Option("sqpnp", description="sqpnp, which is then refined, or epnp")
+    image = Input(dtype=bytes, measurement=True, description="A grey frame, as binary PGM")
+    p = Output(shape=3, unit="m", measurement=True, description="The target's centre, in the camera's vehicle's frame")
+    q = Output((1.0, 0.0, 0.0, 0.0), unit="1", measurement=True, description="The target's attitude, in that frame")
+    covariance = Output(shape=(6, 6), description="Of p in m, and of three angles about the target's axes in rad")
+    markers = Output(dtype=int, description="How many markers of the last frame were used")
+    residual = Output(unit="1", description="RMS reprojection error of the last pose, in pixels")
+    detections = Output(dtype=bytes, description="JSON: each marker's corners, in pixels of the last frame")
+    corner_noise = Parameter(0.1, unit="1", minimum=0, description="Least sigma of a corner, in pixels")
+
+    def ports(self) -> dict[str, Port]:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise BlockError(f"build.method is {self.method!r}, but must be one of {', '.join(METHODS)}")
+        return {}
+
+    def setup(self) -> None:
+        self._last: Sighting | None = None
+
+    def step(self, t: float, dt: float) -> None:
+        if not self.is_new("image") or not self.image:
+            return
+        try:
+            pixels = pgm.decode(self.image)
+        except ValueError as error:
+            raise BlockError(f"its input image cannot be read: {error}. Connect it to a Camera's image") from None
+        lens = self.lens(pixels.shape[1], pixels.shape[0])
+        found = self._last = sight(pixels, lens, self.cube(), self.method, self.corner_noise, self._last)
+        self.markers = len(found.markers.ids) if found else 0
+        self.detections = json.dumps({"markers": _outlines(found, lens) if found else {}}).encode()
+        if found:
+            self.p = self.mount + BODY_FROM_OPTICAL @ found.position
+            self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)
+            self.covariance = _FRAME @ found.covariance @ _FRAME.T
+            self.residual = found.residual
+
+
+def _outlines(found: Sighting, lens: Lens) -> dict[int, list[list[float]]]:
+    """By each marker's id, its corners in the frame as it came: distorted."""
+    corners = lens.pixels((found.markers.corners - lens.centre) / lens.focal_length)
+    return dict(zip(found.markers.ids.tolist(), corners.round(2).tolist(), strict=True))
