@@ -23,8 +23,9 @@ _COARSE = 8
 _ALONG = np.linspace(-0.38, 0.38, 10)
 """Where an edge is measured, from its middle, as a share of its length."""
 _ACROSS = np.linspace(-1, 1, 9)
+_BETWEEN = (_ACROSS[1:] + _ACROSS[:-1]) / 2
 _LINE_FIT = np.linalg.pinv(np.stack((np.ones_like(_ALONG), _ALONG), axis=1)).T
-_NEXT, _LAST = [1, 2, 3, 0], [3, 0, 1, 2]
+_NEXT, _LAST = np.array(((1, 2, 3, 0), (3, 0, 1, 2)))
 
 
 class Markers(NamedTuple):
@@ -41,7 +42,7 @@ class Window(NamedTuple):
     right: int
     bottom: int
     shrink: int = 1
-    """Large markers are found as well in a smaller image. Their corners are always measured in the full one."""
+    """1, 2 or 4. Large markers are found as well in a smaller image. Corners are always measured in the full one."""
 
 
 NONE = Markers(np.empty(0, int), np.empty((0, 4, 2)))
@@ -51,31 +52,42 @@ def lit_window(image: Image, lens: Lens) -> Window | None:
     """Round all that is brighter than the darkest part. Against a lit background, that is the whole image."""
     if min(image.shape) < 2 * _COARSE:
         return None
-    coarse = cv2.resize(image, None, fx=1 / _COARSE, fy=1 / _COARSE, interpolation=cv2.INTER_AREA)
+    coarse = _shrunk(image, _COARSE)
     lit = (coarse > int(coarse.min()) + CONTRAST).astype(np.uint8)
-    table = undistortion_of(lens)[_COARSE // 2 :: _COARSE, _COARSE // 2 :: _COARSE] / _COARSE - 0.5
+    table = undistortion_of(lens, _COARSE)
     x, y, width, height = cv2.boundingRect(cv2.remap(lit, table, None, cv2.INTER_NEAREST))  # pyright: ignore
     return Window(*(_COARSE * edge for edge in (x - 2, y - 2, x + width + 2, y + height + 2))) if width else None
 
 
 def detect(image: Image, lens: Lens, window: Window) -> Markers:
     """Undistorts the window, and finds the target's markers that are whole in it."""
-    left, top = max(window.left, 0), max(window.top, 0)
-    table = undistortion_of(lens)[top : max(window.bottom, 0), left : max(window.right, 0)]
-    if min(table.shape[:2]) < 2 * CELLS * window.shrink:
+    shrink = window.shrink
+    left, top, right, bottom = (max(edge, 0) // shrink for edge in window[:4])
+    table = undistortion_of(lens, shrink)[top:bottom, left:right]
+    if min(table.shape[:2]) < 2 * CELLS:
         return NONE
-    straight = small = cv2.remap(image, table, None, cv2.INTER_LINEAR)  # pyright: ignore
-    if window.shrink > 1:
-        small = cv2.resize(straight, None, fx=1 / window.shrink, fy=1 / window.shrink, interpolation=cv2.INTER_AREA)
-    found, ids, _ = _detector().detectMarkers(small)
+    found, ids, _ = _detector().detectMarkers(_sampled(_shrunk(image, shrink), table))
     if ids is None or not len(ids):
         return NONE
-    ids, corners = np.ravel(ids), (np.array(found, dtype=float).reshape(-1, 4, 2) + 0.5) * window.shrink - 0.5
-    corners, _ = _refined(straight, corners, 2.0 + window.shrink)
-    corners, sound = _refined(straight, corners, 3.0)
+    ids, corners = np.ravel(ids), (np.array(found, dtype=float).reshape(-1, 4, 2) + (left + 0.5, top + 0.5)) * shrink
+    corners, _ = _refined(image, lens, corners - 0.5, 2.0 + shrink)
+    corners, sound = _refined(image, lens, corners, 3.0)
     kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
     kept = kept[np.argsort(ids[kept], kind="stable")]
-    return Markers(ids[kept], corners[kept] + (left, top))
+    return Markers(ids[kept], corners[kept])
+
+
+def _shrunk(image: Any, factor: int) -> Any:
+    """By a power of two. OpenCV halves an image ten times as fast as it shrinks one by any other factor."""
+    while factor > 1:
+        rows, columns = image.shape[0] // 2, image.shape[1] // 2
+        image = cv2.resize(image[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
+        factor //= 2
+    return image
+
+
+def _sampled(image: Any, table: Any) -> Any:
+    return cv2.remap(image, table, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # pyright: ignore
 
 
 @lru_cache(maxsize=1)
@@ -90,10 +102,11 @@ def _detector() -> Any:
     return cv2.aruco.ArucoDetector(DICTIONARY, settings)
 
 
-def _refined(image: Any, corners: Array, reach: float) -> tuple[Array, NDArray[np.bool_]]:
+def _refined(image: Image, lens: Lens, corners: Array, reach: float) -> tuple[Array, NDArray[np.bool_]]:
     """Corners where lines fitted to the edges meet, and which markers have four straight edges.
 
     Blur rounds a corner, so OpenCV's `cornerSubPix` finds it too far in. It does not move a straight edge.
+    The edges are straight only without the distortion, but are sampled in the frame as it came.
     Points are complex numbers here: x + iy.
     """
     start = corners[..., 0] + 1j * corners[..., 1]
@@ -104,14 +117,15 @@ def _refined(image: Any, corners: Array, reach: float) -> tuple[Array, NDArray[n
     middle = start + edge / 2
     points = (middle[..., None] + edge[..., None] * _ALONG)[..., None] + (outward * half)[..., None, None] * _ACROSS
     table = points.astype(np.complex64).view(np.float32).reshape(len(corners), -1, 2)
-    levels = cv2.remap(image, table, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # pyright: ignore
-    rises = np.maximum(np.diff(levels.reshape(points.shape).astype(float)), 0.0)
+    levels = _sampled(image, _sampled(undistortion_of(lens, 1), table))
+    levels = levels.reshape(points.shape).astype(float)
+    rises = np.maximum(levels[..., 1:] - levels[..., :-1], 0.0)
     contrast = rises.sum(axis=-1)
-    offsets = half[..., None] * (rises @ ((_ACROSS[1:] + _ACROSS[:-1]) / 2)) / np.maximum(contrast, 1.0)
+    offsets = half[..., None] * (rises @ _BETWEEN) / np.maximum(contrast, 1.0)
     line = offsets @ _LINE_FIT
     misfit = offsets - line[..., :1] - line[..., 1:] * _ALONG
-    sound = ((misfit * misfit).mean(axis=-1) < _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
+    sound = ((misfit * misfit).sum(axis=-1) < len(_ALONG) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
     middle, edge = middle + outward * line[..., 0], edge + outward * line[..., 1]
     before = edge[:, _LAST].conj()
     met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag
-    return np.stack((met.real, met.imag), axis=-1), sound.all(axis=1)
+    return np.ascontiguousarray(met).view(float).reshape(-1, 4, 2), sound.all(axis=1)

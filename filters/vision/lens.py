@@ -44,9 +44,9 @@ class Lens(NamedTuple):
 
 class Field(NamedTuple):
     rays: Array
-    """(x/z, y/z) of each pixel."""
+    """x/z and y/z, each by row and column."""
     walls: Array
-    """The inward normals of four planes through the lens that enclose every ray."""
+    """The inward unit normals of four planes through the lens that enclose every ray."""
 
 
 @lru_cache(maxsize=8)
@@ -63,12 +63,18 @@ def field_of(lens: Lens) -> Field:
     if not np.abs(missed).max() < _INVERSION_TOLERANCE:
         raise ValueError("the distortion folds the image, so that some pixels have no ray")
     (left, top), (right, bottom) = rim.min(axis=0), rim.max(axis=0)
-    return Field(rays, np.array(((1, 0, -left), (-1, 0, right), (0, 1, -top), (0, -1, bottom))))
+    walls = np.array(((1, 0, -left), (-1, 0, right), (0, 1, -top), (0, -1, bottom)))
+    return Field(np.moveaxis(rays, -1, 0).copy(), walls / np.linalg.norm(walls, axis=1, keepdims=True))
 
 
-@lru_cache(maxsize=8)
-def undistortion_of(lens: Lens) -> Array:
-    """For each pixel of a pinhole image with the same matrix, where it lies in the distorted one."""
-    size, matrix = (lens.width, lens.height), lens.matrix
+@lru_cache(maxsize=32)
+def undistortion_of(lens: Lens, shrink: int = 1) -> Array:
+    """For each pixel of a pinhole image with the same matrix, where it lies in the distorted one.
+
+    Both images are smaller than the lens's by the factor `shrink`.
+    """
+    size, matrix = (lens.width // shrink, lens.height // shrink), lens.matrix
+    matrix[:2, 2] -= (shrink - 1) / 2
+    matrix[:2] /= shrink
     table, _ = cv2.initUndistortRectifyMap(matrix, np.array(lens.distortion), np.eye(3), matrix, size, cv2.CV_32FC2)
     return np.asarray(table, np.float32)

@@ -25,6 +25,8 @@ AMBIENT = 0.5
 _MARGIN = 3
 """Texels round a face, into which its edge blurs."""
 _LARGEST_TEXTURE = 1024
+_HORIZON = 1e-4
+"""The inverse of the greatest depth, in 1/m."""
 _ALONG = np.linspace(0, 1, 6, endpoint=False)[:, None, None]
 """Where a face's edges, which the lens bends, are sampled for its bounding box."""
 
@@ -46,8 +48,8 @@ class _Patch(NamedTuple):
 
     face: int
     region: Region
-    texels: Any
-    """For each pixel of the region, where its ray meets the texture."""
+    texels: tuple[Any, Any]
+    """For each pixel of the region, the column and the row at which its ray meets the texture."""
     resolution: tuple[int, int]
     light: float
 
@@ -57,13 +59,15 @@ def render(lens: Lens, bodies: Sequence[Body]) -> Image:
     image = np.zeros((lens.height, lens.width), np.uint8)
     drawn: list[Region] = []
     # The lens's power with respect to the bounding spheres orders bodies of unequal size, as distance would not.
-    for body in sorted(bodies, key=lambda body: 0.75 * body.size**2 - body.position @ body.position):
+    bodies = sorted(bodies, key=lambda body: 0.75 * body.size**2 - body.position @ body.position)
+    for k, body in enumerate(bodies):
+        if any(_eclipses(nearer, body) for nearer in bodies[k + 1 :]):
+            continue
         patches = list(_patches(lens, body))
-        covering = [patch for patch in patches if any(_overlap(patch.region, other) for other in drawn)]
-        behind = image.copy() if covering else image
-        for patch in covering:
-            hidden = cv2.multiply(behind[patch.region], _sampled(patch, None), scale=1 / 255)
-            cv2.subtract(image[patch.region], hidden, dst=image[patch.region])
+        covering = [part for patch in patches if (part := _over(patch, drawn))]
+        shadows = [cv2.multiply(image[part.region], _sampled(part, None), scale=1 / 255) for part in covering]
+        for part, hidden in zip(covering, shadows, strict=True):
+            cv2.subtract(image[part.region], hidden, dst=image[part.region])
         # The faces of a convex body do not overlap, and their blurred edges add up to one.
         for patch in patches:
             gain, part = patch.light * body.brightness / 255, image[patch.region]
@@ -93,13 +97,32 @@ def _quantiles(dark: float, sigma: float) -> tuple[Image, float]:
     return np.minimum(levels - shift, 255).astype(np.uint8), shift
 
 
-def _overlap(one: Region, other: Region) -> bool:
-    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
+def _eclipses(near: Body, far: Body) -> bool:
+    """Whether the sphere inside the one hides the sphere round the other."""
+    ranges = math.hypot(*near.position), math.hypot(*far.position)
+    inner, outer = near.size / 2, math.sqrt(3) / 2 * far.size
+    if ranges[0] <= inner or ranges[1] <= outer:
+        return False
+    spare = math.asin(inner / ranges[0]) - math.asin(outer / ranges[1])
+    return spare > 0 and near.position @ far.position > ranges[0] * ranges[1] * math.cos(spare)
+
+
+def _over(patch: _Patch, drawn: Sequence[Region]) -> _Patch | None:
+    """The part of it that may lie over anything drawn before."""
+    region, within = [], []
+    for axis, span in enumerate(patch.region):
+        start = max(span.start, min((other[axis].start for other in drawn), default=span.stop))
+        stop = min(span.stop, max((other[axis].stop for other in drawn), default=span.start))
+        if start >= stop:
+            return None
+        region.append(slice(start, stop))
+        within.append(slice(start - span.start, stop - span.start))
+    return patch._replace(region=tuple(region), texels=tuple(table[*within] for table in patch.texels))
 
 
 def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:
     field, half = field_of(lens), body.size / 2
-    if (field.walls @ body.position < -math.sqrt(3) * half * np.linalg.norm(field.walls, axis=1)).any():
+    if (field.walls @ body.position < -math.sqrt(3) * half).any():
         return
     frames = FACES @ body.rotation.T
     for face in np.flatnonzero(frames[:, 2] @ body.position + half < -1e-6 * half).tolist():
@@ -119,15 +142,20 @@ def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:
         homography = np.empty((3, 3))
         homography[2] = normal / (normal @ centre)
         homography[:2] = (axes - (axes @ centre)[:, None] * homography[2]) / body.size
-        middle = outline.mean(axis=0)
+        middle = outline.sum(axis=0) / len(outline)
         slopes = homography[:2, :2] * middle[2] - (homography[:2] @ middle)[:, None] * homography[2, :2] * middle[2]
         across, down = (_resolution(lens.focal_length / math.hypot(*slope)) for slope in slopes.tolist())
         to_texels = np.array(((across, 0, across / 2 + _MARGIN - 0.5), (0, down, down / 2 + _MARGIN - 0.5), (0, 0, 1)))
-        texels = cv2.perspectiveTransform(field.rays[region], to_texels @ homography)
-        if corners[:, 2].min() <= 0:  # a ray's backward half may meet the part that is behind the lens
-            texels[field.rays[region] @ homography[2, :2] + homography[2, 2] <= 0] = -_MARGIN
+        texels = _transformed(field.rays[0][region], field.rays[1][region], to_texels @ homography)
         facing = -(normal @ centre) / math.sqrt(centre @ centre)
         yield _Patch(face, region, texels, (across, down), AMBIENT + (1 - AMBIENT) * facing)
+
+
+def _transformed(x: Array, y: Array, homography: Array) -> tuple[Any, Any]:
+    """As `cv2.perspectiveTransform`, in a third of its time. A ray that leads away from the plane lands far outside."""
+    column, row, nearness = (cv2.addWeighted(x, a, y, b, c) for a, b, c in homography.tolist())
+    np.maximum(nearness, _HORIZON, out=nearness)
+    return np.divide(column, nearness, out=column), np.divide(row, nearness, out=row)
 
 
 def _span(low: float, high: float, size: int) -> slice:
@@ -154,7 +182,7 @@ def _clipped(polygon: Array, walls: Array) -> Array:
 
 def _sampled(patch: _Patch, markers: MarkedCube | None) -> Any:
     texture = _texture(markers, patch.face if markers else 0, *patch.resolution)
-    return cv2.remap(texture, patch.texels, None, cv2.INTER_LINEAR)  # pyright: ignore
+    return cv2.remap(texture, *patch.texels, cv2.INTER_LINEAR)
 
 
 @lru_cache(maxsize=256)

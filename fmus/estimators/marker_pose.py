@@ -33,7 +33,7 @@ class MarkerPose(Optics):
     markers = Output(dtype=int, description="How many markers of the last frame were used")
     residual = Output(unit="1", description="RMS reprojection error of the last pose, in pixels")
     detections = Output(dtype=bytes, description="JSON: each marker's corners, in pixels of the last frame")
-    corner_noise = Parameter(0.1, unit="1", minimum=0, description="Least sigma of a corner, in pixels")
+    corner_noise = Parameter(0.05, unit="1", minimum=0, description="Least sigma of a large marker's corner, in pixels")
 
     def ports(self) -> dict[str, Port]:
         if not isinstance(self.method, str) or self.method not in METHODS:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...filters import rotations
@@ -52,9 +54,9 @@ class Camera(Optics):
         bodies = [Body(view @ (self.target_p - eye), turned, self.target_size, self.brightness, self.cube())]
         grey = self.brightness * self.vehicle_albedo
         for p, q in zip(self.vehicles_p, self.vehicles_q, strict=True):
-            if not np.linalg.norm(p - self.p) <= self.vehicle_size / 2:  # any nearer is the camera's own
+            if not math.dist(p, self.p) <= self.vehicle_size / 2:  # any nearer is the camera's own
                 bodies.append(Body(view @ (p - eye), view @ _matrix(q, "vehicles_q"), self.vehicle_size, grey))
-        if not all(np.isfinite(body.position).all() for body in bodies):
+        if not all(math.isfinite(body.position.sum()) for body in bodies):
             raise BlockError("p, target_p or vehicles_p is not finite. Look at the component that feeds it")
         return bodies
 
