@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import json
+import math
 
 import numpy as np
 
 from ...filters import rotations
 from ...filters.vision import pgm
+from ...filters.vision.annotation import annotated
+from ...filters.vision.detection import NONE
 from ...filters.vision.lens import BODY_FROM_OPTICAL, Lens
 from ...filters.vision.pose import METHODS, Sighting, sight
 from ..runtime.block import BlockError
@@ -16,6 +19,7 @@ from ..sensors.optics import Optics
 
 _OPTICAL_TO_BODY = (0.5, -0.5, 0.5, -0.5)
 """`BODY_FROM_OPTICAL` as a quaternion."""
+_ROUNDING = 1e-9
 _FRAME = np.block([[BODY_FROM_OPTICAL, np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]])
 
 
@@ -33,6 +37,8 @@ class MarkerPose(Optics):
     markers = Output(dtype=int, description="How many markers of the last frame were used")
     residual = Output(unit="1", description="RMS reprojection error of the last pose, in pixels")
     detections = Output(dtype=bytes, description="JSON: each marker's corners, in pixels of the last frame")
+    annotated = Output(dtype=bytes, description="A JPEG of the frame with its detections, or nothing between two")
+    annotate_every = Parameter(10.0, unit="s", minimum=0, description="The time between those. 0 makes none")
     corner_noise = Parameter(0.05, unit="1", minimum=0, description="Least sigma of a large marker's corner, in pixels")
 
     def ports(self) -> dict[str, Port]:
@@ -42,8 +48,10 @@ class MarkerPose(Optics):
 
     def setup(self) -> None:
         self._last: Sighting | None = None
+        self._turn: int | None = None
 
     def step(self, t: float, dt: float) -> None:
+        self.annotated = b""
         if not self.is_new("image") or not self.image:
             return
         try:
@@ -52,16 +60,17 @@ class MarkerPose(Optics):
             raise BlockError(f"its input image cannot be read: {error}. Connect it to a Camera's image") from None
         lens = self.lens(pixels.shape[1], pixels.shape[0])
         found = self._last = sight(pixels, lens, self.cube(), self.method, self.corner_noise, self._last)
-        self.markers = len(found.markers.ids) if found else 0
-        self.detections = json.dumps({"markers": _outlines(found, lens) if found else {}}).encode()
+        markers = found.markers if found else NONE
+        self.markers = len(markers.ids)
+        corners = lens.pixels((markers.corners - lens.centre) / lens.focal_length).round(2).tolist()
+        by_id = dict(zip(markers.ids.tolist(), corners, strict=True))
+        self.detections = json.dumps({"format": 1, "markers": by_id}).encode()
+        if self.annotate_every:
+            turn = math.floor((t - self.experiment.start) / self.annotate_every + _ROUNDING)
+            if turn != self._turn:
+                self.annotated, self._turn = annotated(pixels, markers, lens), turn
         if found:
             self.p = self.mount + BODY_FROM_OPTICAL @ found.position
             self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)
             self.covariance = _FRAME @ found.covariance @ _FRAME.T
             self.residual = found.residual
-
-
-def _outlines(found: Sighting, lens: Lens) -> dict[int, list[list[float]]]:
-    """By each marker's id, its corners in the frame as it came: distorted."""
-    corners = lens.pixels((found.markers.corners - lens.centre) / lens.focal_length)
-    return dict(zip(found.markers.ids.tolist(), corners.round(2).tolist(), strict=True))

@@ -16,7 +16,7 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError, Place
-from .pieces import Cell, Figure, Page, Plot, Scene, Section, printed
+from .pieces import Cell, Figure, Page, Picture, Plot, Scene, Section, printed
 from .plotting import Arrays, plot_json, shapes
 
 _ASSETS = Path(__file__).parent
@@ -75,12 +75,18 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {
         "printed": printed,
+        "embedded": _embedded,
         "by_kind": _by_kind,
         "cell": lambda value: value if isinstance(value, Cell) else Cell(value),
         # Quoting the colon keeps a link from naming a scheme.
         "relative": lambda link: "./" + quote(link),
     }
     return environment.from_string((_ASSETS / "page.html").read_text("utf-8"))
+
+
+def _embedded(picture: Picture) -> str:
+    kind = "jpeg" if picture.data.startswith(Picture.JPEG) else "png"
+    return f"data:image/{kind};base64,{base64.b64encode(picture.data).decode()}"
 
 
 def _by_kind(items: Sequence[Any]) -> Iterator[tuple[str, list[Any]]]:

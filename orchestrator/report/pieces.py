@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -85,6 +85,18 @@ class Drawing:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """`data` is a whole JPEG or PNG file. The page holds it, so keep it small."""
+
+    JPEG: ClassVar[bytes] = b"\xff\xd8\xff"
+    """What such a file begins with."""
+
+    title: str
+    data: bytes
+    caption: str = ""
+
+
+@dataclass(frozen=True)
 class Shape:
     """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
 
@@ -113,7 +125,7 @@ class Section:
     """One without items is left out. One that is `folded` opens on a click."""
 
     title: str
-    items: Sequence[Plot | Figure | Table | Text | Drawing | Scene | Section]
+    items: Sequence[Plot | Figure | Table | Text | Drawing | Picture | Scene | Section]
     folded: bool = False
 
 

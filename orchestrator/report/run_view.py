@@ -24,6 +24,7 @@ _POINTS_IN_A_SERIES = (16, 4000)
 _SERIES_FOR_AN_ESTIMATE = 5
 # Arrow keeps a page of about 1 MB for each column that it is reading.
 _COLUMNS_AT_ONCE = 32
+_VALUES_AT_ONCE = 256
 
 
 class Run:
@@ -103,6 +104,13 @@ class Run:
             yield shaped(dict.fromkeys(unique, np.empty(0)))
         for rows in batches(self._results, unique):
             yield shaped({name: doubles(rows[name]) for name in unique})
+
+    def values(self, name: str) -> Iterator[Any]:
+        """Every row of one column, as Python's own values. This also reads text and bytes."""
+        if name != "time" and name not in self.signals:
+            raise KeyError(f'The run did not record "{name}".{suggest(name, self.signals)}')
+        for rows in self._results.iter_batches(_VALUES_AT_ONCE, columns=[name], use_threads=False):
+            yield from rows[name].to_pylist()
 
     def _columns(self, name: str) -> list[str]:
         if name == "time" or name in self.signals:

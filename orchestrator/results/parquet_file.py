@@ -24,6 +24,8 @@ WAITING = "results.waiting"
 UNFINISHED = "results.parquet.partial"
 _GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
 """A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
+_GROUP_BYTES = 1 << 25
+"""Or it has this much text and bytes, of which a row may hold any amount."""
 
 
 def schema_of(columns: Sequence[Column]) -> Any:
@@ -53,18 +55,21 @@ class _Parquet:
         self._writer = pq.ParquetWriter(folder / UNFINISHED, schema, use_dictionary=False, write_statistics=False)
         self._waiting: list[Any] = []
         self._group = max(_GROUP_ROWS, _GROUP_VALUES // len(schema))
+        self._unbounded = [k for k, kind in enumerate(schema.types) if kind in (pa.binary(), pa.string())]
+        self._bytes = 0
 
     def add(self, batch: Any) -> None:
         self._waiting.append(batch)
         self.rows += batch.num_rows
         self.last_time = batch.column(0)[-1].as_py() if batch.num_rows else self.last_time
-        if sum(waiting.num_rows for waiting in self._waiting) >= self._group:
+        self._bytes += sum(batch.column(k).nbytes for k in self._unbounded)
+        if sum(waiting.num_rows for waiting in self._waiting) >= self._group or self._bytes >= _GROUP_BYTES:
             self._flush()
 
     def _flush(self) -> None:
         if self._waiting:
             self._writer.write_table(pa.Table.from_batches(self._waiting))
-            self._waiting = []
+            self._waiting, self._bytes = [], 0
 
     def close(self) -> None:
         self._flush()

@@ -1,0 +1,110 @@
+"""`periapse frames`. A run is repeatable, so its frames need not be recorded: they are made again when wanted."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...orchestrator.cli import options as o
+from ...orchestrator.cli.printing import say, short
+from ...orchestrator.errors import InputError, Place
+
+if TYPE_CHECKING:
+    from ...orchestrator.master.plan import Plan
+
+_OURS = re.compile(r"-?\d+\.\d+\.(png|jpg)")
+
+
+def frames(
+    target: Annotated[str, typer.Argument(help="A run folder, a system file, or a scenario's name.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="It gets a folder for each output that holds pictures.")],
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="By default, every frame is saved.")] = None,
+    stop: o.Stop = None,
+    seed: o.Seed = None,
+    variant: o.Variants = None,
+    sets: o.Sets = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run a system, or a stored run again, and save its cameras' frames as picture files."""
+    from ...orchestrator.results.folder import REPLAY, open_run
+    from ...orchestrator.runs.api import planned
+    from ...orchestrator.system.targets import SYSTEM_FILE
+
+    interval, interventions = _interval(every), []
+    if (stored := Path(target) / REPLAY / SYSTEM_FILE).is_file():
+        target, interventions = str(stored), open_run(Path(target)).get("interventions", [])
+    earlier = [path for path in out.glob("*/*") if _OURS.fullmatch(path.name)]
+    if earlier and not overwrite:
+        raise InputError("it holds earlier frames. Choose another folder, or add --overwrite.", Place(str(out)))
+    plan = planned(target, o.changes(variant, None, sets, seed=seed, stop=stop), offline=False)
+    digits = max(3, math.ceil(-math.log10(plan.schedule.unit)))
+    counts: dict[Path, int] = {}
+    for name, time, value in _binary_outputs(plan, interval, interventions):
+        if picture := _as_file(value):
+            while earlier:  # only now, so that a mistake in the command costs none of them
+                earlier.pop().unlink()
+            folder = out / re.sub(r"[^\w.]+", "-", name.replace("]", ""))
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / f"{time:0{digits + 6}.{digits}f}.{picture[0]}").write_bytes(picture[1])
+            counts[folder] = counts.get(folder, 0) + 1
+    if not counts:
+        raise InputError("none of its outputs holds a picture. Name a system that has a Camera.", Place(target))
+    for folder, count in counts.items():
+        say(f"{count} frame{'s' * (count != 1)} in {short(folder)}")
+
+
+def _interval(text: str | None) -> Fraction:
+    from ...orchestrator.errors import Problems
+    from ...orchestrator.system.units import seconds
+
+    interval, problems = Fraction(0), Problems()
+    with problems.at(Place("--every")):
+        if text is not None and (interval := seconds(text)) <= 0:
+            raise InputError("it must be more than 0 s. Leave it out to save every frame.")
+    problems.raise_errors()
+    return interval
+
+
+def _binary_outputs(plan: Plan, every: Fraction, changes: list[dict[str, Any]]) -> Iterator[tuple[str, float, bytes]]:
+    """Each one's name, time and value, at its component's first sample in each interval."""
+    from ...orchestrator import Simulation
+
+    start, stop = plan.schedule.start, plan.schedule.stop
+    signals = [s for part in plan.names.parts.values() for s in part.having("output") if s.variable.kind == "binary"]
+    due, changes = dict.fromkeys(signals, start), list(changes)
+    if not signals:
+        return
+    with Simulation(plan.system) as simulation:
+        while (now := min(due.values())) <= stop:
+            while changes and Fraction(changes[0]["time"]) < now and not simulation.finished:
+                change = changes.pop(0)
+                simulation.run_until(Fraction(change["time"]))
+                simulation[change["name"]] = change["value"]
+            if now > start and (simulation.finished or simulation.run_until(now) < float(now)):
+                return  # an event has ended the run
+            for signal in (signal for signal in signals if due[signal] == now):
+                yield str(signal), float(now), simulation[str(signal)]
+                step = signal.part.step
+                wanted = max(((now - start) // every + 1) * every if every else 0, now - start + step)
+                due[signal] = start + math.ceil(wanted / step) * step
+
+
+def _as_file(value: bytes) -> tuple[str, bytes] | None:
+    """A suffix and the contents. PGM becomes PNG, which loses nothing."""
+    import cv2
+
+    from ...filters.vision import pgm
+    from ...orchestrator.report import Picture
+
+    if value.startswith(Picture.JPEG):
+        return "jpg", value
+    try:
+        return "png", cv2.imencode(".png", pgm.decode(value))[1].tobytes()
+    except ValueError:
+        return None
