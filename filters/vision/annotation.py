@@ -13,6 +13,7 @@ from .pgm import Image
 _OUTLINE, _LABEL = (115, 210, 0), (0, 170, 255)
 """Blue, green, red."""
 _QUALITY = 70
+_FONT_SCALE = 0.65
 _FRACTION_BITS = 4
 _ALONG = np.linspace(0, 1, 4, endpoint=False)[:, None]
 
@@ -30,8 +31,8 @@ def annotated(image: Image, markers: Markers, lens: Lens) -> bytes:
         points = np.rint(outline.reshape(-1, 2) * 2**_FRACTION_BITS).astype(np.int32)
         cv2.polylines(canvas, [points], True, _OUTLINE, 2, cv2.LINE_AA, _FRACTION_BITS)
         cv2.circle(canvas, points[0].tolist(), 3 << _FRACTION_BITS, _LABEL, cv2.FILLED, cv2.LINE_AA, _FRACTION_BITS)
-        (width, height), _ = cv2.getTextSize(str(marker), cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)
+        (width, height), _ = cv2.getTextSize(str(marker), cv2.FONT_HERSHEY_SIMPLEX, _FONT_SCALE, 2)
         x, y = (outline.mean(axis=(0, 1)) + np.array((-width, height)) / 2).astype(int).tolist()
         cv2.rectangle(canvas, (x - 1, y - height), (x + width + 1, y + 1), (0, 0, 0), cv2.FILLED)
-        cv2.putText(canvas, str(marker), (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, _LABEL, 1, cv2.LINE_AA)
+        cv2.putText(canvas, str(marker), (x, y), cv2.FONT_HERSHEY_SIMPLEX, _FONT_SCALE, _LABEL, 2, cv2.LINE_AA)
     return cv2.imencode(".jpg", canvas, (cv2.IMWRITE_JPEG_QUALITY, _QUALITY))[1].tobytes()

@@ -18,6 +18,8 @@ CONTRAST = 20
 """In grey levels. An image or an edge with less holds nothing."""
 _CROOKED = 0.35
 """In pixels, RMS. An edge that is further from a line is partly hidden, and its marker is dropped."""
+_DULL = 0.7
+"""An edge with less than this share of its marker's best contrast is that of something in front of it."""
 _COARSE = 8
 """The side, in pixels, of the blocks in which an image is searched for anything lit."""
 _ALONG = np.linspace(-0.38, 0.38, 10)
@@ -69,8 +71,8 @@ def detect(image: Image, lens: Lens, window: Window) -> Markers:
     found, ids, _ = _detector().detectMarkers(_sampled(_shrunk(image, shrink), table))
     if ids is None or not len(ids):
         return NONE
-    ids, corners = np.ravel(ids), (np.array(found, dtype=float).reshape(-1, 4, 2) + (left + 0.5, top + 0.5)) * shrink
-    corners, _ = _refined(image, lens, corners - 0.5, 2.0 + shrink)
+    ids, corners = np.ravel(ids), np.reshape(found, (-1, 4, 2)) + np.array((left, top), float)
+    corners, _ = _refined(image, lens, (corners + 0.5) * shrink - 0.5, 2.0 + shrink)
     corners, sound = _refined(image, lens, corners, 3.0)
     kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
     kept = kept[np.argsort(ids[kept], kind="stable")]
@@ -125,6 +127,8 @@ def _refined(image: Image, lens: Lens, corners: Array, reach: float) -> tuple[Ar
     line = offsets @ _LINE_FIT
     misfit = offsets - line[..., :1] - line[..., 1:] * _ALONG
     sound = ((misfit * misfit).sum(axis=-1) < len(_ALONG) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
+    rise = contrast.sum(axis=-1)
+    sound &= rise > _DULL * rise.max(axis=1, keepdims=True)
     middle, edge = middle + outward * line[..., 0], edge + outward * line[..., 1]
     before = edge[:, _LAST].conj()
     met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag

@@ -64,7 +64,9 @@ def field_of(lens: Lens) -> Field:
         raise ValueError("the distortion folds the image, so that some pixels have no ray")
     (left, top), (right, bottom) = rim.min(axis=0), rim.max(axis=0)
     walls = np.array(((1, 0, -left), (-1, 0, right), (0, 1, -top), (0, -1, bottom)))
-    return Field(np.moveaxis(rays, -1, 0).copy(), walls / np.linalg.norm(walls, axis=1, keepdims=True))
+    return Field(
+        np.ascontiguousarray(rays.transpose(2, 0, 1), np.float32), walls / np.linalg.norm(walls, axis=1, keepdims=True)
+    )
 
 
 @lru_cache(maxsize=32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -109,7 +109,7 @@ def solve(markers: Markers, lens: Lens, cube: MarkedCube, method: str, corner_no
     return Sighting(fit.position, fit.q, covariance, math.sqrt(misfit / pixels.size), markers)
 
 
-def _fitted(turn: Array, position: Array, points: Array, pixels: Array, lens: Lens, refine: bool) -> _Fit | None:
+def _fitted(turn: Any, position: Any, points: Array, pixels: Array, lens: Lens, refine: bool) -> _Fit | None:
     """None if a corner is not in front of the lens. The refinement is Levenberg and Marquardt's."""
     if refine:
         start = turn.reshape(3, 1), position.reshape(3, 1)

@@ -24,13 +24,15 @@ AMBIENT = 0.5
 """The share of the light that comes from all sides. The rest is from a lamp beside the lens."""
 _MARGIN = 3
 """Texels round a face, into which its edge blurs."""
-_LARGEST_TEXTURE = 1024
+_LARGEST_TEXTURE = 1448
+_SEAM = np.ones((5, 5), np.uint8)
 _HORIZON = 1e-4
 """The inverse of the greatest depth, in 1/m."""
 _ALONG = np.linspace(0, 1, 6, endpoint=False)[:, None, None]
 """Where a face's edges, which the lens bends, are sampled for its bounding box."""
 
-Region = tuple[slice, slice]
+Region = tuple[slice, ...]
+"""Rows and columns."""
 
 
 class Body(NamedTuple):
@@ -64,10 +66,7 @@ def render(lens: Lens, bodies: Sequence[Body]) -> Image:
         if any(_eclipses(nearer, body) for nearer in bodies[k + 1 :]):
             continue
         patches = list(_patches(lens, body))
-        covering = [part for patch in patches if (part := _over(patch, drawn))]
-        shadows = [cv2.multiply(image[part.region], _sampled(part, None), scale=1 / 255) for part in covering]
-        for part, hidden in zip(covering, shadows, strict=True):
-            cv2.subtract(image[part.region], hidden, dst=image[part.region])
+        _hide(image, patches, drawn)
         # The faces of a convex body do not overlap, and their blurred edges add up to one.
         for patch in patches:
             gain, part = patch.light * body.brightness / 255, image[patch.region]
@@ -104,20 +103,36 @@ def _eclipses(near: Body, far: Body) -> bool:
     if ranges[0] <= inner or ranges[1] <= outer:
         return False
     spare = math.asin(inner / ranges[0]) - math.asin(outer / ranges[1])
-    return spare > 0 and near.position @ far.position > ranges[0] * ranges[1] * math.cos(spare)
+    return spare > 0 and float(near.position @ far.position) > ranges[0] * ranges[1] * math.cos(spare)
 
 
-def _over(patch: _Patch, drawn: Sequence[Region]) -> _Patch | None:
-    """The part of it that may lie over anything drawn before."""
-    region, within = [], []
-    for axis, span in enumerate(patch.region):
-        start = max(span.start, min((other[axis].start for other in drawn), default=span.stop))
-        stop = min(span.stop, max((other[axis].stop for other in drawn), default=span.start))
-        if start >= stop:
-            return None
-        region.append(slice(start, stop))
-        within.append(slice(start - span.start, stop - span.start))
-    return patch._replace(region=tuple(region), texels=tuple(table[*within] for table in patch.texels))
+def _hide(image: Image, patches: Sequence[_Patch], drawn: Sequence[Region]) -> None:
+    """Darkens what was drawn before by the share of each pixel that a body covers."""
+    if not patches or not drawn or not (both := _overlap(_hull([patch.region for patch in patches]), _hull(drawn))):
+        return
+    cover = np.zeros_like(image[both])
+    for patch in patches:
+        if part := _overlap(patch.region, both):
+            column, row = (table[_within(part, patch.region)] for table in patch.texels)
+            there = cover[_within(part, both)]
+            cv2.add(there, _sampled(patch._replace(texels=(column, row)), None), dst=there)
+    # Two faces' blurs are not quite alike, which would leave their common edge translucent.
+    cover = cv2.morphologyEx(cover, cv2.MORPH_CLOSE, _SEAM)
+    cv2.multiply(image[both], cv2.bitwise_not(cover), dst=image[both], scale=1 / 255)
+
+
+def _hull(regions: Sequence[Region]) -> Region:
+    axes = zip(*regions, strict=True)
+    return tuple(slice(min(span.start for span in spans), max(span.stop for span in spans)) for spans in axes)
+
+
+def _overlap(one: Region, other: Region) -> Region | None:
+    both = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True))
+    return both if all(span.start < span.stop for span in both) else None
+
+
+def _within(part: Region, whole: Region) -> Region:
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, whole, strict=True))
 
 
 def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:

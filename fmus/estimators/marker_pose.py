@@ -11,7 +11,7 @@ from ...filters import rotations
 from ...filters.vision import pgm
 from ...filters.vision.annotation import annotated
 from ...filters.vision.detection import NONE
-from ...filters.vision.lens import BODY_FROM_OPTICAL, Lens
+from ...filters.vision.lens import BODY_FROM_OPTICAL
 from ...filters.vision.pose import METHODS, Sighting, sight
 from ..runtime.block import BlockError
 from ..runtime.ports import Input, Option, Output, Parameter, Port

@@ -1,11 +1,15 @@
 """Cameras to test by hand, and a system of two that watch a target whose motion is known in closed form."""
 
+import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from periapse.filters.vision import pgm
 from periapse.fmus.estimators import MarkerPose
 from periapse.fmus.sensors import Camera
+
+MATRIX = np.array([[554, 0, 319.5], [0, 554, 239.5], [0, 0, 1]])
+DISTORTION = np.array([-0.12, 0.03, 5e-4, -3e-4, 0])
 
 TARGET = """
 import numpy as np
@@ -89,3 +93,12 @@ def seen(pixels, pose=None, **values):
 
 def error(pose, p, q):
     return np.concatenate((pose.p - p, (rotation(q).inv() * rotation(pose.q)).as_rotvec()))
+
+
+def projected(p, q, distortion=DISTORTION):
+    """By OpenCV, the corners of markers 5 to 9, which are on the −x face, for the default camera at the origin."""
+    square = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])  # (y, z), clockwise from the top left
+    flat = np.concatenate([0.03 * square, *(0.09 * at + 0.045 * square for at in square)])
+    x, y, z = (rotation(q).apply(np.insert(flat, 0, -0.15, axis=1)) + p - (0.1, 0, 0)).T
+    pixels, _ = cv2.projectPoints(np.stack((-y, -z, x), axis=1), np.zeros(3), np.zeros(3), MATRIX, distortion)
+    return pixels.reshape(5, 4, 2)
