@@ -21,7 +21,7 @@ class KalmanCombiner(Combiner):
     v_jump = Parameter(0.05, unit="m/s", minimum=0, description="Sigma of v at the start, and of a sudden change")
     omega_jump = Parameter(0.1, unit="rad/s", minimum=0, description="The same for omega")
     gate = Parameter(27.9, unit="1", minimum=0, description="Largest NIS. One good pose in 10,000 exceeds the default")
-    patience = Parameter(3, dtype=int, minimum=1, description="Samples in a row that confirm a sudden change")
+    patience = Parameter(2, dtype=int, minimum=1, description="Samples in a row that confirm a sudden change")
     restart = Parameter(20, dtype=int, minimum=1, description="Samples in a row, all refused, until it starts again")
 
     def setup(self) -> None:

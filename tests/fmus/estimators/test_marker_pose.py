@@ -85,8 +85,8 @@ def test_a_distant_face_that_fits_two_tilts_gives_no_confident_wrong_pose():
 
 def test_with_one_marker_sqpnp_holds_where_epnp_fails():
     rng, errors = np.random.default_rng(5), {"sqpnp": [], "epnp": []}
-    for k in range(30):
-        q = quaternion(rng.normal(0, 0.4, 3))
+    for k, about in enumerate(rng.uniform(0, 2 * np.pi, 20)):
+        q = quaternion((0, 0.7 * np.cos(about), 0.7 * np.sin(about)))
         pixels = frame(k, **AHEAD, target_q=q).copy()
         middle = np.zeros_like(pixels)
         cv2.fillConvexPoly(middle, projected((1, 0, 0), q)[0].round().astype(np.int32), 1)
@@ -94,9 +94,9 @@ def test_with_one_marker_sqpnp_holds_where_epnp_fails():
         for method, found in errors.items():
             if (pose := seen(pixels, method=method)).markers == 1:
                 found.append(error(pose, (1, 0, 0), q))
-    assert len(errors["sqpnp"]) > 20
-    assert degrees(errors["sqpnp"]).max() < 3
-    assert (degrees(errors["epnp"]) > 10).sum() >= 2
+    assert len(errors["sqpnp"]) == 20
+    assert degrees(errors["sqpnp"]).max() < 1
+    assert (degrees(errors["epnp"]) > 10).sum() >= 5
 
 
 def test_epnp_is_right_when_it_sees_two_faces():
