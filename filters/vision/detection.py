@@ -22,11 +22,11 @@ _DULL = 0.7
 """An edge with less than this share of its marker's best contrast is that of something in front of it."""
 _COARSE = 8
 """The side, in pixels, of the blocks in which an image is searched for anything lit."""
-_ALONG = np.linspace(-0.38, 0.38, 10)
-"""Where an edge is measured, from its middle, as a share of its length."""
+_ROUGH, _FINE = np.linspace(-0.3, 0.3, 3), np.linspace(-0.38, 0.38, 10)
+"""Where an edge is measured, at first and then again, from its middle, as a share of its length."""
 _ACROSS = np.linspace(-1, 1, 9)
-_BETWEEN = (_ACROSS[1:] + _ACROSS[:-1]) / 2
-_LINE_FIT = np.linalg.pinv(np.stack((np.ones_like(_ALONG), _ALONG), axis=1)).T
+_RISES = (np.eye(9, 8, -1) - np.eye(9, 8)).astype(np.float32)
+_MOMENTS = np.stack((np.ones(8), (_ACROSS[1:] + _ACROSS[:-1]) / 2), axis=1).astype(np.float32)
 _NEXT, _LAST = np.array(((1, 2, 3, 0), (3, 0, 1, 2)))
 
 
@@ -72,8 +72,8 @@ def detect(image: Image, lens: Lens, window: Window) -> Markers:
     if ids is None or not len(ids):
         return NONE
     ids, corners = np.ravel(ids), np.reshape(found, (-1, 4, 2)) + np.array((left, top), float)
-    corners, _ = _refined(image, lens, (corners + 0.5) * shrink - 0.5, 2.0 + shrink)
-    corners, sound = _refined(image, lens, corners, 3.0)
+    corners, _ = _refined(image, lens, (corners + 0.5) * shrink - 0.5, 2.0 + shrink, _ROUGH)
+    corners, sound = _refined(image, lens, corners, 3.0, _FINE)
     kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
     kept = kept[np.argsort(ids[kept], kind="stable")]
     return Markers(ids[kept], corners[kept])
@@ -104,7 +104,7 @@ def _detector() -> Any:
     return cv2.aruco.ArucoDetector(DICTIONARY, settings)
 
 
-def _refined(image: Image, lens: Lens, corners: Array, reach: float) -> tuple[Array, NDArray[np.bool_]]:
+def _refined(image: Image, lens: Lens, corners: Array, reach: float, along: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Corners where lines fitted to the edges meet, and which markers have four straight edges.
 
     Blur rounds a corner, so OpenCV's `cornerSubPix` finds it too far in. It does not move a straight edge.
@@ -115,21 +115,19 @@ def _refined(image: Image, lens: Lens, corners: Array, reach: float) -> tuple[Ar
     edge = start[:, _NEXT] - start
     outward = -1j * edge / np.abs(edge)
     cell = np.abs((edge[:, _NEXT] * outward.conj()).real) / CELLS
-    half = np.clip(0.7 * cell, 1.0, reach)
+    half = np.minimum(np.maximum(0.7 * cell, 1.0), reach)
     middle = start + edge / 2
-    points = (middle[..., None] + edge[..., None] * _ALONG)[..., None] + (outward * half)[..., None, None] * _ACROSS
+    points = (middle[..., None] + edge[..., None] * along)[..., None] + (outward * half)[..., None, None] * _ACROSS
     table = points.astype(np.complex64).view(np.float32).reshape(len(corners), -1, 2)
-    levels = _sampled(image, _sampled(undistortion_of(lens, 1), table))
-    levels = levels.reshape(points.shape).astype(float)
-    rises = np.maximum(levels[..., 1:] - levels[..., :-1], 0.0)
-    contrast = rises.sum(axis=-1)
-    offsets = half[..., None] * (rises @ _BETWEEN) / np.maximum(contrast, 1.0)
-    line = offsets @ _LINE_FIT
-    misfit = offsets - line[..., :1] - line[..., 1:] * _ALONG
-    sound = ((misfit * misfit).sum(axis=-1) < len(_ALONG) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
+    levels = _sampled(image, _sampled(undistortion_of(lens, 1), table)).reshape(-1, len(_ACROSS))
+    contrast, moment = (np.maximum(levels @ _RISES, 0) @ _MOMENTS).T.reshape(2, *points.shape[:3])
+    offsets = half[..., None] * moment / np.maximum(contrast, 1)
+    shift, slope = offsets.sum(axis=-1) / len(along), offsets @ along / (along @ along)
+    misfit = offsets - shift[..., None] - slope[..., None] * along
+    sound = ((misfit * misfit).sum(axis=-1) < len(along) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
     rise = contrast.sum(axis=-1)
     sound &= rise > _DULL * rise.max(axis=1, keepdims=True)
-    middle, edge = middle + outward * line[..., 0], edge + outward * line[..., 1]
+    middle, edge = middle + outward * shift, edge + outward * slope
     before = edge[:, _LAST].conj()
     met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag
     return np.ascontiguousarray(met).view(float).reshape(-1, 4, 2), sound.all(axis=1)

@@ -79,6 +79,17 @@ def test_it_follows_a_change_of_motion_while_one_camera_is_blind(kind):
 
 
 @both
+@pytest.mark.parametrize("acceleration", [0.003, 0.03])
+def test_it_follows_a_rate_that_keeps_changing(kind, acceleration):
+    watch, errors = Watch(kind), []
+    watch.go(3)
+    for _ in range(60):
+        watch.omega = watch.omega + np.array([acceleration * DT, 0, 0])
+        errors.append(watch.go(DT, seeing=[1])[0, 1])
+    assert max(errors) < 0.02
+
+
+@both
 @pytest.mark.parametrize("change", [0.0, 0.06, 0.15])
 def test_it_coasts_while_nobody_sees_and_then_finds_the_target_again(kind, change):
     watch = Watch(kind, timeout=10)

@@ -96,7 +96,7 @@ def test_with_one_marker_sqpnp_holds_where_epnp_fails():
                 found.append(error(pose, (1, 0, 0), q))
     assert len(errors["sqpnp"]) == 20
     assert degrees(errors["sqpnp"]).max() < 1
-    assert (degrees(errors["epnp"]) > 10).sum() >= 5
+    assert degrees(errors["epnp"]).max() > 45
 
 
 def test_epnp_is_right_when_it_sees_two_faces():
