@@ -28,7 +28,7 @@ from periapse.orchestrator import run
 from .pictures import picture
 
 VIEWS = 300
-SEED = 100
+SEED = 200
 """The defaults were chosen on seeds below this."""
 RATE = (0.015, 0.045, 0.03)
 """The target's, in rad/s, as in the paper."""
