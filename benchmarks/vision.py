@@ -76,7 +76,7 @@ def speed() -> None:
             pose.step(k / 10, 0.1)
             spent.append((rendered - began, time.process_time() - rendered))
         first, second = 1e3 * np.mean(spent[10:], axis=0)
-        print(f"{name:20} {first:5.2f} {second:5.2f} {first + second:5.2f}")
+        print(f"{name:20} {first:5.1f} {second:5.1f} {first + second:5.1f}")
 
 
 def accuracy() -> None:
