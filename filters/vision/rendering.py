@@ -17,7 +17,7 @@ from .pgm import Image
 from .target import CELLS, FACES, PER_FACE, SQUARE, MarkedCube, black_cells
 
 BLUR = 0.6
-"""The σ of the optics' blur, in texels, which are about pixels. It is applied to the textures, where it also prevents aliasing."""
+"""The σ of the optics' blur, in texels, which are about pixels. In the textures, it also prevents aliasing."""
 INK = 0.08
 """What black paint reflects, as a share of what white does."""
 AMBIENT = 0.5
