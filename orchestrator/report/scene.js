@@ -52,38 +52,67 @@ for (const figure of document.querySelectorAll(".scene")) {
     return normal.map((x) => x / length);
   };
 
-  // Partitions space by the polygon whose plane cuts the fewest faces. Sorting by depth alone would let a large face
-  // hide a small one that is just before its far end.
+  // The part of a face or a rod that is on one side of a plane. `seams` marks each corner from which an edge was cut.
+  const partOf = (face, height) => {
+    const [corners, seams] = [[], []];
+    face.corners.forEach((a, k) => {
+      const b = face.corners[(k + 1) % face.corners.length];
+      const [from, to] = [height(a), height(b)];
+      if (from >= 0) {
+        corners.push(a);
+        seams.push(face.seams[k]);
+      }
+      if (from >= 0 === to >= 0 || (k && !face.normal)) return;
+      corners.push(a.map((x, axis) => x + ((b[axis] - x) * from) / (from - to)));
+      seams.push(from >= 0 || face.seams[k]);
+    });
+    return { ...face, corners, seams };
+  };
+
+  // Partitions space by the polygon whose plane cuts the fewest faces, and splits those. Sorting by depth alone would
+  // let a large face hide a small one that is just before its far end.
   const farToNear = (faces) => {
     const [best] = faces
-      .filter(({ corners }) => corners.length > 2)
+      .filter(({ normal }) => normal)
       .map((face) => {
-        const normal = normalOf(face.corners);
-        const height = (point) => dot(normal, minus(point, face.corners[0]));
+        const height = (point) => dot(face.normal, minus(point, face.corners[0]));
         const cut = ({ corners }) => [1, -1].every((side) => corners.some((p) => side * height(p) > IN_PLANE));
-        return { face, height, cuts: faces.filter(cut).length };
+        return { face, height, cuts: faces.filter(cut) };
       })
-      .sort((a, b) => a.cuts - b.cuts);
+      .sort((a, b) => a.cuts.length - b.cuts.length);
     if (!best) return faces.sort((a, b) => mean(a.corners)[2] - mean(b.corners)[2]);
     const [behind, before] = [[], []];
-    for (const face of faces) if (face !== best.face) (best.height(mean(face.corners)) < 0 ? behind : before).push(face);
+    for (const face of faces.filter((face) => face !== best.face)) {
+      if (best.cuts.includes(face)) {
+        behind.push(partOf(face, (point) => -best.height(point)));
+        before.push(partOf(face, best.height));
+      } else (best.height(mean(face.corners)) < 0 ? behind : before).push(face);
+    }
     return [...farToNear(behind), best.face, ...farToNear(before)];
   };
 
-  const drawFace = ({ corners, colour }, pixel) => {
-    trace(corners.map(pixel));
-    if (corners.length === 2) {
+  const drawFace = ({ corners, seams, normal, colour }, pixel) => {
+    const pixels = corners.map(pixel);
+    trace(pixels);
+    if (!normal) {
       Object.assign(pen, { strokeStyle: colour, lineWidth: 5 }).stroke();
       return;
     }
-    pen.closePath();
     Object.assign(pen, { fillStyle: colour, globalAlpha: 0.85 }).fill();
-    Object.assign(pen, { fillStyle: "#000", globalAlpha: 0.35 * (1 - normalOf(corners)[2]) }).fill();
+    Object.assign(pen, { fillStyle: "#000", globalAlpha: 0.35 * (1 - normal[2]) }).fill();
+    trace([pixels[0]]);
+    seams.forEach((seam, k) => pen[seam ? "moveTo" : "lineTo"](...pixels[(k + 1) % pixels.length]));
     Object.assign(pen, { strokeStyle: "#1c2430", globalAlpha: 1, lineWidth: 0.7 }).stroke();
   };
 
   const drawAxesAndScale = (width, height) => {
     pen.font = `12px ${getComputedStyle(figure).fontFamily}`;
+    const metres = 10 ** Math.floor(Math.log10(200 / camera.scale));
+    const left = width - 14 - metres * camera.scale;
+    // A backing keeps both readable where a body is behind them.
+    pen.fillStyle = "#fffd";
+    pen.fillRect(width - 96, height - 136, 96, 100);
+    pen.fillRect(Math.min(left - 6, width - 96), height - 36, width, 36);
     Object.assign(pen, { fillStyle: "#5b6472", strokeStyle: "#5b6472", lineWidth: 1 });
     [..."xyz"].forEach((name, axis) => {
       const along = (length) => [width - 50 + length * view[0][axis], height - 90 - length * view[1][axis]];
@@ -91,10 +120,8 @@ for (const figure of document.querySelectorAll(".scene")) {
       pen.stroke();
       pen.fillText(name, along(37)[0] - 3, along(37)[1] + 3);
     });
-    const metres = 10 ** Math.floor(Math.log10(200 / camera.scale));
-    const left = width - 14 - metres * camera.scale;
     pen.fillRect(left, height - 14, metres * camera.scale, 2);
-    pen.fillText(`${metres} m`, left, height - 20);
+    pen.fillText(`${metres} m`, Math.min(left, width - 56), height - 20);
   };
 
   const draw = () => {
@@ -105,7 +132,11 @@ for (const figure of document.querySelectorAll(".scene")) {
     const { centre, scale } = (camera ??= aim(width, height));
     const pixel = ([x, y]) => [width / 2 + scale * (x - centre[0]), height / 2 - scale * (y - centre[1])];
     const points = pointsAt(frame.valueAsNumber, Number(gain.value));
-    const placed = ({ faces, colour }) => faces.map((face) => ({ corners: face.map((k) => points[k]), colour }));
+    const placed = ({ faces, colour }) =>
+      faces.map((face) => {
+        const corners = face.map((k) => points[k]);
+        return { corners, seams: face.map(() => false), normal: face.length > 2 ? normalOf(corners) : null, colour };
+      });
     for (const face of farToNear(shapes.flatMap(placed))) drawFace(face, pixel);
     drawAxesAndScale(width, height);
     time.value = `${Number(times[frame.valueAsNumber].toPrecision(6))} s`;

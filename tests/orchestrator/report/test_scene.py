@@ -8,9 +8,9 @@ from support.browser import Browser
 
 CONTROLS = "document.querySelector('.scene form').elements"
 # Through a copy, since Chromium warns of repeated reads from one canvas.
-MIDDLE = """{
+PIXEL = """{
     const canvas = document.querySelector("canvas"), copy = new OffscreenCanvas(1, 1).getContext("2d");
-    copy.drawImage(canvas, -canvas.width / 2, -canvas.height / 2);
+    copy.drawImage(canvas, -canvas.width / 2 - RIGHT, -canvas.height / 2);
     [...copy.getImageData(0, 0, 1, 1).data];
 }"""
 
@@ -34,8 +34,8 @@ def page(browser, tmp_path):
     assert browser.errors == browser.requests == []
 
 
-def nearest(page):
-    red, _, blue, _ = page.evaluate(MIDDLE)
+def nearest(page, right=0):
+    red, _, blue, _ = page.evaluate(PIXEL.replace("RIGHT", str(right)))
     return "red" if red > blue else "blue" if blue > red else None
 
 
@@ -44,6 +44,15 @@ def test_the_nearer_face_hides_the_farther_at_the_sliders_time(page):
     page.evaluate(f"{CONTROLS}.frame.value = 99; {CONTROLS}.frame.dispatchEvent(new Event('input'))")
     assert nearest(page) == "red"
     assert page.evaluate(f"{CONTROLS}.time.value") == "9.9 s"
+
+
+def test_faces_that_cross_each_hide_a_half_of_the_other(browser, tmp_path):
+    square = np.array([[-1.0, -1, -1], [1, -1, 1], [1, 1, 1], [-1, 1, -1]])
+    shapes = [Shape("red", [[0, 1, 2, 3]], "#f00"), Shape("blue", [[4, 5, 6, 7]], "#00f")]
+    scene = Scene("Crossed", np.zeros(1), np.array([[*square, *(square * [1, 1, -1])]]), shapes)
+    write_page(tmp_path / "page.html", Page("Scene", [Section("Scene", [scene])]))
+    browser.open(tmp_path / "page.html")
+    assert [nearest(browser, right) for right in (-50, 50)] == ["blue", "red"]
 
 
 def test_dragging_turns_the_scene_to_its_back(page):
