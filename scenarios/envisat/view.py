@@ -4,51 +4,59 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...filters import rotations
 from ...orchestrator.report import Run, Scene, Section, Shape, Text
 
 _MOST_FRAMES = 600
 
-# Where the model keeps each part, in `points` and in `angle`.
-_POINTS, _ANGLES = (29, 3), (19,)
-_JOINTS = slice(1, 8)
-_CHASER_CORNERS, _CHASER_ANGLES = slice(9, 19), slice(7, 13)
-_ENVISAT_CORNERS, _ENVISAT_ANGLES = slice(19, 29), slice(13, 19)
+# Where the model keeps each part, in `points` and in `outline`. Every size and offset is the model's.
+_POINTS, _OUTLINE = (29, 3), (13, 3)
+_CHASER, _JOINTS, _ENVISAT, _CHASER_PANEL, _ENVISAT_PANEL = 0, slice(1, 8), 8, slice(9, 19), slice(19, 29)
+_CHASER_BOX, _ENVISAT_BOX, _CLAMP, _CHASER_ROOT, _ENVISAT_ROOT = slice(4), slice(4, 8), 8, slice(9, 11), slice(11, 13)
 
-# In m, in each body's axes, from the root of its panel: the ranges of its box, and places on it.
-_CHASER_BOX = ((-1.0, 0.0), (-0.6, 0.6), (-0.6, 0.6))
-_ENVISAT_BOX = ((-11.5, -1.0), (-2.285, 2.285), (-2.285, 2.285))
-_BOOM = ((-1.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-_CLAMP = ((-11.5, 0.0, -1.0),)
 _BOX_FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
-_TILT = (-0.45, 0.4, 0.0)
-"""The rotation vector from Envisat's axes to the first view, in which Envisat does not hide the chaser."""
+_VIEW = ((0.92, -0.20, 0.35), (0.0, 0.88, 0.49), (-0.40, -0.45, 0.80))
+"""The first view's right, up and toward, in Envisat's axes. From there neither body hides the arm."""
+_COLOURS = {
+    "Chaser": "#009e73",
+    "Chaser's panel": "#8fd3bc",
+    "Arm": "#e69f00",
+    "Envisat": "#0072b2",
+    "Envisat's panel": "#8ec5ea",
+}
+
+_Part = tuple[np.ndarray, list[tuple[int, ...]]]
+"""Points by time, and the faces that join them."""
 
 
 def panel(run: Run) -> Iterator[Section]:
-    for name, elements in run.arrays.items():
+    for name in run.arrays:
         component = name.removesuffix(".points")
-        if component != name and len(elements) == math.prod(_POINTS) and elements[-1].index == _POINTS:
+        if component != name and _has(run, name, _POINTS):
             yield Section(f"{component} in 3D", list(_items(run, component)))
 
 
+def _has(run: Run, name: str, shape: tuple[int, int]) -> bool:
+    elements = run.arrays.get(name, ())
+    return len(elements) == math.prod(shape) and elements[-1].index == shape
+
+
 def _items(run: Run, component: str) -> Iterator[Scene | Text]:
-    names = ["time", f"{component}.points", f"{component}.angle"]
-    has_angles = len(run.arrays.get(names[-1], ())) == _ANGLES[0]
-    rows = _thinned(run, names if has_angles else names[:-1])
+    names = ["time", f"{component}.points", f"{component}.outline"]
+    has_outline = _has(run, names[-1], _OUTLINE)
+    rows = _thinned(run, names if has_outline else names[:-1])
     if not len(rows):
         return
-    times, points, angles = np.split(rows, [1, 1 + math.prod(_POINTS)], axis=1)
-    if not has_angles:
-        angles = np.zeros((len(rows), *_ANGLES))
-        yield Text(f"Without {names[-1]} in the record, each body is drawn in line with its panel.", "muted")
-    yield _scene(times[:, 0], points.reshape(-1, *_POINTS), angles)
+    points, outline = np.split(rows[:, 1:].reshape(len(rows), -1, 3), [_POINTS[0]], axis=1)
+    if has_outline:
+        edges = outline[0, _ENVISAT_BOX][1:] - outline[0, _ENVISAT_BOX][0]
+        yield _scene(rows[:, 0], _solid(points, outline), _VIEW @ _nearest_rotation(edges))
+    else:
+        yield Text(f"Without {names[-1]} in the record, each body is drawn as a rod through its centre.", "muted")
+        yield _scene(rows[:, 0], _skeleton(points), np.eye(3))
 
 
 def _thinned(run: Run, names: list[str]) -> np.ndarray:
@@ -64,54 +72,59 @@ def _thinned(run: Run, names: list[str]) -> np.ndarray:
     return rows[np.isfinite(rows).all(axis=1)]
 
 
-@dataclass(frozen=True)
-class _Mount:
-    """A panel's corners with those of its root first, and the axes of the body that carries it, as rows."""
-
-    corners: np.ndarray
-    axes: np.ndarray
-
-    def places(self, offsets: ArrayLike) -> np.ndarray:
-        return self.corners[:, :2].mean(axis=1, keepdims=True) + np.asarray(offsets) @ self.axes
-
-
-def _mount(corners: np.ndarray, angles: np.ndarray) -> _Mount:
-    """Goes back from the second element, which is the first with four recorded corners, through its hinges."""
-    twist, first_bend, second_bend = angles.T[:3, :, np.newaxis]
-    second, edge = corners[:, 2] - corners[:, 0], corners[:, 1] - corners[:, 0]
-    hinge = _unit(edge)
-    first = _turned(second, hinge, -second_bend)
-    x = _unit(_turned(first, hinge, -first_bend))
-    z = _turned(hinge, x, -twist)
-    root = corners[:, :2] - first[:, np.newaxis]
-    return _Mount(np.concatenate([root, corners], axis=1), np.stack([x, np.cross(z, x), z], axis=1))
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)
-
-
-def _turned(vectors: np.ndarray, axes: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """About unit axes that are normal to the vectors."""
-    return vectors * np.cos(angles) + np.cross(axes, vectors) * np.sin(angles)
-
-
-def _scene(times: np.ndarray, points: np.ndarray, angles: np.ndarray) -> Scene:
-    chaser = _mount(points[:, _CHASER_CORNERS], angles[:, _CHASER_ANGLES])
-    envisat = _mount(points[:, _ENVISAT_CORNERS], angles[:, _ENVISAT_ANGLES])
-    arm = np.concatenate([points[:, _JOINTS], envisat.places(_CLAMP)], axis=1)
-    elements = [(k, k + 1, k + 3, k + 2) for k in range(0, chaser.corners.shape[1] - 2, 2)]
-    parts = [
-        ("Chaser", "#009e73", chaser.places(list(product(*_CHASER_BOX))), _BOX_FACES),
-        ("Chaser's panel", "#8fd3bc", chaser.corners, elements),
-        ("Arm", "#e69f00", arm, list(pairwise(range(arm.shape[1])))),
-        ("Envisat", "#0072b2", envisat.places([*product(*_ENVISAT_BOX), *_BOOM]), [*_BOX_FACES, (8, 9)]),
-        ("Envisat's panel", "#8ec5ea", envisat.corners, elements),
+def _solid(points: np.ndarray, outline: np.ndarray) -> list[_Part]:
+    clamp, envisat = outline[:, [_CLAMP]], _box(outline[:, _ENVISAT_BOX])
+    near, far, root = (_middle(ends) for ends in (envisat[:, :4], envisat[:, 4:], outline[:, _ENVISAT_ROOT]))
+    return [
+        (_box(outline[:, _CHASER_BOX]), [*_BOX_FACES]),
+        _strip(outline[:, _CHASER_ROOT], points[:, _CHASER_PANEL]),
+        _rods(points[:, _JOINTS], clamp),
+        # The two rods stand for the adapter and the panel's boom.
+        (np.concatenate([envisat, clamp, near, far, root], axis=1), [*_BOX_FACES, (8, 9), (10, 11)]),
+        _strip(outline[:, _ENVISAT_ROOT], points[:, _ENVISAT_PANEL]),
     ]
+
+
+def _skeleton(points: np.ndarray) -> list[_Part]:
+    joints, small, large = points[:, _JOINTS], points[:, _CHASER_PANEL], points[:, _ENVISAT_PANEL]
+    return [
+        _rods(joints[:, :1], points[:, [_CHASER]], _middle(small[:, :2])),
+        _strip(small),
+        _rods(joints),
+        _rods(joints[:, -1:], points[:, [_ENVISAT]], _middle(large[:, :2])),
+        _strip(large),
+    ]
+
+
+def _box(corners: np.ndarray) -> np.ndarray:
+    """All eight corners, from one and its three neighbours."""
+    return corners[:, :1] + np.array(list(product((0, 1), repeat=3))) @ (corners[:, 1:] - corners[:, :1])
+
+
+def _middle(points: np.ndarray) -> np.ndarray:
+    return points.mean(axis=1, keepdims=True)
+
+
+def _rods(*pieces: np.ndarray) -> _Part:
+    points = np.concatenate(pieces, axis=1)
+    return points, list(pairwise(range(points.shape[1])))
+
+
+def _strip(*pieces: np.ndarray) -> _Part:
+    points = np.concatenate(pieces, axis=1)
+    return points, [(k, k + 1, k + 3, k + 2) for k in range(0, points.shape[1] - 2, 2)]
+
+
+def _nearest_rotation(rows: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd(rows)
+    return left @ right
+
+
+def _scene(times: np.ndarray, parts: list[_Part], view: np.ndarray) -> Scene:
     shapes, start = [], 0
-    for name, colour, corners, faces in parts:
+    for (name, colour), (corners, faces) in zip(_COLOURS.items(), parts, strict=True):
         shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
         start += corners.shape[1]
-    view = rotations.to_matrix(rotations.from_vector(_TILT)) @ envisat.axes[0]
-    drawn = np.concatenate([corners for _, _, corners, _ in parts], axis=1)
-    return Scene("The stack", times, drawn, shapes, view.tolist(), "in the reference frame; drag to turn it")
+    drawn = np.concatenate([corners for corners, _ in parts], axis=1)
+    caption = "in the reference frame; drag to turn it"
+    return Scene("The stack", times, drawn, shapes, _nearest_rotation(view).tolist(), caption)

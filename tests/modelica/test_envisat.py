@@ -36,6 +36,7 @@ def panel(name, root, mass, length, thickness, width, torsion, bending, damping)
             f'<geom type="box" mass="{mass / 5}" pos="{step / 2} 0 0" size="{step / 2} {thickness / 2} {width / 2}"/>'
         )
         xml += "".join(f'<site name="{name}{2 * i + j}" pos="{step} 0 {(j - 0.5) * width}"/>' for j in (0, 1))
+        xml += "".join(f'<site name="{name}_root{j}" pos="0 0 {(j - 0.5) * width}"/>' for j in (0, 1) if not i)
     return xml + "</body>" * 5
 
 
@@ -140,6 +141,12 @@ def test_its_accelerations_and_points_are_mujocos_at_a_random_state(stack, seed)
     points = [data.body("chaser").xpos, *(data.body(f"link{i}").xpos for i in range(7)), data.body("envisat").xipos]
     points += [data.site(f"{name}{i}").xpos for name in "ce" for i in range(10)]
     assert np.abs(stack.array("points", 29, 3) - points).max() < 1e-11
+    corners = np.vstack([np.zeros(3), np.eye(3)]) - 0.5
+    boxes = {"chaser": corners * [1, 1.2, 1.2], "envisat": corners * [10.5, 4.57, 4.57] + [5.85, 0, 0]}
+    boxes["envisat"] = np.vstack([boxes["envisat"], [0, 0, -1]])
+    outline = [data.body(name).xpos + at @ data.body(name).xmat.reshape(3, 3).T for name, at in boxes.items()]
+    outline += [data.site(f"{name}_root{j}").xpos for name in "ce" for j in (0, 1)]
+    assert np.abs(stack.array("outline", 13, 3) - np.vstack(outline)).max() < 1e-11
 
 
 def test_its_directional_derivatives_are_its_finite_differences(stack):

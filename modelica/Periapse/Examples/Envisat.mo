@@ -1,6 +1,8 @@
 within Periapse.Examples;
 model Envisat "A chaser that holds Envisat by an elastic arm of seven joints. Each has a flexible solar panel"
   parameter Boolean rigid = false "Whether the arm and the panels are rigid" annotation (Evaluate = true);
+  parameter Boolean radial = false "Whether the arm's last link points at Envisat's long axis, rather than along it"
+    annotation (Evaluate = true);
   parameter Units.Mass chaser_mass = 1594 "Mass of the chaser's body";
   parameter Units.RotationalSpringConstant joint_stiffness = 1000 "Stiffness of each joint of the arm";
   parameter Units.RotationalDampingConstant joint_damping = 0.1 "Damping of each joint of the arm";
@@ -36,26 +38,39 @@ model Envisat "A chaser that holds Envisat by an elastic arm of seven joints. Ea
   // As an output, it would be differentiated in each of a filter's Jacobians.
   Units.Position points[29, 3] = cat(1, {base.r}, arm.points, {envisat.r}, chaser_panel.corners, envisat_panel.corners)
     "In the reference frame: the chaser's centre (1), the joints (2-8), Envisat's centre (9), then the two outer corners of each element from the root, of the chaser's panel (10-19) and of Envisat's (20-29)";
+  Units.Position outline[13, 3] = cat(
+    1, chaser_box, envisat_box, {arm.frame_b.r}, chaser_panel.root_corners, envisat_panel.root_corners)
+    "In the reference frame: a corner of the chaser's box and the next along x, y and z (1-4), the same of Envisat's (5-8), the clamp (9), and the root corners of the chaser's panel (10-11) and of Envisat's (12-13)";
 protected
   constant Units.Angle right = asin(1.0) "A right angle";
+  constant Units.Length chaser_size[3] = {1, 1.2, 1.2} "The chaser's box";
+  constant Units.Length envisat_size[3] = {10.5, 4.57, 4.57} "Envisat's box, which is only drawn";
+  constant Units.Length adapter_length = 0.6 "From the ring to that box";
+  Units.Position chaser_box[4, 3] = {
+    base.r + base.frame_b.R*({if i == j + 1 then 0.5 else -0.5 for j in 1:3}.*chaser_size) for i in 1:4}
+    "Its corners in the outline";
+  Units.Position envisat_box[4, 3] = {
+    ring.frame_b.r + ring.frame_b.R*({adapter_length + envisat_size[1]/2, 0, 0}
+      + {if i == j + 1 then 0.5 else -0.5 for j in 1:3}.*envisat_size) for i in 1:4} "Its corners in the outline";
   parameter StateSelect select = if rigid then StateSelect.default else StateSelect.prefer
     "Whether the deflections are states" annotation (Evaluate = true);
   Joints.Floating base(q_start = q_start, omega_start = omega_start) "The chaser's frame, at its centre";
-  Parts.Body chaser(mass = chaser_mass, inertia = Frames.boxInertia(chaser_mass, {1, 1.2, 1.2})) "The chaser's body";
+  Parts.Body chaser(mass = chaser_mass, inertia = Frames.boxInertia(chaser_mass, chaser_size)) "The chaser's body";
   Parts.Load thrusters(torque = torque) "Its attitude thrusters";
-  Parts.Translation chaser_root(offset = {0.5, 0, 0}) "To the middle of its +x face";
+  Parts.Translation chaser_root(offset = {chaser_size[1]/2, 0, 0}) "To the middle of its +x face";
   Parts.Panel chaser_panel(
     locked = rigid, mass = 30, length = 3, width = 1, thickness = 0.008, stiffness = chaser_panel_stiffness,
     torsion_stiffness = chaser_panel_torsion, damping_time = panel_damping_time) "Its panel";
-  Parts.Translation shoulder(offset = {0, 0, 0.6}) "To the middle of its +z face";
+  Parts.Translation shoulder(offset = {0, 0, chaser_size[3]/2}) "To the middle of its +z face";
   Parts.Arm arm(
     n = 7, locked = rigid, twist = {0, -1, 1, -1, 1, 1, -1}*right, pose = {1.57, 0.87, 6.01, 1.83, 1.12, 1.67, 1.70},
     length = {0.256, 0.168, 1.9, 0.168, 1.73, 0.168, 0.42}, outer_diameter = 0.127, inner_diameter = 0.123,
     density = 2700, stiffness = fill(joint_stiffness, 7), damping = fill(joint_damping, 7)) "The aluminium arm";
-  Parts.Rotation clamp(axes = {{0, 0, 1}, {1, 0, 0}, {0, 1, 0}}) "Envisat's long axis, x, continues the last link";
+  Parts.Rotation clamp(axes = if radial then identity(3) else {{0, 0, 1}, {1, 0, 0}, {0, 1, 0}})
+    "To Envisat's axes, of which x is the long one. The last link is along its own z";
   Parts.Translation ring(offset = {0, 0, 1}) "From the clamp on the adapter's ring to its middle";
   Parts.Body envisat(mass = mass, centre = centre, inertia = inertia) "Envisat's body";
-  Parts.Translation boom(offset = {11.5, 0, 0}) "To 1 m beyond its far end";
+  Parts.Translation boom(offset = {11.5, 0, 0}) "Along its long axis, to beyond its far end";
   Parts.Panel envisat_panel(
     locked = rigid, mass = 380, length = 15, width = 4.97, thickness = 0.012, stiffness = envisat_panel_stiffness,
     torsion_stiffness = envisat_panel_torsion, damping_time = panel_damping_time) "Its panel";

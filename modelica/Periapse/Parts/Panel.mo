@@ -16,6 +16,7 @@ model Panel "A flexible panel along x: a torsion spring at its root, then n rigi
   Units.Angle angle[n + 1] = cat(1, {torsion.angle}, hinge.angle) "The twist, then each element's turn from the last";
   Units.AngularVelocity rate[n + 1] = cat(1, {torsion.rate}, hinge.rate) "Derivatives of the angles";
   Units.Position corners[2*n, 3] "Each element's outer corners, at -z and then at +z, in the reference frame";
+  Units.Position root_corners[2, 3] "The first element's inner corners, likewise";
 protected
   Joints.ElasticRevolute torsion(
     axis = {1, 0, 0}, locked = locked, stiffness = torsion_stiffness, damping = damping_time*torsion_stiffness,
@@ -30,6 +31,8 @@ protected
 equation
   connect(frame_a, torsion.frame_a);
   connect(torsion.frame_b, hinge[1].frame_a);
+  root_corners[1, :] = frame_a.r - torsion.frame_b.R[:, 3]*width/2;
+  root_corners[2, :] = frame_a.r + torsion.frame_b.R[:, 3]*width/2;
   for i in 1:n loop
     connect(hinge[i].frame_b, element[i].frame_a);
     connect(hinge[i].frame_b, span[i].frame_a);

@@ -11,24 +11,15 @@ from support.report_folders import run_folder
 
 CHASER, ENVISAT = Rotation.from_rotvec([0.3, -1, 0.5]), Rotation.from_rotvec([2, 0.4, -0.7])
 ADAPTER = np.array([1.0, 2, 3])
-ANGLES = np.linspace(-0.3, 0.4, 19)
-
-
-def corners(root, body, angles, length, width):
-    turned = body * Rotation.from_rotvec([angles[0], 0, 0])
-    for bend in angles[1:]:
-        turned = turned * Rotation.from_rotvec([0, 0, bend])
-        root = root + turned.apply([length / 5, 0, 0])
-        yield from root + turned.apply([[0, 0, -width / 2], [0, 0, width / 2]])
+CHASER_BOX = CHASER.apply((np.vstack([np.zeros(3), np.eye(3)]) - 0.5) * [1, 1.2, 1.2])
+ENVISAT_BOX = ADAPTER + ENVISAT.apply((np.vstack([np.zeros(3), np.eye(3)]) - [0, 0.5, 0.5]) * [10.5, 4.57, 4.57])
+POINTS, ROOTS = np.split(np.random.default_rng(0).normal(size=(33, 3)), [29])
 
 
 def columns(rows):
-    chaser = corners(CHASER.apply([0.5, 0, 0]), CHASER, ANGLES[7:13], 3, 1)
-    envisat = corners(ADAPTER + ENVISAT.apply([11.5, 0, 0]), ENVISAT, ANGLES[13:], 15, 4.97)
-    points = np.array([*np.zeros((9, 3)), *chaser, *envisat])
-    found = {f"plant.points[{i + 1},{j + 1}]": np.full(rows, x) for (i, j), x in np.ndenumerate(points)}
-    found |= {f"plant.angle[{i + 1}]": np.full(rows, angle) for i, angle in enumerate(ANGLES)}
-    return {"time": np.arange(float(rows)), **found}
+    arrays = {"points": POINTS, "outline": np.vstack([CHASER_BOX, ENVISAT_BOX, ADAPTER, ROOTS])}
+    found = {f"plant.{name}[{i + 1},{j + 1}]": x for name in arrays for (i, j), x in np.ndenumerate(arrays[name])}
+    return {"time": np.arange(float(rows)), **{name: np.full(rows, x) for name, x in found.items()}}
 
 
 def items(folder, columns):
@@ -41,12 +32,14 @@ def points_of(scene, name):
     return scene.points[0, sorted({index for face in shape.faces for index in face})]
 
 
-def test_the_bodies_are_drawn_in_their_own_axes_however_the_panels_bend(tmp_path):
+def test_the_bodies_are_whole_boxes_and_the_arm_and_the_panels_reach_their_mounts(tmp_path):
     [scene] = items(tmp_path, columns(2))
     assert abs(CHASER.inv().apply(points_of(scene, "Chaser"))) == pytest.approx(np.tile([0.5, 0.6, 0.6], (8, 1)))
     box = ENVISAT.inv().apply(points_of(scene, "Envisat")[:8] - ADAPTER) - [5.25, 0, 0]
     assert abs(box) == pytest.approx(np.tile([5.25, 2.285, 2.285], (8, 1)))
-    assert points_of(scene, "Arm")[-1] == pytest.approx(ADAPTER + ENVISAT.apply([0, 0, -1]))
+    assert points_of(scene, "Arm") == pytest.approx(np.vstack([POINTS[1:8], ADAPTER]))
+    assert points_of(scene, "Chaser's panel") == pytest.approx(np.vstack([ROOTS[:2], POINTS[9:19]]))
+    assert points_of(scene, "Envisat's panel") == pytest.approx(np.vstack([ROOTS[2:], POINTS[19:]]))
 
 
 def test_a_long_run_is_thinned_evenly_from_its_first_row_to_its_last(tmp_path):
@@ -61,9 +54,9 @@ def test_a_failed_run_is_shown_as_far_as_it_has_numbers(tmp_path):
     assert items(tmp_path / "none", columns(0)) == []
 
 
-def test_a_record_without_the_angles_is_drawn_with_a_note(tmp_path):
-    note, scene = items(tmp_path, {name: values for name, values in columns(2).items() if "angle" not in name})
-    assert "plant.angle" in note.text
+def test_a_record_without_the_outline_is_drawn_with_a_note(tmp_path):
+    note, scene = items(tmp_path, {name: values for name, values in columns(2).items() if "outline" not in name})
+    assert "plant.outline" in note.text
     assert np.isfinite(scene.points).all()
 
 
