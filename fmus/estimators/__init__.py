@@ -6,8 +6,9 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .kalman import Kalman
+    from .sigmoid_dual import SigmoidDual
 
-__all__ = ["Kalman"]
+__all__ = ["Kalman", "SigmoidDual"]
 
 
 def __getattr__(name: str) -> Any:
