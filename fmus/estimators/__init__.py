@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from .kalman import Kalman
     from .kalman_combiner import KalmanCombiner
     from .marker_pose import MarkerPose
+    from .sigmoid_dual import SigmoidDual
 
-__all__ = ["AverageCombiner", "Kalman", "KalmanCombiner", "MarkerPose"]
+__all__ = ["AverageCombiner", "Kalman", "KalmanCombiner", "MarkerPose", "SigmoidDual"]
 
 
 def __getattr__(name: str) -> Any:
