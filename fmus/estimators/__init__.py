@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from .kalman_combiner import KalmanCombiner
     from .marker_pose import MarkerPose
     from .sigmoid_dual import SigmoidDual
+    from .thruster_regression import ThrusterRegression
 
-__all__ = ["AverageCombiner", "Kalman", "KalmanCombiner", "MarkerPose", "SigmoidDual"]
+__all__ = ["AverageCombiner", "Kalman", "KalmanCombiner", "MarkerPose", "SigmoidDual", "ThrusterRegression"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .camera import Camera
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
+    from .pose_sensor import PoseSensor
     from .star_tracker import StarTracker
 
-__all__ = ["Accelerometer", "Camera", "EulerStarTracker", "Gyro", "StarTracker"]
+__all__ = ["Accelerometer", "Camera", "EulerStarTracker", "Gyro", "PoseSensor", "StarTracker"]
 
 
 def __getattr__(name: str) -> Any:
