@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .momentum_dumper import MomentumDumper
     from .quaternion_feedback import QuaternionFeedback
+    from .sun_nadir_guidance import SunNadirGuidance
+    from .wheel_controller import WheelController
 
-__all__ = ["QuaternionFeedback"]
+__all__ = ["MomentumDumper", "QuaternionFeedback", "SunNadirGuidance", "WheelController"]
 
 
 def __getattr__(name: str) -> Any:

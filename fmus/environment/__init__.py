@@ -1,10 +1,13 @@
 """The surroundings of a spacecraft."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..runtime.roles import block_in
 
-__all__ = []
+if TYPE_CHECKING:
+    from .orbit import Orbit
+
+__all__ = ["Orbit"]
 
 
 def __getattr__(name: str) -> Any:

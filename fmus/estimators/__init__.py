@@ -6,8 +6,20 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .kalman import Kalman
+    from .recovering_kalman import RecoveringKalman
+    from .reflection_classifier import ReflectionClassifier
+    from .reflection_detector import ReflectionDetector
+    from .reflection_gate import ReflectionGate
+    from .reflection_oracle import ReflectionOracle
 
-__all__ = ["Kalman"]
+__all__ = [
+    "Kalman",
+    "RecoveringKalman",
+    "ReflectionClassifier",
+    "ReflectionDetector",
+    "ReflectionGate",
+    "ReflectionOracle",
+]
 
 
 def __getattr__(name: str) -> Any:

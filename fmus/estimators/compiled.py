@@ -23,7 +23,7 @@ LARGEST = 24
 """With more states and noisy inputs than this, NumPy's products outrun the plain loops in C."""
 _MOST_NUMBERS = 128
 """Of a sensor, and of the model's point. The C code keeps their matrices on its stack."""
-_OLD, _NEW, _IGNORED, _EXPECT_ONLY = range(4)
+_OLD, _NEW, _IGNORED, _EXPECT_ONLY, _REPLACED = range(5)
 _UNUSUAL, _NOT_FINITE = 10, 11
 
 
@@ -153,8 +153,9 @@ class Compiled:
     ) -> None:
         """As `Estimator.sample`."""
         filter, dynamics, struct = estimator.filter, estimator.dynamics, self._struct
+        ignored = _REPLACED if estimator.replacing else _IGNORED
         for is_new, (_, laid, reading, _, _, _, ports) in zip(new, self._measured, strict=True):
-            laid.task = _OLD if not is_new else _IGNORED if state[ports[1]] else _NEW
+            laid.task = _OLD if not is_new else ignored if state[ports[1]] else _NEW
             if is_new:
                 reading[...] = state[ports[0]]
         struct.stage, time = (1, filter.time) if time is None else (0, time)

@@ -33,6 +33,11 @@ def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
 
 
 class Estimator:
+    replacing = False
+    """Whether its prediction stands in for a reading that is ignored. The estimate stays, and its covariance shrinks."""
+    _lead, _watched = 0.0, -np.inf
+    """How far `go_back` has put the model's clock ahead, and the time up to which the watches have seen the readings."""
+
     def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
         self.layout, self.dynamics = layout, Dynamics(model, layout)
         everything = layout.carried | layout.derived
@@ -168,6 +173,8 @@ class Estimator:
 
         `state` has the readings under the names of the ports of `Kalman`, and receives the outputs.
         """
+        if time is not None:
+            time += self._lead
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
             self._compiled = compiled.Compiled(self)
         if self._compiled is not None:
@@ -180,6 +187,18 @@ class Estimator:
         for name in itertools.compress(self.watches, new):
             self.take(name, state)
         state.update(self.estimates())
+
+    def mark(self) -> tuple[float, Array, Array]:
+        """The time, the estimate and its covariance, for `go_back`."""
+        return self.filter.time - self._lead, self.filter.x.copy(), self.filter.covariance.copy()
+
+    def go_back(self, mark: tuple[float, Array, Array]) -> None:
+        """Return to an earlier estimate. FMI forbids setting the time back, so the model's clock goes on from where it is.
+
+        That is right for a model with no discrete states, in whose equations the time does not appear.
+        """
+        self._watched = max(self._watched, self.filter.time - self._lead)
+        self._lead, self.filter.x, self.filter.covariance = self.filter.time - mark[0], mark[1].copy(), mark[2].copy()
 
     def take(self, name: str, state: MutableMapping[str, Any]) -> None:
         """One sensor's part of `sample`."""
@@ -197,6 +216,8 @@ class Estimator:
             expected, covariance = self.filter.expect(sensor)
             noise = np.sqrt(noise**2 + relative**2 * (expected**2 + covariance.diagonal()))
         innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
+        if ignore and self.replacing:
+            self.filter.update(sensor, self.filter.expect(sensor, attitude=attitude)[0], noise, attitude=attitude)
         if self._anchor is not None:
             self._anchor[0].follow(self.filter.x, self.filter.sigma[self._anchor[1]])
         if not ignore:
@@ -205,8 +226,8 @@ class Estimator:
 
     def watch(self, name: str, nis: float) -> None:
         """`nis` is for each number of the reading."""
-        if nis:
-            self.watches[name].see(self.filter.time, nis, self._limit)
+        if nis and (time := self.filter.time - self._lead) > self._watched:
+            self.watches[name].see(time, nis, self._limit)
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""

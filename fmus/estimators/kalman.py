@@ -70,13 +70,16 @@ class Kalman(Block):
         estimator.set_inputs(state)
         new = [self.is_new(name + "_measured") for name in estimator.watches]
         try:
-            estimator.sample(t if dt else None, new, state)
+            self._sample(t if dt else None, new)
         except (ModelError, OverflowError) as error:
             reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
             raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
         for name in itertools.compress(estimator.watches, new):
             setattr(self, name + "_nis", state[name + "_nis"])  # which advances its companion
         self._watch()
+
+    def _sample(self, time: float | None, new: list[bool]) -> None:
+        self._estimator.sample(time, new, vars(self))
 
     def _watch(self) -> None:
         lost = [watch for watch in self._estimator.watches.values() if watch.lost]

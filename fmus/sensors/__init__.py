@@ -6,11 +6,13 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .accelerometer import Accelerometer
+    from .direction_sensor import DirectionSensor
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
     from .star_tracker import StarTracker
+    from .sun_sensor import SunSensor
 
-__all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "StarTracker"]
+__all__ = ["Accelerometer", "DirectionSensor", "EulerStarTracker", "Gyro", "StarTracker", "SunSensor"]
 
 
 def __getattr__(name: str) -> Any:

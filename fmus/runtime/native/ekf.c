@@ -5,7 +5,7 @@
 
 /* Beside FMI's statuses. */
 enum { UNUSUAL = 10, NOT_FINITE };
-enum { OLD, NEW, IGNORED, EXPECT_ONLY };
+enum { OLD, NEW, IGNORED, EXPECT_ONLY, REPLACED };
 
 /* These have the reasons that filters/kalman.py, ekf.py and discretization.py give. */
 static const double SMALL_ANGLE = 0.02, SEVERE = 0.99, REACH = 0.2;
@@ -190,7 +190,7 @@ static int update(Ekf *f, Probe *probe, const Sensor *sensor, double time) {
         residual[i] = sensor->reading[i] - value[i];
     }
     if (sensor->attitude) {
-        if (!isnormal(dot(sensor->reading, sensor->reading, 4))) return UNUSUAL;
+        if (sensor->task == REPLACED || !isnormal(dot(sensor->reading, sensor->reading, 4))) return UNUSUAL;
         minus(f->space.additive, residual, sensor->reading, value);
         if (dot(residual, residual, 3) > SMALL_ANGLE * SMALL_ANGLE) {
             Space one = attitude_in(&f->space);
@@ -205,12 +205,14 @@ static int update(Ekf *f, Probe *probe, const Sensor *sensor, double time) {
     times_transposed(weighted, residual, weight, 1, m, m);
     FOR(i, m) sensor->results[m + i] = residual[i] / sqrt(spread[i * m + i]);
     double nis = sensor->results[2 * m] = dot(residual, weighted, m);
-    if (!(sensor->results[2 * m + 1] = sensor->task == NEW && nis < *sensor->gate)) return OK;
+    bool used = sensor->results[2 * m + 1] = sensor->task == NEW && nis < *sensor->gate;
+    if (!used && sensor->task != REPLACED) return OK;
 
     double gain[n * m], error[n], p[n * n], x[f->space.size], point[f->width + 1], slopes[f->states + 1];
     clear(gain, n * m);
     FOR(k, m) FOR(i, n) add(gain + i * m, cross[k * n + i], weight + k * m, m);
     times_transposed(error, residual, gain, 1, m, n);
+    if (!used) clear(error, n);
     if (!corrected(f, p, gain, jacobian, noise, m, error)) return UNUSUAL;
     plus(&f->space, x, f->x, error), point_at(f, point, x);
     TRY(periapse_evaluate(probe, f->motion, time, point, slopes, NULL));

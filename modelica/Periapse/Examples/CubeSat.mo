@@ -31,11 +31,11 @@ model CubeSat "A small satellite in low Earth orbit, with reaction wheels and ma
   output Real momentum[3](each stateSelect = StateSelect.prefer, each unit = "N.m.s") = wheels.momentum
     "The wheels' momentum, in the body frame";
   Units.Angle wheel_angle[3](each stateSelect = StateSelect.prefer) = wheels.angle "How far each wheel has turned";
-  // What perfect sensors would read. They are not outputs, since in a run they would lag the inputs by a step.
-  Units.Ratio magnetometer[3] = body_field/sqrt(field*field) "Unit vector along the field, in the body frame";
-  Units.Ratio nadir[3] = -position*R/distance "Unit vector to the Earth's centre, in the body frame";
-  Units.Ratio coarse_sun[3] = sun*R "Unit vector to the sun, in the body frame";
-  Units.Ratio fine_sun[3] = coarse_sun "The same, for a second sensor";
+  // What perfect sensors would read, for a filter. FMI gives exact derivatives only of outputs.
+  output Units.Ratio magnetometer[3] = body_field/sqrt(field*field) "Unit vector along the field, in the body frame";
+  output Units.Ratio nadir[3] = -position*R/distance "Unit vector to the Earth's centre, in the body frame";
+  output Units.Ratio coarse_sun[3] = sun*R "Unit vector to the sun, in the body frame";
+  output Units.Ratio fine_sun[3] = coarse_sun "The same, for a second sensor";
 protected
   Units.Ratio R[3, 3] = Frames.rotationMatrix(q) "Turns body vectors into the inertial frame";
   Units.Length distance = sqrt(position*position) "From the Earth's centre";

@@ -1,0 +1,37 @@
+"""Momentum dumping by magnetorquers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...filters import rotations
+from ..runtime.block import Block
+from ..runtime.ports import Input, Output, Parameter
+
+
+class MomentumDumper(Block):
+    """Takes the wheels' momentum out across the magnetic field: dipole = gain · h × B / |B|².
+
+    A dipole that is beyond a coil's limit is scaled to it, which keeps its direction.
+    """
+
+    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", description="Attitude, body to reference")
+    momentum = Input(shape=3, unit="N.m.s", description="The wheels' momentum, in the body frame")
+    field = Input(shape=3, unit="T", description="Magnetic field, in the reference frame")
+    enabled = Input(True, description="While this is false, the dipole is zero")
+    dipole = Output(shape=3, unit="A.m2", description="Commanded dipole, in the body frame")
+    torque = Output(shape=3, unit="N.m", description="The torque expected of it, in the body frame")
+    gain = Parameter(1e-3, unit="1/s", minimum=0, description="The rate at which momentum across the field decays")
+    limit = Parameter(math.inf, unit="A.m2", minimum=0, description="Largest dipole of each coil")
+
+    def step(self, t: float, dt: float) -> None:
+        if not self.enabled or not (square := self.field.dot(self.field)):
+            self.dipole, self.torque = np.zeros(3), np.zeros(3)
+            return
+        across = rotations.cross_matrix(self.field.dot(rotations.to_matrix(self.q)))
+        dipole = self.momentum.dot(across) * (self.gain / square)
+        largest = max(map(abs, dipole.tolist()))
+        self.dipole = dipole * (self.limit / largest) if largest > self.limit else dipole
+        self.torque = self.dipole.dot(across)

@@ -1,0 +1,53 @@
+"""Reading a two-line element set. SGP4's own reader takes a damaged one without a word."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from sgp4 import io
+from sgp4.earth_gravity import wgs72
+
+from ..runtime.block import BlockError
+
+_WIDTH = 69
+_LARGEST = 2**20
+
+
+def text_of(path: Path) -> str:
+    if not path.is_file() or path.stat().st_size > _LARGEST:
+        raise BlockError(f"{path.name} is a folder, or is larger than 1 MB. Give a file with one satellite's TLE")
+    data = path.read_bytes()
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def element_lines(text: str, source: str) -> tuple[str, str]:
+    """The two lines, checked. Any others, such as the satellite's name, are skipped. Errors name `source`."""
+    lines = [line.replace("\xa0", " ").strip().rstrip("\x1a") for line in text.splitlines()]
+    found = [(number, line) for number, line in enumerate(lines, 1) if re.match(r"[12]\s+\w?\d+[A-Z]?\s+\d", line)]
+    if [line[0] for _, line in found] != ["1", "2"]:
+        raise BlockError(
+            f'{source} has {len(found)} lines of elements. It needs one that starts with "1 " and then one that starts '
+            'with "2 ", of one satellite'
+        )
+    for number, line in found:
+        if len(line) != _WIDTH or not line.isascii():
+            raise BlockError(
+                f"{source}:{number}: a TLE's line has {_WIDTH} ASCII characters in fixed columns, and this has "
+                f"{len(line)} characters. Copy it again, with all its spaces"
+            )
+        if line[-1] != str(checksum := io.compute_checksum(line)):
+            raise BlockError(
+                f"{source}:{number}: the line ends in {line[-1]}, but its checksum is {checksum}. Copy it again, or "
+                "if you have edited it, change its last digit"
+            )
+    (number, first), (_, second) = found
+    try:
+        io.twoline2rv(first, second, wgs72)
+    except (ValueError, ArithmeticError, TypeError):
+        raise BlockError(
+            f"{source}:{number}: the two lines are not one satellite's elements in a TLE's columns. Copy them again"
+        ) from None
+    return first, second

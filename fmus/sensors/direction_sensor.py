@@ -1,0 +1,47 @@
+"""A sensor of a direction: a magnetometer, a nadir sensor or a sun sensor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...filters import rotations
+from ..runtime.block import Block, BlockError
+from ..runtime.ports import Input, Output, Parameter
+
+Vector = tuple[float, float, float]
+
+
+class DirectionSensor(Block):
+    """Measures a unit vector in the body frame, with noise on each element, while it is in the field of view."""
+
+    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", description="True attitude, body to reference")
+    direction = Input((0.0, 0.0, 1.0), description="What it senses, in the reference frame, of any length and unit")
+    hidden = Input(False, description="Whether there is nothing to see, as in an eclipse")
+    measured = Output(shape=3, unit="1", measurement=True, description="Unit vector and noise, in the body frame")
+    seen = Output(False, description="Whether this sample has a reading")
+    noise = Parameter(0.0, unit="1", minimum=0, description="Sigma of a sample, on each element")
+    boresight = Parameter((0.0, 0.0, 1.0), unit="1", description="The middle of its view, in the body frame")
+    field_of_view = Parameter(math.tau, unit="rad", minimum=0, maximum=math.tau, description="The cone's whole angle")
+
+    def step(self, t: float, dt: float) -> None:
+        # The noise is drawn whether or not it is used, so that runs of one seed have the same noise at each time.
+        a, b, c = self.rng.standard_normal(3).tolist()
+        self.seen = False
+        if self.hidden:
+            return
+        x, y, z = self.direction.dot(rotations.to_matrix(self.q)).tolist()
+        if (length := math.hypot(x, y, z)) and (ray := self.received((x / length, y / length, z / length))):
+            noise, self.seen = self.noise, True
+            self.measured = np.array((ray[0] + noise * a, ray[1] + noise * b, ray[2] + noise * c))
+
+    def received(self, source: Vector) -> Vector | None:
+        """The direction that it reads for a source in this one, or None. Both are unit vectors in the body frame."""
+        if self.field_of_view >= math.tau:
+            return source
+        x, y, z = self.boresight.tolist()
+        if not (length := math.hypot(x, y, z)):
+            raise BlockError("its boresight is zero. Give the direction in which it looks, such as [0, 0, 1]")
+        inside = x * source[0] + y * source[1] + z * source[2] > length * math.cos(self.field_of_view / 2)
+        return source if inside else None
