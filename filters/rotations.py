@@ -12,7 +12,17 @@ from numpy.typing import ArrayLike
 
 from .model import Array
 
-__all__ = ["between", "conjugate", "cross_matrix", "from_vector", "multiply", "rate_matrix", "to_matrix", "to_vector"]
+__all__ = [
+    "between",
+    "conjugate",
+    "cross_matrix",
+    "from_vector",
+    "multiply",
+    "rate_matrix",
+    "to_body",
+    "to_matrix",
+    "to_vector",
+]
 
 
 def _floats(values: ArrayLike) -> list[float]:
@@ -69,6 +79,13 @@ def to_matrix(q: ArrayLike) -> Array:
             (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
         )
     )
+
+
+def to_body(q: ArrayLike, vector: ArrayLike) -> tuple[float, float, float]:
+    """A vector of the reference frame, in the body frame of a unit quaternion."""
+    (w, x, y, z), (a, b, c) = _floats(q), _floats(vector)
+    i, j, k = 2 * (z * b - y * c), 2 * (x * c - z * a), 2 * (y * a - x * b)
+    return a + w * i + z * j - y * k, b + w * j + x * k - z * i, c + w * k + y * i - x * j
 
 
 def cross_matrix(vector: ArrayLike) -> Array:

@@ -27,7 +27,7 @@ class _Partials(ctypes.Structure):
         *((name, c_size_t) for name in ("variables", "rows", "columns")),
         *((name, c_int) for name in ("derivatives", "exact", "sparse")),
         ("entry_count", c_size_t),
-        *((name, c_void_p) for name in ("entries", "work")),
+        *((name, c_void_p) for name in ("entries", "work", "wanted")),
     ]
 
 
@@ -64,13 +64,21 @@ class Partials:
         self._of_derivatives = unknowns is None
         self._pattern = _declared(description, self.unknowns, self.knowns)
         self.rows, self.columns = self._pattern.shape
-        self._entries = _entries(self._pattern)
-        self._groups = int(self._entries[:, 0].max(initial=-1)) + 1
+        self._group(np.ones(self.columns, dtype=bool))
         self._width = sum(v.size for v in state_variables(description) + continuous_inputs(description))
         self._warnings: list[str] = []
         self._sparse = False
         allowed = all(v.causality == "output" or v in derivatives for v in self.unknowns)
         self._bind(description.interfaces[MODEL_EXCHANGE].directional_derivatives and allowed, False)
+
+    def _group(self, wanted: NDArray[np.bool_]) -> None:
+        self._wanted, self._entries = wanted, _entries(self._pattern & wanted)
+        self._groups = int(self._entries[:, 0].max(initial=-1)) + 1
+
+    def restrict(self, wanted: NDArray[np.bool_]) -> None:
+        """After `check`: take only these columns from now on, and leave the others zero. `address` changes."""
+        self._group(wanted.copy())
+        self._bind(self.exact, bool(self._struct.sparse))
 
     def _bind(self, exact: bool, sparse: bool) -> None:
         self._references = references([variable.reference for variable in self.unknowns])
@@ -78,7 +86,7 @@ class Partials:
         self.results = (np.empty(self.rows), np.empty((self.rows, self.columns)))
         self.targets = [array.ctypes.data for array in self.results]
         sizes = (len(self.unknowns), self.rows, self.columns, self._of_derivatives, exact, sparse, len(self._entries))
-        buffers = (array.ctypes.data for array in (self._entries, self._work))
+        buffers = (array.ctypes.data for array in (self._entries, self._work, self._wanted))
         self._struct = _Partials(ctypes.addressof(self._references), *sizes, *buffers)
         self.address = ctypes.addressof(self._struct)
 
@@ -98,7 +106,7 @@ class Partials:
     @property
     def evaluations(self) -> int:
         """How many directions a Jacobian takes."""
-        return self._groups + 1 if self._struct.sparse else self.columns
+        return self._groups + 1 if self._struct.sparse else int(self._wanted.sum())
 
     @property
     def warnings(self) -> list[str]:

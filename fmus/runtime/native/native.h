@@ -90,6 +90,7 @@ typedef struct {
     size_t entry_count;
     const Entry *entries;
     double *work;        /* 3 rows + 2 points */
+    const bool *wanted;  /* for each column; the others are left zero */
 } Partials;
 
 /* log.c */

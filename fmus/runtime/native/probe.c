@@ -104,8 +104,8 @@ static int by_columns(Probe *p, Partials *d, const double *values, double *matri
     memset(seed, 0, d->columns * sizeof(double));
     for (size_t j = 0; j < d->columns; j++) {
         seed[j] = d->exact ? 1 : size_of(p, j);
-        TRY(product(p, d, values, seed, result));
-        for (size_t i = 0; i < d->rows; i++) matrix[i * d->columns + j] = result[i] / seed[j];
+        if (d->wanted[j]) TRY(product(p, d, values, seed, result));
+        for (size_t i = 0; i < d->rows; i++) matrix[i * d->columns + j] = d->wanted[j] ? result[i] / seed[j] : 0;
         seed[j] = 0;
     }
     return OK;
@@ -127,7 +127,8 @@ static int by_groups(Probe *p, Partials *d, const double *values, double *matrix
         for (const Entry *e = first; e < entry; e++) matrix[e->row * columns + e->column] = result[e->row] / seed[e->column];
     }
     /* Multiples of the golden ratio, modulo 1, are as unlike each other as numbers can be. */
-    for (size_t j = 0; j < columns; j++) seed[j] = size_of(p, j) * (0.5 + (double)((j + 1) * 40503 % 65536) / 65536);
+    for (size_t j = 0; j < columns; j++)
+        seed[j] = d->wanted[j] ? size_of(p, j) * (0.5 + (double)((j + 1) * 40503 % 65536) / 65536) : 0;
     TRY(product(p, d, values, seed, result));
     memset(sizes, 0, d->rows * sizeof(double));
     for (entry = d->entries; entry < end; entry++) {
