@@ -30,7 +30,7 @@ class MomentumDumper(Block):
         if not self.enabled or not (square := self.field.dot(self.field)):
             self.dipole, self.torque = np.zeros(3), np.zeros(3)
             return
-        across = rotations.cross_matrix(self.field.dot(rotations.to_matrix(self.q)))
+        across = rotations.cross_matrix(rotations.to_body(self.q, self.field))
         dipole = self.momentum.dot(across) * (self.gain / square)
         largest = max(map(abs, dipole.tolist()))
         self.dipole = dipole * (self.limit / largest) if largest > self.limit else dipole

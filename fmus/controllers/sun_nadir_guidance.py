@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..runtime.ports import Input, Output, Parameter
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
-def _shortest_turn(start: list[float], end: list[float]) -> tuple[float, ...]:
+def _shortest_turn(start: Sequence[float], end: Sequence[float]) -> tuple[float, ...]:
     """The quaternion that takes one direction to another. Between opposite ones, it is any half turn that does."""
     (a, b, c), (x, y, z) = start, end
     if not (lengths := math.hypot(a, b, c) * math.hypot(x, y, z)):
@@ -47,7 +48,7 @@ class SunNadirGuidance(Block):
         aim, q = None, self.frame
         if not self.eclipse:
             aim = self._drawn if self.sweep_every else self.axis.tolist()
-            q = rotations.multiply(q, _shortest_turn(aim, self.sun.dot(rotations.to_matrix(q)).tolist()))
+            q = rotations.multiply(q, _shortest_turn(aim, rotations.to_body(q, self.sun)))
         if dt and aim == self._aim:
             self.rate = rotations.between(self.q, q) / dt
         else:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...filters import rotations
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
@@ -36,8 +38,8 @@ class WheelController(Block):
         w, x, y, z = error.tolist()
         gain, sine = self.frequency / self.damping, math.hypot(x, y, z)
         gain = math.copysign(self.rate_limit / sine if gain * sine > self.rate_limit else gain, w)
-        excess = gain * error[1:] + self.rate
-        if self.feedforward:
-            excess -= self.target_rate.dot(rotations.to_matrix(error))
-        gyroscopic = rotations.cross_matrix(self.rate).dot(self.inertia.dot(self.rate) + self.momentum)
-        self.torque = gyroscopic - self.external - 2 * self.damping * self.frequency * self.inertia.dot(excess)
+        a, b, c = rotations.to_body(error, self.target_rate) if self.feedforward else (0.0, 0.0, 0.0)
+        (p, q, r), stiffness = self.rate.tolist(), 2 * self.damping * self.frequency
+        wanted = (stiffness * (a - gain * x - p), stiffness * (b - gain * y - q), stiffness * (c - gain * z - r))
+        i, j, k = (self.inertia.dot(self.rate) + self.momentum).tolist()
+        self.torque = self.inertia.dot(wanted) + np.array((q * k - r * j, r * i - p * k, p * j - q * i)) - self.external

@@ -32,6 +32,11 @@ def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
     return values if len(shape) == 1 else values.reshape(shape) if shape else values.item()
 
 
+def _span(slots: np.ndarray | None) -> slice | None:
+    """Places that lie side by side are quicker to fill as a slice."""
+    return slice(slots[0].item(), slots[-1].item() + 1) if slots is not None and (np.diff(slots) == 1).all() else None
+
+
 class Estimator:
     replacing = False
     """Whether its prediction stands in for a reading that is ignored. The estimate stays, and its covariance shrinks."""
@@ -50,7 +55,9 @@ class Estimator:
         self._order = np.ix_(order, order)
         self.shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
         self._inputs = {name: self.dynamics.slots(quantity) for name, quantity in layout.inputs.items()}
+        self._spans = {name: _span(self._inputs[name]) for name, q in layout.inputs.items() if len(q.shape) < 2}
         self._input_noise: dict[str, tuple[Array, Array]] = {}
+        self._plain: dict[str, slice] = {}
         self.derived = self._add_sensors()
         self.set_inputs(settings)
         self.filter = self._start(settings, time, starts)
@@ -142,6 +149,8 @@ class Estimator:
             fixed, relative = (np.ravel(settings.get(name + ending, 0.0)) for ending in ("_noise", "_relative_noise"))
             if fixed.any() or relative.any():
                 self._input_noise[name] = (fixed, relative)
+                self.dynamics.input_noise[self._inputs[name]] = fixed
+        self._plain = {name: span for name, span in self._spans.items() if span and not self._has_relative_noise(name)}
         self.noise = {
             name: (
                 np.ravel(settings[name + "_noise"]),
@@ -153,18 +162,29 @@ class Estimator:
         self._limit = settings["divergence_sigma"] ** 2
         self._compiled: compiled.Compiled | None = None
         self._small = compiled.suits(self)
+        # A column of the Jacobian matters only where the filter is in doubt of that number.
+        wanted = np.zeros(len(self.dynamics.point), dtype=bool)
+        wanted[np.concatenate([self.dynamics.in_point, *(slots for slots, _, _ in self.noisy_inputs())])] = True
+        self.dynamics.motion.restrict(wanted)
+
+    def _has_relative_noise(self, name: str) -> bool:
+        return name in self._input_noise and bool(self._input_noise[name][1].any())
 
     def noisy_inputs(self) -> list[tuple[Array, ...]]:
         """For each input that has noise: its places in the model's point, its σ, and its relative σ."""
         return [np.broadcast_arrays(self._inputs[name], *noise) for name, noise in self._input_noise.items()]  # pyright: ignore
 
     def set_inputs(self, values: Settings) -> None:
+        point, plain = self.dynamics.point, self._plain
         for name, slots in self._inputs.items():
+            if name in plain:
+                point[plain[name]] = values[name]
+                continue
             if slots is None:
                 self.dynamics.set_discrete(self.layout.inputs[name].variables, values[name])
                 continue
             value = values[name]
-            self.dynamics.point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
+            point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
             if noise := self._input_noise.get(name):
                 self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
 

@@ -35,12 +35,12 @@ def innovations(sensors: Sequence[str], readings: Readings, ports: Ports, dt: fl
     The filter has not seen this sample yet, so its last attitude is carried on at its last rate. Its variance is summed
     over the axes, which errs towards trusting the reading.
     """
-    attitude = rotations.to_matrix(rotations.multiply(ports["q"], rotations.from_vector(ports["omega"] * dt)))
+    attitude = rotations.multiply(ports["q"], rotations.from_vector(ports["omega"] * dt))
     sigma = math.hypot(*ports["q_sigma"].tolist()) + dt * math.hypot(*ports["omega_sigma"].tolist())
     noise, found = ports["noise"].tolist(), []
     for sensor in sensors:
         if sensor in readings:
-            angle = _angle(readings[sensor], ports[_MODELLED[sensor]].dot(attitude).tolist())
+            angle = _angle(readings[sensor], rotations.to_body(attitude, ports[_MODELLED[sensor]]))
             found.append((angle, angle**2 / (sigma**2 + noise[SENSORS.index(sensor)] ** 2)))
         else:
             found.append((MISSING, MISSING))

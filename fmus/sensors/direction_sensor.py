@@ -31,7 +31,7 @@ class DirectionSensor(Block):
         self.seen = False
         if self.hidden:
             return
-        x, y, z = self.direction.dot(rotations.to_matrix(self.q)).tolist()
+        x, y, z = rotations.to_body(self.q, self.direction)
         if (length := math.hypot(x, y, z)) and (ray := self.received((x / length, y / length, z / length))):
             noise, self.seen = self.noise, True
             self.measured = np.array((ray[0] + noise * a, ray[1] + noise * b, ray[2] + noise * c))
