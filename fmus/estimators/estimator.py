@@ -39,9 +39,9 @@ def _span(slots: np.ndarray | None) -> slice | None:
 
 class Estimator:
     replacing = False
-    """Whether its prediction stands in for a reading that is ignored. The estimate stays, and its covariance shrinks."""
+    """Whether the prediction stands in for an ignored reading. The estimate stays, and its covariance shrinks."""
     _lead, _watched = 0.0, -np.inf
-    """How far `go_back` has put the model's clock ahead, and the time up to which the watches have seen the readings."""
+    """How far `go_back` has put the model's clock ahead, and up to what time the watches have seen the readings."""
 
     def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
         self.layout, self.dynamics = layout, Dynamics(model, layout)
@@ -213,7 +213,7 @@ class Estimator:
         return self.filter.time - self._lead, self.filter.x.copy(), self.filter.covariance.copy()
 
     def go_back(self, mark: tuple[float, Array, Array]) -> None:
-        """Return to an earlier estimate. FMI forbids setting the time back, so the model's clock goes on from where it is.
+        """Return to an earlier estimate. FMI forbids setting the time back, so the model's clock runs on.
 
         That is right for a model with no discrete states, in whose equations the time does not appear.
         """

@@ -55,3 +55,9 @@ def test_minus_undoes_plus_and_transport_is_its_derivative(additive, v, turn):
     assert space.minus_each(moved[None] * [1, -1, -1, -1, -1, 1], x)[0] == pytest.approx(error, abs=1e-12)
     slopes = [space.minus(space.plus(x, error + 1e-7 * direction), moved) / 1e-7 for direction in np.eye(5)]
     assert space.transport(error) == pytest.approx(np.array(slopes).T, abs=1e-6)
+
+
+@quick
+@given(vectors, vectors)
+def test_to_body_is_the_inverse_rotation(u, v):
+    assert rotations.to_body(quaternion(u), v) == pytest.approx(Rotation.from_rotvec(u).inv().apply(v), abs=1e-12)
