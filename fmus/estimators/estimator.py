@@ -32,7 +32,17 @@ def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
     return values if len(shape) == 1 else values.reshape(shape) if shape else values.item()
 
 
+def _span(slots: np.ndarray | None) -> slice | None:
+    """Places that lie side by side are quicker to fill as a slice."""
+    return slice(slots[0].item(), slots[-1].item() + 1) if slots is not None and (np.diff(slots) == 1).all() else None
+
+
 class Estimator:
+    replacing = False
+    """Whether the prediction stands in for an ignored reading. The estimate stays, and its covariance shrinks."""
+    _lead, _watched = 0.0, -np.inf
+    """How far `go_back` has put the model's clock ahead, and up to what time the watches have seen the readings."""
+
     def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
         self.layout, self.dynamics = layout, Dynamics(model, layout)
         everything = layout.carried | layout.derived
@@ -45,7 +55,9 @@ class Estimator:
         self._order = np.ix_(order, order)
         self.shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
         self._inputs = {name: self.dynamics.slots(quantity) for name, quantity in layout.inputs.items()}
+        self._spans = {name: _span(self._inputs[name]) for name, q in layout.inputs.items() if len(q.shape) < 2}
         self._input_noise: dict[str, tuple[Array, Array]] = {}
+        self._plain: dict[str, slice] = {}
         self.derived = self._add_sensors()
         self.set_inputs(settings)
         self.filter = self._start(settings, time, starts)
@@ -138,6 +150,8 @@ class Estimator:
             fixed, relative = (np.ravel(settings.get(name + ending, 0.0)) for ending in ("_noise", "_relative_noise"))
             if fixed.any() or relative.any():
                 self._input_noise[name] = (fixed, relative)
+                self.dynamics.input_noise[self._inputs[name]] = fixed
+        self._plain = {name: span for name, span in self._spans.items() if span and not self._has_relative_noise(name)}
         self.noise = {
             name: (
                 np.ravel(settings[name + "_noise"]),
@@ -149,18 +163,29 @@ class Estimator:
         self._limit = settings["divergence_sigma"] ** 2
         self._compiled: compiled.Compiled | None = None
         self._small = compiled.suits(self)
+        # A column of the Jacobian matters only where the filter is in doubt of that number.
+        wanted = np.zeros(len(self.dynamics.point), dtype=bool)
+        wanted[np.concatenate([self.dynamics.in_point, *(slots for slots, _, _ in self.noisy_inputs())])] = True
+        self.dynamics.motion.restrict(wanted)
+
+    def _has_relative_noise(self, name: str) -> bool:
+        return name in self._input_noise and bool(self._input_noise[name][1].any())
 
     def noisy_inputs(self) -> list[tuple[Array, ...]]:
         """For each input that has noise: its places in the model's point, its σ, and its relative σ."""
         return [np.broadcast_arrays(self._inputs[name], *noise) for name, noise in self._input_noise.items()]  # pyright: ignore
 
     def set_inputs(self, values: Settings) -> None:
+        point, plain = self.dynamics.point, self._plain
         for name, slots in self._inputs.items():
+            if name in plain:
+                point[plain[name]] = values[name]
+                continue
             if slots is None:
                 self.dynamics.set_discrete(self.layout.inputs[name].variables, values[name])
                 continue
             value = values[name]
-            self.dynamics.point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
+            point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
             if noise := self._input_noise.get(name):
                 self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
 
@@ -169,6 +194,8 @@ class Estimator:
 
         `state` has the readings under the names of the ports of `Kalman`, and receives the outputs.
         """
+        if time is not None:
+            time += self._lead
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
             self._compiled = compiled.Compiled(self)
         if self._compiled is not None:
@@ -181,6 +208,18 @@ class Estimator:
         for name in itertools.compress(self.watches, new):
             self.take(name, state)
         state.update(self.estimates())
+
+    def mark(self) -> tuple[float, Array, Array]:
+        """The time, the estimate and its covariance, for `go_back`."""
+        return self.filter.time - self._lead, self.filter.x.copy(), self.filter.covariance.copy()
+
+    def go_back(self, mark: tuple[float, Array, Array]) -> None:
+        """Return to an earlier estimate. FMI forbids setting the time back, so the model's clock runs on.
+
+        That is right for a model with no discrete states, in whose equations the time does not appear.
+        """
+        self._watched = max(self._watched, self.filter.time - self._lead)
+        self._lead, self.filter.x, self.filter.covariance = self.filter.time - mark[0], mark[1].copy(), mark[2].copy()
 
     def take(self, name: str, state: MutableMapping[str, Any]) -> None:
         """One sensor's part of `sample`."""
@@ -198,6 +237,8 @@ class Estimator:
             expected, covariance = self.filter.expect(sensor)
             noise = np.sqrt(noise**2 + relative**2 * (expected**2 + covariance.diagonal()))
         innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
+        if ignore and self.replacing:
+            self.filter.update(sensor, self.filter.expect(sensor, attitude=attitude)[0], noise, attitude=attitude)
         if self._anchor is not None:
             self._anchor[0].follow(self.filter.x, self.filter.sigma[self._anchor[1]])
         if not ignore:
@@ -206,8 +247,8 @@ class Estimator:
 
     def watch(self, name: str, nis: float) -> None:
         """`nis` is for each number of the reading."""
-        if nis:
-            self.watches[name].see(self.filter.time, nis, self._limit)
+        if nis and (time := self.filter.time - self._lead) > self._watched:
+            self.watches[name].see(time, nis, self._limit)
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""
