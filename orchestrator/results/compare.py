@@ -15,7 +15,7 @@ from ..system.tables.names import label
 from ..system.tables.parquet import as_hex, field_label, is_binary
 from ..system.tables.table import shown
 from ..system.units import IDENTITY, Conversion, conversion
-from .streams import is_numeric, match_times, open_stream, side_by_side, windows
+from .streams import ROUNDING, is_numeric, match_times, open_stream, side_by_side, windows
 
 _SUGGESTIONS = 20
 
@@ -162,7 +162,7 @@ def _check(
                 errors = _integer_errors(actual, expected)
             allowed = 0 if pa.types.is_boolean(actual.type) else atol + rtol * abs(want)
             if convert != IDENTITY:
-                allowed = allowed + _ROUNDING * (abs(want) + abs(convert.offset))
+                allowed = allowed + ROUNDING * (abs(want) + abs(convert.offset))
                 expected = pa.array(want)
             wrong = given & (errors != 0) & ~(np.isfinite(errors) & (errors <= allowed))
     else:

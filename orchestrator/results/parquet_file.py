@@ -82,8 +82,8 @@ class _Parquet:
         table, self._waiting, self._bytes = pa.Table.from_batches(self._waiting, self._schema), [], 0
         if self._writer is None:
             codecs = "snappy" if last else {name: _codec(table[name]) for name in table.column_names}
-            plain = {"use_dictionary": False, "write_statistics": False}
-            self._writer = pq.ParquetWriter(self._file, self._schema, compression=codecs, **plain)
+            options: dict[str, Any] = {"compression": codecs, "use_dictionary": False, "write_statistics": False}
+            self._writer = pq.ParquetWriter(self._file, self._schema, **options)
         if table.num_rows:
             self._writer.write_table(table)
         if last:

@@ -18,7 +18,7 @@ from ..system.tables.times import check_order
 # Adding 0.001 a million times is off by 2e-11 of the sum. The second bound matters for times such as 1.7e9 + 0.001.
 _NOISE_OF_TIME = 1e-9
 _NOISE_OF_STEP = 1e-3
-_ROUNDING = 4 * np.finfo(float).eps
+ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def match_times(wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.n
     nearest = np.where(abs(times[after] - wanted) < abs(times[before] - wanted), after, before)
     step = times[after] - times[before]
     noise = np.minimum(_NOISE_OF_TIME * np.maximum(abs(wanted), step), _NOISE_OF_STEP * step)
-    return nearest, abs(times[nearest] - wanted) <= np.maximum(noise, _ROUNDING * abs(wanted))
+    return nearest, abs(times[nearest] - wanted) <= np.maximum(noise, ROUNDING * abs(wanted))
 
 
 def side_by_side(
