@@ -6,11 +6,24 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .accelerometer import Accelerometer
+    from .camera import Camera
+    from .direction_sensor import DirectionSensor
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
+    from .pose_sensor import PoseSensor
     from .star_tracker import StarTracker
+    from .sun_sensor import SunSensor
 
-__all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "StarTracker"]
+__all__ = [
+    "Accelerometer",
+    "Camera",
+    "DirectionSensor",
+    "EulerStarTracker",
+    "Gyro",
+    "PoseSensor",
+    "StarTracker",
+    "SunSensor",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -85,8 +85,23 @@ class Drawing:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """`data` is a whole JPEG or PNG file. The page holds it, so keep it small."""
+
+    JPEG: ClassVar[bytes] = b"\xff\xd8\xff"
+    """What such a file begins with."""
+
+    title: str
+    data: bytes
+    caption: str = ""
+
+
+@dataclass(frozen=True)
 class Shape:
     """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
+
+    BOX: ClassVar = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
+    """The faces of a box whose corners are in the order of `itertools.product` over its three ranges."""
 
     name: str
     faces: Sequence[Sequence[int]]
@@ -107,13 +122,28 @@ class Scene:
     view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     caption: str = ""
 
+    @staticmethod
+    def of_parts(
+        title: str,
+        times: np.ndarray,
+        parts: Sequence[tuple[str, str, np.ndarray, Sequence[Sequence[int]]]],
+        view: Sequence[Sequence[float]],
+        caption: str = "",
+    ) -> Scene:
+        """Each part is a name, a colour, its own points, and faces that index those."""
+        shapes, start = [], 0
+        for name, colour, points, faces in parts:
+            shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
+            start += points.shape[1]
+        return Scene(title, times, np.concatenate([points for _, _, points, _ in parts], axis=1), shapes, view, caption)
+
 
 @dataclass(frozen=True)
 class Section:
     """One without items is left out. One that is `folded` opens on a click."""
 
     title: str
-    items: Sequence[Plot | Figure | Table | Text | Drawing | Scene | Section]
+    items: Sequence[Plot | Figure | Table | Text | Drawing | Picture | Scene | Section]
     folded: bool = False
 
 

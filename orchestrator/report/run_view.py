@@ -24,6 +24,7 @@ _POINTS_IN_A_SERIES = (16, 4000)
 _SERIES_FOR_AN_ESTIMATE = 5
 # Arrow keeps a page of about 1 MB for each column that it is reading.
 _COLUMNS_AT_ONCE = 32
+_VALUES_AT_ONCE = 256
 
 
 class Run:
@@ -103,6 +104,28 @@ class Run:
             yield shaped(dict.fromkeys(unique, np.empty(0)))
         for rows in batches(self._results, unique):
             yield shaped({name: doubles(rows[name]) for name in unique})
+
+    def values(self, name: str) -> Iterator[Any]:
+        """Every row of one column, as Python's own values. This also reads text and bytes."""
+        if name != "time" and name not in self.signals:
+            raise KeyError(f'The run did not record "{name}".{suggest(name, self.signals)}')
+        for rows in self._results.iter_batches(_VALUES_AT_ONCE, columns=[name], use_threads=False):
+            yield from rows[name].to_pylist()
+
+    def frames(self, names: Sequence[str], most: int = 600) -> np.ndarray:
+        """Evenly spaced rows for a scene, with the first and the last, and the names' columns side by side.
+
+        Those that a failed run left without numbers are dropped.
+        """
+        wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
+        kept, start = [], 0
+        for batch in self.batches(names):
+            end = start + len(batch[0])
+            here = wanted[(start <= wanted) & (wanted < end)] - start
+            kept.append(np.column_stack([values[here] for values in batch]))
+            start = end
+        rows = np.concatenate(kept)
+        return rows[np.isfinite(rows).all(axis=1)]
 
     def _columns(self, name: str) -> list[str]:
         if name == "time" or name in self.signals:
