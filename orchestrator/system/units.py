@@ -6,19 +6,15 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 from ...fmus.runtime.description import Unit
 from ...fmus.runtime.exact import exact
 from ..errors import InputError
+from .unit_names import unit_from_name
 
-_DIMENSIONS = ("[mass]", "[length]", "[time]", "[current]", "[temperature]", "[substance]", "[luminosity]")
 _TIME = (0, 0, 1, 0, 0, 0, 0)
-# Pint takes half a second to load, which a system in plain seconds need not pay.
 _SECONDS = {"": 1, "s": 1, "ms": Fraction(1, 1000), "us": Fraction(1, 10**6), "min": 60, "h": 3600, "d": 86400}
-# Pint reads "Nm" as a yarn count, and does not know the others.
-_SPELLINGS = {"Nm": "(N*m)", "Nms": "(N*m*s)", "Ns": "(N*s)", "kgm": "kg*m", "Ohm": "ohm", "rev": "turn", "RPM": "rpm"}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*(.*?)\s*", re.DOTALL)
 _ANGLE = re.compile(r"rad|deg|°|rpm|rev|turn|arc", re.IGNORECASE)
@@ -39,41 +35,9 @@ class Conversion:
 IDENTITY = Conversion()
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-def _for_pint(name: str) -> str:
-    text = name.replace("°C", "degC").replace("°F", "degF").replace("°", "deg").replace("·", "*").replace("^", "**")
-    text = re.sub(r"(?<!\d)\.|\.(?!\d)", "*", text)
-    text = re.sub(r"(?<=[A-Za-z)])(-?\d+)(?![\w.])", r"**\1", text)
-    text = re.sub(r"(?:sqrt|√)\s*(?:\(([^()]*)\)|(\w+))", lambda found: f"(({found[1] or found[2]})**0.5)", text)
-    return re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
-
-
-@cache
-def _from_name(name: str) -> Unit | None:
-    text = _for_pint("1" if name == "-" else name)
-    # A power of a number, as in 9**9**9, is no unit and may never finish.
-    if len(name) > 80 or re.search(r"\d[\s)]*\*\*(?!0\.5\))|\d{4}", text):
-        return None
-    registry = _registry()
-    try:
-        unit = registry.parse_units(text)
-        powers = dict(unit.dimensionality)
-        offset = float(registry.Quantity(0.0, unit).to_base_units().magnitude)
-        factor = float(registry.get_base_units(unit)[0])
-    except Exception:  # Pint's parser raises nearly every kind
-        return None
-    return Unit(name, tuple(powers.get(key, 0) for key in _DIMENSIONS), factor, offset)
-
-
 def defined(unit: Unit) -> Unit | None:
     """The unit with its SI definition: the declared one, or else the one that its name has."""
-    return unit if unit.powers is not None else _from_name(unit.name)
+    return unit if unit.powers is not None else unit_from_name(unit.name)
 
 
 def _understood(unit: Unit) -> Unit:

@@ -86,7 +86,8 @@ def _import(where: str, folder: Path) -> tuple[ModuleType, str, Path | None]:
         name = where
     else:
         raise InputError(f'"{where}" is neither a .py file nor a module\'s name.')
-    files = closure([name], folder, entry=name if where.endswith(".py") else None).own
+    shipped = name.startswith("periapse.")
+    files = {} if shipped else closure([name], folder, entry=name if where.endswith(".py") else None).own
     if name not in files:
         module = importlib.import_module(name)
         return module, name, own_folder(module)
