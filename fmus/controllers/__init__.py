@@ -5,13 +5,25 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .momentum_dumper import MomentumDumper
     from .potential_field import PotentialField
     from .quaternion_feedback import QuaternionFeedback
+    from .sun_nadir_guidance import SunNadirGuidance
     from .thruster_response import ThrusterResponse
     from .valve_selector import ValveSelector
     from .valve_walk import ValveWalk
+    from .wheel_controller import WheelController
 
-__all__ = ["PotentialField", "QuaternionFeedback", "ThrusterResponse", "ValveSelector", "ValveWalk"]
+__all__ = [
+    "MomentumDumper",
+    "PotentialField",
+    "QuaternionFeedback",
+    "SunNadirGuidance",
+    "ThrusterResponse",
+    "ValveSelector",
+    "ValveWalk",
+    "WheelController",
+]
 
 
 def __getattr__(name: str) -> Any:

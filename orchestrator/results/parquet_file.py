@@ -24,6 +24,8 @@ WAITING = "results.waiting"
 UNFINISHED = "results.parquet.partial"
 _GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
 """A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
+_GROUP_BYTES = 1 << 25
+"""Or it has this much text and bytes, of which a row may hold any amount."""
 _BUFFER_BYTES = 1 << 20
 """Arrow writes each column by itself, and so many small writes would take twice as long."""
 
@@ -65,20 +67,23 @@ class _Parquet:
         self._file = pa.output_stream(folder / UNFINISHED, compression=None, buffer_size=_BUFFER_BYTES)
         self._waiting: list[Any] = []
         self._group = max(_GROUP_ROWS, _GROUP_VALUES // len(schema))
+        self._unbounded = [k for k, kind in enumerate(schema.types) if kind in (pa.binary(), pa.string())]
+        self._bytes = 0
 
     def add(self, batch: Any) -> None:
         self._waiting.append(batch)
         self.rows += batch.num_rows
         self.last_time = batch.column(0)[-1].as_py() if batch.num_rows else self.last_time
-        if sum(waiting.num_rows for waiting in self._waiting) >= self._group:
+        self._bytes += sum(batch.column(k).nbytes for k in self._unbounded)
+        if sum(waiting.num_rows for waiting in self._waiting) >= self._group or self._bytes >= _GROUP_BYTES:
             self._flush(last=False)
 
     def _flush(self, last: bool) -> None:
-        table, self._waiting = pa.Table.from_batches(self._waiting, self._schema), []
+        table, self._waiting, self._bytes = pa.Table.from_batches(self._waiting, self._schema), [], 0
         if self._writer is None:
             codecs = "snappy" if last else {name: _codec(table[name]) for name in table.column_names}
-            plain = {"use_dictionary": False, "write_statistics": False}
-            self._writer = pq.ParquetWriter(self._file, self._schema, compression=codecs, **plain)
+            options: dict[str, Any] = {"compression": codecs, "use_dictionary": False, "write_statistics": False}
+            self._writer = pq.ParquetWriter(self._file, self._schema, **options)
         if table.num_rows:
             self._writer.write_table(table)
         if last:
