@@ -147,7 +147,7 @@ def speed(_options: argparse.Namespace) -> None:
             command = ["run", "inspector-docking", "--no-report", "--overwrite", "--out", folder]
             subprocess.run([sys.executable, "-m", "periapse.orchestrator", *command], check=True, capture_output=True)
             walls.append((result := read(folder)).record["wall_seconds"])
-    print(f"The command, by its wall_seconds: {result['time'][-1] / min(walls):.1f} times real time")
+        print(f"The command, by its wall_seconds: {result['time'][-1] / min(walls):.1f} times real time")
 
 
 PARTS = {part.__name__: part for part in (docking, more, training, survey, pictures, speed)}
