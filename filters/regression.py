@@ -31,7 +31,7 @@ class Regression:
     def add(self, features: ArrayLike, target: ArrayLike, noise: ArrayLike) -> None:
         """One sample: a row of features or several, with a target and a σ for each; in a stack, for each target."""
         rows = np.atleast_2d(np.asarray(features, dtype=float))
-        sigma = np.broadcast_to(noise, (len(rows), *self._prior.shape[:-2]))
+        sigma = np.full((len(rows), *self._prior.shape[:-2]), noise, dtype=float)
         if not (sigma > 0).all():
             raise ValueError("a sample's noise must be above zero")
         residual = np.reshape(target, (len(rows), *self._prior_mean.shape[1:])) - rows @ self._prior_mean

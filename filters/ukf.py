@@ -74,8 +74,9 @@ class Ukf(Filter):
         results = self._results(function, errors, centre, space)
         weight = 1 / (2 * distance**2)
         shift = weight * results.sum(axis=0)
-        before = np.vstack([math.sqrt(weight) * errors[:, :n], np.zeros(n)])
-        return before, np.vstack([math.sqrt(weight) * results, math.sqrt(self.beta - self.alpha**2) * shift]), shift
+        before = np.concatenate([math.sqrt(weight) * errors[:, :n], np.zeros((1, n))])
+        after = np.concatenate([math.sqrt(weight) * results, math.sqrt(self.beta - self.alpha**2) * shift[None]])
+        return before, after, shift
 
     def _results(self, function: Callable[[Array], Array], errors: Array, centre: Array, space: Space) -> Array:
         errors, noises = errors[:, : self.space.dimension], errors[:, self.space.dimension :]
@@ -83,9 +84,11 @@ class Ukf(Filter):
         lost = shares < _NEAREST
         points = np.empty(0)
         for attempt in itertools.count():
-            points = np.clip(self.space.plus_each(self.x, errors * shares[:, None]), self.lower, self.upper)
+            points = self.space.plus_each(self.x, errors * shares[:, None])
+            if self.bounded:
+                points = np.clip(points, self.lower, self.upper)
             try:
-                points = function(np.hstack([points, noises * shares[:, None]]) if noises.size else points)
+                points = function(np.concatenate([points, noises * shares[:, None]], 1) if noises.size else points)
                 break
             except ModelError:
                 if attempt == RETREATS:
@@ -99,8 +102,9 @@ class Ukf(Filter):
     def _room(self, errors: Array) -> Array:
         """The share of each error that stays within the bounds."""
         excess = np.ones(len(errors))
-        for angles in self.space.angles:
-            excess = np.maximum(excess, np.linalg.norm(errors[:, angles], axis=1) / _WIDEST_ANGLE)
+        for turns in (errors[:, angles] for angles in self.space.angles):
+            if np.vdot(turns, turns) > _WIDEST_ANGLE**2:
+                excess = np.maximum(excess, np.linalg.norm(turns, axis=1) / _WIDEST_ANGLE)
         if self.bounded:
             below, above = ((bound - self.x)[self.space.elements] for bound in (self.lower, self.upper))
             room = np.maximum(np.abs(np.where(errors > 0, above, below)), 1e-150)

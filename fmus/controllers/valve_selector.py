@@ -38,6 +38,6 @@ class ValveSelector(Block):
         states = valve_states(self.count)
         body = shortened(self.v_desired - self.v, self.saturation) @ rotations.to_matrix(self.q)
         wanted = np.concatenate([body, self.lever * (self.rate_desired - self.rate)])
-        errors = states @ (dt * np.hstack([self.linear, self.lever * self.angular])) - wanted
-        costs = np.einsum("ij,ij->i", errors, errors) + self.deadband**2 * states.sum(axis=1)
+        errors = states @ (dt * np.concatenate([self.linear, self.lever * self.angular], axis=1)) - wanted
+        costs = np.einsum("ij,ij->i", errors, errors) + states @ np.full(self.count, self.deadband**2)
         self.valves = states[costs.argmin()].copy()
