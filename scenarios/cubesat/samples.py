@@ -26,6 +26,8 @@ class Recording:
             self.reflected = {name: result[f"{name}.reflected"] for name in SUN_SENSORS}
         except KeyError as error:
             raise InputError(f"{error.args[0]} Record the signals that the scenario's training.toml does.") from None
+        self.error = result.metrics.get("estimation_error_deg", {}).get("value") or 0.0
+        """The run's mean estimation error, in degrees."""
         self._steps = np.diff(result["time"], prepend=result["time"][0]).tolist()
 
     def __iter__(self) -> Iterator[tuple[dict[str, list[float]], dict[str, Any], float]]:

@@ -24,6 +24,9 @@ TREES, DEPTH, WINDOW, GAIN = 30, 10, 20, 0.001
 """Those of Louw, Jordaan and Schoeman."""
 LEAVES = 256
 """The most in one tree, which keeps a forest's file under 300 kB."""
+LOST, LOST_WEIGHT = 5.0, 0.01
+"""In a run with a mean error above so many degrees, the filter may follow the reflection and doubt the sun. At full
+weight, its samples would teach a classifier to distrust the innovations of a filter that is on track."""
 _DIGITS = 7
 """scikit-learn splits in single precision, so more would say nothing."""
 
@@ -40,9 +43,11 @@ def classifiers(recordings: Sequence[Recording]) -> Iterator[tuple[str, dict[str
         rows, labels = map(np.concatenate, zip(*parts, strict=True))
         if labels.all() or not labels.any():
             raise InputError("The runs need both true and reflected readings of the sun. Vary them, or run longer.")
+        lost = [kind is InvariantFeatures and recording.error > LOST for recording in recordings]
+        weights = np.repeat(np.where(lost, LOST_WEIGHT, 1.0), [len(part[1]) for part in parts])
         limits: dict[str, Any] = {"max_depth": DEPTH, "max_leaf_nodes": LEAVES, "random_state": 0}
-        forest = RandomForestClassifier(TREES, **limits).fit(rows, labels)
-        tree = DecisionTreeClassifier(**limits).fit(rows, labels)
+        forest = RandomForestClassifier(TREES, **limits).fit(rows, labels, weights)
+        tree = DecisionTreeClassifier(**limits).fit(rows, labels, weights)
         for name, model, members in (("forest", forest, forest.estimators_), ("tree", tree, [tree])):
             flat = [flattened(member.tree_) for member in members]
             trees = [each | {"value": _rounded(each["value"])} for each in flat]
