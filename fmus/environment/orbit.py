@@ -19,7 +19,7 @@ from . import earth, two_line
 _BATCH = 8192
 """Samples that are computed at once. A call of `ppigrf` takes milliseconds, however few its points."""
 _KNOT = 15.0
-"""Seconds between the points of the field's spline. In low orbit it is then within 0.01 nT of IGRF."""
+"""Seconds between the points of the field's spline. In low orbit it is then within 0.1 nT of IGRF."""
 _LONGEST_BATCH = earth.DAY
 """One set of IGRF's coefficients serves a batch. In a day, the field changes by less than 1 nT."""
 _SGP4_ORIGIN = datetime(1949, 12, 31)

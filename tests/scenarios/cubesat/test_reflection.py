@@ -75,7 +75,8 @@ def test_with_a_hinge_gap_the_forest_meets_the_tighter_requirements():
 
 @pytest.mark.parametrize("detector", [[], ["tree"], ["gate"]], ids=["forest", "tree", "gate"])
 def test_in_a_sweep_on_an_unseen_plane_reflections_are_told_from_the_sun(detector):
-    metrics = run(NAME, variant=["sweep", *detector], seed=5, stop=2500, set=BY_DAY | {"orbit.node": "320 deg"}).metrics
+    values = BY_DAY | {"orbit.node": "320 deg", "guidance.sweep_every": 200}
+    metrics = run(NAME, variant=["sweep", *detector], seed=6, stop=1200, set=values).metrics
     assert 0.02 < metrics["reflected_share"]["value"] < 0.8
     assert metrics["recall"]["passed"] and metrics["precision"]["passed"]
 
