@@ -24,7 +24,7 @@ LARGEST = 24
 _MOST_NUMBERS = 128
 """Of a sensor, and of the model's point. The C code keeps their matrices on its stack."""
 _OLD, _NEW, _IGNORED, _EXPECT_ONLY, _REPLACED = range(5)
-_UNUSUAL, _NOT_FINITE = 10, 11
+_UNUSUAL, _NOT_FINITE, _OUTSIDE = 10, 11, 12
 
 
 def _fields(sizes: str, pointers: str) -> list[tuple[str, Any]]:
@@ -38,7 +38,7 @@ class _Sensor(ctypes.Structure):
 class _Ekf(ctypes.Structure):
     _fields_ = _fields("size dimension additive", "quaternions elements") + _fields(
         "states width carried_count noisy_count sensor_count stage",
-        "carried in_point noisy inputs input_noise input_relative process scales motion sensors "
+        "carried in_point noisy inputs input_noise input_relative process scales lower upper motion sensors "
         "x sigma covariance work",
     )
 
@@ -51,13 +51,13 @@ def _sample() -> Any:
 
 
 def suits(estimator: Estimator) -> bool:
-    """Bounds, the dual scheme and sensitivities by finite differences stay in Python."""
+    """The dual scheme and sensitivities by finite differences stay in Python."""
     filter, dynamics, layout = estimator.filter, estimator.dynamics, estimator.layout
     noisy = sum(len(slots) for slots, _, _ in estimator.noisy_inputs())
     widest = max(len(dynamics.point), *(len(sensor.selection) for sensor in dynamics.sensors.values()))
     return (
         isinstance(filter, Ekf)
-        and not (layout.parameters or (layout.scheme == "dual" and layout.estimated) or filter.bounded)
+        and not (layout.parameters or (layout.scheme == "dual" and layout.estimated))
         and 0 < layout.size <= LARGEST - noisy
         and widest <= _MOST_NUMBERS
     )
@@ -111,7 +111,7 @@ class Compiled:
             *(dynamics.states, len(dynamics.point), len(dynamics.carried), len(noisy[0]), len(keys), 0),
             *(self._keep(indices, np.uintp) for indices in (dynamics.carried, dynamics.in_point, noisy[0])),
             dynamics.point.ctypes.data,
-            *map(self._keep, (noisy[1], noisy[2], filter.process, filter.scales)),
+            *map(self._keep, (noisy[1], noisy[2], filter.process, filter.scales, filter.lower, filter.upper)),
             *(dynamics.motion.address, ctypes.addressof(self._sensors)),
             *(array.ctypes.data for array in (self._x, self._results[space.size :], self._covariance)),
         )
@@ -180,6 +180,9 @@ class Compiled:
             if status <= WARNING:
                 self._estimates.give(results, state)
                 return
+            if status == _OUTSIDE:
+                filter.x = filter.within_bounds(filter.x, filter.covariance)
+                continue
             self._take_over(estimator, status, stage, state)
             struct.stage += 1
 

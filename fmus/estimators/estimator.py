@@ -171,7 +171,7 @@ class Estimator:
     def _has_relative_noise(self, name: str) -> bool:
         return name in self._input_noise and bool(self._input_noise[name][1].any())
 
-    def noisy_inputs(self) -> list[tuple[Array, ...]]:
+    def noisy_inputs(self) -> list[tuple[np.ndarray, ...]]:
         """For each input that has noise: its places in the model's point, its σ, and its relative σ."""
         return [np.broadcast_arrays(self._inputs[name], *noise) for name, noise in self._input_noise.items()]  # pyright: ignore
 

@@ -20,7 +20,7 @@ Ports = Mapping[str, Any]
 
 MISSING = -1.0
 """A feature that needs a sensor which has no reading. All others are positive."""
-_MODELLED = dict(zip(SENSORS, ("field", "earth", "sun", "sun"), strict=True))
+_MODELLED: dict[str, str] = dict(zip(SENSORS, ("field", "earth", "sun", "sun"), strict=True))
 _NOTHING = (0.0, 0.0, 0.0)
 
 

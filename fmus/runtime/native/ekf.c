@@ -4,7 +4,7 @@
 #include "space.h"
 
 /* Beside FMI's statuses. */
-enum { UNUSUAL = 10, NOT_FINITE };
+enum { UNUSUAL = 10, NOT_FINITE, OUTSIDE };
 enum { OLD, NEW, IGNORED, EXPECT_ONLY, REPLACED };
 
 /* These have the reasons that filters/kalman.py, ekf.py and discretization.py give. */
@@ -25,7 +25,7 @@ typedef struct {
     size_t states, width, carried_count, noisy_count, sensor_count, stage;
     const size_t *carried, *in_point; /* the numbers of the state that are in the FMU's point, and their places there */
     const size_t *noisy;              /* the places of the inputs that have noise */
-    const double *inputs, *input_noise, *input_relative, *process, *scales;
+    const double *inputs, *input_noise, *input_relative, *process, *scales, *lower, *upper;
     Partials *motion;
     Sensor *sensors;
     double *x, *sigma, *covariance, *work;
@@ -220,15 +220,26 @@ static int update(Ekf *f, Probe *probe, const Sensor *sensor, double time) {
     return OK;
 }
 
+static bool outside(const Ekf *f) {
+    FOR(i, f->space.size) if (f->x[i] < f->lower[i] || f->x[i] > f->upper[i]) return true;
+    return false;
+}
+
 /* Stage 0 is the prediction, and the others are the sensors. It goes on from `stage`, and leaves it where it stopped,
-   with the estimate as it was before that stage. */
+   with the estimate as it was before that stage. It also stops after a stage that has left the bounds. */
 int periapse_ekf_sample(Ekf *f, Probe *probe, double from, double to, size_t pieces) {
     if (!f->stage) {
         TRY(predict(f, probe, from, to, pieces));
         f->stage++;
+        if (outside(f)) return OUTSIDE;
     }
-    for (; f->stage <= f->sensor_count; f->stage++)
-        if (f->sensors[f->stage - 1].task != OLD) TRY(update(f, probe, &f->sensors[f->stage - 1], to));
+    while (f->stage <= f->sensor_count) {
+        const Sensor *sensor = &f->sensors[f->stage - 1];
+        if (sensor->task != OLD) TRY(update(f, probe, sensor, to));
+        f->stage++;
+        bool used = sensor->task == NEW && sensor->results[2 * (sensor->rows - sensor->attitude) + 1];
+        if (used && outside(f)) return OUTSIDE;
+    }
     FOR(i, f->space.dimension) f->sigma[i] = sqrt(fabs(f->covariance[i * f->space.dimension + i]));
     return OK;
 }

@@ -44,7 +44,7 @@ def body(tmp_path_factory):
     return ode_fmu(tmp_path_factory.mktemp("fmus") / "Body.fmu", BODY, states, inputs, outputs=outputs)
 
 
-def outputs(body, method, seed):
+def outputs(body, method, seed, settings):
     rng, times = np.random.default_rng(seed), np.cumsum([0, *np.tile([0.1, 0.5], 15)])
     turns = Rotation.from_rotvec(0.3 * times[:, None] * [0.3, 0.7, 0.1] + rng.normal(0, 0.03, (len(times), 3)))
     columns = {
@@ -56,18 +56,18 @@ def outputs(body, method, seed):
     }
     columns["q_measured"][::3], columns["q_measured"][4] = np.nan, 0
     build = {"measure": ["w", "q", "up"], "biases": ["w"], "estimate": ["drag"], "quaternions": ["q", "back"]}
-    driver = kalman(body, SETTINGS, method=method, output_covariance=True, **build)
+    driver = kalman(body, SETTINGS | settings, method=method, output_covariance=True, **build)
     names = [name for name, port in driver.ports.items() if isinstance(port, Output)]
     rows = [{name: copy.copy(getattr(block, name)) for name in names} for block in follow(driver, times, **columns)]
     return rows, driver.block._estimator._compiled is not None
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "bounds"), [(0, {}), (1, {}), (2, {}), (3, {"w_min": 0.05, "w_max": 0.22})])
 @pytest.mark.parametrize("method", ["ekf", "mekf"])
-def test_every_output_is_that_of_the_filter_in_python(body, method, seed, monkeypatch):
-    found, was_compiled = outputs(body, method, seed)
+def test_every_output_is_that_of_the_filter_in_python(body, method, seed, bounds, monkeypatch):
+    found, was_compiled = outputs(body, method, seed, bounds)
     monkeypatch.setattr(compiled, "LARGEST", 0)
-    expected, was_compiled_too = outputs(body, method, seed)
+    expected, was_compiled_too = outputs(body, method, seed, bounds)
     assert (was_compiled, was_compiled_too) == (True, False)
     assert {row["w_used"] for row in expected} == {row["up_used"] for row in expected} == {True, False}
     for ours, theirs in zip(found, expected, strict=True):
