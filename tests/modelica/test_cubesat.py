@@ -54,3 +54,10 @@ def test_an_unbalanced_wheel_shakes_the_body_at_its_own_speed():
     # A torque of U Ω² that turns at Ω = 100 rad/s, with U = hypot(0.05 · 6e-7, 4e-8), moves the momentum on a circle.
     chord = 2 * 5e-8 * 100 * np.abs(np.sin(100 * result["time"] / 2))
     assert np.linalg.norm(result["plant.omega"] @ INERTIA, axis=1) == pytest.approx(chord, abs=5e-8)
+
+
+def test_averaging_a_fast_wheels_imbalance_moves_the_attitude_by_less_than_a_microradian():
+    wheel = {"torque": [0, 0, -2e-3], "static_imbalance": 2e-7, "dynamic_imbalance": 2e-9}
+    whole, averaged = (flown(10, 1, **wheel, **more) for more in ({}, {"averaged_above": 40}))
+    assert whole["plant.momentum"][-1, 2] / 1e-4 == pytest.approx(200)
+    assert 1e-9 < 2 * np.abs(whole["plant.q"] - averaged["plant.q"]).max() < 1e-6

@@ -13,6 +13,7 @@ model CubeSat "A small satellite in low Earth orbit, with reaction wheels and ma
   parameter Units.Length wheel_offset = 0.05 "How far each wheel is from the centre of mass, along its own axis";
   parameter Units.FirstMoment static_imbalance = 0 "Of each wheel";
   parameter Units.Inertia dynamic_imbalance = 0 "Of each wheel";
+  parameter Units.AngularVelocity averaged_above = 1e9 "The wheel speed around which an imbalance's torque is averaged";
   parameter Real dipole_limit(unit = "A.m2") = 0.5 "Largest dipole of each magnetorquer";
   parameter Units.Quaternion q_start = {1, 0, 0, 0} "Attitude at the start, body to inertial";
   parameter Units.AngularVelocity omega_start[3] = {0, 0, 0} "Rate at the start, in the body frame";
@@ -45,7 +46,7 @@ protected
   Parts.ReactionWheels wheels(
     command = torque, torque_limit = torque_limit, momentum_limit = momentum_limit, inertia = wheel_inertia,
     offset = wheel_offset, static_imbalance = static_imbalance, dynamic_imbalance = dynamic_imbalance,
-    momentum_start = momentum_start) "Its wheels";
+    averaged_above = averaged_above, momentum_start = momentum_start) "Its wheels";
   Parts.Magnetorquers coils(command = dipole, field = body_field, limit = dipole_limit) "Its magnetorquers";
   Parts.GravityGradient gravity(inertia = inertia, mu = mu, nadir = nadir, distance = distance) "The Earth's pull";
   Parts.Drag box_drag(
