@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .pwm import Pwm
+    from .thruster_selection import ThrusterSelection
     from .torque_pulses import TorquePulses
 
-__all__ = ["TorquePulses"]
+__all__ = ["Pwm", "ThrusterSelection", "TorquePulses"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .formation import Formation
+    from .nmpc import Nmpc
     from .quaternion_feedback import QuaternionFeedback
 
-__all__ = ["QuaternionFeedback"]
+__all__ = ["Formation", "Nmpc", "QuaternionFeedback"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .average_combiner import AverageCombiner
     from .kalman import Kalman
+    from .kalman_combiner import KalmanCombiner
+    from .marker_pose import MarkerPose
 
-__all__ = ["Kalman"]
+__all__ = ["AverageCombiner", "Kalman", "KalmanCombiner", "MarkerPose"]
 
 
 def __getattr__(name: str) -> Any:

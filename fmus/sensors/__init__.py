@@ -6,11 +6,13 @@ from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
     from .accelerometer import Accelerometer
+    from .camera import Camera
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
+    from .odometry import Odometry
     from .star_tracker import StarTracker
 
-__all__ = ["Accelerometer", "EulerStarTracker", "Gyro", "StarTracker"]
+__all__ = ["Accelerometer", "Camera", "EulerStarTracker", "Gyro", "Odometry", "StarTracker"]
 
 
 def __getattr__(name: str) -> Any:

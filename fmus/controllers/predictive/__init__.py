@@ -1,0 +1,1 @@
+"""The optimal control problem behind `Nmpc`, and its solvers."""
