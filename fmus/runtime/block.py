@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,6 +17,15 @@ class Span(NamedTuple):
 
     start: float
     stop: float | None
+
+
+class Crate(NamedTuple):
+    """Rust source for a shared library."""
+
+    key: str
+    """It changes whenever the source would."""
+    write: Callable[[Path], None]
+    """Fills an empty folder with the crate."""
 
 
 class BlockError(Exception):
@@ -96,6 +105,10 @@ class Block:
 
     def ports(self) -> dict[str, Port]:
         """Further ports, for a Block whose ports depend on its options. The options are set when it is called."""
+        return {}
+
+    def crates(self) -> dict[str, Crate]:
+        """Libraries to compile when the Block is built. Each is then in `files`, under its name here."""
         return {}
 
     def setup(self) -> None:

@@ -11,6 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from ...fmus.runtime.library import FmuError, native
 from .cache import cache_folder
 from .modelica import toolchain_state
+from .rust import rust_state
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,10 @@ def _libraries() -> Finding:
         native()
     except (FmuError, OSError) as error:
         return Finding("C libraries", "error", str(error))
-    if importlib.util.find_spec("periapse.orchestrator.master._executor") is None:
-        return Finding("C libraries", "error", "the compiled executor is missing. Install Periapse again with pip")
-    return Finding("C libraries", "ok", "the executor and the integrator are built")
+    for module, what in (("master._executor", "executor"), ("fmi._ports", "carrier of Blocks' ports")):
+        if importlib.util.find_spec(f"periapse.orchestrator.{module}") is None:
+            return Finding("C libraries", "error", f"the compiled {what} is missing. Install Periapse again with pip")
+    return Finding("C libraries", "ok", "the executor, the carrier of Blocks' ports and the integrator are built")
 
 
 def _package(name: str) -> Finding:
@@ -47,10 +49,11 @@ def _cache() -> Finding:
 
 
 def health() -> list[Finding]:
+    tools = [*toolchain_state(), rust_state()]
     return [
         Finding("Python", "ok", f"{platform.python_version()} on {platform.system()} {platform.machine()}"),
         *map(_package, ("periapse", "fmpy", "pythonfmu")),
         _libraries(),
-        *(Finding(subject, "ok" if fine else "note", detail) for subject, fine, detail in toolchain_state()),
+        *(Finding(subject, "ok" if fine else "note", detail) for subject, fine, detail in tools),
         _cache(),
     ]

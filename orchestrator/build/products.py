@@ -46,16 +46,18 @@ class BlockProduct:
     description: Description
     notes: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
+    libraries: Mapping[str, Path] = field(default_factory=dict)
+    """Compiled from its crates. It finds them among its files."""
 
     def driver(self) -> Driver:
-        return Driver(self.block.cls, self.options, self.files)
+        return Driver(self.block.cls, self.options, {**self.files, **self.libraries})
 
     @cached_property
     def archive(self) -> Archive:
         """Exported when it is first asked for."""
         from .python.export import export_block
 
-        return open_archive(export_block(self.block, self.options, self.files, self.description))
+        return open_archive(export_block(self.block, self.options, {**self.files, **self.libraries}, self.description))
 
     @cached_property
     def origin(self) -> str:
@@ -145,10 +147,16 @@ class Builder:
                 raise InputError(f"build.files names {path}, which does not exist.")
         files = {path.name: path for path in source.packed}
         try:
-            description = Driver(block.cls, options, files).describe()
+            driver = Driver(block.cls, options, files)
+            description, crates = driver.describe(), driver.block.crates()
         except Exception as error:
             raise InputError(explain(error).rstrip(".") + ".") from None
-        return BlockProduct(block, options, files, description, notes, versions)
+        libraries = {}
+        if crates:
+            from .rust import build_crate
+
+            libraries = {name: build_crate(crate, self.offline) for name, crate in crates.items()}
+        return BlockProduct(block, options, files, description, notes, versions, libraries)
 
 
 def _key(source: Source) -> str:

@@ -113,14 +113,16 @@ def schema(campaign: Annotated[bool, typer.Option("--campaign", help="That of th
 
 
 def doctor(
-    install: Annotated[bool, typer.Option("--install", help="Install OpenModelica and its library now.")] = False,
+    install: Annotated[bool, typer.Option("--install", help="Install OpenModelica, its library and Rust now.")] = False,
 ) -> None:
     """Show the state of the toolchain."""
     from ..build.health import health
     from ..build.modelica import install_toolchain
+    from ..build.rust import Rust
 
     if install:
         install_toolchain()
+        Rust.find().install(offline=False)
     findings = health()
     table([(finding.subject, finding.state, finding.detail) for finding in findings])
     if any(finding.state == "error" for finding in findings):
