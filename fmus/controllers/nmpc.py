@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from ...filters.model import Array
-from ..runtime.block import Block, BlockError
+from ..runtime.block import Block, BlockError, Crate
 from ..runtime.ports import Input, Option, Output, Parameter, Port
 from .predictive import preview
 from .predictive.braking import braking
 from .predictive.fatrop import Fatrop
+from .predictive.open_engine import OpenEngine, crate_of
 from .predictive.planning import at_rest, plan, resampled
-from .predictive.problem import FORCE, RULES, TORQUE, Instance, Problem, Settings, Solver, V
+from .predictive.problem import FORCE, RULES, TORQUE, Instance, Problem, Settings, Solver
 
 SOLVERS = ("fatrop", "open")
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
@@ -83,6 +84,10 @@ class Nmpc(Block):
     def problem(self) -> Problem:
         return Problem(self.size, self.steps, self.rule)
 
+    def crates(self) -> dict[str, Crate]:
+        problems = (replace(self.problem, chasers=1), self.problem) if self.solver == "open" else ()
+        return {_library(problem): crate_of(problem) for problem in problems}
+
     def setup(self) -> None:
         self._plan, self._planned = at_rest(self.problem), -np.inf
 
@@ -139,4 +144,4 @@ def _library(problem: Problem) -> str:
 @lru_cache(maxsize=8)
 def _solver(problem: Problem, library: Path | None) -> Solver:
     """Kept apart from the Block, whose state must pickle."""
-    return Fatrop(problem)
+    return OpenEngine(problem, library) if library else Fatrop(problem)

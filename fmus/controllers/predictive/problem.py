@@ -93,6 +93,11 @@ class Problem:
         return list(combinations(range(self.chasers), 2))
 
     @property
+    def margins(self) -> int:
+        """How many distances are limited in each step."""
+        return 2 * self.chasers + len(self.pairs)
+
+    @property
     def _step_sizes(self) -> list[int]:
         return [2, 3, POSE * self.chasers, self.chasers]
 

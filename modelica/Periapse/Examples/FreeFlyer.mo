@@ -13,12 +13,14 @@ model FreeFlyer "A uniform cube in free space, with twelve thrusters whose valve
   input Units.Time opens[12](each start = 0) "When each valve opens";
   input Units.Time closes[12](each start = 0) "When each valve closes";
   input Units.Torque disturbance[3](each start = 0) "An external torque, in the body frame";
-  output Units.Position p[3](each stateSelect = StateSelect.prefer) "Position, in the world frame";
-  output Units.Velocity v[3](each stateSelect = StateSelect.prefer) "Velocity, in the world frame";
+  output Units.Position p[3] = position "Position, in the world frame";
+  output Units.Velocity v[3] = velocity "Velocity, in the world frame";
   output Units.Quaternion q(each stateSelect = StateSelect.prefer) = body.q "Attitude, body to world";
   output Units.AngularVelocity omega[3](each stateSelect = StateSelect.prefer) = body.omega "Rate, in the body frame";
   output Real impulse(unit = "N.s", start = 0, fixed = true) "What all thrusters have spent so far";
 protected
+  Units.Position position[3] "The state behind p";
+  Units.Velocity velocity[3] "The state behind v";
   parameter Units.Angle half = 2*asin(1)*(place - 1)/places "Half the turn of the start";
   parameter Units.Ratio turn[3, 3] = Frames.rotationMatrix({cos(half), 0, 0, sin(half)}) "The turn of the start";
   parameter Units.Force strength[12] = {sqrt(thrust[i, :]*thrust[i, :]) for i in 1:12} "Of each thruster";
@@ -32,11 +34,11 @@ protected
     valves = {if time >= opens[i] and time < closes[i] then 1 else 0 for i in 1:12}) "The thrusters";
   Parts.BodyTorque load(torque = thrusters.torque + disturbance) "All that turns it";
 initial equation
-  p = turn*p_start;
-  v = turn*v_start;
+  position = turn*p_start;
+  velocity = turn*v_start;
 equation
   connect(load.frame, body.frame);
-  der(p) = v;
-  der(v) = Frames.rotationMatrix(q)*thrusters.force/mass;
+  der(position) = velocity;
+  der(velocity) = Frames.rotationMatrix(q)*thrusters.force/mass;
   der(impulse) = thrusters.valves*strength;
 end FreeFlyer;

@@ -1,0 +1,117 @@
+"""The problem by single shooting, for OpEn: PANOC within an augmented Lagrangian, generated as Rust by `opengen`."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import hashlib
+import logging
+import re
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import casadi
+import numpy as np
+
+from ....filters.model import Array
+from ...runtime.block import Crate
+from .problem import HIGHEST, INPUTS, LOWEST, Instance, Problem
+
+_ENGINE = "0.12.0"
+"""The version of the crate `optimization_engine` that opengen's templates are written for."""
+_NAME = "nmpc"
+_CONVERGED = 0
+_NO_TIME_LIMIT = 10**12
+"""In µs. Only iterations limit a solve, so that a run can be replayed."""
+
+
+def crate_of(problem: Problem) -> Crate:
+    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("problem.py", "open_engine.py"))
+    key = f"{problem} {version('opengen')} {casadi.__version__} {hashlib.sha256(sources).hexdigest()}"
+    return Crate(key, partial(_write, problem))
+
+
+def _write(problem: Problem, folder: Path) -> None:
+    import opengen
+
+    # As calls of one step's functions, the C is short. Written out for the whole horizon, it takes minutes to compile.
+    u = casadi.MX.sym("u", INPUTS * problem.chasers * problem.steps)
+    data = casadi.MX.sym("data", problem.data_size)
+    settings, start, columns = problem.unpacked(data)
+    inputs = u.reshape((-1, problem.steps))
+    states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, inputs, settings)
+    costs, margins = problem.judge().map(problem.steps)(states, inputs, columns, settings)
+    count = problem.chasers * problem.steps
+    posed = (
+        opengen.builder.Problem(u, data, casadi.sum2(costs))
+        .with_constraints(opengen.constraints.Rectangle(list(LOWEST * count), list(HIGHEST * count)))
+        .with_aug_lagrangian_constraints(
+            casadi.vec(margins), opengen.constraints.Rectangle([0.0] * margins.numel(), None)
+        )
+    )
+    tuning = (
+        opengen.config.SolverConfiguration()
+        .with_tolerance(1e-6)
+        .with_initial_tolerance(1e-5)
+        .with_delta_tolerance(1e-4)
+        .with_initial_penalty(1e4)
+        .with_penalty_weight_update_factor(5)
+        .with_lbfgs_memory(20)
+        .with_cbfgs_parameters(1.0, 1e-12, 1e-20)  # the defaults discard the small steps near a solution
+        .with_max_inner_iterations(5000)
+        .with_max_outer_iterations(30)
+        .with_max_duration_micros(_NO_TIME_LIMIT)
+    )
+    build = opengen.config.BuildConfiguration().with_build_directory(".").with_build_c_bindings()
+    meta = opengen.config.OptimizerMeta().with_optimizer_name(_NAME)
+    builder = opengen.builder.OpEnOptimizerBuilder(posed, meta, build.with_open_version(_ENGINE), tuning)
+    with contextlib.chdir(folder):  # it writes its C files where it stands
+        builder.with_verbosity_level(logging.ERROR).with_generate_not_build_flag(True).build()
+    for path in list((folder / _NAME).iterdir()):
+        path.rename(folder / path.name)
+    _lighten(folder)
+
+
+def _lighten(folder: Path) -> None:
+    """Takes out the two unused parts that would be most of the time to compile."""
+    # Preconditioning is off, but its Jacobians are generated all the same. Only their names are needed, to link.
+    unused = folder / f"icasadi_{_NAME}" / "extern" / "auto_preconditioning_functions.c"
+    heads = re.findall(r"(?m)^CASADI_SYMBOL_EXPORT int (\w+)\(const casadi_real\*\* arg", unused.read_text())
+    unused.write_text("".join(f"int {name}(void) {{ return 1; }}\n" for name in heads))
+    # The build script only writes C headers, with the large tool cbindgen.
+    (folder / "build.rs").unlink()
+    manifest = folder / "Cargo.toml"
+    text = re.sub(r"(?m)^cbindgen = .*$", "", manifest.read_text()).replace(f'"{_ENGINE}"', f'"={_ENGINE}"')
+    manifest.write_text(re.sub(r"(?m)^crate-type = .*$", 'crate-type = ["cdylib"]', text))
+
+
+class OpenEngine:
+    def __init__(self, problem: Problem, library: Path) -> None:
+        class Status(ctypes.Structure):
+            """opengen's `SolverStatus`. It is returned by value, so all of it must be declared."""
+
+            _fields_ = (
+                ("exit_status", ctypes.c_int),
+                ("error_code", ctypes.c_int),
+                ("error_message", ctypes.c_char * 1024),
+                ("outer_iterations", ctypes.c_ulong),
+                ("inner_iterations", ctypes.c_ulong),
+                ("residuals_time_penalty_and_cost", ctypes.c_double * 6),
+                ("multipliers", ctypes.c_double * (problem.margins * problem.steps)),
+            )
+
+        loaded, pointer = ctypes.CDLL(str(library)), ctypes.c_void_p
+        self._new, self._solve, self._free = (loaded[f"{_NAME}_{verb}"] for verb in ("new", "solve", "free"))
+        self._new.restype, self._free.argtypes = pointer, [pointer]
+        self._solve.restype, self._solve.argtypes = Status, [pointer] * 5
+
+    def solve(self, instance: Instance, guess: Array) -> Array | None:
+        inputs, data = np.array(guess, dtype=float, order="C"), instance.flat()
+        workspace = self._new()  # a used one would start from its last multipliers
+        try:
+            status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
+        finally:
+            self._free(workspace)
+        self.status = status
+        return inputs if status.exit_status == _CONVERGED else None
