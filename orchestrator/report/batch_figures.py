@@ -34,16 +34,6 @@ def titled(name: str, result: BatchResult) -> str:
     return f"{name} [{unit}]" if (unit := unit_of(name, result)) not in ("", "1") else name
 
 
-def bounds_of(name: str, result: BatchResult) -> dict[str, float]:
-    """A metric's bounds on one run: the system's, or else those of a requirement on its pass rate."""
-    own = [r for r in result.record["requirements"].values() if r["metric"] == name and "pass_rate" in r]
-    found = (
-        {key: entry[key] for key in ("at_least", "at_most") if key in entry}
-        for entry in (result.record["metrics"][name], *own)
-    )
-    return next(filter(None, found), {})
-
-
 def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
     if not traces:
         return Section("Envelopes", [])
@@ -74,6 +64,9 @@ def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
 
 def _envelope(name: str, times: np.ndarray, runs: Mapping[int, np.ndarray], result: BatchResult) -> Plot:
     values, points = np.array(list(runs.values()), dtype=float), result.record["points"]
+    # An event may have ended every run long before the stop time.
+    reached = len(times) - int(np.isfinite(values).any(axis=0)[::-1].argmax())
+    times, values = times[:reached], values[:, :reached]
     low, p5, median, p95, high = _percentiles(values, [0, 5, 50, 95, 100])
     traces: list[Line | Band] = [
         Band("extremes", Series(times, low), Series(times, high), _GREY),
@@ -131,7 +124,7 @@ def _histogram(name: str, result: BatchResult, bounds: Mapping[str, float], capt
 def histograms(result: BatchResult) -> Section:
     plots = []
     for name in result.record["metrics"]:
-        bounds = bounds_of(name, result)
+        bounds = result.bounds_of(name)
         caption = ", ".join(f"{key.replace('_', ' ')} {bound:g}" for key, bound in bounds.items())
         plots.append(_histogram(name, result, bounds, caption))
     return Section("Histograms", plots)
