@@ -100,6 +100,9 @@ class Picture:
 class Shape:
     """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
 
+    BOX = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
+    """The faces of a box whose corners are in the order of `itertools.product`."""
+
     name: str
     faces: Sequence[Sequence[int]]
     colour: str

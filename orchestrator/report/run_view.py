@@ -105,6 +105,18 @@ class Run:
         for rows in batches(self._results, unique):
             yield shaped({name: doubles(rows[name]) for name in unique})
 
+    def thinned(self, names: Sequence[str], most: int) -> np.ndarray:
+        """Evenly spaced rows of these columns, with the first and the last. Those without numbers are dropped."""
+        wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
+        kept, start = [], 0
+        for batch in self.batches(names):
+            end = start + len(batch[0])
+            here = wanted[(start <= wanted) & (wanted < end)] - start
+            kept.append(np.column_stack([values[here] for values in batch]))
+            start = end
+        rows = np.concatenate(kept)
+        return rows[np.isfinite(rows).all(axis=1)]
+
     def values(self, name: str) -> Iterator[Any]:
         """Every row of one column, as Python's own values. This also reads text and bytes."""
         if name != "time" and name not in self.signals:

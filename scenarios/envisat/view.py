@@ -26,7 +26,6 @@ _CHASER_BOX = ((-1.0, 0.0), (-0.6, 0.6), (-0.6, 0.6))
 _ENVISAT_BOX = ((-11.5, -1.0), (-2.285, 2.285), (-2.285, 2.285))
 _BOOM = ((-1.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 _CLAMP = ((-11.5, 0.0, -1.0),)
-_BOX_FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
 _TILT = (-0.45, 0.4, 0.0)
 """The rotation vector from Envisat's axes to the first view, in which Envisat does not hide the chaser."""
 
@@ -41,7 +40,7 @@ def panel(run: Run) -> Iterator[Section]:
 def _items(run: Run, component: str) -> Iterator[Scene | Text]:
     names = ["time", f"{component}.points", f"{component}.angle"]
     has_angles = len(run.arrays.get(names[-1], ())) == _ANGLES[0]
-    rows = _thinned(run, names if has_angles else names[:-1])
+    rows = run.thinned(names if has_angles else names[:-1], _MOST_FRAMES)
     if not len(rows):
         return
     times, points, angles = np.split(rows, [1, 1 + math.prod(_POINTS)], axis=1)
@@ -49,19 +48,6 @@ def _items(run: Run, component: str) -> Iterator[Scene | Text]:
         angles = np.zeros((len(rows), *_ANGLES))
         yield Text(f"Without {names[-1]} in the record, each body is drawn in line with its panel.", "muted")
     yield _scene(times[:, 0], points.reshape(-1, *_POINTS), angles)
-
-
-def _thinned(run: Run, names: list[str]) -> np.ndarray:
-    """Evenly spaced rows, with the first and the last. Those that a failed run left without numbers are dropped."""
-    wanted = np.linspace(0, run.rows - 1, min(run.rows, _MOST_FRAMES)).round().astype(int)
-    kept, start = [], 0
-    for batch in run.batches(names):
-        end = start + len(batch[0])
-        here = wanted[(start <= wanted) & (wanted < end)] - start
-        kept.append(np.column_stack([values[here] for values in batch]))
-        start = end
-    rows = np.concatenate(kept)
-    return rows[np.isfinite(rows).all(axis=1)]
 
 
 @dataclass(frozen=True)
@@ -102,10 +88,10 @@ def _scene(times: np.ndarray, points: np.ndarray, angles: np.ndarray) -> Scene:
     arm = np.concatenate([points[:, _JOINTS], envisat.places(_CLAMP)], axis=1)
     elements = [(k, k + 1, k + 3, k + 2) for k in range(0, chaser.corners.shape[1] - 2, 2)]
     parts = [
-        ("Chaser", "#009e73", chaser.places(list(product(*_CHASER_BOX))), _BOX_FACES),
+        ("Chaser", "#009e73", chaser.places(list(product(*_CHASER_BOX))), Shape.BOX),
         ("Chaser's panel", "#8fd3bc", chaser.corners, elements),
         ("Arm", "#e69f00", arm, list(pairwise(range(arm.shape[1])))),
-        ("Envisat", "#0072b2", envisat.places([*product(*_ENVISAT_BOX), *_BOOM]), [*_BOX_FACES, (8, 9)]),
+        ("Envisat", "#0072b2", envisat.places([*product(*_ENVISAT_BOX), *_BOOM]), [*Shape.BOX, (8, 9)]),
         ("Envisat's panel", "#8ec5ea", envisat.corners, elements),
     ]
     shapes, start = [], 0
