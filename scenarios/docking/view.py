@@ -1,0 +1,81 @@
+"""The report's moving view of any run that recorded `p` and `q` of `target` and of `chaser[i]`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import count, cycle, product, takewhile
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...orchestrator.report import Line, Plot, Run, Scene, Section, Shape
+from .geometry import station_angle, station_distance
+
+_MOST_FRAMES, _MOST_POINTS = 600, 40_000
+_TARGET_SIDE, _CHASER_SIDE = 0.3, 0.2
+"""In m, where `side` was not recorded."""
+_CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
+_LENS = np.array([(0.5, 0, 0), (0.75, -0.15, -0.11), (0.75, -0.15, 0.11), (0.75, 0.15, 0.11), (0.75, 0.15, -0.11)])
+"""A pyramid of about the camera's field of view, in sides of the chaser."""
+_LENS_FACES = ((8, 9, 10), (8, 10, 11), (8, 11, 12), (8, 12, 9))
+_GREY, _COLOURS = "#c3c9d2", ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+_VIEW = ((0.8, 0.6, 0.0), (-0.36, 0.48, 0.8), (0.48, -0.64, 0.6))
+
+
+def panel(run: Run) -> Iterator[Section]:
+    def posed(name: str) -> bool:
+        return [len(run.arrays.get(f"{name}.{part}", ())) for part in "pq"] == [3, 4]
+
+    chasers = list(takewhile(posed, (f"chaser[{i}]" for i in count(1))))
+    if chasers and posed("target"):
+        yield Section("The vehicles", [*_scenes(run, ["target", *chasers]), *_plots(run, chasers)])
+
+
+def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
+    frames = min(_MOST_FRAMES, max(_MOST_POINTS // (len(vehicles) * (len(_CORNERS) + len(_LENS))), 2))
+    rows = run.thinned(["time", *(f"{name}.{part}" for name in vehicles for part in "pq")], frames)
+    poses = rows[:, 1:].reshape(len(rows), len(vehicles), 7)
+    known = poses[:, :, 3:].any(axis=2).all(axis=1)
+    if not known.any():
+        return
+    times, poses = rows[known, 0], poses[known]
+    turns = Rotation.from_quat(np.roll(poses[:, :, 3:], -1, axis=2).reshape(-1, 4)).as_matrix()
+    turns = turns.reshape(len(times), len(vehicles), 3, 3)
+    shapes, parts = [], []
+    for k, (name, colour) in enumerate(zip(vehicles, cycle(_COLOURS[-1:] + _COLOURS[:-1]), strict=False)):
+        outline, faces = (np.vstack([_CORNERS, _LENS]), Shape.BOX + _LENS_FACES) if k else (_CORNERS, Shape.BOX)
+        side, start = _side(run, name, _CHASER_SIDE if k else _TARGET_SIDE), sum(part.shape[1] for part in parts)
+        shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour if k else _GREY))
+        parts.append(poses[:, k, None, :3] + side * outline @ turns[:, k].transpose(0, 2, 1))
+    points = np.concatenate(parts, axis=1)
+    caption = "a pyramid is a camera; drag to turn the view"
+    yield Scene("In the world", times, points, shapes, _VIEW, caption)
+    yield Scene("In the target's frame", times, (points - poses[:, :1, :3]) @ turns[:, 0], shapes, _VIEW, caption)
+
+
+def _side(run: Run, vehicle: str, default: float) -> float:
+    recorded = run.thinned([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else ()
+    return float(recorded[0][0]) if len(recorded) else default
+
+
+def _plots(run: Run, chasers: list[str]) -> Iterator[Plot]:
+    def plot(title: str, unit: str, names: list[str], function: Callable[..., np.ndarray]) -> Plot:
+        found = run.derive(names, lambda *columns: function(*(column.T for column in columns)).T)
+        return Plot(title, [Line(name, series) for name, series in zip(chasers, found, strict=True)], unit=unit)
+
+    p, q = ([f"{name}.{part}" for name in chasers] for part in "pq")
+    yield plot("Distance to the target", "m", ["target.p", *p], lambda at, *p: np.linalg.norm(p - at, axis=1))
+    size = len(chasers)
+    if [len(run.arrays.get(f"formation.offset_{part}", ())) for part in "pq"] == [3 * size, 4 * size]:
+        yield plot(
+            "Distance from the station",
+            "m",
+            ["target.p", "target.q", "formation.offset_p", *p],
+            lambda at, turn, offset, *p: station_distance(np.array(p), at, turn, offset.reshape(size, 3, at.shape[1])),
+        )
+        yield plot(
+            "Angle from the station's attitude",
+            "rad",
+            ["target.q", "formation.offset_q", *q],
+            lambda turn, offset, *q: station_angle(np.array(q), turn, offset.reshape(size, 4, turn.shape[1])),
+        )
