@@ -131,8 +131,6 @@ class Nmpc(Block):
         return _solver(problem, self.files[_library(problem)] if self.solver == "open" else None)
 
     def _solve(self, instance: Instance, guess: Array) -> Array | None:
-        if not np.isfinite(instance.flat()).all():
-            return None
         with _SOLVING:
             return plan(self.problem, instance, guess, self.solver_of)
 

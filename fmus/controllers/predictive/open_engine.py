@@ -113,5 +113,4 @@ class OpenEngine:
             status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
         finally:
             self._free(workspace)
-        self.status = status
         return inputs if status.exit_status == _CONVERGED else None

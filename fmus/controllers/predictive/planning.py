@@ -11,6 +11,9 @@ from ....filters.model import Array
 from .problem import INPUTS, Instance, P, Problem, Solver
 from .shooting import rollout
 
+_ABSURD = 1e9
+"""No datum, weight or predicted state of a problem that makes sense is as large."""
+
 
 def plan(problem: Problem, instance: Instance, guess: Array, solver_of: Callable[[Problem], Solver]) -> Array | None:
     """The best inputs of all chasers, or None.
@@ -18,6 +21,9 @@ def plan(problem: Problem, instance: Instance, guess: Array, solver_of: Callable
     Only the distances between chasers join their problems. So if the plans that they make alone keep those distances,
     they are the solution, for a cost in proportion to their number. Otherwise all are solved for at once.
     """
+    # Fatrop never returns once its numbers overflow.
+    if not np.abs(instance.flat()).max() < _ABSURD or not np.abs(rollout(problem, instance, guess)).max() < _ABSURD:
+        return None
     if problem.chasers == 1:
         return solver_of(problem).solve(instance, guess)
     solver, inputs = solver_of(replace(problem, chasers=1)), np.empty_like(guess)
