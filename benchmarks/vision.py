@@ -28,7 +28,7 @@ from periapse.orchestrator import run
 from .pictures import picture
 
 VIEWS = 300
-SEED = 100
+SEED = 200
 """The defaults were chosen on seeds below this."""
 RATE = (0.015, 0.045, 0.03)
 """The target's, in rad/s, as in the paper."""
@@ -76,7 +76,7 @@ def speed() -> None:
             pose.step(k / 10, 0.1)
             spent.append((rendered - began, time.process_time() - rendered))
         first, second = 1e3 * np.mean(spent[10:], axis=0)
-        print(f"{name:20} {first:5.2f} {second:5.2f} {first + second:5.2f}")
+        print(f"{name:20} {first:5.1f} {second:5.1f} {first + second:5.1f}")
 
 
 def accuracy() -> None:

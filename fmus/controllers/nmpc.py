@@ -22,6 +22,8 @@ from .predictive.problem import FORCE, RULES, TORQUE, Instance, Problem, Setting
 SOLVERS = ("fatrop", "open")
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _TINY = 1e-9
+_RETREAT = 0.25
+"""The share of its thrust with which a chaser must leave a keep-out that it finds itself in."""
 _SOLVING = threading.Lock()
 """Solvers are shared by all instances, and each has one workspace."""
 
@@ -119,12 +121,13 @@ class Nmpc(Block):
         target = np.concatenate((self.target_p, self.target_v, self.target_q, self.target_omega))
         running = self.position_weight, self.attitude_weight
         final = self.final_position_weight, self.final_attitude_weight
+        times, ranges = step * np.arange(1, self.steps + 1), np.hypot.reduce(self.p - self.target_p, axis=1)
         return Instance(
             settings,
             np.hstack((self.p, self.v, self.q, self.omega)),
             preview.weights(running, final, self.falloff, self.steps),
-            *preview.references(target, self.offset_p, self.offset_q, step * np.arange(1, self.steps + 1)),
-            np.tile(np.maximum(self.keep_out, _TINY), (self.steps, 1)),
+            *preview.references(target, self.offset_p, self.offset_q, times),
+            preview.keep_out(np.maximum(self.keep_out, _TINY), ranges, _RETREAT * self.force_limit / self.mass, times),
         )
 
     def solver_of(self, problem: Problem) -> Solver:

@@ -1,10 +1,14 @@
 """The surroundings of a spacecraft."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..runtime.roles import block_in
 
-__all__ = []
+if TYPE_CHECKING:
+    from .orbit import Orbit
+    from .training_flight import TrainingFlight
+
+__all__ = ["Orbit", "TrainingFlight"]
 
 
 def __getattr__(name: str) -> Any:

@@ -105,8 +105,18 @@ class Run:
         for rows in batches(self._results, unique):
             yield shaped({name: doubles(rows[name]) for name in unique})
 
-    def thinned(self, names: Sequence[str], most: int) -> np.ndarray:
-        """Evenly spaced rows of these columns, with the first and the last. Those without numbers are dropped."""
+    def values(self, name: str) -> Iterator[Any]:
+        """Every row of one column, as Python's own values. This also reads text and bytes."""
+        if name != "time" and name not in self.signals:
+            raise KeyError(f'The run did not record "{name}".{suggest(name, self.signals)}')
+        for rows in self._results.iter_batches(_VALUES_AT_ONCE, columns=[name], use_threads=False):
+            yield from rows[name].to_pylist()
+
+    def frames(self, names: Sequence[str], most: int = 600) -> np.ndarray:
+        """Evenly spaced rows for a scene, with the first and the last, and the names' columns side by side.
+
+        Those that a failed run left without numbers are dropped.
+        """
         wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
         kept, start = [], 0
         for batch in self.batches(names):
@@ -116,13 +126,6 @@ class Run:
             start = end
         rows = np.concatenate(kept)
         return rows[np.isfinite(rows).all(axis=1)]
-
-    def values(self, name: str) -> Iterator[Any]:
-        """Every row of one column, as Python's own values. This also reads text and bytes."""
-        if name != "time" and name not in self.signals:
-            raise KeyError(f'The run did not record "{name}".{suggest(name, self.signals)}')
-        for rows in self._results.iter_batches(_VALUES_AT_ONCE, columns=[name], use_threads=False):
-            yield from rows[name].to_pylist()
 
     def _columns(self, name: str) -> list[str]:
         if name == "time" or name in self.signals:

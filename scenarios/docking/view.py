@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import count, cycle, product, takewhile
+from itertools import count, product, takewhile
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -33,7 +33,7 @@ def panel(run: Run) -> Iterator[Section]:
 
 def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     frames = min(_MOST_FRAMES, max(_MOST_POINTS // (len(vehicles) * (len(_CORNERS) + len(_LENS))), 2))
-    rows = run.thinned(["time", *(f"{name}.{part}" for name in vehicles for part in "pq")], frames)
+    rows = run.frames(["time", *(f"{name}.{part}" for name in vehicles for part in "pq")], frames)
     poses = rows[:, 1:].reshape(len(rows), len(vehicles), 7)
     known = poses[:, :, 3:].any(axis=2).all(axis=1)
     if not known.any():
@@ -41,20 +41,20 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     times, poses = rows[known, 0], poses[known]
     turns = Rotation.from_quat(np.roll(poses[:, :, 3:], -1, axis=2).reshape(-1, 4)).as_matrix()
     turns = turns.reshape(len(times), len(vehicles), 3, 3)
-    shapes, parts = [], []
-    for k, (name, colour) in enumerate(zip(vehicles, cycle(_COLOURS[-1:] + _COLOURS[:-1]), strict=False)):
+    world, turning = [], []
+    for k, name in enumerate(vehicles):
         outline, faces = (np.vstack([_CORNERS, _LENS]), Shape.BOX + _LENS_FACES) if k else (_CORNERS, Shape.BOX)
-        side, start = _side(run, name, _CHASER_SIDE if k else _TARGET_SIDE), sum(part.shape[1] for part in parts)
-        shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour if k else _GREY))
-        parts.append(poses[:, k, None, :3] + side * outline @ turns[:, k].transpose(0, 2, 1))
-    points = np.concatenate(parts, axis=1)
+        side, colour = (_CHASER_SIDE, _COLOURS[(k - 1) % len(_COLOURS)]) if k else (_TARGET_SIDE, _GREY)
+        points = poses[:, k, None, :3] + _side(run, name, side) * outline @ turns[:, k].transpose(0, 2, 1)
+        world.append((name, colour, points, faces))
+        turning.append((name, colour, (points - poses[:, :1, :3]) @ turns[:, 0], faces))
     caption = "a pyramid is a camera; drag to turn the view"
-    yield Scene("In the world", times, points, shapes, _VIEW, caption)
-    yield Scene("In the target's frame", times, (points - poses[:, :1, :3]) @ turns[:, 0], shapes, _VIEW, caption)
+    yield Scene.of_parts("In the world", times, world, _VIEW, caption)
+    yield Scene.of_parts("In the target's frame", times, turning, _VIEW, caption)
 
 
 def _side(run: Run, vehicle: str, default: float) -> float:
-    recorded = run.thinned([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else ()
+    recorded = run.frames([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else ()
     return float(recorded[0][0]) if len(recorded) else default
 
 

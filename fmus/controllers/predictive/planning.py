@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....filters.model import Array
-from .problem import INPUTS, Instance, P, Problem, Solver
+from .problem import BREACH, INPUTS, Instance, P, Problem, Solver
 from .shooting import rollout
 
 _ABSURD = 1e9
@@ -22,8 +22,11 @@ def plan(problem: Problem, instance: Instance, guess: Array, solver_of: Callable
     they are the solution, for a cost in proportion to their number. Otherwise all are solved for at once.
     """
     # Fatrop never returns once its numbers overflow.
-    if not np.abs(instance.flat()).max() < _ABSURD or not np.abs(rollout(problem, instance, guess)).max() < _ABSURD:
+    states = rollout(problem, instance, guess)
+    if not np.abs(instance.flat()).max() < _ABSURD or not np.abs(states).max() < _ABSURD:
         return None
+    guess = guess.copy()
+    guess[:, :, BREACH] = instance.settings.breach_weight * breaches(problem, instance, states[:, :, P])
     if problem.chasers == 1:
         return solver_of(problem).solve(instance, guess)
     solver, inputs = solver_of(replace(problem, chasers=1)), np.empty_like(guess)
@@ -38,6 +41,21 @@ def plan(problem: Problem, instance: Instance, guess: Array, solver_of: Callable
         if np.linalg.norm(paths[:, a] - paths[:, b], axis=2).min() >= instance.settings.separation:
             return inputs
     return solver_of(problem).solve(instance, guess)
+
+
+def breaches(problem: Problem, instance: Instance, paths: Array) -> Array:
+    """How far each chaser is past a limit in each step, as `Problem.judge` measures it. With these, a plan is feasible."""
+
+    def beyond(offsets: Array, radius: Array | float) -> Array:
+        return (np.square(offsets).sum(axis=2) - radius**2) / (2 * radius)
+
+    away = paths - instance.target[:, None]
+    worst = np.maximum(-beyond(away, instance.keep_out), beyond(away, instance.settings.max_range)).clip(0)
+    for a, b in problem.pairs:
+        worst[:, [a, b]] = np.maximum(
+            worst[:, [a, b]], -beyond(paths[:, [a]] - paths[:, [b]], instance.settings.separation) / 2
+        )
+    return worst
 
 
 def resampled(inputs: Array, step: float, start: float, length: float, count: int) -> Array:

@@ -25,6 +25,14 @@ def references(target: Array, offset_p: Array, offset_q: Array, times: Array) ->
     return centres, np.concatenate([centres[:, None] + arms, attitudes], axis=2)
 
 
+def keep_out(limits: Array, distances: Array, acceleration: float, times: Array) -> Array:
+    """By time and chaser. For one that is within its limit, it grows from where that one is.
+
+    Asked to be outside at once, a chaser would turn to thrust along its diagonal, and so swing a corner at the target.
+    """
+    return np.minimum(limits, distances + acceleration / 2 * times[:, None] ** 2)
+
+
 def weights(running: tuple[float, float], final: tuple[float, float], falloff: float, steps: int) -> Array:
     """Of the position and the attitude at the end of each step. The last has the final weights too."""
     table = np.outer(1 - falloff * np.arange(1, steps + 1) / steps, running)

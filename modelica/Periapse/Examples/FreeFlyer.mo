@@ -29,9 +29,10 @@ protected
     q_start = cos(half)*q_start + sin(half)*{-q_start[4], -q_start[3], q_start[2], q_start[1]},
     omega_start = omega_start) "The cube's rotation";
   // Each edge of a pulse is an event, so it falls where it is asked for, whatever the step of the simulation.
+  // Joined by `and`, they would be one event indicator, and a step could pass over the whole pulse.
   Parts.Thrusters thrusters(
     n = 12, position = nozzle, thrust = thrust,
-    valves = {if time >= opens[i] and time < closes[i] then 1 else 0 for i in 1:12}) "The thrusters";
+    valves = {(if time >= opens[i] then 1 else 0)*(if time < closes[i] then 1 else 0) for i in 1:12}) "The thrusters";
   Parts.BodyTorque load(torque = thrusters.torque + disturbance) "All that turns it";
 initial equation
   position = turn*p_start;

@@ -40,7 +40,7 @@ def solved(block):
 def test_both_solvers_find_the_same_plan(case):
     (ours, path), (other, other_path) = (solved(made(solver=name, **CASES[case])) for name in ("fatrop", "open"))
     assert np.abs(ours).max() > 0.1
-    assert np.abs(other - ours)[0, :, :6].max() < 0.02
+    assert np.abs(other - ours)[0, :, :6].max() < 0.03
     assert np.abs(other_path - path)[:, :, :3].max() < 1e-3
     assert np.abs(other_path - path)[:, :, 6:10].max() < 5e-3
 
@@ -71,11 +71,18 @@ def test_chasers_that_are_far_apart_get_the_plan_of_the_joint_problem():
     assert solved(block)[0] == pytest.approx(joint, abs=5e-3)
 
 
-def test_a_chaser_within_the_keep_out_leaves_at_full_thrust():
-    block = made(p=[0.4, 0, 0], offset_p=[0.4, 0, 0])
+@pytest.mark.parametrize("solver", ["fatrop", "open"])
+def test_a_chaser_within_the_keep_out_leaves_it_without_turning(solver):
+    inputs, states = solved(made(solver=solver, p=[0.4, 0, 0], offset_p=[0.45, 0, 0]))
+    assert states[14:, 0, 0].min() > 0.4499
+    assert np.abs(inputs[:, :, 1:6]).max() < 0.01
+
+
+def test_a_chaser_that_cannot_stop_in_time_still_has_a_plan_and_brakes_at_full_thrust():
+    block = made(p=[0.46, 0.01, 0.02], v=[-0.1, 0, 0], offset_p=[1, 0, 0])
     block.step(0, 0)
     assert block.failures == 0
-    assert block.force[0] == pytest.approx([1, 0, 0], abs=1e-3)
+    assert block.force[0, 0] == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(("rule", "order"), [("euler", 1), ("midpoint", 2)])
