@@ -17,7 +17,7 @@ TURNED = Rotation.from_rotvec([0.2, -0.3, 0.4])
 SPIN = {"target_v": [0.015, 0.0075, 0.03], "target_omega": [0.015, 0.045, 0.03]}
 CASES = {
     "free": {"p": [1.3, 0.2, 0], "q": TURNED.as_quat(scalar_first=True), "offset_p": [1, 0, 0], **SPIN},
-    "past the target": {"p": [0.5, 0.3, 0.1], "v": [-0.2, 0, 0], "offset_p": [-0.6, 0.1, 0]},
+    "at the keep-out": {"p": [0.5, 0.1, 0.1], "v": [-0.03, 0, 0], "offset_p": [0.3, 0.25, 0]},
     "at the range": {"p": [1.9, 0, 0.2], "offset_p": [3, 0, 0]},
     "two that meet": {"size": 2, "p": [[1.1, 0.3, 0.2], [1, -0.3, 0]], "offset_p": [[1.1, 0, 0.2], [1, 0.1, 0]]},
 }
@@ -154,7 +154,7 @@ def test_without_a_target_it_brakes_in_its_own_frame_and_counts_no_failure():
 
 @pytest.mark.parametrize("solver", ["fatrop", "open"])
 def test_a_solve_depends_on_nothing_but_the_blocks_own_state(solver):
-    block = made(solver=solver, **CASES["past the target"])
+    block = made(solver=solver, **CASES["at the keep-out"])
     block.step(0, 0)
     twin = pickle.loads(pickle.dumps(block))
     block.step(0.1, 0.1)
