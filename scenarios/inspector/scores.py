@@ -19,9 +19,7 @@ class Changes(NamedTuple):
 def predicted_and_true(result: Result) -> tuple[Changes, Changes]:
     """Linear and angular, for a run of `inspector-training`. Each is predicted before the step's sample is learned."""
     dt, valves = np.diff(result["time"])[:, None], result["controller.valves"][:-1]
-    linear, angular = (
-        np.einsum("tk,tki->ti", valves, result[f"learner.{kind}"][:-1]) for kind in ("linear", "angular")
-    )
+    linear, angular = (np.einsum("tk,tki->ti", valves, result[f"learner.{kind}"][:-1]) for kind in ("linear", "angular"))
     return (
         Changes(dt * linear, dt * result["plant.specific_force"][1:]),
         Changes(dt * angular, np.diff(result["plant.omega"], axis=0)),

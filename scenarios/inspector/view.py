@@ -72,9 +72,7 @@ def _errors(run: Run) -> Iterator[Plot]:
 
 
 def _thrusts(run: Run, count: int) -> Iterator[Plot]:
-    models = [
-        name for name in ("controller.linear", "learner.linear") if _has(run, {name: 3 * count, "design.mass": 1})
-    ]
+    models = [name for name in ("controller.linear", "learner.linear") if _has(run, {name: 3 * count, "design.mass": 1})]
     if not models:
         return
     learned = run.derive([models[0], "design.mass"], lambda linear, mass: linear * mass[:, None])

@@ -1,4 +1,4 @@
-"""One whole run of the single chaser, and the part of each other scenario that matters. docs/docking.md has the rest."""
+"""One whole run of the single chaser, and the part of each other scenario that matters."""
 
 import numpy as np
 import pytest

@@ -10,18 +10,20 @@ import re
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import casadi
 import numpy as np
 
 from ....filters.model import Array
 from ...runtime.block import Crate
+from .buffered import Buffered
 from .problem import HIGHEST, INPUTS, LOWEST, Instance, Problem
 
 _ENGINE = "0.12.0"
 """The version of the crate `optimization_engine` that opengen's templates are written for."""
 _NAME = "nmpc"
-_CONVERGED = 0
+_CONVERGED, _ATTEMPTS = 0, 2
 _NO_TIME_LIMIT = 10**12
 """In µs. Only iterations limit a solve, so that a run can be replayed."""
 
@@ -32,19 +34,25 @@ def crate_of(problem: Problem) -> Crate:
     return Crate(key, partial(_write, problem))
 
 
-def _write(problem: Problem, folder: Path) -> None:
-    import opengen
-
+def _shot(problem: Problem) -> tuple[Any, Any, Any, Any]:
+    """The symbols for all inputs and for the data, and from them the cost and all margins."""
     # As calls of one step's functions, the C is short. Written out for the whole horizon, it takes minutes to compile.
     u = casadi.MX.sym("u", INPUTS * problem.chasers * problem.steps)
-    data = casadi.MX.sym("data", problem.data_size)
-    settings, start, columns = problem.unpacked(data)
+    data = casadi.MX.sym("data", problem.data_size + 1)
+    settings, start, columns = problem.unpacked(data[:-1])
     inputs = u.reshape((-1, problem.steps))
     states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, inputs, settings)
     costs, margins = problem.judge().map(problem.steps)(states, inputs, columns, settings)
+    return u, data, casadi.sum2(costs) - data[-1], margins
+
+
+def _write(problem: Problem, folder: Path) -> None:
+    import opengen
+
+    u, data, cost, margins = _shot(problem)
     count = problem.chasers * problem.steps
     posed = (
-        opengen.builder.Problem(u, data, casadi.sum2(costs))
+        opengen.builder.Problem(u, data, cost)
         .with_constraints(opengen.constraints.Rectangle(list(LOWEST * count), list(HIGHEST * count)))
         .with_aug_lagrangian_constraints(
             casadi.vec(margins), opengen.constraints.Rectangle([0.0] * margins.numel(), None)
@@ -59,8 +67,8 @@ def _write(problem: Problem, folder: Path) -> None:
         .with_penalty_weight_update_factor(5)
         .with_lbfgs_memory(20)
         .with_cbfgs_parameters(1.0, 1e-12, 1e-20)  # the defaults discard the small steps near a solution
-        .with_max_inner_iterations(5000)
-        .with_max_outer_iterations(30)
+        .with_max_inner_iterations(2000)
+        .with_max_outer_iterations(15)
         .with_max_duration_micros(_NO_TIME_LIMIT)
     )
     build = opengen.config.BuildConfiguration().with_build_directory(".").with_build_c_bindings()
@@ -105,12 +113,20 @@ class OpenEngine:
         self._new, self._solve, self._free = (loaded[f"{_NAME}_{verb}"] for verb in ("new", "solve", "free"))
         self._new.restype, self._free.argtypes = pointer, [pointer]
         self._solve.restype, self._solve.argtypes = Status, [pointer] * 5
+        u, data, cost, _ = _shot(problem)
+        self._cost = Buffered(casadi.Function("cost", [u, data], [cost]))
 
     def solve(self, instance: Instance, guess: Array) -> Array | None:
-        inputs, data = np.array(guess, dtype=float, order="C"), instance.flat()
-        workspace = self._new()  # a used one would start from its last multipliers
-        try:
-            status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
-        finally:
-            self._free(workspace)
-        return inputs if status.exit_status == _CONVERGED else None
+        # PANOC overlooks a step that is too long while the harm is under a millionth of the cost, and then circles
+        # the solution for ever. So the last datum is taken off the cost, and is the cost of where it starts.
+        inputs, data = np.array(guess, dtype=float, order="C"), np.append(instance.flat(), 0.0)
+        for _ in range(_ATTEMPTS):
+            data[-1] += self._cost(inputs, data)[0]
+            workspace = self._new()  # a used one would start from its last multipliers
+            try:
+                status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
+            finally:
+                self._free(workspace)
+            if status.exit_status == _CONVERGED:
+                return inputs
+        return None

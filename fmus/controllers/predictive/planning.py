@@ -44,7 +44,7 @@ def plan(problem: Problem, instance: Instance, guess: Array, solver_of: Callable
 
 
 def breaches(problem: Problem, instance: Instance, paths: Array) -> Array:
-    """How far each chaser is past a limit in each step, as `Problem.judge` measures it. With these, a plan is feasible."""
+    """How far each chaser is past a limit in each step, as `Problem.judge` has it. They make any plan feasible."""
 
     def beyond(offsets: Array, radius: Array | float) -> Array:
         return (np.square(offsets).sum(axis=2) - radius**2) / (2 * radius)

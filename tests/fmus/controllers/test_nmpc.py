@@ -109,7 +109,7 @@ def test_the_references_turn_and_drift_with_the_target():
     turns = {"target_q": TURNED.as_quat(scalar_first=True), "offset_q": offset.as_quat(scalar_first=True)}
     last = made(target_p=[1, 2, 3], offset_p=[0.3, -1, 0.2], **turns, **SPIN).instance().references[-1, 0]
     later = TURNED * Rotation.from_rotvec(3 * np.array(SPIN["target_omega"]))
-    assert last[:3] == pytest.approx([1.045, 2.0225, 3.09] + later.apply([0.3, -1, 0.2]))
+    assert last[:3] == pytest.approx(np.add([1.045, 2.0225, 3.09], later.apply([0.3, -1, 0.2])))
     assert Rotation.from_quat(last[3:], scalar_first=True).approx_equal(later * offset)
 
 
