@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .pwm import Pwm
     from .thruster_scatter import ThrusterScatter
+    from .thruster_selection import ThrusterSelection
     from .torque_pulses import TorquePulses
 
-__all__ = ["ThrusterScatter", "TorquePulses"]
+__all__ = ["Pwm", "ThrusterScatter", "ThrusterSelection", "TorquePulses"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .direction_sensor import DirectionSensor
     from .euler_star_tracker import EulerStarTracker
     from .gyro import Gyro
+    from .odometry import Odometry
     from .pose_sensor import PoseSensor
     from .star_tracker import StarTracker
     from .sun_sensor import SunSensor
@@ -20,6 +21,7 @@ __all__ = [
     "DirectionSensor",
     "EulerStarTracker",
     "Gyro",
+    "Odometry",
     "PoseSensor",
     "StarTracker",
     "SunSensor",
