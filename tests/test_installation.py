@@ -6,11 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-import periapse.fmus
-import periapse.orchestrator
-
 ROOT = Path(__file__).parents[1]
 
 
@@ -36,19 +31,3 @@ def test_tumbler_runs_from_a_wheel_of_the_committed_files(tmp_path):
     metrics = json.loads((tmp_path / "out/run.json").read_text())["metrics"]
     assert [metric["passed"] for metric in metrics.values()] == [True, True]
     assert (tmp_path / "out/report.html").stat().st_size > 1e6
-
-
-@pytest.mark.parametrize(
-    ("package", "names"),
-    [
-        (periapse.fmus, "Block Input ModelOption Option Output Parameter"),
-        (
-            periapse.orchestrator,
-            "InputError Interrupted PeriapseError Problem Result Simulation SimulationError StateSpace System "
-            "batch check converge linearize load read replay run",
-        ),
-    ],
-)
-def test_the_public_names_are_all_there(package, names):
-    assert sorted(package.__all__) == names.split()
-    assert all(callable(getattr(package, name)) for name in package.__all__)

@@ -11,12 +11,29 @@ A panel is a function from a `Run` to `Section`s, named in the entry point group
 from .decimation import Series
 from .notebook import figure
 from .page import write_page
-from .pieces import Band, Cell, Drawing, Figure, Line, Mark, Page, Picture, Plot, Scene, Section, Shape, Table, Text
+from .pieces import (
+    GREY,
+    Band,
+    Cell,
+    Drawing,
+    Figure,
+    Line,
+    Mark,
+    Page,
+    Picture,
+    Plot,
+    Scene,
+    Section,
+    Shape,
+    Table,
+    Text,
+)
 from .run_page import Panel, write_report
 from .run_view import Run
 from .signals import Signal
 
 __all__ = [
+    "GREY",
     "Band",
     "Cell",
     "Drawing",

@@ -17,9 +17,9 @@ from ..campaign.result import BatchResult
 from ..campaign.summary import varied_columns
 from ..campaign.watching import METRIC, MOST_TRACED_SIGNALS
 from .decimation import Series
-from .pieces import Band, Cell, Line, Plot, Section, Table, Text, printed
+from .pieces import GREY, Band, Cell, Line, Plot, Section, Table, Text, printed
 
-_BLUE, _RED, _GREY = 0, 1, 7
+_BLUE, _RED = 0, 1
 _MOST_DRIVERS, _MOST_DOTS, _MOST_DRAWS, _MOST_MEDIANS = 5, 2000, 60, 6
 _DECADES = 300
 """A positive signal whose extremes differ by this factor is shown on a logarithmic axis."""
@@ -69,7 +69,7 @@ def _envelope(name: str, times: np.ndarray, runs: Mapping[int, np.ndarray], resu
     times, values = times[:reached], values[:, :reached]
     low, p5, median, p95, high = _percentiles(values, [0, 5, 50, 95, 100])
     traces: list[Line | Band] = [
-        Band("extremes", Series(times, low), Series(times, high), _GREY),
+        Band("extremes", Series(times, low), Series(times, high), GREY),
         Band("5% to 95%", Series(times, p5), Series(times, p95), _BLUE),
         Line("median", Series(times, median), colour=_BLUE),
     ]

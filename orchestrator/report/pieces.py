@@ -11,6 +11,8 @@ import numpy as np
 from .decimation import Series
 
 Tone = Literal["", "good", "bad", "warning", "muted"]
+GREY = 7
+"""A `colour` is an index into the palette, and this one is for what stands behind the lines."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Band:
     lower: Series
     upper: Series
     colour: int | None = None
+
+    @staticmethod
+    def about_zero(name: str, bound: Series) -> Band:
+        """From minus the bound to the bound, in grey."""
+        return Band(name, Series(bound.x, -bound.y, bound.thinned), bound, GREY)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from .pieces import Band, Line, Mark, Plot
 PALETTE = (
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#4b5563", "#8c564b", "#9aa300",
 )  # fmt: skip
-GREY = 7
 _STYLES: dict[str, dict[str, Any]] = {"solid": {}, "dashed": {"dash": "4px,3px"}, "steps": {"shape": "hv"}}
 _DENSE = 500  # points
 _EVENT, _WINDOW = "#5b6472", "#c2410c"

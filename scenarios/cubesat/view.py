@@ -8,7 +8,7 @@ import numpy as np
 
 from ...fmus.estimators.reflection_detector import SUN_SENSORS
 from ...orchestrator.expressions.functions import angle
-from ...orchestrator.report import Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 
 _REFLECTED = [f"{name}.reflected" for name in SUN_SENSORS]
 _FLAGGED = [f"detector.{name}_flagged" for name in SUN_SENSORS]
@@ -16,13 +16,13 @@ _SEEN = [f"{name}.seen" for name in SUN_SENSORS]
 _CLASSES = ("neither sensor", "the coarse sensor", "the fine sensor", "both")
 _RANGE = (0.01, 200.0)
 """Of the plots, in degrees."""
-_ORANGE, _GREY = 1, 7
+_ORANGE = 1
 
 
 def panel(run: Run) -> Iterator[Section]:
     if not run.rows or not {"plant.q", "ekf.q", "guidance.q", "orbit.eclipse", *_REFLECTED} <= run.arrays.keys():
         return
-    shades = [*_shade(run, "eclipse", ["orbit.eclipse"], _GREY), *_shade(run, "reflection", _REFLECTED, _ORANGE)]
+    shades = [*_shade(run, "eclipse", ["orbit.eclipse"], GREY), *_shade(run, "reflection", _REFLECTED, _ORANGE)]
     items: list[Plot | Table | Text] = []
     for title, other in (("Estimation error", "ekf.q"), ("Pointing error", "guidance.q")):
         [error] = run.derive(["plant.q", other], lambda p, q: np.degrees(angle(p.T, q.T)).clip(_RANGE[0]))

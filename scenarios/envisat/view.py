@@ -10,14 +10,11 @@ import numpy as np
 
 from ...orchestrator.report import Run, Scene, Section, Shape, Text
 
-_MOST_FRAMES = 600
-
 # Where the model keeps each part, in `points` and in `outline`. Every size and offset is the model's.
 _POINTS, _OUTLINE = (29, 3), (13, 3)
 _CHASER, _JOINTS, _ENVISAT, _CHASER_PANEL, _ENVISAT_PANEL = 0, slice(1, 8), 8, slice(9, 19), slice(19, 29)
 _CHASER_BOX, _ENVISAT_BOX, _CLAMP, _CHASER_ROOT, _ENVISAT_ROOT = slice(4), slice(4, 8), 8, slice(9, 11), slice(11, 13)
 
-_BOX_FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
 _VIEW = ((0.92, -0.20, 0.35), (0.0, 0.88, 0.49), (-0.40, -0.45, 0.80))
 """The first view's right, up and toward, in Envisat's axes. From there neither body hides the arm."""
 _COLOURS = {
@@ -47,7 +44,7 @@ def _has(run: Run, name: str, shape: tuple[int, int]) -> bool:
 def _items(run: Run, component: str) -> Iterator[Scene | Text]:
     names = ["time", f"{component}.points", f"{component}.outline"]
     has_outline = _has(run, names[-1], _OUTLINE)
-    rows = _thinned(run, names if has_outline else names[:-1])
+    rows = run.frames(names if has_outline else names[:-1])
     if not len(rows):
         return
     points, outline = np.split(rows[:, 1:].reshape(len(rows), -1, 3), [_POINTS[0]], axis=1)
@@ -59,28 +56,15 @@ def _items(run: Run, component: str) -> Iterator[Scene | Text]:
         yield _scene(rows[:, 0], _skeleton(points), np.eye(3))
 
 
-def _thinned(run: Run, names: list[str]) -> np.ndarray:
-    """Evenly spaced rows, with the first and the last. Those that a failed run left without numbers are dropped."""
-    wanted = np.linspace(0, run.rows - 1, min(run.rows, _MOST_FRAMES)).round().astype(int)
-    kept, start = [], 0
-    for batch in run.batches(names):
-        end = start + len(batch[0])
-        here = wanted[(start <= wanted) & (wanted < end)] - start
-        kept.append(np.column_stack([values[here] for values in batch]))
-        start = end
-    rows = np.concatenate(kept)
-    return rows[np.isfinite(rows).all(axis=1)]
-
-
 def _solid(points: np.ndarray, outline: np.ndarray) -> list[_Part]:
     clamp, envisat = outline[:, [_CLAMP]], _box(outline[:, _ENVISAT_BOX])
     near, far, root = (_middle(ends) for ends in (envisat[:, :4], envisat[:, 4:], outline[:, _ENVISAT_ROOT]))
     return [
-        (_box(outline[:, _CHASER_BOX]), [*_BOX_FACES]),
+        (_box(outline[:, _CHASER_BOX]), [*Shape.BOX]),
         _strip(outline[:, _CHASER_ROOT], points[:, _CHASER_PANEL]),
         _rods(points[:, _JOINTS], clamp),
         # The two rods stand for the adapter and the panel's boom.
-        (np.concatenate([envisat, clamp, near, far, root], axis=1), [*_BOX_FACES, (8, 9), (10, 11)]),
+        (np.concatenate([envisat, clamp, near, far, root], axis=1), [*Shape.BOX, (8, 9), (10, 11)]),
         _strip(outline[:, _ENVISAT_ROOT], points[:, _ENVISAT_PANEL]),
     ]
 
@@ -121,10 +105,6 @@ def _nearest_rotation(rows: np.ndarray) -> np.ndarray:
 
 
 def _scene(times: np.ndarray, parts: list[_Part], view: np.ndarray) -> Scene:
-    shapes, start = [], 0
-    for (name, colour), (corners, faces) in zip(_COLOURS.items(), parts, strict=True):
-        shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
-        start += corners.shape[1]
-    drawn = np.concatenate([corners for corners, _ in parts], axis=1)
+    named = [(name, colour, *part) for (name, colour), part in zip(_COLOURS.items(), parts, strict=True)]
     caption = "in the reference frame; drag to turn it"
-    return Scene("The stack", times, drawn, shapes, _nearest_rotation(view).tolist(), caption)
+    return Scene.of_parts("The stack", times, named, _nearest_rotation(view).tolist(), caption)

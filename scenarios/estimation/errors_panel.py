@@ -9,9 +9,8 @@ import numpy as np
 from ...filters import diagnostics
 from ...fmus.estimators.interface import COVARIANCE_OF
 from ...fmus.estimators.layout import BIAS
-from ...orchestrator.report import Band, Cell, Line, Plot, Run, Series, Table, Text
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Series, Table, Text
 
-_GREY = 7
 _SETTLED = 0.2
 """A plot of errors is scaled to what follows this share of the run, since the first σ dwarf the rest."""
 
@@ -65,7 +64,7 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
         for colour, (axis, error, bound) in enumerate(zip("xyz", errors, bounds, strict=True)):
             size = np.nan_to_num(np.fmax(np.abs(error.y), bound.y), posinf=0)
             reach = 2 * float(size[int(_SETTLED * len(size)) :].max())
-            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, _GREY)
+            band = Band.about_zero("3σ", bound)
             y_range = (-reach, reach) if 0 < reach < size.max() else None
             traces = [Line("error", error, colour=colour), band]
             yield Plot(f"{name} error about {axis}", traces, "deg", f"against {truth}", y_range=y_range)
@@ -110,7 +109,7 @@ def nees(run: Run, component: str) -> Iterator[Plot | Text]:
         caption = f"{100 * below / count:.1f}% below the 99% line"
         lines = [
             Line("NEES", series, colour=0),
-            Line("99%", Series(series.x[[0, -1]], np.full(2, limit)), "dashed", _GREY),
+            Line("99%", Series(series.x[[0, -1]], np.full(2, limit)), "dashed", GREY),
         ]
         yield Plot(f"{component} NEES", lines, caption=caption, logarithmic=bool(np.nanmax(series.y) > 10 * limit))
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from ...filters import diagnostics
 from ...fmus.runtime.description import element_names
-from ...orchestrator.report import Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 from .consistency import Consistency
 from .errors_panel import attitude_errors, nees, observability
 
 _MOST_READINGS = 200_000
 """A longer run is judged on its last readings."""
-_GREY = 7
 
 
 def panel(run: Run) -> Iterator[Section]:
@@ -74,7 +73,7 @@ def _fits(run: Run, component: str, names: list[str]) -> Iterator[Plot]:
         model = next(source + plain for source in ("smoothed", component) if source + plain in run.arrays)
         for read, fitted in zip(run.arrays["data" + plain], run.arrays[model], strict=True):
             points, line = run.series([read.name, fitted.name])
-            lines = [Line("data", points, "points", _GREY), Line(fitted.component, line, colour=0)]
+            lines = [Line("data", points, "points", GREY), Line(fitted.component, line, colour=0)]
             yield Plot(read.name.removeprefix("data."), lines, read.unit)
 
 
@@ -106,7 +105,7 @@ def _plots(run: Run, name: str, check: Consistency) -> Iterator[Plot]:
     limit = diagnostics.mean_interval(len(elements), 1, 0.98)[1]
     lines = [
         Line("NIS", Series(check.times[shown], check.nis[shown]), "points", 0),
-        Line("99%", Series(check.times[[0, -1]], np.full(2, limit)), "dashed", _GREY),
+        Line("99%", Series(check.times[[0, -1]], np.full(2, limit)), "dashed", GREY),
     ]
     caption = f"{100 * np.mean(check.nis <= limit):.1f}% below the 99% line"
     yield Plot(f"{name} NIS", lines, caption=caption, logarithmic=bool(check.nis.max() > 10 * limit))
@@ -115,7 +114,7 @@ def _plots(run: Run, name: str, check: Consistency) -> Iterator[Plot]:
         lags = np.arange(1.0, len(test.correlations) + 1)
         if not traces:
             bound = np.full(len(lags), test.bound)
-            traces.append(Band("95% if white", Series(lags, -bound), Series(lags, bound), _GREY))
+            traces.append(Band.about_zero("95% if white", Series(lags, bound)))
         label = elements[index].name.removeprefix(elements[index].component + ".").replace("_normalized", "")
         traces.append(Line(label, Series(lags, test.correlations), "points", index))
     if traces:

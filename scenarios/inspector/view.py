@@ -8,8 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ...filters import rotations
-from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Series, Shape
-from ...orchestrator.report.plotting import GREY
+from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
 
 _THRUST, _VALVES = "plant.true_thrust", "controller.valves"
 
@@ -67,7 +66,7 @@ def _errors(run: Run) -> Iterator[Plot]:
         if _has(run, dict.fromkeys(names, 3)):
             *errors, bound = run.derive(names, lambda x, true, sigma: np.c_[x - true, 3 * sigma.max(axis=1)])
             lines = [Line(axis, error, colour=k) for k, (axis, error) in enumerate(zip("xyz", errors, strict=True))]
-            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, GREY)
+            band = Band.about_zero("3σ", bound)
             yield Plot(f"{title} error", [*lines, band], unit, "with the widest of the three 3σ")
 
 

@@ -10,7 +10,6 @@ from ...errors import InputError
 from ...system.units import Conversion, conversion
 from ..decimation import Series
 from ..pieces import Band, Line, Plot, Section, Text
-from ..plotting import GREY
 from ..run_view import Run
 from ..signals import Signal, plot_groups
 from .plots import short_name
@@ -68,7 +67,7 @@ def _plots(
         if truth:
             true, error, bound = against_truth
             traces.append(Line(f"{name} true", true, "dashed", colour))
-            band = Band("3σ", Series(bound.x, -bound.y, bound.thinned), bound, GREY)
+            band = Band.about_zero("3σ", bound)
             y_range = _settled_range(error, bound)
             caption = "" if within is None else f"{100 * within:.1f}% within 3σ"
             caption += "; zoomed in" if y_range else ""

@@ -1,0 +1,46 @@
+"""The public API. A name may be added here, but a released one never leaves."""
+
+import importlib
+
+import pytest
+
+PUBLIC = {
+    "orchestrator": (
+        "InputError Interrupted PeriapseError Problem Result Simulation SimulationError StateSpace System "
+        "batch check converge linearize load read replay run"
+    ),
+    "orchestrator.report": (
+        "GREY Band Cell Drawing Figure Line Mark Page Panel Picture Plot Run Scene Section Series Shape "
+        "Signal Table Text figure write_page write_report"
+    ),
+    "fmus": "Block Crate Input ModelOption Option Output Parameter",
+    "fmus.actuators": "Pwm ThrusterScatter ThrusterSelection TorquePulses",
+    "fmus.controllers": (
+        "Formation MomentumDumper Nmpc PotentialField QuaternionFeedback SunNadirGuidance ThrusterResponse "
+        "ValveSelector ValveWalk WheelController"
+    ),
+    "fmus.environment": "Orbit TrainingFlight",
+    "fmus.estimators": (
+        "AverageCombiner Kalman KalmanCombiner MarkerPose RecoveringKalman ReflectionClassifier "
+        "ReflectionDetector ReflectionGate ReflectionOracle SigmoidDual ThrusterRegression"
+    ),
+    "fmus.sensors": (
+        "Accelerometer Camera DirectionSensor EulerStarTracker Gyro Odometry PoseSensor StarTracker SunSensor"
+    ),
+    "filters": (
+        "Ekf Filter Innovation Mekf Model ModelError Motion Prediction Regression Space Ukf diagnostics "
+        "discretize rotations smooth"
+    ),
+    "filters.diagnostics": "Whiteness mean_interval nees undetermined whiteness",
+    "filters.rotations": (
+        "between conjugate cross_matrix from_vector multiply rate_matrix to_body to_matrix to_vector"
+    ),
+    "scenarios.estimation": "estimate",
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_package_exports_these_names_and_no_others(name):
+    package = importlib.import_module(f"periapse.{name}")
+    assert sorted(package.__all__) == sorted(PUBLIC[name].split())
+    assert all(getattr(package, member) is not None for member in package.__all__)
