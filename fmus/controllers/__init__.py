@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 from ..runtime.roles import block_in
 
 if TYPE_CHECKING:
+    from .formation import Formation
     from .momentum_dumper import MomentumDumper
+    from .nmpc import Nmpc
     from .potential_field import PotentialField
     from .quaternion_feedback import QuaternionFeedback
     from .sun_nadir_guidance import SunNadirGuidance
@@ -15,7 +17,9 @@ if TYPE_CHECKING:
     from .wheel_controller import WheelController
 
 __all__ = [
+    "Formation",
     "MomentumDumper",
+    "Nmpc",
     "PotentialField",
     "QuaternionFeedback",
     "SunNadirGuidance",

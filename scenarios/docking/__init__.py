@@ -1,1 +1,1 @@
-"""Chasers that track a tumbling target and dock with it, by camera and NMPC."""
+"""Several chasers that track a tumbling target by camera, and dock with it under one predictive controller."""
