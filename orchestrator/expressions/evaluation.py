@@ -19,6 +19,7 @@ from .syntax import Tree, parse
 
 Lookup = Callable[[str], tuple[Array, list[Unit | None], list[Conversion]]]
 """For a name: an array of the rows that hold it, and for each element its unit and how to get there from the row."""
+Apply = Callable[[Array], Array]
 
 _CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0, "True": 1.0, "False": 0.0, "inf": math.inf}
 
@@ -27,7 +28,7 @@ _CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0, "True": 1.0, "False": 0.
 class Expression:
     """It takes an array with a row for each signal, row 0 being the time, and a column for each tick."""
 
-    apply: Callable[[Array], Array]
+    apply: Apply
     shape: tuple[int, ...]
     measure: Measure
     constant: bool = False
@@ -130,6 +131,19 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
     result = Expression(
         lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), trial.shape[:-1], measure, constant
     )
+    if symbol in ("and", "or") and not result.shape:
+        result = replace(result, apply=_short_circuit(apply, parts[0], parts[1], symbol == "or"))
     return (
         _constant(float(result(np.zeros((1, 1)))[0])) if constant and measure.literal and not result.shape else result
     )
+
+
+def _short_circuit(join: Callable[..., Array], first: Apply, second: Apply, deciding: bool) -> Apply:
+    """An event's condition is tested tick by tick, and most often its first term decides."""
+    decided = np.array([float(deciding)])
+
+    def apply(rows: Array) -> Array:
+        left = first(rows)
+        return decided if rows.shape[1] == 1 and bool(left[0]) == deciding else join(left, second(rows)).astype(float)
+
+    return apply

@@ -185,3 +185,11 @@ def test_odd_names_can_be_used():
     odd = fmus.make_fmu("Odd", outputs={"der(x)": 1, "'a b'.c": 2, "A[1,2]": 4, "no good": 8}, step="")
     text = "my-part.der(x) + my-part.'a b'.c + my-part.A[1,2] + `my-part.no good`"
     assert metric({"my-part": fmu(odd)}, of=text)["value"] == 15
+
+
+@given(st.lists(st.tuples(st.sampled_from([" and ", " or ", " and not "]), st.integers(0, 4)), max_size=40))
+def test_logic_is_pythons_tick_by_tick_and_over_many_ticks(terms):
+    text = "time > 1" + "".join(f"{joint}time > {limit}" for joint, limit in terms)
+    expression, times = compile_expression(text, None), np.arange(6.0)
+    expected = [float(eval(text, {"time": time})) for time in times]
+    assert expression(times[None]).tolist() == [expression(np.array([[time]]))[0] for time in times] == expected
