@@ -21,6 +21,7 @@ lint: install
 benchmark: install
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.stepping
+	$(BIN)/python -m benchmarks.scenarios
 
 install: .venv/installed
 

@@ -65,7 +65,7 @@ def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
 def _envelope(name: str, times: np.ndarray, runs: Mapping[int, np.ndarray], result: BatchResult) -> Plot:
     values, points = np.array(list(runs.values()), dtype=float), result.record["points"]
     # An event may have ended every run long before the stop time.
-    reached = len(times) - int(np.isfinite(values).any(axis=0)[::-1].argmax())
+    reached = 1 + np.flatnonzero(np.isfinite(values).any(axis=0)).max(initial=0)
     times, values = times[:reached], values[:, :reached]
     low, p5, median, p95, high = _percentiles(values, [0, 5, 50, 95, 100])
     traces: list[Line | Band] = [
