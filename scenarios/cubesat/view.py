@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,29 +17,50 @@ _SEEN = [f"{name}.seen" for name in SUN_SENSORS]
 _CLASSES = ("neither sensor", "the coarse sensor", "the fine sensor", "both")
 _RANGE = (0.01, 200.0)
 """Of the plots, in degrees."""
+_CLOSE_UP = 12000.0
+"""In seconds: about two orbits."""
 _ORANGE, _GREY = 1, 7
 
 
 def panel(run: Run) -> Iterator[Section]:
     if not run.rows or not {"plant.q", "ekf.q", "guidance.q", "orbit.eclipse", *_REFLECTED} <= run.arrays.keys():
         return
-    shades = [*_shade(run, "eclipse", ["orbit.eclipse"], _GREY), *_shade(run, "reflection", _REFLECTED, _ORANGE)]
-    items: list[Plot | Table | Text] = []
-    for title, other in (("Estimation error", "ekf.q"), ("Pointing error", "guidance.q")):
-        [error] = run.derive(["plant.q", other], lambda p, q: np.degrees(angle(p.T, q.T)).clip(_RANGE[0]))
-        traces = [*shades, Line("error", error, colour=0)]
-        items.append(Plot(title, traces, "deg", f"plant.q against {other}", y_range=_RANGE, logarithmic=True))
+    shades = {"eclipse": _where(run, ["orbit.eclipse"]), "reflection": _where(run, _REFLECTED)}
+    errors = {title: _error(run, other) for title, other in (("Estimation", "ekf.q"), ("Pointing", "guidance.q"))}
+    items: list[Plot | Table | Text] = [_plot(f"{title} error", error, shades) for title, error in errors.items()]
+    if np.ptp(errors["Estimation"].x) > 2 * _CLOSE_UP:
+        early = {name: _beginning(series) for name, series in shades.items()}
+        close = _plot("Estimation error at first", _beginning(errors["Estimation"]), early)
+        items.append(dataclasses.replace(close, x_label="time [s]"))
     if {*_FLAGGED, *_SEEN} <= run.arrays.keys():
         items += [Text("The confusion matrix, in recorded samples with a reading of the sun.", "muted"), _table(run)]
     yield Section("Sun reflections", items)
 
 
-def _shade(run: Run, name: str, signals: list[str], colour: int) -> list[Band | Line]:
-    """The plot's whole height wherever one of the signals is true, and an empty line for the legend."""
+def _error(run: Run, other: str) -> Series:
+    [error] = run.derive(["plant.q", other], lambda p, q: np.degrees(angle(p.T, q.T)).clip(_RANGE[0]))
+    return error.envelope(np.fmax)
+
+
+def _where(run: Run, signals: list[str]) -> Series:
+    """Above the plot wherever one of the signals is true, and else below it."""
     [top] = run.derive(signals, lambda *flags: np.where(np.any(flags, axis=0), _RANGE[1] * 2, _RANGE[0] / 2))
-    ends = top.x[[0, -1]]
-    band = Band(name, Series(ends, np.full(2, _RANGE[0] / 2)), top, colour)
-    return [band, Line(name, Series(ends, np.full(2, np.nan)), colour=colour)]
+    return top.envelope(np.fmax)
+
+
+def _beginning(series: Series) -> Series:
+    early = series.x <= series.x[0] + _CLOSE_UP
+    return Series(series.x[early], series.y[early])
+
+
+def _plot(title: str, error: Series, shades: dict[str, Series]) -> Plot:
+    ends, traces = error.x[[0, -1]], []
+    for (name, top), colour in zip(shades.items(), (_GREY, _ORANGE), strict=True):
+        # A band has no entry in the legend, so an empty line gives it one.
+        traces.append(Band(name, Series(ends, np.full(2, _RANGE[0] / 2)), top, colour))
+        traces.append(Line(name, Series(ends, np.full(2, np.nan)), colour=colour))
+    caption = "the largest of each stretch" if error.thinned else ""
+    return Plot(title, [*traces, Line("error", error, colour=0)], "deg", caption, y_range=_RANGE, logarithmic=True)
 
 
 def confusion(run: Run) -> np.ndarray:
