@@ -9,7 +9,7 @@ import numpy as np
 
 from ...fmus.estimators.reflection_detector import SUN_SENSORS
 from ...orchestrator.expressions.functions import angle
-from ...orchestrator.report import Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 
 _REFLECTED = [f"{name}.reflected" for name in SUN_SENSORS]
 _FLAGGED = [f"detector.{name}_flagged" for name in SUN_SENSORS]
@@ -19,7 +19,7 @@ _RANGE = (0.01, 200.0)
 """Of the plots, in degrees."""
 _CLOSE_UP = 12000.0
 """In seconds: about two orbits."""
-_ORANGE, _GREY = 1, 7
+_ORANGE = 1
 
 
 def panel(run: Run) -> Iterator[Section]:
@@ -55,7 +55,7 @@ def _beginning(series: Series) -> Series:
 
 def _plot(title: str, error: Series, shades: dict[str, Series]) -> Plot:
     ends, traces = error.x[[0, -1]], []
-    for (name, top), colour in zip(shades.items(), (_GREY, _ORANGE), strict=True):
+    for (name, top), colour in zip(shades.items(), (GREY, _ORANGE), strict=True):
         # A band has no entry in the legend, so an empty line gives it one.
         traces.append(Band(name, Series(ends, np.full(2, _RANGE[0] / 2)), top, colour))
         traces.append(Line(name, Series(ends, np.full(2, np.nan)), colour=colour))
