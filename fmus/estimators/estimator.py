@@ -53,7 +53,7 @@ class Estimator:
         self.errors = {name: at - np.searchsorted(starts, at, side="right") for name, at in kept.items()}
         order = list(dict.fromkeys(i for name in layout.carried for i in self.errors[name].tolist()))
         self._order = np.ix_(order, order)
-        self.shapes = {name: (q.shape, layout.error_shape(q)) for name, q in everything.items()}
+        self.shapes = {name: (q.shape, layout.error_shape(q)) for name, q in (everything | layout.measured).items()}
         self._inputs = {name: self.dynamics.slots(quantity) for name, quantity in layout.inputs.items()}
         self._spans = {name: _span(self._inputs[name]) for name, q in layout.inputs.items() if len(q.shape) < 2}
         self._input_noise: dict[str, tuple[Array, Array]] = {}

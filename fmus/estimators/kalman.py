@@ -10,7 +10,7 @@ import operator
 
 from ...filters import ModelError
 from ..runtime.block import Block, BlockError
-from ..runtime.ports import ModelOption, Option, Output, Parameter, Port
+from ..runtime.ports import COMPANION, NEVER, ModelOption, Option, Output, Parameter, Port
 from . import interface
 from .estimator import Estimator
 from .layout import Layout
@@ -28,6 +28,7 @@ class Kalman(Block):
     quaternions = Option((), description="The states and outputs that are unit quaternions")
     current = Option((), description="The model's inputs that are read at this tick, rather than the one before")
     outputs = Option(None, description="The further variables to estimate. The default is the model's real outputs")
+    output_measured = Option(True, description="Whether the measured variables are estimated too, if not in `outputs`")
     output_covariance = Option(False, description="Whether the whole covariance is an output")
 
     linearize_every = Parameter(math.inf, unit="s", minimum=1e-12, description="Longest time that one Jacobian serves")
@@ -44,6 +45,8 @@ class Kalman(Block):
     def setup(self) -> None:
         self._parameters = operator.itemgetter(*(n for n, port in self._ports.items() if isinstance(port, Parameter)))
         self._warned = False
+        self._times = [f"{name}_measured{COMPANION}" for name in self._layout.measured]
+        self._nis = [name + "_nis" for name in self._layout.measured]
         # Only its outputs are kept, for a `previous` input that reads them at the start. A fault shows at the first
         # sample, unless the inputs that are connected by then mend it.
         with contextlib.suppress(BlockError):
@@ -68,14 +71,14 @@ class Kalman(Block):
             estimator.tune(state)
             self._tuned = tuning
         estimator.set_inputs(state)
-        new = [self.is_new(name + "_measured") for name in estimator.watches]
+        new = [state[name] > self._seen.get(name, NEVER) for name in self._times]  # as `is_new`, with its names ready
         try:
             self._sample(t if dt else None, new)
         except (ModelError, OverflowError) as error:
             reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
             raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
-        for name in itertools.compress(estimator.watches, new):
-            setattr(self, name + "_nis", state[name + "_nis"])  # which advances its companion
+        for name in itertools.compress(self._nis, new):
+            setattr(self, name, state[name])  # which advances its companion
         self._watch()
 
     def _sample(self, time: float | None, new: list[bool]) -> None:

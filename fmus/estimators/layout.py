@@ -80,7 +80,7 @@ class Layout:
         outputs = quantities(v for v in reals if v.causality == "output")
         if options.get("outputs") is not None:
             outputs = self._chosen(options, "outputs")
-        shown = self.measured | outputs
+        shown = self.measured | outputs if options.get("output_measured", True) else outputs
         self.derived = {name: quantity for name, quantity in shown.items() if name not in self.carried}
         """The further quantities whose estimates are outputs."""
         self._check()

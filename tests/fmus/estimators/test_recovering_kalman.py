@@ -87,6 +87,12 @@ def test_the_best_two_leave_out_whichever_reading_is_furthest_off(pendulum):
     assert estimates(recovering(pendulum, "best-two"), **readings) == pytest.approx(expected, abs=1e-9)
 
 
+def test_leaving_out_the_measured_outputs_changes_no_estimate(pendulum):
+    driver = kalman(pendulum, SETTINGS, measure=list("abc"), outputs=["b"], output_measured=False)
+    assert {"a", "b", "c"} & driver.ports.keys() == {"b"}
+    assert (estimates(driver) == plain(pendulum)).all()
+
+
 def test_an_unknown_recovery_is_refused_with_the_choices(pendulum):
     with pytest.raises(BlockError, match='its recovery is "reset". It must be one of: ignore, replacement'):
         estimates(recovering(pendulum, "reset"))
