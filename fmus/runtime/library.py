@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import os
 import re
@@ -60,6 +61,10 @@ def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
     with _loading:
         if path not in _loaded:
             _loaded[path] = _open(path)
+            # At the C library's exit, pythonfmu 0.7 releases its state twice, which can corrupt the heap and abort the
+            # process. Released before then, it is released once.
+            if release := getattr(_loaded[path], "finalizePythonInterpreter", None):
+                atexit.register(release)
         elif fresh:
             # Beside the original, it finds the libraries that came with it.
             folder = path.parent if os.access(path.parent, os.W_OK) else None
