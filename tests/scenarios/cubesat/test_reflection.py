@@ -1,4 +1,4 @@
-"""Parts of an orbit. docs/cubesat.md has the whole runs. The first sunrise is at about 1,050 s."""
+"""Parts of an orbit. docs/cubesat.md has the whole runs. The first sunrise is at about 700 s."""
 
 import re
 
@@ -67,7 +67,6 @@ def test_the_report_has_the_errors_and_the_confusion_matrix(forest):
 
 
 def test_with_a_hinge_gap_the_forest_meets_the_tighter_requirements():
-    # Reflections come in the slews. Without recovery, a slew that ends in one stays there.
     good, bad = (run(NAME, variant=["hinge-gap", *more], stop=2 * ORBIT) for more in ([], ["no-recovery"]))
     assert good.passed
     assert figures(bad)[0] > 10 * figures(good)[0]
