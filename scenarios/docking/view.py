@@ -15,7 +15,7 @@ _MOST_FRAMES, _MOST_POINTS = 600, 40_000
 _TARGET_SIDE, _CHASER_SIDE = 0.3, 0.2
 """In m, where `side` was not recorded."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
-_LENS = np.array([(0.5, 0, 0), (0.75, -0.15, -0.11), (0.75, -0.15, 0.11), (0.75, 0.15, 0.11), (0.75, 0.15, -0.11)])
+_LENS = np.array([(0.5, 0, 0), (1, -0.29, -0.22), (1, -0.29, 0.22), (1, 0.29, 0.22), (1, 0.29, -0.22)])
 """A pyramid of about the camera's field of view, in sides of the chaser."""
 _LENS_FACES = ((8, 9, 10), (8, 10, 11), (8, 11, 12), (8, 12, 9))
 _GREY, _COLOURS = "#c3c9d2", ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
