@@ -18,12 +18,14 @@ import numpy as np
 from ....filters.model import Array
 from ...runtime.block import Crate
 from .buffered import Buffered
-from .problem import HIGHEST, INPUTS, LOWEST, Instance, Problem
+from .problem import BREACH, HIGHEST, INPUTS, LOWEST, Instance, Problem
 
 _ENGINE = "0.12.0"
 """The version of the crate `optimization_engine` that opengen's templates are written for."""
 _NAME = "nmpc"
 _CONVERGED, _ATTEMPTS = 0, 2
+_REACH = 1.05
+"""Of a limit. It is beyond 1, so that the problem is unchanged and smooth on the whole box."""
 _NO_TIME_LIMIT = 10**12
 """In µs. Only iterations limit a solve, so that a run can be replayed."""
 
@@ -41,7 +43,9 @@ def _shot(problem: Problem) -> tuple[Any, Any, Any, Any]:
     data = casadi.MX.sym("data", problem.data_size + 1)
     settings, start, columns = problem.unpacked(data[:-1])
     inputs = u.reshape((-1, problem.steps))
-    states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, inputs, settings)
+    # PANOC also tries points far outside the box, where the prediction would spin up without bound and lead it astray.
+    acting = casadi.fmin(casadi.fmax(inputs, -_REACH), _REACH)
+    states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, acting, settings)
     costs, margins = problem.judge().map(problem.steps)(states, inputs, columns, settings)
     return u, data, casadi.sum2(costs) - data[-1], margins
 
@@ -121,6 +125,8 @@ class OpenEngine:
         # the solution for ever. So the last datum is taken off the cost, and is the cost of where it starts.
         inputs, data = np.array(guess, dtype=float, order="C"), np.append(instance.flat(), 0.0)
         for _ in range(_ATTEMPTS):
+            # Its step length comes from the curvature along its start, and a large breach would make that look flat.
+            inputs[:, :, BREACH] = 0
             data[-1] += self._cost(inputs, data)[0]
             workspace = self._new()  # a used one would start from its last multipliers
             try:
