@@ -42,7 +42,7 @@ class ThrusterSelection(Block):
 
 
 @lru_cache(maxsize=16)
-def _combinations(nozzles: bytes, thrusts: bytes) -> tuple[Array, Array]:
+def _combinations(nozzles: bytes, thrusts: bytes) -> tuple[np.ndarray, Array]:
     """The sets of six thrusters that are best for some wrench, and for each the matrix from a wrench to their duties.
 
     The wrenches that one newton of thrust can give fill a convex hull. The cheapest way to a wrench is therefore by

@@ -117,7 +117,7 @@ class Nmpc(Block):
         step = self.horizon / self.steps
         limits, weights = (self.force_limit, self.torque_limit), (self.force_weight, self.torque_weight)
         distances = self.max_range, self.separation
-        settings = Settings(step, self.mass, *self.inertia, *limits, *weights, self.breach_weight, *distances)
+        settings = Settings._make((step, self.mass, *self.inertia, *limits, *weights, self.breach_weight, *distances))
         target = np.concatenate((self.target_p, self.target_v, self.target_q, self.target_omega))
         running = self.position_weight, self.attitude_weight
         final = self.final_position_weight, self.final_attitude_weight

@@ -35,7 +35,7 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     frames = min(_MOST_FRAMES, max(_MOST_POINTS // (len(vehicles) * (len(_CORNERS) + len(_LENS))), 2))
     rows = run.frames(["time", *(f"{name}.{part}" for name in vehicles for part in "pq")], frames)
     poses = rows[:, 1:].reshape(len(rows), len(vehicles), 7)
-    known = poses[:, :, 3:].any(axis=2).all(axis=1)
+    known = np.linalg.norm(poses[:, :, 3:], axis=2).min(axis=1) > 0
     if not known.any():
         return
     times, poses = rows[known, 0], poses[known]
@@ -54,8 +54,8 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
 
 
 def _side(run: Run, vehicle: str, default: float) -> float:
-    recorded = run.frames([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else ()
-    return float(recorded[0][0]) if len(recorded) else default
+    recorded = run.frames([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else np.empty(0)
+    return recorded.item() if len(recorded) else default
 
 
 def _plots(run: Run, chasers: list[str]) -> Iterator[Plot]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import casadi
 import numpy as np
@@ -15,13 +15,14 @@ class Buffered:
 
     def __init__(self, function: casadi.Function) -> None:
         self._function = function
-        self._buffer, self._evaluate = function.buffer()
+        buffer, self._evaluate = function.buffer()
+        self._buffer = cast(Any, buffer)  # its stubs ask for a size that the call does not take
         self._arguments = [np.full(function.nnz_in(k), function.default_in(k)) for k in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
         for index, argument in enumerate(self._arguments):
-            self._buffer.set_arg(index, memoryview(argument))
+            self._buffer.set_arg(index, argument.data)
         for index, result in enumerate(self._results):
-            self._buffer.set_res(index, memoryview(result))
+            self._buffer.set_res(index, result.data)
 
     def __call__(self, *arguments: Any) -> Array:
         """The first result."""

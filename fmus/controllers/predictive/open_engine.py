@@ -32,7 +32,7 @@ _NO_TIME_LIMIT = 10**12
 
 def crate_of(problem: Problem) -> Crate:
     sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("problem.py", "open_engine.py"))
-    key = f"{problem} {version('opengen')} {casadi.__version__} {hashlib.sha256(sources).hexdigest()}"
+    key = f"{problem} {version('opengen')} {version('casadi')} {hashlib.sha256(sources).hexdigest()}"
     return Crate(key, partial(_write, problem))
 
 
