@@ -15,7 +15,7 @@ _MOST_FRAMES, _MOST_POINTS = 600, 40_000
 _TARGET_SIDE, _CHASER_SIDE = 0.3, 0.2
 """In m, where `side` was not recorded."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
-_LENS = np.array([(0.5, 0, 0), (0.75, -0.15, -0.11), (0.75, -0.15, 0.11), (0.75, 0.15, 0.11), (0.75, 0.15, -0.11)])
+_LENS = np.array([(0.5, 0, 0), (1, -0.29, -0.22), (1, -0.29, 0.22), (1, 0.29, 0.22), (1, 0.29, -0.22)])
 """A pyramid of about the camera's field of view, in sides of the chaser."""
 _LENS_FACES = ((8, 9, 10), (8, 10, 11), (8, 11, 12), (8, 12, 9))
 _GREY, _COLOURS = "#c3c9d2", ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -35,7 +35,7 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     frames = min(_MOST_FRAMES, max(_MOST_POINTS // (len(vehicles) * (len(_CORNERS) + len(_LENS))), 2))
     rows = run.frames(["time", *(f"{name}.{part}" for name in vehicles for part in "pq")], frames)
     poses = rows[:, 1:].reshape(len(rows), len(vehicles), 7)
-    known = poses[:, :, 3:].any(axis=2).all(axis=1)
+    known = np.linalg.norm(poses[:, :, 3:], axis=2).min(axis=1) > 0
     if not known.any():
         return
     times, poses = rows[known, 0], poses[known]
@@ -54,8 +54,8 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
 
 
 def _side(run: Run, vehicle: str, default: float) -> float:
-    recorded = run.frames([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else ()
-    return float(recorded[0][0]) if len(recorded) else default
+    recorded = run.frames([f"{vehicle}.side"], 1) if f"{vehicle}.side" in run.signals else np.empty(0)
+    return recorded.item() if len(recorded) else default
 
 
 def _plots(run: Run, chasers: list[str]) -> Iterator[Plot]:
