@@ -24,7 +24,7 @@ from . import trivial
 from .masters import MASTERS, Case, omsimulator_command
 
 ROUNDS = 5
-SECONDS = 0.4
+SECONDS = 0.25
 """About how long the N steps take."""
 PERIAPSE = str(Path(sys.executable).with_name("periapse"))
 

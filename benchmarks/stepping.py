@@ -80,8 +80,8 @@ def fmpy_loop(folder: Path, steps: int) -> float:
 
 
 DRIVERS: dict[str, tuple[Driver, int, int]] = {
-    "a bare C loop": (bare, 1_000_000, COUNT),
-    "Periapse, recording sparsely": (sparse, 1_000_000, COUNT),
+    "a bare C loop": (bare, 3_000_000, COUNT),
+    "Periapse, recording sparsely": (sparse, 3_000_000, COUNT),
     "Periapse, every row to disk": (every_row, 200_000, COUNT),
     "Periapse, 1,000 components": (thousand, 30_000, 1000),
     "an FMPy loop": (fmpy_loop, 2_000, COUNT),

@@ -3,6 +3,7 @@
 #include <Python.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 #include <time.h>
 
 enum { FLOAT, INT, BOOL, VECTOR, MATRIX };
@@ -61,8 +62,20 @@ static bool copy_floats(const Port *p, PyObject *value) {
     return true;
 }
 
+/* And twice as long to assign a short array of doubles. */
+static bool copy_array(const Port *p, PyObject *value) {
+    Py_buffer b;
+    if (Py_TYPE(value) != Py_TYPE(p->view)) return false;
+    if (PyObject_GetBuffer(value, &b, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) return PyErr_Clear(), false;
+    bool fits = b.ndim == 1 && b.shape[0] == p->size && b.format[0] == 'd' && !b.format[1];
+    if (fits) memmove(p->slots, b.buf, (size_t)b.len);
+    PyBuffer_Release(&b);
+    return fits;
+}
+
 static bool write_port(const Port *p, PyObject *value) {
-    if (p->kind >= VECTOR) return (p->kind == VECTOR && copy_floats(p, value)) || !PyObject_SetItem(p->view, Py_Ellipsis, value);
+    if (p->kind == VECTOR && (copy_array(p, value) || copy_floats(p, value))) return true;
+    if (p->kind >= VECTOR) return !PyObject_SetItem(p->view, Py_Ellipsis, value);
     double number = PyFloat_AsDouble(value);
     if (number == -1 && PyErr_Occurred()) return false;
     if (p->kind == INT && !(number >= INT32_MIN && number <= INT32_MAX && number == (int32_t)number)) return false;

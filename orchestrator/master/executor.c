@@ -81,7 +81,7 @@ typedef struct {
 } Program;
 
 /* Reading the clock costs more than a trivial FMU's step, so only these ticks are timed, and slow operations. */
-enum { TIMED_EVERY = 257 };
+enum { TIMED_EVERY = 1021 };
 static const double SLOW_SECONDS = 5e-6;
 
 static double now(void) {
@@ -165,8 +165,8 @@ static inline int plain_steps(Program *p, Operation **last, double time) {
         *s->reached = time;
     }
     *last += o->length - 1;
-    for (int64_t i = 0; i < o->row_outputs; i++)
-        if (UNLIKELY(o->values[i] != o->values[i])) return FOUND_NAN;
+    for (int64_t low = 0, high = o->row_outputs - 1; low <= high; low++, high--)
+        if (UNLIKELY(__builtin_isunordered(o->values[low], o->values[high]))) return FOUND_NAN;
     return RAN;
 }
 
@@ -214,17 +214,25 @@ static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, dou
 
 static int run_ticks(Program *p, int64_t limit, int64_t budget) {
     Operation *const end = p->operations + p->count;
-    for (p->full = 0; budget-- && !p->full;) {
-        int64_t tick = INT64_MAX, any = 0;
-        for (int64_t gate = RECORD; gate < p->gates; gate++) tick = p->next[gate] < tick ? p->next[gate] : tick;
-        if (tick > limit) break;
-        for (int64_t gate = RECORD; gate < p->gates; gate++) {
-            int64_t due = p->due[gate] = p->next[gate] == tick;
-            p->next[gate] += due * p->periods[gate], p->counts[gate] += due;
-            any |= due & (gate > RECORD);
+    const int64_t gates = p->gates, *const periods = p->periods;
+    int64_t *const next = p->next, *const due = p->due, *const counts = p->counts;
+    /* Up to here the time's numerator and denominator are exact doubles, which spares `time_of` its wide arithmetic. */
+    const int64_t half = (int64_t)1 << 52, origin = p->origin, numerator = p->numerator;
+    const int64_t last_plain = origin < half && origin > -half && p->denominator < half ? half / numerator : -1;
+    const double denominator = (double)p->denominator;
+    int64_t upcoming = INT64_MAX;
+    for (int64_t gate = RECORD; gate < gates; gate++) upcoming = next[gate] < upcoming ? next[gate] : upcoming;
+    for (p->full = 0; budget-- && !p->full && upcoming <= limit;) {
+        const int64_t tick = upcoming;
+        int64_t any = 0;
+        upcoming = INT64_MAX;
+        for (int64_t gate = RECORD; gate < gates; gate++) {
+            int64_t at = next[gate];
+            if ((due[gate] = at == tick)) next[gate] = at += periods[gate], counts[gate]++, any |= gate > RECORD;
+            upcoming = at < upcoming ? at : upcoming;
         }
-        p->due[ANY] = any, p->due[SPECIAL] = 0, p->place[0] = tick;
-        double time = p->bus[0] = time_of(p, tick);
+        due[ANY] = any, due[SPECIAL] = 0, p->place[0] = tick;
+        double time = p->bus[0] = tick <= last_plain ? (double)(origin + tick * numerator) / denominator : time_of(p, tick);
         int32_t timed = --p->until_timed < 0;
         if (timed) p->until_timed = TIMED_EVERY - 1;
         for (Operation *o = p->operations; o != end; o++) {
