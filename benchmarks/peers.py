@@ -23,7 +23,8 @@ import tomli_w
 from . import trivial
 from .masters import MASTERS, Case, omsimulator_command
 
-ROUNDS = 5
+ROUNDS, CLOSE_ROUNDS = 5, 15
+"""Where the FMUs do nearly all the work, the masters differ by less than the machine's noise."""
 SECONDS = 0.25
 """About how long the N steps take."""
 PERIAPSE = str(Path(sys.executable).with_name("periapse"))
@@ -82,13 +83,13 @@ class Bench:
             steps *= 8
         return round(steps * SECONDS / spent)
 
-    def stepping(self, case: Case) -> dict[str, float]:
+    def stepping(self, case: Case, count: int) -> dict[str, float]:
         """µs for a step of the whole system."""
         lasts = {master: self.runs(master, case, 1000)[0][1] for master in MASTERS}
         if not all(math.isclose(last, lasts["FMPy"], rel_tol=5e-3) for last in lasts.values()):
             raise SystemExit(f"The masters disagree: {lasts}")
         steps = {master: self.sized(master, case) for master in MASTERS}
-        rounds = [{m: self.runs(m, case, n, 3 * n) for m, n in steps.items()} for _ in range(ROUNDS)]
+        rounds = [{m: self.runs(m, case, n, 3 * n) for m, n in steps.items()} for _ in range(count)]
         best = {m: [min(times[m][index][0] for times in rounds) for index in (0, 1)] for m in MASTERS}
         return {m: (long - short) / (2 * steps[m]) * 1e6 for m, (short, long) in best.items()}
 
@@ -124,7 +125,8 @@ def main(peers: str = "", *chosen: str) -> None:
             if name == "start-up":
                 show("start-up, in seconds", bench.start_up())
             else:
-                show(f"{name}, in µs for a step", bench.stepping(CASES[name](folder)))
+                count = CLOSE_ROUNDS if name == "exported" else ROUNDS
+                show(f"{name}, in µs for a step", bench.stepping(CASES[name](folder), count))
 
 
 if __name__ == "__main__":

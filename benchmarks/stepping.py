@@ -11,6 +11,7 @@ import json
 import math
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,7 +25,7 @@ from periapse.fmus import Block, Input, Output
 from . import masters, peers, trivial
 
 COUNT = 10
-ROUNDS = 5
+ROUNDS, PAIRS = 5, 41
 Driver = Callable[[Path, int], float]
 """Takes the folder and the number of steps, and returns the first FMU's last output, which is the time."""
 
@@ -89,7 +90,6 @@ DRIVERS: dict[str, tuple[Driver, int, int]] = {
     "calling a block's step": (calls, 20_000, COUNT),
 }
 RATIOS = [
-    ("sparse recording to the bare loop", "Periapse, recording sparsely", None, "a bare C loop", 1.5),
     ("a block's overhead to an FMPy step", "Periapse, Python blocks", "calling a block's step", "an FMPy loop", 0.25),
     ("each of 1,000 to each of 10", "Periapse, 1,000 components", None, "Periapse, recording sparsely", 2),
 ]
@@ -107,6 +107,20 @@ def _measure(name: str, folder: Path) -> list[float]:
         if not math.isclose(last, count * trivial.STEP, rel_tol=1e-6):
             raise SystemExit(f"{name} ended on {last}, not on {count * trivial.STEP}")
     return seconds
+
+
+def to_the_bare_loop(folder: Path) -> list[float]:
+    """The quartiles of the ratio in close pairs of runs, since a machine's speed drifts by more than its margin."""
+
+    def cost(driver: Driver) -> float:
+        times = [time.perf_counter()]
+        for steps in (1000, 1_001_000):
+            driver(folder, steps)
+            times.append(time.perf_counter())
+        return times[2] - 2 * times[1] + times[0]
+
+    cost(sparse)
+    return statistics.quantiles([cost(sparse) / cost(bare) for _ in range(PAIRS)])
 
 
 def _peak_memory(steps: str, folder: Path) -> float:
@@ -127,11 +141,13 @@ def main() -> None:
         trivial.build(folder := Path(scratch))
         rounds = [{name: _in_a_process(name, folder) for name in DRIVERS} for _ in range(ROUNDS)]
         memory = [_in_a_process(str(steps), folder) for steps in (10**6, 10**7)]
+        low, median, high = to_the_bare_loop(folder)
     cost = {}
     for name, (_, steps, count) in DRIVERS.items():
         short, long = (min(times[name][index] for times in rounds) for index in (0, 1))
         cost[name] = (long - short) / (2 * steps * count) * 1e6
         print(f"{name:36} {cost[name]:8.4f} µs for each FMU's step")
+    print(f"{'sparse recording to the bare loop':36} {median:8.3f}    at most 1.5 (quartiles {low:.2f}, {high:.2f})")
     for title, ours, less, theirs, target in RATIOS:
         print(f"{title:36} {(cost[ours] - (cost[less] if less else 0)) / cost[theirs]:8.3f}    at most {target}")
     print(f"{'memory of 10⁷ steps to 10⁶':36} {memory[1] / memory[0]:8.3f}    at most 1.1 ({memory[0]:.0f} MB)")

@@ -189,7 +189,10 @@ static inline __attribute__((always_inline)) int perform(Program *p, Operation *
     } else if (o->kind == GATHER) {
         for (int64_t i = 0; i < o->count; i++) bus[o->targets[i]] = bus[o->sources[i]] * o->factors[i] + o->offsets[i];
     } else if (o->kind == COPY) {
-        memcpy(o->values, o->factors, (size_t)o->count * sizeof(double));
+        /* memcpy's wide loads would wait for the narrow stores just before them. */
+        double *const target = o->values;
+        const double *const source = o->factors;
+        for (int64_t i = 0, count = o->count; i < count; i++) target[i] = source[i];
     } else if (o->kind == SAMPLE) {
         double *row = o->values + *o->targets * o->count;
         for (int64_t i = 0; i < o->count; i++) row[i] = bus[o->sources[i]];
