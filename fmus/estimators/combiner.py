@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..runtime.ports import Input, Option, Output, Parameter
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
-class Combiner(Block):
+class Combiner(Block, ABC):
     """One estimate of a target's motion, from the poses that several chasers see."""
 
     size = Option(1, description="How many chasers there are")
@@ -38,12 +39,13 @@ class Combiner(Block):
     def setup(self) -> None:
         self._last_used = -math.inf
 
+    @abstractmethod
     def take(self, t: float, poses: list[Pose]) -> int:
         """Take a sample's poses, in the world frame, and say how many were used."""
-        raise NotImplementedError
 
+    @abstractmethod
     def estimate(self, t: float) -> State | None:
-        raise NotImplementedError
+        """The target at this time, or None if nothing is known of it."""
 
     def step(self, t: float, dt: float) -> None:
         new = np.flatnonzero(self.is_new("seen_p")).tolist()

@@ -52,10 +52,13 @@ class Kalman(Block):
         with contextlib.suppress(BlockError):
             self._begun(self.experiment.start)
 
+    def _estimator_type(self) -> type[Estimator]:
+        return Estimator
+
     def _begun(self, t: float) -> Estimator:
         state = vars(self)
         try:
-            estimator = Estimator(self.model, self._layout, state, t)
+            estimator = self._estimator_type()(self.model, self._layout, state, t)
             state.update(estimator.estimates())
         except ModelError as error:
             raise BlockError(f"its model fails at its start values and guesses: {error}") from None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...filters import ModelError
 from ...filters.sigmoid import SigmoidEkf, SigmoidFilter, SigmoidMekf, SigmoidUkf
 from ..runtime.block import BlockError
 from ..runtime.ports import Option, Parameter, Port
@@ -52,12 +51,5 @@ class SigmoidDual(Kalman):
             raise BlockError(f"build.learn_from is {self.learn_from!r}. It must list some of {measured}")
         return ports
 
-    def _begun(self, t: float) -> Estimator:
-        state = vars(self)
-        try:
-            estimator = _Estimator(self.model, self._layout, state, t)
-            state.update(estimator.estimates())
-        except ModelError as error:
-            raise BlockError(f"its model fails at its start values and guesses: {error}") from None
-        self._tuned = self._parameters(state)
-        return estimator
+    def _estimator_type(self) -> type[Estimator]:
+        return _Estimator

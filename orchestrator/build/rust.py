@@ -14,7 +14,7 @@ from ...fmus.runtime.driver import explain
 from .. import progress
 from ..errors import InputError
 from .cache import cache_folder, cached, digest
-from .modelica.processes import output_of
+from .modelica.processes import output_of, version_text
 from .modelica.toolchain import install_packages, toolchain_folder
 from .sources import Compiler
 
@@ -52,11 +52,7 @@ class Rust:
         install_packages(self.cargo.parents[1], [f"rust=={RUST_VERSION}"], f"Rust {RUST_VERSION}", remedy)
 
     def version(self) -> str:
-        try:
-            with output_of([str(self.cargo), "--version"]) as lines:
-                answer = "".join(lines).strip()
-        except OSError as error:
-            answer = str(error)
+        answer = version_text(self.cargo)
         if version := re.search(r"(?m)^cargo (\d\S*)", answer):
             return version[1]
         remedy = f"Delete {self.cargo.parents[1]}, and it is installed again" if self.pinned else "Repair or remove it"

@@ -36,3 +36,12 @@ def output_of(
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def version_text(program: Path) -> str:
+    """What it answers to `--version`, or why it cannot be run."""
+    try:
+        with output_of([str(program), "--version"]) as lines:
+            return "".join(lines).strip()
+    except OSError as error:
+        return str(error)

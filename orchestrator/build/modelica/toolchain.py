@@ -10,7 +10,7 @@ from ... import progress
 from ...errors import InputError
 from ..cache import cached, digest, made_once
 from ..sources import Compiler
-from .processes import client, output_of
+from .processes import client, output_of, version_text
 
 OMC_VERSION = "1.26.3"
 STANDARD_LIBRARY_VERSION = "3.2.3"
@@ -63,11 +63,7 @@ class Toolchain:
         return (cached("omc", key, remember) / "version").read_text()
 
     def ask_version(self) -> str:
-        try:
-            with output_of([str(self.omc), "--version"]) as lines:
-                answer = "".join(lines).strip()
-        except OSError as error:
-            answer = str(error)
+        answer = version_text(self.omc)
         if version := re.match(r"(?:\w+ )?v?(\d+\.\d+[\w.~+-]*)", answer):
             return "OpenModelica " + version[1].removesuffix("-cmake")
         remedy = f"Delete {self.home}, and it is installed again" if self.pinned else "Repair or remove it"
