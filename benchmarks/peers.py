@@ -28,6 +28,12 @@ ROUNDS, CLOSE_ROUNDS = 5, 15
 SECONDS = 0.25
 """About how long the N steps take."""
 PERIAPSE = str(Path(sys.executable).with_name("periapse"))
+STOCK_BUILD = """
+from periapse.orchestrator.build.modelica import export
+from periapse.orchestrator.cli import main
+export.shorten_do_step = lambda *_: None
+raise SystemExit(main())
+"""
 
 
 def ring(folder: Path, recording: bool = False) -> Case:
@@ -40,17 +46,27 @@ def signals(folder: Path) -> Case:
     return Case({"wide": str(trivial.build_wide(folder, 1000))}, [], trivial.STEP, ["wide", "y1"], True)
 
 
-def exported(folder: Path) -> Case:
+def exported(folder: Path, stock: bool = False) -> Case:
+    """With `stock`, their `fmi2DoStep` is as OpenModelica wrote it."""
+    command = [sys.executable, "-c", STOCK_BUILD] if stock else [PERIAPSE]
+    environment = os.environ | ({"PERIAPSE_CACHE": str(folder / "stock")} if stock else {})
     sources = {"plant": "Periapse.Examples.Envisat", "damper": str(Path(__file__).with_name("Damper.mo"))}
     for name, source in sources.items():
-        subprocess.run([PERIAPSE, "build", source, "--out", folder / f"{name}.fmu"], check=True, capture_output=True)
+        (fmu := folder / f"{name}.fmu").unlink(missing_ok=True)
+        subprocess.run([*command, "build", source, "--out", fmu], env=environment, check=True, capture_output=True)
     pairs = [("plant", "damper", "omega"), ("damper", "plant", "torque")]
     links = [[[a, f"{name}[{i}]"], [b, f"{name}[{i}]"]] for a, b, name in pairs for i in (1, 2, 3)]
     # Their own solver is explicit Euler, which needs so short a step.
     return Case({name: str(folder / f"{name}.fmu") for name in sources}, links, 1e-5, ["plant", "omega[1]"], False)
 
 
-CASES = {"ring": ring, "recorded": lambda folder: ring(folder, True), "signals": signals, "exported": exported}
+CASES = {
+    "ring": ring,
+    "recorded": lambda folder: ring(folder, True),
+    "signals": signals,
+    "exported": exported,
+    "stock": lambda folder: exported(folder, True),
+}
 
 
 class Bench:
@@ -125,7 +141,7 @@ def main(peers: str = "", *chosen: str) -> None:
             if name == "start-up":
                 show("start-up, in seconds", bench.start_up())
             else:
-                count = CLOSE_ROUNDS if name == "exported" else ROUNDS
+                count = CLOSE_ROUNDS if name in ("exported", "stock") else ROUNDS
                 show(f"{name}, in µs for a step", bench.stepping(CASES[name](folder), count))
 
 

@@ -18,6 +18,7 @@ from ..cache import cached, digest, files_under
 from ..sources import CompileError
 from .binary import compile_binary
 from .diagnosis import diagnose
+from .do_step import shorten_do_step
 from .libraries import STANDARD, Library, resolve_libraries
 from .omc import Transcript, run_calls
 from .project import Project, copy_to
@@ -185,6 +186,7 @@ class _Export:
             raise self._refusal(transcript)
         self.notes.extend(f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts)
         self._name_sources_plainly(description.with_name("sources"))
+        shorten_do_step(description.with_name("sources"), self.identifier)
         try:
             compiler = self.toolchain.c_compiler()
             compile_binary(description.parent, self.identifier, compiler, [self.work / "files"], self.update)
