@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..errors import InputError, Problems, suggest
 from ..system.units import IDENTITY, Conversion
 from .dimensions import LITERAL, SECOND, Measure, into, measure_of, passed
 from .functions import FUNCTIONS, OPERATORS, Array, Function, installed
+from .one_tick import OneTick, of_numbers, of_vector
 from .syntax import Tree, parse
 
 Lookup = Callable[[str], tuple[Array, list[Unit | None], list[Conversion]]]
@@ -32,13 +34,24 @@ class Expression:
     shape: tuple[int, ...]
     measure: Measure
     constant: bool = False
+    shortcut: OneTick | None = None
 
     def __call__(self, rows: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.broadcast_to(self.apply(rows), (*self.shape, rows.shape[1]))
 
+    def at_one_tick(self) -> OneTick:
+        """Of an expression that gives a single value."""
+        return self.shortcut or self._by_arrays
+
+    def _by_arrays(self, row: Sequence[float]) -> float:
+        with np.errstate(all="ignore"):
+            return float(self.apply(np.array(row)[:, None])[0])
+
     def converted(self, conversion: Conversion) -> Expression:
-        return self if conversion == IDENTITY else replace(self, apply=lambda rows: conversion(self.apply(rows)))
+        if conversion == IDENTITY:
+            return self
+        return replace(self, apply=lambda rows: conversion(self.apply(rows)), shortcut=None)
 
     def expressed_in(self, unit: Unit) -> Expression:
         return self.converted(into(self.measure, unit))
@@ -50,7 +63,7 @@ def compile_expression(text: str, lookup: Lookup, components: Iterable[str] = ()
 
 def _constant(value: float) -> Expression:
     array = np.array([value])
-    return Expression(lambda _rows: array, (), replace(LITERAL, gain=value), constant=True)
+    return Expression(lambda _rows: array, (), replace(LITERAL, gain=value), True, lambda _row: value)
 
 
 def _compile(tree: Tree, lookup: Lookup) -> Expression:
@@ -86,11 +99,13 @@ def _name(name: str, lookup: Lookup) -> Expression:
     if name in _CONSTANTS:
         return _constant(_CONSTANTS[name])
     if name == "time":
-        return Expression(lambda rows: rows[0], (), Measure(SECOND))
+        return Expression(lambda rows: rows[0], (), Measure(SECOND), shortcut=itemgetter(0))
     places, units, shown = lookup(name)
     measure, aligned = passed("same", [measure_of(unit) for unit in units])
     if all(conversion == IDENTITY for conversion in (*shown, *aligned)):
-        return Expression(lambda rows: rows[places], places.shape, measure)
+        # With one index, `itemgetter` gives a number, and with more a tuple.
+        shortcut = itemgetter(*places.ravel().tolist()) if not places.shape or places.size > 1 else None
+        return Expression(lambda rows: rows[places], places.shape, measure, shortcut=shortcut)
     pairs = [(then.factor * first.factor, then(first.offset)) for first, then in zip(shown, aligned, strict=True)]
     factors, offsets = np.array(pairs).T.reshape(2, *places.shape, 1)
     return Expression(lambda rows: rows[places] * factors + offsets, places.shape, measure)
@@ -118,7 +133,8 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
     fixed = function.unit == "power" and last.constant and not last.shape
     exponent = float(last(np.zeros((1, 1)))[0]) if fixed else None
     measure, conversions = passed(function.unit, [operand.measure for operand in operands], exponent)
-    parts = [operand.converted(conversion).apply for operand, conversion in zip(operands, conversions, strict=True)]
+    converted = [operand.converted(conversion) for operand, conversion in zip(operands, conversions, strict=True)]
+    parts = [operand.apply for operand in converted]
     try:
         with np.errstate(all="ignore"):
             trial = np.asarray(function.apply(*(np.ones((*operand.shape, 1)) for operand in operands)))
@@ -128,22 +144,16 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
         raise InputError(f"{symbol} cannot take {given}{reason}.") from None
     apply = function.apply
     constant = all(operand.constant for operand in operands)
+    shape, shortcut = trial.shape[:-1], _shortcut(symbol, converted)
     result = Expression(
-        lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), trial.shape[:-1], measure, constant
+        lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), shape, measure, constant, shortcut
     )
-    if symbol in ("and", "or") and not result.shape:
-        result = replace(result, apply=_short_circuit(apply, parts[0], parts[1], symbol == "or"))
     return (
         _constant(float(result(np.zeros((1, 1)))[0])) if constant and measure.literal and not result.shape else result
     )
 
 
-def _short_circuit(join: Callable[..., Array], first: Apply, second: Apply, deciding: bool) -> Apply:
-    """An event's condition is tested tick by tick, and most often its first term decides."""
-    decided = np.array([float(deciding)])
-
-    def apply(rows: Array) -> Array:
-        left = first(rows)
-        return decided if rows.shape[1] == 1 and bool(left[0]) == deciding else join(left, second(rows)).astype(float)
-
-    return apply
+def _shortcut(symbol: str, operands: list[Expression]) -> OneTick | None:
+    if not any(operand.shape for operand in operands):
+        return of_numbers(symbol, [operand.at_one_tick() for operand in operands])
+    return operands[0].shortcut and of_vector(symbol, operands[0].shortcut)

@@ -70,25 +70,23 @@ class Events:
     ) -> None:
         """`slots` holds the rows of each condition. `apply` returns false where the change must wait."""
         self.events, self.values, self.clock, self.apply = events, values, clock, apply
-        self.rows = [np.array(rows)[:, None] for rows in slots]
+        self.rows = [np.array(rows, dtype=np.intp) for rows in slots]
+        self.conditions = {i: p.condition.at_one_tick() for i, p in enumerate(events) if p.condition is not None}
         schedule = clock.schedule
         self.ticks = {i: schedule.tick_at(p.event.at) for i, p in enumerate(events) if p.event.at is not None}
         """Those that are still to come."""
-        self.watched = [i for i, planned in enumerate(events) if planned.condition is not None]
+        self.watched = list(self.conditions)
         self.waiting: list[tuple[int, int]] = []
         self.fired: list[tuple[str, float]] = []
         self.stopped_by: str | None = None
 
     def _holds(self, index: int) -> bool:
-        condition = self.events[index].condition
-        assert condition is not None
-        with np.errstate(all="ignore"):
-            return abs(condition.apply(self.values[self.rows[index]])[0]) > 0
+        return abs(self.conditions[index](self.values[self.rows[index]].tolist())) > 0
 
     def __call__(self, time: float) -> bool:
         """Whether the run is to end after this tick."""
         due = [index for index in self.watched if self._holds(index)]
-        if self.clock.special:
+        if self.ticks and self.clock.special:
             due += [index for index, tick in self.ticks.items() if tick == self.clock.tick]
         for index in sorted(due):
             planned = self.events[index]

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import InputError, run
 from periapse.orchestrator.expressions import compile_expression
+from periapse.orchestrator.system.units import Conversion
 from support import fmus
 from support.systems import block, fmu, refusal, system
 
@@ -193,3 +194,21 @@ def test_logic_is_pythons_tick_by_tick_and_over_many_ticks(terms):
     expression, times = compile_expression(text, None), np.arange(6.0)
     expected = [float(eval(text, {"time": time})) for time in times]
     assert expression(times[None]).tolist() == [expression(np.array([[time]]))[0] for time in times] == expected
+
+
+LEAVES = st.sampled_from(["a", "b", "time", "0", "0.1", "norm(v)", "norm(v * 2)", "v[2]", "norm(scaled)"])
+FORMS = [
+    *(f"({{}} {symbol} {{}})" for symbol in ("+", "-", "*", "/", "<", "<=", ">", ">=", "==", "!=", "and", "or")),
+    *("(-{})", "(not {})", "abs({})", "sqrt({})", "max({}, {})"),
+]
+TEXTS = st.recursive(LEAVES, lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner), max_leaves=6)
+
+
+@given(TEXTS, st.lists(st.floats(), min_size=6, max_size=6))
+def test_a_condition_at_one_tick_is_exactly_what_it_is_over_many(text, row):
+    def lookup(name):
+        places = np.array({"a": 1, "b": 2, "v[2]": 4}.get(name, [3, 4, 5]))
+        return places, [None] * places.size, [Conversion(3.0 if name == "scaled" else 1.0)] * places.size
+
+    expression = compile_expression(text, lookup)
+    np.testing.assert_array_equal(expression.at_one_tick()(row), expression(np.array([row, row]).T)[0])

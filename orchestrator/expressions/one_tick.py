@@ -1,0 +1,43 @@
+"""The commonest operations on plain floats, for a condition that is tested tick by tick.
+
+NumPy takes many times as long over one value. Each gives exactly what its twin in `functions.py` gives.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+OneTick = Callable[[Sequence[float]], Any]
+"""From the signals at one tick to a number, or to a tuple for a vector."""
+
+_OF_ONE: dict[str, Callable[[float], float]] = {"-": operator.neg, "abs": abs, "not": lambda x: float(not x)}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+
+
+def _norm(vector: Sequence[float]) -> float:
+    total = 0.0
+    for element in vector:  # `sum` compensates its rounding from Python 3.12 on
+        total += element * element
+    return math.sqrt(total)
+
+
+def of_numbers(symbol: str, operands: Sequence[OneTick]) -> OneTick | None:
+    """None for an operation that is left to NumPy."""
+    first, second = operands[0], operands[-1]
+    if len(operands) == 1:
+        unary = _OF_ONE.get(symbol)
+        return unary and (lambda row: unary(first(row)))
+    if symbol == "and":
+        return lambda row: 1.0 if first(row) and second(row) else 0.0
+    if symbol == "or":
+        return lambda row: 1.0 if first(row) or second(row) else 0.0
+    binary = _ARITHMETIC.get(symbol) or _COMPARISONS.get(symbol)
+    return binary and (lambda row: float(binary(first(row), second(row))))
+
+
+def of_vector(symbol: str, vector: OneTick) -> OneTick | None:
+    return (lambda row: _norm(vector(row))) if symbol == "norm" else None
