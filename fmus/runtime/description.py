@@ -159,7 +159,12 @@ class Description:
 
     def to_data(self) -> dict[str, Any]:
         """As JSON can hold it."""
-        return dataclasses.asdict(self)
+
+        def plain(item: Any) -> dict[str, Any]:
+            return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+
+        variables = [plain(v) | {"unit": v.unit and plain(v.unit)} for v in self.variables]
+        return plain(self) | {"variables": variables, "interfaces": {k: plain(i) for k, i in self.interfaces.items()}}
 
     @staticmethod
     def from_data(data: dict[str, Any]) -> Description:

@@ -96,4 +96,8 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
 
 def _file_digest(file: Path) -> bytes:
     with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").digest()
+        # `hashlib.file_digest` clears a large buffer for each file, and most are small.
+        total = hashlib.sha256()
+        while block := stream.read(1 << 16):
+            total.update(block)
+        return total.digest()

@@ -61,6 +61,11 @@ def _imported(name: str, path: Path) -> Iterator[str]:
         yield ".".join([*package[: max(0, len(package) + 1 - level)], target]) if level else target
 
 
+@cache
+def _imported_by_ours(name: str, path: Path) -> tuple[str, ...]:
+    return tuple(_with_blocks(_imported(name, path)))
+
+
 def _file(folder: Path, parts: Sequence[str]) -> Path | None:
     stem = folder.joinpath(*parts)
     return next((file for file in (stem / "__init__.py", stem.with_name(stem.name + ".py")) if file.is_file()), None)
@@ -111,7 +116,7 @@ def closure(modules: Iterable[str], folder: Path | None, entry: str | None = Non
             table, path = found.own, None
         if path is not None:
             table[name] = path
-            waiting += _with_blocks(_imported(name, path))
+            waiting += _imported_by_ours(name, path) if table is found.ours else _with_blocks(_imported(name, path))
         elif parts[0] not in sys.stdlib_module_names and (parts[0] != "periapse" or name.startswith(_NEVER_PACKED)):
             found.others.add(parts[0])
     found.others -= {name.partition(".")[0] for name in found.own}
