@@ -62,20 +62,29 @@ static bool copy_floats(const Port *p, PyObject *value) {
     return true;
 }
 
-/* And twice as long to assign a short array of doubles. */
+/* The head of a NumPy array, which is part of NumPy's binary interface. The buffer protocol costs far more than the copy. */
+typedef struct {
+    PyObject_HEAD
+    void *data;
+    int dimensions;
+    Py_ssize_t *shape, *strides;
+    PyObject *base, *dtype;
+} Array;
+
+/* Only an array that is laid out just like the view. Where the view's data is not found, the head has changed. */
 static bool copy_array(const Port *p, PyObject *value) {
-    Py_buffer b;
-    if (Py_TYPE(value) != Py_TYPE(p->view)) return false;
-    if (PyObject_GetBuffer(value, &b, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) return PyErr_Clear(), false;
-    bool fits = b.ndim == 1 && b.shape[0] == p->size && b.format[0] == 'd' && !b.format[1];
-    if (fits) memmove(p->slots, b.buf, (size_t)b.len);
-    PyBuffer_Release(&b);
-    return fits;
+    const Array *given = (const Array *)value, *view = (const Array *)p->view;
+    if (Py_TYPE(value) != Py_TYPE(p->view) || view->data != p->slots) return false;
+    if (given->dtype != view->dtype || given->dimensions != view->dimensions) return false;
+    for (int k = 0; k < view->dimensions; k++)
+        if (given->shape[k] != view->shape[k] || given->strides[k] != view->strides[k]) return false;
+    memmove(p->slots, given->data, (size_t)p->size * sizeof(double));
+    return true;
 }
 
 static bool write_port(const Port *p, PyObject *value) {
-    if (p->kind == VECTOR && (copy_array(p, value) || copy_floats(p, value))) return true;
-    if (p->kind >= VECTOR) return !PyObject_SetItem(p->view, Py_Ellipsis, value);
+    if (p->kind >= VECTOR)
+        return copy_array(p, value) || (p->kind == VECTOR && copy_floats(p, value)) || !PyObject_SetItem(p->view, Py_Ellipsis, value);
     double number = PyFloat_AsDouble(value);
     if (number == -1 && PyErr_Occurred()) return false;
     if (p->kind == INT && !(number >= INT32_MIN && number <= INT32_MAX && number == (int32_t)number)) return false;
@@ -99,7 +108,7 @@ static bool carry_out(const Stepper *s) {
 static PyObject *advance(PyObject *address, PyObject *const *arguments, Py_ssize_t count) {
     if (count != 3) return PyErr_Format(PyExc_TypeError, "advance takes begin, end and size");
     Stepper *s = PyLong_AsVoidPtr(address);
-    bool timed = s->steps++ % TIMED_EVERY == 2;
+    bool timed = s->steps++ % TIMED_EVERY == TIMED_EVERY / 2; /* the middle one stands for its group */
     double seconds = timed ? -now() : 0;
     if (!carry_in(s)) return NULL;
     if (timed) seconds += now();

@@ -50,7 +50,7 @@ class _Operation(ctypes.Structure):
         pointer3="sources targets factors offsets",
         long2="capacity",
         pointer4="reply",
-        double2="seconds",
+        double2="seconds first_seconds",
         long3="timings",
         pointer5="head row",
         long4="length slow row_outputs",
@@ -200,6 +200,8 @@ class Compiled(Reference):
     def settle_timings(self) -> None:
         for operation, laid in zip(self.operations, self._laid, strict=True):
             if isinstance(operation, Step):
+                if not operation.timings:
+                    operation.first_seconds = laid.first_seconds
                 operation.seconds += laid.seconds
                 operation.timings += laid.timings
                 laid.seconds = laid.timings = 0

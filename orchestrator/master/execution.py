@@ -253,10 +253,7 @@ class Execution:
         if self.executor is not None:
             self.executor.settle_timings()
         counts = self.machine.clock.counts
-        seconds = {
-            p: step.spent + step.seconds / (step.timings or 1) * int(counts[step.gate])
-            for p, step in self.machine.steps.items()
-        }
+        seconds = {part: step.estimated_seconds(int(counts[step.gate])) for part, step in self.machine.steps.items()}
         carrying = {part: step.instance.carrying_seconds for part, step in self.machine.steps.items()}
         # Reading the clock inflates the time of the quickest steps.
         share = min(1.0, self.stepping_seconds / (sum(seconds.values()) or 1.0))

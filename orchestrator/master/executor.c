@@ -58,7 +58,7 @@ typedef struct Operation {
     const double *factors, *offsets; /* a copy's source is in `factors` */
     int64_t capacity;
     Reply *reply;
-    double seconds;
+    double seconds, first_seconds;
     int64_t timings;
     struct Operation *head; /* the first of its row of plain steps, which holds the fields below */
     const Plain *row;
@@ -82,7 +82,7 @@ typedef struct {
 
 /* Reading the clock costs more than a trivial FMU's step, so only these ticks are timed, and slow operations. */
 enum { TIMED_EVERY = 1021 };
-static const double SLOW_SECONDS = 5e-6;
+static const double SLOW_SECONDS = 2e-6;
 
 static double now(void) {
     struct timespec time;
@@ -209,6 +209,7 @@ static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, dou
     int outcome = perform(p, o, time);
     double seconds = now() - began;
     o->seconds += seconds, o->timings++;
+    if (o->first_seconds == 0) o->first_seconds = seconds;
     int32_t slow = seconds > SLOW_SECONDS;
     if (o->head) o->head->slow += slow - o->always_timed;
     o->always_timed = slow;

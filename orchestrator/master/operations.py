@@ -87,6 +87,13 @@ class Step:
     """The time of the steps that an algorithm took itself."""
     instead: Callable[[float, float, float], float | None] | None = None
     """What to call in place of the instance's `advance`."""
+    first_seconds: float = 0.0
+
+    def estimated_seconds(self, steps: int) -> float:
+        """The first step is often many times slower than the others, so it stands for no other."""
+        if self.timings < 2 or not self.first_seconds:
+            return self.spent + self.seconds / (self.timings or 1) * steps
+        return self.spent + self.first_seconds + (self.seconds - self.first_seconds) / (self.timings - 1) * (steps - 1)
 
     @property
     def advance(self) -> Callable[[float, float, float], float | None]:
