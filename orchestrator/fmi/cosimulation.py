@@ -72,10 +72,11 @@ class CoSimulation(BinaryInstance):
         return time if self.fmu.description.from_openmodelica and native().periapse_take_terminated() else None
 
     def native(self) -> NativeStep | None:
-        if not self.all_numbers or self.fmu.description.from_openmodelica:
+        if not self.all_numbers:
             return None
         convention = DO_STEP_3 if self._results else DO_STEP
-        return NativeStep(self._do_step, self.fmu.handle, convention, self.inputs, self.outputs, self._reply)
+        ask = native().periapse_has_terminated if self.fmu.description.from_openmodelica else None
+        return NativeStep(self._do_step, self.fmu.handle, convention, self.inputs, self.outputs, self._reply, ask)
 
     def resume(self, failed: Transfer | None, status: int, begin: float, end: float) -> float | None:
         if failed is not None:

@@ -99,6 +99,8 @@ class NativeStep:
     outputs: Sequence[Transfer]
     reply: Any = None
     """For FMI 3, where the step's results go."""
+    has_terminated: Any = None
+    """A C function to ask after each step, for an FMU whose status does not tell."""
 
 
 DO_STEP, DO_STEP_3, ADVANCE = range(3)

@@ -49,7 +49,7 @@ class _Operation(ctypes.Structure):
         long1="count",
         pointer3="sources targets factors offsets",
         long2="capacity",
-        pointer4="reply",
+        pointer4="reply has_terminated",
         double2="seconds first_seconds",
         long3="timings",
         pointer5="head row",
@@ -113,7 +113,7 @@ class Compiled(Reference):
         expected = None
         for number, step in enumerate(self.operations):
             native = self._natives[step] if isinstance(step, Step) else None
-            if not isinstance(step, Step) or native is None or native.convention != DO_STEP:
+            if not isinstance(step, Step) or native is None or native.convention != DO_STEP or native.has_terminated:
                 continue
             if [[t.buffer.dtype for t in side] for side in (native.inputs, native.outputs)] == [[np.float64]] * 2:
                 if expected != (number, step.gate, step.size, _at(step.outputs)):
@@ -153,6 +153,7 @@ class Compiled(Reference):
                 return
             laid.kind, laid.function, laid.context = native.convention, address(native.function), native.context
             laid.reply = None if native.reply is None else ctypes.addressof(native.reply)
+            laid.has_terminated = native.has_terminated and address(native.has_terminated)
             laid.inputs = self._next_transfer
             laid.outputs = self._next_transfer + len(native.inputs) * ctypes.sizeof(_Transfer)
             self._next_transfer += (len(native.inputs) + len(native.outputs)) * ctypes.sizeof(_Transfer)

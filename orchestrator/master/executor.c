@@ -58,6 +58,7 @@ typedef struct Operation {
     const double *factors, *offsets; /* a copy's source is in `factors` */
     int64_t capacity;
     Reply *reply;
+    int (*has_terminated)(void);
     double seconds, first_seconds;
     int64_t timings;
     struct Operation *head; /* the first of its row of plain steps, which holds the fields below */
@@ -140,7 +141,7 @@ static inline int native_step(Program *p, const Operation *o, double time) {
     } else {
         status = ((int (*)(void *, double, double, int))o->function)(o->context, begin, o->kind == ADVANCE ? time : size, 1);
     }
-    if (UNLIKELY(status > WARNING)) return p->status = status, STEP_RETURNED;
+    if (UNLIKELY(status > WARNING || (o->has_terminated && o->has_terminated()))) return p->status = status, STEP_RETURNED;
     for (; t != o->end; t++) {
         if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
             return p->status = status, p->failed = t, TRANSFER_FAILED;

@@ -50,6 +50,8 @@ void periapse_modelica_message(int type, int stream, SourcePlace place, int inde
 
 void periapse_modelica_terminate(void) { terminated = 1; }
 
+int periapse_has_terminated(void) { return terminated; }
+
 int periapse_take_terminated(void) {
     int was = terminated;
     terminated = 0;

@@ -6,6 +6,7 @@ import tomli_w
 from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import SimulationError, run
+from periapse.orchestrator.fmi.cosimulation import CoSimulation
 from support.modelica import MODELS
 from support.systems import column, periapse, refusal, system
 
@@ -51,14 +52,25 @@ def test_a_switch_at_a_ticks_time_shows_in_that_row():
     assert column(run(system({"m": model("Fast")})), "m.switched") == [0, 0, 1, 1, 1]
 
 
-def test_terminate_does_not_crash_co_simulation_either():
+def test_terminate_ends_co_simulation_too_under_either_executor():
     table = model("Fast", end_at=1, w=1) | {"interface": "co-simulation"}
-    assert run(system({"m": table}, stop=2, step=0.1))["time"][-1] == pytest.approx(1, abs=0.11)
+    first, second = (run(system({"m": table}, stop=2, step=0.125), compiled=compiled) for compiled in (True, False))
+    assert first["time"][-1] == pytest.approx(1, abs=0.13)
+    assert column(first, "m.x") == column(second, "m.x")
 
 
-def test_a_failed_assert_gives_its_text(capfd):
+def test_openmodelicas_co_simulation_is_stepped_without_python(monkeypatch):
+    ends, step = [], CoSimulation.step
+    monkeypatch.setattr(CoSimulation, "step", lambda self, *times: ends.append(times[1]) or step(self, *times))
+    result = run(system({"m": model("Fast", w=1) | {"interface": "co-simulation"}}, stop=2, step=0.125))
+    assert len(result["time"]) == 17
+    assert ends == [2]  # the last tick is always Python's
+
+
+@pytest.mark.parametrize("interface", ["model-exchange", "co-simulation"])
+def test_a_failed_assert_gives_its_text(capfd, interface):
     with pytest.raises(SimulationError, match=r"(?s)m failed at t = 0\.6 s.*it is 100% too late"):
-        run(system({"m": model("Fast", ceiling=0.55)}, stop=2, step=0.1))
+        run(system({"m": model("Fast", ceiling=0.55) | {"interface": interface}}, stop=2, step=0.1))
     assert capfd.readouterr().out == ""
 
 
