@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,10 +41,11 @@ def run(
     realtime: o.Realtime = None,
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
-    from ..master.instances import Manner
-    from ..runs.api import started
-    from ..runs.output import Destination
-    from ..runs.pace import paced
+    with _never_collected():
+        from ..master.instances import Manner
+        from ..runs.api import started
+        from ..runs.output import Destination
+        from ..runs.pace import paced
 
     with _junit_on_failure(junit, target):
         changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
@@ -71,6 +73,17 @@ def resume(
         pace = paced(checkpoint, realtime, True)
         result = resumed(source, Destination(out, overwrite, report, csv)).complete(pace)
     _conclude(result, junit)
+
+
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Searching modules for garbage, as they load and at the exit, would take a seventh of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _conclude(result: Result, junit: Path | None) -> None:
