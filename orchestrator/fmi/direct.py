@@ -18,7 +18,10 @@ _VECTOR = len(_SCALARS)
 
 
 class _Port(ctypes.Structure):
-    _fields_ = (("kind", c_int64), ("size", c_int64), ("slots", c_void_p), ("name", py_object), ("view", py_object))
+    _fields_ = (
+        *(("kind", c_int64), ("size", c_int64), ("slots", c_void_p)),
+        *((name, py_object) for name in ("name", "view", "copy")),
+    )
 
 
 class _Stepper(ctypes.Structure):
@@ -89,8 +92,7 @@ class DirectBlock(Instance):
                 continue
             kind = _SCALARS.index(port.dtype) if not port.shape else _VECTOR + (len(port.shape) > 1)
             view = view.reshape(port.shape)
-            handle = view.copy if wired is self.wires.inputs else view
-            laid.append(_Port(kind, variable.size, view.ctypes.data, sys.intern(variable.name), handle))
+            laid.append(_Port(kind, variable.size, view.ctypes.data, sys.intern(variable.name), view, view.copy))
         return laid, others
 
     @property

@@ -12,8 +12,21 @@ typedef struct {
     int64_t kind, size;
     double *slots;
     PyObject *name;
-    PyObject *view; /* of an array's slots; for an input, its method `copy` */
+    PyObject *view, *copy; /* of an array's slots, and that view's method */
 } Port;
+
+/* The head of a NumPy array, which is part of NumPy's binary interface. The buffer protocol costs far more than the copy. */
+typedef struct {
+    PyObject_HEAD
+    void *data;
+    int dimensions;
+    Py_ssize_t *shape, *strides;
+    PyObject *base, *dtype;
+    int flags;
+    PyObject *weak_references;
+} Array;
+
+enum { OWNS_DATA = 0x4, WRITEABLE = 0x400 };
 
 typedef struct {
     const Port *inputs, *outputs, *end;
@@ -37,12 +50,32 @@ static bool done(PyObject *result) {
     return result;
 }
 
+/* Where the view's data is not found, NumPy's head has changed, and nothing is taken for like it. */
+static bool like_view(const Port *p, PyObject *value) {
+    const Array *given = (const Array *)value, *view = (const Array *)p->view;
+    if (Py_TYPE(value) != Py_TYPE(p->view) || view->data != p->slots) return false;
+    if (given->dtype != view->dtype || given->dimensions != view->dimensions) return false;
+    for (int k = 0; k < view->dimensions; k++)
+        if (given->shape[k] != view->shape[k] || given->strides[k] != view->strides[k]) return false;
+    return true;
+}
+
+/* The last step's array serves again if the Block has kept neither it nor a view of it. */
+static bool refill(const Port *p, PyObject *last) {
+    if (!last || Py_REFCNT(last) != 1 || !like_view(p, last)) return false;
+    const Array *array = (const Array *)last;
+    if (~array->flags & (OWNS_DATA | WRITEABLE) || array->weak_references) return false;
+    memcpy(array->data, p->slots, (size_t)p->size * sizeof(double));
+    return true;
+}
+
 static bool carry_in(const Stepper *s) {
     for (const Port *p = s->inputs; p != s->outputs; p++) {
+        if (p->kind >= VECTOR && refill(p, PyDict_GetItemWithError(s->state, p->name))) continue;
         PyObject *value = p->kind == FLOAT  ? PyFloat_FromDouble(*p->slots)
                           : p->kind == INT  ? PyLong_FromDouble(*p->slots)
                           : p->kind == BOOL ? PyBool_FromLong(*p->slots != 0)
-                                            : PyObject_CallNoArgs(p->view);
+                                            : PyObject_CallNoArgs(p->copy);
         if (!value) return false;
         int status = PyDict_SetItem(s->state, p->name, value);
         Py_DECREF(value);
@@ -62,23 +95,9 @@ static bool copy_floats(const Port *p, PyObject *value) {
     return true;
 }
 
-/* The head of a NumPy array, which is part of NumPy's binary interface. The buffer protocol costs far more than the copy. */
-typedef struct {
-    PyObject_HEAD
-    void *data;
-    int dimensions;
-    Py_ssize_t *shape, *strides;
-    PyObject *base, *dtype;
-} Array;
-
-/* Only an array that is laid out just like the view. Where the view's data is not found, the head has changed. */
 static bool copy_array(const Port *p, PyObject *value) {
-    const Array *given = (const Array *)value, *view = (const Array *)p->view;
-    if (Py_TYPE(value) != Py_TYPE(p->view) || view->data != p->slots) return false;
-    if (given->dtype != view->dtype || given->dimensions != view->dimensions) return false;
-    for (int k = 0; k < view->dimensions; k++)
-        if (given->shape[k] != view->shape[k] || given->strides[k] != view->strides[k]) return false;
-    memmove(p->slots, given->data, (size_t)p->size * sizeof(double));
+    if (!like_view(p, value)) return false;
+    memmove(p->slots, ((const Array *)value)->data, (size_t)p->size * sizeof(double));
     return true;
 }
 

@@ -64,3 +64,55 @@ def test_an_output_may_be_assigned_in_any_form_that_fits_it(port, value, expecte
 def test_one_that_does_not_fit_is_named(port, value):
     with pytest.raises(SimulationError, match="source failed at t = 1 s: its output y is wrong"):
         giving(port, value)
+
+
+def inputs_seen(use):
+    """A Block calls `use` on itself at each step, after noting its input [t, -t]."""
+    seen = []
+
+    class Ramp(Block):
+        y = Output(shape=2)
+
+        def step(self, t, dt):
+            self.y = (t, -t)
+
+    class Taker(Block):
+        u = Input(shape=2)
+
+        def step(self, t, dt):
+            seen.append(self.u.tolist() if self.u.flags.writeable else None)
+            use(self)
+
+    components = {"ramp": {"python": Ramp}, "taker": {"python": Taker}}
+    run({"experiment": {"stop": 5, "step": 1}, "components": components, "connections": {"taker.u": "ramp.y"}})
+    return seen[-5:]
+
+
+RAMP = [[t, -t] for t in range(1, 6)]
+
+
+@pytest.mark.parametrize("keep", [lambda u: u, lambda u: u[:], memoryview])
+def test_an_input_that_a_block_keeps_never_changes(keep):
+    kept = []
+    assert inputs_seen(lambda block: kept.append(keep(block.u))) == RAMP
+    assert [u.tolist() for u in kept[-5:]] == RAMP
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda block: block.u.fill(7),
+        lambda block: block.u.setflags(write=False),
+        lambda block: setattr(block, "u", np.zeros((1, 2))),
+        lambda block: setattr(block, "u", np.zeros(2, "f4")),
+        lambda block: setattr(block, "u", None),
+    ],
+)
+def test_an_input_is_fresh_whatever_the_block_did_to_the_last(spoil):
+    assert inputs_seen(spoil) == RAMP
+
+
+def test_an_input_is_not_written_into_an_array_of_the_blocks_own():
+    own = np.zeros(4)
+    assert inputs_seen(lambda block: setattr(block, "u", own[:2])) == RAMP
+    assert not own.any()
