@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .model import Array
 
 __all__ = [
+    "IDENTITY",
     "between",
     "conjugate",
     "cross_matrix",
@@ -23,6 +24,8 @@ __all__ = [
     "to_matrix",
     "to_vector",
 ]
+
+IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 def _floats(values: ArrayLike) -> list[float]:

@@ -33,7 +33,7 @@ PUBLIC = {
     ),
     "filters.diagnostics": "Whiteness mean_interval nees undetermined whiteness",
     "filters.rotations": (
-        "between conjugate cross_matrix from_vector multiply rate_matrix to_body to_matrix to_vector"
+        "IDENTITY between conjugate cross_matrix from_vector multiply rate_matrix to_body to_matrix to_vector"
     ),
     "scenarios.estimation": "estimate",
 }

@@ -23,7 +23,7 @@ class TorquePulses(Block):
 
     def step(self, t: float, dt: float) -> None:
         if (end := max(self.push, self.brake) + self.width) > self.period + _EARLY:
-            raise ValueError(f"a pulse ends at {end:g} s, after the period of {self.period:g} s")
+            raise ValueError(f"a pulse ends at {end:g} s, after the period of {self.period:g} s. Lengthen the period")
         count, phase = divmod(t + _EARLY, self.period)
         pushing, braking = (start <= phase < start + self.width for start in (self.push, self.brake))
         torque, axis = np.zeros(3), int(count) % 3

@@ -7,10 +7,9 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import Input, Option, Output, Parameter, Port
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class Formation(Block):
@@ -23,13 +22,13 @@ class Formation(Block):
     size = Option(1, description="How many chasers there are")
     dockers = Option((1,), description="The chasers that obey `dock`, counted from 1")
     p = Input(shape=("size", 3), unit="m", description="The chasers' positions, in the world frame")
-    q = Input(_IDENTITY, shape=("size", 4), unit="1", description="Their attitudes, body to world")
+    q = Input(IDENTITY, shape=("size", 4), unit="1", description="Their attitudes, body to world")
     target_p = Input(shape=3, unit="m", description="The target's position, in the world frame")
-    target_q = Input(_IDENTITY, unit="1", description="Its attitude, body to world")
+    target_q = Input(IDENTITY, unit="1", description="Its attitude, body to world")
     target_valid = Input(True, description="Whether those are known")
     direction = Output(shape=("size", 3), unit="1", description="Toward each station, in the target's frame")
     offset_p = Output(shape=("size", 3), unit="m", description="Each station, in the target's frame")
-    offset_q = Output(_IDENTITY, shape=("size", 4), unit="1", description="Its attitude, chaser to target")
+    offset_q = Output(IDENTITY, shape=("size", 4), unit="1", description="Its attitude, chaser to target")
     keep_out = Output(shape="size", unit="m", description="The least distance of each chaser's centre to the target's")
     docking = Output(False, shape="size", description="Whether each has been told to dock")
     aligned = Output(False, shape="size", description="Whether each is docking, and within `alignment`")

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
 
@@ -17,7 +18,7 @@ class MomentumDumper(Block):
     A dipole that is beyond a coil's limit is scaled to it, which keeps its direction.
     """
 
-    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", description="Attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="Attitude, body to reference")
     momentum = Input(shape=3, unit="N.m.s", description="The wheels' momentum, in the body frame")
     field = Input(shape=3, unit="T", description="Magnetic field, in the reference frame")
     enabled = Input(True, description="While this is false, the dipole is zero")

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...filters.model import Array
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError, Crate
 from ..runtime.ports import Input, Option, Output, Parameter, Port
 from .predictive import preview
@@ -20,7 +21,6 @@ from .predictive.planning import at_rest, plan, resampled
 from .predictive.problem import FORCE, RULES, TORQUE, Instance, Problem, Settings, Solver
 
 SOLVERS = ("fatrop", "open")
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _TINY = 1e-9
 _RETREAT = 0.25
 """The share of its thrust with which a chaser must leave a keep-out that it finds itself in."""
@@ -40,15 +40,15 @@ class Nmpc(Block):
     rule = Option("midpoint", description="How the prediction steps: midpoint, or euler")
     p = Input(shape=("size", 3), unit="m", description="The chasers' positions, in the world frame")
     v = Input(shape=("size", 3), unit="m/s", description="Their velocities, in the world frame")
-    q = Input(_IDENTITY, shape=("size", 4), unit="1", description="Their attitudes, body to world")
+    q = Input(IDENTITY, shape=("size", 4), unit="1", description="Their attitudes, body to world")
     omega = Input(shape=("size", 3), unit="rad/s", description="Their rates, in their body frames")
     target_p = Input(shape=3, unit="m", description="The target's position, in the world frame")
     target_v = Input(shape=3, unit="m/s", description="Its velocity, in the world frame")
-    target_q = Input(_IDENTITY, unit="1", description="Its attitude, body to world")
+    target_q = Input(IDENTITY, unit="1", description="Its attitude, body to world")
     target_omega = Input(shape=3, unit="rad/s", description="Its rate, in its body frame")
     target_valid = Input(True, description="Whether the target's motion is known")
     offset_p = Input(shape=("size", 3), unit="m", description="Each station, in the target's frame")
-    offset_q = Input(_IDENTITY, shape=("size", 4), unit="1", description="Its attitude, chaser to target")
+    offset_q = Input(IDENTITY, shape=("size", 4), unit="1", description="Its attitude, chaser to target")
     keep_out = Input(0.45, shape="size", unit="m", description="Each centre's least distance to the target's")
     force = Output(shape=("size", 3), unit="N", description="For the coming period, in each body frame")
     torque = Output(shape=("size", 3), unit="N.m", description="For the coming period, in each body frame")

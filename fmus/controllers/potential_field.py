@@ -8,11 +8,11 @@ import numpy as np
 
 from ...filters import rotations
 from ...filters.model import Array
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import Input, Output, Parameter
 from .saturation import shortened
 
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _Z = np.array([0.0, 0.0, 1.0])
 
 
@@ -26,14 +26,14 @@ class PotentialField(Block):
     """
 
     r = Input(shape=3, unit="m", description="Position, in the reference frame")
-    q = Input(_IDENTITY, unit="1", description="Attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="Attitude, body to reference")
     v_desired = Output(shape=3, unit="m/s", description="Desired velocity, in the reference frame")
     rate_desired = Output(shape=3, unit="rad/s", description="Desired rate, in the body frame")
     gain = Parameter(0.6, unit="1/s", minimum=0, description="Speed for each metre from the goal")
     speed_limit = Parameter(0.045, unit="m/s", minimum=0, description="The largest speed toward the goal")
     turn_gain = Parameter(0.5, unit="1/s", minimum=0, description="Rate for each radian from the desired attitude")
     rate_limit = Parameter(0.1, unit="rad/s", minimum=0, description="The largest rate toward that attitude")
-    target = Parameter(_IDENTITY, unit="1", description="The attitude at the origin, or on the circle at −y")
+    target = Parameter(IDENTITY, unit="1", description="The attitude at the origin, or on the circle at −y")
     radius = Parameter(0.0, unit="m", minimum=0, description="Of the circle; 0 to go to the origin")
     circling_speed = Parameter(0.0, unit="m/s", description="Along the circle, in the positive sense about z")
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
+from .saturation import shortened
 
 
 class QuaternionFeedback(Block):
@@ -20,10 +20,10 @@ class QuaternionFeedback(Block):
     round. A torque that is longer than `limit` is scaled to it, which keeps its direction.
     """
 
-    q = Input(_IDENTITY, unit="1", description="Attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="Attitude, body to reference")
     rate = Input(shape=3, unit="rad/s", description="Rate, in the body frame")
     torque = Output(shape=3, unit="N.m", description="Commanded torque, in the body frame")
-    target = Parameter(_IDENTITY, unit="1", description="The attitude to reach, body to reference")
+    target = Parameter(IDENTITY, unit="1", description="The attitude to reach, body to reference")
     gain = Parameter(1.0, unit="N.m/rad", minimum=0, description="Torque for each radian of error")
     damping = Parameter(1.0, unit="N.m.s/rad", minimum=0, description="Torque for each rad/s of rate")
     limit = Parameter(math.inf, unit="N.m", minimum=0, description="Largest magnitude of the torque")
@@ -35,5 +35,4 @@ class QuaternionFeedback(Block):
             return
         error = rotations.multiply(rotations.conjugate(self.target), self.q)
         torque = -self.gain * math.copysign(2, error[0]) * error[1:] - self.damping * self.rate
-        size = math.sqrt(torque.dot(torque))
-        self.torque = torque * (self.limit / size) if size > self.limit else torque
+        self.torque = shortened(torque, self.limit)

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 def _shortest_turn(start: Sequence[float], end: Sequence[float]) -> tuple[float, ...]:
@@ -29,10 +28,10 @@ def _shortest_turn(start: Sequence[float], end: Sequence[float]) -> tuple[float,
 class SunNadirGuidance(Block):
     """Commands the orbit frame in eclipse, and by day the shortest turn from it that brings `axis` to the sun."""
 
-    frame = Input(_IDENTITY, unit="1", description="Orbit frame to inertial")
+    frame = Input(IDENTITY, unit="1", description="Orbit frame to inertial")
     sun = Input((0.0, 0.0, 1.0), unit="1", description="Unit vector to the sun, in the inertial frame")
     eclipse = Input(False, description="Whether the Earth hides the sun")
-    q = Output(_IDENTITY, unit="1", description="Commanded attitude, body to inertial")
+    q = Output(IDENTITY, unit="1", description="Commanded attitude, body to inertial")
     rate = Output(shape=3, unit="rad/s", description="Of the command over the last step, in its frame; 0 at a switch")
     since_switch = Output(unit="s", description="Time since the start, or since the command last jumped")
     axis = Parameter((0.0, 0.0, 1.0), unit="1", description="What points at the sun, in the body frame")

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Option, Output, Parameter
 from .saturation import shortened
@@ -22,7 +23,7 @@ class ValveSelector(Block):
     """
 
     count = Option(8, description="How many thrusters")
-    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", description="Attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="Attitude, body to reference")
     v = Input(shape=3, unit="m/s", description="Velocity, in the reference frame")
     rate = Input(shape=3, unit="rad/s", description="Rate, in the body frame")
     v_desired = Input(shape=3, unit="m/s", description="Desired velocity, in the reference frame")

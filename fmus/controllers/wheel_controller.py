@@ -7,10 +7,9 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class WheelController(Block):
@@ -20,10 +19,10 @@ class WheelController(Block):
     part of target* ⊗ q, the short way round. That second term is at most `rate_limit` long.
     """
 
-    q = Input(_IDENTITY, unit="1", description="Attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="Attitude, body to reference")
     rate = Input(shape=3, unit="rad/s", description="Rate, in the body frame")
     momentum = Input(shape=3, unit="N.m.s", description="The wheels' momentum, in the body frame")
-    target = Input(_IDENTITY, unit="1", description="The attitude to hold, body to reference")
+    target = Input(IDENTITY, unit="1", description="The attitude to hold, body to reference")
     target_rate = Input(shape=3, unit="rad/s", description="The target's rate, in its own frame")
     external = Input(shape=3, unit="N.m", description="A torque to cancel, in the body frame")
     torque = Output(shape=3, unit="N.m", description="Wanted of the wheels on the body, in the body frame")

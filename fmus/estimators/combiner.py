@@ -7,11 +7,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ...filters.rotations import IDENTITY
 from ...filters.vision.combining import Pose, State, in_world
 from ..runtime.block import Block
 from ..runtime.ports import Input, Option, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class Combiner(Block, ABC):
@@ -20,13 +19,13 @@ class Combiner(Block, ABC):
     size = Option(1, description="How many chasers there are")
     seen_p = Input(shape=("size", 3), unit="m", description="The target's centre, in each chaser's body frame")
     seen_p_time = Input(shape="size", unit="s", description="When each chaser last saw the target")
-    seen_q = Input(_IDENTITY, shape=("size", 4), unit="1", description="The target's attitude, in each chaser's frame")
+    seen_q = Input(IDENTITY, shape=("size", 4), unit="1", description="The target's attitude, in each chaser's frame")
     seen_covariance = Input(shape=("size", 6, 6), description="Of seen_p, and of three angles about the target's axes")
     chaser_p = Input(shape=("size", 3), unit="m", description="Measured positions, in the world frame")
-    chaser_q = Input(_IDENTITY, shape=("size", 4), unit="1", description="Measured attitudes, body to world")
+    chaser_q = Input(IDENTITY, shape=("size", 4), unit="1", description="Measured attitudes, body to world")
     p = Output(shape=3, unit="m", description="The target's position, in the world frame")
     v = Output(shape=3, unit="m/s", description="The target's velocity, in the world frame")
-    q = Output(_IDENTITY, unit="1", description="The target's attitude, body to world")
+    q = Output(IDENTITY, unit="1", description="The target's attitude, body to world")
     omega = Output(shape=3, unit="rad/s", description="The target's rate, in its body frame")
     observers = Output(dtype=int, description="How many poses were used, of the last sample that had any")
     rejected = Output(dtype=int, description="How many poses have been refused so far")

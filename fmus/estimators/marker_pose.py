@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ...filters.vision import pgm
 from ...filters.vision.annotation import annotated
 from ...filters.vision.detection import NONE
@@ -32,7 +33,7 @@ class MarkerPose(Optics):
     method = Option("sqpnp", description="sqpnp, which is then refined, or epnp")
     image = Input(dtype=bytes, measurement=True, description="A grey frame, as binary PGM")
     p = Output(shape=3, unit="m", measurement=True, description="The target's centre, in the camera's vehicle's frame")
-    q = Output((1.0, 0.0, 0.0, 0.0), unit="1", measurement=True, description="The target's attitude, in that frame")
+    q = Output(IDENTITY, unit="1", measurement=True, description="The target's attitude, in that frame")
     covariance = Output(shape=(6, 6), description="Of p in m, and of three angles about the target's axes in rad")
     markers = Output(dtype=int, description="How many markers of the last frame were used")
     residual = Output(unit="1", description="RMS reprojection error of the last pose, in pixels")

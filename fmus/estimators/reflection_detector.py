@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
 
@@ -23,7 +24,7 @@ class ReflectionDetector(Block):
     field = Input((0.0, 0.0, 3e-5), unit="T", description="Modelled magnetic field, in the inertial frame")
     earth = Input((1.0, 0.0, 0.0), unit="1", description="Modelled unit vector to nadir, in the inertial frame")
     sun = Input((1.0, 0.0, 0.0), unit="1", description="Modelled unit vector to the sun, in the inertial frame")
-    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", previous=True, description="The last estimate, body to inertial")
+    q = Input(IDENTITY, unit="1", previous=True, description="The last estimate, body to inertial")
     q_sigma = Input(shape=3, unit="rad", previous=True, description="Its sigma, about the body axes")
     omega = Input(shape=3, unit="rad/s", previous=True, description="The last estimate of the body's rate")
     omega_sigma = Input(shape=3, unit="rad/s", previous=True, description="Its sigma")

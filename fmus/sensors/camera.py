@@ -8,6 +8,7 @@ import numpy as np
 
 from ...filters import rotations
 from ...filters.model import Array
+from ...filters.rotations import IDENTITY
 from ...filters.vision import pgm
 from ...filters.vision.lens import BODY_FROM_OPTICAL, field_of
 from ...filters.vision.rendering import Body, render, with_noise
@@ -15,19 +16,17 @@ from ..runtime.block import BlockError
 from ..runtime.ports import Input, Option, Output, Parameter
 from .optics import Optics
 
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
-
 
 class Camera(Optics):
     """Renders a cube with ArUco markers, and the vehicles that may hide it, with distortion and noise."""
 
     vehicles = Option(0, description="How many vehicles there are. The camera's own may be among them")
     p = Input(shape=3, unit="m", description="True position of the camera's vehicle, in the world frame")
-    q = Input(_IDENTITY, unit="1", description="True attitude of the camera's vehicle, body to world")
+    q = Input(IDENTITY, unit="1", description="True attitude of the camera's vehicle, body to world")
     target_p = Input(shape=3, unit="m", description="True position of the target, in the world frame")
-    target_q = Input(_IDENTITY, unit="1", description="True attitude of the target, body to world")
+    target_q = Input(IDENTITY, unit="1", description="True attitude of the target, body to world")
     vehicles_p = Input(shape=("vehicles", 3), unit="m", description="True positions, in the world frame")
-    vehicles_q = Input(_IDENTITY, shape=("vehicles", 4), unit="1", description="True attitudes, body to world")
+    vehicles_q = Input(IDENTITY, shape=("vehicles", 4), unit="1", description="True attitudes, body to world")
     image = Output(dtype=bytes, measurement=True, description="A grey frame, as binary PGM")
     width = Parameter(640, dtype=int, minimum=16, maximum=8192, description="In pixels")
     height = Parameter(480, dtype=int, minimum=16, maximum=8192, description="In pixels")

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import Input, Output, Parameter
 
@@ -16,7 +17,7 @@ Vector = tuple[float, float, float]
 class DirectionSensor(Block):
     """Measures a unit vector in the body frame, with noise on each element, while it is in the field of view."""
 
-    q = Input((1.0, 0.0, 0.0, 0.0), unit="1", description="True attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="True attitude, body to reference")
     direction = Input((0.0, 0.0, 1.0), description="What it senses, in the reference frame, of any length and unit")
     hidden = Input(False, description="Whether there is nothing to see, as in an eclipse")
     measured = Output(shape=3, unit="1", measurement=True, description="Unit vector and noise, in the body frame")

@@ -7,10 +7,9 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class EulerStarTracker(Block):
@@ -20,8 +19,8 @@ class EulerStarTracker(Block):
     with flexible manipulator", which does not name its sequence of axes.
     """
 
-    q = Input(_IDENTITY, unit="1", description="True attitude, body to reference")
-    measured = Output(_IDENTITY, unit="1", measurement=True, description="Measured attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="True attitude, body to reference")
+    measured = Output(IDENTITY, unit="1", measurement=True, description="Measured attitude, body to reference")
     noise = Parameter(0.0, unit="rad", minimum=0, description="Sigma of a sample, on each Euler angle")
 
     def step(self, t: float, dt: float) -> None:

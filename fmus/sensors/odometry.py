@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class Odometry(Block):
@@ -16,11 +15,11 @@ class Odometry(Block):
 
     true_p = Input(shape=3, unit="m", description="True position, in the world frame")
     true_v = Input(shape=3, unit="m/s", description="True velocity, in the world frame")
-    true_q = Input(_IDENTITY, unit="1", description="True attitude, body to world")
+    true_q = Input(IDENTITY, unit="1", description="True attitude, body to world")
     true_omega = Input(shape=3, unit="rad/s", description="True rate, in the body frame")
     p = Output(shape=3, unit="m", measurement=True, description="Measured position, in the world frame")
     v = Output(shape=3, unit="m/s", measurement=True, description="Measured velocity, in the world frame")
-    q = Output(_IDENTITY, unit="1", measurement=True, description="Measured attitude, body to world")
+    q = Output(IDENTITY, unit="1", measurement=True, description="Measured attitude, body to world")
     omega = Output(shape=3, unit="rad/s", measurement=True, description="Measured rate, in the body frame")
     p_noise = Parameter(1e-3, unit="m", minimum=0, description="Sigma of a sample")
     v_noise = Parameter(1e-3, unit="m/s", minimum=0, description="Sigma of a sample")

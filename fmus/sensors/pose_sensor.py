@@ -7,19 +7,18 @@ import math
 import numpy as np
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class PoseSensor(Block):
     """Measures the pose in a target's frame, while the origin of that frame is in its field of view."""
 
     r = Input(shape=3, unit="m", description="True position, in the target's frame")
-    q = Input(_IDENTITY, unit="1", description="True attitude, body to the target's frame")
+    q = Input(IDENTITY, unit="1", description="True attitude, body to the target's frame")
     position = Output(shape=3, unit="m", measurement=True, description="Measured position, in the target's frame")
-    attitude = Output(_IDENTITY, unit="1", measurement=True, description="Measured attitude, body to that frame")
+    attitude = Output(IDENTITY, unit="1", measurement=True, description="Measured attitude, body to that frame")
     position_noise = Parameter(0.0, unit="m", minimum=0, description="Sigma of a sample, along each axis")
     attitude_noise = Parameter(0.0, unit="rad", minimum=0, description="Sigma of a sample, about each body axis")
     position_relative_noise = Parameter(0.0, unit="1", minimum=0, description="A further sigma, as a share of each r")

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from ...filters import rotations
+from ...filters.rotations import IDENTITY
 from ..runtime.block import Block
 from ..runtime.ports import Input, Output, Parameter
-
-_IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 class StarTracker(Block):
     """Measures the attitude, turned by a random angle about each body axis."""
 
-    q = Input(_IDENTITY, unit="1", description="True attitude, body to reference")
-    measured = Output(_IDENTITY, unit="1", measurement=True, description="Measured attitude, body to reference")
+    q = Input(IDENTITY, unit="1", description="True attitude, body to reference")
+    measured = Output(IDENTITY, unit="1", measurement=True, description="Measured attitude, body to reference")
     noise = Parameter(0.0, shape=3, unit="rad", minimum=0, description="Sigma of a sample, about each body axis")
     misalignment = Parameter(0.0, shape=3, unit="rad", description="A constant error, as a rotation vector")
 

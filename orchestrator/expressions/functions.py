@@ -55,13 +55,22 @@ def cross(a: Array, b: Array) -> Array:
     return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
 
 
+def conjugate(q: Array) -> Array:
+    return np.concatenate([q[:1], -q[1:]])
+
+
+def relative(a: Array, b: Array) -> Array:
+    """The quaternion a* ⊗ b."""
+    _vectors(4, a, b)
+    return np.concatenate([dot(a, b)[None], a[0] * b[1:] - b[0] * a[1:] - cross(a[1:], b[1:])])
+
+
 def angle(a: Array, b: Array) -> Array:
     """Of the rotation between two quaternions, or between two vectors. An arctangent keeps small angles exact."""
     if a.shape[:-1] == b.shape[:-1] == (3,):
         return np.arctan2(norm(cross(a, b)), dot(a, b))
-    _vectors(4, a, b)
-    axis = a[0] * b[1:] - b[0] * a[1:] - cross(a[1:], b[1:])
-    return 2 * np.arctan2(norm(axis), np.abs(dot(a, b)))
+    turn = relative(a, b)
+    return 2 * np.arctan2(norm(turn[1:]), np.abs(turn[0]))
 
 
 def rotate(q: Array, v: Array) -> Array:

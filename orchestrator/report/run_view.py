@@ -61,6 +61,10 @@ class Run:
                 raise InputError("Its results have no time column. Name the folder of a run.", Place(str(folder)))
             yield Run(record, results)
 
+    def has(self, sizes: Mapping[str, int]) -> bool:
+        """Whether each of these arrays was recorded, with just so many elements."""
+        return all(len(self.arrays.get(name, ())) == size for name, size in sizes.items())
+
     def series(self, names: Sequence[str]) -> list[Series]:
         """These columns over time, thinned so that their peaks remain."""
         wanted = [name for name in dict.fromkeys(names) if name not in self._series]

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...orchestrator.expressions.functions import Array, angle, cross, dot, norm, rotate
+from ...orchestrator.expressions.functions import Array, angle, conjugate, dot, norm, relative, rotate
 
 ALIGNED = math.radians(5)
 """Within it, a chaser looks straight at a face of the target. Such cubes of 0.2 and 0.3 m touch at under 0.28 m."""
@@ -20,7 +20,7 @@ def station_distance(p: Array, target_p: Array, target_q: Array, offset_p: Array
 
 def station_angle(q: Array, target_q: Array, offset_q: Array) -> Array:
     """How far each chaser is turned from its station's attitude."""
-    return np.stack([angle(_relative(target_q, own), offset) for own, offset in zip(q, offset_q, strict=True)])
+    return np.stack([angle(relative(target_q, own), offset) for own, offset in zip(q, offset_q, strict=True)])
 
 
 def closing_speed(p: Array, v: Array, target_p: Array, target_v: Array) -> Array:
@@ -48,14 +48,5 @@ def separation(p: Array, q: Array, target_p: Array, target_q: Array, docking: Ar
 def _aligned(p: Array, q: Array, target_p: Array, target_q: Array) -> Array:
     """Whether the line of centres is along both the chaser's +x axis and one of the target's axes."""
     line = (target_p - p) / norm(target_p - p)
-    ahead, facing = rotate(_conjugate(q), line)[0], np.abs(rotate(_conjugate(target_q), line)).max(axis=0)
+    ahead, facing = rotate(conjugate(q), line)[0], np.abs(rotate(conjugate(target_q), line)).max(axis=0)
     return np.minimum(ahead, facing) >= math.cos(ALIGNED)
-
-
-def _conjugate(q: Array) -> Array:
-    return np.concatenate([q[:1], -q[1:]])
-
-
-def _relative(a: Array, b: Array) -> Array:
-    """a* ⊗ b, at many times at once."""
-    return np.concatenate([dot(a, b)[None], a[0] * b[1:] - b[0] * a[1:] - cross(a[1:], b[1:])])

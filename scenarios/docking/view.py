@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from itertools import count, product, takewhile
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from ...filters import rotations
 from ...orchestrator.report import Line, Plot, Run, Scene, Section, Shape
+from ...orchestrator.report.plotting import PALETTE
 from .geometry import station_angle, station_distance
 
 _MOST_FRAMES, _MOST_POINTS = 600, 40_000
@@ -18,13 +19,13 @@ _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 _LENS = np.array([(0.5, 0, 0), (1, -0.29, -0.22), (1, -0.29, 0.22), (1, 0.29, 0.22), (1, 0.29, -0.22)])
 """A pyramid of about the camera's field of view, in sides of the chaser."""
 _LENS_FACES = ((8, 9, 10), (8, 10, 11), (8, 11, 12), (8, 12, 9))
-_GREY, _COLOURS = "#c3c9d2", ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+_GREY = "#c3c9d2"
 _VIEW = ((0.8, 0.6, 0.0), (-0.36, 0.48, 0.8), (0.48, -0.64, 0.6))
 
 
 def panel(run: Run) -> Iterator[Section]:
     def posed(name: str) -> bool:
-        return [len(run.arrays.get(f"{name}.{part}", ())) for part in "pq"] == [3, 4]
+        return run.has({f"{name}.p": 3, f"{name}.q": 4})
 
     chasers = list(takewhile(posed, (f"chaser[{i}]" for i in count(1))))
     if chasers and posed("target"):
@@ -39,12 +40,11 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     if not known.any():
         return
     times, poses = rows[known, 0], poses[known]
-    turns = Rotation.from_quat(np.roll(poses[:, :, 3:], -1, axis=2).reshape(-1, 4)).as_matrix()
-    turns = turns.reshape(len(times), len(vehicles), 3, 3)
+    turns = np.array([[rotations.to_matrix(q / np.linalg.norm(q)) for q in frame] for frame in poses[:, :, 3:]])
     world, turning = [], []
     for k, name in enumerate(vehicles):
         outline, faces = (np.vstack([_CORNERS, _LENS]), Shape.BOX + _LENS_FACES) if k else (_CORNERS, Shape.BOX)
-        side, colour = (_CHASER_SIDE, _COLOURS[(k - 1) % len(_COLOURS)]) if k else (_TARGET_SIDE, _GREY)
+        side, colour = (_CHASER_SIDE, PALETTE[(k - 1) % len(PALETTE)]) if k else (_TARGET_SIDE, _GREY)
         points = poses[:, k, None, :3] + _side(run, name, side) * outline @ turns[:, k].transpose(0, 2, 1)
         world.append((name, colour, points, faces))
         turning.append((name, colour, (points - poses[:, :1, :3]) @ turns[:, 0], faces))
@@ -66,7 +66,7 @@ def _plots(run: Run, chasers: list[str]) -> Iterator[Plot]:
     p, q = ([f"{name}.{part}" for name in chasers] for part in "pq")
     yield plot("Distance to the target", "m", ["target.p", *p], lambda at, *p: np.linalg.norm(p - at, axis=1))
     size = len(chasers)
-    if [len(run.arrays.get(f"formation.offset_{part}", ())) for part in "pq"] == [3 * size, 4 * size]:
+    if run.has({"formation.offset_p": 3 * size, "formation.offset_q": 4 * size}):
         yield plot(
             "Distance from the station",
             "m",

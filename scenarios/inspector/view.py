@@ -25,18 +25,14 @@ _VIEW = rotations.to_matrix(rotations.from_vector((0.35, -0.45, 0.0))) @ [[0, 1,
 
 def panel(run: Run) -> Iterator[Section]:
     count = len(run.arrays.get(_VALVES, ()))
-    if run.rows and count and len(run.arrays.get(_THRUST, ())) == 3 * count:
+    if run.rows and count and run.has({_THRUST: 3 * count}):
         yield Section("The inspector's flight", [*_scene(run, count), *_firings(run, count), *_errors(run)])
         yield Section("Learned and true thrust", list(_thrusts(run, count)))
 
 
-def _has(run: Run, sizes: dict[str, int]) -> bool:
-    return all(len(run.arrays.get(name, ())) == size for name, size in sizes.items())
-
-
 def _scene(run: Run, count: int) -> Iterator[Scene]:
     sizes = {"plant.r": 3, "plant.q": 4, _VALVES: count, _THRUST: 3 * count, "design.position": 3 * count}
-    if not _has(run, sizes) or not len(rows := run.frames(["time", *sizes])):
+    if not run.has(sizes) or not len(rows := run.frames(["time", *sizes])):
         return
     times, r, q, valves, thrust, nozzles = np.split(rows, np.cumsum([1, *sizes.values()])[:-1], axis=1)
     turns = np.array([rotations.to_matrix(attitude).T for attitude in q])
@@ -63,7 +59,7 @@ def _firings(run: Run, count: int) -> Iterator[Plot]:
 def _errors(run: Run) -> Iterator[Plot]:
     for name, title, unit in (("r", "Position", "m"), ("v", "Velocity", "m/s")):
         names = [f"ukf.{name}", f"plant.{name}", f"ukf.{name}_sigma"]
-        if _has(run, dict.fromkeys(names, 3)):
+        if run.has(dict.fromkeys(names, 3)):
             *errors, bound = run.derive(names, lambda x, true, sigma: np.c_[x - true, 3 * sigma.max(axis=1)])
             lines = [Line(axis, error, colour=k) for k, (axis, error) in enumerate(zip("xyz", errors, strict=True))]
             band = Band.about_zero("3σ", bound)
@@ -71,9 +67,7 @@ def _errors(run: Run) -> Iterator[Plot]:
 
 
 def _thrusts(run: Run, count: int) -> Iterator[Plot]:
-    models = [
-        name for name in ("controller.linear", "learner.linear") if _has(run, {name: 3 * count, "design.mass": 1})
-    ]
+    models = [name for name in ("controller.linear", "learner.linear") if run.has({name: 3 * count, "design.mass": 1})]
     if not models:
         return
     learned = run.derive([models[0], "design.mass"], lambda linear, mass: linear * mass[:, None])
