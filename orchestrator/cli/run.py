@@ -17,6 +17,9 @@ from .printing import BAD_INPUT, UNMET, say, short, show_problems, table
 if TYPE_CHECKING:
     from ..results.result import Result
 
+_LONG_PREPARATION_SECONDS = 1.0
+"""A run that had to build first must not be taken for a slow one."""
+
 
 def run(
     target: o.Target,
@@ -129,7 +132,9 @@ def summarize(result: Result) -> None:
         rows.append((name, value, ", ".join(bounds), verdicts[metric["passed"]]))
     ending = f" {record['ending']}" if record["ending"] else ""
     span = record["reached"] - record["start"]
-    say(f"{record['name']}: {span:g} s simulated in {record['wall_seconds']:.2f} s, {record['rows']} rows.{ending}")
+    wall, stepping = record["wall_seconds"], record["stepping_seconds"]
+    part = f" ({stepping:.2f} s of it stepping)" if wall - stepping > max(stepping, _LONG_PREPARATION_SECONDS) else ""
+    say(f"{record['name']}: {span:g} s simulated in {wall:.2f} s{part}, {record['rows']} rows.{ending}")
     table(rows, indent="  ")
     if result.folder is not None:
         page = result.folder / "report.html"

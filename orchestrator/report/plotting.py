@@ -86,7 +86,7 @@ def plot_json(plot: Plot, store: Store) -> dict[str, Any]:
     data = list(traces(plot, store))
     return {
         "data": data,
-        "unit": literal(plot.unit or ""),
+        "unit": literal(plot.unit) if plot.unit and plot.unit != "1" else "",
         "xLabel": None if plot.x_label is None else literal(plot.x_label),
         "yRange": plot.y_range,
         "log": plot.logarithmic,

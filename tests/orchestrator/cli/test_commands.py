@@ -10,7 +10,8 @@ import pytest
 import tomli_w
 from fmpy.validation import validate_fmu
 
-from periapse.orchestrator import read
+from periapse.orchestrator import read, run
+from periapse.orchestrator.cli.run import summarize
 from support import fmus
 from support.systems import BLOCKS, block, column, periapse, system
 
@@ -115,3 +116,11 @@ def test_help_imports_nothing_heavy():
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "pyarrow", "fmpy", "pint", "dask"} & set(loaded)
+
+
+@pytest.mark.parametrize(("wall", "said"), [(17, "in 17.00 s (0.25 s of it stepping), "), (0.75, "in 0.75 s, ")])
+def test_the_summary_tells_a_long_build_from_a_slow_run(capsys, wall, said):
+    result = run("tumbler", stop=1)
+    result.record.update(wall_seconds=wall, stepping_seconds=0.25)
+    summarize(result)
+    assert said in capsys.readouterr().out
