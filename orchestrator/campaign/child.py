@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import gc
+import logging
 import mmap
 import os
 import resource
@@ -133,6 +134,10 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
     def beat() -> None:
         shared[_BEATS] += 1
 
+    def name_run(record: logging.LogRecord) -> bool:
+        record.msg = f"Run {shared[_RUN]}: {record.msg}"
+        return True
+
     def perform(job: Job, pack: Pack) -> Outcome:
         shared[_RUN] = job.run
         try:
@@ -143,6 +148,7 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
 
     try:
         os.setpgid(0, 0)
+        logging.getLogger("periapse").addFilter(name_run)
         # A thousand crashes should not leave a thousand core files.
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
         if sys.platform == "linux":

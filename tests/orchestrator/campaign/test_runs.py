@@ -152,3 +152,25 @@ def test_a_component_may_have_a_process_of_its_own_within_a_batch():
     data = on(line())
     data["components"]["a"]["isolate"] = True
     assert batch({"system": data, "grid": {"a.k": [2, 3]}}, workers=1)["last"].tolist() == [2, 3]
+
+
+WARNER = """
+import logging
+from periapse.fmus import Block, Output, Parameter
+
+class Warner(Block):
+    level = Parameter(0.0)
+    y = Output()
+
+    def step(self, t, dt):
+        self.y = self.level
+        if self.level > 2 and t == 1:
+            logging.getLogger("periapse").warning("level %g", self.level)
+"""
+
+
+def test_a_warning_names_its_run(tmp_path):
+    (tmp_path / "warner.py").write_text(WARNER)
+    campaign = write(tmp_path, system({"a": {"python": "warner.py:Warner"}}), grid={"a.level": [0, 5, 1, 7]})
+    said = periapse("batch", campaign, "--no-report", cwd=tmp_path)
+    assert {line for line in said.splitlines() if "level" in line} == {"Run 1: level 5", "Run 3: level 7"}
