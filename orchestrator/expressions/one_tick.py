@@ -14,8 +14,10 @@ OneTick = Callable[[Sequence[float]], Any]
 """From the signals at one tick to a number, or to a tuple for a vector."""
 
 _OF_ONE: dict[str, Callable[[float], float]] = {"-": operator.neg, "abs": abs, "not": lambda x: float(not x)}
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+_OF_TWO = {
+    "+": operator.add, "-": operator.sub, "*": operator.mul,
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq,
+}  # fmt: skip
 
 
 def _norm(vector: Sequence[float]) -> float:
@@ -35,7 +37,7 @@ def of_numbers(symbol: str, operands: Sequence[OneTick]) -> OneTick | None:
         return lambda row: 1.0 if first(row) and second(row) else 0.0
     if symbol == "or":
         return lambda row: 1.0 if first(row) or second(row) else 0.0
-    binary = _ARITHMETIC.get(symbol) or _COMPARISONS.get(symbol)
+    binary = _OF_TWO.get(symbol)
     return binary and (lambda row: float(binary(first(row), second(row))))
 
 

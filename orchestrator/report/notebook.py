@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..errors import InputError, suggest
 from .decimation import Decimator
 from .pieces import Line, Plot
-from .plotting import literal, traces
+from .plotting import axis_unit, literal, traces
 from .signals import Signal, arrays_of, doubles, plot_groups, signals_in, worth_plotting
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def figure(table: pa.Table, patterns: Sequence[str] = ()) -> plotly.graph_object
     for row, group in enumerate(groups):
         n = str(row + 1) if row else ""
         top = 1 - row * _ROW_HEIGHT / height
-        title = literal(group[0].array) + (f"<br>[{literal(group[0].unit)}]" if group[0].unit else "")
+        title = literal(group[0].array) + (f"<br>[{unit}]" if (unit := axis_unit(group[0].unit)) else "")
         layout[f"yaxis{n}"] = {
             "domain": [max(top - (_ROW_HEIGHT - _ROW_GAP) / height, 0), top],
             "anchor": f"x{n}",

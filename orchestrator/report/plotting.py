@@ -23,6 +23,11 @@ Store = Callable[[np.ndarray], Any]
 """Gives what stands for an array in the JSON."""
 
 
+def axis_unit(unit: str | None) -> str:
+    """A pure number's axis has no title."""
+    return literal(unit) if unit and unit != "1" else ""
+
+
 def literal(text: str) -> str:
     """Text in which Plotly finds no tag, no LaTeX and no template."""
     return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
@@ -86,7 +91,7 @@ def plot_json(plot: Plot, store: Store) -> dict[str, Any]:
     data = list(traces(plot, store))
     return {
         "data": data,
-        "unit": literal(plot.unit) if plot.unit and plot.unit != "1" else "",
+        "unit": axis_unit(plot.unit),
         "xLabel": None if plot.x_label is None else literal(plot.x_label),
         "yRange": plot.y_range,
         "log": plot.logarithmic,
