@@ -1,19 +1,15 @@
 """Text files, in whichever encoding and line ending an editor or a spreadsheet saved them."""
 
-import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError, Place
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_PADDING = "\x1a\0"
+"""DOS programs end a file with Ctrl-Z, and loggers pad it with zeros."""
+
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "a workbook or another Office file",
@@ -30,8 +26,7 @@ def read_text(path: Path, limit: int) -> str:
     for magic, kind in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"This is {kind}, not text. Unpack it, or save it as UTF-8 text.", place)
-    # DOS programs end a file with Ctrl-Z, and loggers pad it with zeros.
-    text = _decode(data, place).lstrip("\ufeff").rstrip("\x1a\0")
+    text = _decode(data, place).lstrip("\ufeff").rstrip(_PADDING)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     junk = text.find("\0")
@@ -65,20 +60,12 @@ def read_bytes(path: Path, limit: int, *, head: bool = False) -> bytes:
 
 
 def _decode(data: bytes, place: Place) -> str:
-    declared = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
-        try:
+    import chardet
+
+    # The whole file counts, since its only degree sign may be in its last line.
+    length = max(len(data.rstrip(_PADDING.encode())), 1)
+    encoding = chardet.detect(data, max_bytes=length, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is not None:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    tried = declared.upper() if declared else "UTF-8, UTF-16 or Windows-1252"
-    raise InputError(f"This is not text in {tried}. Save it as UTF-8 text.", place)
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits, separators and line ends are ASCII, so in UTF-16 every other byte of them is zero."""
-    sample = data[:_SAMPLE]
-    even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if max(even, odd) <= max(len(sample) / 8, 4 * min(even, odd)):
-        return None
-    return "utf-16-le" if odd > even else "utf-16-be"
+    raise InputError("This is not plain text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.", place)

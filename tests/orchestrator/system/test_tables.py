@@ -1,4 +1,3 @@
-import contextlib
 import csv
 import io
 from datetime import datetime, timedelta
@@ -226,9 +225,27 @@ PIECES = [
 ]
 
 
+MARKS = [*";\t \"'#[]()-e"]
+
+
 @quick
-@given(st.sampled_from(["", "time,x\n", "x;t\n"]), st.lists(st.sampled_from([*PIECES, *";\t \"'#[]()-e"]), max_size=14))
-def test_any_text_gives_a_table_or_a_message(read, header, pieces):
-    with contextlib.suppress(InputError):
+@given(st.sampled_from(["", "time,x\n", "x;t\n"]), st.lists(st.sampled_from(PIECES + MARKS), max_size=14))
+def test_any_text_gives_a_table_or_a_message_that_names_the_file(read, header, pieces):
+    try:
         table = read(header + "".join(pieces))
+    except InputError as error:
+        assert "table.csv" in str(error)
+    else:
         assert all(len(column.values) == len(table.times) for column in table.columns.values())
+
+
+@quick
+@given(st.lists(st.lists(st.sampled_from(PIECES + MARKS), max_size=4).map("".join), min_size=1, max_size=5))
+def test_no_text_in_a_quoted_cell_disturbs_the_rows_or_the_other_columns(read, remarks):
+    text = io.StringIO()
+    rows = [[0, "start", 0.5], *([row, "a " + remark, row + 0.5] for row, remark in enumerate(remarks, 1))]
+    csv.writer(text, lineterminator="\n").writerows([["time", "remark", "x"], *rows])
+    table = read(text.getvalue())
+    assert table.times.tolist() == [row[0] for row in rows]
+    assert table.columns["remark"].values.tolist() == [row[1].strip() for row in rows]
+    assert table.columns["x"].values.tolist() == [row[2] for row in rows]
