@@ -223,14 +223,21 @@ class Driver:
             state["_seen"][name] = state[name]
 
     def serialize(self) -> bytes:
-        """The whole state, random stream included. The model is not in it, only the model's values."""
+        """The whole state, random stream included. The model is not in it, only the model's values.
+
+        Until initialization has ended, the state is the values that were given, since all else follows from them.
+        """
         stream = io.BytesIO()
         pickler = pickle.Pickler(stream)
         shared = {id(self.block): "block", id(self.model): "model"}
         pickler.persistent_id = lambda value: None if value is None else shared.get(id(value))  # pyright: ignore
         try:
             pickler.dump(self.model and (self.model.values, self.model.revision))
-            pickler.dump((self._saved(), self._untimed))
+            if self.initializing:
+                pickler.dump((None, self._untimed))
+                pickler.dump({"given": self._given, "seed": self._seed, "span": (self.span.start, self.span.stop)})
+            else:
+                pickler.dump((self._saved(), self._untimed))
         except Exception as error:
             raise BlockError(
                 f"its state cannot be saved, since pickle refuses one of its attributes: {error}"
@@ -250,8 +257,20 @@ class Driver:
         if self.model is not None:
             self.model.values, self.model.revision = of_model
         saved, self._untimed = unpickler.load()
+        if saved is None:
+            self._initialize_again(**unpickler.load())
+            return
         self._replace(saved)
         self.initializing, self._after_setup = False, {}
+
+    def _initialize_again(self, given: dict[str, Any], seed: float, span: tuple[float, float | None]) -> None:
+        """Go back to before `setup`, which runs again when an output is next needed."""
+        self._create()
+        self.begin(*span)
+        self._given = given
+        self._seed = seed
+        self._after_setup = None
+        self.initializing = True
 
 
 def _variable(name: str, port: Port) -> Variable:

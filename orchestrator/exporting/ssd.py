@@ -115,7 +115,7 @@ class Ssd:
     def _write_master(self, holder: Element) -> None:
         """OMSimulator takes from this whether it has a co-simulation or one system of equations."""
         information, step = add(holder, "oms:SimulationInformation"), float(self.step)
-        tolerance = min((part.component.tolerance or 1e-6 for part in self.fmus), default=1e-6)
+        tolerance = min((part.tolerance or 1e-6 for part in self.fmus), default=1e-6)
         tolerances = {"absoluteTolerance": tolerance, "relativeTolerance": tolerance}
         if self.plan.system.experiment.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):
             steps = {"minimumStepSize": step * 1e-9, "maximumStepSize": step, "initialStepSize": step * 1e-3}

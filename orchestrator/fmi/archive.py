@@ -10,6 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description
+from ...fmus.runtime.exchange import TOLERANCE
 from ...fmus.runtime.model import Model
 from ..build.cache import cached, digest
 from ..errors import InputError, Place, listing
@@ -86,9 +87,22 @@ class Archive:
 
         return compile_sources(self.folder, identifier, self.description.version)
 
+    def tolerance(self, interface: str) -> float | None:
+        """The relative tolerance that its DefaultExperiment asks for, or None where the solver's default holds.
+
+        An FMU's own solver takes it as it is. Periapse's integrator takes it only where it is the stricter, since tools
+        write their own default whether or not the model asks: OpenModelica puts 1e-6 in every FMU.
+        """
+        asked = self.description.experiment.get("tolerance", 0.0)
+        if asked <= 0:
+            return None
+        own_solver = interface == CO_SIMULATION and not self.description.from_openmodelica
+        return asked if own_solver or asked < TOLERANCE else None
+
     def model(self, tolerance: float | None = None, solver: str = "auto") -> Model:
-        """As a Block's `model`."""
-        return Model(self.folder, self.library(self.interface(MODEL_EXCHANGE)), self.description, tolerance, solver)
+        """As a Block's `model`. Without a `tolerance`, its own applies."""
+        library = self.library(self.interface(MODEL_EXCHANGE))
+        return Model(self.folder, library, self.description, tolerance or self.tolerance(MODEL_EXCHANGE), solver)
 
 
 def _misnamed(libraries: list[Path]) -> Path:

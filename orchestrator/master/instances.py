@@ -58,7 +58,8 @@ def instantiate(
     if binary is None:
         assert isinstance(product, BlockProduct)
         return DirectBlock(setup, bus, wires, product.driver())
-    setup, reason = replace(setup, grouped=True) if part.in_event_group else setup, None
+    setup = replace(setup, tolerance=part.tolerance, grouped=part.in_event_group)
+    reason = None
     if not (isolate or part.component.isolate):
         if not sharing.has_conditions(binary):
             return instance_of(setup, bus, wires, binary)

@@ -60,6 +60,13 @@ class Part:
         return self.interface is not None and not self.description.interfaces[self.interface].variable_step
 
     @property
+    def tolerance(self) -> float | None:
+        """The one in force: the file's, or else the FMU's own. None leaves its solver's default."""
+        if self.component.tolerance or self.interface is None or not isinstance(self.product, FmuProduct):
+            return self.component.tolerance
+        return self.product.archive.tolerance(self.interface)
+
+    @property
     def offers_event_mode(self) -> bool:
         """FMI 3's, unless `build.event_mode` forbids it."""
         if self.description.version < 3 or self.interface is None or self._wants_event_mode is False:

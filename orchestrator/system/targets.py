@@ -10,7 +10,6 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from ...fmus.runtime.description import CO_SIMULATION
 from ..errors import InputError, Place, Problems, suggest
 from .document import Node, from_data, read_toml
 from .fields import located
@@ -119,9 +118,6 @@ def _one_fmu(path: Path) -> Node:
         "experiment": {"start": start, "stop": stop, "step": step},
         "components": {name: {"fmu": path.name}},
     }
-    # Only alone does an FMU run its default experiment. The tolerance is meant for its own solver, not for ours.
-    if given.get("tolerance", 0) > 0 and CO_SIMULATION in description.interfaces and not description.from_openmodelica:
-        data["components"][name]["tolerance"] = given["tolerance"]
     changing = [v for v in description.variables if v.variability in ("continuous", "discrete") and v.kind != "string"]
     if {variable.causality for variable in changing} & {"input", "local", "output"} in ({"local"}, {"input", "local"}):
         data["record"] = {"signals": [f"{name}.*"]}

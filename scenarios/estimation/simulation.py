@@ -32,10 +32,11 @@ class Simulation:
 
     def __init__(self, problem: Problem, recording: Recording) -> None:
         archive, fields, self.recording = problem.archive, problem.fields, recording
-        self.description, self.tolerance = archive.description, fields.get("tolerance")
+        self.description = archive.description
         # A co-simulation's own solver may be as weak as Euler's, and its error would pass into the parameters.
         own = MODEL_EXCHANGE if MODEL_EXCHANGE in self.description.interfaces else None
         self.interface = archive.interface(fields.get("interface", own))
+        self.tolerance = fields.get("tolerance") or archive.tolerance(self.interface)
         # Without event mode, an FMI 3 co-simulation handles its events by itself.
         able = {self.interface: dataclasses.replace(self.description.interfaces[self.interface], event_mode=False)}
         plain = dataclasses.replace(self.description, interfaces=able)

@@ -288,6 +288,20 @@ def repacked(source, target, change):
     return target
 
 
+def redescribed(source, changes):
+    """A copy of an FMU in whose description the first of each text in `changes` is replaced."""
+
+    def change(entries):
+        text = entries["modelDescription.xml"].decode()
+        for old, new in changes.items():
+            assert old in text, text
+            text = text.replace(old, new, 1)
+        entries["modelDescription.xml"] = text
+
+    folder = Path(tempfile.mkdtemp(dir=_workshop()))
+    return repacked(source, folder / source.name, change)
+
+
 def integrator(**options):
     """y' = u, from y0. Euler's method is exact for it, since the input is held."""
     variables = {"inputs": {"u": 0}, "outputs": {"y": 0}, "parameters": {"y0": 0}}

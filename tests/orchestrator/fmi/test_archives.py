@@ -147,14 +147,6 @@ def test_a_schema_fault_is_a_warning(old, new, words, tmp_path):
     assert any(words in p.message and p.severity == "warning" for p in check(system({"a": fmu(path)})))
 
 
-def test_an_fmu_s_own_solver_gets_its_default_tolerance_only_when_it_runs_alone(tmp_path):
-    path = make_fmu("Tolerant", outputs={"y": 0}, step="y = m->s.tolerance;")
-    path = edited(path, tmp_path, b"<ModelVariables>", b'<DefaultExperiment tolerance="1e-7" /><ModelVariables>')
-    assert run(path)["changed.y"][-1] == 1e-7
-    assert final(path) == 0
-    assert run(system({"a": fmu(path) | {"tolerance": 1e-3}}))["a.y"][-1] == 1e-3
-
-
 @pytest.mark.parametrize(("version", "tool"), [(1, ""), (2, "Dymola Version 2025x")])
 def test_global_variables_that_an_fmu_does_not_declare_reach_no_other_instance(version, tool, tmp_path):
     code = {"declare": "static double total;", "step": "y = total += k * h;", "version": version}
