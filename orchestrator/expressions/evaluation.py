@@ -13,8 +13,17 @@ import numpy as np
 
 from ...fmus.runtime.description import Unit
 from ..errors import InputError, Problems, suggest
-from ..system.units import IDENTITY, Conversion
-from .dimensions import LITERAL, SECOND, Measure, into, measure_of, passed
+from ..system.units import (
+    IDENTITY,
+    Conversion,
+    ShiftedTemperature,
+    conversion,
+    named,
+    quantity,
+    si_unit,
+    split_quantity,
+)
+from .dimensions import LITERAL, SECOND, Measure, into, keeps_quantities, measure_of, passed
 from .functions import FUNCTIONS, OPERATORS, Array, Function, installed
 from .one_tick import OneTick, of_numbers, of_vector
 from .syntax import Tree, parse
@@ -48,17 +57,19 @@ class Expression:
         with np.errstate(all="ignore"):
             return float(self.apply(np.array(row)[:, None])[0])
 
-    def converted(self, conversion: Conversion) -> Expression:
-        if conversion == IDENTITY:
+    def converted(self, convert: Conversion) -> Expression:
+        if convert == IDENTITY:
             return self
-        return replace(self, apply=lambda rows: conversion(self.apply(rows)), shortcut=None)
+        if self.constant and not self.shape:
+            return replace(_constant(convert(float(self(np.zeros((1, 1)))[0]))), measure=self.measure)
+        return replace(self, apply=lambda rows: convert(self.apply(rows)), shortcut=None)
 
     def expressed_in(self, unit: Unit) -> Expression:
         return self.converted(into(self.measure, unit))
 
 
 def compile_expression(text: str, lookup: Lookup, components: Iterable[str] = ()) -> Expression:
-    return _compile(parse(text, components), lookup)
+    return _in_si(_compile(parse(text, components), lookup))
 
 
 def _constant(value: float) -> Expression:
@@ -66,9 +77,34 @@ def _constant(value: float) -> Expression:
     return Expression(lambda _rows: array, (), replace(LITERAL, gain=value), True, lambda _row: value)
 
 
+def _quantity(text: str) -> Expression:
+    """A number with its unit, which stays as it is written until it meets a signal."""
+    number, name = split_quantity(text)
+    if not name:
+        return _constant(float(number))
+    return replace(_constant(float(number)), measure=Measure(named(name), quantity=True))
+
+
+def _in_si(operand: Expression, relative: bool = False) -> Expression:
+    """A quantity that no signal lends a unit is in SI, as it is on a variable without one."""
+    unit = operand.measure.unit
+    if not operand.measure.quantity or unit is None:
+        return operand
+    coherent = replace(si_unit(unit), relative=relative or unit.relative)
+    if isinstance(unit, ShiftedTemperature) or unit == coherent:
+        return operand
+    measure = replace(operand.measure, unit=coherent)
+    if operand.shape:
+        return replace(operand.converted(conversion(unit, coherent)), measure=measure)
+    value = float(operand(np.zeros((1, 1)))[0])
+    return replace(_constant(quantity(f"{value!r} {unit.name}", coherent)), measure=measure)
+
+
 def _compile(tree: Tree, lookup: Lookup) -> Expression:
     if tree.kind == "number":
         return _constant(float(tree.text))
+    if tree.kind == "quantity":
+        return _quantity(tree.text)
     if tree.kind == "name":
         return _name(tree.text, lookup)
     problems, operands = Problems(), []
@@ -102,7 +138,7 @@ def _name(name: str, lookup: Lookup) -> Expression:
         return Expression(lambda rows: rows[0], (), Measure(SECOND), shortcut=itemgetter(0))
     places, units, shown = lookup(name)
     measure, aligned = passed("same", [measure_of(unit) for unit in units])
-    if all(conversion == IDENTITY for conversion in (*shown, *aligned)):
+    if all(convert == IDENTITY for convert in (*shown, *aligned)):
         # With one index, `itemgetter` gives a number, and with more a tuple.
         shortcut = itemgetter(*places.ravel().tolist()) if not places.shape or places.size > 1 else None
         return Expression(lambda rows: rows[places], places.shape, measure, shortcut=shortcut)
@@ -129,11 +165,13 @@ def _described(shape: tuple[int, ...]) -> str:
 
 
 def _applied(function: Function, operands: list[Expression], symbol: str) -> Expression:
+    if not keeps_quantities(function.unit, [operand.measure for operand in operands]):
+        operands = [_in_si(operand, relative=function.unit == "sum" and i > 0) for i, operand in enumerate(operands)]
     last = operands[-1]
     fixed = function.unit == "power" and last.constant and not last.shape
     exponent = float(last(np.zeros((1, 1)))[0]) if fixed else None
     measure, conversions = passed(function.unit, [operand.measure for operand in operands], exponent)
-    converted = [operand.converted(conversion) for operand, conversion in zip(operands, conversions, strict=True)]
+    converted = [operand.converted(convert) for operand, convert in zip(operands, conversions, strict=True)]
     parts = [operand.apply for operand in converted]
     try:
         with np.errstate(all="ignore"):

@@ -16,6 +16,7 @@ _WORD = r"(?:[^\W\d]\w*|'[^']*')"
 _MEMBER = rf"(?:der\((?:[^()]|\([^()]*\))*\)|{_WORD})"
 _TAIL = rf"(?:(?:{_INDEX})?\.{_MEMBER})*(?:{_INDEX})?"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = r'"[^"]+"'
 _POWERS = {"or": 1, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 4), "+": 5, "-": 5}
 _POWERS |= {"*": 6, "/": 6, "%": 6, "@": 6, "^": 8, "**": 8}
 _NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
@@ -24,7 +25,7 @@ _HINTS = {"=": " Compare with ==.", "&": " Write `and`.", "|": " Write `or`.", "
 
 @dataclass(frozen=True)
 class Tree:
-    """`kind` is number, name, array, index, call or operator. `text` is the number, name, indices or symbol."""
+    """`kind` is number, quantity, name, array, index, call or operator. `text` is how that is written."""
 
     kind: str
     text: str
@@ -46,7 +47,10 @@ def parse(text: str, components: Iterable[str] = ()) -> Tree:
     odd = sorted((name for name in components if not re.fullmatch(r"[^\W\d][\w.\[\]]*", name)), key=len, reverse=True)
     head = "".join(rf"{re.escape(name)}(?=\.)|" for name in odd if name in text)
     name = rf"`[^`]+`|(?:{head}{_WORD}){_TAIL}"
-    pattern = rf"(?P<symbol>(?:and|or|not)\b(?!\.))|(?P<name>{name})|(?P<number>{_NUMBER})|(?P<other>\*\*|[<>=!]=|\S)"
+    pattern = (
+        rf"(?P<symbol>(?:and|or|not)\b(?!\.))|(?P<name>{name})|(?P<number>{_NUMBER})|(?P<quantity>{_QUANTITY})"
+        r"|(?P<other>\*\*|[<>=!]=|\S)"
+    )
     tokens = [(found.lastgroup or "", found[0], found.start()) for found in re.finditer(pattern, text)]
     parser = _Parser([*tokens, ("end", "", len(text))])
     tree = parser.expression(0, 0)
@@ -90,11 +94,13 @@ class _Parser:
 
     def operand(self, depth: int) -> Tree:
         kind, text, _ = self.tokens[-1]
-        if kind not in ("number", "name") and text not in ("-", "+", "not", "(", "["):
+        if kind not in ("number", "quantity", "name") and text not in ("-", "+", "not", "(", "["):
             raise self.unexpected("a number, a name or a bracket")
         self.tokens.pop()
         if kind == "number":
             return Tree("number", text)
+        if kind == "quantity":
+            return Tree("quantity", text.strip('"'))
         if text in ("-", "+", "not"):
             inner = self.expression(_NOT if text == "not" else _SIGN, depth)
             return inner if text == "+" else _tree("operator", text, inner)

@@ -41,9 +41,9 @@ def spread(value: Any, signals: Selection, name: str) -> list[Any]:
     return list(array.flat)
 
 
-def difference_unit(unit: Unit | None) -> Unit | None:
-    """For a bias or an offset, where 1 °C is 1 K."""
-    return unit and replace(unit, relative=True)
+def difference_unit(unit: Unit | None) -> Unit:
+    """For a bias, an offset or a σ, where 1 °C is 1 K."""
+    return units.ANY_DIFFERENCE if unit is None else replace(unit, relative=True)
 
 
 def number(value: Any, unit: Unit | None) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, Problems, suggest
 from .document import Node
-from .units import quantity
+from .units import quantity, split_quantity
 
 _NAME = re.compile(r"\$([A-Za-z_]\w*)")
 _EXPRESSIONS = ("of", "when", "where")
@@ -26,6 +26,9 @@ def _in_expression(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_in_expression, value))}]"
     if isinstance(value, str) and re.match(r"\s*[-+.\d]", value):
+        # A quantity keeps its unit, since what it is compared with need not be in SI.
+        if split_quantity(value)[1]:
+            return f'("{value}")'
         value = quantity(value, None)
     return f"({str(value).lower() if isinstance(value, bool) else value})"
 

@@ -14,10 +14,11 @@ from ...fmus.runtime.description import MODEL_EXCHANGE, Description, Unit, Varia
 from ...orchestrator.errors import InputError, Place, Problems, suggest
 from ...orchestrator.fmi.archive import Archive, open_archive
 from ...orchestrator.master.signals import Signal
-from ...orchestrator.master.values import number, spread, typed
+from ...orchestrator.master.values import difference_unit, number, spread, typed
 from ...orchestrator.system.document import Node
 from ...orchestrator.system.fields import Fields
 from ...orchestrator.system.keys import FORMAT
+from ...orchestrator.system.units import ANY_DIFFERENCE
 from . import keys
 from .keys import LEAST_SQUARES
 
@@ -142,8 +143,9 @@ def _numbers(entry: Entry, key: str, value: Any) -> np.ndarray:
     quantity = entry.quantity
     shape, unit = quantity.shape, quantity.unit
     if key not in _VALUES:
-        shape, unit = (3,) if entry.attitude else shape, spread_unit(quantity, entry.attitude)
-    units: dict[str, Unit | None] = {"process": per_root_second(unit), "relative_noise": Unit("1"), "gate": None}
+        shape, unit = (3,) if entry.attitude else shape, difference_unit(spread_unit(quantity, entry.attitude))
+    density = unit if unit == ANY_DIFFERENCE else per_root_second(unit)
+    units: dict[str, Unit | None] = {"process": density, "relative_noise": Unit("1"), "gate": None}
     try:
         items = spread(value, np.empty(() if key == "gate" else shape), "it")
         numbers = np.array([number(item, units.get(key, unit)) for item in items])

@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ....fmus.runtime.description import Unit
 from ...errors import InputError, Place, listing, suggest
-from ..units import defined
+from ..units import is_meant_as_unit
 from .spelling import unguarded
 from .table import shown
 
@@ -77,7 +76,7 @@ def unit_in(cell: str) -> str | None:
 
 
 def _is_unit(text: str) -> bool:
-    return text in _NO_UNIT or text.lower() in TIME_UNITS or defined(Unit(text)) is not None
+    return text in _NO_UNIT or text.lower() in TIME_UNITS or is_meant_as_unit(text)
 
 
 def _time_words(cell: str) -> tuple[str, str | None]:

@@ -5,8 +5,8 @@ import sys
 
 ASK = """
 import sys
-from periapse.orchestrator.system.unit_names import unit_from_name
-print([(u.powers, u.factor, u.offset) for u in map(unit_from_name, ["deg/sqrt(h)", "degC"])], "pint" in sys.modules)
+from periapse.orchestrator.system.units import named
+print([(u.powers, u.factor, u.offset) for u in map(named, ["deg/sqrt(h)", "degC"])], "pint" in sys.modules)
 """
 
 
