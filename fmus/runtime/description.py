@@ -70,6 +70,8 @@ class Variable:
     """A clock's `intervalVariability`."""
     period: float | None = None
     shift: float = 0.0
+    alias_of: str | None = None
+    """The variable that this is only another name for."""
 
     @property
     def kind(self) -> Kind:
@@ -134,10 +136,21 @@ class Description:
     block: bool = False
     """Whether it is a Block, or a Block's export."""
     warnings: tuple[str, ...] = ()
+    log_categories: tuple[str, ...] = ()
+    time_unit: float | None = 1.0
+    """The unit of its independent variable in seconds, or None if that is no time. The times above are in seconds."""
+    modelica_notes: dict[str, str] = field(default_factory=dict)
+    """What Periapse noted of a Modelica model when it built this FMU. Empty for any other FMU."""
+    shortest_pulse: float | None = None
+    """In seconds, the shortest excursion of an event indicator that must be seen, if the user has asked."""
 
     @cached_property
     def by_name(self) -> dict[str, Variable]:
         return {variable.name: variable for variable in self.variables}
+
+    def original(self, variable: Variable) -> Variable:
+        """The variable itself, or the one that it is an alias of."""
+        return variable if variable.alias_of is None else self.by_name[variable.alias_of]
 
     @property
     def discrete_states(self) -> list[str]:
@@ -151,6 +164,11 @@ class Description:
     @property
     def from_openmodelica(self) -> bool:
         return "OpenModelica" in self.tool
+
+    @property
+    def stock_openmodelica(self) -> bool:
+        """Whether it has OpenModelica's runtime as that comes. Periapse completes that of the FMUs that it builds."""
+        return self.from_openmodelica and not self.modelica_notes
 
     @property
     def keeps_globals(self) -> bool:

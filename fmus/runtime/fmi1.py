@@ -48,9 +48,10 @@ class Fmi1(Fmu):
         slave = self.interface == CO_SIMULATION
         instantiate = self.function("InstantiateSlave" if slave else "InstantiateModel")
         instantiate.restype = c_void_p
+        logging = True
         if slave:
-            return instantiate(*self._texts, c_double(0), 0, 0, _SlaveCallbacks(*functions), 0)
-        return instantiate(*self._texts[:2], _Callbacks(*functions), 0)
+            return instantiate(*self._texts, c_double(0), 0, 0, _SlaveCallbacks(*functions), logging)
+        return instantiate(*self._texts[:2], _Callbacks(*functions), logging)
 
     def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
         self._experiment = (start, stop, tolerance)

@@ -54,13 +54,7 @@ class Fmi2(Fmu):
         self._texts = name, token, location = self.name.encode(), self.description.token.encode(), location
         instantiate = self.function("Instantiate")
         instantiate.restype = c_void_p
-        # These two keep their errors to themselves unless logging is on.
-        logging = by_pythonfmu or self.description.from_openmodelica
-        handle = instantiate(name, self.interface == CO_SIMULATION, token, location, self._callbacks, 0, logging)
-        if handle and self.description.from_openmodelica:
-            wanted = (c_char_p * 4)(b"logStatusWarning", b"logStatusDiscard", b"logStatusError", b"logStatusFatal")
-            self.function("SetDebugLogging")(c_void_p(handle), 1, ctypes.c_size_t(len(wanted)), wanted)
-        return handle
+        return instantiate(name, self.interface == CO_SIMULATION, token, location, self._callbacks, False, True)
 
     def prepare(self, start: float, stop: float | None, tolerance: float | None) -> None:
         """20-sim's FMUs put their parameters back to the defaults here."""

@@ -43,10 +43,12 @@ class Fmi3(Fmu):
         slave = self.interface == CO_SIMULATION
         instantiate = self.function("InstantiateCoSimulation" if slave else "InstantiateModelExchange")
         instantiate.restype = c_void_p
+        visible = False
+        logging = True
         if not slave:
-            return instantiate(*self._texts, False, False, *logger)
+            return instantiate(*self._texts, visible, logging, *logger)
         events = self.capabilities.event_mode
-        return instantiate(*self._texts, False, False, events, events, None, c_size_t(0), *logger, None)
+        return instantiate(*self._texts, visible, logging, events, events, None, c_size_t(0), *logger, None)
 
     def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
         """Set structural parameters."""

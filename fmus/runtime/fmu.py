@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from ctypes import byref, c_char_p, c_double, c_size_t, c_uint, c_void_p
 from functools import cache
@@ -15,8 +16,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .description import Description, Variable
-from .library import ERROR, WARNING, FmuError, address, failure, load, native, unload
+from .library import (
+    ERROR,
+    FATAL,
+    OK,
+    WARNING,
+    FmuError,
+    address,
+    failure,
+    is_corrupt,
+    load,
+    mark_corrupt,
+    native,
+    unload,
+)
+from .log_categories import wanted_categories
 from .modelica_globals import Pool, one_thread_key
+from .time_unit import TimeUnit
 
 
 def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
@@ -26,6 +42,20 @@ def references(numbers: Sequence[int]) -> ctypes.Array[c_uint]:
 def experiment_arguments(start: float, stop: float | None, tolerance: float | None) -> tuple[Any, ...]:
     """As FMI 2 and 3 take them: each optional value follows a flag that says whether it is given."""
     return tolerance is not None, c_double(tolerance or 0), c_double(start), stop is not None, c_double(stop or 0)
+
+
+def refuse_misfits(variable: Variable, given: Iterable[Any], converted: Iterable[Any]) -> None:
+    """C turns a number that its type cannot hold into another, as 300 into a UInt8's 44."""
+    for value, held in zip(given, converted, strict=True):
+        if variable.kind == "real":
+            fits = math.isfinite(held) or not math.isfinite(value)
+        else:
+            fits = math.isfinite(value) and int(value) == int(held)
+        if not fits:
+            raise FmuError(
+                f"its {variable.causality} {variable.name} was given {value:.15g}, which its type, {variable.type}, "
+                "cannot hold. Give it a wider type, or limit the value in a Block before it"
+            )
 
 
 @cache
@@ -45,12 +75,16 @@ class Fmu(ABC):
         self.folder, self.description, self.interface, self.name = folder, description, interface, name
         self.capabilities = description.interfaces[interface]
         self.by_pythonfmu = _by_pythonfmu(folder)
-        self.library, self._is_copy = load(library, fresh=description.keeps_globals)
+        # pythonfmu's library holds no model, and a second copy of it would release Python twice.
+        only_once = self.capabilities.once_per_process and not self.by_pythonfmu
+        self.library, self._is_copy = load(library, fresh=description.keeps_globals or only_once)
         self._functions: dict[str, Any] = vars(self.library).setdefault(f"found for {interface}", {})
+        if description.time_unit not in (None, 1):
+            unit = TimeUnit(description.time_unit, description.version, self.capabilities.variable_step, self.optional)
+            self._functions = self._functions | unit.functions
         self._state = c_void_p()
         self.initialized = False
-        self.status = 0
-        """The worst status so far."""
+        self._status = OK
         self._pool: Pool | None = None
         if description.from_openmodelica:
             self._tame_openmodelica()
@@ -58,6 +92,34 @@ class Fmu(ABC):
             self.handle = c_void_p(self._instantiate())
         if not self.handle:
             raise failure("instantiation")
+        self._choose_messages()
+
+    @property
+    def status(self) -> int:
+        """The worst status so far. A fatal error of one instance is that of all the library's."""
+        return FATAL if is_corrupt(self.library) else self._status
+
+    @status.setter
+    def status(self, status: int) -> None:
+        self._status = status
+        if status == FATAL:
+            mark_corrupt(self.library)
+
+    def _choose_messages(self) -> None:
+        """An instance begins with all logging on. pythonfmu says nothing but warnings and errors anyway."""
+        wanted = () if self.by_pythonfmu else wanted_categories(self.description)
+        if not wanted or (choose := self.optional("SetDebugLogging")) is None:
+            return
+        names = (c_char_p * len(wanted))(*(name.encode() for name in wanted))
+        status = choose(self.handle, False, c_size_t(0), None)
+        if status <= WARNING:
+            status = choose(self.handle, True, c_size_t(len(names)), names)
+        if WARNING < status < FATAL:
+            # It does not know the categories that it declares.
+            native().periapse_take_fault()
+            status = choose(self.handle, True, c_size_t(0), None)
+        if status == FATAL:
+            self.check(status, "SetDebugLogging")
 
     def _tame_openmodelica(self) -> None:
         """Its `terminate()` jumps through a null pointer, and its messages go to stdout."""
@@ -90,6 +152,8 @@ class Fmu(ABC):
             raise failure(self.prefix + name, status)
 
     def call(self, name: str, *arguments: Any) -> None:
+        if self.status >= ERROR:
+            raise FmuError(f"its FMU has failed before, so FMI allows no call of {self.prefix}{name}")
         self.check(self.function(name)(self.handle, *arguments), name)
 
     def references_of(self, variables: Sequence[Variable]) -> ctypes.Array[c_uint]:
@@ -111,6 +175,8 @@ class Fmu(ABC):
         ending, c_type = self.accessors[variable.type]
         convert = str.encode if c_type is c_char_p else float if variable.kind == "real" else int
         array = (c_type * len(values))(*map(convert, values))
+        if variable.kind == "integer" or variable.type == "Float32":
+            refuse_misfits(variable, values, array)
         numbers = self.references_of([variable])
         self.call("Set" + ending, numbers, c_size_t(len(numbers)), array, c_size_t(len(array)))
 
@@ -152,9 +218,14 @@ class Fmu(ABC):
         self.call(verb + self.state_word, data, c_size_t(len(data)), byref(self._state))
         self.restore()
 
+    def _note(self, status: int) -> None:
+        """For a call whose failure changes no result, but limits what may be called after it."""
+        if status in (ERROR, FATAL):
+            self.status = max(self.status, status)
+
     def _free_state(self) -> None:
-        if self._state and (free := self.optional("Free" + self.state_word)):
-            free(self.handle, byref(self._state))
+        if self._state and self.status < FATAL and (free := self.optional("Free" + self.state_word)):
+            self._note(free(self.handle, byref(self._state)))
         self._state = c_void_p()
 
     def close(self) -> None:
@@ -163,8 +234,8 @@ class Fmu(ABC):
             self._free_state()
             terminate, free = map(self.optional, self._endings())
             if terminate and self.initialized and self.status < ERROR:
-                terminate(self.handle)
-            if free:
+                self._note(terminate(self.handle))
+            if free and self.status < FATAL:
                 with self._own_pool():
                     free(self.handle)
             if self._pool:

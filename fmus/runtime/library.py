@@ -12,7 +12,7 @@ from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 
-OK, WARNING, DISCARD, ERROR = range(4)
+OK, WARNING, DISCARD, ERROR, FATAL = range(5)
 _loaded: dict[Path, ctypes.CDLL] = {}
 _loading = threading.Lock()
 
@@ -56,7 +56,8 @@ def _open(path: Path) -> ctypes.CDLL:
 def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
     """An FMU's library, and whether it is a copy. A library stays loaded, since many cannot be unloaded safely.
 
-    With `fresh`, one that has been used is loaded again from a copy, which has global variables of its own.
+    With `fresh`, one that has been used is loaded again from a copy, which has global variables of its own. So is one
+    that a fatal error has corrupted.
     """
     with _loading:
         if path not in _loaded:
@@ -65,7 +66,7 @@ def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
             # process. Released before then, it is released once.
             if release := getattr(_loaded[path], "finalizePythonInterpreter", None):
                 atexit.register(release)
-        elif fresh:
+        elif fresh or is_corrupt(_loaded[path]):
             # Beside the original, it finds the libraries that came with it.
             folder = path.parent if os.access(path.parent, os.W_OK) else None
             with tempfile.NamedTemporaryFile(prefix=f"{path.name}.", suffix=".copy", dir=folder) as copy:
@@ -75,8 +76,31 @@ def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
         return _loaded[path], False
 
 
+def mark_corrupt(library: ctypes.CDLL) -> None:
+    """After a fatal error, FMI allows no further call for any instance of the library."""
+    vars(library)["is corrupt"] = True
+
+
+def is_corrupt(library: ctypes.CDLL) -> bool:
+    return "is corrupt" in vars(library)
+
+
 def unload(library: ctypes.CDLL) -> None:
     ctypes.CDLL(None).dlclose(c_void_p(library._handle))
+
+
+def forget(path: Path) -> bool:
+    """Unloads a library that has no instance left. Returns whether it is gone, so that its next load starts anew."""
+    with _loading:
+        if path in _loaded and is_corrupt(_loaded[path]):
+            return False
+        if path in _loaded:
+            unload(_loaded.pop(path))
+        try:
+            ctypes.CDLL(str(path), mode=os.RTLD_NOLOAD)
+        except OSError:
+            return True
+        return False
 
 
 def address(function: object) -> int:
@@ -85,10 +109,17 @@ def address(function: object) -> int:
 
 def failure(action: str, status: int = ERROR) -> FmuError:
     """The error for a call that has just failed on this thread, in the FMU's own words where it gave any."""
+    is_reason = native().periapse_has_fault()
     said = native().periapse_take_fault().decode(errors="replace")
     said = re.sub(r"^Fatal py exception encountered: .*\n", "", said).strip()  # pythonfmu's preamble
+    if is_reason and said and status != DISCARD:
+        return FmuError(said)
     outcome = {DISCARD: "was discarded", ERROR: "returned an error"}.get(status, "returned a fatal error")
-    return FmuError(said or f"{action} {outcome}, and the FMU gave no reason")
+    if not said:
+        return FmuError(f"{action} {outcome}, and the FMU gave no reason")
+    if is_reason:
+        return FmuError(f"{action} {outcome}: {said}")
+    return FmuError(f"{action} {outcome}. The last message before that was: {said}")
 
 
 def take_warnings() -> list[tuple[str, str]]:

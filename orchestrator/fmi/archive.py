@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description
+from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description, Variable
 from ...fmus.runtime.exchange import TOLERANCE
 from ...fmus.runtime.model import Model
 from ..build.cache import cached, digest
 from ..errors import InputError, Place, listing
-from .description_file import read_description
+from .description_file import MOST_ELEMENTS, read_description
 from .unzip import unzip
 from .xml_file import parse_xml
 
@@ -37,7 +38,8 @@ class Archive:
 
     def sized(self, sizes: Mapping[str, int]) -> Archive:
         """With the array sizes that these structural parameters give."""
-        return replace(self, description=_describe(self.folder, self.path, sizes))
+        description = _describe(self.folder, self.path, sizes)
+        return replace(self, description=replace(description, shortest_pulse=self.description.shortest_pulse))
 
     @property
     def platforms(self) -> list[str]:
@@ -55,6 +57,11 @@ class Archive:
             raise InputError(
                 f"{self.path.name} offers only {what}, which Periapse does not run. "
                 "Export it for co-simulation or model exchange."
+            )
+        if self.description.time_unit is None:
+            raise InputError(
+                f"the independent variable of {self.path.name} is no time, as its unit shows, and Periapse steps "
+                "through time. Export it with time as its independent variable."
             )
         if wanted is None:
             return offered[-1] if self.description.from_openmodelica else offered[0]
@@ -96,13 +103,22 @@ class Archive:
         asked = self.description.experiment.get("tolerance", 0.0)
         if asked <= 0:
             return None
-        own_solver = interface == CO_SIMULATION and not self.description.from_openmodelica
+        own_solver = interface == CO_SIMULATION and not self.description.stock_openmodelica
         return asked if own_solver or asked < TOLERANCE else None
 
     def model(self, tolerance: float | None = None, solver: str = "auto") -> Model:
         """As a Block's `model`. Without a `tolerance`, its own applies."""
         library = self.library(self.interface(MODEL_EXCHANGE))
         return Model(self.folder, library, self.description, tolerance or self.tolerance(MODEL_EXCHANGE), solver)
+
+
+def array_size(variable: Variable, value: Any) -> int | None:
+    """The length that a value gives, if it is a structural parameter's and can be one. It may be written 4.0 or [4]."""
+    while isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if variable.causality != "structuralParameter" or isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return int(value) if 0 <= value <= MOST_ELEMENTS and value == int(value) else None
 
 
 def _misnamed(libraries: list[Path]) -> Path:

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from ...fmus.runtime.description import Description, Variable
 from ...fmus.runtime.fmi3 import Fmi3
-from ...fmus.runtime.fmu import Fmu
-from ...fmus.runtime.library import WARNING
+from ...fmus.runtime.fmu import Fmu, refuse_misfits
+from ...fmus.runtime.library import WARNING, FmuError
 from ...fmus.runtime.model import instantiate
 from .instance import OBJECT_TYPES, Bus, Instance, Setup, Transfer, Wires
 
@@ -121,15 +121,32 @@ class BinaryInstance(Instance):
                 self.fmu.set(Variable(variable.name, variable.reference + element, variable.type), [value])
             return
         if elements is not None:
-            whole = self.fmu.get(variable)
+            whole = self._whole(variable)
             for element, value in zip(elements, values, strict=True):
                 whole[element] = value
             values = whole
         self.fmu.set(variable, values)
 
+    def _whole(self, variable: Variable) -> list[Any]:
+        """An array of which some elements are to be set, since FMI 3 sets all at once."""
+        return self.fmu.get(variable)
+
     def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
+        self._check_sizes(values)
         if isinstance(self.fmu, Fmi3):
             self.fmu.configure(values)
+
+    def _check_sizes(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
+        """An FMU would write past the end of a buffer that was made for another size."""
+        description = self.binary.description
+        sizes = {description.original(variable).name: given[0] for variable, given in values if len(given) == 1}
+        for variable in description.variables:
+            for holder, length in zip(variable.dimensions, variable.shape, strict=False):
+                if isinstance(holder, str) and sizes.get(holder, length) != length:
+                    raise FmuError(
+                        f"{holder} = {sizes[holder]} would resize {variable.name}, which is planned with {length} "
+                        "values. Give it in the component's `parameters`"
+                    )
 
     def enter_initialization(self) -> None:
         self.fmu.enter_initialization(self.setup.start, self.setup.stop, self.setup.tolerance)
@@ -142,9 +159,21 @@ class BinaryInstance(Instance):
             buffer = transfer.buffer
             if buffer.dtype != np.float64:
                 view = self.bus.values[transfer.slot : transfer.slot + len(buffer)]
-                buffer[:] = view if buffer.dtype == np.float32 else view.astype(np.int64)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    buffer[:] = view if buffer.dtype == np.float32 else view.astype(np.int64)
+                if (np.isinf(buffer) if buffer.dtype == np.float32 else buffer != view).any():
+                    self.refuse_misfits()
             if (status := transfer.function(transfer.context, *transfer.arguments)) > WARNING:
                 self.fmu.check(status, transfer.name)
+
+    def refuse_misfits(self) -> None:
+        for variable, slot in self.wires.inputs:
+            if not _one_by_one(variable) and not _clocked(variable):
+                given = self.bus.values[slot : slot + variable.size]
+                c_type = self.fmu.accessors[variable.type][1]
+                with np.errstate(over="ignore", invalid="ignore"):
+                    held = (given if variable.kind == "real" else given.astype(np.int64)).astype(c_type)
+                refuse_misfits(variable, given.tolist(), held.tolist())
 
     def push(self) -> None:
         self.send(self.inputs)

@@ -12,7 +12,9 @@ from dataclasses import replace
 from typing import Any
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description, Interface, Unit, Variable
+from ...fmus.runtime.time_unit import rounded
 from ..errors import InputError, Place
+from ..system import units
 from .xml_file import Element, flag, number
 
 MOST_ELEMENTS = 10_000_000
@@ -41,10 +43,58 @@ def read_description(root: Element, shown: str, sizes: Mapping[str, int] | None 
         raise InputError(f'it is not of FMI 1, 2 or 3 (fmiVersion is "{version}"). Export it again.', Place(shown))
     reader = _Reader(root, int(version[0]), sizes or {})
     try:
-        return reader.description()
+        return _in_seconds(reader.description())
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
         message = f"this <{reader.element.tag}> is incomplete or has a wrong value ({error}). Export the FMU again."
         raise InputError(message, Place(shown, reader.element.sourceline)) from None
+
+
+def _time_unit(description: Description) -> float | None:
+    """A unit that nothing defines, or the unit 1, says no more than no unit does, which means seconds."""
+    unit = next((v.unit for v in description.variables if v.causality == "independent"), None)
+    if unit is None or unit.name == "1" or (unit.name == "s" and unit.factor == 1) or units.defined(unit) is None:
+        return 1.0
+    try:
+        return rounded(units.conversion(unit, Unit("s", (0, 0, 1, 0, 0, 0, 0))).factor)
+    except InputError:
+        return None
+
+
+def _in_seconds(description: Description) -> Description:
+    """Every time in a description is in the unit of its independent variable."""
+    unit = _time_unit(description)
+    if unit is None or unit == 1:
+        return replace(description, time_unit=unit)
+
+    def seconds(time: Any) -> Any:
+        return time and rounded(time * unit)
+
+    interfaces = {name: replace(i, fixed_step=seconds(i.fixed_step)) for name, i in description.interfaces.items()}
+    if MODEL_EXCHANGE in interfaces:
+        # They would be per its own unit of time. Finite differences use the converted derivatives.
+        interfaces[MODEL_EXCHANGE] = replace(interfaces[MODEL_EXCHANGE], directional_derivatives=False)
+    times = {key: seconds(value) for key, value in description.experiment.items() if key != "tolerance"}
+    variables = tuple(
+        replace(v, period=seconds(v.period), shift=seconds(v.shift)) if v.type == "Clock" else v
+        for v in description.variables
+    )
+    experiment = description.experiment | times
+    return replace(description, time_unit=unit, interfaces=interfaces, experiment=experiment, variables=variables)
+
+
+def _with_input_aliases(variables: list[Variable]) -> list[Variable]:
+    """Before FMI 3, variables of one type that share a reference are aliases.
+
+    Only inputs are taken as one. Tools also merge outputs that merely equal each other, and the modeller has two.
+    """
+    first: dict[tuple[Any, ...], Variable] = {}
+    marked = []
+    for variable in variables:
+        if variable.causality == "input":
+            original = first.setdefault((variable.type, variable.reference, variable.negated), variable)
+            variable = variable if original is variable else replace(variable, alias_of=original.name)
+        marked.append(variable)
+    return marked
 
 
 def _interface(element: Element, identifier: str) -> Interface:
@@ -108,10 +158,17 @@ class _Reader:
         depends = self.dependencies(known)
         listed = [replace(v, dependencies=depends[v.name]) if v.name in depends else v for v in listed]
         aliases = [
-            replace(variable, name=alias.get("name"), description=alias.get("description", variable.description))
+            replace(
+                variable,
+                name=alias.get("name"),
+                description=alias.get("description", variable.description),
+                alias_of=variable.name,
+            )
             for variable, element in zip(listed, elements, strict=True)
             for alias in element.iterfind("Alias")
         ]
+        if self.version < 3:
+            listed = _with_input_aliases(listed)
         derivatives = self.unknowns(known, "Derivatives/Unknown", "ContinuousStateDerivative")
         states = [known.get(self.derivative_of.get(derivative.name, -1)) for derivative in derivatives]
         indicators = sum(variable.size for variable in self.unknowns(known, "EventIndicator", "EventIndicator"))
@@ -123,6 +180,7 @@ class _Reader:
         }
         self.element = root
         notes = root.find("VendorAnnotations/Tool[@name='Periapse']/Block")
+        built = root.find("VendorAnnotations/Tool[@name='Periapse']/Modelica")
         return Description(
             root.get("modelName", ""),
             self.version,
@@ -138,6 +196,9 @@ class _Reader:
             experiment,
             notes is not None,
             tuple(dict.fromkeys(self.warnings)),
+            tuple(category.get("name", "") for category in root.iterfind("LogCategories/Category")),
+            modelica_notes={} if built is None else dict(built.attrib),
+            shortest_pulse=None if built is None else number(built, "shortestPulse"),
         )
 
     def interfaces(self) -> dict[str, Interface]:

@@ -100,6 +100,10 @@ class EventMode(BinaryInstance):
         else:
             super().set(variable, values, elements)
 
+    def keep_readings(self) -> bool:
+        """What is set waits for the next event, so it stands in the way of no get."""
+        return False
+
     def push(self) -> None:
         """Once it runs, the inputs are taken as the step opens."""
         if not self.fmu.initialized:

@@ -169,6 +169,17 @@ class Instance(ABC):
         """Finish a native step that did not simply succeed, as `advance` would have."""
         raise FmuError("it has no native step")
 
+    def refuse_misfits(self) -> None:  # noqa: B027
+        """Raise for an input on the bus that its type cannot hold."""
+
+    def keep_readings(self) -> bool:
+        """Before the first `set` between two steps. Returns whether only `reading` may be used until the next step."""
+        return False
+
+    def reading(self, variable: Variable) -> list[Any]:
+        """A variable as `keep_readings` found it."""
+        return self.get(variable)
+
     def sensitivity(self, outputs: Sequence[Variable], variable: Variable, element: int) -> NDArray[np.float64] | None:
         """The outputs' derivatives with respect to one input, where the FMU gives them."""
         return None

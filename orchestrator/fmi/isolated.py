@@ -80,6 +80,12 @@ class Isolated(Instance):
     def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
         self._call("set", variable, values, elements)
 
+    def keep_readings(self) -> bool:
+        return self._call("keep_readings")
+
+    def reading(self, variable: Variable) -> list[Any]:
+        return self._call("reading", variable)
+
     def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
         self._call("configure", values)
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import importlib.util
 import sys
 import threading
-import weakref
 from pathlib import Path
 
 from ..errors import listing
-from .binary import Binary, BinaryInstance
+from .binary import Binary
 
 admission = threading.RLock()
-"""Held from `conflict` to `admit`, since runs may start on several threads."""
-_sole_instances: weakref.WeakValueDictionary[Path, BinaryInstance] = weakref.WeakValueDictionary()
+"""Held from `conflict` to `reserve`, since runs may start on several threads."""
+_sole_instances: dict[Path, str] = {}
+"""The name of each library's one instance. Freeing that does not reset the library, so it counts for good."""
 _module_owners: dict[str, Path] = {}
 """Python never forgets a module, so a name is taken for good."""
 
@@ -45,20 +45,17 @@ def _taken(name: str, folder: Path) -> bool:
     return name in sys.modules or importlib.util.find_spec(name) is not None
 
 
-def conflict(binary: Binary) -> str | None:
-    """Why it needs a process of its own, if it does."""
-    if (other := _sole_instances.get(binary.library)) is not None and other.fmu.handle:
-        return f"its FMU allows one instance in a process, and {other.setup.name} is one"
+def conflict(binary: Binary, stays_in_process: bool) -> str | None:
+    """Why it needs a process of its own, if it does. One that must stay in this one gets a copy of its library."""
+    if binary.library in _sole_instances and not stays_in_process:
+        return f"its FMU allows one instance in a process, and this one has had {_sole_instances[binary.library]}"
     if taken := [name for name in _modules(binary) if _taken(name, binary.folder)]:
         return f"other Python modules have the names of its own: {listing(taken, 4)}"
     return None
 
 
-def reserve(binary: Binary) -> None:
+def reserve(binary: Binary, name: str) -> None:
     """Before it is instantiated, since one that fails has imported its modules all the same."""
     _module_owners.update(dict.fromkeys(_modules(binary), binary.folder))
-
-
-def admit(instance: BinaryInstance) -> None:
-    if _once(instance.binary):
-        _sole_instances[instance.binary.library] = instance
+    if _once(binary):
+        _sole_instances.setdefault(binary.library, name)

@@ -12,9 +12,9 @@ from ...fmus.runtime.ports import COMPANION
 from .. import progress
 from ..build.products import Builder
 from ..errors import InputError, Place, Problems, suggest
-from ..fmi.instance import Instance
 from ..master.execution import Execution
 from ..master.instances import Manner
+from ..master.machine import Machine
 from ..master.parts import Part
 from ..master.plan import Plan, make_plan
 from ..master.signals import Signal
@@ -82,6 +82,8 @@ def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) 
         metrics=(),
     )
     plan = make_plan(system, problems, Builder(offline))
+    for part in plan.parts.values():
+        part.stays_in_process = True
     for part in plan.continuous:
         if part.component.interface is None and MODEL_EXCHANGE in part.description.interfaces:
             part.interface = MODEL_EXCHANGE
@@ -125,8 +127,8 @@ def _at_this_point(
     read = [s for s in (*(outputs or offered), *values) if s.variable.causality in ("output", "local")]
     locals: dict[Part, Local] = {}
     for part in plan.parts.values():
-        with execution.blaming(), machine.calling(part) as instance:
-            local = _local(instance, part, read, machine.time, hold)
+        with execution.blaming(), machine.calling(part):
+            local = _local(machine, part, read, hold)
         if isinstance(local, str):
             notes.append(f"{part.name}: Its outputs are held, since {local}.")
         else:
@@ -160,11 +162,11 @@ def _at_this_point(
     return joined.closed(links, {signal: values[signal] for signal in inputs}, outputs, machine.time, notes)
 
 
-def _local(instance: Instance, part: Part, read: list[Signal], time: float, hold: Sequence[str]) -> Local | str:
+def _local(machine: Machine, part: Part, read: list[Signal], hold: Sequence[str]) -> Local | str:
     """Or why there is none."""
     if part.name in hold:
         return "that was asked for"
     try:
-        return linearized(part, instance, _variables(part, part.having("input")), _variables(part, read), time)
+        return linearized(machine, part, _variables(part, part.having("input")), _variables(part, read))
     except NotLinearizable as reason:
         return str(reason)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..fmi.binary import BinaryInstance
 from ..fmi.cosimulation import CoSimulation
 from ..fmi.instance import Instance
 from ..fmi.model_exchange import ModelExchange
+from ..master.machine import Machine
 from ..master.parts import Part
 from .state_space import Array
 
@@ -44,8 +45,10 @@ class Local:
     notes: Sequence[str]
 
 
-def linearized(part: Part, instance: Instance, inputs: list[Variable], outputs: list[Variable], time: float) -> Local:
-    """This uses the instance up."""
+def linearized(machine: Machine, part: Part, inputs: list[Variable], outputs: list[Variable]) -> Local:
+    """This uses the component's instance up."""
+    instance = machine.instances[part]
+    time = machine.time
     if part.is_table:
         raise NotLinearizable("it is a table")
     if isinstance(instance, ModelExchange):
@@ -54,11 +57,15 @@ def linearized(part: Part, instance: Instance, inputs: list[Variable], outputs: 
         return _block(instance, inputs, outputs, time, float(part.step))
     if not isinstance(instance, CoSimulation):
         raise NotLinearizable("it needs a process of its own")
-    return _co_simulation(instance, inputs, outputs)
+    return _co_simulation(machine, part, instance, inputs, outputs)
 
 
 def _flat(instance: Instance, variables: Sequence[Variable]) -> Array:
-    return np.array([value for variable in variables for value in instance.get(variable)], dtype=float)
+    return _joined(map(instance.get, variables))
+
+
+def _joined(values: Iterable[Sequence[float]]) -> Array:
+    return np.array([value for own in values for value in own], dtype=float)
 
 
 def _named_states(description: Description) -> Description:
@@ -101,16 +108,27 @@ def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: floa
     return Local(states, probe.inputs, [*groups[0], *groups[1]], np.vstack(matrices), np.concatenate(values), notes)
 
 
-def _co_simulation(instance: CoSimulation, inputs: list[Variable], outputs: list[Variable]) -> Local:
+def _co_simulation(
+    machine: Machine, part: Part, instance: CoSimulation, inputs: list[Variable], outputs: list[Variable]
+) -> Local:
+    """FMI forbids a get after a set. So the outputs are read first, and moved along their gains to the new inputs."""
     fmu, description = instance.fmu, instance.fmu.description
     if not fmu.capabilities.directional_derivatives or any(v.causality != "output" for v in outputs):
         raise NotLinearizable("it is a co-simulation without the directional derivatives that this needs")
-    instance.push()
-    states, rates = state_variables(description), [description.by_name[name] for name in description.derivatives]
-    values, knowns, unknowns = _flat(instance, states + inputs + outputs), states + inputs, rates + outputs
-    matrix = np.zeros((sum(v.size for v in unknowns), sum(v.size for v in knowns)))
-    for column, seed in enumerate(np.eye(matrix.shape[1])):
-        matrix[:, column] = fmu.directional_derivative(unknowns, knowns, seed)
+    states = state_variables(description)
+    rates = [description.by_name[name] for name in description.derivatives]
+    read = instance.reading if machine.was_set(part) else instance.get
+    x, old_u, old_y = (_joined(map(read, variables)) for variables in (states, inputs, outputs))
+    slots = {variable.name: slot for variable, slot in instance.wires.inputs}
+    u = _joined(machine.bus.read(v, slots[v.name]) if v.name in slots else machine.read(part, v) for v in inputs)
+    with machine.calling(part):
+        instance.push()
+        matrix = np.zeros((len(x) + len(old_y), len(x) + len(u)))
+        for column, seed in enumerate(np.eye(matrix.shape[1])):
+            matrix[:, column] = fmu.directional_derivative(rates + outputs, states + inputs, seed)
+    matrix[: len(x)] /= description.time_unit or 1.0
+    y = old_y + matrix[len(x) :, len(x) :] @ (u - old_u)
+    values = np.concatenate([x, u, y])
     note = "It is linearized by directional derivatives. States that it does not declare are left out."
     return Local(states, inputs, outputs, matrix, values, [note])
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ...fmus.runtime.description import CO_SIMULATION
+from ...fmus.runtime.exact import exact
 from ..build.products import BlockProduct, FmuProduct, TableProduct
 from ..fmi import sharing
 from ..fmi.binary import Binary
@@ -49,6 +51,17 @@ def binaries(parts: list[Part], manner: Manner) -> dict[Part, Binary]:
     return {part: made[part.product, part.interface, part.event_mode] for part in through}
 
 
+def _stop_time(part: Part, stop: float) -> float:
+    """A step that keeps its size may end a rounding error after the stop time, as 0.2 + 0.1 does after 0.3.
+
+    The FMU is then told that later time, since it may refuse a step beyond the one that it was told.
+    """
+    if part.interface != CO_SIMULATION or part.description.block or not (part.fixed_step or part.sampled):
+        return stop
+    last_begin = float(exact(stop) - part.step)
+    return max(stop, last_begin + float(part.step))
+
+
 def instantiate(
     part: Part, binary: Binary | None, setup: Setup, bus: Bus, wires: Wires, isolate: bool = False
 ) -> Instance:
@@ -58,16 +71,15 @@ def instantiate(
     if binary is None:
         assert isinstance(product, BlockProduct)
         return DirectBlock(setup, bus, wires, product.driver())
-    setup = replace(setup, tolerance=part.tolerance, grouped=part.in_event_group)
+    setup = replace(setup, stop=_stop_time(part, setup.stop), tolerance=part.tolerance, grouped=part.in_event_group)
     reason = None
     if not (isolate or part.component.isolate):
         if not sharing.has_conditions(binary):
             return instance_of(setup, bus, wires, binary)
         with sharing.admission:
-            if (reason := sharing.conflict(binary)) is None:
-                sharing.reserve(binary)
-                sharing.admit(instance := instance_of(setup, bus, wires, binary))
-                return instance
+            if (reason := sharing.conflict(binary, part.stays_in_process)) is None:
+                sharing.reserve(binary, part.name)
+                return instance_of(setup, bus, wires, binary)
     from ..fmi.isolated import Isolated
 
     return Isolated(setup, bus, wires, binary, part.component.timeout, reason)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
+from ...fmus.runtime.library import FmuError
 from ..build.products import TableProduct
 from ..errors import InputError, Problems
 from ..system import units
@@ -33,6 +35,22 @@ class Link:
     """It carries the time of the source's last good sample. Of several into one target, the oldest counts."""
     written: tuple[float, float] = (1.0, 0.0)
     """This element's share of the connection's `factor` and `offset`, without any conversion."""
+    unmatched: tuple[float, ...] = ()
+    """The items of the source's enumeration that have no counterpart in the target's."""
+
+    @cached_property
+    def _table(self) -> dict[float, float]:
+        return dict(self.map)
+
+    def mapped(self, value: Any) -> Any:
+        """What the input takes for a value of the output. One that the map does not name passes as it is."""
+        if value in self.unmatched:
+            item = next(name for name, number in (self.source.variable.items or {}).items() if number == value)
+            raise FmuError(
+                f'{self.source} is "{item}", and {self.target} has no such item. '
+                "Say in the connection's `map` which it stands for"
+            )
+        return self._table.get(value, value)
 
     @property
     def delay(self) -> Fraction:
@@ -45,12 +63,18 @@ class Link:
 
 def wire(system: System, names: Names, problems: Problems) -> list[Link]:
     links: dict[Signal, Link] = {}
+    by_reference: dict[tuple[Any, ...], Link] = {}
     for connection in system.connections:
         with problems.at(connection.place):
             for link in _links(connection, names, problems):
-                if (other := links.setdefault(link.target, link)) is not link:
+                target = link.target
+                # The reference also tells a negated alias of FMI 1, which is a signal of its own.
+                key = (target.part, target.variable.type, target.variable.reference, target.element)
+                if (other := by_reference.setdefault(key, link)) is not link:
+                    alias = "" if other.target.name == target.name else f", by its other name {other.target.name},"
                     where = f"{other.source} ({other.connection.place})"
-                    raise InputError(f"{link.target} is connected to {where} already. An input takes one connection.")
+                    raise InputError(f"{target} is connected{alias} to {where} already. An input takes one connection.")
+                links[target] = link
     times = {}
     for link in links.values():
         if (time := names.time_of(link.target)) is not None and time not in links:
@@ -116,7 +140,8 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
     if connection.map:
         if {have, want} - {"integer", "boolean"}:
             raise InputError("`map` is for booleans, integers and enumerations.")
-        return replace(link, map=tuple((float(typed(a, source)), float(typed(b, target))) for a, b in connection.map))
+        entries = tuple((float(typed(a, source)), float(typed(b, target))) for a, b in connection.map)
+        return _by_item_names(replace(link, map=entries))
     if have != want and (have, want) != ("integer", "real") and not _table_fits(source, want):
         raise InputError(
             f"the input is {_WORDS[want]}, and the output {_WORDS[have]}. Convert it in a Block between them."
@@ -124,7 +149,7 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
     if want != "real":
         if (factor, offset) != (1, 0):
             raise InputError("`factor` and `offset` are for real inputs.")
-        return link
+        return _by_item_names(link)
     if bool(source.unit) != bool(target.unit) and connection.convert:
         bare, unit = (connection.target, source.unit) if source.unit else (connection.source, target.unit)
         if unit and unit.name != "1":
@@ -139,6 +164,20 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
         offset=after(scale * between(before.offset) + shift),
         written=(scale, shift),
     )
+
+
+def _by_item_names(link: Link) -> Link:
+    """Between two enumerations, an item that the map does not name keeps its name, whatever its number there.
+
+    Enumerations that have no name in common can only be matched by their numbers.
+    """
+    given = link.source.variable.items or {}
+    taken = link.target.variable.items or {}
+    if given.items() <= taken.items() or given.keys().isdisjoint(taken):
+        return link
+    entries = {float(number): float(taken[name]) for name, number in given.items() if name in taken} | dict(link.map)
+    unmatched = tuple(float(number) for number in given.values() if number not in entries)
+    return replace(link, map=tuple(entries.items()), unmatched=unmatched)
 
 
 def _table_fits(source: Signal, want: str) -> bool:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...fmus.runtime.description import Variable
 from ..fmi.instance import Bus, Instance
 from .clock import ANY, Clock
 from .faults import FaultyWire
@@ -22,6 +24,16 @@ from .values import Assignment
 
 if TYPE_CHECKING:
     from .plan import Plan
+
+
+@dataclass
+class _Changes:
+    """What has been set in a component since its step ended at `time`."""
+
+    time: float
+    blocks_reading: bool
+    """Whether its FMU may not be read until its next step."""
+    assignments: list[Assignment] = field(default_factory=list)
 
 
 class Machine:
@@ -38,6 +50,7 @@ class Machine:
         """The component that Python is calling, outside an operation of its own."""
         self.warnings: list[tuple[str, str]] = []
         """Those that FMUs gave on other threads."""
+        self._changes: dict[Part, _Changes] = {}
         self.faults: dict[Part, list[FaultyWire]] = defaultdict(list)
         for route in self.routing.faults:
             part, name = route.planned.signals[0].part, route.planned.fault.name
@@ -69,11 +82,37 @@ class Machine:
     def assign(self, change: Assignment) -> None:
         """An array that is partly connected is sent whole from the bus, so its other elements go there too."""
         with self.calling(change.part) as instance:
+            changes = self._changes_since_step(change.part)
+            if changes is None or not changes.blocks_reading:
+                changes = _Changes(float(self.steps[change.part].reached[0]), instance.keep_readings())
+                self._changes[change.part] = changes
             instance.set(change.variable, change.values, change.elements)
+            changes.assignments.append(change)
         slot = self.routing.first_slot(change.part, change.variable)
         if slot is not None and slot not in self.routing.spans[change.part]:
             for element, value in zip(change.elements or range(len(change.values)), change.values, strict=True):
                 self.bus.write(change.variable, slot + element, [value])
+
+    def _changes_since_step(self, part: Part) -> _Changes | None:
+        changes = self._changes.get(part)
+        return changes if changes is not None and changes.time == self.steps[part].reached[0] else None
+
+    def was_set(self, part: Part) -> bool:
+        """Whether something has been set since its last step, so that only its `reading` tells its values."""
+        changes = self._changes_since_step(part)
+        return changes is not None and changes.blocks_reading
+
+    def read(self, part: Part, variable: Variable) -> list[Any]:
+        """A variable between two steps, with what has been set in it since the last."""
+        with self.calling(part) as instance:
+            if not self.was_set(part):
+                return instance.get(variable)
+            values = instance.reading(variable)
+        for change in self._changes[part].assignments:
+            if (change.variable.type, change.variable.reference) == (variable.type, variable.reference):
+                for element, value in zip(change.elements or range(variable.size), change.values, strict=True):
+                    values[element] = value
+        return values
 
     def step(self, part: Part, time: float) -> Ending | None:
         """For an algorithm that steps components itself."""

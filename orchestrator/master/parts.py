@@ -11,9 +11,10 @@ from ...fmus.runtime.description import CO_SIMULATION, Description, Variable, el
 from ...fmus.runtime.driver import SEED
 from ..build.products import Builder, FmuProduct, Product, TableProduct
 from ..errors import InputError, Problems, listing, suggest
+from ..fmi.archive import array_size
 from ..system import units
 from ..system.spec import Component, Setting, System
-from .signals import Scalars, Selection, Signal, split_index
+from .signals import Alias, Scalars, Selection, Signal, split_index
 
 
 class Part:
@@ -31,17 +32,15 @@ class Part:
         elif component.interface not in (None, CO_SIMULATION):
             raise InputError("a Block has only the co-simulation interface.")
         self.in_event_loop = self.in_event_group = False
+        self.stays_in_process = False
+        """Whether its instance is needed in the run's own process, so that it is not isolated unasked."""
         self.has_clocks = any(variable.type == "Clock" for variable in self.description.variables)
         self._wants_event_mode = product.event_mode if isinstance(product, FmuProduct) else False
         if not isinstance(self._wants_event_mode, bool | None):
             raise InputError("build.event_mode must be true or false.")
         if self._wants_event_mode and not self.offers_event_mode:
             raise InputError(f"{component.source} has no event mode, which FMI 3 brought. Remove build.event_mode.")
-        self.signals = [
-            Signal(self, name, variable, element, variable.unit, variable.previous)
-            for variable in self.description.variables
-            for element, name in enumerate(element_names(variable.name, variable.shape))
-        ]
+        self.signals = self._signals()
         self.scalars = self.own_scalars = Scalars({signal.name: signal for signal in self.signals})
         self._name(problems)
         for setting in component.units:
@@ -54,6 +53,19 @@ class Part:
 
     def __repr__(self) -> str:
         return self.name
+
+    def _signals(self) -> list[Signal]:
+        """An alias comes after its variable."""
+        signals: list[Signal] = []
+        first: dict[str, int] = {}
+        for variable in self.description.variables:
+            first[variable.name] = len(signals)
+            for element, name in enumerate(element_names(variable.name, variable.shape)):
+                if variable.alias_of is None:
+                    signals.append(Signal(self, name, variable, element, variable.unit, variable.previous))
+                else:
+                    signals.append(Alias(signals[first[variable.alias_of] + element], name, variable.description))
+        return signals
 
     @property
     def fixed_step(self) -> bool:
@@ -124,11 +136,12 @@ class Part:
                 ours |= zip(element_names(setting.name, found.shape), found.flat, strict=True)
         if not ours:
             return
-        renamed, arrays = set(ours.values()), {split_index(name)[0] for name in ours}
+        renamed = {signal.name for signal in ours.values()}
+        arrays = {split_index(name)[0] for name in ours}
         theirs = {
             name: signal
             for name, signal in self.scalars.by_name.items()
-            if signal not in renamed or split_index(name)[0] not in arrays
+            if name not in renamed or split_index(name)[0] not in arrays
         }
         self.scalars = Scalars(theirs | ours)
         for name, signal in reversed(ours.items()):
@@ -138,7 +151,8 @@ class Part:
     def _give_unit(self, setting: Setting) -> None:
         unit = units.named(str(setting.value))
         found = self.own_scalars.find(setting.name)
-        for signal in (self.find(setting.name) if found is None else found).flat:
+        named = list((self.find(setting.name) if found is None else found).flat)
+        for signal in (*named, *self._other_names(named)):
             if signal.variable.unit is None:
                 signal.unit = dataclasses.replace(unit, powers=None, factor=1.0, offset=0.0)
             elif not _same(signal.variable.unit, unit):
@@ -146,6 +160,18 @@ class Part:
                 raise InputError(
                     f'{setting.name} declares the unit "{declared}". `units` is for those that declare none.'
                 )
+
+    @cached_property
+    def _aliases(self) -> dict[Signal, list[Signal]]:
+        """For each signal that has several names, one signal for each of them."""
+        found: dict[Signal, list[Signal]] = {}
+        for signal in self.own_scalars.by_name.values():
+            if isinstance(signal, Alias):
+                found.setdefault(signal.original, [signal.original]).append(signal)
+        return found
+
+    def _other_names(self, signals: list[Signal]) -> list[Signal]:
+        return [other for signal in signals for other in self._aliases.get(signal, ()) if other is not signal]
 
     def _take_the_place_of(self, original: Description) -> None:
         """A name keeps its unit, so that the file's bare numbers and the record mean what they did."""
@@ -177,13 +203,11 @@ def _sized(product: Product, component: Component) -> Product:
     if not isinstance(product, FmuProduct):
         return product
     theirs = {setting.name: setting.value for setting in component.names}
-    sizes = {
-        variable.name: setting.value
-        for setting in component.parameters
-        if (variable := product.description.by_name.get(str(theirs.get(setting.name, setting.name))))
-        and variable.causality == "structuralParameter"
-        and type(setting.value) is int
-    }
+    sizes = {}
+    for setting in component.parameters:
+        variable = product.description.by_name.get(str(theirs.get(setting.name, setting.name)))
+        if variable is not None and (size := array_size(variable, setting.value)) is not None:
+            sizes[product.description.original(variable).name] = size
     return dataclasses.replace(product, archive=product.archive.sized(sizes)) if sizes else product
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,6 +41,21 @@ class Signal:
     @property
     def numeric(self) -> bool:
         return self.variable.kind not in ("string", "binary")
+
+
+class Alias(Signal):
+    """Another name for a signal. It equals that signal, so whatever connects, sets or disturbs one does so to both."""
+
+    def __init__(self, original: Signal, name: str, description: str) -> None:
+        variable = replace(original.variable, description=description)
+        super().__init__(original.part, name, variable, original.element, original.unit, original.previous)
+        self.original = original
+
+    def __eq__(self, other: object) -> bool:
+        return self.original is (other.original if isinstance(other, Alias) else other)
+
+    def __hash__(self) -> int:
+        return hash(self.original)
 
 
 Selection = NDArray[Any]

@@ -108,8 +108,8 @@ class Simulation:
             return signal.to_shown(machine.bus.read(signal.variable, slot)[signal.element])
         if running.result is not None:
             raise InputError(f"The run has been closed, and {signal} was not recorded.")
-        with running.guarded(), running.execution.blaming(), machine.calling(signal.part) as instance:
-            return signal.to_shown(instance.get(signal.variable)[signal.element])
+        with running.guarded(), running.execution.blaming():
+            return signal.to_shown(machine.read(signal.part, signal.variable)[signal.element])
 
     def __setitem__(self, name: str, value: Any) -> None:
         """An unconnected input or a tunable parameter. Outputs show it after the next step."""

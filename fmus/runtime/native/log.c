@@ -68,6 +68,9 @@ void log_fault(const char *format, ...) {
 
 void log_forget(void) { fault[0] = last[0] = 0; }
 
+int periapse_has_fault(void) { return fault[0] != 0; }
+
+/* Without a fault, the last message of any kind. */
 const char *periapse_take_fault(void) {
     strcpy(taken, fault[0] ? fault : last);
     log_forget();

@@ -20,6 +20,8 @@ def read_experiment(root: Tag, system: Member, problems: Problems) -> dict[str, 
     given = root.first("DefaultExperiment")
     tag = given or system.tag
     table = dict(settings(given).data) if given else {}
+    # The system was made for a master that exchanges values at its steps, so it keeps such a one.
+    table.setdefault("algorithm", "jacobi")
     fmus = [member.archive.description for member in system.walk() if member.archive]
     start = tag.number("startTime", 0.0)
     stops = [stop for fmu in fmus if (stop := fmu.experiment.get("stop", start)) > start]

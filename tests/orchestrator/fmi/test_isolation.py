@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from periapse.orchestrator import Simulation, SimulationError, run
+from periapse.orchestrator import Simulation, SimulationError, linearize, run
 from support.fmus import V, gain, integrator, make_fmu, python_fmu
 from support.systems import COMMAND, column, fmu, periapse, system
 
@@ -151,24 +151,41 @@ def test_a_daemonic_worker_can_isolate(tmp_path):
     assert [float(x) for x in (tmp_path / "run/results.csv").read_text().split()[-1].split(",")] == [1, 2]
 
 
-def with_a_global():
+def with_a_global(name):
+    """Each name gives a library that this process has not had yet."""
     variables = {"outputs": {"y": 0, "pid": V(0, "Int32")}, "parameters": {"k": 1}, "declare": "static double total;"}
     code = {"instantiate": "total = 0;", "step": "total += k * h;", "output": "y = total, pid = getpid();"}
-    return make_fmu("Global", **variables, **code, **ONCE)
+    return make_fmu(name, **variables, **code, **ONCE)
 
 
 def test_a_second_instance_of_a_once_per_process_fmu_gets_a_process_unasked():
-    result = run(system({"a": fmu(with_a_global()), "b": fmu(with_a_global(), k=10)}))
+    path = with_a_global("Twice")
+    result = run(system({"a": fmu(path), "b": fmu(path, k=10)}))
     assert (result["a.y"][-1], result["b.y"][-1]) == (1, 10)
+    assert result["a.pid"][0] == os.getpid() != result["b.pid"][0]
     assert "b: It ran in a process of its own, since its FMU allows one instance" in notes(result)
-    assert run(system({"a": fmu(with_a_global())}))["a.pid"][0] == os.getpid()
 
 
 def test_so_does_one_in_another_run_that_is_alive():
-    with Simulation(system({"a": fmu(with_a_global())})) as first:
+    path = with_a_global("Alive")
+    with Simulation(system({"a": fmu(path)})) as first:
         first.run_until(0.5)
-        assert run(system({"a": fmu(with_a_global(), k=10)}))["a.y"][-1] == 10
+        assert run(system({"a": fmu(path, k=10)}))["a.y"][-1] == 10
         assert first.finish()["a.y"][-1] == 1
+
+
+def test_so_does_one_in_each_later_run_since_freeing_an_instance_resets_no_global():
+    code = {"declare": "static double total;", "step": "total += h;", "output": "y = total, pid = getpid();"}
+    path = make_fmu("Later", outputs={"y": 0, "pid": V(0, "Int32")}, **code, **ONCE)
+    results = [run(system({"a": fmu(path)})) for _ in range(3)]
+    assert [result["a.y"][-1] for result in results] == [1, 1, 1]
+    assert len({result["a.pid"][0] for result in results}) == 3
+
+
+def test_one_that_is_needed_in_this_process_gets_a_copy_of_its_library():
+    code = {"declare": "static int made;", "instantiate": "made++;", "output": "der_x = -made * x;"}
+    path = make_fmu("Needed", outputs={"x": 1}, states=["x"], **code, **ONCE)
+    assert [linearize(path).A[0, 0] for _ in range(3)] == pytest.approx([-1, -1, -1])
 
 
 @pytest.mark.parametrize("entries", [("same_entry", "same_entry"), ("one_entry", "other_entry")])
