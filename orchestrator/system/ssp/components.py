@@ -67,7 +67,8 @@ class Component:
 
     def give_unit(self, name: str, unit: Unit | None) -> None:
         """`units` takes only a name. A unit that its name does not define is converted by factors instead."""
-        if unit and (meant := defined(unit)) and _same(defined(Unit(unit.name)), replace(meant, name="")):
+        meant = unit and defined(unit)
+        if unit and meant and (unit.powers is None or _same(defined(Unit(unit.name)), replace(meant, name=""))):
             self.units[name] = unit.name
 
     def name(self, end: End) -> str:

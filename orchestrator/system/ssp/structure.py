@@ -108,6 +108,10 @@ class Member:
         if variable is None:
             return declared
         unit = variable.unit or declared.unit
+        if variable.unit and variable.unit.powers is None:
+            # Where the FMU gives only a name, such as "ton", the SSD's definition outranks what the name suggests.
+            meant = declared.unit or self.definitions.units.get(variable.unit.name, variable.unit)
+            unit = replace(meant, relative=variable.unit.relative)
         if variable.unit and declared.unit and declared.unit.name != variable.unit.name:
             unit = replace(declared.unit, relative=variable.unit.relative)
         return Quantity(unit, variable.items or declared.items)
