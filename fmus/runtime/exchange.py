@@ -12,13 +12,14 @@ from ctypes import c_double, c_int, c_size_t, c_uint, c_void_p
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .fmi1 import Fmi1
 from .fmu import Fmu
-from .library import DISCARD, WARNING, FmuError, address, failure, native
+from .library import DISCARD, ERROR, WARNING, FmuError, address, failure, native
 
 TOLERANCE = 1e-8
 """The default relative tolerance of a step."""
@@ -26,6 +27,8 @@ SOLVERS = ("auto", "dopri", "cvode")
 """`auto` begins with Dormand and Prince's method, and changes to CVODE when the model proves stiff."""
 
 NO_EVENT_MODE, EVENT_MODE, DETECT_EVENT = range(3)
+COUPLING_DISCARDED = -1
+COUPLING_FAILED = -2
 _Couple = ctypes.CFUNCTYPE(c_int, c_int)
 _COMMON = ("SetTime", "SetContinuousStates", "GetContinuousStates")
 _FUNCTIONS = {
@@ -35,6 +38,8 @@ _FUNCTIONS = {
     3: (*_COMMON, "GetContinuousStateDerivatives", "GetEventIndicators", "EnterEventMode", "EnterContinuousTimeMode",
         "CompletedIntegratorStep", "UpdateDiscreteStates"),
 }  # fmt: skip
+_NOMINALS = "GetNominalsOfContinuousStates"
+_NOMINALS_IN_FMI_1 = "GetNominalContinuousStates"
 
 
 class Member(ctypes.Structure):
@@ -46,8 +51,14 @@ class Member(ctypes.Structure):
         ("indicators", c_size_t),
         ("functions", c_void_p * 9),
         ("directional_derivative", c_void_p),
+        ("get_nominals", c_void_p),
+        ("refresh", c_void_p),
+        ("history_horizon", c_void_p),
+        ("history_record", c_void_p),
+        ("survives_errors", c_int),
         ("has_next_event", c_int),
         ("next_event", c_double),
+        ("stale_event", c_double),
         ("terminated", c_int),
     ]
 
@@ -62,7 +73,9 @@ class _Head(ctypes.Structure):
         ("terminated", c_int),
         ("generation", c_uint),
         ("evaluations", ctypes.c_ulonglong),
+        ("events", ctypes.c_ulonglong),
         ("x", ctypes.POINTER(c_double)),
+        ("shortest_pulse", c_double),
     ]
 
 
@@ -109,21 +122,34 @@ def _member(fmu: Fmu) -> Member:
     directional = address(fmu.optional("GetDirectionalDerivative"))
     table = (c_void_p * 9)(*functions)
     member = Member(fmu.handle, description.version, completed, states, indicators, table, directional)
+    member.get_nominals = address(_nominals_function(fmu))
+    member.survives_errors = description.from_openmodelica
+    if description.stock_openmodelica:
+        # It would compute its indicators from old values of the variables that no derivative needs.
+        member.refresh = address(fmu.function("GetReal"))
+    if description.modelica_notes.get("history"):
+        member.history_horizon = address(fmu.library.periapse_history_horizon)
+        member.history_record = address(fmu.library.periapse_history_record)
     if isinstance(fmu, Fmi1):
         member.has_next_event, member.next_event = fmu.first_event.has_next, fmu.first_event.next
     return member
 
 
+def _nominals_function(fmu: Fmu) -> Any:
+    """None where there is none to trust. OpenModelica's answers 1 whatever the model declares."""
+    if fmu.description.from_openmodelica:
+        return None
+    return fmu.optional(_NOMINALS_IN_FMI_1 if fmu.description.version == 1 else _NOMINALS)
+
+
 def nominals(fmu: Fmu) -> NDArray[np.float64]:
-    """The scale of each state. OpenModelica's function answers 1 whatever the model declares."""
+    """The scale of each state."""
     description = fmu.description
     values = np.ones(description.state_count)
     if description.from_openmodelica:
         values[:] = [description.by_name[name].nominal or 1.0 for name in description.states] or 1.0
-    elif len(values):
-        name = "GetNominalContinuousStates" if description.version == 1 else "GetNominalsOfContinuousStates"
-        if function := fmu.optional(name):
-            function(fmu.handle, c_void_p(values.ctypes.data), c_size_t(len(values)))
+    elif len(values) and (function := _nominals_function(fmu)):
+        fmu.check(function(fmu.handle, c_void_p(values.ctypes.data), c_size_t(len(values))), _NOMINALS)
     return np.where(np.isfinite(values) & (values != 0), np.abs(values), 1.0)
 
 
@@ -155,22 +181,27 @@ class Integrator:
         if not self.pointer:
             raise MemoryError
         self._head = _Head.from_address(self.pointer)
+        self._head.shortest_pulse = min(fmu.description.shortest_pulse or math.inf for fmu in fmus)
         self._x = np.ctypeslib.as_array(self._head.x, (len(scales),))
         self.settle()
 
     def _guarded(self, couple: Callable[[int], bool]) -> Callable[[int], int]:
         def call(mode: int) -> int:
             if self._raised is not None and not isinstance(self._raised, FmuError):
-                return -1
+                return COUPLING_FAILED
             try:
                 changed = couple(mode)
             except BaseException as error:  # it cannot cross the C code, so it waits for the call's end
                 self._raised = error
-                return -1
+                return COUPLING_DISCARDED if isinstance(error, FmuError) and self._may_go_on() else COUPLING_FAILED
             self._raised = None
             return int(changed)
 
         return call
+
+    def _may_go_on(self) -> bool:
+        """Whether every member may still be evaluated. OpenModelica's error for a failed assert does no harm."""
+        return all(fmu.status <= (ERROR if fmu.description.from_openmodelica else DISCARD) for fmu in self.fmus)
 
     def check(self, status: int) -> None:
         if status > WARNING:
@@ -199,6 +230,23 @@ class Integrator:
     def evaluations(self) -> int:
         """How often the derivatives have been evaluated."""
         return self._head.evaluations
+
+    @property
+    def events(self) -> int:
+        """How many state, time and step events there have been. A changed input is not counted."""
+        return self._head.events
+
+    @property
+    def is_eventful(self) -> bool:
+        """Whether there has been an event, or one is announced."""
+        return self.events > 0 or any(member.has_next_event for member in self.members)
+
+    def slopes(self) -> NDArray[np.float64]:
+        """The states' derivatives at the present point."""
+        self.settle()
+        slopes = np.empty(len(self._x))
+        self.check(native().periapse_read_slopes(c_void_p(self.pointer), c_void_p(slopes.ctypes.data)))
+        return slopes
 
     def enter_event_mode(self) -> None:
         """Before an input or a tunable parameter is set. The next `settle` or `advance` ends the event."""
@@ -233,7 +281,12 @@ class Integrator:
         self._head.generation += 1
         self._head.terminated = 0
         for member, time in zip(self.members, position.next_events, strict=True):
-            member.has_next_event, member.next_event, member.terminated = time is not None, time or 0.0, 0
+            member.has_next_event = time is not None
+            member.next_event = time or 0.0
+            # A position is taken with every event settled, so a time that is past is a stale one.
+            member.stale_event = time if time is not None and time <= position.time else math.nan
+            member.terminated = 0
+        self.check(native().periapse_read_nominals(c_void_p(self.pointer)))
         self.move(position.states)
 
     def close(self) -> None:

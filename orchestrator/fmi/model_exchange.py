@@ -9,31 +9,42 @@ from collections.abc import Sequence
 from ctypes import c_void_p
 from typing import Any
 
-from ...fmus.runtime.description import Description, Variable
+import numpy as np
+
+from ...fmus.runtime.description import Variable
 from ...fmus.runtime.exchange import Channel, Integrator, Position
-from ...fmus.runtime.library import DISCARD, address, native
+from ...fmus.runtime.library import DISCARD, FmuError, address, native
+from ...fmus.runtime.memory import saves_state
+from ..errors import InputError
 from .binary import Binary, BinaryInstance
 from .instance import ADVANCE, Bus, NativeStep, Setup, Transfer, Wires
 
+_REMEDY = 'Export it with canGetAndSetFMUstate, give Periapse its Modelica source, or choose the algorithm "jacobi"'
+_EVENTS_UNSAVED = f"its FMU cannot save its state, and it has events that may change what it does not show. {_REMEDY}"
+_SAME_SLOPE = 1e-6
+"""The relative difference up to which a derivative is the same after going back. Nonlinear systems add some noise."""
 
-def saves_state(description: Description, interface: str, serialized: bool) -> bool:
-    """OpenModelica's saved state corrupts the parameters when it is restored."""
-    able = description.interfaces[interface]
-    return able.saves_state and (able.serializes_state or not serialized) and not description.from_openmodelica
+Values = dict[str, list[Any]]
 
 
-def discrete_states(description: Description) -> list[str]:
-    """The variables that may remember something beside the continuous states."""
-    return description.discrete_states
+@dataclasses.dataclass(frozen=True)
+class _Mark:
+    """A point to go back to. The last two fields are only for an FMU that cannot save its own state."""
+
+    position: Position
+    values: Values = dataclasses.field(default_factory=dict)
+    slopes: list[float] = dataclasses.field(default_factory=list)
 
 
 class ModelExchange(BinaryInstance):
-    """Without a saved state it goes back by initializing again, which is right only if it has no discrete states."""
+    """One that cannot save its state goes back by being put at the saved time and states. That is right only if it
+    remembers nothing else, which `hidden_state` tells before the run, and its events and derivatives during it."""
 
     def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
         super().__init__(setup, bus, wires, binary)
         self.integrator: Integrator | None = None
-        self.given: dict[str, list[Any]] = {}
+        self.given: Values = {}
+        self._first_values: Values = {}
         self._structure: Sequence[tuple[Variable, Sequence[Any]]] = ()
         self._others_sent: list[list[Any]] | None = None
 
@@ -48,10 +59,15 @@ class ModelExchange(BinaryInstance):
         self.given[variable.name] = list(values) if elements is None else self.fmu.get(variable)
 
     def launch(self) -> float | None:
-        return self._integrate_from(self.setup.start)
+        ended = self._integrate_from(self.setup.start)
+        if self.setup.rollback and self._may_have_changed_unseen():
+            raise InputError(f"{self.setup.name} cannot go back in time: {_EVENTS_UNSAVED}.")
+        return ended
 
     def _integrate_from(self, time: float) -> float | None:
         setup = self.setup
+        if self.integrator is None and not self._saves_state(serialized=True):
+            self._first_values = self._values()
         self.integrator = integrator = Integrator([self.fmu], time, setup.stop, setup.tolerance, self.binary.solver)
         self._sent = [ctypes.create_string_buffer(transfer.buffer.nbytes) for transfer in self.inputs]
         self._channels = [
@@ -97,60 +113,101 @@ class ModelExchange(BinaryInstance):
         self.pull()
         return min(self.integrator.time, end)
 
-    def save(self) -> None:
+    def _saves_state(self, serialized: bool) -> bool:
+        return saves_state(self.fmu.description, self.binary.interface, serialized)
+
+    def _may_have_changed_unseen(self) -> bool:
+        """Time events and step events are the two kinds that a description does not tell of."""
         assert self.integrator is not None
-        self._position = self.integrator.position()
-        if saves_state(self.fmu.description, self.binary.interface, serialized=False):
+        return not self._saves_state(serialized=False) and self.integrator.is_eventful
+
+    def _values(self) -> Values:
+        """All that has been set from outside, as the FMU now holds it."""
+        wired = {variable.name: self.fmu.get(variable) for variable, _ in self.wires.inputs if not variable.clocks}
+        return self.given | wired
+
+    def _mark(self, serialized: bool) -> _Mark:
+        assert self.integrator is not None
+        position = self.integrator.position()
+        if self._saves_state(serialized):
+            return _Mark(position, dict(self.given))
+        return _Mark(position, self._values(), self.integrator.slopes().tolist())
+
+    def save(self) -> None:
+        if self._may_have_changed_unseen():
+            raise FmuError(_EVENTS_UNSAVED)
+        self._kept_mark = self._mark(serialized=False)
+        if self._saves_state(serialized=False):
             self.fmu.save()
 
     def restore(self) -> None:
-        assert self.integrator is not None
-        description = self.fmu.description
-        if saves_state(description, self.binary.interface, serialized=False):
+        if self._may_have_changed_unseen():
+            raise FmuError(_EVENTS_UNSAVED)
+        if self._saves_state(serialized=False):
             self.fmu.restore()
-        # OpenModelica keeps no time of its own but that of its events, so a model without any needs no new start.
-        elif not description.from_openmodelica or description.indicator_count or any(self._position.next_events):
-            self._start_again(self._position.time)
-        self._others_sent = None
-        self.integrator.return_to(self._position)
-
-    def _start_again(self, time: float) -> None:
-        self.close()
-        self.fmu = self.binary.instantiate(self.setup.name)
-        self.fmu.prepare(time, self.setup.stop, self.setup.tolerance)
-        self._wire()
-        if self._structure:
-            self.configure(self._structure)
-        given = [(self.fmu.description.by_name[name], values) for name, values in self.given.items()]
-        for inputs in (False, True):
-            for variable, values in given:
-                if (variable.causality == "input") == inputs:
-                    self.fmu.set(variable, values)
-            if not inputs:
-                self.fmu.enter_initialization(time, self.setup.stop, self.setup.tolerance)
-        super().push()
-        self.fmu.exit_initialization()
-        self._integrate_from(time)
+            self._go_on_from(self._kept_mark.position)
+        else:
+            self._put_at(self._kept_mark)
 
     def serialize(self) -> bytes:
-        assert self.integrator is not None
-        position = dataclasses.astuple(self.integrator.position())
-        own = saves_state(self.fmu.description, self.binary.interface, serialized=True)
-        given = {name: values for name, values in self.given.items() if not any(isinstance(v, bytes) for v in values)}
-        return json.dumps([position, given]).encode() + b"\0" + (self.fmu.serialize() if own else b"")
+        mark = self._mark(serialized=True)
+        values = {name: held for name, held in mark.values.items() if not any(isinstance(v, bytes) for v in held)}
+        head = json.dumps([dataclasses.astuple(mark.position), values, mark.slopes]).encode()
+        return head + b"\0" + (self.fmu.serialize() if self._saves_state(serialized=True) else b"")
 
     def deserialize(self, data: bytes) -> None:
         head, _, state = data.partition(b"\0")
-        fields, given = json.loads(head)
-        position = Position(*fields)
-        self.given |= given
+        position, *rest = json.loads(head)
+        mark = _Mark(Position(*position), *rest)
         if state:
+            self.given |= mark.values
             self.fmu.deserialize(state)
+            self._go_on_from(mark.position)
         else:
-            self._start_again(position.time)
+            self._put_at(mark)
+
+    def _go_on_from(self, position: Position) -> None:
         assert self.integrator is not None
         self._others_sent = None
         self.integrator.return_to(position)
+
+    def _put_at(self, mark: _Mark) -> None:
+        """Without a saved state. FMI forbids a time before the last step, though OpenModelica does not mind one."""
+        assert self.integrator is not None
+        description = self.fmu.description
+        if mark.position.time < self.integrator.time and not description.from_openmodelica:
+            self._start_again()
+        for name, values in mark.values.items():
+            variable = description.by_name[name]
+            if variable.causality == "input" or variable.variability == "tunable":
+                self.set(variable, values)
+        self.integrator.settle()
+        self._go_on_from(mark.position)
+        if mark.slopes and not np.allclose(self.integrator.slopes(), mark.slopes, rtol=_SAME_SLOPE, equal_nan=True):
+            raise FmuError(
+                f"its FMU cannot save its state, and it remembers more than its continuous states: put back at "
+                f"t = {mark.position.time:.9g} s, it has other derivatives than it had there. {_REMEDY}"
+            )
+
+    def _start_again(self) -> None:
+        """At the run's start and with the values of then, since a parameter may be computed from those."""
+        setup = self.setup
+        self.close()
+        self.fmu = self.binary.instantiate(setup.name)
+        self.fmu.prepare(setup.start, setup.stop, setup.tolerance)
+        self._wire()
+        if self._structure:
+            self.configure(self._structure)
+        first = [(self.fmu.description.by_name[name], values) for name, values in self._first_values.items()]
+        for variable, values in first:
+            if variable.causality != "input":
+                self.fmu.set(variable, values)
+        self.fmu.enter_initialization(setup.start, setup.stop, setup.tolerance)
+        for variable, values in first:
+            if variable.causality == "input":
+                self.fmu.set(variable, values)
+        self.fmu.exit_initialization()
+        self._integrate_from(setup.start)
 
     def notes(self) -> list[str]:
         switched = self.integrator is not None and self.binary.solver == "auto" and self.integrator.solver == "cvode"

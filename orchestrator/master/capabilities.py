@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ...fmus.runtime.description import MODEL_EXCHANGE
-from ..errors import Problems, listing
-from ..fmi.model_exchange import discrete_states, saves_state
+from ...fmus.runtime.memory import hidden_state, saves_state
+from ..errors import Problems
+from ..fmi.instance import Instance
+from ..fmi.model_exchange import ModelExchange
 from .parts import Part
 
 if TYPE_CHECKING:
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def why_not_saved(part: Part, serialized: bool) -> str | None:
-    """None if it can be. A model without discrete states needs no more than its continuous ones."""
+    """None if it can be. A model that remembers nothing else needs no more than its continuous states."""
     if part.interface is None or saves_state(part.description, part.interface, serialized):
         return None
     lack = f"its FMU cannot {'serialize' if serialized else 'save'} its state"
@@ -23,8 +26,11 @@ def why_not_saved(part: Part, serialized: bool) -> str | None:
         return lack + (
             ' in co-simulation. Try interface = "model-exchange"' if both else ". Export it with that ability"
         )
-    discrete = discrete_states(part.description)
-    return f"{lack}, and it has discrete states: {listing(discrete, 4)}" if discrete else None
+    # A run is resumed rightly even where a model only may have a state that it does not show: see `not_saved_whole`.
+    if serialized and not part.description.discrete_states:
+        return None
+    reason = hidden_state(part.description)
+    return reason and f"{lack}, and {reason}"
 
 
 def require_saveable(plan: Plan) -> None:
@@ -33,3 +39,24 @@ def require_saveable(plan: Plan) -> None:
         if reason := why_not_saved(part, serialized=True):
             problems.add(f"{part.name} cannot be kept in a checkpoint: {reason}.", part.component.place)
     problems.raise_errors()
+
+
+def not_saved_whole(instances: Mapping[Part, Instance], with_modelica_states: bool = True) -> list[str]:
+    """The components of which a checkpoint may lack something. Such a run is resumed by running up to it again.
+
+    The first checkpoints of this format were written without the states of Modelica FMUs.
+    """
+    return [part.name for part, instance in instances.items() if not _is_whole(part, instance, with_modelica_states)]
+
+
+def _is_whole(part: Part, instance: Instance, with_modelica_states: bool) -> bool:
+    if part.interface != MODEL_EXCHANGE:
+        return True
+    description = part.description
+    state_is_kept = with_modelica_states or not description.from_openmodelica
+    if state_is_kept and saves_state(description, MODEL_EXCHANGE, serialized=True):
+        return True
+    # An isolated instance's events cannot be seen from here.
+    if hidden_state(description) or not isinstance(instance, ModelExchange) or instance.integrator is None:
+        return False
+    return not instance.integrator.is_eventful

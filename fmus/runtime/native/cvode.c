@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "native.h"
+#include "integrator.h"
 
 enum { CV_BDF = 2, CV_ONE_STEP = 2 };
 /* Dormand and Prince go on with a result of higher order than the one whose error they test, and CVODE does not. It
@@ -42,6 +42,7 @@ typedef struct {
 #define DECLARE(result, name, ...) result (*name)(__VA_ARGS__);
     FUNCTIONS(DECLARE)
     void *context, *memory, *x, *trial, *absolute, *matrix, *solver;
+    int failure; /* the status of an evaluation after which there may be no other */
 } Cvode;
 
 static const char *LIBRARIES[] = {"core", "nvecserial", "sunmatrixdense", "sunlinsoldense", "cvode"};
@@ -66,28 +67,31 @@ static bool load(Cvode *c, const char *pattern) {
     return true;
 }
 
-/* A positive result makes CVODE try a shorter step. */
+/* A positive result makes CVODE try a shorter step, and a negative one makes it give up. */
 static int right_hand_side(double time, void *x, void *dx, void *integrator) {
     Integrator *g = integrator;
-    Cvode *c = g->cvode;
+    Cvode *c = g->stiff;
     double *result = c->N_VGetArrayPointer(dx);
-    if (slope(g, time, c->N_VGetArrayPointer(x), result) > WARNING) return 1;
+    if (c->failure) return -1;
+    int status = slope(g, time, c->N_VGetArrayPointer(x), result);
+    if (status > DISCARD) c->failure = status;
+    if (status > WARNING) return c->failure ? -1 : 1;
     for (size_t i = 0; i < g->states; i++)
         if (!isfinite(result[i])) {
-            log_fault("the derivative of its state number %zu is NaN or infinite", i + 1);
+            report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
             return 1;
         }
     return 0;
 }
 
-bool cvode_open(Integrator *g) {
-    if (g->cvode) return true;
+bool stiff_open(Integrator *g) {
+    if (g->stiff) return true;
     Cvode *c = calloc(1, sizeof *c);
     if (!c || !g->sundials || !load(c, g->sundials) || c->SUNContext_Create(0, &c->context)) {
         free(c);
         return false;
     }
-    g->cvode = c;
+    g->stiff = c;
     int64_t n = (int64_t)g->states;
     c->SUNContext_ClearErrHandlers(c->context);
     c->x = c->N_VMake_Serial(n, g->x, c->context);
@@ -102,33 +106,34 @@ bool cvode_open(Integrator *g) {
     if (c->CVodeInit(c->memory, right_hand_side, g->now.time, c->x) || c->CVodeSetUserData(c->memory, g) ||
         c->CVodeSVtolerances(c->memory, share * g->tolerance, c->trial) || c->CVodeSetMaxHnilWarns(c->memory, -1) ||
         c->CVodeSetLinearSolver(c->memory, c->solver, c->matrix))
-        cvode_close(g);
-    return g->cvode != NULL;
+        stiff_close(g);
+    return g->stiff != NULL;
 }
 
-int cvode_step(Integrator *g, double end, bool restart) {
-    if (!cvode_open(g)) {
-        log_fault("CVODE could not be loaded. It comes with FMPy: install that, or set build.solver to \"dopri\"");
+int stiff_step(Integrator *g, double end, bool restart) {
+    if (!stiff_open(g)) {
+        report_fault(g, "CVODE could not be loaded. It comes with FMPy: install that, or set build.solver to \"dopri\"");
         return ERROR;
     }
-    Cvode *c = g->cvode;
+    Cvode *c = g->stiff;
     g->before_time = g->now.time;
     if (restart) c->CVodeReInit(c->memory, g->now.time, c->x);
     c->CVodeSetStopTime(c->memory, end);
     int flag = c->CVode(c->memory, end, c->x, &g->now.time, CV_ONE_STEP);
+    if (c->failure) return c->failure;
     if (flag >= 0 && g->now.time > g->before_time) return place(g, g->now.time, g->x);
-    log_fault("CVODE cannot go on from t = %.9g s (its flag is %d)", g->before_time, flag);
+    report_fault(g, "CVODE cannot go on from t = %.9g s (its flag is %d)", g->before_time, flag);
     return ERROR;
 }
 
-void cvode_interpolate(Integrator *g, double time, double *x) {
-    Cvode *c = g->cvode;
+void stiff_interpolate(Integrator *g, double time, double *x) {
+    Cvode *c = g->stiff;
     c->CVodeGetDky(c->memory, time, 0, c->trial);
     memmove(x, g->trial, g->states * sizeof(double));
 }
 
-void cvode_close(Integrator *g) {
-    Cvode *c = g->cvode;
+void stiff_close(Integrator *g) {
+    Cvode *c = g->stiff;
     if (!c) return;
     c->CVodeFree(&c->memory);
     c->SUNLinSolFree(c->solver);
@@ -136,5 +141,5 @@ void cvode_close(Integrator *g) {
     c->N_VDestroy(c->x), c->N_VDestroy(c->trial), c->N_VDestroy(c->absolute);
     c->SUNContext_Free(&c->context);
     free(c);
-    g->cvode = NULL;
+    g->stiff = NULL;
 }

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "native.h"
+#include "integrator.h"
 
 static const double C[7] = {0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1};
 static const double A[7][6] = {
@@ -29,25 +29,26 @@ static double combine(const Integrator *g, const double *weights, int stages, si
     return sum;
 }
 
-/* Fills `trial`, and returns the largest error relative to its tolerance. A point where the model fails, as one
-   that is tried too far out may, counts as an infinite error. */
-static double attempt(Integrator *g, double h, double end) {
+/* Fills `trial`, and finds the largest error relative to its tolerance. DISCARD means that the model cannot be
+   evaluated at a point, as may happen to one that is tried too far out. */
+static int attempt(Integrator *g, double h, double end, double *largest_error) {
     for (int stage = 1; stage < 7; stage++) {
         for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + h * combine(g, A[stage], stage, i);
         double time = C[stage] == 1 ? end : g->now.time + C[stage] * h;
-        if (slope(g, time, g->trial, g->k[stage]) > WARNING) return INFINITY;
+        TRY(slope(g, time, g->trial, g->k[stage]));
     }
     double worst = 0;
     for (size_t i = 0; i < g->states; i++) {
         double allowed = g->absolute[i] + g->tolerance * fmax(fabs(g->x[i]), fabs(g->trial[i]));
         double error = fabs(h * combine(g, E, 7, i)) / allowed;
         if (!isfinite(error) || !isfinite(allowed)) {
-            log_fault("the derivative of its state number %zu is NaN or infinite", i + 1);
-            return INFINITY;
+            report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
+            return DISCARD;
         }
         worst = fmax(worst, error);
     }
-    return worst;
+    *largest_error = worst;
+    return OK;
 }
 
 /* The last two stages are at one time, so their difference estimates the dominant eigenvalue. */
@@ -72,7 +73,9 @@ int dormand_prince_step(Integrator *g, double end) {
     for (double growth = 5;; growth = 1) {
         bool last = time + 1.01 * g->now.step >= end;
         double reached = last ? end : time + g->now.step, h = reached - time;
-        double error = attempt(g, h, reached);
+        double error = INFINITY;
+        int status = attempt(g, h, reached, &error);
+        if (status > DISCARD) return status;
         double next = h * fmin(growth, fmax(0.2, 0.9 * pow(error, -0.2)));
         if (error <= 1) {
             if (g->now.method == AUTOMATIC) watch_stiffness(g, h);
@@ -85,7 +88,7 @@ int dormand_prince_step(Integrator *g, double end) {
         }
         g->now.step = next;
         if (next < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {
-            log_fault("its solution grows without bound or is not smooth at t = %.9g s: no step is small enough", time);
+            report_fault(g, NO_STEP_IS_SMALL_ENOUGH, time);
             return ERROR;
         }
     }

@@ -4,22 +4,31 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "native.h"
+#include "integrator.h"
 
 /* Limits for one communication step. They count work, never seconds, so that a run repeats exactly. */
-enum { MOST_EVENTS = 100000, MOST_STEPS = 10000000 };
-/* CVODE restarts at each communication point, which costs about this many explicit steps. */
+enum { MOST_EVENTS = 100000, MOST_STEPS = 10000000, MOST_READINGS = 1000000000 };
+/* The stiff method restarts at each communication point, which costs about this many explicit steps. */
 enum { STIFF_STEPS = 100 };
-/* A state's absolute tolerance is this share of the relative one, times its nominal value. */
-static const double ABSOLUTE_SHARE = 1e-2;
 /* FMUs add up their sample times. An event this close to the end of a step, as a share of it, belongs to that step. */
 static const double EVENT_WINDOW = 1e-9;
+/* No pulse is missed that lasts this share of a communication step. */
+static const double PULSE_SHARE = 0.1;
+/* Indicators are read a little more often than that, so that no pulse fits exactly between two readings. */
+static const double SPACING_SHARE = 0.99;
+/* A delay shortens solver steps to its own length, but not below this share of a communication step. */
+static const double DELAY_SHARE = 1e-4;
 
 Integrator *periapse_open(Member *members, size_t count, const double *nominals, double tolerance, double start,
                           double stop, int method, const char *sundials, Couple couple) {
     Integrator *g = calloc(1, sizeof *g);
     if (!g) return NULL;
-    for (size_t i = 0; i < count; i++) g->states += members[i].states, g->indicators += members[i].indicators;
+    for (Member *m = members; m < members + count; m++) {
+        g->states += m->states;
+        g->indicators += m->indicators;
+        g->keeps_history |= m->history_record != NULL;
+        m->stale_event = NAN;
+    }
     double *memory = calloc(11 * g->states + 2 * g->indicators + 1, sizeof(double));
     if (!memory) {
         free(g);
@@ -28,72 +37,80 @@ Integrator *periapse_open(Member *members, size_t count, const double *nominals,
     double **vectors[] = {&g->x, &g->absolute, &g->before, &g->trial};
     for (int i = 0; i < 4; i++, memory += g->states) *vectors[i] = memory;
     for (int i = 0; i < 7; i++, memory += g->states) g->k[i] = memory;
-    g->z = memory, g->z_trial = memory + g->indicators;
-    for (size_t i = 0; i < g->states; i++) g->absolute[i] = ABSOLUTE_SHARE * tolerance * nominals[i];
-    g->members = members, g->count = count, g->couple = couple, g->tolerance = tolerance, g->stop = stop;
+    g->z = memory;
+    g->z_trial = memory + g->indicators;
+    g->members = members;
+    g->count = count;
+    g->couple = couple;
+    g->tolerance = tolerance;
+    g->stop = stop;
+    g->shortest_pulse = INFINITY;
     g->now = (Progress){.time = start, .method = method, .in_event_mode = 1};
     g->sundials = sundials ? strdup(sundials) : NULL;
     g->generation = 1;
+    for (size_t i = 0; i < g->states; i++) set_nominal(g, i, nominals[i]);
     return g;
 }
 
 void periapse_close(Integrator *g) {
-    cvode_close(g);
-    free(g->sundials), free(g->x), free(g);
+    stiff_close(g);
+    free(g->sundials);
+    free(g->x);
+    free(g);
 }
 
-static bool crossed(const Integrator *g) {
-    for (size_t i = 0; i < g->indicators; i++)
-        if ((g->z[i] > 0) != (g->z_trial[i] > 0)) return true;
-    return false;
-}
-
-/* Go back to just after the first crossing in the last step. It bisects, since OpenModelica's indicators are ±1. */
-static int locate(Integrator *g, void (*interpolate)(Integrator *, double, double *)) {
-    double left = g->before_time, right = g->now.time;
-    double resolution = 4 * DBL_EPSILON * (fabs(right) + fabs(left));
-    while (right - left > resolution) {
-        double middle = left + (right - left) / 2;
-        interpolate(g, middle, g->trial);
-        TRY(place(g, middle, g->trial));
-        TRY(read_indicators(g, g->z_trial));
-        *(crossed(g) ? &right : &left) = middle;
-    }
-    if (right < g->now.time) {
-        interpolate(g, right, g->trial);
-        memcpy(g->x, g->trial, g->states * sizeof(double));
-        g->now.time = right;
-    }
-    return OK;
+/* Also leaves the states at that time in `trial`. */
+int revisit(void *integrator, double time) {
+    Integrator *g = integrator;
+    if (time >= g->now.time) memcpy(g->trial, g->x, g->states * sizeof(double));
+    else if (g->step_was_stiff) stiff_interpolate(g, time, g->trial);
+    else dormand_prince_interpolate(g, time, g->trial);
+    return place(g, time, g->trial);
 }
 
 static double next_time_event(const Integrator *g) {
     double next = INFINITY;
-    for (size_t i = 0; i < g->count; i++) {
-        const Member *m = &g->members[i];
+    for (const Member *m = g->members; m < g->members + g->count; m++)
         if (m->has_next_event && m->next_event > g->now.time) next = fmin(next, m->next_event);
-    }
     return next;
 }
 
+/* How far the next step may go without needing values that no history holds yet, or passing a corner in one. */
+static double history_horizon(const Integrator *g, double shortest_step) {
+    double horizon = INFINITY;
+    for (const Member *m = g->members; m < g->members + g->count; m++)
+        if (m->history_horizon) horizon = fmin(horizon, m->history_horizon(m->instance, g->now.time, shortest_step));
+    return horizon;
+}
+
+static int record_histories(Integrator *g, double end) {
+    for (const Member *m = g->members; m < g->members + g->count; m++)
+        if (m->history_record) TRY(m->history_record(m->instance, g->before_time, end, g->tolerance, revisit, g));
+    return OK;
+}
+
 /* One accepted step, ended early at a state event. The members are left at its end. */
-static int step(Integrator *g, double end, bool restart, bool *event) {
+static int step(Integrator *g, double end, double spacing, bool restart, bool *event) {
     /* CVODE refuses an interval near the rounding error of the time. Stiffness does not matter over so short a one. */
     bool sliver = end - g->now.time < 1e3 * DBL_EPSILON * fabs(end);
-    bool implicit = g->now.method == CVODE && g->states && !(sliver && restart);
+    g->step_was_stiff = g->now.method == STIFF && g->states && !(sliver && restart);
     if (restart) g->slope_known = false;
     if (!g->states) {
-        g->before_time = g->now.time, g->now.time = end;
+        g->before_time = g->now.time;
+        g->now.time = end;
         TRY(place(g, end, g->x));
     } else {
-        TRY(implicit ? cvode_step(g, end, restart) : dormand_prince_step(g, end));
+        TRY(g->step_was_stiff ? stiff_step(g, end, restart) : dormand_prince_step(g, end));
     }
-    if (g->indicators) {
-        TRY(read_indicators(g, g->z_trial));
-        if ((*event = crossed(g))) TRY(locate(g, implicit ? cvode_interpolate : dormand_prince_interpolate));
-        TRY(place(g, g->now.time, g->x));
+    forget_faults(g);
+    if (g->indicators || g->keeps_history) {
+        double reached = g->now.time;
+        if (g->indicators) TRY(find_crossing(g, spacing, event, &reached));
+        if (g->keeps_history) TRY(record_histories(g, reached));
+        TRY(revisit(g, reached));
+        memcpy(g->x, g->trial, g->states * sizeof(double));
+        g->now.time = reached;
     }
-    log_forget();
     return complete_step(g, event);
 }
 
@@ -104,61 +121,86 @@ static int look_ahead(Integrator *g, bool *imminent) {
     if (ahead > g->stop) return OK;
     TRY(place(g, ahead, g->x));
     TRY(read_indicators(g, g->z_trial));
-    if (!(*imminent = crossed(g))) return OK;
+    *imminent = crossed(g);
+    if (!*imminent) return OK;
     g->now.time = ahead;
+    g->events++;
     TRY(place(g, ahead, g->x));
     TRY(complete_step(g, imminent));
     return periapse_enter_event_mode(g);
 }
 
-/* DISCARD means a request to terminate. Nothing but `now` and the states carries over between calls, so a run that
-   is restored goes on to the bit. */
+static int too_much_work(Integrator *g, long steps, long events) {
+    if (events > MOST_EVENTS)
+        report_fault(g, "it chatters: there were over %d events in one step, up to t = %.9g s", MOST_EVENTS, g->now.time);
+    else if (steps > MOST_STEPS)
+        report_fault(g, "it took over %d solver steps in one step, up to t = %.9g s", MOST_STEPS, g->now.time);
+    else return OK;
+    return ERROR;
+}
+
+/* Nothing but `now` and the states carries over between calls, so a run that is restored goes on to the bit. */
 static int advance(Integrator *g, double from, double to, bool only_to_event) {
-    if (periapse_settle(g) > WARNING) return ERROR;
-    double size = to - from, rounding = 16 * DBL_EPSILON * fabs(to);
+    if (time_event_is_due(g)) TRY(periapse_enter_event_mode(g));
+    TRY(periapse_settle(g));
+    double size = to - from;
+    double rounding = 16 * DBL_EPSILON * fabs(to);
     /* A sum of sample times has one rounding error for each step so far. */
     double window = EVENT_WINDOW * size + rounding + fmin(rounding * fabs(to) / size, 1e-4 * size);
+    double spacing = SPACING_SHARE * fmin(PULSE_SHARE * size, g->shortest_pulse);
+    if (!(spacing > 0)) spacing = INFINITY;
+    if (g->indicators && size > spacing * MOST_READINGS) {
+        report_fault(g, "its build.shortest_pulse asks for over %d readings in one step. Raise it", MOST_READINGS);
+        return ERROR;
+    }
     bool restart = true;
     g->now.stiff_steps = 0;
     for (long steps = 0, events = 0; g->now.time < to && !g->terminated; steps++) {
-        if (events > MOST_EVENTS || steps > MOST_STEPS) {
-            log_fault(events > MOST_EVENTS ? "it chatters: there were over %d events in one step, up to t = %.9g s"
-                                           : "it took over %d solver steps in one step, up to t = %.9g s",
-                      events > MOST_EVENTS ? MOST_EVENTS : MOST_STEPS, g->now.time);
-            return ERROR;
-        }
+        TRY(too_much_work(g, steps, events));
         if (g->now.stiff_steps > STIFF_STEPS) {
-            g->now.method = cvode_open(g) ? CVODE : DORMAND_PRINCE;
-            g->now.stiff_steps = 0, restart = true;
+            g->now.method = stiff_open(g) ? STIFF : DORMAND_PRINCE;
+            g->now.stiff_steps = 0;
+            restart = true;
         }
         double scheduled = next_time_event(g);
-        bool timed = scheduled <= to + window, event = false;
+        bool timed = scheduled <= to + window;
         double end = timed ? fmin(scheduled, fmax(g->stop, to)) : to;
-        if (step(g, end, restart, &event) > WARNING) return ERROR;
+        double horizon = g->keeps_history ? history_horizon(g, fmax(DELAY_SHARE * size, 1e3 * rounding)) : INFINITY;
+        bool event = false;
+        TRY(step(g, horizon < end - window ? horizon : end, spacing, restart, &event));
         if (g->terminated) break;
         int changed = g->couple ? g->couple(DETECT_EVENT) : 0;
         if (changed < 0) return ERROR;
-        if ((restart = event || changed || (timed && g->now.time >= end))) {
-            if (periapse_enter_event_mode(g) > WARNING) return ERROR;
-            if (only_to_event) return OK;
-            if (periapse_settle(g) > WARNING) return ERROR;
+        restart = event || changed || (timed && g->now.time >= end);
+        if (restart) {
             events++;
+            g->events++;
+            TRY(periapse_enter_event_mode(g));
+            if (only_to_event) return OK;
+            TRY(periapse_settle(g));
         }
     }
     bool imminent = false;
-    if (g->indicators && !g->terminated && look_ahead(g, &imminent) > WARNING) return ERROR;
+    if (g->indicators && !g->terminated) TRY(look_ahead(g, &imminent));
     if (imminent && only_to_event) return OK;
-    if (imminent && periapse_settle(g) > WARNING) return ERROR;
-    if (g->terminated) return DISCARD;
+    if (imminent) TRY(periapse_settle(g));
     /* OpenModelica's outputs are stale after its derivatives are read, until something is set. */
-    return place(g, g->now.time, g->x) > WARNING ? ERROR : OK;
+    return g->terminated ? OK : place(g, g->now.time, g->x);
+}
+
+/* For the master, DISCARD means a request to terminate, as it does from fmi2DoStep. */
+static int outcome(const Integrator *g, int status) {
+    if (status > WARNING) return status == DISCARD ? ERROR : status;
+    return g->terminated ? DISCARD : OK;
 }
 
 /* Has the signature of fmi2DoStep, but takes the end time, which is then exact. */
-int periapse_advance(Integrator *g, double from, double to, int unused) { return advance(g, from, to, false); }
+int periapse_advance(Integrator *g, double from, double to, int unused) {
+    return outcome(g, advance(g, from, to, false));
+}
 
 /* Stops at the first event, in event mode, for a caller that has clocks to look after. */
-int periapse_advance_to_event(Integrator *g, double from, double to) { return advance(g, from, to, true); }
+int periapse_advance_to_event(Integrator *g, double from, double to) { return outcome(g, advance(g, from, to, true)); }
 
 int periapse_in_event_mode(const Integrator *g) { return g->now.in_event_mode; }
 
@@ -170,23 +212,4 @@ int periapse_move(Integrator *g, double time, const double *x) {
     if (!g->indicators) return OK;
     TRY(read_indicators(g, g->z));
     return place(g, time, g->x);
-}
-
-/* A group of inputs that is set only when it has changed, and then in event mode. Mirrored in exchange.py. */
-typedef struct {
-    Integrator *integrator;
-    void *instance;
-    int (*set)(void *instance, const unsigned *references, size_t count, const void *values, size_t size);
-    void *sent;
-    size_t bytes;
-    unsigned generation;
-} Channel;
-
-int periapse_send(Channel *c, const unsigned *references, size_t count, const void *values, size_t size) {
-    Integrator *g = c->integrator;
-    if (g->terminated || (c->generation == g->generation && !memcmp(c->sent, values, c->bytes))) return OK;
-    memcpy(c->sent, values, c->bytes);
-    c->generation = g->generation;
-    TRY(periapse_enter_event_mode(g));
-    return c->set(c->instance, references, count, values, size);
 }
