@@ -139,6 +139,8 @@ class Description:
     log_categories: tuple[str, ...] = ()
     time_unit: float | None = 1.0
     """The unit of its independent variable in seconds, or None if that is no time. The times above are in seconds."""
+    has_external_code: bool = True
+    """False only for an FMU of OpenModelica whose sources show that it calls no C but OpenModelica's runtime."""
     modelica_notes: dict[str, str] = field(default_factory=dict)
     """What Periapse noted of a Modelica model when it built this FMU. Empty for any other FMU."""
     shortest_pulse: float | None = None
@@ -169,11 +171,6 @@ class Description:
     def stock_openmodelica(self) -> bool:
         """Whether it has OpenModelica's runtime as that comes. Periapse completes that of the FMUs that it builds."""
         return self.from_openmodelica and not self.modelica_notes
-
-    @property
-    def keeps_globals(self) -> bool:
-        """Whether it is of a kind that is known to keep an instance's data in global variables without saying so."""
-        return self.version == 1 or "Dymola" in self.tool
 
     def to_data(self) -> dict[str, Any]:
         """As JSON can hold it."""

@@ -24,14 +24,14 @@ from .library import (
     FmuError,
     address,
     failure,
-    is_corrupt,
+    fatal_errors,
     load,
-    mark_corrupt,
     native,
     unload,
 )
 from .log_categories import wanted_categories
 from .modelica_globals import Pool, one_thread_key
+from .static_data import has_static_data
 from .time_unit import TimeUnit
 
 
@@ -75,9 +75,8 @@ class Fmu(ABC):
         self.folder, self.description, self.interface, self.name = folder, description, interface, name
         self.capabilities = description.interfaces[interface]
         self.by_pythonfmu = _by_pythonfmu(folder)
-        # pythonfmu's library holds no model, and a second copy of it would release Python twice.
-        only_once = self.capabilities.once_per_process and not self.by_pythonfmu
-        self.library, self._is_copy = load(library, fresh=description.keeps_globals or only_once)
+        self.library_path = library
+        self.library, self._is_copy = load(library, fresh=self._needs_a_copy)
         self._functions: dict[str, Any] = vars(self.library).setdefault(f"found for {interface}", {})
         if description.time_unit not in (None, 1):
             unit = TimeUnit(description.time_unit, description.version, self.capabilities.variable_step, self.optional)
@@ -85,6 +84,7 @@ class Fmu(ABC):
         self._state = c_void_p()
         self.initialized = False
         self._status = OK
+        self._fatal_errors_before = fatal_errors[library]
         self._pool: Pool | None = None
         if description.from_openmodelica:
             self._tame_openmodelica()
@@ -94,16 +94,31 @@ class Fmu(ABC):
             raise failure("instantiation")
         self._choose_messages()
 
+    def _needs_a_copy(self) -> bool:
+        """Whether a further instance must have a library of its own, so as not to see the variables of another."""
+        if self.by_pythonfmu:
+            return False  # its library holds no model, and a second copy of it would release Python twice
+        if self.capabilities.once_per_process:
+            return True
+        if self.description.from_openmodelica:
+            return self.description.has_external_code
+        return has_static_data(self.library_path)
+
+    @property
+    def shares_variables(self) -> bool:
+        """Whether other instances use the same variables of its library, so that they cannot run at the same time."""
+        return self.by_pythonfmu or (self.description.from_openmodelica and not self._needs_a_copy())
+
     @property
     def status(self) -> int:
         """The worst status so far. A fatal error of one instance is that of all the library's."""
-        return FATAL if is_corrupt(self.library) else self._status
+        return FATAL if fatal_errors.get(self.library_path, 0) > self._fatal_errors_before else self._status
 
     @status.setter
     def status(self, status: int) -> None:
         self._status = status
         if status == FATAL:
-            mark_corrupt(self.library)
+            fatal_errors[self.library_path] += 1
 
     def _choose_messages(self) -> None:
         """An instance begins with all logging on. pythonfmu says nothing but warnings and errors anyway."""
@@ -242,8 +257,14 @@ class Fmu(ABC):
                 self._pool.close()
             native().periapse_take_fault()
             if self._is_copy:
+                self._release_thread_key()
                 unload(self.library)
         self.handle = c_void_p()
+
+    def _release_thread_key(self) -> None:
+        """Each copy of OpenModelica's runtime takes a key for thread-local data, and a process has only 1,024."""
+        if hasattr(self.library, "mmc_thread_data_key") and (key := c_uint.in_dll(self.library, "mmc_thread_data_key")):
+            ctypes.CDLL(None).pthread_key_delete(key)
 
     def _endings(self) -> tuple[str, str]:
         return "Terminate", "FreeInstance"

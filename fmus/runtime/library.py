@@ -8,13 +8,19 @@ import os
 import re
 import tempfile
 import threading
+from collections import Counter
+from collections.abc import Callable
 from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 
+from .static_data import private_copy
+
 OK, WARNING, DISCARD, ERROR, FATAL = range(5)
 _loaded: dict[Path, ctypes.CDLL] = {}
 _loading = threading.Lock()
+fatal_errors: Counter[Path] = Counter()
+"""How many each library has had. After one, FMI allows no further call for any instance that it has then."""
 
 
 class FmuError(Exception):
@@ -53,11 +59,11 @@ def _open(path: Path) -> ctypes.CDLL:
         raise FmuError(f"its library cannot be loaded: {str(error).replace(str(path), path.name)}") from None
 
 
-def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
+def load(path: Path, fresh: Callable[[], bool]) -> tuple[ctypes.CDLL, bool]:
     """An FMU's library, and whether it is a copy. A library stays loaded, since many cannot be unloaded safely.
 
-    With `fresh`, one that has been used is loaded again from a copy, which has global variables of its own. So is one
-    that a fatal error has corrupted.
+    One that has been used is loaded again from a copy, which has global variables of its own, if `fresh` says so or
+    if a fatal error has corrupted it.
     """
     with _loading:
         if path not in _loaded:
@@ -66,23 +72,14 @@ def load(path: Path, fresh: bool) -> tuple[ctypes.CDLL, bool]:
             # process. Released before then, it is released once.
             if release := getattr(_loaded[path], "finalizePythonInterpreter", None):
                 atexit.register(release)
-        elif fresh or is_corrupt(_loaded[path]):
+        elif fatal_errors[path] or fresh():
             # Beside the original, it finds the libraries that came with it.
             folder = path.parent if os.access(path.parent, os.W_OK) else None
             with tempfile.NamedTemporaryFile(prefix=f"{path.name}.", suffix=".copy", dir=folder) as copy:
-                copy.write(path.read_bytes())
+                copy.write(private_copy(path))
                 copy.flush()
                 return _open(Path(copy.name)), True
         return _loaded[path], False
-
-
-def mark_corrupt(library: ctypes.CDLL) -> None:
-    """After a fatal error, FMI allows no further call for any instance of the library."""
-    vars(library)["is corrupt"] = True
-
-
-def is_corrupt(library: ctypes.CDLL) -> bool:
-    return "is corrupt" in vars(library)
 
 
 def unload(library: ctypes.CDLL) -> None:
@@ -92,7 +89,7 @@ def unload(library: ctypes.CDLL) -> None:
 def forget(path: Path) -> bool:
     """Unloads a library that has no instance left. Returns whether it is gone, so that its next load starts anew."""
     with _loading:
-        if path in _loaded and is_corrupt(_loaded[path]):
+        if fatal_errors[path]:
             return False
         if path in _loaded:
             unload(_loaded.pop(path))

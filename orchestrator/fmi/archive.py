@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ PLATFORMS = (
     *([f"{sys.platform}64"] if _MACHINE == "x86_64" or sys.platform == "darwin" else []),
 )
 """The names of this platform's folder of binaries, in FMI 3 and before it."""
+_EXTERNAL_FUNCTION = re.compile(rb"^ *extern [^\"\n(]*\(", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,17 @@ def _misnamed(libraries: list[Path]) -> Path:
 
 def _describe(folder: Path, path: Path, sizes: Mapping[str, int]) -> Description:
     shown = f"{path}/modelDescription.xml"
-    return read_description(parse_xml(folder / "modelDescription.xml", shown), shown, sizes)
+    description = read_description(parse_xml(folder / "modelDescription.xml", shown), shown, sizes)
+    if description.from_openmodelica:
+        return replace(description, has_external_code=_has_external_code(folder / "sources"))
+    return description
+
+
+def _has_external_code(sources: Path) -> bool:
+    """OpenModelica declares a model's external functions in one header, and puts their `Include` texts in another."""
+    declared = [file.read_bytes() for file in sources.glob("*_functions.h")]
+    included = [file.read_bytes() for file in sources.glob("*_includes.h")]
+    return not declared or any(map(_EXTERNAL_FUNCTION.search, declared)) or any(map(bytes.strip, included))
 
 
 def open_archive(path: Path) -> Archive:

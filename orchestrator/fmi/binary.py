@@ -6,7 +6,7 @@ import ctypes
 import importlib.util
 import itertools
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +21,7 @@ from ...fmus.runtime.fmi3 import Fmi3
 from ...fmus.runtime.fmu import Fmu, refuse_misfits
 from ...fmus.runtime.library import WARNING, FmuError
 from ...fmus.runtime.model import instantiate
+from ...fmus.runtime.static_data import has_static_data, uses_process_state
 from .instance import OBJECT_TYPES, Bus, Instance, Setup, Transfer, Wires
 
 
@@ -47,6 +48,15 @@ class Binary:
         if spec is None or spec.origin is None or not theirs.is_file():
             return False
         return theirs.read_bytes().split() == Path(spec.origin).with_name(theirs.name).read_bytes().split()
+
+    @cached_property
+    def companions(self) -> list[Path]:
+        """The libraries with static data that came with its own. The loader gives every copy of that the same ones."""
+        if self.description.block or self.foreign_module or not self.description.has_external_code:
+            return []
+        own = {interface.identifier for interface in self.description.interfaces.values()} | {self.library.stem}
+        found = (*self.library.parent.rglob("*.so"), *self.library.parent.rglob("*.so.*[0-9]"))
+        return [file for file in found if file.stem not in own and has_static_data(file)]
 
     def _hold_module(self, name: str) -> None:
         """pythonfmu drops a reference to its entry module's globals at each instantiation, until they are freed."""
@@ -206,6 +216,13 @@ class BinaryInstance(Instance):
         if self.fmu.get(variable) != held:  # Dymola takes differences, and leaves the input where it moved it
             self.fmu.set(variable, held)
         return gains
+
+    @property
+    def shared_code(self) -> Hashable | None:
+        library = self.binary.library
+        if self.fmu.shares_variables or self.binary.companions:
+            return library
+        return "the C library" if uses_process_state(library) else None
 
     def close(self) -> None:
         self.fmu.close()

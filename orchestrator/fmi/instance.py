@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -205,6 +205,11 @@ class Instance(ABC):
     def carrying_seconds(self) -> float:
         """How much of its steps' time went into moving values to and from the bus, which counts as the master's."""
         return 0.0
+
+    @property
+    def shared_code(self) -> Hashable | None:
+        """Instances for which this is equal must not run at the same time. None where it shares nothing."""
+        return None
 
     def notes(self) -> list[str]:
         """What the run's record should say of it."""

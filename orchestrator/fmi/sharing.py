@@ -23,7 +23,8 @@ def has_conditions(binary: Binary) -> bool:
 
 
 def _once(binary: Binary) -> bool:
-    return binary.description.interfaces[binary.interface].once_per_process and not binary.description.block
+    declared = binary.description.interfaces[binary.interface].once_per_process and not binary.description.block
+    return declared or bool(binary.companions)
 
 
 def _modules(binary: Binary) -> list[str]:
@@ -48,7 +49,10 @@ def _taken(name: str, folder: Path) -> bool:
 def conflict(binary: Binary, stays_in_process: bool) -> str | None:
     """Why it needs a process of its own, if it does. One that must stay in this one gets a copy of its library."""
     if binary.library in _sole_instances and not stays_in_process:
-        return f"its FMU allows one instance in a process, and this one has had {_sole_instances[binary.library]}"
+        first = _sole_instances[binary.library]
+        if binary.companions:
+            return f"it would share the variables of {binary.companions[0].name} with {first}"
+        return f"its FMU allows one instance in a process, and this one has had {first}"
     if taken := [name for name in _modules(binary) if _taken(name, binary.folder)]:
         return f"other Python modules have the names of its own: {listing(taken, 4)}"
     return None

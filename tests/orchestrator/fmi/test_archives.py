@@ -1,8 +1,6 @@
 """FMUs as other tools pack them, and as nobody should."""
 
-import re
 import zipfile
-from pathlib import Path
 
 import pytest
 
@@ -145,17 +143,6 @@ def test_a_schema_fault_is_a_warning(old, new, words, tmp_path):
     path = edited(gain(), tmp_path, old, new)
     assert final(path, u=2, k=3) == 6
     assert any(words in p.message and p.severity == "warning" for p in check(system({"a": fmu(path)})))
-
-
-@pytest.mark.parametrize(("version", "tool"), [(1, ""), (2, "Dymola Version 2025x")])
-def test_global_variables_that_an_fmu_does_not_declare_reach_no_other_instance(version, tool, tmp_path):
-    code = {"declare": "static double total;", "step": "y = total += k * h;", "version": version}
-    path = make_fmu("Global", outputs={"y": 0}, parameters={"k": 1}, **code)
-    path = edited(path, tmp_path, b"modelName=", f'generationTool="{tool}" modelName='.encode())
-    for _ in range(2):
-        result = run(system({"a": fmu(path), "b": fmu(path, k=10)}))
-        assert (result["a.y"][-1], result["b.y"][-1]) == (1, 10)
-    assert not re.search(r"Global\.so\..*\.copy", Path("/proc/self/maps").read_text())
 
 
 def test_scheduled_execution_is_refused(tmp_path):
