@@ -56,11 +56,11 @@ def run_batch(
         return _draws_alone(design, record, folder, write=out is not None)
     with folder.claimed():
         _begin(folder, record, options.overwrite)
+        folder.withdraw_results()
         with folder.journal() as journal:
             if (ended := journal.tally()[0]) < design.total:
                 if ended:
                     tell(f"Resuming: {ended:,} of {design.total:,} runs have ended already.")
-                folder.withdraw_results()
                 _run(design, folder, journal, options, tell)
             result = conclude(folder, journal, options.report)
             _refuse_identical(design, journal)
@@ -89,14 +89,12 @@ def _default_folder(campaign: Campaign) -> Path:
 def _record(design: Design) -> dict[str, Any]:
     """batch.json."""
     campaign, plans, problems = design.campaign, design.plans.values(), Problems()
-    metrics: dict[str, dict[str, Any]] = {}
-    for gauge in (metric.gauge for plan in plans for metric in plan.metrics):
-        metrics.setdefault(gauge.metric.name, gauge.definition() | {"bounded": False})["bounded"] |= gauge.bounded
+    metrics = design.metrics
     varied = design.logged(0)
     for name in (*metrics, *varied):
         if name in RESERVED or (name in metrics and name in varied):
             problems.add(f'the summary has a column "{name}" already. Give this another name.', campaign.place)
-    requirements = read_requirements(campaign.requirements, metrics, problems)
+    requirements = read_requirements(campaign.requirements, metrics, campaign.runs, problems)
     problems.raise_errors()
     built = {name: n for plan in plans for part in plan.parts.values() for name, n in part.product.versions.items()}
     return {
@@ -133,6 +131,10 @@ def _begin(folder: BatchFolder, record: dict[str, Any], overwrite: bool) -> None
         folder.clear()
     elif highest := _holds_runs(folder):
         folder.check_same(record, highest)
+        earlier = folder.record()
+        if any(record[limit] != earlier[limit] for limit in ("timeout", "memory")):
+            with folder.journal() as journal:
+                journal.forget_died()
     folder.write_record(record)
 
 

@@ -57,6 +57,8 @@ class Design:
         self._packs: dict[str, Pack] = {}
         self.plans: dict[str, Plan] = {}
         """Those that were checked, by their packs' keys."""
+        self.metrics: dict[str, dict[str, Any]] = {}
+        """The definition of each metric of those plans, and whether any of them bounds it."""
         self.units: dict[str, str] = {}
         self._labels = [[shown(column) for column in zip(*axis.rows, strict=True)] for axis in self.axes]
         with problems.at(campaign.place):
@@ -149,11 +151,31 @@ class Design:
         problems.raise_errors()
         return plan
 
+    def _compare_metrics(self, plan: Plan, checking: bool) -> None:
+        """A metric is one column of the summary, and the requirements are settled before the first run."""
+        for gauge in (metric.gauge for metric in plan.metrics):
+            name = gauge.metric.name
+            if checking:
+                self.metrics.setdefault(name, gauge.definition() | {"bounded": False})["bounded"] |= gauge.bounded
+            known = self.metrics.get(name)
+            if gauge.bounded and not (known and known["bounded"]):
+                raise InputError(
+                    f"The metric {name} has a bound in this run, but in none of the systems that were checked before "
+                    "the first, so no requirement covers it. Give it a bound in the system file itself."
+                )
+            if known and known.get("unit") != gauge.unit:
+                first, second = (unit or "no unit" for unit in (known.get("unit"), gauge.unit))
+                raise InputError(
+                    f"the metric {name} has {first} in some runs and {second} in others, so its values cannot be "
+                    "compared. Give it one `unit`, or two names."
+                )
+
     def _draw(self, run: int, checking: bool = False) -> Drawn:
         layout, alike, values, logged = self._values(run)
         key = repr((alike, [value for name, value in values.items() if name in self._shaping]))
         if (pack := self._packs.get(key)) is None:
             plan = self._plan(layout, values)
+            self._compare_metrics(plan, checking)
             if len(self._packs) >= 4 * _CHECKED_POINTS:
                 self._packs.clear()
             pack = self._packs[key] = self.packer.pack(plan)
@@ -244,6 +266,7 @@ class Design:
                 for choice in (law.choices or [])[:_CHECKED_POINTS]:
                     with problems.at(variation.place):
                         plan = self._plan(layout, {**values, variation.name: choice})
+                        self._compare_metrics(plan, checking=True)
                         self.plans[self.packer.pack(plan).key] = plan
         read = set[str]().union(*map(names_in, self.variations))
         for name, node in layout.nodes.items():

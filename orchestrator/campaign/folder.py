@@ -94,7 +94,7 @@ class BatchFolder:
         self.withdraw_results()
 
     def withdraw_results(self) -> None:
-        """So that nobody takes those of fewer runs for the batch's."""
+        """So that nobody takes those of fewer runs, or of other requirements, for the batch's."""
         for name in (SUMMARY, REPORT):
             (self.path / name).unlink(missing_ok=True)
 

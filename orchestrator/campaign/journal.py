@@ -81,6 +81,17 @@ class Journal:
             self._base.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
             self._base.executemany("INSERT INTO traces VALUES (?, ?, ?)", traces)
 
+    def forget_died(self) -> None:
+        """Under other limits, a run whose process was ended may complete. Only such runs lack a digest."""
+        died = [
+            (entry.job.run,)
+            for page in self.pages()
+            for entry in page
+            if entry.job.pack and entry.outcome.digest is None
+        ]
+        with self._guarded(), self._base:
+            self._base.executemany("DELETE FROM runs WHERE run = ?", died)
+
     def _rows(self, query: str, *arguments: Any) -> list[Any]:
         with self._guarded():
             return self._base.execute(query, arguments).fetchall()

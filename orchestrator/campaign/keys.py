@@ -30,7 +30,7 @@ TOP: Keys = {
 
 REQUIREMENT: Keys = {
     "metric": Key("text", "The metric; by default the requirement's own name"),
-    "pass_rate": Key("positive", "The least share of the runs that must pass"),
+    "pass_rate": Key("quantity", "The least share of the runs that must pass; 0 only reports the share"),
     "confidence": Key("positive", "Judge the pass rate by its lower bound at this confidence"),
     "reduce": Key(REDUCTIONS, "How the runs' values become one figure"),
     "at_most": Key("quantity", "The upper bound"),

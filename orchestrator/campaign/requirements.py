@@ -16,22 +16,24 @@ from ..system.document import Node
 from ..system.fields import Fields
 from . import keys
 from .jobs import COMPLETED
+from .rates import Rate, percent, rate_of, samples_needed
 from .summary import VERDICT
 
 if TYPE_CHECKING:
     import pandas
 
-CONFIDENCE = 0.95
 WHOLE_RUN = ("passed", "completed")
 """In place of a metric: that a run completes and meets every bound, or only that it completes."""
 _BOUNDS = ("at_least", "at_most")
+_STATUS = "status"
+"""The summary's column. As a requirement's metric it means `completed`, and no metric can have its name."""
 
 Requirement = dict[str, Any]
 """As batch.json has it: the keys of the file, with bounds in the metric's unit."""
 
 
 def read_requirements(
-    nodes: Mapping[str, Node], metrics: Mapping[str, Mapping[str, Any]], problems: Problems
+    nodes: Mapping[str, Node], metrics: Mapping[str, Mapping[str, Any]], samples: int, problems: Problems
 ) -> dict[str, Requirement]:
     found = {}
     for name, node in nodes.items():
@@ -40,6 +42,7 @@ def read_requirements(
         if len(problems.errors) == known:
             with problems.at(node.place, f"requirements.{name}: "):
                 found[name] = _checked({"metric": name, **fields.values}, metrics)
+                _check_samples(found[name], samples)
     return found if nodes else {"every run passes": {"metric": "passed", "pass_rate": 1.0}}
 
 
@@ -49,10 +52,11 @@ def _checked(given: Requirement, metrics: Mapping[str, Mapping[str, Any]]) -> Re
         raise InputError(f'the system has no metric "{metric}".{suggest(metric, [*metrics, *WHOLE_RUN])}')
     if ("pass_rate" in given) == ("reduce" in given):
         raise InputError("it needs either `pass_rate`, or `reduce` with a bound.")
-    if given.get("pass_rate", 1) > 1 or given.get("confidence", 0) >= 1:
+    share = given.get("pass_rate", 1)
+    if isinstance(share, str) or not 0 <= share <= 1 or given.get("confidence", 0) >= 1:
         raise InputError("`pass_rate` and `confidence` are shares. Write 0.99 for 99%; a confidence is below 1.")
-    if "confidence" in given and given.get("pass_rate", 1) == 1:
-        raise InputError("`confidence` goes with a `pass_rate` below 1.")
+    if "confidence" in given and share in (0, 1):
+        raise InputError("`confidence` goes with a `pass_rate` above 0 and below 1. No number of runs can show 1.")
     if metric not in metrics and (bounds or "reduce" in given):
         raise InputError(f"{metric} takes only a `pass_rate`.")
     if metric in metrics and not bounds and ("reduce" in given or not metrics[metric]["bounded"]):
@@ -64,38 +68,44 @@ def _checked(given: Requirement, metrics: Mapping[str, Mapping[str, Any]]) -> Re
     return checked
 
 
-@dataclass(frozen=True)
-class Rate:
-    passes: int
-    runs: int
-
-    @property
-    def share(self) -> float:
-        return self.passes / self.runs if self.runs else 0.0
-
-    def lower(self, confidence: float, alike: int = 1) -> float:
-        """The one-sided bound of Clopper and Pearson. `alike` runs share their draws, and so count as one."""
-        from scipy.special import betaincinv
-
-        passes, misses = self.passes / alike, (self.runs - self.passes) / alike
-        return float(betaincinv(passes, misses + 1, 1 - confidence)) if passes else 0.0
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        each = (1 + CONFIDENCE) / 2
-        return self.lower(each), 1 - Rate(self.runs - self.passes, self.runs).lower(each)
-
-    def __str__(self) -> str:
-        return f"{self.passes:,} of {self.runs:,} ({percent(self.share)})"
-
-    def interval_text(self) -> str:
-        return " to ".join(map(percent, self.interval))
+def _check_samples(requirement: Requirement, samples: int) -> None:
+    """A requirement that would fail even if every run passed says nothing about the system."""
+    if "confidence" not in requirement:
+        return
+    least = requirement["pass_rate"]
+    confidence = requirement["confidence"]
+    needed = samples_needed(least, confidence)
+    if samples < needed:
+        raise InputError(
+            f"runs = {samples} cannot show a pass rate of {percent(least)} with {percent(confidence)} confidence, even "
+            f"if all pass. That takes runs = {needed} without a miss, however many points the grid or the cases have. "
+            "Raise `runs`, or ask for less."
+        )
 
 
-def percent(share: float) -> str:
-    """With enough digits that only all runs show as 100%."""
-    digits = 1 if share in (0, 1) else max(1, math.ceil(-math.log10(min(share, 1 - share))) - 1)
-    return f"{100 * share:.{min(digits, 8)}f}".rstrip("0").rstrip(".") + "%"
+def in_force(record: Mapping[str, Any]) -> dict[str, Requirement]:
+    """The campaign's requirements, and what the system asks of every run where they say nothing.
+
+    These are derived whenever a batch is judged, so they hold for a folder that an earlier release wrote too.
+    """
+    own: Mapping[str, Requirement] = record["requirements"]
+    ruled = {requirement["metric"] for requirement in own.values()}
+    standing: dict[str, Requirement] = {}
+    if "passed" not in ruled:
+        # A campaign that says how many runs must complete has allowed for those that do not.
+        among_completed = "completed" in ruled and "completed" not in record["metrics"]
+        for name, metric in record["metrics"].items():
+            if metric["bounded"] and name not in ruled:
+                standing[name] = {"metric": name, "pass_rate": 1.0, "standing": True, "completed": among_completed}
+    # A median or a minimum may be met though many runs have crashed, and only a pass rate says how many may.
+    if not standing and not any(requirement.get("pass_rate") for requirement in own.values()):
+        standing["every run completes"] = {"metric": _STATUS, "pass_rate": 1.0}
+    found = dict(own)
+    for name, requirement in standing.items():
+        while name in found:
+            name += " (system)"
+        found[name] = requirement
+    return found
 
 
 @dataclass(frozen=True)
@@ -109,32 +119,57 @@ class Verdict:
     rate: Rate | None = None
 
 
-def rate_of(verdicts: pandas.Series) -> Rate:
-    """A run at a point that lacks the metric has no verdict, and is not counted."""
-    return Rate(int(verdicts.eq(True).sum()), int(verdicts.notna().sum()))
-
-
 def judge(name: str, requirement: Requirement, summary: Any, unit: str) -> Verdict:
-    metric, unit = requirement["metric"], f" {unit}" if unit else ""
-    low, high = requirement.get("at_least", -math.inf), requirement.get("at_most", math.inf)
+    unit = f" {unit}" if unit else ""
     bounds = " and ".join(f"{k.replace('_', ' ')} {requirement[k]:g}{unit}" for k in _BOUNDS if k in requirement)
     if "reduce" in requirement:
-        values = summary[metric].to_numpy(float)
-        value, missing = _reduced(values, requirement), int(np.isnan(values).sum())
+        values = summary[requirement["metric"]].to_numpy(float)
+        value = _reduced(values, requirement)
         found = f"{requirement['reduce']} " + ("null" if value is None else f"{value:.6g}{unit}")
-        found += f"; {missing:,} of {len(values):,} runs have no value" if missing else ""
+        if missing := int(np.isnan(values).sum()):
+            found += f"; {missing:,} of {len(values):,} runs have no value"
+        low, high = _limits(requirement)
         return Verdict(name, value is not None and low <= value <= high, value, found, bounds)
-    if bounds:
-        rate = rate_of(summary[metric].between(low, high))
-    elif metric in summary and metric != "passed":
-        rate = rate_of(summary[VERDICT + metric])
+    of_runs = _verdicts_of_runs(requirement, summary)
+    rate = rate_of(of_runs)
+    least = requirement["pass_rate"]
+    if confidence := requirement.get("confidence"):
+        samples = summary["sample"][of_runs.notna()].nunique()
+        passed = rate.shows(least, confidence, alike=rate.runs / max(samples, 1))
     else:
-        rate = rate_of(summary["passed"] if metric == "passed" else summary["status"] == COMPLETED)
-    least, confidence = requirement["pass_rate"], requirement.get("confidence")
-    wanted = f"{bounds} in " * bool(bounds) + ("all" if least == 1 else f"at least {percent(least)}")
-    wanted += f", with {percent(confidence)} confidence" if confidence else ""
-    passed = (rate.lower(confidence, summary["point"].nunique()) if confidence else rate.share) >= least
-    return Verdict(name, passed, rate.share, str(rate), wanted, rate)
+        passed = rate.share >= least
+    return Verdict(name, passed, rate.share, str(rate), _wanted_share(requirement, bounds), rate)
+
+
+def _limits(requirement: Requirement) -> tuple[float, float]:
+    return requirement.get("at_least", -math.inf), requirement.get("at_most", math.inf)
+
+
+def _verdicts_of_runs(requirement: Requirement, summary: Any) -> pandas.Series:
+    metric = requirement["metric"]
+    completed = summary[_STATUS] == COMPLETED
+    if any(key in requirement for key in _BOUNDS):
+        return summary[metric].between(*_limits(requirement))
+    if metric == "passed":
+        return summary["passed"]
+    if VERDICT + metric not in summary:
+        return completed
+    verdicts = summary[VERDICT + metric]
+    return verdicts.where(completed) if requirement.get("completed") else verdicts
+
+
+def _wanted_share(requirement: Requirement, bounds: str) -> str:
+    least = requirement["pass_rate"]
+    if requirement.get("standing"):
+        return "the system's bound in all" + (" that complete" if requirement["completed"] else "")
+    if least == 0:
+        return "any share"
+    wanted = "all" if least == 1 else f"at least {percent(least)}"
+    if bounds:
+        wanted = f"{bounds} in {wanted}"
+    if "confidence" in requirement:
+        wanted += f", with {percent(requirement['confidence'])} confidence"
+    return wanted
 
 
 def _reduced(values: np.ndarray, requirement: Requirement) -> float | None:
@@ -153,5 +188,5 @@ def _reduced(values: np.ndarray, requirement: Requirement) -> float | None:
 def verdicts(record: Mapping[str, Any], summary: Any) -> list[Verdict]:
     return [
         judge(name, requirement, summary, record["metrics"].get(requirement["metric"], {}).get("unit", ""))
-        for name, requirement in record["requirements"].items()
+        for name, requirement in in_force(record).items()
     ]

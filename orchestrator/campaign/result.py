@@ -26,6 +26,10 @@ class BatchResult:
     def total(self) -> int:
         return self.record["runs"] * self.record["points"]
 
+    @property
+    def complete(self) -> bool:
+        return len(self.table) == self.total
+
     @cached_property
     def summary(self) -> Any:
         frame = self.table.to_pandas()
@@ -38,7 +42,7 @@ class BatchResult:
 
     @property
     def passed(self) -> bool:
-        return all(verdict.passed for verdict in self.verdicts)
+        return self.complete and all(verdict.passed for verdict in self.verdicts)
 
     def bounds_of(self, metric: str) -> dict[str, float]:
         """A metric's bounds on one run: the system's, or else those of a requirement on its pass rate."""
@@ -64,7 +68,7 @@ def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult
     """Write the summary and the report from the journal. Only a batch that is complete gets a summary."""
     record = folder.record()
     result = BatchResult(folder.path, record, summary_of(journal.pages(), record))
-    if len(result.table) == result.total:
+    if result.complete:
         write_summary(folder.path / SUMMARY, result.table)
     if report:
         from ..report.batch_page import write_batch_report

@@ -7,12 +7,13 @@ from . import keys
 
 
 def json_schema() -> Schema:
+    requirement = table_schema(keys.REQUIREMENT, pass_rate={"type": "number", "minimum": 0, "maximum": 1})
     campaign = table_schema(
         keys.TOP,
         format={"const": keys.FORMAT},
         grid={"type": "object", "additionalProperties": {"type": ["array", "object"]}},
         vary={"type": "object", "additionalProperties": {"type": "object"}},
-        requirements={"type": "object", "additionalProperties": table_schema(keys.REQUIREMENT)},
+        requirements={"type": "object", "additionalProperties": requirement},
     )
     return {
         "$schema": DRAFT,

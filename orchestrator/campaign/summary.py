@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .jobs import COMPLETED, Outcome
 from .journal import Entry
 
 PLANNED = "planned"
@@ -46,12 +47,17 @@ def _page(entries: Sequence[Entry], record: Mapping[str, Any]) -> Any:
     for name in metrics:
         columns[name] = pa.array([outcome.metrics.get(name, (None,))[0] for outcome in outcomes], pa.float64())
     for name in (name for name, entry in metrics.items() if entry["bounded"]):
-        # A run whose process died has no verdicts, and so has met no bound.
-        verdicts = [o.metrics[name][1] if name in o.metrics else None if o.metrics else False for o in outcomes]
-        columns[VERDICT + name] = pa.array(verdicts, pa.bool_())
+        columns[VERDICT + name] = pa.array([_verdict(outcome, name) for outcome in outcomes], pa.bool_())
     columns["point"] = pa.array([job.run % record["points"] for job in jobs], pa.int64())
     columns["sample"] = pa.array([job.run // record["points"] for job in jobs], pa.int64())
     return pa.table(columns)
+
+
+def _verdict(outcome: Outcome, metric: str) -> bool | None:
+    """A run that failed has met no bound, even at a point of the grid that lacks the metric."""
+    if outcome.status != COMPLETED:
+        return False
+    return outcome.metrics[metric][1] if metric in outcome.metrics else None
 
 
 def write_summary(path: Path, table: Any) -> None:

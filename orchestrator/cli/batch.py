@@ -41,11 +41,17 @@ def batch(
 
     began = time.perf_counter()
     options = Options(workers, scheduler, timeout, dry_run, overwrite, offline, report)
+
+    def leave_error(text: str) -> None:
+        if junit is not None:
+            write_junit(junit, Path(campaign).stem, [Case("the batch completes", error=text)], 0.0)
+
+    # A CI must not take an earlier batch's file for this one's, even if this command is killed.
+    leave_error("Nothing was run: it was a dry run." if dry_run else "The command did not reach its end.")
     try:
         result = run_batch(campaign, out, options, lambda text: say(text, error=True))
     except (InputError, SimulationError, Interrupted) as error:
-        if junit is not None:  # a CI must not take an earlier batch's file for this one's
-            write_junit(junit, Path(campaign).stem, [Case("the batch completes", error=str(error))], 0.0)
+        leave_error(str(error))
         raise
     gc.freeze()  # or the interpreter's exit spends half a second collecting Dask's and pandas's modules
     if dry_run:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..campaign.jobs import COMPLETED, Trace
-from ..campaign.requirements import CONFIDENCE, Rate, percent, rate_of
+from ..campaign.rates import CONFIDENCE, Rate, percent, rate_of
 from ..campaign.result import BatchResult
 from ..campaign.summary import VERDICT, varied_columns
 from ..progress import task
@@ -31,9 +31,11 @@ def write_batch_report(path: Path, result: BatchResult, traces: Mapping[int, Tra
         if len(summary):
             sections += [figures.envelopes(result, traces), figures.histograms(result), figures.drivers(result)]
         sections += [figures.draws(result), _provenance(record)]
-    complete, broken = len(summary) == result.total, int((summary["status"] != COMPLETED).sum())
+    broken = int((summary["status"] != COMPLETED).sum())
     verdict = Text("requirements met", "good") if result.passed else Text("requirements not met", "bad")
-    badges = [verdict if complete else Text(f"unfinished: {len(summary):,} of {result.total:,} runs", "warning")]
+    if not result.complete:
+        verdict = Text(f"unfinished: {len(summary):,} of {result.total:,} runs", "warning")
+    badges = [verdict]
     badges += [Text(f"{broken:,} failed to complete", "warning")] if broken else []
     facts = [
         ("Runs", f"{len(summary):,}"),
@@ -57,7 +59,7 @@ def _rate_cell(rate: Rate) -> Cell:
 def _requirements(result: BatchResult) -> Section:
     record, summary = result.record, result.summary
     rows = [
-        [v.name, *(_rate_cells(v.rate) if v.rate else [v.found, ""]), v.wanted, _verdict(v.passed)]
+        [v.name, *(_rate_cells(v.rate) if v.rate else [v.found, ""]), v.wanted, _verdict(v.passed, result.complete)]
         for v in result.verdicts
     ]
     figures_of_metrics = []
@@ -83,7 +85,9 @@ def _requirements(result: BatchResult) -> Section:
     return Section("Requirements", [*items, *([Table(header, figures_of_metrics)] if figures_of_metrics else [])])
 
 
-def _verdict(passed: bool) -> Cell:
+def _verdict(passed: bool, complete: bool) -> Cell:
+    if not complete:
+        return Cell("undecided", "warning")
     return Cell("passed", "good") if passed else Cell("failed", "bad")
 
 

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from periapse.orchestrator.campaign.influence import influences
-from periapse.orchestrator.campaign.requirements import Rate, judge, percent
+from periapse.orchestrator.campaign.rates import Rate, percent, samples_needed
+from periapse.orchestrator.campaign.requirements import judge
 
 
 @pytest.mark.parametrize(("passes", "runs"), [(0, 5), (5, 5), (198, 200), (1, 1), (37, 100_000)])
@@ -20,8 +23,16 @@ def test_only_all_runs_show_as_a_hundred_per_cent():
 
 @pytest.mark.parametrize(("samples", "points", "passed"), [(299, 1, True), (298, 1, False), (298, 2, False)])
 def test_99_per_cent_with_95_per_cent_confidence_takes_299_samples_without_a_miss(samples, points, passed):
-    summary = pandas.DataFrame({"passed": True, "point": np.arange(samples * points) % points})
+    summary = pandas.DataFrame({"status": "completed", "passed": True, "sample": np.arange(samples * points) // points})
     assert judge("all", {"metric": "passed", "pass_rate": 0.99, "confidence": 0.95}, summary, "").passed is passed
+
+
+@given(st.integers(1, 9999), st.integers(1, 999))
+def test_the_samples_needed_are_the_fewest_that_the_binomial_test_accepts(rate, confidence):
+    least, chance = rate / 10_000, 1 - confidence / 1000
+    needed = samples_needed(least, confidence / 1000)
+    assert stats.binom.pmf(needed, needed, least) <= chance * (1 + 1e-9)
+    assert stats.binom.pmf(needed - 1, needed - 1, least) > chance
 
 
 @pytest.mark.parametrize(
