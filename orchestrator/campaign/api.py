@@ -28,7 +28,7 @@ def batch(
     """Run a campaign, from its file, a scenario's name or a dict. Returns the summary, with a row for each run.
 
     Nothing is kept without `out`; with it, the same call resumes. `scheduler` is an address, a Dask cluster or a
-    client. The frame's `attrs` hold `units`, `requirements` and `passed`. Bad input raises InputError.
+    client. The frame's `attrs` hold `units`, `requirements`, `passed` and `notes`. Bad input raises InputError.
     """
     # Each supervisor imports this package, and needs none of this.
     from .batching import Options, run_batch
@@ -41,4 +41,5 @@ def batch(
     if not dry_run:
         summary.attrs["requirements"] = {v.name: {"value": v.value, "passed": v.passed} for v in result.verdicts}
         summary.attrs["passed"] = result.passed
+        summary.attrs["notes"] = list(result.notes)
     return summary

@@ -156,7 +156,7 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
     campaign, total = design.campaign, design.total
     ended, passed, _ = journal.tally()
     before, began, waited = ended, time.monotonic(), False
-    terms = Terms(campaign.timeout, campaign.memory, campaign.keep, campaign.fresh_process)
+    terms = Terms(campaign.timeout, campaign.memory, campaign.keep)
 
     def keep(runs: list[tuple[Drawn, Outcome]]) -> None:
         nonlocal ended, passed

@@ -1,8 +1,7 @@
-"""A forked process that performs runs until it is worn, and the watch that its parent keeps on it."""
+"""A forked process that performs a run, or several that leave nothing behind, and its parent's watch on it."""
 
 from __future__ import annotations
 
-import ctypes
 import gc
 import logging
 import mmap
@@ -22,6 +21,8 @@ import psutil
 
 from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
 from .performer import Performer
+from .reloading import SYSTEM, Reloader
+from .unpacking import KnownBlocks
 
 STALL_SECONDS = 600.0
 """Without a `timeout`, a run counts as hung when its simulated time stands still for this long."""
@@ -31,8 +32,9 @@ _LONG_RUN_SECONDS = 0.2
 _LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
 _COLLECT_AFTER = 2000
 _PR_SET_PDEATHSIG = 1
-_RUN, _BEATS = range(2)
-"""In shared memory: the run that the child has in hand, and a count that rises while it makes progress."""
+_RUN, _BEATS, _LOADING = range(3)
+"""In shared memory: the run that the child has in hand, a count that rises while it makes progress, and whether it is
+still importing and planning, which does not count against the run's timeout."""
 _FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 
 
@@ -41,7 +43,9 @@ class Reply(NamedTuple):
     """Of the first jobs, up to the one after which the process was worn. If it died, only the one it died in."""
     worn: bool
     """Whether the process should perform no more runs."""
-    imported: Sequence[str] = ()
+    imported: Sequence[str]
+    """The modules that it has imported since the fork."""
+    blocks: KnownBlocks
     died_in: int | None = None
     """The number of that run."""
     killed: bool = False
@@ -52,9 +56,7 @@ class Child:
     def __init__(self, performer: Performer, terms: Terms, master: Connection) -> None:
         """When `master` closes, the watch ends with EOFError."""
         self.terms, self._master = terms, master
-        self.served: set[tuple[str, ...]] = set()
-        """The files of the packs that it has run."""
-        self._shared = memoryview(mmap.mmap(-1, 16)).cast("Q")
+        self._shared = memoryview(mmap.mmap(-1, mmap.PAGESIZE)).cast("Q")
         self._connection, theirs = Pipe()
         parent = os.getpid()
         self.pid = os.fork()
@@ -67,7 +69,6 @@ class Child:
     def run(self, jobs: Sequence[Job], packs: Mapping[str, Pack]) -> Reply:
         """Short runs go many at a time: a process that sleeps between them takes twice as long over each."""
         needed = {job.pack: packs[job.pack] for job in jobs}
-        self.served.update(pack.files for pack in needed.values())
         self._shared[_RUN], code = jobs[0].run, 0
         try:
             self._connection.send((jobs, needed))
@@ -77,15 +78,17 @@ class Child:
             if self._master.poll():
                 raise EOFError from None
             cause = _cause_of(code := self.close())
-        return Reply([Outcome(FAILED, cause, {})], True, (), self._shared[_RUN], -code in _FROM_OUTSIDE)
+        return Reply([Outcome(FAILED, cause, {})], True, (), {}, self._shared[_RUN], -code in _FROM_OUTSIDE)
 
     def _watch(self) -> str | None:
         """Waits for the reply. Returns the cause if the run has to be ended."""
         began = moved = time.monotonic()
-        (run, beats), timeout = self._shared, self.terms.timeout
+        run = self._shared[_RUN]
+        beats = self._shared[_BEATS]
         while not (ready := select.select([self._connection, self._master], [], [], _POLL_SECONDS)[0]):
             now = time.monotonic()
-            if self._shared[_RUN] != run:
+            timeout = None if self._shared[_LOADING] else self.terms.timeout
+            if self._shared[_RUN] != run or self._shared[_LOADING]:
                 run, began = self._shared[_RUN], now
             if self._shared[_BEATS] != beats:
                 beats, moved = self._shared[_BEATS], now
@@ -124,10 +127,40 @@ def _cause_of(code: int) -> str:
     return f"It crashed with {name}."
 
 
-def _footprint() -> tuple[int, int]:
-    """The most bytes of memory so far, and the lowest free descriptor, which rises as files are left open."""
-    os.close(descriptor := os.dup(0))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024), descriptor
+class _Footprint(NamedTuple):
+    memory: int
+    """The most bytes so far."""
+    descriptor: int
+    """The lowest that is free, which rises as files are left open."""
+
+
+def _footprint() -> _Footprint:
+    descriptor = os.dup(0)
+    os.close(descriptor)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return _Footprint(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, descriptor)
+
+
+class _Wear:
+    """Whether a process may do another run."""
+
+    def __init__(self, performer: Performer) -> None:
+        self._performer = performer
+        self._reloader = Reloader()
+        self._first: _Footprint | None = None
+        self.worn = False
+
+    def clean_after(self, outcome: Outcome, pack: Pack) -> None:
+        libraries = self._performer.reloadable(pack)
+        if libraries is None or outcome.status != COMPLETED or self._performer.stepping_seconds > _LONG_RUN_SECONDS:
+            self.worn = True
+        else:
+            self.worn = not self._reloader.clear(libraries) or self._leaked()
+
+    def _leaked(self) -> bool:
+        now = _footprint()
+        first = self._first = self._first or now
+        return now.memory > first.memory + _LEAKED_BYTES or now.descriptor > first.descriptor + _LEAKED_FILES
 
 
 def _live(performer: Performer, terms: Terms, connection: Connection, shared: memoryview, parent: int) -> NoReturn:
@@ -141,6 +174,9 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
     def perform(job: Job, pack: Pack) -> Outcome:
         shared[_RUN] = job.run
         try:
+            shared[_LOADING] = True
+            performer.load(job, pack)
+            shared[_LOADING] = False
             return performer.perform(job, pack, terms, beat)
         except Exception as error:
             traceback.print_exc()
@@ -152,22 +188,24 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
         # A thousand crashes should not leave a thousand core files.
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
         if sys.platform == "linux":
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            SYSTEM.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         # Each run leaves cycles behind. Collecting them some runs at a time is cheaper than several times in each.
         gc.set_threshold(_COLLECT_AFTER)
-        modules, first = set(sys.modules), None
+        modules = len(sys.modules)
+        wear = _Wear(performer)
         while os.getppid() == parent:
-            (jobs, packs), outcomes, worn, new = connection.recv(), [], False, first is None
+            jobs, packs = connection.recv()
+            outcomes = []
             for job in jobs:
-                outcomes.append(outcome := perform(job, packs[job.pack]))
-                memory, files = now = _footprint()
-                first = first or now
-                leaked = memory > first[0] + _LEAKED_BYTES or files > first[1] + _LEAKED_FILES
-                if worn := leaked or outcome.status != COMPLETED or performer.stepping_seconds > _LONG_RUN_SECONDS:
+                outcomes.append(perform(job, packs[job.pack]))
+                wear.clean_after(outcomes[-1], packs[job.pack])
+                if wear.worn:
                     break
             if terms.out is not None:
                 sys.stdout.flush()
-                ctypes.CDLL(None).fflush(None)
-            connection.send(Reply(outcomes, worn, [name for name in sys.modules if name not in modules] if new else ()))
+                SYSTEM.fflush(None)
+            imported = list(sys.modules)[modules:] if len(sys.modules) > modules else []
+            modules = len(sys.modules)
+            connection.send(Reply(outcomes, wear.worn, imported, performer.unpacker.found))
     finally:
         os._exit(0)

@@ -27,7 +27,7 @@ def read_campaign(source: CampaignSource, problems: Problems) -> Campaign:
     else:
         node = read_toml(_find(str(source)))
     _check_kind(node)
-    fields = Fields(node, keys.TOP, "campaign", problems)
+    fields = Fields(node.without(*keys.RETIRED), keys.TOP, "campaign", problems)
     if fields.get("runs") == 0:
         fields.refuse("runs", "it must be at least 1.")
     axes = list(_grid(node.child("grid"), problems))
@@ -64,7 +64,6 @@ def read_campaign(source: CampaignSource, problems: Problems) -> Campaign:
         timeout and float(timeout),
         memory,
         fields.get("keep", "none"),
-        fields.get("fresh_process", False),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,7 +40,6 @@ class Terms:
     timeout: float | None = None
     memory: int | None = None
     keep: str = "none"
-    fresh_process: bool = False
     out: Path | None = None
     """For a replay, the run folder to write."""
 
@@ -74,6 +74,8 @@ class Outcome(NamedTuple):
     """The record, columns and rows of a run that is to be kept."""
     ignored: str | None = None
     """A sentence on a varied parameter that an FMU did not take. It ends the batch."""
+    notes: Sequence[str] = ()
+    """What the run would have put in its run.json, such as an FMU's warnings."""
 
     @property
     def passed(self) -> bool:

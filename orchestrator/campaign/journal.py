@@ -35,13 +35,17 @@ def _text(entry: Entry) -> str:
     job, outcome = entry.job, entry.outcome
     fields = {"seed": job.seed, "system": job.pack, "settings": job.settings, "values": entry.logged}
     fields |= {"status": outcome.status, "cause": outcome.cause, "metrics": outcome.metrics, "digest": outcome.digest}
+    if outcome.notes:
+        fields["notes"] = outcome.notes
     return json.dumps(fields, separators=(",", ":"), default=bytes.hex)
 
 
 def _entry(run: int, text: str) -> Entry:
     fields = json.loads(text)
     job = Job(run, fields["seed"], fields["system"], fields["settings"])
-    return Entry(job, fields["values"], Outcome(fields["status"], fields["cause"], fields["metrics"], fields["digest"]))
+    notes = fields.get("notes", ())
+    outcome = Outcome(fields["status"], fields["cause"], fields["metrics"], fields["digest"], notes=notes)
+    return Entry(job, fields["values"], outcome)
 
 
 class Journal:

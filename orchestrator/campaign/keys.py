@@ -25,8 +25,10 @@ TOP: Keys = {
     "timeout": Key("interval", "The wall-clock limit of one run"),
     "memory": Key("text", 'The memory limit of one run, such as "2 GB"'),
     "keep": Key(("none", "failed", "all"), "The runs whose rows are kept in runs/"),
-    "fresh_process": Key("flag", "Give every run a new process, however short it is"),
 }
+
+RETIRED = ("fresh_process",)
+"""Stored files may have these. What they asked for is now always so."""
 
 REQUIREMENT: Keys = {
     "metric": Key("text", "The metric; by default the requirement's own name"),

@@ -1,25 +1,19 @@
-"""From a planned system to a pack, and from a pack back to a plan on a worker."""
+"""From a planned system to a pack, which is all that a worker needs of it."""
 
 from __future__ import annotations
 
 import hashlib
-import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..build.cache import digest
 from ..build.products import BlockProduct, Builder, FmuProduct, Product, TableProduct
-from ..errors import Place, Problems
 from ..fmi.archive import open_archive
-from ..master.plan import Plan, make_plan
+from ..master.plan import Plan
 from ..runs.bundle import Bundle, as_toml
-from ..system.document import from_data
-from ..system.expand import expanded
-from ..system.parse import parse
-from ..system.spec import Recipe, Source
+from ..system.spec import Source
 from .jobs import Pack
 
 
@@ -78,37 +72,3 @@ def _rename(system: dict[str, Any], names: Mapping[str, str]) -> None:
             _rename(component["system"], names)
         for table in (component, component.get("replaces", {})):
             table.update({kind: names[table[kind]] for kind in ("fmu", "table") if kind in table})
-
-
-class Unpacker(Builder):
-    """Needs no compiler, since all that a pack names is an FMU or a table."""
-
-    def __init__(self, store: Path) -> None:
-        super().__init__(offline=True)
-        self.store = store
-        self._blocks: dict[str, Source] = {}
-        self._direct: dict[str, Product | None] = {}
-
-    def product(self, source: Source) -> Product:
-        name = source.target.name if source.kind == "fmu" else ""
-        if name in self._blocks and name not in self._direct:
-            self._direct[name] = self._same_block(name, self._blocks[name])
-        return self._direct.get(name) or super().product(source)
-
-    def _same_block(self, name: str, source: Source) -> Product | None:
-        """The Block itself, which is quicker than its FMU, if what is installed here exports to that very FMU."""
-        if source.model is not None:
-            source = replace(source, model=replace(source.model, target=self.store / source.model.target))
-        with suppress(Exception):  # whatever this worker lacks, the FMU has it
-            product = super().product(source)
-            if isinstance(product, BlockProduct) and name.startswith(product.archive.key):
-                return product
-        return None
-
-    def plan(self, pack: Pack, values: Mapping[str, Any] | None = None) -> Plan:
-        """`values` are set as `--set` sets them."""
-        self._blocks |= pack.blocks
-        place, problems = Place("the batch's system"), Problems()
-        changes = tuple((name, from_data(value, place, self.store)) for name, value in (values or {}).items())
-        recipe = Recipe(from_data(tomllib.loads(pack.text), place, self.store), changes=changes)
-        return make_plan(parse(expanded(recipe, problems), recipe, problems), problems, self)

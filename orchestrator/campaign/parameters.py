@@ -15,8 +15,6 @@ from ..master.values import difference_unit, number
 from ..system import units
 from .sampling import Array
 
-_BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
-
 
 def as_array(value: Any, key: str) -> np.ndarray:
     """What the user wrote, as an array of objects."""
@@ -32,31 +30,16 @@ def as_array(value: Any, key: str) -> np.ndarray:
     return array
 
 
-def si_unit(unit: Unit) -> Unit:
-    """The coherent SI unit that measures the same, under a name that can be read back."""
-    known = units.named(unit.name) if unit.powers is None else unit
-    if known.factor == 1 and not known.offset:
-        return known
-    assert known.powers is not None
-    factors = [
-        base if power == 1 else f"{base}{power:g}" if power == int(power) else f"{base}^({power:g})"
-        for base, power in zip(_BASE_UNITS, known.powers, strict=True)
-        if power
-    ]
-    angular = any(word in unit.name.lower() for word in ("rad", "deg", "°", "arc", "rpm", "rev")) and not known.offset
-    return Unit(".".join(["rad"] * angular + factors) or "1", known.powers)
-
-
 def unit_written(value: Any) -> Unit | None:
     """The SI unit of the first quantity within a value."""
     if isinstance(value, dict) and value.keys() == {"value", "unit"}:
-        return si_unit(Unit(str(value["unit"])))
+        return units.si_unit(Unit(str(value["unit"])))
     if isinstance(value, dict | list | tuple):
         items = value.values() if isinstance(value, dict) else value
         return next((unit for unit in map(unit_written, items) if unit), None)
     try:
         name = units.split_quantity(value)[1] if isinstance(value, str) else ""
-        return si_unit(Unit(name)) if name else None
+        return units.si_unit(Unit(name)) if name else None
     except InputError:
         return None
 

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import math
+import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from ..build.products import FmuProduct
+import numpy.random
+
+from ...fmus.runtime.library import native
+from ..build.products import BlockProduct, FmuProduct
 from ..errors import InputError, Place, SimulationError
 from ..fmi.binary import Binary
 from ..master.execution import Execution
 from ..master.instances import Manner, binaries
 from ..master.parts import Part
 from ..master.plan import Plan, start_values
+from ..master.seeds import stream_seed
 from ..master.values import Assignment, assignments
 from ..results.columns import Memory, Sink
 from ..system.spec import Setting
 from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
-from .packing import Unpacker
+from .reloading import can_reload
+from .unpacking import Unpacker
 from .watching import Digest, Tracer
 
 _MOST_PLANS = 256
@@ -29,35 +37,61 @@ _DRAW = Place("a draw")
 _MANNER = Manner()
 
 
+class _System(NamedTuple):
+    plan: Plan
+    binaries: dict[Part, Binary]
+    reloadable: Collection[Path] | None
+    """Its libraries, if unloading them leaves nothing of a run behind."""
+
+
 class Performer:
     """Every run has new instances. None is ever reset, since many FMUs do not survive it."""
 
     def __init__(self, store: Path) -> None:
-        self._unpacker = Unpacker(store)
-        self._plans: dict[str, Plan] = {}
-        self._binaries: dict[str, dict[Part, Binary]] = {}
+        self.unpacker = Unpacker(store)
+        self._systems: dict[str, _System] = {}
         self._budgets: dict[str, int] = {}
-        self._read_back: set[str] = set()
         self.stepping_seconds = 0.0
         """Of the last run."""
+        native()  # so that no fork has to load it
 
-    def plan(self, pack: Pack) -> Plan:
-        if pack.key not in self._plans:
-            if len(self._plans) >= _MOST_PLANS:
-                self._plans.clear()
-                self._binaries.clear()
-                self._read_back.clear()
+    def _system(self, pack: Pack) -> _System:
+        if pack.key not in self._systems:
+            if len(self._systems) >= _MOST_PLANS:
+                self._systems.clear()
                 self._budgets.clear()
-            plan = self._unpacker.plan(pack)
-            self._plans[pack.key], self._binaries[pack.key] = plan, binaries(plan.initial, _MANNER)
-        return self._plans[pack.key]
+            plan = self.unpacker.plan(pack)
+            made = binaries(plan.initial, _MANNER)
+            has_blocks = any(isinstance(part.product, BlockProduct) for part in plan.parts.values())
+            reloadable = not has_blocks and all(map(can_reload, made.values()))
+            libraries = {binary.library for binary in made.values()} if reloadable else None
+            self._systems[pack.key] = _System(plan, made, libraries)
+        return self._systems[pack.key]
+
+    def prepare(self, job: Job, pack: Pack) -> None:
+        """In the supervisor: all that can be done for a run without running any of the user's code."""
+        if self.unpacker.knows(pack):
+            with suppress(InputError):  # the run meets it again, and reports it
+                _changes(self._system(pack).plan, job)
+
+    def load(self, job: Job, pack: Pack) -> None:
+        """In the run's own process: what `periapse run` would have done before it began."""
+        if pack.blocks or pack.key not in self._systems or self._systems[pack.key].reloadable is None:
+            _seed_global_generators(job.seed)
+        if not self.unpacker.import_blocks(pack):
+            self.unpacker = Unpacker(self.unpacker.store)
+            self._systems.clear()
+        with suppress(InputError):  # `perform` meets it again, and reports it
+            self._system(pack)
+
+    def reloadable(self, pack: Pack) -> Collection[Path] | None:
+        return self._systems[pack.key].reloadable if pack.key in self._systems else None
 
     def perform(self, job: Job, pack: Pack, terms: Terms, pause: Callable[[], None]) -> Outcome:
         """`pause` is called whenever the run has made progress."""
         try:
-            plan = self.plan(pack)
-            given = [(plan.parts[part], Setting(name, value, _DRAW)) for part, name, value in job.settings]
-            changes = assignments(value for pair in given for value in start_values(*pair))
+            plan = self._system(pack).plan
+            changes = _changes(plan, job)
             if terms.out is not None:
                 return self._recorded(job, pack, terms.out, pause)
             return self._summarized(job, plan, changes, terms.keep, pause)
@@ -74,11 +108,9 @@ class Performer:
         execution = Execution(tracer.plan if tracer else plan, job.seed, digest, _MANNER, changes)
         execution.budget = self._budgets.get(job.pack, 1)
         try:
-            execution.initialize(self._binaries[job.pack])
-            if job.pack not in self._read_back:
-                self._read_back.add(job.pack)
-                with execution.blaming():
-                    ignored = _ignored(execution, changes)
+            execution.initialize(self._systems[job.pack].binaries)
+            with execution.blaming():
+                ignored = _ignored(execution, changes)
             execution.advance(plan.schedule.last, pause)
         except SimulationError as failure:
             error = failure
@@ -87,7 +119,8 @@ class Performer:
         self.stepping_seconds, self._budgets[job.pack] = execution.stepping_seconds, min(execution.budget, _MOST_TICKS)
         values = {} if error else execution.observers.metrics()
         verdicts = {m.gauge.metric.name: m.gauge.verdict(values.get(m.gauge.metric.name)) for m in plan.metrics}
-        outcome = _outcome(error, verdicts, digest)._replace(trace=tracer and tracer.trace(), ignored=ignored)
+        outcome = _outcome(error, verdicts, digest)
+        outcome = outcome._replace(trace=tracer and tracer.trace(), ignored=ignored, notes=list(execution.notes))
         if memory is not None and (keep == "all" or not outcome.passed):
             from ..runs.record import closing_record, opening_record
 
@@ -104,7 +137,7 @@ class Performer:
         from ..runs.output import Destination
         from ..runs.running import Running
 
-        plan = self._unpacker.plan(pack, {f"{part}.{name}": value for part, name, value in job.settings})
+        plan = self.unpacker.plan(pack, {f"{part}.{name}": value for part, name, value in job.settings})
         plan = replace(plan, system=replace(plan.system, experiment=replace(plan.system.experiment, seed=job.seed)))
         error = None
         try:
@@ -118,6 +151,17 @@ class Performer:
         for rows in pyarrow.parquet.ParquetFile(folder / RESULTS).iter_batches():
             digest.write([column.to_numpy(zero_copy_only=False) for column in rows.columns])
         return _outcome(error, result.metrics if result else {}, digest)
+
+
+def _changes(plan: Plan, job: Job) -> list[Assignment]:
+    given = [(plan.parts[part], Setting(name, value, _DRAW)) for part, name, value in job.settings]
+    return assignments(value for pair in given for value in start_values(*pair))
+
+
+def _seed_global_generators(seed: int) -> None:
+    """Every fork would otherwise draw the same numbers from NumPy's. With the run's seed, a replay draws them again."""
+    random.seed(stream_seed(seed, "random"))
+    numpy.random.seed(divmod(stream_seed(seed, "numpy.random"), 1 << 32))
 
 
 def _outcome(error: SimulationError | None, verdicts: dict[str, dict], digest: Digest) -> Outcome:

@@ -62,7 +62,7 @@ def _checked(given: Requirement, metrics: Mapping[str, Mapping[str, Any]]) -> Re
     if metric in metrics and not bounds and ("reduce" in given or not metrics[metric]["bounded"]):
         raise InputError("it needs a bound: `at_most` or `at_least`.")
     unit = Unit(name) if (name := metrics.get(metric, {}).get("unit")) else None
-    checked = given | {key: units.quantity(given[key], unit) for key in bounds}
+    checked = given | {key: _bound(given[key], unit) for key in bounds}
     if checked.get("at_least", -math.inf) > checked.get("at_most", math.inf):
         raise InputError("`at_least` is above `at_most`, so nothing can meet it.")
     return checked
@@ -106,6 +106,14 @@ def in_force(record: Mapping[str, Any]) -> dict[str, Requirement]:
             name += " (system)"
         found[name] = requirement
     return found
+
+
+def _bound(value: float | str, unit: Unit | None) -> float:
+    """A metric's record does not say whether it is a temperature or a difference, so the bound must serve as both."""
+    bound = units.quantity(value, unit)
+    if unit is not None and bound != units.quantity(value, Unit(unit.name, relative=True)):
+        raise InputError(f'"{value}" may be a level or a difference. Write it in the metric\'s unit, "{unit.name}".')
+    return bound
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from .folder import REPORT, SUMMARY, BatchFolder
 from .jobs import COMPLETED
 from .journal import Journal
+from .notes import Notes
 from .requirements import Verdict, verdicts
 from .summary import summary_of, write_summary
 
@@ -21,6 +22,8 @@ class BatchResult:
     record: Mapping[str, Any]
     table: Any
     """The summary, in Arrow."""
+    notes: Sequence[str] = ()
+    """On the system, and from its runs."""
 
     @property
     def total(self) -> int:
@@ -67,7 +70,9 @@ class BatchResult:
 def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult:
     """Write the summary and the report from the journal. Only a batch that is complete gets a summary."""
     record = folder.record()
-    result = BatchResult(folder.path, record, summary_of(journal.pages(), record))
+    notes = Notes()
+    table = summary_of(notes.gather(journal.pages()), record)
+    result = BatchResult(folder.path, record, table, [*record["notes"], *notes.lines()])
     if result.complete:
         write_summary(folder.path / SUMMARY, result.table)
     if report:

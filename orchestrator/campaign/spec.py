@@ -59,4 +59,3 @@ class Campaign:
     timeout: float | None
     memory: int | None
     keep: str
-    fresh_process: bool

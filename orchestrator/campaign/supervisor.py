@@ -1,7 +1,8 @@
 """A long-lived process that plans a system once, and forks the processes in which its runs take place.
 
-It runs no component itself, so a crash, a hang or a leak costs one fork. Short runs share a process only once a run
-there has been seen to equal a run in a new one, and a run counts as failed only if it fails in a process of its own.
+It imports no user's module and loads no FMU's library, so each fork starts clean, and a crash, a hang or a leak costs
+one fork. Every run has a fork of its own, unless all its FMUs are of the kind that reloading.py can clear. Even then a
+run counts as failed only if it fails in a process of its own.
 """
 
 from __future__ import annotations
@@ -11,10 +12,10 @@ import importlib
 import itertools
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from ..errors import InputError
 from .child import Child, Reply
 from .jobs import COMPLETED, Job, Outcome, Pack, Task
 from .performer import Performer
@@ -24,82 +25,90 @@ _IDLE_SECONDS = 120
 _ATTEMPTS = 3
 _RUNS_AT_A_TIME = 64
 """A crash loses the outcomes of those before it among these, which are then run again."""
+_IMPORTED_ONCE = sys.stdlib_module_names | {
+    *("periapse", "casadi", "cloudpickle", "cv2", "fmpy", "lxml", "numpy", "pandas", "pint", "ppigrf", "pyarrow"),
+    *("pythonfmu", "scipy", "sgp4", "sklearn", "threadpoolctl"),
+}
+"""Periapse and what it builds on. Any other module may open a file, start a thread or make a random generator when it
+is imported, which all forks would then have in common. So each run imports those itself."""
 
 
 class Supervisor:
     def __init__(self, master: Connection, task: Task) -> None:
         assert task.store is not None
-        self._master, self._terms, self._performer = master, task.terms, Performer(task.store)
+        self._master = master
+        self._terms = task.terms
+        self._performer = Performer(task.store)
         self._child: Child | None = None
-        self._sharing = not task.terms.fresh_process
-        self._forgetful: set[tuple[str, ...]] = set()
-        """The files of the systems that were seen to keep nothing from one run to the next."""
+        """A process that has done runs, and is clean for more."""
+        self._sharing: dict[tuple[str, ...], bool] = {}
+        """By a system's files: whether its run in a used process was seen to equal that in a new one."""
 
     def outcomes(self, task: Task) -> list[Outcome]:
         done: list[Outcome] = []
         suspects: set[int] = set()
 
-        def trusted(job: Job) -> bool:
-            return job.run not in suspects and task.packs[job.pack].files in self._forgetful
+        def may_share(job: Job) -> bool:
+            return job.run not in suspects and self._sharing.get(task.packs[job.pack].files, False)
 
         while jobs := task.jobs[len(done) : len(done) + _RUNS_AT_A_TIME]:
-            if self._child is None or not (together := list(itertools.takewhile(trusted, jobs))):
-                if jobs[0].run in suspects:
-                    self.retire()
-                done.append(self._with_care(jobs[0], task.packs[jobs[0].pack]))
+            together = list(itertools.takewhile(may_share, jobs))
+            if self._child is None or not together:
+                done.append(self._alone(jobs[0], task.packs[jobs[0].pack], len(task.jobs) > 1))
                 continue
             reply = self._child.run(together, task.packs)
             done += [outcome for outcome in reply.outcomes if outcome.status == COMPLETED]
             if reply.outcomes[-1].status != COMPLETED:
                 suspects.add(task.jobs[len(done)].run if reply.died_in is None else reply.died_in)
-            self._settled(reply)
+            self._settle(reply)
         return done
 
-    def _with_care(self, job: Job, pack: Pack) -> Outcome:
-        """A system's second run in one process is compared with the same run in a new one."""
-        if self._child is None:
-            return self._alone(job, pack)
-        repeated = pack.files in self._child.served
-        reply = self._child.run([job], {pack.key: pack})
-        [shared] = reply.outcomes
-        if shared.status == COMPLETED and not repeated:
-            return self._settled(reply)
+    def _alone(self, job: Job, pack: Pack, short: bool) -> Outcome:
+        """The run in a new process. Only runs that come several to a task are worth sharing one."""
         self.retire()
-        alone = self._alone(job, pack)
-        if shared.status == COMPLETED and (alone.digest, alone.metrics) == (shared.digest, shared.metrics):
-            self._forgetful.add(pack.files)
-        elif shared.status == COMPLETED:
-            self._sharing = False
-            self.retire()
-        return alone
+        self._performer.prepare(job, pack)
+        for _ in range(_ATTEMPTS):
+            reply = self._fork().run([job], {pack.key: pack})
+            self._settle(reply)
+            if not reply.killed:
+                break
+        [outcome] = reply.outcomes  # pyright: ignore[reportPossiblyUnboundVariable]
+        if short and self._child is not None and pack.files not in self._sharing:
+            self._sharing[pack.files] = self._repeats(self._child, job, pack, outcome)
+        return outcome
 
-    def _alone(self, job: Job, pack: Pack) -> Outcome:
-        with suppress(InputError):  # the child meets it again, and reports it
-            self._performer.plan(pack)
+    def _repeats(self, child: Child, job: Job, pack: Pack, first: Outcome) -> bool:
+        """Reloading does not clear freed memory, which an FMU that forgets to initialize its own would read."""
+        reply = child.run([job], {pack.key: pack})
+        self._settle(reply)
+        [second] = reply.outcomes
+        return (second.status, second.digest, second.metrics) == (first.status, first.digest, first.metrics)
+
+    def _fork(self) -> Child:
         # The collector would otherwise touch, and so copy, every page in each child.
         gc.freeze()
-        attempts = _ATTEMPTS
-        while True:
-            self._child = Child(self._performer, self._terms, self._master)
-            gc.unfreeze()
-            reply, attempts = self._child.run([job], {pack.key: pack}), attempts - 1
-            if not reply.killed or not attempts:
-                return self._settled(reply)
+        self._child = Child(self._performer, self._terms, self._master)
+        gc.unfreeze()
+        return self._child
 
-    def _settled(self, reply: Reply) -> Outcome:
-        if reply.worn or not self._sharing:
+    def _settle(self, reply: Reply) -> None:
+        if reply.worn:
             self.retire()
-        # What a run imports late would be imported again by each child. An FMU's own modules are not to be found here.
-        for name in reply.imported:
-            if not name.startswith("periapse_"):
-                with suppress(Exception):
-                    importlib.import_module(name)
-        return reply.outcomes[-1]
+        _import_ahead(reply.imported)
+        self._performer.unpacker.learn(reply.blocks)
 
     def retire(self) -> None:
         if self._child is not None:
             self._child.close()
         self._child = None
+
+
+def _import_ahead(names: Sequence[str]) -> None:
+    """What a run imports late would be imported again by each child."""
+    for name in names:
+        if name.partition(".")[0] in _IMPORTED_ONCE:
+            with suppress(Exception):
+                importlib.import_module(name)
 
 
 def serve(master: Connection) -> None:

@@ -79,11 +79,21 @@ def _show_draws(result: BatchResult) -> None:
     say(f"{result.total:,} runs{more}. Nothing was run.")
 
 
+def _show_missed_bounds(result: BatchResult) -> None:
+    """A requirement on whole runs does not say which metric they missed."""
+    from ..campaign.summary import VERDICT
+
+    completed = result.summary[result.summary["status"] == "completed"]
+    for name, metric in result.record["metrics"].items():
+        if metric["bounded"] and (count := int(completed[VERDICT + name].eq(False).sum())):
+            say(f"  {count:,} × {name} missed its bound.")
+
+
 def _summarize(result: BatchResult, report: bool) -> None:
     from ..report.batch_page import replay_command
 
     summary, record = result.summary, result.record
-    for note in record["notes"]:
+    for note in result.notes:
         say(f"note: {note}")
     passed, broken = int(summary["passed"].sum()), summary[summary["status"] != "completed"]
     missed = len(summary) - passed - len(broken)
@@ -100,6 +110,7 @@ def _summarize(result: BatchResult, report: bool) -> None:
         for v in result.verdicts
     ]
     table(rows, indent="  ")
+    _show_missed_bounds(result)
     for cause, count in broken["cause"].value_counts().head(_SHOWN_CAUSES).items():
         say(f"  {count:,} × {cause}")
     if passed < len(summary):

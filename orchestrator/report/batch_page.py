@@ -30,7 +30,7 @@ def write_batch_report(path: Path, result: BatchResult, traces: Mapping[int, Tra
         sections = [_requirements(result), _points(result), _worst(result)]
         if len(summary):
             sections += [figures.envelopes(result, traces), figures.histograms(result), figures.drivers(result)]
-        sections += [figures.draws(result), _provenance(record)]
+        sections += [figures.draws(result), _provenance(result)]
     broken = int((summary["status"] != COMPLETED).sum())
     verdict = Text("requirements met", "good") if result.passed else Text("requirements not met", "bad")
     if not result.complete:
@@ -152,8 +152,7 @@ def _worst(result: BatchResult) -> Section:
     return Section("Worst runs", items)
 
 
-def _provenance(record: Mapping[str, Any]) -> Section:
-    notes = [Text(note, "warning") for note in record["notes"]]
-    return Section(
-        "Notes and versions", [*notes, Table([], [list(pair) for pair in record["provenance"].items()])], True
-    )
+def _provenance(result: BatchResult) -> Section:
+    notes = [Text(note, "warning") for note in result.notes]
+    versions = Table([], [list(pair) for pair in result.record["provenance"].items()])
+    return Section("Notes and versions", [*notes, versions], folded=not notes)

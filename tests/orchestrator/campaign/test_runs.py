@@ -174,3 +174,22 @@ def test_a_warning_names_its_run(tmp_path):
     campaign = write(tmp_path, system({"a": {"python": "warner.py:Warner"}}), grid={"a.level": [0, 5, 1, 7]})
     said = periapse("batch", campaign, "--no-report", cwd=tmp_path)
     assert {line for line in said.splitlines() if "level" in line} == {"Run 1: level 5", "Run 3: level 7"}
+
+
+NOTER = """
+from periapse.fmus import Block, Output, Parameter
+
+class Noter(Block):
+    level = Parameter(0.0)
+    y = Output()
+
+    def step(self, t, dt):
+        self.y = self.level
+        self.notes = [f"The level was {self.level:g}."] if self.level > 2 else []
+"""
+
+
+def test_the_notes_of_the_runs_are_gathered_by_their_kind(tmp_path):
+    (tmp_path / "noter.py").write_text(NOTER)
+    campaign = write(tmp_path, system({"a": {"python": "noter.py:Noter"}}), grid={"a.level": [0, 5, 1, 7.5]})
+    assert batch(campaign, workers=1).attrs["notes"] == ["Run 1 and 1 more: a: The level was 5."]
