@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,7 +104,8 @@ def as_nobody(folder):
     """Python and the settings for a user who can read none of root's files, and so has copies in the folder."""
     install_packages(folder / "python", ["python {}.{}.*".format(*sys.version_info)], "Python", "")
     link_tree(Toolchain.find().home, folder / "omc")
-    link_tree(sysconfig.get_path("purelib"), folder / "packages", ignore=shutil.ignore_patterns("periapse*"))
+    installed = Path(pytest.__file__).parents[1]
+    link_tree(installed, folder / "packages", ignore=shutil.ignore_patterns("periapse*"))
     source = Path(periapse.orchestrator.__file__).parents[1]
     for package in ("orchestrator", "fmus"):
         link_tree(source / package, folder / "packages" / "periapse" / package)
