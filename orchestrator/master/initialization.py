@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...fmus.runtime.driver import SEED
 from ...fmus.runtime.ports import NEVER
 from . import order
 from .clock import ANY
@@ -16,7 +15,7 @@ from .links import Link
 from .loops import Loop, LoopError, Vector
 from .machine import Machine
 from .parts import Part
-from .seeds import stream_seed
+from .seeds import seeded_parameters, stream_seed
 from .values import Assignment
 
 _SWEEPS_BEFORE_NEWTON = 4
@@ -36,8 +35,9 @@ def set_start_values(machine: Machine, changes: Iterable[Assignment]) -> None:
         machine.busy = part
         if roles["structuralParameter"]:
             instance.configure([(change.variable, change.values) for change in roles["structuralParameter"]])
-        if part.description.block:
-            instance.set(part.description.by_name[SEED], [float(stream_seed(machine.seed, part.name))])
+        # The user's own values come after these, and so can fix a seed.
+        for name, value in seeded_parameters(part.description, stream_seed(machine.seed, part.name)).items():
+            instance.set(part.description.by_name[name], [value])
         for change in roles[""]:
             machine.assign(change)
         with machine.calling(part):

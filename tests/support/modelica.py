@@ -17,6 +17,11 @@ from periapse.orchestrator.errors import InputError
 MODELS = Path(__file__).parents[1] / "orchestrator" / "build" / "models"
 
 
+def component(name, parameters=None):
+    """The table of one of the models in that folder."""
+    return {"modelica": name, "files": [str(MODELS / f"{name}.mo")], "parameters": parameters or {}}
+
+
 def scalars(name, values):
     """An array as the scalars of an FMU."""
     values = np.asarray(values, dtype=float)

@@ -18,10 +18,13 @@ from ..cache import cached, digest, files_under
 from ..sources import CompileError
 from .binary import compile_binary
 from .diagnosis import diagnose
-from .do_step import shorten_do_step
 from .libraries import STANDARD, Library, resolve_libraries
 from .omc import Transcript, run_calls
 from .project import Project, copy_to
+from .records import calls_for_the_standard_library
+from .repairs import repair
+from .repairs.state_sets import has_state_sets
+from .runtime import complete_runtime, runtime_files
 from .syntax import IDENTIFIER, NAME, modification, quoted
 from .toolchain import Toolchain
 
@@ -111,7 +114,7 @@ def build_modelica(
 @cache
 def _recipe() -> str:
     """How FMUs are made, and for which machine: a cache may outlive an upgrade, or be shared."""
-    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(sources.__file__)]
+    code = [*sorted(Path(__file__).parent.rglob("*.py")), *runtime_files(), Path(sources.__file__)]
     return digest(*code, platform.system(), platform.machine())
 
 
@@ -142,16 +145,12 @@ class _Export:
         unpacked = self._build(derivatives=True)
         if unpacked is None:
             unpacked = self._build(derivatives=False)
-            self.notes.append(
-                f"{self.model} does not compile with directional derivatives, so it was built without. "
-                "Its Jacobians come from finite differences."
-            )
-        assert unpacked
-        if b"STATESET" in (unpacked / "modelDescription.xml").read_bytes():
-            self.notes.append(
-                f"{self.model} selects its states as it runs, and such an FMU may fail to initialize. "
-                "Put a free MultiBody body on Periapse.Joints.Root, or choose the states with stateSelect."
-            )
+            assert unpacked
+            if not has_state_sets(unpacked):
+                self.notes.append(
+                    f"{self.model} does not compile with directional derivatives, so it was built without. "
+                    "Its Jacobians come from finite differences."
+                )
         for resource in self.project.resources:
             copy_to(resource, unpacked / "resources" / resource.name)
         with zipfile.ZipFile(fmu, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
@@ -184,9 +183,12 @@ class _Export:
             return None
         if description is None or not translated:
             raise self._refusal(transcript)
-        self.notes.extend(f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts)
+        if derivatives and has_state_sets(description.parent):
+            return None
         self._name_sources_plainly(description.with_name("sources"))
-        shorten_do_step(description.with_name("sources"), self.identifier)
+        notes = [f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts]
+        notes += repair(description.parent, self.identifier, self.model)
+        complete_runtime(description.parent, self.identifier)
         try:
             compiler = self.toolchain.c_compiler()
             compile_binary(description.parent, self.identifier, compiler, [self.work / "files"], self.update)
@@ -197,6 +199,7 @@ class _Export:
                 f"The C code of {self.model} cannot be built. {error}\n"
                 "If it has external functions, put their C files in build.files, or in its package's Resources/Include."
             ) from error
+        self.notes.extend(notes)
         return description.parent
 
     def _loads(self) -> list[str]:
@@ -206,6 +209,8 @@ class _Export:
             library.name == STANDARD and library.version.startswith("3.") for library in self.libraries
         ):
             calls.append(f"loadString({quoted(_UNITS_OF_VERSION_4)}, uses=false)")
+        if any(library.name == STANDARD for library in self.libraries):
+            calls += calls_for_the_standard_library()
         return calls
 
     def _name_sources_plainly(self, folder: Path) -> None:

@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 from ...errors import InputError, Place, Problems, suggest
 from ..cache import digest, files_under
+from .records import without_final_records
 from .syntax import Literal, Text, quoted
 
 
@@ -98,7 +99,8 @@ class Project:
                 call = path if reference.loaded else f".OpenModelica.Scripting.uriToFilename({path})"
                 replacements.append((reference.literal, call))
             (folder / source.copy).parent.mkdir(parents=True, exist_ok=True)
-            (folder / source.copy).write_text(source.text.replaced(replacements), encoding="utf-8")
+            content = without_final_records(source.text.replaced(replacements))
+            (folder / source.copy).write_text(content, encoding="utf-8")
         for copy, path in self._extras.items():
             if path.name == "package.order":
                 (folder / copy).write_text(Text.read(path).content, encoding="utf-8")

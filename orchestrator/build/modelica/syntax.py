@@ -1,6 +1,5 @@
 """Just enough of Modelica's syntax to learn what a file needs without starting a compiler, and to write values."""
 
-import codecs
 import math
 import numbers
 import re
@@ -9,10 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...errors import InputError, Place
+from ...errors import InputError
+from ...system.text import read_text
 
 IDENTIFIER = r"(?:[A-Za-z_][A-Za-z0-9_]*|'[^'\"\\\x00-\x1f]+')"
 NAME = rf"{IDENTIFIER}(?:\.{IDENTIFIER})*"
+
+_MOST_BYTES = 64 * 2**20
+"""The largest file of the standard library has under 2 MB."""
 
 _STRING_OR_COMMENT = re.compile(r""""[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/|'[^'\n]*'""", re.DOTALL)
 _CLASS = re.compile(rf"\b(?:package|model|block|class|record|connector|function|type)\s+({IDENTIFIER})")
@@ -35,24 +38,8 @@ class Text:
 
     @classmethod
     def read(cls, file: Path) -> "Text":
-        """Read a file as editors save it: UTF-8, UTF-16 or Latin-1, with any line ending."""
-        try:
-            data = file.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot read {file}: {error.strerror}.") from error
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif 0 in data[:2]:
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        else:
-            encoding = "utf-8-sig"
-        try:
-            content = data.decode(encoding)
-        except UnicodeDecodeError:
-            content = data.decode("latin-1")
-        if "\0" in content:
-            raise InputError("This is not a text file. Give a Modelica source.", Place(str(file)))
-        return cls(content.replace("\r\n", "\n").replace("\r", "\n"))
+        """Read a file in whichever encoding and line ending an editor saved it."""
+        return cls(read_text(file, _MOST_BYTES))
 
     @cached_property
     def code(self) -> str:

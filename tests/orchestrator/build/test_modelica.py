@@ -164,11 +164,11 @@ def test_what_is_not_a_name_or_a_value_is_refused(model, options, words):
 
 def test_every_unusable_file_is_reported_at_once(tmp_path):
     write(tmp_path / "Plant.mo", "")
-    (tmp_path / "image.mo").write_bytes(b"\x89PNG\0\0\0")
+    (tmp_path / "image.mo").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
     (tmp_path / "folder").mkdir()
     files = [tmp_path / name for name in ("Plnat.mo", "Plant.mo", "image.mo", "folder")]
     problems = refusal("Plant", files=files, resources=[tmp_path / "gone.txt"]).problems
-    expected = ['Did you mean "Plant.mo"?', "no Modelica class", "not a text file", "no package.mo", "gone.txt"]
+    expected = ['Did you mean "Plant.mo"?', "no Modelica class", "plain text", "no package.mo", "gone.txt"]
     assert [words in problem.message for problem, words in zip(problems, expected, strict=True)] == [True] * 5
 
 
