@@ -14,19 +14,22 @@ from typing import Any, NamedTuple
 from ..errors import InputError, Problems
 from ..master.plan import Plan, make_plan
 from ..system.document import Node
-from .draws import Logged, for_copy, names_in, shown
+from .draws import Logged, for_copy, names_in, shown, written_as
 from .jobs import Job, Pack
 from .layout import Layout, free_names
 from .packing import Packer
+from .parameters import unit_written
 from .sampling import Sampler, run_seed
 from .spec import CASE, Campaign, Variation
-from .targets import each_copy, is_path, system_with
+from .targets import each_copy, is_path, system_with, value_in_file
 
 _CHECKED_POINTS = 256
 """Up to this many systems of the grid are all checked before the first run. Of more, each value is checked once."""
 _CHECKED_SAMPLES = 4096
 _TRACED_RUNS = 500
 _MOST_RUNS = 10**9
+_SPREADS = {"sigma", "within", "covariance", "moments", "axes"}
+"""A distribution with one of these has a centre, which is the system's own value unless it gives another."""
 
 Rows = tuple[int, ...]
 """A point of the grid, as a row of each axis."""
@@ -39,6 +42,14 @@ class Drawn(NamedTuple):
     logged: Logged
     pack: Pack | None
     fault: str | None = None
+
+
+def _numbers_set(plan: Plan) -> list[Any]:
+    """All in a plan whose unit a bare number leaves to its variable or its metric."""
+    changes = [*plan.starts, *(change for event in plan.events for change in event.changes)]
+    faults = [route.planned.values for route in plan.routing.faults]
+    bounds = [(metric.gauge.at_least, metric.gauge.at_most) for metric in plan.metrics]
+    return [*(change.values for change in changes), *faults, *bounds]
 
 
 class Design:
@@ -268,6 +279,10 @@ class Design:
                         plan = self._plan(layout, {**values, variation.name: choice})
                         self._compare_metrics(plan, checking=True)
                         self.plans[self.packer.pack(plan).key] = plan
+            elif variation.kind != "choice":
+                for name in self._shaping.intersection(variation.names):
+                    with problems.at(variation.place):
+                        self._check_centre(variation, name, layout, values)
         read = set[str]().union(*map(names_in, self.variations))
         for name, node in layout.nodes.items():
             if name.startswith("constants.") and name not in read:
@@ -276,6 +291,24 @@ class Design:
                 changes = [value.plain() for _, value in self.campaign.recipe.changes]
                 if constant not in repr((document, changes, [axis.rows[:100] for axis in self.axes])):
                     problems.add(f"nothing in the system reads {constant}, so varying it has no effect.", node.place)
+
+    def _check_centre(self, variation: Variation, name: str, layout: Layout, values: Mapping[str, Any]) -> None:
+        """Draws about a path's own value take a bare number for SI, where the system may mean degrees by it."""
+        target = layout.targets[name]
+        given = variation.parameters if isinstance(variation.parameters, dict) else {}
+        centred = given.keys() & _SPREADS and not given.keys() & {"mean", "about"}
+        if not centred or target.places or target.nominal is None or target.units[0] is None:
+            return
+        own = value_in_file(name, layout.system)
+        if unit_written(own) is not None:
+            return
+        as_si = written_as(target, target.nominal)
+        meant, taken = (_numbers_set(self._plan(layout, {**values, name: value})) for value in (own, as_si))
+        if meant != taken:
+            raise InputError(
+                f"{name} is {own} in the system, which does not mean {target.units[0].name} there. Write its unit in "
+                "the system file, or give the distribution a `mean` with its unit."
+            )
 
     @property
     def sets_variables(self) -> list[str]:

@@ -60,6 +60,8 @@ class Trace(NamedTuple):
     start: float
     stop: float
     values: bytes
+    extremes: bytes = b""
+    """Twice as many rows: the least of each signal since the time before, and then the greatest."""
 
 
 class Outcome(NamedTuple):

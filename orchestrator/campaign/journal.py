@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 from ..errors import InputError, Place
 from .jobs import Job, Outcome, Pack, Trace
 
-FORMAT = 1
-_TABLES = f"""
-BEGIN;
+_FIRST_TABLES = """
 CREATE TABLE runs (run INTEGER PRIMARY KEY, passed INTEGER NOT NULL, entry TEXT NOT NULL);
 CREATE TABLE systems (key TEXT PRIMARY KEY, files TEXT NOT NULL, toml BLOB NOT NULL);
 CREATE TABLE traces (run INTEGER PRIMARY KEY, about TEXT NOT NULL, floats BLOB NOT NULL);
-PRAGMA user_version = {FORMAT};
-COMMIT;
 """
+_UPGRADES = (_FIRST_TABLES, "ALTER TABLE traces ADD COLUMN extremes BLOB NOT NULL DEFAULT x'';")
+"""What leads from each format to the next. A new file has the format 0."""
+FORMAT = len(_UPGRADES)
 _PAGE = 4096
 
 
@@ -56,8 +55,9 @@ class Journal:
             # A journal that stays spares a network file system two operations on the folder for each task.
             self._base.executescript("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;")
             version = self._base.execute("PRAGMA user_version").fetchone()[0]
-            if version == 0:
-                self._base.executescript(_TABLES)
+            if version < FORMAT:
+                upgrades = "".join(_UPGRADES[version:])
+                self._base.executescript(f"BEGIN; {upgrades} PRAGMA user_version = {FORMAT}; COMMIT;")
         if version > FORMAT:
             message = f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse."
             raise InputError(message, Place(str(path)))
@@ -79,11 +79,12 @@ class Journal:
     def add(self, entries: Sequence[Entry], packs: Sequence[Pack]) -> None:
         runs = [(entry.job.run, entry.outcome.passed, _text(entry)) for entry in entries]
         systems = [(pack.key, json.dumps(pack.files), zlib.compress(pack.text.encode())) for pack in packs]
-        traces = [(e.job.run, json.dumps(t[:3]), t.values) for e in entries if (t := e.outcome.trace) is not None]
+        traced = {entry.job.run: entry.outcome.trace for entry in entries}
+        traces = [(run, json.dumps(trace[:3]), trace.values, trace.extremes) for run, trace in traced.items() if trace]
         with self._guarded(), self._base:
             self._base.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
             self._base.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
-            self._base.executemany("INSERT INTO traces VALUES (?, ?, ?)", traces)
+            self._base.executemany("INSERT INTO traces VALUES (?, ?, ?, ?)", traces)
 
     def forget_died(self) -> None:
         """Under other limits, a run whose process was ended may complete. Only such runs lack a digest."""
@@ -131,6 +132,6 @@ class Journal:
             return Pack(key, zlib.decompress(text).decode(), tuple(json.loads(files)), {})
 
     def traces(self) -> dict[int, Trace]:
-        rows = self._rows("SELECT run, about, floats FROM traces ORDER BY run")
+        rows = self._rows("SELECT run, about, floats, extremes FROM traces ORDER BY run")
         with self._guarded():
-            return {run: Trace._make((*json.loads(about), floats)) for run, about, floats in rows}
+            return {run: Trace._make((*json.loads(about), *floats)) for run, about, *floats in rows}

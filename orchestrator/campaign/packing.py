@@ -59,7 +59,10 @@ class Packer(Builder):
             if isinstance(part.built, BlockProduct) and isinstance(source.target, str):
                 if source.model is not None and isinstance(model := self.product(source.model), FmuProduct):
                     files.add(name := self._name(model.archive.path))
-                    shipped = Source("fmu", Path(name), Path(), source.place, options={"solver": model.solver})
+                    options: dict[str, Any] = {"solver": model.solver}
+                    if model.description.shortest_pulse:
+                        options["shortest_pulse"] = model.description.shortest_pulse
+                    shipped = Source("fmu", Path(name), Path(), source.place, options=options)
                     source = replace(source, model=replace(shipped, tolerance=source.model.tolerance))
                 blocks[self._name(part.built.archive.path)] = source
         text = as_toml(bundle.data)

@@ -36,7 +36,10 @@ class Digest:
 
 
 class Tracer:
-    """A sink that holds each signal's value at evenly spaced times. `plan` is the one to run, for its metrics'."""
+    """A sink that holds each signal's value at evenly spaced times, and its extremes between them.
+
+    `plan` is the one to run, for its metrics' values.
+    """
 
     def __init__(self, plan: Plan) -> None:
         experiment = plan.system.experiment
@@ -48,6 +51,8 @@ class Tracer:
         self.names = [plan.columns[index].name for index in self._columns]
         self.plan = replace(plan, metrics=[self._watched(metric) for metric in plan.metrics])
         self._values = np.full((len(self.names), TRACE_POINTS), np.nan)
+        self._least = self._values.copy()
+        self._greatest = self._values.copy()
         self._last = -np.inf
 
     def _watched(self, planned: PlannedMetric) -> PlannedMetric:
@@ -66,6 +71,10 @@ class Tracer:
     def _hold(self, rows: slice, times: np.ndarray, values: np.ndarray) -> None:
         latest = np.searchsorted(times, self._reach, side="right") - 1
         self._values[rows, latest >= 0] = values[:, latest[latest >= 0]]
+        following = np.minimum(np.searchsorted(self._reach, times), TRACE_POINTS - 1)
+        points, firsts = np.unique(following, return_index=True)
+        for extremes, choose in ((self._least, np.fmin), (self._greatest, np.fmax)):
+            extremes[rows, points] = choose(extremes[rows, points], choose.reduceat(values, firsts, axis=1))
 
     def write(self, chunk: Chunk) -> None:
         self._last = float(chunk[0][-1])
@@ -74,5 +83,7 @@ class Tracer:
 
     def trace(self) -> Trace:
         self._values[:, 2 * self.times - self._reach > self._last] = np.nan
+        extremes = np.array([np.fmin(self._least, self._values), np.fmax(self._greatest, self._values)])
         with np.errstate(over="ignore"):
-            return Trace(self.names, float(self.times[0]), float(self.times[-1]), self._values.astype("<f4").tobytes())
+            stored = [array.astype("<f4").tobytes() for array in (self._values, extremes)]
+        return Trace(self.names, float(self.times[0]), float(self.times[-1]), *stored)

@@ -15,7 +15,7 @@ from ..campaign.influence import Influence, influences
 from ..campaign.jobs import Trace
 from ..campaign.result import BatchResult
 from ..campaign.summary import varied_columns
-from ..campaign.watching import METRIC, MOST_TRACED_SIGNALS
+from ..campaign.watching import METRIC, MOST_TRACED_SIGNALS, TRACE_POINTS
 from .decimation import Series
 from .pieces import GREY, Band, Cell, Line, Plot, Section, Table, Text, printed
 
@@ -37,17 +37,12 @@ def titled(name: str, result: BatchResult) -> str:
 def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
     if not traces:
         return Section("Envelopes", [])
-    first = next(iter(traces.values()))
-    count = len(first.values) // (4 * max(len(first.names), 1))
+    count = TRACE_POINTS
     times = np.linspace(min(t.start for t in traces.values()), max(t.stop for t in traces.values()), count)
     rows: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
     for run, trace in traces.items():
-        values = np.frombuffer(trace.values, "<f4").reshape(len(trace.names), count)
-        if (trace.start, trace.stop) != (times[0], times[-1]):
-            own = np.linspace(trace.start, trace.stop, count)
-            values = [np.interp(times, own, row, left=np.nan, right=np.nan) for row in values]
-        for name, row in zip(trace.names, values, strict=True):
-            rows[name][run] = row
+        for name, layers in zip(trace.names, _layers(trace, times), strict=True):
+            rows[name][run] = layers
     groups: dict[str, list[Plot]] = {"Metrics": []}
     for name, runs in rows.items():
         group = "Metrics" if name.startswith(METRIC) else name.partition(".")[0]
@@ -55,19 +50,40 @@ def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
     which = (
         "every run" if len(traces) == len(result.table) else f"{len(traces):,} runs, the first samples of the points"
     )
-    note = f"The median, the 5th to 95th percentile, and the extremes of {which}, at {count} times."
+    note = f"Of {which}: the median and the 5th to 95th percentile at {count} times, and the extremes between them."
     if sum(not name.startswith(METRIC) for name in rows) >= MOST_TRACED_SIGNALS:
         note += f" These are the first {MOST_TRACED_SIGNALS} signals; the system's [record] chooses them."
     shown = next((title for title, plots in groups.items() if plots), None)
     return Section("Envelopes", [Text(note, "muted"), *(Section(t, plots, t != shown) for t, plots in groups.items())])
 
 
+def _layers(trace: Trace, times: np.ndarray) -> np.ndarray:
+    """For each signal, three rows at these times: its values, its least and its greatest."""
+    # The traces of journal format 1 have no extremes.
+    stored = np.frombuffer(trace.values + (trace.extremes or 2 * trace.values), "<f4")
+    layers = stored.reshape(3, len(trace.names), len(times)).swapaxes(0, 1)
+    if (trace.start, trace.stop) == (times[0], times[-1]):
+        return layers
+    own = np.linspace(trace.start, trace.stop, len(times))
+    following = np.minimum(np.searchsorted(times, own), len(times) - 1)
+    moved = np.empty_like(layers)
+    for (values, least, greatest), new in zip(layers, moved, strict=True):
+        new[:] = np.interp(times, own, values, left=np.nan, right=np.nan)
+        np.fmin.at(new[1], following, least)
+        np.fmax.at(new[2], following, greatest)
+    return moved
+
+
 def _envelope(name: str, times: np.ndarray, runs: Mapping[int, np.ndarray], result: BatchResult) -> Plot:
-    values, points = np.array(list(runs.values()), dtype=float), result.record["points"]
+    layers = np.array(list(runs.values()), dtype=float)
+    points = result.record["points"]
     # An event may have ended every run long before the stop time.
-    reached = 1 + np.flatnonzero(np.isfinite(values).any(axis=0)).max(initial=0)
-    times, values = times[:reached], values[:, :reached]
-    low, p5, median, p95, high = _percentiles(values, [0, 5, 50, 95, 100])
+    reached = 1 + np.flatnonzero(np.isfinite(layers).any(axis=(0, 1))).max(initial=0)
+    times = times[:reached]
+    values, least, greatest = layers[:, :, :reached].swapaxes(0, 1)
+    p5, median, p95 = _percentiles(values, [5, 50, 95])
+    low = np.fmin.reduce(least)
+    high = np.fmax.reduce(greatest)
     traces: list[Line | Band] = [
         Band("extremes", Series(times, low), Series(times, high), GREY),
         Band("5% to 95%", Series(times, p5), Series(times, p95), _BLUE),
@@ -81,7 +97,7 @@ def _envelope(name: str, times: np.ndarray, runs: Mapping[int, np.ndarray], resu
     for point in np.unique(point_of) if 1 < points <= _MOST_MEDIANS else ():
         [own] = _percentiles(values[point_of == point], [50])
         traces.append(Line(_point_name(int(point), result), Series(times, own), "dashed", 1 + int(point)))
-    finite = values[np.isfinite(values)]
+    finite = layers[np.isfinite(layers)]
     logarithmic = bool(len(finite)) and finite.min() > 0 and finite.max() > _DECADES * finite.min()
     unit = "" if metric["reduce"] in ("first_time", "mse") else unit_of(name, result)
     return Plot(name, traces, unit, metric["of"], logarithmic=bool(logarithmic))

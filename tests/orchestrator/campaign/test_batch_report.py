@@ -9,7 +9,10 @@ from scipy import stats
 
 from periapse.orchestrator import batch
 from periapse.orchestrator.campaign.file import read_campaign
+from periapse.orchestrator.campaign.folder import BatchFolder
+from periapse.orchestrator.campaign.result import conclude
 from periapse.orchestrator.errors import Problems
+from periapse.orchestrator.report.batch_figures import envelopes
 from periapse.orchestrator.system.document import read_toml
 from support.browser import Browser
 from support.campaigns import UNIT, line, on
@@ -66,3 +69,17 @@ def test_the_page_shows_the_statistics_of_the_runs(browser, tmp_path):
     cause, count, *_ = section(browser, "Worst runs")["rows"][0]
     assert ("<b>too high</b>" in cause, int(count)) == (True, 200 - len(good))
     assert browser.errors == []
+
+
+@pytest.mark.parametrize("stops", [[120], [120, 77]])
+def test_the_envelopes_hold_a_peak_that_lies_between_their_times(tmp_path, stops):
+    data = on(line(output="y = k * ((fabs(t - 50.5) < 0.1) - (fabs(t - 60.25) < 0.1));"))
+    grid = {"a.k": [3, 7], "experiment.stop": stops}
+    batch({"system": data, "grid": grid}, out=tmp_path, workers=1, report=False)
+    with BatchFolder(tmp_path).journal() as journal:
+        section = envelopes(conclude(BatchFolder(tmp_path), journal, report=False), journal.traces())
+    for group in section.items[1:]:
+        extremes = group.items[0].traces[0]
+        assert (extremes.lower.y.min(), extremes.upper.y.max()) == (-7, 7)
+        assert extremes.upper.x[extremes.upper.y.argmax()] == 51
+    assert len(section.items) == 3

@@ -6,9 +6,11 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from periapse.orchestrator import batch
 from periapse.orchestrator.campaign.schema import json_schema
 from periapse.orchestrator.system.document import read_toml
 from support.campaigns import UNIT, drawn, line, on, refused, write
+from support.fmus import V, make_fmu
 from support.systems import block, fmu, periapse, system
 
 ROOT = Path(__file__).parents[3]
@@ -167,3 +169,13 @@ def test_the_published_schema_is_current_and_takes_the_shipped_campaign():
     jsonschema.validate(shipped, schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(shipped | {"sampling": "lhs"}, schema)
+
+
+def test_a_constant_in_bare_degrees_is_not_taken_for_radians():
+    def campaign(unit):
+        path = make_fmu("Tilt", outputs={"y": 0}, parameters={"angle": V(0, unit=unit)}, output="y = angle;")
+        data = system({"a": fmu(path) | {"parameters": {"angle": "$tilt"}}}, constants={"tilt": 5})
+        return {"system": data, "runs": 200, "vary": {"constants.tilt": {"normal": {"sigma": "1 deg"}}}}
+
+    assert "constants.tilt is 5 in the system, which does not mean rad there" in refused(campaign("deg"))
+    assert batch(campaign("rad"), dry_run=True)["constants.tilt"].mean() == pytest.approx(5, abs=0.01)
