@@ -127,17 +127,59 @@ class Filter(ABC):
         self._corrections, transition = [], None if len(self._dual) else transition
         return Prediction(before, covariance_before, self.x, self.covariance, cross, transition, self._corrections)
 
+    def resize(self, size: int) -> None:
+        """Drop numbers from the end of the state, or append some that are zero, exactly known and unbounded."""
+
+        def resized(values: Array, length: int, filling: float) -> Array:
+            kept = values[(slice(length),) * values.ndim]
+            return np.pad(kept, (0, length - len(kept)), constant_values=filling)
+
+        self.space = Space(size, self.space.quaternions, self.additive)
+        self.x = resized(self.x, size, 0.0)
+        self.covariance = resized(self.covariance, self.space.dimension, 0.0)
+        self.process = resized(self.process, self.space.dimension, 0.0)
+        self.scales = resized(self.scales, size, 1.0)
+        self.lower = resized(self.lower, size, -math.inf)
+        self.upper = resized(self.upper, size, math.inf)
+
+    def renew(self, mixing: Array, offset: Array, sigma: Array) -> Prediction:
+        """A step that takes no time: the state's last numbers u become `mixing` u + `offset`, with a new error `sigma`.
+
+        It serves an input that is carried in the state, when a new sample of it arrives.
+        """
+        count = len(offset)
+        before = self.x
+        covariance_before = self.covariance
+        transition = np.eye(self.space.dimension)
+        transition[-count:, -count:] = mixing
+        cross = covariance_before.dot(transition.T)
+        self.x = before.copy()
+        self.x[-count:] = mixing.dot(before[-count:]) + offset
+        self.covariance = transition.dot(cross)
+        self.covariance[-count:, -count:] += np.diag(sigma * sigma)
+        self._corrections = []
+        optimal = None if len(self._dual) else transition
+        return Prediction(before, covariance_before, self.x, self.covariance, cross, optimal, self._corrections)
+
     def expect(self, sensor: str, attitude: bool = False) -> tuple[Array, Array]:
         """What a sensor without noise should read now, and the covariance of that."""
         return self._expect(sensor, self._attitude if attitude else None)[:2]
 
     def update(
-        self, sensor: str, reading: ArrayLike, noise: ArrayLike, *, attitude: bool = False, gate: float = math.inf
+        self,
+        sensor: str,
+        reading: ArrayLike,
+        noise: ArrayLike,
+        *,
+        attitude: bool = False,
+        gate: float = math.inf,
+        turns: Callable[[Array, Array, Array], Array] | None = None,
     ) -> Innovation:
         """Take a reading, unless its NIS reaches `gate`. Numbers that are NaN are missing, and left out.
 
         `noise` is the σ of each number, or their covariance. With `attitude`, the reading is a quaternion, and its
-        noise and innovation are three body angles.
+        noise and innovation are three body angles. For angles that wrap, `turns` is given the reading, its prediction
+        and the σ of their difference, and returns the whole turns to take off that difference.
         """
         reading, noise = np.asarray(reading, dtype=float), np.asarray(noise, dtype=float)
         expected, spread, cross, remaining, jacobian = self._expect(sensor, self._attitude if attitude else None)
@@ -149,6 +191,8 @@ class Filter(ABC):
             back = np.linalg.inv(self._attitude.transport(residual))
             noise = back @ noise @ back.T
         spread = spread + noise
+        if turns is not None:
+            residual = residual - turns(reading, expected, deviations(spread))
         present = None if math.isfinite(residual.dot(residual)) else np.isfinite(residual)
         known = residual if present is None else np.where(present, residual, 0.0)
         weight = _weight(spread, present)

@@ -42,7 +42,7 @@ class Model(Protocol):
         ...
 
     def observe(self, sensor: str, points: Array, time: float) -> Array:
-        """What the sensor would read at each point. Only the unscented filter asks."""
+        """What the sensor would read at each point. Only the unscented filter asks, first of its estimate alone."""
         ...
 
     def admit(self, x: Array, time: float) -> None:

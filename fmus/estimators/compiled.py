@@ -32,7 +32,9 @@ def _fields(sizes: str, pointers: str) -> list[tuple[str, Any]]:
 
 
 class _Sensor(ctypes.Structure):
-    _fields_ = _fields("task rows attitude columns", "partials selection noise relative gate reading results")
+    _fields_ = _fields(
+        "task rows attitude columns", "partials selection noise relative gate reading offset half_turn surprise results"
+    )
 
 
 class _Ekf(ctypes.Structure):
@@ -53,12 +55,12 @@ def _sample() -> Any:
 def suits(estimator: Estimator) -> bool:
     """The dual scheme and sensitivities by finite differences stay in Python."""
     filter, dynamics, layout = estimator.filter, estimator.dynamics, estimator.layout
-    noisy = sum(len(slots) for slots, _, _ in estimator.noisy_inputs())
+    noisy = len(estimator.noisy_inputs().without(dynamics.sampled).slots)
     widest = max(len(dynamics.point), *(len(sensor.selection) for sensor in dynamics.sensors.values()))
     return (
         isinstance(filter, Ekf)
         and not (layout.parameters or (layout.scheme == "dual" and layout.estimated))
-        and 0 < layout.size <= LARGEST - noisy
+        and 0 < filter.space.size <= LARGEST - noisy
         and widest <= _MOST_NUMBERS
     )
 
@@ -104,14 +106,14 @@ class Compiled:
         self._sensors, self._measured = (_Sensor * len(keys))(), []
         for index, key in enumerate(keys):
             self._lay(estimator, key, self._sensors[index], size + sum(room[:index]))
-        noisy = [np.concatenate(column) for column in zip(*estimator.noisy_inputs(), strict=True)] or [()] * 3
+        noisy = estimator.noisy_inputs().without(dynamics.sampled)
         self._struct = _Ekf(
             *(space.size, space.dimension, space.additive),
             *(self._keep(indices, np.uintp) for indices in (space.quaternions, space.elements)),
-            *(dynamics.states, len(dynamics.point), len(dynamics.carried), len(noisy[0]), len(keys), 0),
-            *(self._keep(indices, np.uintp) for indices in (dynamics.carried, dynamics.in_point, noisy[0])),
+            *(dynamics.states, len(dynamics.point), len(dynamics.carried), len(noisy.slots), len(keys), 0),
+            *(self._keep(indices, np.uintp) for indices in (dynamics.carried, dynamics.in_point, noisy.slots)),
             dynamics.point.ctypes.data,
-            *map(self._keep, (noisy[1], noisy[2], filter.process, filter.scales, filter.lower, filter.upper)),
+            *map(self._keep, (noisy.sigma, noisy.relative, filter.process, filter.scales, filter.lower, filter.upper)),
             *(dynamics.motion.address, ctypes.addressof(self._sensors)),
             *(array.ctypes.data for array in (self._x, self._results[space.size :], self._covariance)),
         )
@@ -143,6 +145,11 @@ class Compiled:
         laid.relative = self._keep(np.broadcast_to(0.0 if relative is None else relative, count))
         reading, outputs = np.zeros(estimator.shapes[name][0]), _Outputs()
         laid.reading = reading.ctypes.data
+        turns = estimator.turns.get(name)
+        if turns is not None:
+            laid.offset = turns.offset.ctypes.data
+            laid.half_turn = turns.half_turn.ctypes.data
+            laid.surprise = turns.surprise.ctypes.data
         for offset, ending in ((0, "_innovation"), (count, "_normalized")):
             outputs.add(name + ending, at + offset + np.arange(count), estimator.shapes[name][1])
         ports = (key, name + "_ignore", name + "_nis", name + "_used")
@@ -170,11 +177,14 @@ class Compiled:
             results, stage = self._results.copy(), struct.stage
             if stage:
                 filter.x, filter.covariance, filter.time = self._x.copy(), self._covariance.copy(), time
-            for name, laid, _, outputs, at, count, ports in self._measured[max(first - 1, 0) : max(stage - 1, 0)]:
+            for name, laid, reading, outputs, at, count, ports in self._measured[max(first - 1, 0) : max(stage - 1, 0)]:
                 if laid.task:
                     outputs.give(results, state)
                     nis = state[ports[2]] = results.item(at)
                     state[ports[3]] = bool(results.item(at + 1))
+                    if laid.offset and state[ports[3]]:
+                        innovation = results[at - 2 * count : at - count]
+                        estimator.turns[name].remember(reading, innovation, results[at - count : at])
                     if laid.task == _NEW:
                         estimator.watch(name, nis / count)
             if status <= WARNING:

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...filters import ModelError, Motion
-from ..runtime.description import Variable
+from ..runtime.description import MODEL_EXCHANGE, Variable
 from ..runtime.library import FmuError
 from ..runtime.model import Model
 from ..runtime.partials import Partials
 from ..runtime.probe import Array, Ensemble, Probe, Values, continuous_inputs
 from .layout import Layout
+from .periods import Periods
 from .quantities import Quantity
 
 _DIFFERENCE = 1e-6
 """A parameter's step, as a share of its size. A forward difference needs half as many instances as a central one."""
+_NEAR = 1e-4
+"""The share of the way to a sigma point over which an angle's slope is taken."""
 
 
 @dataclass
@@ -28,6 +32,15 @@ class _Sensor:
 
     selection: Array
     partials: Partials | None
+    periods: Periods | None = None
+    """None if no number of it can be an angle."""
+
+
+class _Centre(NamedTuple):
+    """The estimate about which the UKF spreads its points, and the FMU's variables there."""
+
+    x: Array
+    value: Array
 
 
 class _AsModelError:
@@ -44,6 +57,9 @@ _translated = _AsModelError()
 
 class Dynamics:
     """Meets `filters.Model`. Sensors are added by `add_sensor`, and then `begin` is called."""
+
+    sampled = np.zeros(0, dtype=np.intp)
+    """The places in a point of the noisy inputs whose true values follow the layout's numbers in the filter's state."""
 
     def __init__(self, model: Model, layout: Layout) -> None:
         self.layout, self.states = layout, model.description.state_count
@@ -67,7 +83,8 @@ class Dynamics:
         self._displaced = {
             k: Probe(model) for where in self._parameters.values() for k in range(where.start, where.stop)
         }
-        self.scales, self.upper = np.ones(layout.size), np.full(layout.size, math.inf)
+        self.scales: Array = np.ones(layout.size)
+        self.upper: Array = np.full(layout.size, math.inf)
         self.motion = Partials(model.description, None, inputs=True)
         self.sensors: dict[str, _Sensor] = {}
 
@@ -82,6 +99,7 @@ class Dynamics:
         else:
             partials = Partials(self.layout.description, whole.variables, inputs=len(self.carried) > self.states)
             self.sensors[name] = _Sensor(selection, partials)
+        self.sensors[name].periods = Periods.joined([self.layout.periods_of(quantity) for quantity in read]) or None
 
     def slots(self, quantity: Quantity) -> np.ndarray | None:
         """Where an input is in the FMU's point, if it is continuous."""
@@ -113,6 +131,46 @@ class Dynamics:
                 slopes[:, index] = (probe.begin(time, point[n:], moved) - point)[:n] / step
         return point[:n], self._probe.scales[:n], slopes
 
+    def felt(self, slots: np.ndarray, x: Array, time: float) -> np.ndarray:
+        """Those of these inputs on which a sensor or an output depends directly, and not only through the states."""
+        depends = np.zeros(len(self.point), dtype=bool)
+        for sensor in self.sensors.values():
+            if sensor.partials is not None and len(slots):
+                depends |= self._by_inputs(sensor.partials, x, time).depends
+        return slots[depends[slots]]
+
+    def carry(self, slots: np.ndarray, spare: int, x: Array, time: float) -> None:
+        """Take these inputs from the filter's state, which has `spare` more numbers at its end that no sensor sees."""
+        for sensor in self.sensors.values():
+            if sensor.partials is not None and len(slots):
+                sensor.partials = self._by_inputs(sensor.partials, x, time)
+        size = self.layout.size
+        further = len(slots) + spare
+        for sensor in self.sensors.values():
+            sensor.selection = np.pad(sensor.selection[:, :size], ((0, 0), (0, further)))
+        own = self.carried < size
+        self.carried = np.concatenate([self.carried[own], size + np.arange(len(slots))])
+        self.in_point = np.concatenate([self.in_point[own], slots])
+        self.sampled = slots
+
+    def _by_inputs(self, partials: Partials, x: Array, time: float) -> Partials:
+        """The same, with columns for the inputs."""
+        if partials.columns == len(self.point):
+            return partials
+        wider = Partials(self.layout.description, partials.unknowns, inputs=True)
+        if not partials.exact:
+            wider.distrust()
+        # A model that fails here fails in the sample too, which reports it.
+        with contextlib.suppress(FmuError):
+            wider.compare(self._probe, time, self._at(x), self._values(x))
+        return wider
+
+    def _held(self) -> np.ndarray:
+        """The places of the inputs whose noise only drives the states."""
+        noise = self.input_noise.copy()
+        noise[self.sampled] = 0
+        return noise.nonzero()[0]
+
     @property
     def notes(self) -> list[str]:
         """Which kind of Jacobian is used, and why."""
@@ -137,7 +195,7 @@ class Dynamics:
     def linearize(self, x: Array, start: float, stop: float) -> Motion:
         n, size, point, values = self.states, len(x), self._at(x), self._values(x)
         pieces = max(1, math.ceil((stop - start) / self.linearize_every - 1e-6))
-        noisy = self.input_noise.nonzero()[0]
+        noisy = self._held()
         jacobians = np.zeros((pieces, size + len(noisy), size + len(noisy)))
         with _translated:
             states, slopes, matrices = self._probe.propagate(self.motion, start, stop, pieces, point, values)
@@ -154,9 +212,10 @@ class Dynamics:
         return Motion(end, middles, jacobians)
 
     def propagate(self, points: Array, start: float, stop: float) -> Array:
-        moved, size = self._each_at(points), self.layout.size
+        moved = self._each_at(points)
+        size = len(self.scales)
         if points.shape[1] > size:
-            noisy = self.input_noise.nonzero()[0]
+            noisy = self._held()
             moved[:, noisy] += points[:, size:] * self.input_noise[noisy]
         with _translated:
             self._ensemble.propagate(start, stop, moved, [self._values(x) for x in points])
@@ -166,23 +225,91 @@ class Dynamics:
         selection, partials = self.sensors[sensor].selection, self.sensors[sensor].partials
         if partials is None:
             return selection.dot(x), selection
-        point, jacobian = self._at(x), selection.copy()
+        point = self._at(x)
+        jacobian = selection.copy()
+        periods = self.sensors[sensor].periods
         with _translated:
             value, matrix = self._probe.differentiate(partials, time, point, self._values(x))
             for index, probe, step, moved in self._steps(x):
-                jacobian[:, index] = (probe.evaluate(partials, time, point, moved) - value) / step
+                other = probe.evaluate(partials, time, point, moved)
+                jacobian[:, index] = (other - value if periods is None else periods.between(other, value)) / step
         self._spread(matrix, jacobian)
         return value + selection.dot(x), jacobian
 
     def observe(self, sensor: str, points: Array, time: float) -> Array:
-        readings, partials = points @ self.sensors[sensor].selection.T, self.sensors[sensor].partials
+        readings = points @ self.sensors[sensor].selection.T
+        partials = self.sensors[sensor].partials
         if partials is None:
             return readings
         with _translated:
-            if len(points) == 1:
-                return readings + self._probe.evaluate(partials, time, self._at(points[0]), self._values(points[0]))
-            values = [self._values(x) for x in points]
-            return readings + self._ensemble.evaluate(partials, time, self._each_at(points), values)
+            if len(points) > 1:
+                return readings + self._around_centre(self.sensors[sensor], points, time)
+            value = self._probe.evaluate(partials, time, self._at(points[0]), self._values(points[0]))
+        self._centre = _Centre(points[0], value)
+        return readings + value
+
+    def _around_centre(self, sensor: _Sensor, points: Array, time: float) -> Array:
+        """The FMU's variables at sigma points, with each angle on the same side of its cut as the centre's."""
+
+        def evaluate(xs: Array) -> Array:
+            assert sensor.partials is not None
+            return self._ensemble.evaluate(sensor.partials, time, self._each_at(xs), [self._values(x) for x in xs])
+
+        found = evaluate(points)
+        centre = self._centre
+        periods = sensor.periods
+        if periods is None:
+            return found
+        wide = (np.abs(found - centre.value) > periods.choices[0] / 4).any() or np.abs(points - centre.x).max() > 1
+        if not (wide or periods.known.any()):
+            return found
+        near = evaluate(centre.x + _NEAR * (points - centre.x))
+        return periods.beside(found, centre.value, periods.between(near, centre.value) / _NEAR)
+
+    def sweep(self, sensor: str, x: Array, time: float, index: int, change: float) -> tuple[float, float] | None:
+        """Meets `turns.Gauge`, once it has the first three. It has an instance of its own, which may fail or switch."""
+        description = self.layout.description
+        selection = self.sensors[sensor].selection[index, : self.states]
+        partials = self.sensors[sensor].partials
+        if partials is None and not description.indicator_count:
+            before = float(self.sensors[sensor].selection[index].dot(x))
+            return before, before + change
+        if description.interfaces[MODEL_EXCHANGE].once_per_process:
+            return None
+        probe = Probe(self._probe.model)
+
+        def read(point: Array) -> float:
+            values = probe.evaluate(partials or self.motion, time, point, self._values(x))
+            return float(selection.dot(probe.present_states) if partials is None else values[index])
+
+        point = self._at(x)
+        try:
+            before = read(point)
+            slopes = selection
+            if partials is not None:
+                slopes = probe.differentiate(partials, time, point, self._values(x))[1][index, : self.states]
+            if not slopes.any():
+                return None
+            point[: self.states] += change * self._least_move(slopes)
+            return before, read(point)
+        except FmuError:
+            return None
+        finally:
+            probe.close()
+
+    def turned(self, sensor: str, x: Array, time: float, index: int, change: float) -> Array:
+        """The estimate with its states moved so that a number of the sensor changes by so much."""
+        slopes = self.sensitivity(sensor, x, time)[1][index]
+        moved = x.copy()
+        # An estimated parameter or input may be the angle itself.
+        count = self.states if slopes[: self.states].any() else self.layout.size
+        moved[:count] += change * self._least_move(slopes[:count])
+        return moved
+
+    def _least_move(self, slopes: Array) -> Array:
+        """The shortest move of the state's first numbers, in their nominal sizes, that changes something by 1."""
+        direction = slopes * self.scales[: len(slopes)] ** 2
+        return direction / direction.dot(slopes)
 
     def admit(self, x: Array, time: float) -> None:
         with _translated:

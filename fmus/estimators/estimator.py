@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Mapping, MutableMapping, Sequence
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...filters import Ekf, Filter, Innovation, Mekf, Ukf, diagnostics
+from ...filters.covariance import deviations
 from ..runtime.block import BlockError
 from ..runtime.description import element_names
 from ..runtime.model import Model
@@ -19,6 +22,7 @@ from .divergence import Watch
 from .dynamics import Dynamics
 from .layout import Layout
 from .quantities import Quantity
+from .turns import Gauge, Turns, assumed_angle
 
 Settings = Mapping[str, Any]
 """The values of the ports of `Kalman`, by name."""
@@ -37,11 +41,30 @@ def _span(slots: np.ndarray | None) -> slice | None:
     return slice(slots[0].item(), slots[-1].item() + 1) if slots is not None and (np.diff(slots) == 1).all() else None
 
 
+class NoisyInputs(NamedTuple):
+    """Each number of the inputs that have noise."""
+
+    slots: np.ndarray
+    """Its place in the model's point."""
+    sigma: Array
+    relative: Array
+    """A further σ, as a share of its value."""
+
+    def without(self, slots: np.ndarray) -> NoisyInputs:
+        kept = ~np.isin(self.slots, slots)
+        return NoisyInputs(self.slots[kept], self.sigma[kept], self.relative[kept])
+
+
 class Estimator:
     replacing = False
     """Whether the prediction stands in for an ignored reading. The estimate stays, and its covariance shrinks."""
     _lead, _watched = 0.0, -np.inf
     """How far `go_back` has put the model's clock ahead, and up to what time the watches have seen the readings."""
+
+    _examined: tuple[int, ...] = ()
+    """The places of the inputs that had noise when it was last decided which of them the filter carries."""
+    turns: Mapping[str, Turns] = MappingProxyType({})
+    """For each measured quantity that may be an angle."""
 
     def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
         self.layout, self.dynamics = layout, Dynamics(model, layout)
@@ -64,7 +87,11 @@ class Estimator:
         self._anchor = self._anchored()
         self._started, self._prior = time, self.filter.sigma
         self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
+        periods = {name: layout.periods_of(quantity) for name, quantity in layout.measured.items()}
+        self.turns = {name: Turns(periods[name]) for name in layout.measured if periods[name]}
         self.tune(settings)
+        self.set_inputs(settings)
+        self._renew_inputs()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": None}
@@ -87,8 +114,9 @@ class Estimator:
         return into
 
     def _bounds(self, settings: Settings) -> tuple[Array, Array]:
-        lower = self._gathered(settings, "_min", np.full(self.layout.size, -np.inf), self.places)
-        upper = self._gathered(settings, "_max", np.full(self.layout.size, np.inf), self.places)
+        size = len(self.dynamics.scales)
+        lower = self._gathered(settings, "_min", np.full(size, -np.inf), self.places)
+        upper = self._gathered(settings, "_max", np.full(size, np.inf), self.places)
         for name, at in self.places.items():
             if (lower[at] > upper[at]).any():
                 raise BlockError(f"its {name}_min is above its {name}_max. Swap them")
@@ -160,20 +188,62 @@ class Estimator:
             )
             for name in self.layout.measured
         }
+        for name, turns in self.turns.items():
+            turns.allow(self.noise[name][0], has_bias=name in self.layout.biases)
         self._limit = settings["divergence_sigma"] ** 2
+        noisy = self.noisy_inputs().slots
+        if tuple(noisy.tolist()) != self._examined:
+            self._examined = tuple(noisy.tolist())
+            self.carry_inputs(self.dynamics.felt(noisy, filter.x, filter.time))
+        self._plan()
+
+    def carry_inputs(self, slots: np.ndarray, spare: int = 0) -> None:
+        """Put the true values of these noisy inputs at the end of the filter's state, and `spare` numbers after them.
+
+        One sample of an input may both drive the states and feed a sensor or an output. Its error is then correlated
+        with theirs, which the covariance can hold only if the input is in the state.
+        """
+        filter = self.filter
+        dynamics = self.dynamics
+        dynamics.carry(slots, spare, filter.x, filter.time)
+        filter.resize(self.layout.size)
+        filter.resize(self.layout.size + len(slots) + spare)
+        filter.x[self.layout.size :][: len(slots)] = dynamics.point[slots]
+        dynamics.scales = np.append(dynamics.scales[: self.layout.size], filter.scales[self.layout.size :])
+        dynamics.upper = filter.upper
+        self._plan()
+
+    def _renew_inputs(self) -> None:
+        """The inputs that the filter carries have new samples, whose errors owe nothing to the past."""
+        dynamics = self.dynamics
+        slots = dynamics.sampled
+        if len(slots):
+            self.filter.renew(np.zeros((len(slots),) * 2), dynamics.point[slots], dynamics.input_noise[slots])
+
+    def _plan(self) -> None:
+        """Decide how a sample is taken."""
         self._compiled: compiled.Compiled | None = None
         self._small = compiled.suits(self)
         # A column of the Jacobian matters only where the filter is in doubt of that number.
         wanted = np.zeros(len(self.dynamics.point), dtype=bool)
-        wanted[np.concatenate([self.dynamics.in_point, *(slots for slots, _, _ in self.noisy_inputs())])] = True
+        wanted[self.dynamics.in_point] = True
+        wanted[self.noisy_inputs().slots] = True
         self.dynamics.motion.restrict(wanted)
 
     def _has_relative_noise(self, name: str) -> bool:
         return name in self._input_noise and bool(self._input_noise[name][1].any())
 
-    def noisy_inputs(self) -> list[tuple[np.ndarray, ...]]:
-        """For each input that has noise: its places in the model's point, its σ, and its relative σ."""
-        return [np.broadcast_arrays(self._inputs[name], *noise) for name, noise in self._input_noise.items()]  # pyright: ignore
+    def noisy_inputs(self) -> NoisyInputs:
+        slots = [np.zeros(0, dtype=np.intp)]
+        fixed: list[Array] = [np.zeros(0)]
+        relative: list[Array] = [np.zeros(0)]
+        for name, noise in self._input_noise.items():
+            at = self._inputs[name]
+            assert at is not None
+            slots.append(at)
+            fixed.append(np.broadcast_to(noise[0], at.shape))
+            relative.append(np.broadcast_to(noise[1], at.shape))
+        return NoisyInputs(np.concatenate(slots), np.concatenate(fixed), np.concatenate(relative))
 
     def set_inputs(self, values: Settings) -> None:
         point, plain = self.dynamics.point, self._plain
@@ -194,8 +264,11 @@ class Estimator:
 
         `state` has the readings under the names of the ports of `Kalman`, and receives the outputs.
         """
+        if self.turns:
+            self._mend_turns(new, state)
         if time is not None:
             time += self._lead
+            self._renew_inputs()
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
             self._compiled = compiled.Compiled(self)
         if self._compiled is not None:
@@ -208,6 +281,19 @@ class Estimator:
         for name in itertools.compress(self.watches, new):
             self.take(name, state)
         state.update(self.estimates())
+
+    def _gauge(self, name: str) -> Gauge:
+        return functools.partial(self.dynamics.sweep, name + "_measured", self.filter.x, self.filter.time)
+
+    def _mend_turns(self, new: Sequence[bool], state: Settings) -> None:
+        """Give back the turns that came off the readings of a sensor which now proves to count them."""
+        filter = self.filter
+        for name in itertools.compress(self.watches, new):
+            turns = self.turns.get(name)
+            if turns is None or not turns.offset.any() or state[name + "_ignore"]:
+                continue
+            for index, change in turns.mistaken(self._gauge(name), np.ravel(state[name + "_measured"])).items():
+                filter.x = self.dynamics.turned(name + "_measured", filter.x, filter.time, index, change)
 
     def mark(self) -> tuple[float, Array, Array]:
         """The time, the estimate and its covariance, for `go_back`."""
@@ -236,7 +322,12 @@ class Estimator:
             # A share of the reading itself would give most weight to those that happen to be small.
             expected, covariance = self.filter.expect(sensor)
             noise = np.sqrt(noise**2 + relative**2 * (expected**2 + covariance.diagonal()))
-        innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=0.0 if ignore else gate)
+        turns = self.turns.get(name)
+        choose = None if turns is None else functools.partial(turns.choose, self._gauge(name))
+        gate = 0.0 if ignore else gate
+        innovation = self.filter.update(sensor, reading, noise, attitude=attitude, gate=gate, turns=choose)
+        if turns is not None and innovation.used:
+            turns.remember(reading, innovation.value, innovation.value / deviations(innovation.covariance))
         if ignore and self.replacing:
             self.filter.update(sensor, self.filter.expect(sensor, attitude=attitude)[0], noise, attitude=attitude)
         if self._anchor is not None:
@@ -280,7 +371,8 @@ class Estimator:
     @property
     def model_notes(self) -> list[str]:
         rejected = f"Its model failed at {self.filter.retreats} trial values, which were rejected for nearer ones."
-        return self.dynamics.notes + [rejected] * (self.filter.retreats > 0)
+        assumed = [assumed_angle(name, period) for name, turns in self.turns.items() for period in turns.assumed]
+        return self.dynamics.notes + assumed + [rejected] * (self.filter.retreats > 0)
 
     @property
     def notes(self) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,7 @@ from .quantities import Quantity
 COVARIANCE_OF = "Covariance of the errors in: "
 """It begins the description of the output `covariance`, which so tells the order of its rows."""
 
+_TEMPERATURE = re.compile(r"m?K|kelvin|(deg ?|°)[CFKR]k?")
 _DTYPES = {"real": float, "integer": int, "boolean": bool, "string": str, "binary": bytes}
 _Ports = Iterator[tuple[str, Port]]
 
@@ -26,7 +28,9 @@ def spread_unit(quantity: Quantity, attitude: bool = False) -> Unit | None:
     if attitude:
         return Unit("rad")
     unit = quantity.unit
-    return dataclasses.replace(unit, relative=True) if unit and (unit.offset or unit.name in ("K", "degC")) else unit
+    if unit and (unit.offset or _TEMPERATURE.fullmatch(unit.name)):
+        return dataclasses.replace(unit, relative=True)
+    return unit
 
 
 def per_root_second(unit: Unit | None) -> Unit | None:

@@ -26,6 +26,7 @@ class Kalman(Block):
     estimate = Option((), description="The parameters, inputs and constant states to estimate")
     biases = Option((), description="The measurements whose sensors have a bias to estimate")
     quaternions = Option((), description="The states and outputs that are unit quaternions")
+    periods = Option(None, description="For a measured angle, the period at which it wraps, or 0 if it never does")
     current = Option((), description="The model's inputs that are read at this tick, rather than the one before")
     outputs = Option(None, description="The further variables to estimate. The default is the model's real outputs")
     output_measured = Option(True, description="Whether the measured variables are estimated too, if not in `outputs`")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from ..runtime.block import BlockError
 from ..runtime.description import MODEL_EXCHANGE, Description, Variable
 from ..runtime.probe import state_variables
+from .periods import Periods
 from .quantities import Quantity, by_any_name, quantities
 
 BIAS = "_bias"
@@ -83,7 +85,30 @@ class Layout:
         shown = self.measured | outputs if options.get("output_measured", True) else outputs
         self.derived = {name: quantity for name, quantity in shown.items() if name not in self.carried}
         """The further quantities whose estimates are outputs."""
+        self.periods = self._periods(options.get("periods") or {})
+        """Those that the user has stated, by the measured quantity's name."""
         self._check()
+
+    def _periods(self, given: object) -> dict[str, np.ndarray]:
+        if not isinstance(given, Mapping):
+            raise BlockError(f"build.periods must be a table, such as {{ heading = 360 }}, not {given!r}")
+        periods = {}
+        for name, period in given.items():
+            if name not in self.measured or name in self.quaternions:
+                angles = (measured for measured in self.measured if measured not in self.quaternions)
+                raise BlockError(f'build.periods: "{name}" is no measured angle.{_hint(name, angles)}')
+            size = self.measured[name].size
+            numbers = list(period) if isinstance(period, list | tuple) else [period] * size
+            if len(numbers) != size or not all(isinstance(n, int | float) and 0 <= n < math.inf for n in numbers):
+                raise BlockError(
+                    f"build.periods: that of {name} is {period!r}. Give a number in the unit of {name}, or one for "
+                    "each of its elements. 0 says that it never wraps"
+                )
+            periods[name] = np.array(numbers, dtype=float)
+        return periods
+
+    def periods_of(self, quantity: Quantity) -> Periods:
+        return Periods.of(quantity, 0 if quantity.name in self.quaternions else self.periods.get(quantity.name))
 
     def _chosen(self, options: Mapping[str, Any], key: str) -> dict[str, Quantity]:
         for name in (names := _names(options, key)):

@@ -80,6 +80,15 @@ class Partials:
         self._group(wanted.copy())
         self._bind(self.exact, bool(self._struct.sparse))
 
+    @property
+    def depends(self) -> NDArray[np.bool_]:
+        """For each column, whether any of the unknowns may depend on it. A wrong declaration counts for nothing."""
+        return np.asarray(self._pattern.any(axis=0) | bool(self._warnings))
+
+    def distrust(self) -> None:
+        """Take finite differences from now on."""
+        self._struct.exact = False
+
     def _bind(self, exact: bool, sparse: bool) -> None:
         self._references = references([variable.reference for variable in self.unknowns])
         self._work = np.empty(3 * self.rows + 2 * self._width)

@@ -106,6 +106,12 @@ class Probe:
         return self._live is not None
 
     @property
+    def present_states(self) -> Array:
+        """Those of the last point, as any event there has left them."""
+        assert self._live is not None
+        return self._live[1].states
+
+    @property
     def scales(self) -> Array:
         """The nominal size of each element of a point."""
         return self._scales

@@ -38,3 +38,21 @@ def assert_recovered(record, true, share=0.05):
     for name, value in true.items():
         found = record["estimates"][name]
         assert abs(found["value"] - value) < 3 * found["sigma"] < share * abs(value), (name, found)
+
+
+FEEDTHROUGH = {
+    "equations": "der_x = u; y = x + 2 * u; z = u - x;",
+    "states": {"x": 0.0},
+    "inputs": {"u": 0.0},
+    "outputs": {"y": 0.0, "z": 0.0},
+}
+"""An integrator whose input also feeds both outputs."""
+
+
+def conditioned(wanted, measured, mean, sigma, readings, noise):
+    """The mean and σ of `wanted @ w` given `readings` of `measured @ w`, for independent normal w, all at once."""
+    prior = np.diag(np.square(sigma))
+    gain = prior @ measured.T @ np.linalg.inv(measured @ prior @ measured.T + noise**2 * np.eye(len(measured)))
+    posterior = prior - gain @ measured @ prior
+    value = wanted @ (mean + gain @ (readings - measured @ mean))
+    return value, np.sqrt(np.diag(wanted @ posterior @ wanted.T))

@@ -17,6 +17,7 @@ typedef struct {
     size_t task, rows, attitude, columns;
     Partials *partials;              /* null where the reading is all in the filter's state */
     const double *selection, *noise, *relative, *gate, *reading;
+    const double *offset, *half_turn, *surprise; /* as in estimators/turns.py; null where it can be no angle */
     double *results;                 /* the innovation, the same in σ, the NIS and whether used; or the value and its σ */
 } Sensor;
 
@@ -201,6 +202,10 @@ static int update(Ekf *f, Probe *probe, const Sensor *sensor, double time) {
         }
     }
     add(spread, 1, noise, m * m);
+    if (sensor->offset) FOR(i, m) {
+        residual[i] -= sensor->offset[i];
+        if (fabs(residual[i]) > fmax(sensor->half_turn[i], sensor->surprise[i] * sqrt(spread[i * m + i]))) return UNUSUAL;
+    }
     if (!isfinite(dot(residual, residual, m)) || !invert(weight, spread, m)) return UNUSUAL;
     times_transposed(weighted, residual, weight, 1, m, m);
     FOR(i, m) sensor->results[m + i] = residual[i] / sqrt(spread[i * m + i]);

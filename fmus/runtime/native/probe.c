@@ -9,7 +9,8 @@
 static const double DIFFERENCE = 6e-6;
 
 static int set_inputs(Probe *p, double *inputs) {
-    return p->set(p->g->members->instance, p->knowns + p->state_variables, p->input_variables, inputs, p->inputs);
+    Member *m = p->g->members;
+    return heard(m, p->set(m->instance, p->knowns + p->state_variables, p->input_variables, inputs, p->inputs));
 }
 
 static int event(Integrator *g) {
@@ -54,8 +55,8 @@ static int finite_values(const double *values, size_t count, const char *what) {
 static int read_values(Probe *p, Partials *d, double *values) {
     Member *m = p->g->members;
     if (!d->rows) return OK;
-    if (d->derivatives) TRY(m->get_derivatives(m->instance, values, d->rows));
-    else TRY(p->get(m->instance, d->unknowns, d->variables, values, d->rows));
+    if (d->derivatives) TRY(heard(m, m->get_derivatives(m->instance, values, d->rows)));
+    else TRY(heard(m, p->get(m->instance, d->unknowns, d->variables, values, d->rows)));
     return finite_values(values, d->rows, d->derivatives ? "derivatives" : "outputs");
 }
 
@@ -76,6 +77,9 @@ static int displaced(Probe *p, Partials *d, const double *seed, double share, do
     return read_values(p, d, values);
 }
 
+/* Whether one side of a central difference has met a jump, such as that of an angle at its cut. */
+static bool jumps(double change, double other_change) { return fabs(change) > 0.5 && fabs(change) > 1e3 * fabs(other_change); }
+
 /* The Jacobian times `seed`. */
 static int product(Probe *p, Partials *d, const double *values, const double *seed, double *result) {
     Member *m = p->g->members;
@@ -94,8 +98,11 @@ static int product(Probe *p, Partials *d, const double *values, const double *se
     bool backward = displaced(p, d, seed, -DIFFERENCE, behind) <= WARNING;
     if (!forward && !backward) return ERROR;
     log_forget();
-    for (size_t i = 0; i < d->rows; i++)
-        result[i] = ((forward ? result : values)[i] - (backward ? behind : values)[i]) / (DIFFERENCE * (forward + backward));
+    for (size_t i = 0; i < d->rows; i++) {
+        bool up = forward && !(backward && jumps(result[i] - values[i], values[i] - behind[i]));
+        bool down = backward && !(forward && jumps(values[i] - behind[i], result[i] - values[i]));
+        result[i] = ((up ? result : values)[i] - (down ? behind : values)[i]) / (DIFFERENCE * (up + down));
+    }
     return OK;
 }
 
