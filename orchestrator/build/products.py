@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...fmus.runtime.block import declarations
 from ...fmus.runtime.description import MODEL_EXCHANGE, Description
@@ -18,6 +18,9 @@ from ..fmi.archive import Archive, open_archive
 from ..fmi.table import Track, describe_table
 from ..system.spec import Source
 from .python.classes import BlockClass, find_class
+
+if TYPE_CHECKING:
+    from ..system.tables import Span
 
 _FMU_OPTIONS = ("solver", "event_mode")
 
@@ -72,6 +75,7 @@ class TableProduct:
     path: Path
     tracks: tuple[Track, ...]
     description: Description
+    span: Span
     notes: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
 
@@ -121,13 +125,14 @@ class Builder:
         from ..system.tables import read_table
 
         options = source.options
-        table = read_table(source.target, time=options.get("time"), decimal=options.get("decimal"))
+        reading: dict[str, Any] = {key: options.get(key) for key in ("time", "origin", "decimal", "sheet")}
+        table = read_table(source.target, **reading)
         tracks = tuple(
             Track(table, column, options.get("interpolate") == "linear") for column in table.columns.values()
         )
         empty = [name for name, track in zip(table.columns, tracks, strict=True) if not len(track.values)]
         notes = tuple(f'Its column "{name}" is empty, and reads as 0.' for name in empty)
-        return TableProduct(source.target, tracks, describe_table(source.target.stem, table), notes)
+        return TableProduct(source.target, tracks, describe_table(source.target.stem, table), table.span, notes)
 
     def _python(self, source: Source) -> Product:
         block = find_class(source.target, source.folder)

@@ -77,9 +77,13 @@ def report(folder: Stored) -> None:
 
 def compare(
     folder: o.RunFolder,
-    reference: Annotated[Path, typer.Argument(help="A run folder, a CSV file or a Parquet file.")],
+    reference: Annotated[Path, typer.Argument(help="A run folder, or a table: CSV, Excel, MAT or Parquet.")],
     atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
     rtol: Annotated[float, typer.Option(help="The tolerance relative to the reference's value.")] = 0.0,
+    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The reference's time column.")] = None,
+    origin: Annotated[str | None, typer.Option(metavar="TIME", help="Its time at the run's 0 s, or first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Its decimal mark.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Its sheet.")] = None,
     junit: o.Junit = None,
 ) -> None:
     """Check that a run meets each of a reference's values within atol + rtol times its size."""
@@ -90,7 +94,7 @@ def compare(
     for path in (folder, reference):
         if (path / RECORD).is_file():
             open_run(path)
-    outcome = compare(folder, reference, atol=atol, rtol=rtol)
+    outcome = compare(folder, reference, atol=atol, rtol=rtol, time=time, origin=origin, decimal=decimal, sheet=sheet)
     if junit is not None:
         cases = [Case(name, failure=sentence) for name, sentence in outcome.differences.items()]
         write_junit(junit, f"compare {folder.name}", cases or [Case("meets the reference")], 0.0)

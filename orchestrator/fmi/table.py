@@ -26,9 +26,15 @@ class Track:
 
     def __init__(self, table: Table, column: Column, linear: bool) -> None:
         filled = np.not_equal(column.values, np.array(None)) if column.kind == "string" else ~np.isnan(column.values)
-        self.column, self.linear = column, linear and column.kind == "real"
-        self.times: Any = np.ascontiguousarray(table.times[filled]).data
-        self.values = column.values[filled]
+        rows = slice(None) if filled.all() else filled
+        self.table = table
+        self.column = column
+        self.linear = linear and column.kind == "real"
+        self.times: Any = np.ascontiguousarray(table.times[rows]).data
+        self.values = column.values[rows]
+
+    def held(self) -> Track:
+        return Track(self.table, self.column, linear=False)
 
     @cached_property
     def whole_numbers(self) -> bool:

@@ -1,9 +1,11 @@
 """Comparing a run with a reference, a batch of rows at a time."""
 
 import math
+from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -54,14 +56,19 @@ class _Tally:
         return f"{self.first} {count}{largest}"
 
 
-def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0) -> Comparison:
-    """Whether the run meets each of the reference's values within `atol` + `rtol` times its size, in the run's unit."""
+def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0, **reading: Any) -> Comparison:
+    """Whether the run meets each of the reference's values within `atol` + `rtol` times its size, in the run's unit.
+
+    `reading` holds the options with which `read_table` reads the reference.
+    """
     for name, tolerance in (("--atol", atol), ("--rtol", rtol)):
         if not 0 <= tolerance < math.inf:
             raise InputError(f"A tolerance is a finite number of at least 0, not {tolerance}.", Place(name))
     with ExitStack() as stack:
-        ours, theirs = open_stream(run, stack), open_stream(reference, stack)
-        pairs, differences = _pair_columns(ours.schema, theirs.schema)
+        ours = open_stream(run, stack)
+        theirs = open_stream(reference, stack, **reading)
+        wanted = _recorded_part(ours.schema, theirs.schema, reference) if theirs.is_simulation_result else theirs.schema
+        pairs, differences = _pair_columns(ours.schema, wanted)
         tallies = {name: _Tally() for name in pairs}
         rows = missing = 0
         first_missing = math.nan
@@ -120,12 +127,29 @@ def _has_value(rows: pa.RecordBatch) -> np.ndarray:
     return has_value
 
 
+def _without_components(run: pa.Schema) -> dict[str, pa.Field]:
+    """A model's own result has `h` for the run's `ball.h`. That will do where only one component has an `h`."""
+    found = defaultdict(list)
+    for field in run:
+        found[field.name.partition(".")[2]].append(field)
+    return {name: fields[0] for name, fields in found.items() if name and len(fields) == 1}
+
+
+def _recorded_part(run: pa.Schema, result: pa.Schema, path: Path) -> pa.Schema:
+    """Of all the variables in a simulation's result, those that the run recorded."""
+    recorded = {*run.names, *(name.partition(".")[2] for name in run.names)} - {"time"}
+    if not (shared := [field for field in result if field.name in recorded]):
+        raise InputError("The run recorded none of this result's variables. Name some in [record].", Place(str(path)))
+    return pa.schema(shared)
+
+
 def _pair_columns(run: pa.Schema, reference: pa.Schema) -> tuple[dict[str, tuple[str, Conversion]], dict[str, str]]:
     """For each of the reference's columns, the run's and the conversion to its unit; or else why there is none."""
     # A variable may be called "speed (m/s)", and is then "speed" to whoever reads it from a header.
     wanted_names = set(reference.names)
     ours = {label(field.name).name: field for field in run if field.name not in wanted_names}
     ours |= {field.name: field for field in run}
+    ours = _without_components(run) | ours
     pairs, differences = {}, {}
     for field in reference:
         if field.name == "time":

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,14 +28,17 @@ class Stream:
 
     schema: pa.Schema
     rows: Iterator[pa.RecordBatch]
+    is_simulation_result: bool = False
+    """It has every variable of a model, under the model's own names."""
 
 
-def open_stream(path: Path, stack: ExitStack) -> Stream:
+def open_stream(path: Path, stack: ExitStack, **reading: Any) -> Stream:
+    """`reading` holds the options of `read_table`."""
     if path.is_dir():
         if not (path / "results.parquet").is_file():
             raise InputError("This folder has no results.parquet. Name a run's folder, or a table.", Place(str(path)))
         path /= "results.parquet"
-    if is_parquet(path):
+    if is_parquet(path) and all(option is None for option in reading.values()):
         file = stack.enter_context(opened(path))
         schema = file.schema_arrow
         refuse_repeated(schema.names, Place(str(path)))
@@ -42,7 +46,7 @@ def open_stream(path: Path, stack: ExitStack) -> Stream:
         plain = all(_is_plain(field) for field in schema)
         if time and time.type == pa.float64() and field_label(time).unit in (None, "s") and plain:
             return Stream(schema, _in_order(batches(file), path))
-    table = read_table(path)
+    table = read_table(path, **reading)
     columns = {name: column for name, column in table.columns.items() if name != "time"}
     arrays = [_with_nulls(column) for column in columns.values()]
     fields = [
@@ -50,7 +54,17 @@ def open_stream(path: Path, stack: ExitStack) -> Stream:
         for (name, column), array in zip(columns.items(), arrays, strict=True)
     ]
     schema = pa.schema([pa.field("time", pa.float64()), *fields])
-    return Stream(schema, iter([pa.record_batch([pa.array(table.times), *arrays], schema=schema)]))
+    rows = pa.record_batch([pa.array(table.times), *arrays], schema=schema)
+    if table.is_simulation_result:
+        rows = rows.filter(pa.array(_between_events(table.times)))
+    return Stream(schema, iter([rows]), table.is_simulation_result)
+
+
+def _between_events(times: np.ndarray) -> np.ndarray:
+    """Which rows of a simulation another one can share. An event has several, and so have the start and the end."""
+    is_last = np.diff(times, append=np.inf) > 0
+    is_first = np.diff(times, prepend=-np.inf) > 0
+    return is_last & (is_first | (times == times[0]) | (times == times[-1]))
 
 
 def _is_plain(field: pa.Field) -> bool:

@@ -16,6 +16,8 @@ from .targets import Target, read_target
 
 SET = Place("--set")
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".mat")
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -54,7 +56,7 @@ def component_table(name: str, new: Any) -> Node:
         return tables.get(name) or next(iter(tables.values()), node)
     if not isinstance(new, Mapping):
         python = isinstance(new, type) or (":" in Path(text).name and not text.lower().endswith(".fmu"))
-        new = {"python" if python else "table" if text.lower().endswith((".csv", ".parquet")) else "fmu": new}
+        new = {"python" if python else "table" if text.lower().endswith(_TABLE_SUFFIXES) else "fmu": new}
     return from_data(new, place, Path.cwd())
 
 

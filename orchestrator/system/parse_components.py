@@ -13,7 +13,7 @@ from .document import Node
 from .fields import Fields, located
 from .spec import Component, Setting, Source
 
-_TABLE_KEYS = ("interpolate", "time", "decimal")
+_TABLE_KEYS = ("interpolate", "time", "origin", "decimal", "sheet")
 
 
 def settings(node: Node, prefix: str = "") -> tuple[Setting, ...]:

@@ -24,7 +24,7 @@ def _pairs(name: str, metavar: str, about: str) -> Any:
 
 def estimate(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="An FMU, or an estimation's .toml file.")],
-    data: Annotated[Path | None, typer.Argument(metavar="DATA", help="A CSV or Parquet file.")] = None,
+    data: Annotated[Path | None, typer.Argument(metavar="DATA", help="A table: CSV, Excel, MAT or Parquet.")] = None,
     measure: Annotated[_Pairs, _pairs("--measure", "NAME=SIGMA", "A measured variable, and its noise.")] = None,
     parameter: Annotated[_Pairs, _pairs("--parameter", "NAME=GUESS:SIGMA", "A quantity to estimate.")] = None,
     state: Annotated[_Pairs, _pairs("--state", "NAME=GUESS:SIGMA", "What is known of a state's start.")] = None,
@@ -38,6 +38,7 @@ def estimate(
         typer.Option(metavar="NAME", help="ekf, mekf, ukf or least-squares. By default ekf, where it can be."),
     ] = None,
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if that is in doubt.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if that is in doubt.")] = None,
     interface: Annotated[str | None, typer.Option(metavar="NAME", help="co-simulation or model-exchange.")] = None,
     step: Annotated[str | None, typer.Option(metavar="TIME", help="The longest step of a co-simulation.")] = None,
     out: Annotated[
@@ -53,7 +54,8 @@ def estimate(
     from .estimation import carry_out
 
     document = _Document(model, data)
-    for key, value in (("method", method), ("time", time), ("interface", interface), ("step", step)):
+    options = {"method": method, "time": time, "sheet": sheet, "interface": interface, "step": step}
+    for key, value in options.items():
         if value is not None:
             document.put([key], value, f"--{key}")
     for name, text in o.pairs(measure, "--measure").items():

@@ -11,6 +11,8 @@ TOP: Keys = {
     "fmu": Key("text", "The model"),
     "data": Key("text", "The table of measurements and inputs"),
     "time": Key("text", "The name of the table's time column"),
+    "origin": Key("any", 'The table\'s time that is 0 s to the model, or "first" for its first row'),
+    "sheet": Key("text", "The sheet of a workbook, or the structure in a MAT-file"),
     "decimal": Key((".", ","), "The table's decimal mark"),
     "interpolate": Key(("hold", "linear"), "What an input does between its rows"),
     "start": Key("time", "The time at which the model has its start values"),

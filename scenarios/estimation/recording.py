@@ -8,7 +8,7 @@ import numpy as np
 
 from ...fmus.estimators.quantities import Quantity, quantities
 from ...fmus.runtime.description import Unit, element_names
-from ...orchestrator.errors import InputError, Problems, suggest
+from ...orchestrator.errors import InputError, Place, Problems, suggest
 from ...orchestrator.system.tables import Table, read_table
 from ...orchestrator.system.units import conversion
 from .problem import Entry, Problem
@@ -87,7 +87,9 @@ def _start(problem: Problem, times: np.ndarray) -> float:
 def read_recording(problem: Problem) -> Recording:
     fields, problems, notes = problem.fields, Problems(), []
     path, linear = fields.path("data"), fields.get("interpolate") == "linear"
-    table = read_table(path, time=fields.get("time"), decimal=fields.get("decimal"))
+    table = read_table(path, **{key: fields.get(key) for key in ("time", "origin", "decimal", "sheet")})
+    if table.span.doubt:
+        raise InputError(f'{table.span.doubt}If they are seconds, give "[s]".', Place(str(path)))
     inputs = dict(problem.inputs)
     taken = {v.name for e in (*inputs.values(), *problem.parameters.values()) for v in e.quantity.variables}
     taken |= problem.values.keys()

@@ -5,58 +5,65 @@ import re
 from collections.abc import Iterator
 from functools import reduce
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
 
 from ...errors import InputError, Place
-from ..text import read_text
-from .cells import Cells, decimal_mark, first, pc
-from .layout import COMMENT, SPACES, Layout, find_layout, lines_of
-from .names import time_unit
-from .table import Table, shown
-from .times import check_order, times_in_text
-
-LIMIT = 256 * 2**20
-"""Bytes. Reading takes about five times a file's size in memory."""
+from .cells import first, pc
+from .grid import Grid, Heading, check_size
+from .layout import ALIGNED, COMMENT, SPACES, Layout, find_layout, lines_of, rejoined, with_tabs
+from .names import Label
+from .table import shown
 
 _COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}.*")
 _BATCH_ROWS = 512
 
 
-def read_delimited(path: Path, time: str | None, decimal: str | None, repeated_times: bool) -> Table:
-    text = read_text(path, LIMIT)
-    layout = find_layout(text, time, str(path))
+def read_delimited(text: str, heading: Heading, file: str, separator: str | None = None) -> Grid:
+    """`file` is for messages."""
+    layout = find_layout(text, heading, file, separator)
     start = sum(map(len, islice(lines_of(text), layout.lines_before_data)))
-    body = _Body(text[start:], layout, str(path))
+    size = len(text)
+    body = _Body(text[start:], layout, heading, file)
     del text
-    columns: dict[int, Cells] = {}
+    header = Place(file, layout.header_line)
+    check_size(body.line_count, len(layout.labels), size, header)
+    labels: list[Label] = []
+    columns: list[pa.Array] = []
+    key = 0
     for index, (label, cells) in enumerate(zip(layout.labels, body.columns(), strict=True)):
-        if label.name:
-            columns[index] = Cells(cells, label.name, body.fault)
+        if index == layout.key:
+            key = len(labels)
+        if label.name or index == layout.key:
+            labels.append(label)
+            columns.append(cells)
         # The first column has no name where pandas or R wrote its row numbers.
         elif index > 0 and (row := first(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))) is not None:
             message = f"Column {index + 1} holds {shown(cells[row])} but has no name. Name it in the header."
             raise body.fault(row, message)
-    header = Place(str(path), layout.header_line)
-    if len(columns[layout.time].text) == 0:
-        raise InputError("The table has a header but no rows. Add at least one.", header)
-    mark = decimal or decimal_mark(list(columns.values()), layout.separator)
-    times = times_in_text(columns.pop(layout.time), time_unit(layout.labels[layout.time]), mark, header)
-    check_order(times, repeated_times, body.fault)
-    return Table(times, {cells.name: cells.column(layout.labels[i].unit, mark) for i, cells in columns.items()})
+    return Grid(labels, columns, key, header, body.fault, layout.separator, lines=body.lines)
 
 
 class _Body:
     """The rows under the header. Arrow splits regular ones; Python's reader takes any other, and knows their lines."""
 
-    def __init__(self, text: str, layout: Layout, file: str) -> None:
-        self._text, self._layout, self._file = text, layout, file
+    def __init__(self, text: str, layout: Layout, heading: Heading, file: str) -> None:
+        self._layout = layout
+        self._heading = heading
+        self._file = file
+        self._text = text
         self._separator = layout.separator
+        self.line_count = text.count("\n")
         if layout.separator == SPACES:
             self._text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+        elif layout.separator == ALIGNED:
+            self._text = with_tabs(text)
+            self._separator = "\t"
+
+    def lines(self) -> list[int]:
+        return [line for line, _ in self._rows()]
 
     def fault(self, row: int, message: str) -> InputError:
         line, _ = next(islice(self._rows(), row, None))
@@ -74,7 +81,8 @@ class _Body:
         return [pa.chunked_array(part, pa.string()).combine_chunks() for part in parts]
 
     def _regular_columns(self) -> list[pa.Array] | None:
-        text, separator = self._text, self._separator
+        text = self._text
+        separator = self._separator
         if '"' in text:
             irregular = separator == SPACES or text.count('"') % 2 or separator + ' "' in text
             if irregular or COMMENT.match(text) or _COMMENT_LINE.search(text):
@@ -96,7 +104,7 @@ class _Body:
             )
         except ValueError:
             return None
-        if first(_blank(table.column(self._layout.time))) is not None:
+        if first(_blank(table.column(self._layout.key))) is not None:
             table = table.filter(pc.invert(reduce(pc.and_, map(_blank, table.columns))))
         return [column.combine_chunks() for column in table.columns]
 
@@ -128,14 +136,14 @@ class _Body:
     def _is_comment(self, line: str) -> bool:
         if not COMMENT.match(line):
             return False
-        # Where the time is not the first column, a row's text may begin as a comment does.
         cells = line.split(self._separator)
-        index = self._layout.time
-        return index == 0 or len(cells) < len(self._layout.labels) or not cells[index].strip(' "')[:1].isdigit()
+        return len(cells) < len(self._layout.labels) or not self._heading.is_data(cells, self._layout.key)
 
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         """A row of another width than the header's, which is harmless only where the difference is empty."""
         labels = self._layout.labels
+        if len(cells) > len(labels):
+            cells = rejoined(cells, self._separator)
         if "".join(cells[len(labels) :]).strip():
             remedy = "Put quotes around a cell that holds the separator"
             if self._separator == ",":

@@ -4,20 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import InputError, Place
 from ..text import read_bytes
-from .cells import Cells, floats, real_column
-from .names import Label, label, no_time_column, refuse_repeated, time_index, time_unit
-from .table import Column, Fault, Table
-from .times import check_order, elapsed, in_seconds, times_in_text
+from .grid import check_size
+from .names import Label, label
 
-LIMIT = 100_000_000
-"""Cells, which take 800 MB as doubles. A file's size says little, since Parquet is compressed."""
-
+_UNPACKED_OF_ANY_FILE = 64 * 2**20
+_UNPACKED_A_BYTE = 200
 _BATCH_CELLS = 2**20
 
 
@@ -65,61 +61,47 @@ def field_label(field: pa.Field) -> Label:
     return label(field.name) if field.name.endswith(("]", ")")) and " " in field.name else Label(field.name)
 
 
-def read_parquet(path: Path, time: str | None, repeated_times: bool) -> Table:
+def read_parquet(path: Path) -> tuple[list[Label], list[pa.Array]]:
+    """Its columns. That of an index that pandas wrote has no name."""
     place = Place(str(path))
-
-    def fault(row: int, message: str) -> InputError:
-        return InputError(f"Row {row + 1}: {message}", place)
-
     with opened(path) as file:
-        if file.metadata.num_rows * file.metadata.num_columns > LIMIT:
-            raise InputError(f"The table has more than the limit of {LIMIT:,} cells. Thin or split it.", place)
-        refuse_repeated([field_label(field).name for field in file.schema_arrow], place)
+        _check_size(file, path.stat().st_size, place)
+        texts = [
+            field.name
+            for field in file.schema_arrow
+            if field.type in (pa.string(), pa.large_string()) or is_binary(field.type)
+        ]
+    # As a dictionary, a text that many rows repeat is held once.
+    with reading(path), pq.ParquetFile(path, read_dictionary=texts) as file:
         table = file.read()
-    labels = [field_label(field) for field in table.schema]
-    if (index := time_index(table.column_names, time)) is None:
-        raise no_time_column(table.column_names, time, place)
-    if table.num_rows == 0:
-        raise InputError("The table has no rows. Add at least one.", place)
-    clock = labels[index] if labels[index].unit else label(labels[index].name)
-    times = _times(_plain(table.column(index)), clock, fault, place)
-    check_order(times, repeated_times, fault)
-    columns = {
-        label.name: _column(_plain(values), label, place)
-        for position, (label, values) in enumerate(zip(labels, table.columns, strict=True))
-        if position != index and not label.name.startswith("__index_level_")
-    }
-    return Table(times, columns)
+    labels = [Label("") if field.name.startswith("__index_level_") else field_label(field) for field in table.schema]
+    columns = [_plain(column) for column in table.columns]
+    order = sorted(range(len(labels)), key=lambda index: bool(labels[index].name))
+    return [labels[index] for index in order], [columns[index] for index in order]
+
+
+def _check_size(file: pq.ParquetFile, size: int, place: Place) -> None:
+    about = file.metadata
+    check_size(about.num_rows, about.num_columns, size, place)
+    for field in file.schema_arrow:
+        if pa.types.is_nested(field.type):
+            raise _no_plain_values(field_label(field), field.type, place)
+    limit = max(_UNPACKED_OF_ANY_FILE, _UNPACKED_A_BYTE * size)
+    if sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups)) > limit:
+        message = f"The file unpacks to more than {limit // 2**20} MB, the limit for its size. Thin or split it."
+        raise InputError(message, place)
 
 
 def _plain(column: pa.ChunkedArray) -> pa.Array:
-    return (column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column).combine_chunks()
+    if pa.types.is_dictionary(column.type) and is_number(column.type.value_type):
+        column = column.cast(column.type.value_type)
+    return column.combine_chunks()
 
 
 def is_number(kind: pa.DataType) -> bool:
     return any(
         test(kind) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_null)
     )
-
-
-def _times(values: pa.Array, label: Label, fault: Fault, place: Place) -> np.ndarray:
-    if pa.types.is_date(values.type):
-        values = values.cast(pa.timestamp("s"))
-    if pa.types.is_timestamp(values.type):
-        return elapsed(values)
-    if pa.types.is_duration(values.type):
-        return in_seconds(floats(values.cast(pa.int64())), values.type.unit, place)
-    if is_number(values.type):
-        return in_seconds(floats(values), time_unit(label), place)
-    return times_in_text(Cells(_text(values, label, place), label.name, fault), time_unit(label), ".", place)
-
-
-def _column(values: pa.Array, label: Label, place: Place) -> Column:
-    if is_number(values.type):
-        return real_column(values, label.unit)
-    if pa.types.is_boolean(values.type):
-        return Column(floats(values), label.unit, "boolean")
-    return Column(np.array(_text(values, label, place).to_pylist(), dtype=object), label.unit, "string")
 
 
 def as_hex(values: pa.Array) -> pa.Array:
@@ -131,9 +113,13 @@ def is_binary(kind: pa.DataType) -> bool:
     return pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind)
 
 
-def _text(values: pa.Array, label: Label, place: Place) -> pa.Array:
+def as_text(values: pa.Array, label: Label, place: Place) -> pa.Array:
     try:
         return as_hex(values) if is_binary(values.type) else values.cast(pa.string())
     except pa.ArrowException:
-        message = f'Column "{label.name}" holds {values.type}. Give each number, boolean or string a column of its own.'
-        raise InputError(message, place) from None
+        raise _no_plain_values(label, values.type, place) from None
+
+
+def _no_plain_values(label: Label, kind: pa.DataType, place: Place) -> InputError:
+    message = f'Column "{label.name}" holds {kind}. Give each number, boolean or string a column of its own.'
+    return InputError(message, place)

@@ -26,11 +26,26 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Span:
+    """Where a table lies in time, in seconds, and what is known of its clock."""
+
+    first: float
+    last: float
+    epoch: int | None = None
+    """The first row in nanoseconds since 1970, if the table has dates and counts from that row by default."""
+    doubt: str = ""
+    """If the times have no unit and look like a count of days: a sentence that says so, with the remedy."""
+
+
+@dataclass(frozen=True)
 class Table:
     """`times` are in seconds and never decrease. `columns` does not hold the time column."""
 
     times: np.ndarray
     columns: dict[str, Column]
+    span: Span
+    is_simulation_result: bool = False
+    """It has every variable of a model, and rows at events that no other run shares."""
 
 
 def shown(cell: object) -> str:

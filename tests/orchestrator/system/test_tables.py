@@ -128,7 +128,7 @@ def test_the_options_settle_what_the_file_leaves_open(read):
         ("time,x\n,1\n1,2\n", {}, ":2: The row has no time"),
         ("time,x\n0,1\n#REF!,2\n", {}, ':3: "#REF!"'),
         ("time,x\n0,1\n1,1\nTotal,2\n", {}, ':4: "Total" .* not a time'),
-        ("time,x\n01/02/2024,1\n", {}, ':2: "01/02/2024" .* ISO timestamp'),
+        ("time,x\n01/02/2024,1\n01/03/2024,1\n", {}, ':3: "01/03/2024" .* ISO timestamp'),
         ("time,x\n12:30,1\n", {}, ':2: "12:30" .* h:mm:ss'),
         ("time,x\n2024-01-01T00:00:00Z,1\n2024-01-01T00:00:01,1\n", {}, ":3: .* time zone"),
         ("time;x\n0;1,234\n", {}, ':2: "1,234" .* 1.234 or 1234. Set `decimal = ","`'),

@@ -1,0 +1,87 @@
+"""What a table must be to take part in a run: on the run's clock, and of the kind that each input takes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..build.products import TableProduct
+from ..errors import InputError, Problems
+from ..fmi.table import Track
+from ..system.spec import Experiment
+from .parts import Part
+from .signals import Signal
+
+_LARGEST_WHOLE_NUMBER = 2**53
+"""Beyond it, a double no longer holds the number that was written."""
+
+
+def check_tables(parts: Iterable[Part], experiment: Experiment, problems: Problems) -> None:
+    tables = {part: part.product for part in parts if isinstance(part.product, TableProduct)}
+    for part, table in tables.items():
+        with problems.at(part.component.source.place, f"{part.name}: "):
+            _refuse_outside(table, float(experiment.start), float(experiment.stop))
+    dated = sorted((part for part, table in tables.items() if table.span.epoch is not None), key=_epoch)
+    for earlier, later in itertools.pairwise(dated):
+        gap = (_epoch(later) - _epoch(earlier)) / 1e9
+        if 0 < gap <= tables[earlier].span.last:
+            origin = np.datetime_as_string(np.datetime64(_epoch(earlier), "ns"), unit="auto")
+            problems.add(
+                f"{later.name} begins {gap:.12g} s after {earlier.name}, but each would count from its own first row. "
+                f'Give both `origin = "{origin}"` to keep them on one clock, or `origin = "first"` to start them '
+                "together.",
+                later.component.source.place,
+            )
+
+
+def _epoch(part: Part) -> int:
+    assert isinstance(part.product, TableProduct) and part.product.span.epoch is not None
+    return part.product.span.epoch
+
+
+def _refuse_outside(table: TableProduct, start: float, stop: float) -> None:
+    """One row would hold throughout, which is how a log on another clock would pass for a constant."""
+    span = table.span
+    if span.first == span.last or (span.first <= stop and start <= span.last):
+        return
+    held = "first" if span.first > stop else "last"
+    raise InputError(
+        f"the table lies outside the run: its rows go from {span.first:.15g} to {span.last:.15g} s, and the run from "
+        f"{start:.15g} to {stop:.15g} s. {span.doubt}"
+        f'Set `origin = "first"` to put its first row at 0 s, or `origin` to its time at that moment. '
+        f"If its {held} row is meant to hold throughout, repeat that row at {start:.15g} s."
+    )
+
+
+def kind_for(source: Signal, wanted: str) -> str:
+    """The kind of value that an output gives an input of the `wanted` kind.
+
+    A file does not say whether 1 is a real, an integer or true, so a table's column is what its input needs. One that
+    turns out to be a mode or a switch has no values between its rows, and is held from then on.
+    """
+    product = source.part.product
+    own = source.variable.kind
+    if not isinstance(product, TableProduct) or source.variable.reference % 2:
+        return own
+    index = source.variable.reference // 2
+    track = product.tracks[index]
+    if not len(track.values):
+        raise InputError(f"that column of {product.path.name} is empty. Fill it in, or remove the connection.")
+    if own == "boolean" and wanted in ("real", "integer"):
+        return wanted
+    if own != "real" or not _holds_only(track, wanted):
+        return own
+    if track.linear:
+        tracks = (*product.tracks[:index], track.held(), *product.tracks[index + 1 :])
+        source.part.product = replace(product, tracks=tracks)
+    return wanted
+
+
+def _holds_only(track: Track, kind: str) -> bool:
+    values = track.values
+    if kind == "boolean":
+        return bool(np.isin(values, (0, 1)).all())
+    return kind == "integer" and bool(np.all((values == np.round(values)) & (abs(values) < _LARGEST_WHOLE_NUMBER)))
