@@ -52,6 +52,7 @@ ENTRIES: dict[str, Keys] = {
     | {
         "bias": Key("any", "The σ of an unknown bias"),
         "gate": Key("any", "A reading whose NIS reaches this is unused"),
+        "period": Key("any", "That at which an angle wraps, or 0 if it never does. The default is to find out"),
     },
     "parameters": _UNKNOWN,
     "states": _UNKNOWN,

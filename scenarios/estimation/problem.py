@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...fmus.estimators.interface import per_root_second, spread_unit
+from ...fmus.estimators.periods import Periods
 from ...fmus.estimators.quantities import Quantity, by_any_name
 from ...fmus.runtime.description import MODEL_EXCHANGE, Description, Unit, Variable
 from ...orchestrator.errors import InputError, Place, Problems, suggest
@@ -35,6 +36,10 @@ class Entry:
     attitude: bool = False
     numbers: dict[str, np.ndarray] = field(default_factory=dict)
     columns: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> Periods:
+        return Periods.of(self.quantity, 0 if self.attitude else self.numbers.get("period"))
 
 
 @dataclass(frozen=True)
@@ -160,8 +165,10 @@ def _numbers(entry: Entry, key: str, value: Any) -> np.ndarray:
 
 def _completed(table: str, entry: Entry) -> Entry:
     numbers, quantity, name = entry.numbers, entry.quantity, entry.quantity.name
-    if entry.attitude and (quantity.shape != (4,) or numbers.keys() & {"min", "max", "bias", "relative_noise"}):
-        raise InputError(f"a quaternion has 4 elements, and no bounds, bias or relative noise. Check {name}.")
+    if entry.attitude and (
+        quantity.shape != (4,) or numbers.keys() & {"min", "max", "bias", "relative_noise", "period"}
+    ):
+        raise InputError(f"a quaternion has 4 elements, and no bounds, bias, period or relative noise. Check {name}.")
     if table == "measure" and not (numbers["noise"] + numbers.get("relative_noise", 0) > 0).all():
         raise InputError(f"the noise of {name} must be above 0. For exact data, give the size of their last digit.")
     if table == "parameters":

@@ -28,6 +28,8 @@ class Recording:
     quantities: dict[str, Quantity]
     linear: bool
     notes: list[str]
+    sampled: dict[str, np.ndarray]
+    """For each input, whether each of its numbers is the table's own, and does not fill a gap."""
 
 
 def _column_names(table: Table, quantity: Quantity, given: tuple[str, ...]) -> list[str]:
@@ -114,4 +116,5 @@ def read_recording(problem: Problem) -> Recording:
     known = {name: entry.quantity for name, entry in (problem.measure | inputs | problem.truth).items()}
     reals = {name: known[name].variables[0].kind == "real" for name in inputs}
     filled = {name: _filled(times, values, linear and reals[name]) for name, values in found[1].items()}
-    return Recording(times, found[0], filled, found[2], known, linear, notes)
+    sampled = {name: np.isfinite(values) for name, values in found[1].items()}
+    return Recording(times, found[0], filled, found[2], known, linear, notes, sampled)
