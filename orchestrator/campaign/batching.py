@@ -17,12 +17,13 @@ from .cluster import local_cluster, running_cluster
 from .design import Design, Drawn
 from .dispatch import Dispatcher
 from .file import CampaignSource, read_campaign
-from .folder import SUMMARY, BatchFolder, is_batch
+from .folder import SUMMARY, BatchFolder
 from .jobs import COMPLETED, Job, Outcome, Terms
 from .journal import Entry, Journal
 from .packing import Packer
 from .requirements import read_requirements
 from .result import BatchResult, conclude
+from .resuming import begin, runs_held
 from .sampling import BLOCK, run_seed
 from .spec import Campaign
 from .summary import PLANNED, RESERVED, summary_of, write_summary
@@ -49,14 +50,13 @@ def run_batch(
     campaign = _with_options(read_campaign(source, problems), options, problems)
     folder = BatchFolder(out or _default_folder(campaign))
     with problems.at(None):
-        folder.check_free()
+        folder.check_free(options.report and not options.dry_run)
     design = Design(campaign, Packer(options.offline, {} if options.overwrite else folder.builds()), problems)
     record = _record(design)
     if options.dry_run:
         return _draws_alone(design, record, folder, write=out is not None)
     with folder.claimed():
-        _begin(folder, record, options.overwrite)
-        folder.withdraw_results()
+        begin(folder, design, record, options.overwrite)
         with folder.journal() as journal:
             if (ended := journal.tally()[0]) < design.total:
                 if ended:
@@ -118,26 +118,6 @@ def _record(design: Design) -> dict[str, Any]:
     }
 
 
-def _holds_runs(folder: BatchFolder) -> int:
-    """The number after that of its last run that has ended."""
-    if not is_batch(folder.path) or not folder.runs.is_dir():
-        return 0
-    with folder.journal() as journal:
-        return journal.tally()[2]
-
-
-def _begin(folder: BatchFolder, record: dict[str, Any], overwrite: bool) -> None:
-    if overwrite:
-        folder.clear()
-    elif highest := _holds_runs(folder):
-        folder.check_same(record, highest)
-        earlier = folder.record()
-        if any(record[limit] != earlier[limit] for limit in ("timeout", "memory")):
-            with folder.journal() as journal:
-                journal.forget_died()
-    folder.write_record(record)
-
-
 def _draws_alone(design: Design, record: dict[str, Any], folder: BatchFolder, write: bool) -> BatchResult:
     def entry(run: int) -> Entry:
         job = Job(run, run_seed(design.campaign.seed, run // design.points), "", [])
@@ -145,7 +125,7 @@ def _draws_alone(design: Design, record: dict[str, Any], folder: BatchFolder, wr
 
     firsts = range(0, design.total, BLOCK)
     table = summary_of(([entry(run) for run in range(design.total)[first : first + BLOCK]] for first in firsts), record)
-    if write and not _holds_runs(folder):
+    if write and not runs_held(folder):
         with folder.claimed():
             folder.write_record(record)
             write_summary(folder.path / SUMMARY, table)

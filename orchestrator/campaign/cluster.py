@@ -5,21 +5,25 @@ from __future__ import annotations
 import logging
 import os
 import shutil
+import ssl
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, Place
+from ..errors import InputError, Place, listing
 from . import runners
 
-LOOPBACK = "127.0.0.1"
 _SCHEDULER = Place("--scheduler")
 _CONNECT_SECONDS = 10
+_TLS_FILES = ("distributed.comm.tls.ca-file", "distributed.comm.tls.client.cert", "distributed.comm.tls.client.key")
+_TLS_REMEDY = f"For TLS, set {listing(_TLS_FILES)} in Dask's configuration to the files that the cluster accepts."
 _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # What the user's configuration asks of other clusters means nothing for one without a socket.
+    "distributed.comm.tls.ca-file": None,
     "distributed.worker.profile.enabled": False,
     # The only worker lives in this process, so its silence means a laptop that slept.
     "distributed.scheduler.worker-ttl": None,
@@ -57,27 +61,25 @@ def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Clu
 
     batch, count = os.urandom(8).hex(), min(workers or CPU_COUNT, runs)
     with ExitStack() as stack:
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        stack.callback(_remove_scratch, scratch)
         stack.callback(runners.dismiss, batch)
         runners.hire(batch, count)
-        from distributed import Client, LocalCluster
+        from distributed import Client
+
+        from .private_cluster import private_cluster
 
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": str(scratch)}))
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=count,
-            processes=False,
-            host=LOOPBACK,
-            protocol="tcp://",
-            dashboard_address=None,  # pyright: ignore[reportArgumentType]
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
+        cluster = private_cluster(count)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         # The worker waits for its threads when it closes.
         stack.callback(runners.dismiss, batch)
         yield Cluster(client, batch, local=True)
+
+
+def _remove_scratch(scratch: Path) -> None:
+    shutil.rmtree(scratch / "dask-scratch-space", ignore_errors=True)
+    with suppress(OSError):
+        scratch.rmdir()
 
 
 @contextmanager
@@ -111,12 +113,30 @@ def _connect(scheduler: Any) -> Any:
     try:
         where = {"scheduler_file": str(scheduler)} if in_file else {"address": scheduler}
         return Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)  # pyright: ignore[reportArgumentType]
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {scheduler} ({error}). Give the address that `dask scheduler` printed, "
-            "such as tcp://127.0.0.1:8786.",
-            _SCHEDULER,
-        ) from None
+    except (OSError, ValueError, TypeError, RuntimeError, KeyError) as error:
+        raise InputError(_refusal(scheduler, error), _SCHEDULER) from None
+
+
+def _refusal(scheduler: Any, error: BaseException) -> str:
+    import dask.config
+
+    causes = [error]
+    while causes[-1].__cause__ is not None:
+        causes.append(causes[-1].__cause__)
+    if "ssl_context" in str(error):
+        return f"the scheduler at {scheduler} takes TLS, and Dask's configuration has no certificate. {_TLS_REMEDY}"
+    if "encryption required" in str(error):
+        return f"Dask's configuration requires encryption, which {scheduler} lacks. Give an address with tls://."
+    if tls_error := next((cause for cause in causes if isinstance(cause, ssl.SSLError)), None):
+        return f"TLS with the scheduler at {scheduler} failed ({tls_error.reason or tls_error}). {_TLS_REMEDY}"
+    for key in _TLS_FILES:
+        file = dask.config.get(key, None)
+        if file and "\n" not in file and not os.access(file, os.R_OK):
+            return f"Dask's configuration has {key} = {file}, which cannot be read. Check the path."
+    return (
+        f"no Dask scheduler accepts a connection at {scheduler} ({error}). Give the address that `dask scheduler` "
+        f"printed, such as tcp://127.0.0.1:8786. One that requires TLS has tls:// instead. {_TLS_REMEDY}"
+    )
 
 
 def _check_workers(client: Any) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,6 +54,7 @@ class Journal:
             self._base = sqlite3.connect(path, timeout=60)
             # A journal that stays spares a network file system two operations on the folder for each task.
             self._base.executescript("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;")
+            self._check_whole()
             version = self._base.execute("PRAGMA user_version").fetchone()[0]
             if version < FORMAT:
                 upgrades = "".join(_UPGRADES[version:])
@@ -61,6 +62,15 @@ class Journal:
         if version > FORMAT:
             message = f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse."
             raise InputError(message, Place(str(path)))
+
+    def _check_whole(self) -> None:
+        """SQLite reads what is missing of a page as zeros, and notices other damage only where a query leads."""
+        [(verdict,)] = self._base.execute("PRAGMA quick_check(1)").fetchall()
+        [(page_size,)] = self._base.execute("PRAGMA page_size").fetchall()
+        if self.path.stat().st_size % page_size:
+            raise sqlite3.DatabaseError("its end is missing")
+        if verdict != "ok":
+            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -86,16 +96,12 @@ class Journal:
             self._base.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
             self._base.executemany("INSERT INTO traces VALUES (?, ?, ?, ?)", traces)
 
-    def forget_died(self) -> None:
-        """Under other limits, a run whose process was ended may complete. Only such runs lack a digest."""
-        died = [
-            (entry.job.run,)
-            for page in self.pages()
-            for entry in page
-            if entry.job.pack and entry.outcome.digest is None
-        ]
+    def forget(self, unwanted: Callable[[Entry], bool]) -> None:
+        """These runs are then done again."""
+        runs = [(entry.job.run,) for page in self.pages() for entry in page if unwanted(entry)]
         with self._guarded(), self._base:
-            self._base.executemany("DELETE FROM runs WHERE run = ?", died)
+            self._base.executemany("DELETE FROM runs WHERE run = ?", runs)
+            self._base.executemany("DELETE FROM traces WHERE run = ?", runs)
 
     def _rows(self, query: str, *arguments: Any) -> list[Any]:
         with self._guarded():
@@ -130,6 +136,10 @@ class Journal:
         with self._guarded():
             [(files, text)] = self._rows("SELECT files, toml FROM systems WHERE key = ?", key)
             return Pack(key, zlib.decompress(text).decode(), tuple(json.loads(files)), {})
+
+    def files_of_systems(self) -> dict[str, str]:
+        """For each pack's key, the names of its files as one text."""
+        return dict(self._rows("SELECT key, files FROM systems"))
 
     def traces(self) -> dict[int, Trace]:
         rows = self._rows("SELECT run, about, floats, extremes FROM traces ORDER BY run")

@@ -11,6 +11,7 @@ from ..runs.record import provenance
 from ..runs.replay import Replay
 from .folder import BatchFolder
 from .jobs import Outcome, Task, Terms
+from .ownership import is_run_of
 from .result import BatchResult
 from .runners import Runner
 from .summary import summary_of
@@ -55,10 +56,10 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
         if not entry.job.pack:
             raise InputError(f"run {run} never began: {entry.outcome.cause}", folder.place)
         pack = journal.pack(entry.job.pack)
-    if lost := [name for name in pack.files if not (folder.store / name).is_file()]:
-        raise InputError(f"it has lost {folder.store.name}/{lost[0]}, which this run needs.", folder.place)
+    if lost := [name for name in pack.files if not folder.has_stored(name)]:
+        raise InputError(f"{folder.store.name}/{lost[0]}, which this run needs, is lost or damaged.", folder.place)
     target = out or folder.runs / str(run)
-    check_free(target, overwrite or out is None)
+    check_free(target, overwrite or (out is None and is_run_of(record, target)))
     timeout = record["timeout"]
     if timeout is not None and entry.outcome.digest is not None:
         timeout = (timeout + _RECORDING_ALLOWANCE) * _RECORDING_ALLOWANCE

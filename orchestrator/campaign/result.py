@@ -85,5 +85,6 @@ def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult
 def report_again(path: Path) -> BatchResult:
     folder = BatchFolder(path)
     folder.record()
+    folder.check_results(report=True)
     with folder.journal() as journal:
         return conclude(folder, journal, report=True)

@@ -5,7 +5,6 @@ import signal
 import sqlite3
 from collections import Counter
 from contextlib import ExitStack, closing
-from ipaddress import ip_address
 
 import psutil
 import pyarrow.parquet
@@ -78,14 +77,13 @@ def summary_bytes(folder):
     return (folder / "out" / "summary.parquet").read_bytes()
 
 
-def test_two_workers_give_the_same_bits_though_their_processes_are_killed(folder, expected):
+def test_two_workers_open_no_port_and_give_the_same_bits_though_their_processes_are_killed(folder, expected):
     with command(folder, "--workers", 2) as process:
         one, other = waiting(folder)
-        listening = [
-            connection.laddr.ip
+        sockets = [
+            connection.laddr
             for member in (process, *process.children(recursive=True))
             for connection in member.net_connections()
-            if connection.status == psutil.CONN_LISTEN
         ]
         assert "another command is running" in refused(folder / "campaign.toml", out=folder / "out", dry_run=False)
         one.kill()
@@ -93,8 +91,7 @@ def test_two_workers_give_the_same_bits_though_their_processes_are_killed(folder
         (folder / "hold").unlink()
         assert process.wait() == 0, process.stdout.read()
     assert summary_bytes(folder) == expected
-    assert listening
-    assert all(ip_address(address).is_loopback for address in listening)
+    assert sockets == []
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
