@@ -35,7 +35,7 @@ def read_campaign(source: CampaignSource, problems: Problems) -> Campaign:
         from .cases import read_cases
 
         with problems.at(fields.place("cases")):
-            axes.insert(0, read_cases(fields.path("cases"), fields.get("decimal")))
+            axes.insert(0, read_cases(fields.path("cases"), fields.get("decimal"), fields.get("sheet")))
     variations = tuple(_variations(node.child("vary"), "", problems))
     memory = _memory(fields)
     recipe = None
