@@ -167,7 +167,8 @@ class Fmu(ABC):
             raise failure(self.prefix + name, status)
 
     def call(self, name: str, *arguments: Any) -> None:
-        if self.status >= ERROR:
+        # OpenModelica answers a failed trial point with an error where it means a discard, and its instance is sound.
+        if self.status >= (FATAL if self.description.from_openmodelica else ERROR):
             raise FmuError(f"its FMU has failed before, so FMI allows no call of {self.prefix}{name}")
         self.check(self.function(name)(self.handle, *arguments), name)
 

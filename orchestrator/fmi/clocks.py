@@ -26,6 +26,9 @@ class Timetable:
         self.clocks = {v.reference: v for v in fmu.description.variables if is_time_based(v)}
         self.next: dict[int, Fraction] = {}
         self.periods: dict[int, Fraction] = {}
+        self.intervals: dict[int, Fraction] = {}
+        """The last one of each aperiodic clock, which a changing clock keeps while its FMU names no other."""
+        self._first: dict[int, Fraction] = {}
 
     def start(self, time: float) -> None:
         """At the end of initialization mode."""
@@ -39,7 +42,7 @@ class Timetable:
             elif clock.interval != "constant":
                 self.fmu.set_interval(number, period)
             self.periods[number] = self._span(number, period, positive=True)
-            self.next[number] = exact(time) + self._span(number, shift)
+            self.next[number] = self._first[number] = exact(time) + self._span(number, shift)
 
     def _span(self, number: int, seconds: float, positive: bool = False) -> Fraction:
         if not math.isfinite(seconds) or seconds < 0 or (positive and not seconds):
@@ -51,19 +54,29 @@ class Timetable:
         if qualifier == NOT_YET_KNOWN:
             self.next.pop(number, None)
         elif qualifier == CHANGED or self.clocks[number].interval == "changing":
-            self.next[number] = exact(time) + self._span(number, interval)
+            if qualifier == CHANGED or number not in self.intervals:
+                self.intervals[number] = self._span(number, interval)
+            self.next[number] = exact(time) + self.intervals[number]
 
     @property
     def upcoming(self) -> float:
         return float(min(self.next.values(), default=math.inf))
 
+    def refuse_missed(self, time: float) -> None:
+        """For an FMU whose step cannot be split, at the end of a step."""
+        for number, period in self.periods.items():
+            if self.next[number] < time:
+                raise FmuError(
+                    f"its clock {self.clocks[number].name} ticks at t = {float(self.next[number]):.9g} s, within a "
+                    f"step that its FMU cannot split. Give it a `step` that divides the period, {float(period):.9g} s"
+                )
+
     def take_due(self, limit: float) -> list[int]:
-        """A periodic clock ticks once in an event, even where a step that cannot be split has passed several."""
         due = [number for number, time in self.next.items() if float(time) <= limit]
         for number in due:
             time = self.next.pop(number)
-            if period := self.periods.get(number):
-                self.next[number] = time + period * max(1, (Fraction(limit) - time) // period + 1)
+            if number in self.periods:
+                self.next[number] = time + self.periods[number]
         return due
 
     def revise(self, time: float, ticked: Collection[int]) -> None:
@@ -73,11 +86,21 @@ class Timetable:
                 self._count_down(number, time)
             elif clock.interval == "tunable" and clock.period is None:
                 interval, qualifier = self.fmu.interval(number)
-                if qualifier == CHANGED and (period := self._span(number, interval, True)) != self.periods[number]:
-                    self.periods[number], self.next[number] = period, exact(time) + period
+                if qualifier == CHANGED:
+                    self._retune(number, self._span(number, interval, positive=True), exact(time))
+
+    def _retune(self, number: int, period: Fraction, now: Fraction) -> None:
+        """A period counts from the previous tick. Where the new one has passed already, the clock ticks at once."""
+        if self.next[number] != self._first[number]:
+            previous = self.next[number] - self.periods[number]
+            self.next[number] = max(previous + period, now)
+        self.periods[number] = period
 
     def state(self) -> list[dict[int, str]]:
-        return [{number: str(time) for number, time in times.items()} for times in (self.next, self.periods)]
+        tables = (self.next, self.periods, self.intervals)
+        return [{number: str(time) for number, time in times.items()} for times in tables]
 
     def return_to(self, state: list[dict[int, str]]) -> None:
-        self.next, self.periods = ({number: Fraction(time) for number, time in times.items()} for times in state)
+        tables = [{number: Fraction(time) for number, time in times.items()} for times in state]
+        self.next, self.periods = tables[:2]
+        self.intervals = tables[2] if len(tables) > 2 else {}

@@ -24,6 +24,8 @@ from .model_exchange import ModelExchange
 
 _WINDOW = 1e-9
 """An event this close to the end of a step, as a share of the step, is at its end."""
+_MOST_REPEATS = 10
+"""An FMU that still announces one and the same time after this many events at or after it has forgotten to clear it."""
 
 
 @dataclass
@@ -39,6 +41,9 @@ class _Memory:
     waiting: list[tuple[str, list[Any], list[int] | None]] = field(default_factory=list)
     """What was set from outside, until event mode or the variable's clock allows it."""
     triggers: list[int] = field(default_factory=list)
+    served: float = -math.inf
+    """The last announced time for which an event was entered, and in `repeats` how often it was announced again."""
+    repeats: int = 0
 
     def copy(self) -> _Memory:
         return replace(self, sent=dict(self.sent), waiting=list(self.waiting), triggers=list(self.triggers))
@@ -155,9 +160,13 @@ class EventMode(BinaryInstance):
         for variable, slot in self._values_in:
             if variable.name in memory.sent:
                 memory.needs_event |= memory.sent[variable.name] != self.bus.read(variable, slot)
-            elif not variable.clocks:
-                self.fmu.set(variable, self.bus.read(variable, slot))
+        self.take_continuous_inputs()
         return self._outlook()
+
+    def take_continuous_inputs(self) -> None:
+        for variable, slot in self._values_in:
+            if variable.name not in self.memory.sent and not variable.clocks:
+                self.fmu.set(variable, self.bus.read(variable, slot))
 
     def reach(self, time: float) -> Outlook:
         if self.memory.time < time:
@@ -168,10 +177,16 @@ class EventMode(BinaryInstance):
         if not self._in_event:
             self._enter()
             self._in_event = True
-        self.memory.needs_event = False
+        memory = self.memory
+        memory.needs_event = False
+        if memory.next_event <= memory.time:
+            memory.repeats = memory.repeats + 1 if memory.next_event == memory.served else 0
+            memory.served = memory.next_event
 
     def react(self, ticks: Collection[int]) -> frozenset[int]:
         memory, by_name = self.memory, self.binary.description.by_name
+        if not self.fmu.capabilities.variable_step:
+            self.timetable.refuse_missed(memory.time - self._window)
         due = {*ticks, *memory.triggers, *self.timetable.take_due(memory.time + self._window)} - self._active
         if due:
             self.fmu.activate(sorted(due))
@@ -197,7 +212,9 @@ class EventMode(BinaryInstance):
         memory = self.memory
         again, stop, upcoming = self.fmu.update_discrete_states()
         memory.terminated |= stop
-        memory.next_event = upcoming if upcoming > memory.time else math.inf
+        # A time that has come already is handled in the next event that is entered (FMI 3.0, section 2.3.5).
+        is_stale = upcoming == memory.served and memory.repeats >= _MOST_REPEATS
+        memory.next_event = math.inf if is_stale else upcoming
         ticked, self._active = self._active, set()
         self.timetable.revise(memory.time, ticked)
         return again, memory.terminated
@@ -254,8 +271,12 @@ class EventCoSimulation(EventMode, CoSimulation):
         memory, reply = self.memory, self._reply
         whole = (memory.time, time) == (self._begin, self._end)
         status = self._call(memory.time, self._size if whole else time - memory.time)
+        self._whole_step = self._end - self._begin
+        while self._may_retry(status, memory.time, time):
+            time = memory.time + (time - memory.time) / 2
+            status = self._call(memory.time, time - memory.time)
         if not (reply.terminate and status == DISCARD):
-            self.fmu.check(status, "DoStep")
+            self._check_step(status)
         short = (reply.early or (reply.terminate and reply.time > memory.time)) and reply.time < time - self._window
         memory.time = max(memory.time, reply.time) if short else time
         memory.needs_event |= reply.event

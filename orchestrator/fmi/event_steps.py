@@ -26,6 +26,12 @@ class Member(Protocol):
         """Look at the inputs, for a step that ends at this time."""
         ...
 
+    def take_continuous_inputs(self) -> None:
+        """Set those inputs that need no event."""
+        ...
+
+    def pull(self) -> None: ...
+
     def reach(self, time: float) -> Outlook:
         """Go on to this time, or to an event before it."""
         ...
@@ -51,12 +57,20 @@ class EventSteps:
     """`exchange` makes every member react until their values agree, and returns whether an input has changed.
 
     The members in `returning` are saved before they move, and go back if a later one stops short of them.
+    `before_moving` is told the number of each member that is about to move, and the time that it is to reach.
     """
 
     def __init__(
-        self, members: Sequence[Member], exchange: Callable[[float], bool], returning: Collection[int] = ()
+        self,
+        members: Sequence[Member],
+        exchange: Callable[[float], bool],
+        returning: Collection[int] = (),
+        before_moving: Callable[[int, float], None] | None = None,
     ) -> None:
-        self.members, self.exchange, self.returning = members, exchange, returning
+        self.members = members
+        self.exchange = exchange
+        self.returning = returning
+        self.before_moving = before_moving
         self.outlooks: list[Outlook] = []
 
     @property
@@ -64,6 +78,17 @@ class EventSteps:
         return any(outlook.terminated for outlook in self.outlooks)
 
     def settle(self, time: float) -> None:
+        """The events of one time. An FMU may end one by announcing the next for that same time."""
+        for _ in range(MOST_INSTANTS):
+            self._event(time)
+            if self.terminated or not self._wants_event(time):
+                return
+        raise FmuError(f"it chatters: there were over {MOST_INSTANTS} events at t = {time:.9g} s")
+
+    def _wants_event(self, time: float) -> bool:
+        return any(outlook.event and outlook.time <= time for outlook in self.outlooks)
+
+    def _event(self, time: float) -> None:
         """One event, through all its instants."""
         for member in self.members:
             member.begin_event()
@@ -79,8 +104,7 @@ class EventSteps:
         """Returns the time at which a member asked to terminate, if one did."""
         self.outlooks = [member.open_step(end, size) for member in self.members]
         for _ in range(MOST_EVENTS):
-            wanted = any(outlook.event and outlook.time <= now for outlook in self.outlooks)
-            if not self.terminated and (wanted or (final_event and now >= end)):
+            if not self.terminated and (self._wants_event(now) or (final_event and now >= end)):
                 self.settle(now)
             if self.terminated or now >= end:
                 return now if self.terminated else None
@@ -91,6 +115,8 @@ class EventSteps:
         for index, member in enumerate(self.members):
             if index in self.returning:
                 member.save()
+            if self.before_moving is not None and self.outlooks[index].time < target:
+                self.before_moving(index, target)
             self.outlooks[index] = member.reach(target)
             target = min(target, self.outlooks[index].time)
         for index in self.returning:

@@ -131,6 +131,9 @@ class Isolated(Instance):
     def open_step(self, end: float, size: float) -> Outlook:
         return self._wired_call("open_step", end, size)
 
+    def take_continuous_inputs(self) -> None:
+        self._wired_call("take_continuous_inputs")
+
     def reach(self, time: float) -> Outlook:
         return self._call("reach", time)
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE
-from ..errors import Problems
+from ...fmus.runtime.library import FmuError
+from ..errors import Problems, listing
 from ..fmi.clocks import is_time_based
 from ..fmi.event_steps import EventSteps, Member
 from ..fmi.model_exchange import saves_state
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 _EXPLICIT = ("jacobi", "gauss-seidel")
 """The other algorithms take steps apart themselves."""
+_SAME_TIME = 1e-6
+"""As a share of the step."""
 
 
 def _carries_ticks(link: Link) -> bool:
@@ -47,24 +50,45 @@ def _loop_links(links: Sequence[Link]) -> list[Link]:
     return [link for link in looped if link.target.variable.kind == "real" and not link.of_time]
 
 
+def _may_stop_short(part: Part) -> bool:
+    """At an event that nobody foresaw. In model exchange that may be a step event, which no description shows."""
+    return part.interface == MODEL_EXCHANGE or part.description.interfaces[CO_SIMULATION].early_return
+
+
+def _declares_sudden_events(part: Part) -> bool:
+    return part.description.indicator_count > 0 if part.interface == MODEL_EXCHANGE else _may_stop_short(part)
+
+
 def _overtaken(group: Sequence[Part]) -> list[Part]:
-    """Those that have moved already when a later member finds an event that nobody foresaw."""
-    sudden = [
-        index
-        for index, part in enumerate(group)
-        if part.interface == MODEL_EXCHANGE or part.description.interfaces[CO_SIMULATION].early_return
-    ]
+    """Those that have moved already when a later member stops short."""
+    sudden = [index for index, part in enumerate(group) if _may_stop_short(part)]
     return list(group[: max(sudden, default=0)])
+
+
+def _moving_order(group: Sequence[Part]) -> list[Part]:
+    """That of the data, unless a member that cannot go back would be overtaken. Those then move last."""
+    if all(map(_can_return, _overtaken(group))):
+        return list(group)
+    return sorted(group, key=lambda p: (not _may_stop_short(p), not _can_return(p), not _declares_sudden_events(p)))
+
+
+def _side_by_side(parts: Sequence[Part], links: Sequence[Link], groups: Sequence[list[Part]]) -> list[Part]:
+    """The order of the data in which each group counts as one component, since it steps as one."""
+    members = {part: [part] for part in parts} | {group[0]: group for group in groups}
+    leader = {part: part for part in parts} | {part: group[0] for group in groups for part in group}
+    edges = [(leader[link.source.part], leader[link.target.part]) for link in among(parts, links)]
+    ordered = order.groups([part for part in parts if leader[part] is part], edges)
+    return [part for cycle in ordered for first in cycle for part in members[first]]
 
 
 def _can_return(part: Part) -> bool:
     return saves_state(part.description, part.interface or "", serialized=False)
 
 
-def prepare(parts: Sequence[Part], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
+def prepare(parts: list[Part], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
     """Switches event mode on where a loop needs it. Returns the links on which that leaves no lag.
 
-    `parts` are the continuous components, in the order of the data.
+    `parts` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
     """
     able = [part for part in parts if part.offers_event_mode and part.interface == CO_SIMULATION]
     inside, resolved = set(), []
@@ -74,7 +98,9 @@ def prepare(parts: Sequence[Part], links: Sequence[Link], algorithm: str, proble
             if len({link.target.part.step for link in loop}) == 1:
                 for link in loop:
                     link.target.part.in_event_loop = True
-        for group, own in _groups(parts, links):
+        groups = _groups(parts, links)
+        parts[:] = _side_by_side(parts, links, [group for group, _ in groups])
+        for group, own in groups:
             inside.update(own)
             resolved += own if _loop_links(own) else [link for link in own if link.source.variable.clocks]
             resolved += filter(_carries_ticks, own)
@@ -95,14 +121,15 @@ def prepare(parts: Sequence[Part], links: Sequence[Link], algorithm: str, proble
 def _place(group: Sequence[Part], problems: Problems) -> None:
     for part in group:
         part.in_event_group = True
-    for part in _overtaken(group):
-        if not _can_return(part):
-            problems.add(
-                f"{part.name} cannot save its state, so it hears up to one step late of a sudden event in a component "
-                "that steps after it.",
-                part.component.place,
-                "warning",
-            )
+    stuck = [part for part in group if _declares_sudden_events(part) and not _can_return(part)]
+    if len(stuck) > 1:
+        problems.add(
+            f"{listing(part.name for part in stuck)} are connected in event mode, and each may stop at an event that "
+            "another has stepped past. That one must then go back, but none of them can save its state. Export them "
+            "with canGetAndSetFMUState, or, where no clock passes between them, write previous = true on their "
+            "connections, so that each takes the values of the step before.",
+            stuck[0].component.place,
+        )
 
 
 def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
@@ -152,8 +179,46 @@ class EventGroup:
             [machine.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
         )
         self.active: dict[Part, frozenset[int]] = {}
-        returning = [parts.index(part) for part in _overtaken(parts) if _can_return(part)]
-        self.steps = EventSteps(list(self.members.values()), self._exchange, returning)
+        self.moving = _moving_order(parts)
+        returning = [self.moving.index(part) for part in _overtaken(self.moving) if _can_return(part)]
+        fresh = (
+            [link for link in plain if self._is_fresh(link)] if machine.experiment.algorithm == "gauss-seidel" else []
+        )
+        self.fresh = {part: [link for link in fresh if link.target.part is part] for part in parts}
+        """The links on which a member takes the value that an earlier one has at the end of its move."""
+        self.fresh_intakes = {part: machine.intake(ANY, own) for part, own in self.fresh.items()}
+        members = [self.members[part] for part in self.moving]
+        self.steps = EventSteps(members, self._exchange, returning, self._hand_over if fresh else None)
+
+    def _is_fresh(self, link: Link) -> bool:
+        """Any other value passes at the events at which it changes."""
+        variables = (link.source.variable, link.target.variable)
+        continuous = all(v.kind == "real" and v.variability == "continuous" and not v.clocks for v in variables)
+        forward = self.moving.index(link.source.part) < self.moving.index(link.target.part)
+        return continuous and forward and link.target.part.interface == CO_SIMULATION
+
+    def _hand_over(self, index: int, time: float) -> None:
+        part = self.moving[index]
+        sources = list(dict.fromkeys(link.source.part for link in self.fresh[part]))
+        for source in sources:
+            self.members[source].pull()
+        self.machine.apply_faults(sources, time)
+        for operation in self.fresh_intakes[part]:
+            operation.perform(time)
+        if sources:
+            self.members[part].take_continuous_inputs()
+
+    def _refuse_late_tick(self, part: Part, time: float) -> None:
+        """Only a fixed step, or an event that its FMU does not declare, takes a member past another's tick."""
+        reached = self.steps.outlooks[self.moving.index(part)].time if self.steps.outlooks else time
+        if reached - time > _SAME_TIME * float(part.step):
+            remedy = (
+                "Its FMU takes only a fixed step, so choose a `step` at whose ends the ticks fall"
+                if part.fixed_step
+                else "Export the FMU that ticks it with mightReturnEarlyFromDoStep"
+            )
+            self.machine.busy = part
+            raise FmuError(f"it has stepped past a tick at t = {time:.9g} s, and cannot go back. {remedy}")
 
     def _inputs(self, slots: list[int]) -> Any:
         bus = self.machine.bus
@@ -168,6 +233,8 @@ class EventGroup:
                 for link in self.ticks[part]
                 if link.source.variable.reference in self.active.get(link.source.part, ())
             ]
+            if ticks:
+                self._refuse_late_tick(part, time)
             self.active[part] = member.react(ticks)
             self.machine.apply_faults([part], time)
 
@@ -199,7 +266,7 @@ class EventGroup:
         return self._ending(self.machine.start) if self.steps.terminated else None
 
     def _ending(self, time: float) -> Ending:
-        asking = next(part for part, seen in zip(self.parts, self.steps.outlooks, strict=True) if seen.terminated)
+        asking = next(part for part, seen in zip(self.moving, self.steps.outlooks, strict=True) if seen.terminated)
         return Ending(time, asking, tuple(self.parts))
 
     def __call__(self, time: float) -> Ending | None:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import cached_property
 
 from ...fmus.runtime.description import CO_SIMULATION, Description, Variable, element_names
 from ...fmus.runtime.driver import SEED
+from ...fmus.runtime.exact import exact
 from ..build.products import Builder, FmuProduct, Product, TableProduct
 from ..errors import InputError, Problems, listing, suggest
 from ..fmi.archive import array_size
+from ..fmi.clocks import PERIODIC, is_time_based
 from ..system import units
 from ..system.spec import Component, Setting, System
 from .signals import Alias, Scalars, Selection, Signal, split_index
@@ -79,9 +83,13 @@ class Part:
         return self.product.archive.tolerance(self.interface)
 
     @property
+    def declines_event_mode(self) -> bool:
+        return self._wants_event_mode is False
+
+    @property
     def offers_event_mode(self) -> bool:
         """FMI 3's, unless `build.event_mode` forbids it."""
-        if self.description.version < 3 or self.interface is None or self._wants_event_mode is False:
+        if self.description.version < 3 or self.interface is None or self.declines_event_mode:
             return False
         return self.interface != CO_SIMULATION or self.description.interfaces[CO_SIMULATION].event_mode
 
@@ -225,9 +233,31 @@ def build_parts(system: System, builder: Builder, problems: Problems) -> dict[st
             part = Part(component, product, original, problems)
             if isinstance(part.product, FmuProduct) and part.interface:
                 part.product.archive.check_platform()
+            _check_clocks(part)
             _warn(part, problems)
             parts[name] = part
     return parts
+
+
+def _check_clocks(part: Part) -> None:
+    """A clock that keeps its own time must be able to tick at that time."""
+    for clock in filter(is_time_based, part.description.variables if part.has_clocks else ()):
+        if not part.event_mode and part.declines_event_mode:
+            return
+        if not part.event_mode:
+            raise InputError(
+                f"its clock {clock.name} can tick only in event mode, which its FMU does not offer in co-simulation. "
+                'Export it with hasEventMode, or use interface = "model-exchange".'
+            )
+        if part.fixed_step and clock.period and clock.interval in PERIODIC:
+            times = [exact(time) for time in (clock.period, clock.shift)]
+            if any(time % part.step for time in times):
+                unit = math.lcm(*(time.denominator for time in times))
+                longest = Fraction(math.gcd(*(int(time * unit) for time in times)), unit)
+                raise InputError(
+                    f"its clock {clock.name} would tick within a step, and its FMU cannot split one. "
+                    f"Give it a `step` that divides {float(longest):.12g} s."
+                )
 
 
 def _warn(part: Part, problems: Problems) -> None:

@@ -20,6 +20,7 @@ typedef struct {
     char text[SLOTS][128];
     size_t lengths[SLOTS];
     int mode, stopped, events, returns_early, configuring;
+    int due; /* whether event mode was last entered at or after the announced time */
     double returned_at, tolerance;
 } State;
 
@@ -28,6 +29,8 @@ typedef struct {
     char name[128], resources[1024];
     Logger logger;
     void *environment;
+    double promised; /* no state from before this time may be restored */
+    int was_set;     /* in step mode, since the last step */
 } Model;
 
 static int fail(Model *m, const char *text) {
@@ -52,6 +55,7 @@ static void *create(const char *name, const char *resources, Logger logger, void
     snprintf(m->name, sizeof m->name, "%s", name);
     snprintf(m->resources, sizeof m->resources, "%s", resources ? resources : "");
     m->logger = logger, m->environment = environment, m->s.stop = INFINITY, m->s.next_event = INFINITY;
+    m->promised = -INFINITY;
     if (!start_values(m)) return m;
     free(m);
     return NULL;
@@ -64,9 +68,10 @@ static int refresh(Model *m) {
 
 #define EACH for (size_t i = 0, k = 0; i < n; i++) for (size_t j = FIRST[vr[i]]; j < END(vr[i]); j++, k++)
 #define END(v) (SIZED_BY[v] ? FIRST[v] + m->s.wide[SIZED_BY[v] - 1] : FIRST[(v) + 1])
-#define MAY_GET for (size_t i = 0; i < n; i++) \
+#define MAY_GET if (m->was_set) FAIL("a get follows a set, with no step between"); ITS_CLOCK_TICKS
+#define ITS_CLOCK_TICKS for (size_t i = 0; i < n; i++) \
     if (m->s.mode >= EVENT_MODE && CLOCK[vr[i]] && !m->s.r[CLOCK[vr[i]] - 1]) FAIL("its clock is not active");
-#define MAY_SET MAY_GET for (size_t i = 0; i < n; i++) \
+#define MAY_SET m->was_set = VERSION > 1 && !exchange && m->s.mode == RUNNING; ITS_CLOCK_TICKS for (size_t i = 0; i < n; i++) \
     if (FIXED[vr[i]] == 4 ? !m->s.configuring : m->s.mode >= EVENT_MODE && (FIXED[vr[i]] == 1 || \
         (m->s.mode != EVENT_MODE && (FIXED[vr[i]] == 2 ? exchange || m->s.events : FIXED[vr[i]] == 3 && m->s.events)))) \
         FAIL("this variable cannot be set now");
@@ -102,6 +107,7 @@ static int do_step(Model *m, double t, double h) {
     if (fabs(t - m->s.clock) > 1e-9 * fmax(1, fabs(t))) FAIL("the step does not begin where the last one ended");
     if (t + h > m->s.stop) FAIL("the step goes past the stop time");
     if (m->s.events && (m->s.mode != RUNNING || m->s.returns_early)) FAIL("an event has not been handled");
+    m->was_set = 0;
     TRY(step(m, t, h));
     m->s.clock = m->s.stopped ? m->s.stopped_at : m->s.returns_early ? m->s.returned_at : t + h;
     return 0;
@@ -126,7 +132,7 @@ static int get_derivatives(Model *m, double *dx, size_t n) {
 #if VERSION < 3
 ACCESS(Real, double) ACCESS(Integer, int)
 int FMI(GetDerivatives)(Model *m, double *dx, size_t n) { return get_derivatives(m, dx, n); }
-int FMI(DoStep)(Model *m, double t, double h) { TRY(do_step(m, t, h)); return m->s.stopped ? 2 : 0; }
+int FMI(DoStep)(Model *m, double t, double h, Flag keep) { if (keep) m->promised = t; TRY(do_step(m, t, h)); return m->s.stopped ? 2 : 0; }
 int FMI(GetRealStatus)(Model *m, int kind, double *value) { *value = m->s.clock; return 0; }
 int FMI(GetBooleanStatus)(Model *m, int kind, Flag *value) { *value = m->s.stopped; return 0; }
 int FMI(SetRealInputDerivatives)(Model *m, const unsigned *vr, size_t n, const int *order, const double *v) {
@@ -139,14 +145,14 @@ int FMI(SetRealInputDerivatives)(Model *m, const unsigned *vr, size_t n, const i
 const char *FMI(GetVersion)(void) { return VERSION == 2 ? "2.0" : "3.0"; }
 void FMI(FreeInstance)(Model *m) { free(m); }
 int FMI(ExitInitializationMode)(Model *m) { return leave_initialization(m); }
-int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE, m->s.returns_early = 0; return 0; }
+int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE, m->s.returns_early = m->was_set = 0, m->s.due = m->s.clock >= m->s.next_event; return 0; }
 int FMI(EnterContinuousTimeMode)(Model *m) { m->s.mode = RUNNING; return 0; }
 int FMI(CompletedIntegratorStep)(Model *m, Flag keep, Flag *event, Flag *stop) { *event = wants_step_event(m, m->s.clock), *stop = 0; return 0; }
 int FMI(GetNominalsOfContinuousStates)(Model *m, double *x, size_t n) { while (n--) x[n] = 1; return 0; }
 int FMI(Reset)(Model *m) { FAIL("this FMU breaks when it is reset"); }
 #define STATE_FUNCTIONS(State_, Deserialize) \
     int FMI(Get##State_)(Model *m, State **s) { *(*s = realloc(*s, sizeof **s)) = m->s; return 0; } \
-    int FMI(Set##State_)(Model *m, State *s) { m->s = *s; return 0; } \
+    int FMI(Set##State_)(Model *m, State *s) { if (s->clock < m->promised - 1e-12) FAIL("a promise is broken"); m->s = *s, m->was_set = 0; return 0; } \
     int FMI(Free##State_)(Model *m, State **s) { free(*s), *s = NULL; return 0; } \
     int FMI(Serialized##State_##Size)(Model *m, State *s, size_t *size) { *size = sizeof *s; return 0; } \
     int FMI(Serialize##State_)(Model *m, State *s, char *data) { memcpy(data, s, sizeof *s); return 0; } \
@@ -238,6 +244,7 @@ int fmi3EnterInitializationMode(Model *m, bool controlled, double tolerance, dou
     return 0;
 }
 int fmi3DoStep(Model *m, double t, double h, bool keep, bool *event, bool *stop, bool *early, double *reached) {
+    if (keep) m->promised = t;
     TRY(do_step(m, t, h));
     *event = m->s.returns_early, *early = *event && m->s.clock < t + h, *stop = m->s.stopped, *reached = m->s.clock;
     return 0;

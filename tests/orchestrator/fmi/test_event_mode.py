@@ -1,5 +1,6 @@
 """FMI 3's event mode, early return and clocks. The FMUs refuse every call that is made in the wrong mode."""
 
+import itertools
 import math
 
 import pytest
@@ -70,7 +71,7 @@ def test_a_clock_without_a_declared_interval_is_asked_for_it(kind):
     assert column(run(system({"c": fmu(path)})), "c.count") == [1, 1, 2, 2, 3]
 
 
-def test_a_tunable_clock_counts_a_new_interval_from_the_event_that_changed_it():
+def test_a_tunable_clock_takes_an_interval_that_changes_at_a_tick():
     path = counter(clock("tunable"), initialize="INTERVAL(tick) = 0.5;", event="if (t == 0.5) INTERVAL(tick) = 0.2;")
     assert column(run(system({"c": fmu(path)})), "c.last") == pytest.approx([0, 0, 0.5, 0.7, 0.9])
 
@@ -83,10 +84,103 @@ def test_an_aperiodic_clock_ticks_after_each_interval_that_the_fmu_names(kind, s
     assert column(result, "c.last") == pytest.approx([0, 0.1, 0.3, 0.7, 0.7])
 
 
-def test_an_fmu_with_a_fixed_step_gets_its_ticks_at_the_ends_of_steps():
-    able = {"hasEventMode": True, "canHandleVariableCommunicationStepSize": False}
-    path = counter(clock("constant", intervalDecimal=0.4), 'if (h != 0.25) FAIL("its step was split");', able=able)
-    assert column(run(system({"c": fmu(path)})), "c.last") == [0, 0, 0.5, 0.5, 1]
+@pytest.mark.parametrize(
+    ("period", "last"),
+    [(0.5, [0, 0, 0.5, 0.5, 1]), (0.2, [0, 0, 0.5, 0.7, 0.9]), (0.9, [0, 0, 0, 0, 0.9])],
+    ids=["shorter", "one that has passed", "longer"],
+)
+def test_a_new_period_counts_from_the_previous_tick(period, last):
+    """The period of 0.8 s changes at 0.3 s."""
+    path = counter(
+        clock("tunable"),
+        parameters={"period": V(0.8, tunable=True)},
+        initialize="INTERVAL(tick) = period;",
+        event="INTERVAL(tick) = period;",
+    )
+    result = run(system({"c": fmu(path)}, events={"retune": {"at": 0.3, "set": {"c.period": period}}}))
+    assert column(result, "c.last") == pytest.approx(last)
+
+
+def test_a_changing_clock_keeps_an_interval_that_its_fmu_calls_unchanged():
+    path = counter(clock("changing"), initialize="INTERVAL(tick) = 0.3;")
+    assert column(run(system({"c": fmu(path)})), "c.last") == pytest.approx([0, 0, 0.3, 0.6, 0.9])
+
+
+FIXED_STEP = {"able": {"hasEventMode": True, "canHandleVariableCommunicationStepSize": False}}
+
+
+def test_a_fixed_step_must_meet_every_tick():
+    declared = counter(clock("constant", intervalDecimal=0.4, shiftDecimal=0.1), **FIXED_STEP)
+    assert "a `step` that divides 0.1 s" in refusal(system({"c": fmu(declared)}))
+    assert run(system({"c": fmu(declared)}, step=0.1))["c.count"][-1] == 3
+    asked = counter(clock("fixed"), initialize="INTERVAL(tick) = 0.1;", **FIXED_STEP)
+    with pytest.raises(SimulationError, match=r"ticks at t = 0\.1 s, within a step"):
+        run(system({"c": fmu(asked)}))
+    with pytest.raises(SimulationError, match=r"c failed .* past a tick at t = 0\.3 s"):
+        run(ringing(alarm(0.3), counter(clock(), **FIXED_STEP)))
+
+
+def test_a_clock_that_could_never_tick_is_refused():
+    path = counter(clock("constant", intervalDecimal=0.5), able={})
+    assert "can tick only in event mode" in refusal(system({"c": fmu(path)}))
+
+
+def sampler(announcement):
+    """It samples only in an event that is entered at or after the time that it has announced."""
+    path = make_fmu(
+        "Sampler",
+        outputs={"samples": V(0, "Int32")},
+        event=f"samples += m->s.due, m->s.due = 0, m->s.next_event = {announcement};",
+        step="",
+        **EVENTS,
+    )
+    return system({"c": fmu(path) | {"build": {"event_mode": True}}}, stop=0.9, step=0.3)
+
+
+@pytest.mark.parametrize(
+    ("announcement", "samples"),
+    [
+        ("0.25 * samples", [1, 2, 3, 4]),
+        ("0.25 * samples - 0.3", [2, 3, 4, 5]),
+        ("0.4 * (int)(samples / 2)", [2, 2, 4, 6]),
+    ],
+    ids=["at the start", "before the start", "two at each time"],
+)
+def test_a_time_event_that_is_announced_for_now_takes_place(announcement, samples):
+    assert column(run(sampler(announcement)), "c.samples") == samples
+
+
+def test_an_announcement_that_is_never_cleared_does_not_stall_the_run():
+    result = run(sampler("0"))
+    assert result["time"][-1] == 0.9
+    assert len(set(column(result, "c.samples"))) == 1
+
+
+@pytest.mark.parametrize("algorithm", ["iterative", "adaptive"])
+def test_no_state_is_restored_from_before_a_step_that_promised_otherwise(algorithm):
+    lag = make_fmu(
+        "Lag",
+        inputs={"u": 0, "tick": clock("constant", intervalDecimal=0.1)},
+        outputs={"y": 0},
+        step="y += h * (1 - u + 100 * (t > 0.7));",
+        **EVENTS,
+    )
+    target = system({"a": fmu(lag), "b": fmu(lag)}, {"a.u": "b.y", "b.u": "a.y"}, experiment={"tolerance": 0.05})
+    result = run(target, algorithm=algorithm)
+    assert result["a.y"][-1] == pytest.approx(1 - math.exp(-1) + 100 * (1 - math.exp(-0.25)), rel=0.3)
+
+
+@pytest.mark.parametrize("order", ["".join(each) for each in itertools.permutations("acg")])
+def test_gauss_seidel_passes_end_of_step_values_within_a_group_and_out_of_it(order):
+    ports = {"inputs": {"u": 0, "tick": clock()}, "outputs": {"y": 0}}
+    paths = {
+        "a": make_fmu("Source", outputs={"ring": clock(), "y": 0}, output="y = t;", step="", **EVENTS),
+        "c": make_fmu("Member", **ports, step="y = u;", **EVENTS),
+        "g": make_fmu("Outsider", inputs={"u": 0}, outputs={"y": 0}, step="y = u;"),
+    }
+    connections = {"c.tick": "a.ring", "c.u": "a.y", "g.u": "a.y"}
+    result = run(system({name: fmu(paths[name]) for name in order}, connections), algorithm="gauss-seidel")
+    assert column(result, "g.y") == column(result, "c.y") == column(result, "time")
 
 
 def test_a_sampled_fmu_s_clock_sees_the_inputs_of_its_own_tick():
@@ -158,10 +252,14 @@ def test_an_fmu_that_has_stepped_past_another_s_event_is_taken_back_to_it():
     assert run(two_alarms())["first.last"][-1] == 0.3
 
 
-def test_one_that_cannot_go_back_hears_of_it_late_and_check_says_so():
-    target = two_alarms(canGetAndSetFMUstate=False)
-    assert run(target)["first.last"][-1] == 0.5
-    assert any("first cannot save its state" in problem.message for problem in check(target))
+def test_one_that_cannot_go_back_steps_after_the_other():
+    assert run(two_alarms(canGetAndSetFMUstate=False))["first.last"][-1] == 0.3
+
+
+def test_two_that_may_each_stop_short_and_cannot_go_back_are_refused():
+    able = EARLY["able"] | {"canGetAndSetFMUstate": False}
+    said = refusal(ringing(alarm(0.3, able=able), counter(clock(), able=able)))
+    assert "none of them can save its state" in said
 
 
 def test_an_event_triggers_a_clock_and_sets_its_variable():
