@@ -60,7 +60,7 @@ class TimeUnit:
             "SetTime": (self._set_time, c_double),
             "GetContinuousStateDerivatives": (self._get_derivatives, _Doubles, c_size_t),
             "UpdateDiscreteStates": (self._update_discrete_states, *[POINTER(c_bool)] * 5, _Doubles),
-            "DoStep": (self._do_step_3, c_double, c_double, c_bool, *[c_void_p] * 3, _Doubles),
+            "DoStep": (self._do_step_3, c_double, c_double, c_bool, *[c_void_p] * 4),
             "GetIntervalDecimal": (self._get_spans, c_void_p, c_size_t, _Doubles, c_void_p),
             "GetShiftDecimal": (self._get_spans, c_void_p, c_size_t, _Doubles),
             "SetIntervalDecimal": (self._set_spans, c_void_p, c_size_t, _Doubles),
@@ -119,8 +119,8 @@ class TimeUnit:
 
     def _do_step_3(self, own: Any, instance: int, *arguments: Any) -> int:
         status = self._do_step(own, instance, *arguments)
-        reached = arguments[-1]
-        reached[0] = self._in_seconds(reached[0])
+        reached = c_double.from_address(arguments[-1])
+        reached.value = self._in_seconds(reached.value)
         return status
 
     def _get_status(self, own: Any, instance: int, kind: int, value: Any) -> int:

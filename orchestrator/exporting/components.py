@@ -7,10 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...fmus.runtime.description import Variable
-from ...fmus.runtime.driver import SEED
 from ..fmi.xml_file import Element
 from ..master.parts import Part
-from ..master.seeds import stream_seed
+from ..master.seeds import seeded_parameters, stream_seed
 from ..master.signals import Signal
 from ..master.values import Assignment
 from ..system.ssp.annotations import HINT
@@ -57,9 +56,10 @@ class ComponentWriter:
     def write_parameters(self, starts: Iterable[Assignment], seed: int) -> list[Variable]:
         """In one inline set, which is the only form that every tool reads. Returns the variables."""
         values: dict[str, list[Any]] = {}
-        if self.description.block:
-            self.settings["seed"] = stream_seed(seed, self.part.name)
-            values[SEED] = [float(self.settings["seed"])]
+        stream = stream_seed(seed, self.part.name)
+        if seeded := seeded_parameters(self.description, stream):
+            self.settings["seed"] = stream
+            values = {name: [value] for name, value in seeded.items()}
         for start in starts:
             places = addresses(self.part, start.variable)
             for element, value in zip(start.elements or range(len(places)), start.values, strict=True):

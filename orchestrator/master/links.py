@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 from ...fmus.runtime.library import FmuError
-from ..build.products import TableProduct
 from ..errors import InputError, Problems
 from ..system import units
 from ..system.spec import Connection, System
 from .names import Names
 from .signals import Selection, Signal, described
+from .table_sources import kind_for
 from .values import difference_unit, number, spread, typed
 
 _SOURCES = ("output", "local", "calculatedParameter")
@@ -136,13 +136,14 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
     link = Link(
         source, target, connection, previous=target.previous if connection.previous is None else connection.previous
     )
-    have, want = source.variable.kind, target.variable.kind
+    want = target.variable.kind
+    have = kind_for(source, "integer" if connection.map else want)
     if connection.map:
         if {have, want} - {"integer", "boolean"}:
             raise InputError("`map` is for booleans, integers and enumerations.")
         entries = tuple((float(typed(a, source)), float(typed(b, target))) for a, b in connection.map)
         return _by_item_names(replace(link, map=entries))
-    if have != want and (have, want) != ("integer", "real") and not _table_fits(source, want):
+    if have != want and (have, want) != ("integer", "real"):
         raise InputError(
             f"the input is {_WORDS[want]}, and the output {_WORDS[have]}. Convert it in a Block between them."
         )
@@ -178,14 +179,3 @@ def _by_item_names(link: Link) -> Link:
     entries = {float(number): float(taken[name]) for name, number in given.items() if name in taken} | dict(link.map)
     unmatched = tuple(float(number) for number in given.values() if number not in entries)
     return replace(link, map=tuple(entries.items()), unmatched=unmatched)
-
-
-def _table_fits(source: Signal, want: str) -> bool:
-    """A file does not say whether 1 is a real, an integer or true."""
-    product = source.part.product
-    if not isinstance(product, TableProduct) or source.variable.causality != "output":
-        return False
-    track = product.tracks[source.variable.reference // 2]
-    if source.variable.kind == "boolean":
-        return want in ("real", "integer")
-    return track.whole_numbers and (want == "integer" or (want == "boolean" and set(track.values) <= {0, 1}))

@@ -72,7 +72,13 @@ class Names:
         return [part.find(variable, role, copy)]
 
     def _split(self, name: str, role: str) -> tuple[Part, str]:
-        for dot in reversed([found.start() for found in re.finditer(r"\.", name)]):
+        dots = [found.start() for found in re.finditer(r"\.", name)][::-1]
+        # Since names may hold dots, several components can begin a name. It means the one that has the rest.
+        owners = [(self.parts[name[:dot]], name[dot + 1 :]) for dot in dots if name[:dot] in self.parts]
+        for part, rest in owners if len(owners) > 1 else ():
+            if rest in part.scalars.by_name or split_index(rest)[0] in part.scalars.arrays():
+                return part, rest
+        for dot in dots:
             owner, rest = name[:dot], name[dot + 1 :]
             if owner in self.parts:
                 return self.parts[owner], rest

@@ -233,10 +233,22 @@ def build_parts(system: System, builder: Builder, problems: Problems) -> dict[st
             part = Part(component, product, original, problems)
             if isinstance(part.product, FmuProduct) and part.interface:
                 part.product.archive.check_platform()
+            _refuse_state_sets(part)
             _check_clocks(part)
             _warn(part, problems)
             parts[name] = part
     return parts
+
+
+def _refuse_state_sets(part: Part) -> None:
+    """OpenModelica's own FMU of such a model may start at another attitude, without a message."""
+    selects_states = any("STATESET" in state for state in part.description.states)
+    if selects_states and part.component.source.kind == "fmu" and part.description.stock_openmodelica:
+        raise InputError(
+            "it selects its states as it runs, which an FMU from OpenModelica gets wrong. Give its source instead, as "
+            '`modelica = "Name"` and `files`, and Periapse builds it right. Or export it again with fixed states: '
+            "useQuaternions = false on a free MultiBody body, or stateSelect = StateSelect.always."
+        )
 
 
 def _check_clocks(part: Part) -> None:
@@ -272,9 +284,3 @@ def _warn(part: Part, problems: Problems) -> None:
             warnings.append("it has clocks but runs without event mode, so they and their variables are never read")
     for warning in warnings:
         problems.add(f"{part.name}: {warning}. It runs all the same.", place, "warning")
-    if part.component.source.kind == "fmu" and any("STATESET" in state for state in part.description.states):
-        message = (
-            f"{part.name} selects its states dynamically, which often fails in an FMU from OpenModelica. "
-            "Hang a free MultiBody body on Periapse's root joint."
-        )
-        problems.add(message, place, "warning")

@@ -29,18 +29,22 @@ typedef struct {
     char name[128], resources[1024];
     Logger logger;
     void *environment;
+    int logging;
+    char categories[256]; /* those that were last turned on, each after a plus */
     double promised; /* no state from before this time may be restored */
     int was_set;     /* in step mode, since the last step */
 } Model;
 
-static int fail(Model *m, const char *text) {
+static int say(Model *m, int status, const char *text) {
 #if VERSION == 3
-    ((void (*)(void *, int, const char *, const char *))m->logger)(m->environment, 3, "error", text);
+    ((void (*)(void *, int, const char *, const char *))m->logger)(m->environment, status, "error", text);
 #else
-    m->logger(m->environment, m->name, 3, "error", "%s", text);
+    m->logger(m->environment, m->name, status, "error", "%s", text);
 #endif
-    return 3;
+    return status;
 }
+
+static int fail(Model *m, const char *text) { return say(m, 3, text); }
 
 #define FAIL(text) return fail(m, text)
 #define STOP(when) (m->s.stopped = 1, m->s.stopped_at = (when))
@@ -50,8 +54,9 @@ static int fail(Model *m, const char *text) {
 #define TRY(call) do { int status_ = (call); if (status_) return status_; } while (0)
 #include "model.h"
 
-static void *create(const char *name, const char *resources, Logger logger, void *environment) {
+static void *create(const char *name, const char *resources, Logger logger, void *environment, int logging) {
     Model *m = calloc(1, sizeof *m);
+    m->logging = logging;
     snprintf(m->name, sizeof m->name, "%s", name);
     snprintf(m->resources, sizeof m->resources, "%s", resources ? resources : "");
     m->logger = logger, m->environment = environment, m->s.stop = INFINITY, m->s.next_event = INFINITY;
@@ -100,8 +105,13 @@ typedef bool Flag;
 ACCESS(Boolean, Flag)
 int FMI(GetString)(Model *m, const unsigned *vr, size_t n, const char **v) { TRY(refresh(m)); EACH v[k] = m->s.text[j]; return 0; }
 int FMI(SetString)(Model *m, const unsigned *vr, size_t n, const char **v) { EACH snprintf(m->s.text[j], 128, "%s", v[k]); return 0; }
-int FMI(SetDebugLogging)(void) { return 0; }
-int FMI(Terminate)(void) { return 0; }
+int FMI(SetDebugLogging)(Model *m, Flag on, size_t n, const char **names) {
+    m->logging = on, m->categories[0] = 0;
+    for (size_t i = 0; VERSION > 1 && on && i < n; i++) strcat(strcat(m->categories, "+"), names[i]);
+    return 0;
+}
+int FMI(Terminate)(Model *m) { return ending(m, "terminate"); }
+static void release(Model *m) { ending(m, "free"), free(m); }
 
 static int do_step(Model *m, double t, double h) {
     if (fabs(t - m->s.clock) > 1e-9 * fmax(1, fabs(t))) FAIL("the step does not begin where the last one ended");
@@ -143,7 +153,7 @@ int FMI(SetRealInputDerivatives)(Model *m, const unsigned *vr, size_t n, const i
 
 #if VERSION > 1
 const char *FMI(GetVersion)(void) { return VERSION == 2 ? "2.0" : "3.0"; }
-void FMI(FreeInstance)(Model *m) { free(m); }
+void FMI(FreeInstance)(Model *m) { release(m); }
 int FMI(ExitInitializationMode)(Model *m) { return leave_initialization(m); }
 int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE, m->s.returns_early = m->was_set = 0, m->s.due = m->s.clock >= m->s.next_event; return 0; }
 int FMI(EnterContinuousTimeMode)(Model *m) { m->s.mode = RUNNING; return 0; }
@@ -180,10 +190,10 @@ static int event_info(Model *m, EventInfo *info) {
     *info = (EventInfo){1, 0, 1, m->s.stopped, isfinite(m->s.next_event), m->s.next_event};
     return 0;
 }
-void *FMI(InstantiateSlave)(const char *name, const char *guid, const char *location, const char *mime, double timeout, char visible, char interactive, SlaveCallbacks c) {
-    return create(name, location, c.logger, NULL);
+void *FMI(InstantiateSlave)(const char *name, const char *guid, const char *location, const char *mime, double timeout, char visible, char interactive, SlaveCallbacks c, char logging) {
+    return create(name, location, c.logger, NULL, logging);
 }
-void *FMI(InstantiateModel)(const char *name, const char *guid, Callbacks c) { return create(name, NULL, c.logger, NULL); }
+void *FMI(InstantiateModel)(const char *name, const char *guid, Callbacks c, char logging) { return create(name, NULL, c.logger, NULL, logging); }
 int FMI(InitializeSlave)(Model *m, double start, char has_stop, double stop) {
     m->s.clock = start, m->s.stop = has_stop ? stop : INFINITY;
     return leave_initialization(m);
@@ -191,14 +201,14 @@ int FMI(InitializeSlave)(Model *m, double start, char has_stop, double stop) {
 int FMI(Initialize)(Model *m, char controlled, double tolerance, EventInfo *info) { TRY(leave_initialization(m)); return event_info(m, info); }
 int FMI(EventUpdate)(Model *m, char intermediate, EventInfo *info) { return event_info(m, info); }
 int FMI(CompletedIntegratorStep)(Model *m, char *event) { *event = wants_step_event(m, m->s.clock); return 0; }
-int FMI(TerminateSlave)(void) { return 0; }
-void FMI(FreeSlaveInstance)(Model *m) { free(m); }
-void FMI(FreeModelInstance)(Model *m) { free(m); }
+int FMI(TerminateSlave)(Model *m) { return ending(m, "terminate"); }
+void FMI(FreeSlaveInstance)(Model *m) { release(m); }
+void FMI(FreeModelInstance)(Model *m) { release(m); }
 #elif VERSION == 2
 STATE_FUNCTIONS(FMUstate, DeSerialize)
-void *fmi2Instantiate(const char *name, int slave, const char *guid, const char *resources, void **callbacks) {
+void *fmi2Instantiate(const char *name, int slave, const char *guid, const char *resources, void **callbacks, int visible, int logging) {
     exchange = !slave;
-    return create(name, resources, (Logger)callbacks[0], callbacks[4]);
+    return create(name, resources, (Logger)callbacks[0], callbacks[4], logging);
 }
 int fmi2SetupExperiment(Model *m, int controlled, double tolerance, double start, int has_stop, double stop) {
     m->s.tolerance = controlled ? tolerance : 0;
@@ -231,13 +241,13 @@ int fmi3SetBinary(Model *m, const unsigned *vr, size_t n, const size_t *sizes, c
 void *fmi3InstantiateCoSimulation(const char *name, const char *token, const char *resources, bool visible, bool logging, bool events,
                                   bool early, const unsigned *required, size_t count, void *environment, Logger logger) {
     exchange = 0;
-    Model *m = create(name, resources, logger, environment);
+    Model *m = create(name, resources, logger, environment, logging);
     if (m) m->s.events = events;
     return m;
 }
 void *fmi3InstantiateModelExchange(const char *name, const char *token, const char *resources, bool visible, bool logging, void *environment, Logger logger) {
     exchange = 1;
-    return create(name, resources, logger, environment);
+    return create(name, resources, logger, environment, logging);
 }
 int fmi3EnterInitializationMode(Model *m, bool controlled, double tolerance, double start, bool has_stop, double stop) {
     m->s.clock = start, m->s.stop = has_stop ? stop : INFINITY, m->s.mode = INITIALIZING;

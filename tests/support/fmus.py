@@ -3,7 +3,8 @@
     make_fmu("Lag", inputs={"u": 0}, outputs={"y": 0}, step="y += h * u;")
 
 In the C, each variable goes by its name, with every other character made `_` (`q[1]` is `q_1`), and a state `x` has
-`der_x`. `t` is the time and `h` the step. `FAIL("text")` returns an error, `STOP(time)` asks to terminate,
+`der_x`. `t` is the time and `h` the step. `FAIL("text")` returns an error, `say(m, status, "text")` logs,
+`STOP(time)` asks to terminate,
 `SLOPE(u)` is an input's derivative, and `m->s.next_event` schedules a time event. In FMI 3's event mode,
 `EVENT_AT(time)` returns early from a step, a clock is true while it is active, and `INTERVAL(clock)` its next interval.
 """
@@ -113,6 +114,7 @@ def _header(name, version, variables, states, code, extra, complete):
         *(f"static const size_t {key}[] = {listed(values)};" for key, values in tables.items()),
         code["declare"], *defines,
         f"static int wants_step_event(Model *m, double t) {{ return {code['step_event']}; }}",
+        f"static int ending(Model *m, const char *call) {{ {code['ending']} return 0; }}",
         f"static int start_values(Model *m) {{ {' '.join(starts)} {code['instantiate']} return 0; }}",
         *(f"static int {key}(Model *m, double t{signatures.get(key, '')}) {{ {code[key]} return 0; }}"
           for key in ("initialize", "outputs", "step", "indicators", "event")),
@@ -233,12 +235,13 @@ def _description(name, version, variables, states, indicators, interfaces, able,
 def make_fmu(
     name, *, inputs=(), outputs=(), parameters=(), locals=(), states=(), step=None, output="", initialize="",
     indicators=(), event="", instantiate="", declare="", extra="", version=2, able=(), guid="{same for all}",
-    units=(), resources=(), complete=True, structural=(), step_event="0",
+    units=(), resources=(), complete=True, structural=(), step_event="0", ending="",
 ):  # fmt: skip
     """Its path. With `step` it has co-simulation, and with `states` or without `step` model exchange.
 
     Variables are dicts of start values or of `V`. `output` computes the outputs and derivatives. `able` holds
     capability flags. `extra` is C at the end of the file. Without `complete`, optional functions are missing.
+    `ending` runs as it is terminated and as it is freed, with `call` saying which.
     """
     groups = {"input": inputs, "output": outputs, "parameter": parameters, "local": locals}
     groups["structuralParameter"] = structural
@@ -259,6 +262,7 @@ def make_fmu(
     code |= {
         "instantiate": instantiate,
         "step_event": step_event,
+        "ending": ending,
         "indicators": " ".join(f"z[{i}] = {text};" for i, text in enumerate(indicators)),
     }
     header = _header(name, version, variables, states, code, extra, complete)
@@ -300,6 +304,13 @@ def redescribed(source, changes):
 
     folder = Path(tempfile.mkdtemp(dir=_workshop()))
     return repacked(source, folder / source.name, change)
+
+
+def enumerated(path, items):
+    """A copy of an FMU of FMI 2 that defines its enumeration `M`."""
+    listed = "".join(f'<Item name="{name}" value="{value}"/>' for name, value in items.items())
+    types = f'<TypeDefinitions><SimpleType name="M"><Enumeration>{listed}</Enumeration></SimpleType></TypeDefinitions>'
+    return redescribed(path, {"<ModelVariables>": types + "<ModelVariables>"})
 
 
 def integrator(**options):

@@ -12,7 +12,7 @@ from periapse.orchestrator.exporting import export
 from periapse.orchestrator.runs.api import planned
 from periapse.orchestrator.system.loading import Changes
 
-from .fmus import V, gain, integrator, make_fmu, repacked
+from .fmus import V, enumerated, gain, integrator, make_fmu, repacked
 
 _STANDARD = "http://ssp-standard.org/SSP1/SystemStructure"
 _NAMES = {"ssd": "Description", "ssc": "Common", "ssv": "ParameterValues", "ssm": "ParameterMapping"}
@@ -27,6 +27,7 @@ def gauge(unit, **definition):
     return make_fmu("Gauge", **variables, outputs=outputs, output="y = u + b;", step="", units=units)
 
 
+@functools.cache
 def switch():
     """It shows its integer, its boolean and its enumeration, whose items are off = 1, low = 2 and high = 5."""
     kinds = {
@@ -38,16 +39,7 @@ def switch():
     plain = make_fmu(
         "Switch", inputs=kinds, outputs=outputs, output="n_out = n, on_out = on, mode_out = mode;", step=""
     )
-    items = b'<Item name="off" value="1"/><Item name="low" value="2"/><Item name="high" value="5"/>'
-    types = (
-        b'<TypeDefinitions><SimpleType name="M"><Enumeration>%s</Enumeration></SimpleType></TypeDefinitions>' % items
-    )
-
-    def declare(entries):
-        entries["modelDescription.xml"] = entries["modelDescription.xml"].replace(b"<ModelV", types + b"<ModelV", 1)
-
-    path = plain.with_name("Enumerated.fmu")
-    return path if path.exists() else repacked(plain, path, declare)
+    return enumerated(plain, {"off": 1, "low": 2, "high": 5})
 
 
 def vector():

@@ -18,6 +18,7 @@ from .flows import Flows
 from .layout import kept_xml, name_the_unused, other_files
 from .nodes import node
 from .package import Location
+from .punning import rename_puns
 from .structure import Member, Structure
 
 _SECTIONS = ("events", "faults", "metrics")
@@ -59,6 +60,7 @@ class _Assembly:
         self.problems, self.structure = problems, Structure(file, problems)
         root, system = self.structure.root, self.structure.system
         name_the_unused(root, problems)
+        rename_puns(system, problems)
         self.flows = Flows(system, problems)
         self.experiment = read_experiment(root, system, problems)
         self.connections = dict(self.flows.connections)

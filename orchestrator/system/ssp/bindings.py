@@ -13,7 +13,7 @@ from ..units import IDENTITY
 from .definitions import INTEGERS, REALS, Definitions, Quantity, type_of, whole
 from .markup import Tag, content
 from .structure import Member
-from .transformations import KINDS, Step, boolean, effect, item_number, read_step
+from .transformations import KINDS, Step, boolean, effect, read_step
 from .wiring import End, Route
 
 
@@ -26,6 +26,8 @@ class Bound:
     """Its mapping's."""
     place: Place
     shape: tuple[int, ...] = ()
+    level: float = 0
+    """How deep in the hierarchy its binding stands. The lower number takes precedence."""
 
     def along(self, route: Route, variable: Variable) -> Any:
         """As it reaches the variable at the end of a route, at whose first end it is bound."""
@@ -33,7 +35,7 @@ class Bound:
         ends[0] = replace(ends[0], items=ends[0].items or ends[1].items)
         change, values = effect(steps, ends), self._at(route.ends[0].index)
         if change.entries:
-            values = [change.entries.get(number := item_number(value, ends[0]), number) for value in values]
+            values = [change.mapped(value, ends[0], ends[-1]) for value in values]
         if change.linear != IDENTITY:
             if not all(type(value) in (int, float) for value in values):
                 raise InputError(f"{route.ends[-1]} is no number, so it takes no linear transformation.", self.place)
@@ -76,8 +78,15 @@ def bound_values(root: Member, problems: Problems) -> dict[End, Bound]:
                         problems.add(message, bound.place, "warning")
                     for end in ends:
                         found.pop(end, None)
-                        found[end] = bound
+                        found[end] = replace(bound, level=_level(member, binding))
     return found
+
+
+def _level(member: Member, binding: Tag) -> float:
+    """The bindings of a component that refers to a system outrank those that the system has itself."""
+    own = (tag.element for tag in member.tag.each("ParameterBindings/ParameterBinding"))
+    refers = member.kind == "system" and member.tag.kind == "Component"
+    return member.depth - 0.5 if refers and binding.element in own else member.depth
 
 
 def _named(member: Member, name: str) -> Iterator[End]:

@@ -8,6 +8,7 @@ from typing import Any
 from ....fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Unit
 from ...errors import InputError, Problems
 from ..document import Node
+from ..keys import APPLIES
 from ..units import IDENTITY, Conversion, conversion, defined
 from .annotations import Settings
 from .layout import kept_xml
@@ -20,7 +21,7 @@ from .wiring import End
 INTERFACES = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}
 ANNOTATED = ("step", "timing", "tolerance", "isolate", "timeout", "build", "names", "units")
 """The keys of an FMU's table that SSP has no words for."""
-_OF_A_TABLE = ("description", "step", "timing", "names", "units", "interpolate", "time", "decimal", "ssp")
+_OF_A_TABLE = ("description", *APPLIES["table"], "ssp")
 
 
 def packed_source(given: Settings, file: Location) -> dict[str, Any]:

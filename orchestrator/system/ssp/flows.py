@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from ....fmus.runtime.description import Variable
-from ....fmus.runtime.driver import SEED
 from ...errors import InputError, Problems
+from ...fmi.archive import array_size
+from ...master.seeds import seeded_parameters
 from ..document import Node
 from ..units import IDENTITY, Conversion, conversion
 from .annotations import Settings, settings
@@ -35,6 +37,9 @@ class Flows:
                 with problems.at(member.tag.place):
                     self.components[member] = Component(member, problems)
         self.wiring, self.bound = Wiring(root, problems), bound_values(root, problems)
+        self._bound_variables = {
+            (end.member, _original(end)): bound for end, bound in self.bound.items() if end.member.variable(end.name)
+        }
         self._size_arrays()
         for end, bound in self.bound.items():
             if end.member in self.components:
@@ -61,9 +66,11 @@ class Flows:
             for variable in member.variables.values():
                 if variable.causality == "structuralParameter":
                     with suppress(InputError):  # it is reported when the value is set
-                        found = self._value(self.wiring.route(End(member, variable.name)), variable)
-                        if found and type(found.value) is int:
-                            sizes[variable.name] = found.value
+                        route = self.wiring.route(End(member, variable.name))
+                        found = self._value(route, variable)
+                        size = None if found is None else array_size(variable, found.plain())
+                        if size is not None and (route.hops or _original(route.ends[-1]) not in sizes):
+                            sizes[_original(route.ends[-1])] = size
             if sizes and member.archive:
                 with self.problems.at(member.tag.place):
                     member.archive = member.archive.sized(sizes)
@@ -90,10 +97,14 @@ class Flows:
         variable, component = end.member.variable(end.name), self.components[end.member]
         # OpenModelica moves the start value of a state that is an output to another variable.
         if variable is None or not (variable.takes_start or end.member.variable(f"_D_outputAlias_{end.name}")):
-            self.problems.add(f"{end} takes no start value, so this one is not applied.", bound.place, "warning")
-            return
+            if variable is not None and variable.start == bound.values:
+                return  # a tool has listed the value that it has anyway
+            raise InputError(
+                "it is constant or computed, so its FMU would ignore this value. Take it out of the parameter set, "
+                "and bind what it is computed from."
+            )
         value = node(bound.along(Route((end,), ()), variable), bound.place, end.member.tag.file)
-        if end.name == SEED and value.value == end.member.settings.get("seed", int):
+        if _is_derived_seed(end, value.value):
             return  # the master derives it again, so that another seed takes effect
         if component.by_element and isinstance(value.value, list) and len(value.value) == variable.size:
             for element, item in zip(self._elements(end), value.value, strict=True):
@@ -102,15 +113,36 @@ class Flows:
             component.set(end, value)
 
     def _value(self, route: Route, variable: Variable) -> Node | None:
-        """The value that is bound furthest upstream, as it arrives."""
-        for start, end in enumerate(route.ends):
-            bound, source = self.bound.get(end.whole), end.member.variable(end.name)
-            if route.hops and start == 0 and source and source.variability == "constant" and source.start:
-                place = route.hops[0].tag.place
-                bound = Bound(source.start, end.member.quantity(end.name), Step(place), place, source.shape)
-            if bound is not None:
-                return node(bound.along(route.since(start), variable), bound.place, end.member.tag.file)
-        return None
+        """The value that holds at the route's end, as it arrives there.
+
+        A connection carries a value past the bindings of its own system and of those within. It does not outrank a
+        binding of a system around it.
+        """
+        first = route.ends[0]
+        source = first.member.variable(first.name)
+        chosen: tuple[int, Bound] | None = None
+        level = math.inf
+        if route.hops and source and source.variability == "constant" and source.start:
+            place = route.hops[0].tag.place
+            constant = Bound(source.start, first.member.quantity(first.name), Step(place), place, source.shape)
+            chosen = (0, constant)
+        for position, end in enumerate(route.ends):
+            if position:
+                level = min(level, route.hops[position - 1].system.depth)
+            bound = self._bound_at(end)
+            if bound is not None and (chosen is None or (position and bound.level < level)):
+                chosen = (position, bound)
+                level = bound.level
+        if chosen is None:
+            return None
+        position, bound = chosen
+        return node(bound.along(route.since(position), variable), bound.place, route.ends[position].member.tag.file)
+
+    def _bound_at(self, end: End) -> Bound | None:
+        """Under any of a variable's names. Of several, the last in `bound` is the strongest."""
+        if end.member.variable(end.name) is None:
+            return self.bound.get(end.whole)
+        return self._bound_variables.get((end.member, _original(end)))
 
     def _follow(self, route: Route) -> None:
         source, target = route.ends[0], route.ends[-1]
@@ -199,6 +231,21 @@ class Flows:
             # What connects to the port from outside sees only the variable.
             component.give_unit(variable.local, port.member.quantity(port.name).unit)
         return True
+
+
+def _original(end: End) -> str:
+    """The name of the variable that an end names, perhaps by an alias."""
+    variable = end.member.variable(end.name)
+    return variable.alias_of if variable and variable.alias_of else end.name
+
+
+def _is_derived_seed(end: End, value: Any) -> bool:
+    """Whether an export wrote this value for the run's seed."""
+    stream = end.member.settings.get("seed", int)
+    if stream is None or end.member.archive is None:
+        return False
+    seeded = seeded_parameters(end.member.archive.description, stream)
+    return end.name in seeded and seeded[end.name] == value
 
 
 def _within(end: End, system: Member) -> bool:

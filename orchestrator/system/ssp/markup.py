@@ -5,6 +5,7 @@ Elements are matched without their namespace, since the standard's drafts and se
 
 from __future__ import annotations
 
+import difflib
 import math
 import re
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...build.cache import cached, digest
-from ...errors import InputError, Place, Problems
+from ...errors import InputError, Place, Problems, suggest
 from ...fmi.xml_file import Element, flag, parse_xml
 from .package import Location
 
@@ -20,6 +21,9 @@ _STANDARD = "http://ssp-standard.org/SSP1/SystemStructure"
 NAMESPACES = {"ssd": _STANDARD + "Description", "ssc": _STANDARD + "Common", "ssv": _STANDARD + "ParameterValues"}
 _NEWEST = 2
 _ANYWHERE = ("Annotations", "MetaData", "Signature")
+_GIVING_VALUES = ("Connection", "MappingEntry", "ParameterBinding", "ParameterSet", "ParameterMapping")
+_MEANINGFUL = (*_GIVING_VALUES, "Parameter", "Component", "Connector", "Elements", "Units", "DefaultExperiment")
+"""An unknown element that is or holds something like one of these is misspelt or misplaced."""
 
 
 def local_name(element: Element) -> str:
@@ -74,9 +78,18 @@ class Tag:
         raise self.fault(f'`{name}` of this <{self.kind}> must be a finite number, such as 1.5, not "{text:.80}".')
 
     def name_strangers(self, known: tuple[str, ...], problems: Problems) -> None:
-        """What a later or a private version of SSP adds may change the meaning, so the user hears of it."""
+        """An unknown element is refused where the system may mean something else without it."""
         for child in self.each():
-            if child.kind not in (*known, *_ANYWHERE):
+            if child.kind in (*known, *_ANYWHERE):
+                continue
+            kinds = (local_name(element) for element in child.element.iter("*"))
+            if self.kind in _GIVING_VALUES or any(difflib.get_close_matches(k, _MEANINGFUL, 1, 0.85) for k in kinds):
+                hint = suggest(child.kind, known, "It may hold")
+                message = (
+                    f"SSP has no <{child.kind}> in <{self.kind}>, and to leave it out may change the results.{hint}"
+                )
+                problems.add(message, child.place)
+            else:
                 message = f"Periapse does not know <{child.kind}> in <{self.kind}>, and runs without it."
                 problems.add(message, child.place, "warning")
 

@@ -9,7 +9,7 @@ from typing import Literal
 from urllib.parse import unquote
 
 from ....fmus.runtime.description import Description, Variable, element_names
-from ...errors import InputError, Problems, suggest
+from ...errors import InputError, Problems, listing, suggest
 from ...fmi.archive import Archive, open_archive
 from ..targets import MOST_NESTING
 from .annotations import Settings, settings
@@ -83,6 +83,11 @@ class Member:
     def scope(self) -> str:
         """What goes before the names in it."""
         return "" if self.parent is None else f"{self.parent.scope}{'.'.join(self.path)}."
+
+    @property
+    def depth(self) -> int:
+        """That of the outermost system is 0."""
+        return 0 if self.parent is None else self.parent.depth + 1
 
     @property
     def title(self) -> str:
@@ -165,10 +170,24 @@ class Structure:
         for tag in body.each("Elements/*"):
             with self.problems.at(tag.place):
                 self._member(member, tag)
-        for name in member.settings.child("fmus").data.keys() - member.members.keys():
-            message = f'there is no component "{name}" any more, so its settings in this annotation have no effect.'
-            self.problems.add(message, member.settings.place, "warning")
+        self._check_annotated(member)
         self._open.pop()
+
+    def _check_annotated(self, system: Member) -> None:
+        """Another tool may have deleted a component since the export, or renamed it, which would cost its settings."""
+        annotated = system.settings.child("fmus").data
+        exported = annotated.keys() | system.settings.child("components").data.keys()
+        new = [name for name, member in system.members.items() if member.kind == "fmu" and name not in exported]
+        for name in annotated.keys() - system.members.keys():
+            if new and system.settings.child("fmus").child(name).data.keys() - {"seed"}:
+                message = (
+                    f'this annotation has settings for "{name}", which is gone, and none for {listing(new)}. '
+                    'If it was renamed, rename it under "fmus" here too. If it was deleted, delete it there.'
+                )
+                self.problems.add(message, system.settings.place)
+            else:
+                message = f'there is no component "{name}" any more, so its settings in this annotation have no effect.'
+                self.problems.add(message, system.settings.place, "warning")
 
     def _dictionary(self, system: Member, tag: Tag) -> None:
         name = tag.need("name")

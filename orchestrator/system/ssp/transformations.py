@@ -36,6 +36,11 @@ class Effect:
     linear: Conversion
     entries: dict[int, int]
 
+    def mapped(self, value: Any, source: Quantity, target: Quantity) -> Any:
+        """An item that no entry reaches stays a name, so that it is refused where the target has no such item."""
+        number = item_number(value, source)
+        return self.entries.get(number, value if target.items else number)
+
 
 def boolean(tag: Tag, text: str) -> bool:
     if (word := text.strip().lower()) not in ("true", "1", "false", "0"):
@@ -94,6 +99,7 @@ def effect(steps: Sequence[Step], ends: Sequence[Quantity]) -> Effect:
             own = {item_number(a, source): item_number(b, target) for a, b in step.entries}
         except InputError as error:
             raise InputError(str(error), step.place) from None
+        own = _by_name(source, target) | own
         entries = own | {a: own.get(b, b) for a, b in entries.items()}
         if step.convert and source.unit:
             try:
@@ -103,4 +109,12 @@ def effect(steps: Sequence[Step], ends: Sequence[Quantity]) -> Effect:
                 remedy = 'Correct the unit, or set suppressUnitConversion="true".'
                 raise InputError(f"{reason} {remedy}", step.place) from None
         linear = then(linear, step.linear)
+    if ends[0].items:
+        entries = {a: b for a, b in entries.items() if a in ends[0].items.values()}
     return Effect(linear, entries)
+
+
+def _by_name(source: Quantity, target: Quantity) -> dict[int, int]:
+    """An item that no entry names is kept unchanged. It is known by its name, and its number may differ."""
+    given, taken = source.items or {}, target.items or {}
+    return {number: taken[name] for name, number in given.items() if taken.get(name, number) != number}

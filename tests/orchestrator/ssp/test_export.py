@@ -284,3 +284,11 @@ def systems(draw):
 @given(target=systems())
 def test_any_system_comes_back_with_the_same_bits(tmp_path_factory, target):
     round_trip(target, tmp_path_factory.mktemp("trip"))
+
+
+def test_a_component_that_another_tool_has_renamed_does_not_run_without_its_settings(tmp_path):
+    def change(root):
+        find(root, "//ssd:Component[@name='c']")[0].set("name", "other")
+
+    path = edited(round_trip(system({"c": fmu(gain(), step=0.5)}), tmp_path), change)
+    assert 'If it was renamed, rename it under "fmus" here too' in said(path, "error")

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from periapse.orchestrator import run
-from support.fmus import make_fmu
+from support.fmus import V, make_fmu
 from support.ssp import (
     XMLNS,
     binding,
@@ -22,6 +22,7 @@ from support.ssp import (
     system_element,
     values,
 )  # fmt: skip
+from support.systems import refusal
 
 
 def last(path, name="a.y"):
@@ -105,9 +106,69 @@ def test_a_name_that_means_two_variables_sets_both(tmp_path):
 
 
 def test_a_value_that_cannot_apply_is_named(tmp_path):
-    warnings = said(package(tmp_path, ssd(component("a", bindings=values(kk=1, y=2)))))
+    warnings = said(package(tmp_path, ssd(component("a", bindings=values(kk=1)))))
     assert 'a has nothing named "kk", so that value is not applied. Did you mean "k"?' in warnings
-    assert "a.y takes no start value" in warnings
+
+
+def test_a_value_that_its_fmu_would_ignore_is_refused(tmp_path):
+    assert "a.y: it is constant or computed" in refusal(package(tmp_path, ssd(component("a", bindings=values(y=2)))))
+
+
+def feeding(inner="", own="", name="sub"):
+    """A system whose connector k feeds c.b. `inner` are its bindings, and `own` those of c."""
+    wire = connection("k", "c.b")
+    return system_element(component("c", bindings=own), wire, connector("k", "parameter"), inner, name=name)
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner", "own", "expected"),
+    [
+        ({"sub.c.b": 5}, {"k": 2}, {"b": 1}, 5),
+        ({"sub.k": 5}, {"c.b": 2}, {"b": 1}, 5),
+        ({"sub.k": 5, "sub.c.b": 4}, {}, {}, 5),
+        ({}, {"k": 2}, {"b": 1}, 2),
+        ({}, {"k": 2, "c.b": 3}, {}, 2),
+    ],
+)
+def test_an_outer_binding_outranks_a_value_that_an_inner_connection_brings(tmp_path, outer, inner, own, expected):
+    outer, inner, own = (values(**given) if given else "" for given in (outer, inner, own))
+    assert last(package(tmp_path, ssd(feeding(inner, own), bindings=outer)), "sub.c.y") == expected
+
+
+def test_so_does_that_of_a_component_that_refers_to_the_system(tmp_path):
+    inner = ssd(component("c"), connection("k", "c.b"), connector("k", "parameter"), values(k=2))
+    text = ssd(component("sub", "Inner.ssd", values(**{"c.b": 5})))
+    assert last(package(tmp_path, text, {"Inner.ssd": inner}), "sub.c.y") == 5
+
+
+def test_a_component_and_a_subsystem_s_one_of_the_same_full_name_both_run(tmp_path):
+    elements = component("B.C", bindings=values(u=1)) + system_element(component("C", bindings=values(u=2)), name="B")
+    wire = '<ssd:Connection startElement="B.C" startConnector="y" endElement="after" endConnector="u"/>'
+    path = package(tmp_path, ssd(elements + component("after"), wire, bindings=values(**{"B.C.k": 10})))
+    assert [last(path, name) for name in ("B_C.y", "B.C.y", "after.y")] == [10, 20, 10]
+    assert 'the element "B.C" is called B_C' in said(path, "note")
+
+
+@pytest.mark.parametrize("variable", ["C.y", "C.other"])
+def test_a_component_hides_no_variable_of_another_whose_name_begins_its_own(tmp_path, variable):
+    dotted = make_fmu("Dotted", outputs={variable: 0}, output=f"{variable.replace('.', '_')} = 7;", step="")
+    elements = component("B", "dotted") + component("B.C", bindings=values(b=1)) + component("after")
+    wire = f'<ssd:Connection startElement="B" startConnector="{variable}" endElement="after" endConnector="u"/>'
+    assert last(package(tmp_path, ssd(elements, wire), dotted=dotted), "after.y") == 7
+
+
+@pytest.mark.parametrize("size", [parameter("n", 4, "UInt64"), parameter("length", 4, "UInt64"), parameter("n", 4.0)])
+def test_a_structural_parameter_sizes_what_is_bound_and_connected(tmp_path, size):
+    ramp = make_fmu(
+        "Ramp",
+        structural={"n": V(2, "UInt64", aliases=("length",))},
+        outputs={"y": V(shape=(4,), sized_by="n")},
+        output="for (int i = 0; i < n; i++) y[i] = i + 1;",
+        step="",
+        version=3,
+    )
+    text = ssd(component("r", "ramp", binding(size)) + component("a"), connection("r.y", "a.u", startIndices=4))
+    assert last(package(tmp_path, text, ramp=ramp)) == 4
 
 
 def test_a_mapping_of_what_the_set_lacks_is_named(tmp_path):

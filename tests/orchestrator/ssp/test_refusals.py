@@ -143,3 +143,16 @@ def test_a_kept_file_cannot_be_written_outside_the_export(tmp_path):
     target = system({"r": block("Ramp")}, ssp={"files": {"../x": __file__}})
     with pytest.raises(InputError, match="cannot name a file in a package"):
         exported(target, tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ssd(PAIR, connection("a.y", "b.u", '<ssc:AffineTransformation factor="2"/>')),
+        ssd(component("a", more=values(k=2))),
+        ssd(PAIR, more=f"<ssd:Conections>{connection('a.y', 'b.u')}</ssd:Conections>"),
+    ],
+    ids=["in a connection", "misplaced", "misspelt"],
+)
+def test_an_unknown_element_that_may_change_the_results_is_refused(tmp_path, text):
+    assert "to leave it out may change the results" in refusal(package(tmp_path, text))
