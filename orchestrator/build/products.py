@@ -22,7 +22,9 @@ from .python.classes import BlockClass, find_class
 if TYPE_CHECKING:
     from ..system.tables import Span
 
-_FMU_OPTIONS = ("solver", "event_mode")
+_FMU_OPTIONS = ("solver", "event_mode", "shortest_pulse")
+_MODELICA_OPTIONS = ("solver", "shortest_pulse", "flags")
+"""Any other key of a Modelica model's `build` is a modifier."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,7 @@ class Builder:
 
     def _fmu(self, source: Source) -> Product:
         _refuse_unknown(source.options, _FMU_OPTIONS, "an FMU")
-        return FmuProduct(open_archive(source.target), _solver(source), source.options.get("event_mode"))
+        return FmuProduct(_opened(source.target, source), _solver(source), source.options.get("event_mode"))
 
     def _modelica(self, source: Source) -> Product:
         from .modelica import build_modelica
@@ -115,11 +117,11 @@ class Builder:
             libraries=source.libraries,
             resources=source.packed,
             flags=[str(flag) for flag in flags] if isinstance(flags, list) else str(flags).split(),
-            modifiers={key: value for key, value in source.options.items() if key not in ("solver", "flags")},
+            modifiers={key: value for key, value in source.options.items() if key not in _MODELICA_OPTIONS},
             offline=self.offline,
         )
         versions = {"OpenModelica": built.compiler, **built.libraries}
-        return FmuProduct(open_archive(built.path), _solver(source), None, built.notes, versions, built.origin)
+        return FmuProduct(_opened(built.path, source), _solver(source), None, built.notes, versions, built.origin)
 
     def _table(self, source: Source) -> Product:
         from ..system.tables import read_table
@@ -169,6 +171,15 @@ def _key(source: Source) -> str:
     folder = source.folder if source.kind == "python" else None
     model = source.model and (_key(source.model), source.model.tolerance)
     return repr((source.kind, target, folder, source.files, source.libraries, source.options, source.packed, model))
+
+
+def _opened(fmu: Path, source: Source) -> Archive:
+    archive = open_archive(fmu)
+    if "shortest_pulse" not in source.options:
+        return archive
+    from .pulses import with_shortest_pulse
+
+    return with_shortest_pulse(archive, source.options["shortest_pulse"])
 
 
 def _solver(source: Source) -> str:

@@ -16,7 +16,8 @@ static const double EVENT_WINDOW = 1e-9;
 static const double PULSE_SHARE = 0.1;
 /* Indicators are read a little more often than that, so that no pulse fits exactly between two readings. */
 static const double SPACING_SHARE = 0.99;
-/* A delay shortens solver steps to its own length, but not below this share of a communication step. */
+/* A delay shortens solver steps to its own length. One that is all but zero may allow this share of a communication
+   step instead. */
 static const double DELAY_SHARE = 1e-4;
 
 Integrator *periapse_open(Member *members, size_t count, const double *nominals, double tolerance, double start,

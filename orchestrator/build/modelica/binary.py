@@ -16,6 +16,7 @@ from ... import progress
 from ...errors import InputError
 from ..cache import cached, digest, files_under
 from ..sources import C_FLAGS, SHARED_SUFFIX, Compiler, compile_each
+from .paths import MachinePaths
 
 # As in the CMakeLists.txt that OpenModelica writes.
 _RUNTIME_FOLDERS = ("external_solvers", "fmi-export", "gc", "math-support", "meta", "simulation", "util")
@@ -27,15 +28,18 @@ _OPTIONS = (
 _RUN_ONCE = re.compile(r"_(init_fmu|FMU|06inz|08bnd)(_part\d+)?\.c$")
 """Generated files that run once for each instance, or only look a variable up. They would take most of a build."""
 _SETTINGS = "omc_simulation_settings.h"
+_RUN_PATH_RULE = re.compile(r"%\{!static:-rpath ([^}]*)\}")
 
 
 def compile_binary(
     unpacked: Path, identifier: str, compiler: Compiler, includes: Sequence[Path], update: progress.Update
 ) -> None:
-    """Add the library for this platform to an unpacked FMU."""
+    """Add the library for this platform to an unpacked FMU, which lies two levels below the build's own folder."""
     folder = unpacked / "sources"
     if not (folder / "CMakeLists.txt").is_file():
         raise InputError("This OpenModelica is too old. Take it off PATH, and Periapse installs one that works.")
+    paths = MachinePaths(unpacked, work=unpacked.parents[1])
+    paths.remove_from_the_model()
     cmake = (folder / "CMakeLists.txt").read_text(errors="replace").replace("${DOCKER_VOL_DIR}", "")
     cvode = bool(re.search(r"set\(NEED_CVODE\s+ON", cmake))
     options = [*_OPTIONS, *(["-DWITH_SUNDIALS"] if cvode else [])]
@@ -69,10 +73,30 @@ def compile_binary(
     beside = "-Wl,-rpath,@loader_path" if sys.platform == "darwin" else "-Wl,--disable-new-dtags,-rpath,$ORIGIN"
     binary = binaries / (identifier + SHARED_SUFFIX)
     search = [f"-L{path}" for path in library_folders]
+    plain, compiler_folders = _without_compiler_paths(compiler, objects)
     # Archives are listed twice, since they need each other in no known order.
-    compiler.link([*compile_each(names, compile_one, update), *search, *libraries, *libraries, beside], binary)
-    if library_folders:
-        _pack_shared_libraries(binary, library_folders)
+    inputs = [*compile_each(names, compile_one, update), *search, *libraries, *libraries]
+    compiler.link([*inputs, beside, *plain], binary)
+    if any(library.startswith("-l") for library in libraries):
+        _pack_shared_libraries(binary, [*library_folders, *compiler_folders])
+    paths.remove_from_the_build_scripts()
+
+
+def _without_compiler_paths(compiler: Compiler, scratch: Path) -> tuple[list[str], list[Path]]:
+    """The linker's options that keep the compiler's own folders out of a binary, and those that it would have named.
+
+    The debugging information of libraries names folders too, and conda's GCC makes each binary search its `lib`.
+    """
+    options = ["-Wl,-S"]
+    asked = subprocess.run([*compiler.command, "-print-file-name=specs"], capture_output=True, errors="replace")
+    specs = Path(asked.stdout.strip())
+    if not specs.is_absolute() or not specs.is_file():
+        return options, []
+    rules = specs.read_text(errors="surrogateescape")
+    own_specs = scratch / "specs"
+    own_specs.write_text(_RUN_PATH_RULE.sub("", rules), errors="surrogateescape")
+    folders = [Path(folder) for folder in _RUN_PATH_RULE.findall(rules)]
+    return [*options, f"-specs={own_specs}", *(f"-Wl,-rpath-link,{folder}" for folder in folders)], folders
 
 
 class _Headers:

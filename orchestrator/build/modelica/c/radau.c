@@ -1,0 +1,266 @@
+/* Stiff models in an FMU, which cannot count on SUNDIALS: the Radau IIA method of order 5, with its dense output.
+   Hairer and Wanner, "Solving Ordinary Differential Equations II", IV.8. */
+
+enum { RADAU_STAGES = 3, MOST_NEWTON_ITERATIONS = 7 };
+#define ROOT_6 2.44948974278317809820
+
+static const double RADAU_NODES[RADAU_STAGES] = {(4 - ROOT_6) / 10, (4 + ROOT_6) / 10, 1};
+static const double RADAU_ERROR[RADAU_STAGES] = {(-13 - 7 * ROOT_6) / 3, (-13 + 7 * ROOT_6) / 3, -1. / 3};
+/* The inverse of the method's matrix has one real eigenvalue and a complex pair. In the basis of its eigenvectors,
+   Newton's equations for the three stages fall apart into a real system and a complex one. */
+static const double REAL_EIGENVALUE = 3.63783425274449573;
+static const double complex COMPLEX_EIGENVALUE = 2.68108287362775213 - 3.05043019924741057 * I;
+static const double FROM_EIGENBASIS[RADAU_STAGES][RADAU_STAGES] = {
+    {0.09443876248897524, -0.14125529502095421, 0.03002919410514742},
+    {0.25021312296533332, 0.20412935229379994, -0.38294211275726192},
+    {1, 1, 0},
+};
+static const double TO_EIGENBASIS[RADAU_STAGES][RADAU_STAGES] = {
+    {4.17871859155190428, 0.32768282076106237, 0.52337644549944951},
+    {-4.17871859155190428, -0.32768282076106237, 0.47662355450055044},
+    {0.50287263494578682, -2.57192694985560522, 0.59603920482822492},
+};
+
+/* The LU factors of an eigenvalue over the step, less the Jacobian. The real system takes the same code. */
+typedef struct {
+    double complex *matrix;
+    size_t *pivots;
+    double complex *vector; /* a right-hand side, and then its solution */
+} Factors;
+
+typedef struct {
+    double *jacobian;
+    double *increments[RADAU_STAGES]; /* of the states, from the step's start to each stage */
+    Factors real, pair;
+    double factored_step; /* 0 if the factors are out of date */
+    bool jacobian_known;
+    bool jacobian_fresh;  /* it is that of the current point */
+} Radau;
+
+static void stiff_close(Integrator *g) {
+    Radau *r = g->stiff;
+    if (!r) return;
+    free(r->jacobian);
+    free(r->real.matrix);
+    free(r->real.pivots);
+    free(r);
+    g->stiff = NULL;
+}
+
+static bool stiff_open(Integrator *g) {
+    if (g->stiff) return true;
+    size_t n = g->states;
+    Radau *r = g->stiff = calloc(1, sizeof *r);
+    if (!r) return false;
+    r->jacobian = calloc(n * n + RADAU_STAGES * n, sizeof(double));
+    r->real.matrix = calloc(2 * (n * n + n), sizeof(double complex));
+    r->real.pivots = calloc(2 * n, sizeof(size_t));
+    if (!r->jacobian || !r->real.matrix || !r->real.pivots) {
+        stiff_close(g);
+        return false;
+    }
+    for (int stage = 0; stage < RADAU_STAGES; stage++) r->increments[stage] = r->jacobian + n * n + stage * n;
+    r->real.vector = r->real.matrix + n * n;
+    r->pair.matrix = r->real.vector + n;
+    r->pair.vector = r->pair.matrix + n * n;
+    r->pair.pivots = r->real.pivots + n;
+    return true;
+}
+
+static double magnitude(double complex number) { return fabs(creal(number)) + fabs(cimag(number)); }
+
+/* Gaussian elimination with partial pivoting. A singular matrix gives NaN, which fails Newton's iteration. */
+static void factorize(Factors *f, size_t n, const double *jacobian, double complex shift) {
+    double complex *a = f->matrix;
+    for (size_t i = 0; i < n * n; i++) a[i] = -jacobian[i];
+    for (size_t i = 0; i < n; i++) a[i * n + i] += shift;
+    for (size_t column = 0; column < n; column++) {
+        size_t best = column;
+        for (size_t row = column + 1; row < n; row++)
+            if (magnitude(a[row * n + column]) > magnitude(a[best * n + column])) best = row;
+        f->pivots[column] = best;
+        for (size_t j = 0; j < n; j++) {
+            double complex held = a[column * n + j];
+            a[column * n + j] = a[best * n + j];
+            a[best * n + j] = held;
+        }
+        for (size_t row = column + 1; row < n; row++) {
+            if (a[row * n + column] == 0) continue;
+            double complex factor = a[row * n + column] /= a[column * n + column];
+            for (size_t j = column + 1; j < n; j++) a[row * n + j] -= factor * a[column * n + j];
+        }
+    }
+}
+
+static void solve_factored(const Factors *f, size_t n) {
+    double complex *b = f->vector;
+    for (size_t row = 0; row < n; row++) {
+        double complex held = b[f->pivots[row]];
+        b[f->pivots[row]] = b[row];
+        b[row] = held;
+        for (size_t j = 0; j < row; j++) b[row] -= f->matrix[row * n + j] * b[j];
+    }
+    for (size_t row = n; row-- > 0;) {
+        for (size_t j = row + 1; j < n; j++) b[row] -= f->matrix[row * n + j] * b[j];
+        b[row] /= f->matrix[row * n + row];
+    }
+}
+
+static double allowed_error(const Integrator *g, size_t state) {
+    return g->absolute[state] + g->tolerance * fabs(g->x[state]);
+}
+
+/* By differences from the derivative in k[0]: forwards, or backwards at the edge of the model's domain. */
+static int find_jacobian(Integrator *g, Radau *r) {
+    size_t n = g->states;
+    memcpy(g->trial, g->x, n * sizeof(double));
+    for (size_t j = 0; j < n; j++) {
+        double nudge = sqrt(DBL_EPSILON) * allowed_error(g, j) / g->tolerance;
+        g->trial[j] = g->x[j] + nudge;
+        if (slope(g, g->now.time, g->trial, g->k[1]) > WARNING) {
+            g->trial[j] = g->x[j] - nudge;
+            TRY(slope(g, g->now.time, g->trial, g->k[1]));
+        }
+        for (size_t i = 0; i < n; i++) r->jacobian[i * n + j] = (g->k[1][i] - g->k[0][i]) / (g->trial[j] - g->x[j]);
+        g->trial[j] = g->x[j];
+    }
+    r->jacobian_known = r->jacobian_fresh = true;
+    r->factored_step = 0;
+    return OK;
+}
+
+static double in_eigenbasis(double *const *stages, int component, size_t state) {
+    const double *row = TO_EIGENBASIS[component];
+    return row[0] * stages[0][state] + row[1] * stages[1][state] + row[2] * stages[2][state];
+}
+
+/* One iteration of the simplified Newton's method. It gives the size of the correction, relative to the tolerance. */
+static int correct_stages(Integrator *g, Radau *r, double h, double end, double *correction) {
+    double *const *slopes = g->k + 1;
+    for (int stage = 0; stage < RADAU_STAGES; stage++) {
+        for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + r->increments[stage][i];
+        TRY(slope(g, RADAU_NODES[stage] == 1 ? end : g->now.time + RADAU_NODES[stage] * h, g->trial, slopes[stage]));
+    }
+    for (size_t i = 0; i < g->states; i++) {
+        double complex slope_pair = in_eigenbasis(slopes, 1, i) + in_eigenbasis(slopes, 2, i) * I;
+        double complex increment_pair = in_eigenbasis(r->increments, 1, i) + in_eigenbasis(r->increments, 2, i) * I;
+        r->real.vector[i] = in_eigenbasis(slopes, 0, i) - REAL_EIGENVALUE / h * in_eigenbasis(r->increments, 0, i);
+        r->pair.vector[i] = slope_pair - COMPLEX_EIGENVALUE / h * increment_pair;
+    }
+    solve_factored(&r->real, g->states);
+    solve_factored(&r->pair, g->states);
+    *correction = 0;
+    for (size_t i = 0; i < g->states; i++)
+        for (int stage = 0; stage < RADAU_STAGES; stage++) {
+            const double *row = FROM_EIGENBASIS[stage];
+            double change = row[0] * creal(r->real.vector[i]) + row[1] * creal(r->pair.vector[i]) +
+                            row[2] * cimag(r->pair.vector[i]);
+            if (!isfinite(change)) {
+                report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
+                return DISCARD;
+            }
+            r->increments[stage][i] += change;
+            *correction = fmax(*correction, fabs(change) / allowed_error(g, i));
+        }
+    return OK;
+}
+
+/* DISCARD if Newton's method does not converge. */
+static int solve_stages(Integrator *g, Radau *r, double h, double end, int *iterations) {
+    if (fabs(h - r->factored_step) > 1e-6 * h) {
+        factorize(&r->real, g->states, r->jacobian, REAL_EIGENVALUE / h);
+        factorize(&r->pair, g->states, r->jacobian, COMPLEX_EIGENVALUE / h);
+        r->factored_step = h;
+    }
+    memset(r->increments[0], 0, RADAU_STAGES * g->states * sizeof(double));
+    double goal = fmax(10 * DBL_EPSILON / g->tolerance, fmin(0.03, sqrt(g->tolerance)));
+    double previous = INFINITY;
+    for (*iterations = 1; *iterations <= MOST_NEWTON_ITERATIONS; ++*iterations) {
+        double correction;
+        TRY(correct_stages(g, r, h, end, &correction));
+        double rate = correction / previous;
+        /* A correction well within the tolerance that shrinks no more is the noise of the model's own evaluation. */
+        if (correction <= goal || (rate >= 0.5 && correction < 0.03)) return OK;
+        if (rate >= 1) break;
+        if (*iterations > 1 && rate / (1 - rate) * correction <= goal) return OK;
+        previous = correction;
+    }
+    return DISCARD;
+}
+
+/* The embedded formula, filtered so that it stays bounded for stiff components. It leaves the error in real.vector. */
+static double estimate_error(Integrator *g, Radau *r, double h, const double *first_slope) {
+    for (size_t i = 0; i < g->states; i++) {
+        r->real.vector[i] = first_slope[i];
+        for (int stage = 0; stage < RADAU_STAGES; stage++)
+            r->real.vector[i] += RADAU_ERROR[stage] * r->increments[stage][i] / h;
+    }
+    solve_factored(&r->real, g->states);
+    double worst = 0;
+    for (size_t i = 0; i < g->states; i++) {
+        double size = fmax(fabs(g->x[i]), fabs(g->x[i] + r->increments[2][i]));
+        worst = fmax(worst, fabs(creal(r->real.vector[i])) / (g->absolute[i] + g->tolerance * size));
+    }
+    return worst;
+}
+
+static double step_error(Integrator *g, Radau *r, double h, bool after_rejection) {
+    double error = estimate_error(g, r, h, g->k[0]);
+    if (error <= 1 || !after_rejection) return error;
+    /* The first estimate does not shrink with the step where a stiff component starts off its slow solution. */
+    for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + creal(r->real.vector[i]);
+    return slope(g, g->now.time, g->trial, g->k[1]) > WARNING ? error : estimate_error(g, r, h, g->k[1]);
+}
+
+/* A restart forgets the Jacobian, so that a step that follows a restored state is the same to the bit. */
+static int stiff_step(Integrator *g, double end, bool restart) {
+    if (!stiff_open(g)) return ERROR;
+    Radau *r = g->stiff;
+    double time = g->now.time;
+    TRY(slope(g, time, g->x, g->k[0]));
+    r->jacobian_fresh = false;
+    if (restart || !r->jacobian_known) TRY(find_jacobian(g, r));
+    for (bool rejected = false;; rejected = true) {
+        bool last = time + 1.01 * g->now.step >= end;
+        double reached = last ? end : time + g->now.step;
+        double h = reached - time;
+        int iterations;
+        bool solved = solve_stages(g, r, h, reached, &iterations) <= WARNING;
+        if (!solved && !r->jacobian_fresh) {
+            TRY(find_jacobian(g, r));
+            continue;
+        }
+        double error = solved ? step_error(g, r, h, rejected) : INFINITY;
+        double factor = solved ? fmin(rejected ? 1 : 8, fmax(0.2, 0.9 * pow(error, -0.25))) : 0.5;
+        if (error <= 1) {
+            /* A step that keeps its size keeps its factors. */
+            double next = factor > 1 && factor < 1.2 ? h : h * factor;
+            g->now.step = last ? fmax(next, g->now.step) : next;
+            r->jacobian_known = iterations <= 3;
+            memcpy(g->before, g->x, g->states * sizeof(double));
+            for (size_t i = 0; i < g->states; i++) g->x[i] += r->increments[2][i];
+            g->before_time = time;
+            g->now.time = reached;
+            g->slope_known = false;
+            return place(g, reached, g->x);
+        }
+        g->now.step = h * factor;
+        if (g->now.step < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {
+            report_fault(g, NO_STEP_IS_SMALL_ENOUGH, time);
+            return ERROR;
+        }
+    }
+}
+
+/* The collocation polynomial, in Lagrange's form. Its fourth node is the step's start, where the increment is zero. */
+static void stiff_interpolate(Integrator *g, double time, double *x) {
+    const Radau *r = g->stiff;
+    double share = (time - g->before_time) / (g->now.time - g->before_time);
+    memcpy(x, g->before, g->states * sizeof(double));
+    for (int stage = 0; stage < RADAU_STAGES; stage++) {
+        double weight = share / RADAU_NODES[stage];
+        for (int other = 0; other < RADAU_STAGES; other++)
+            if (other != stage) weight *= (share - RADAU_NODES[other]) / (RADAU_NODES[stage] - RADAU_NODES[other]);
+        for (size_t i = 0; i < g->states; i++) x[i] += weight * r->increments[stage][i];
+    }
+}

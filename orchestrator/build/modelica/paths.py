@@ -1,0 +1,79 @@
+"""Keeps the folders of the build machine out of an FMU, which is made to be given to others."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+_LIBRARY_FOLDER = re.compile(rb'(?<=_dir_data ")/[^"\n]*(?=")')
+_COMPILER_FOLDER = re.compile(rb'(?<=OPENMODELICAHOME = ")(/[^"\n]*?)(?:/bin/\.\.)?(?=")')
+_MODEL_FOLDER = re.compile(rb'(?<=modelDir = ")/[^"\n]*(?=")')
+_SOURCE_OF_A_MESSAGE = re.compile(rb'(?:(?<=\{")|(?<=filename = "))/[^"\n]*\.mo(?=")')
+_QUOTED_PATH = re.compile(rb'(?<=")/[^"\n]*(?=")')
+_BUILD_SCRIPTS = ("CMakeLists.txt", "Makefile.in")
+
+
+class MachinePaths:
+    """The folders that OpenModelica has written into an unpacked FMU: its own, the libraries', and the build's.
+
+    Each gets a stand-in of the same length, since the generated code states the length of every Modelica string.
+    """
+
+    def __init__(self, unpacked: Path, work: Path) -> None:
+        self._unpacked = unpacked
+        self._work = os.fsencode(work)
+        self._generated = sorted((unpacked / "sources").glob("*.[ch]"))
+        found = {self._work}
+        for file in self._generated:
+            code = file.read_bytes()
+            found.update(_LIBRARY_FOLDER.findall(code), _COMPILER_FOLDER.findall(code))
+        outermost = [one for one in sorted(found) if len(one) > 2 and not any(_within(one, other) for other in found)]
+        self._stand_ins = {folder: (b"/%d" % index).ljust(len(folder), b"_") for index, folder in enumerate(outermost)}
+        self._libraries = sorted(found, key=len, reverse=True)
+
+    def remove_from_the_model(self) -> None:
+        """Before it is compiled. The packed data files move to where the model then looks for them."""
+        for file in [*self._generated, self._unpacked / "modelDescription.xml"]:
+            code = _SOURCE_OF_A_MESSAGE.sub(lambda found: self._within_its_library(found[0]), file.read_bytes())
+            for pattern in (_LIBRARY_FOLDER, _COMPILER_FOLDER, _MODEL_FOLDER):
+                code = pattern.sub(lambda found: self._disguised(found[0]), code)
+            code = _QUOTED_PATH.sub(lambda found: self._disguised_if_packed(found[0]), code)
+            file.write_bytes(code.replace(self._work, self._disguised(self._work)))
+        for folder, stand_in in self._stand_ins.items():
+            packed = self._packed(folder)
+            if packed.exists():
+                shutil.move(packed, self._packed(stand_in))
+
+    def remove_from_the_build_scripts(self) -> None:
+        """Once they have been read for the libraries to link."""
+        for name in _BUILD_SCRIPTS:
+            script = self._unpacked / "sources" / name
+            if script.is_file():
+                text = script.read_bytes()
+                for folder, stand_in in self._stand_ins.items():
+                    text = re.sub(re.escape(folder) + rb'(?=[/"\s])', stand_in, text)
+                script.write_bytes(text)
+
+    def _packed(self, path: bytes) -> Path:
+        """OpenModelica packs a file under its whole path."""
+        return self._unpacked / "resources" / os.fsdecode(path).lstrip("/")
+
+    def _disguised(self, path: bytes) -> bytes:
+        for folder, stand_in in self._stand_ins.items():
+            if path == folder or _within(path, folder):
+                return stand_in + path[len(folder) :]
+        return path
+
+    def _disguised_if_packed(self, path: bytes) -> bytes:
+        """Any other path is the model's own text, and may name a file that it is to write."""
+        return self._disguised(path) if os.path.exists(self._packed(path)) else path  # noqa: PTH110 - never raises
+
+    def _within_its_library(self, file: bytes) -> bytes:
+        """As in `Modelica 3.2.3/Blocks/Tables.mo`, which is all that a failed assert needs to say."""
+        library = next((folder for folder in self._libraries if _within(file, folder)), file.rpartition(b"/")[0])
+        is_package = os.path.exists(library + b"/package.mo")  # noqa: PTH110
+        return file[library.rindex(b"/") + 1 if is_package else len(library) + 1 :]
+
+
+def _within(path: bytes, folder: bytes) -> bool:
+    return path.startswith(folder + b"/")

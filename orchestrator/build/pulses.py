@@ -1,0 +1,58 @@
+"""The key `build.shortest_pulse`, which has the integrator look for events more finely than it does unasked."""
+
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
+
+from ...fmus.runtime.description import MODEL_EXCHANGE
+from ..errors import InputError
+from ..fmi.archive import Archive, open_archive
+from ..system import units
+from .cache import cached, digest
+
+_DESCRIPTION = "modelDescription.xml"
+_FOR_THE_FMUS_OWN_SOLVER = "resources/shortest_pulse.txt"
+"""A whole number of picoseconds, which co_simulation.c reads."""
+_PICOSECOND = 1e-12
+
+
+def with_shortest_pulse(archive: Archive, given: object) -> Archive:
+    """The FMU as it runs with that key. One that Periapse built keeps the key in other tools too."""
+    seconds = _seconds(given)
+    description = archive.description
+    if MODEL_EXCHANGE not in description.interfaces:
+        raise InputError("build.shortest_pulse is for Periapse's integrator, and this FMU has only its own. Remove it.")
+    if description.shortest_pulse == seconds:
+        return archive
+    if not description.modelica_notes:
+        return replace(archive, description=replace(description, shortest_pulse=seconds))
+    name = archive.path.name
+    key = digest(archive.key, name, repr(seconds))
+    return open_archive(cached("pulses", key, lambda out: _copy(archive.path, out / name, seconds)) / name)
+
+
+def _seconds(given: object) -> float:
+    refusal = InputError(f'build.shortest_pulse is {given!r}. Give a positive time, such as 0.001 or "1 ms".')
+    try:
+        seconds = float(units.seconds(given))
+    except InputError:
+        raise refusal from None
+    if seconds < _PICOSECOND:
+        raise refusal
+    return seconds
+
+
+def _copy(fmu: Path, copy: Path, seconds: float) -> None:
+    with zipfile.ZipFile(fmu) as source, zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED) as target:
+        for entry in source.infolist():
+            if entry.filename not in (_DESCRIPTION, _FOR_THE_FMUS_OWN_SOLVER):
+                target.writestr(entry, source.read(entry))
+        root = etree.fromstring(source.read(_DESCRIPTION), etree.XMLParser(huge_tree=True, resolve_entities=False))
+        for notes in root.iterfind("VendorAnnotations/Tool[@name='Periapse']/Modelica"):
+            notes.set("shortestPulse", repr(seconds))
+        text = etree.tostring(root, encoding="UTF-8", xml_declaration=True)
+        # An entry that is made from its name alone would carry the time, and the copy's digest with it.
+        target.writestr(zipfile.ZipInfo(_DESCRIPTION), text, zipfile.ZIP_DEFLATED)
+        target.writestr(zipfile.ZipInfo(_FOR_THE_FMUS_OWN_SOLVER), f"{round(seconds / _PICOSECOND)}\n")
