@@ -15,9 +15,25 @@ from .text import read_text
 
 MOST_BYTES = 16 << 20
 MOST_DEPTH = 32
+MOST_KEYS = 300_000
+"""Each part of a dotted key counts. A system of a thousand components has about twenty thousand."""
+MOST_VALUES = 1_000_000
+_LONGEST_WORD = 1000
 
-_STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+# The repeats are possessive, and a string that is left open takes the rest, so that no text is scanned twice.
+_STRING = "|".join(
+    (
+        r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}',
+        r"'''(?:[^']++|'(?!''))*+'{0,5}",
+        r'"(?:[^"\\\n]++|\\.)*+"?',
+        r"'[^'\n]*+'?",
+    )
+)
 _TOKEN = re.compile(rf"{_STRING}|#[^\n]*|[\w-]+|[\[\]{{}}=,\n]", re.DOTALL)
+_KEY = re.compile(r"(?<![\w. \t-])[\w. \t-]++(?==)|^[ \t]*+\[\[?[\w. \t-]++\]\]?(?=[ \ta]*+$)", re.MULTILINE)
+_TOO_DOTTED = re.compile(rf"\.(?:[\w \t-]++\.){{{MOST_DEPTH}}}")
+"""Both are for a text in which the letter a stands for each string and comment."""
+_TEXT_OR_COMMENT = re.compile(rf"{_STRING}|#[^\n]*", re.DOTALL)
 _HINTS = {
     r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
     r'=\s*-?[\d.]+\s*[A-Za-z°/][^"]*$': 'A number with a unit, or a fraction, goes in quotes: "2 min".',
@@ -102,6 +118,7 @@ def from_data(data: Any, place: Place, folder: Path, lines: Mapping[tuple[str, .
 
 def read_toml(path: Path) -> Node:
     text = read_text(path, MOST_BYTES)
+    _check_size(text, Place(str(path)))
     try:
         data = tomllib.loads(text)
     except RecursionError:
@@ -109,6 +126,24 @@ def read_toml(path: Path) -> Node:
     except ValueError as error:
         raise _syntax_error(str(error), text, path) from None
     return from_data(data, Place(str(path)), path.absolute().parent, _key_lines(text))
+
+
+def _check_size(text: str, place: Place) -> None:
+    """Before it is parsed, since the parser's memory grows with the square of a dotted key's length."""
+    code, texts = _TEXT_OR_COMMENT.subn("a", text, count=MOST_VALUES + 1)
+    if texts > MOST_VALUES or code.count(",") + code.count("[") + code.count("{") > MOST_VALUES:
+        raise InputError(f"it has more than the limit of {MOST_VALUES:,} values. Put long data in a table.", place)
+    if code.count("\n") > MOST_VALUES:
+        raise InputError(f"it has more than the limit of {MOST_VALUES:,} lines. Split it into subsystems.", place)
+    if _TOO_DOTTED.search(code):
+        raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH} levels.", place)
+    if re.search(rf"\b\w{{{_LONGEST_WORD + 1}}}", code):
+        raise InputError(f"it has a number or a name beyond the limit of {_LONGEST_WORD:,} characters.", place)
+    keys = 0
+    for key in _KEY.finditer(code):
+        keys += key[0].count(".") + 1
+        if keys > MOST_KEYS:
+            raise InputError(f"it has more than the limit of {MOST_KEYS:,} keys. Split it into subsystems.", place)
 
 
 def _syntax_error(said: str, text: str, path: Path) -> InputError:
@@ -119,7 +154,7 @@ def _syntax_error(said: str, text: str, path: Path) -> InputError:
     if "overwrite" in said or "twice" in said:
         hint = "This key is given twice: keep one. An input takes one connection."
     else:
-        hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "")
+        hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line[:1000])), "")
     reason = said[: found.start()] if found else said
     return InputError(f"this is not valid TOML ({reason}): `{line[:100]}`. {hint}".rstrip(), Place(str(path), number))
 
@@ -160,6 +195,8 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
 
 def parse_value(text: str) -> Any:
     """A value from a command line: as TOML reads it, or else the text itself."""
+    if _TOO_DOTTED.search(_TEXT_OR_COMMENT.sub("a", text)):
+        return text
     try:
         return tomllib.loads(f"value = {text}")["value"] if "\n" not in text else text
     except (ValueError, RecursionError):

@@ -116,6 +116,32 @@ def test_input_past_the_limits_is_refused(tmp_path):
     assert "not a known unit" in refusal(system({"r": block("Ramp", slope="1 m**9**9**9")}))
 
 
+DOTTED = ".".join(["a"] * 40_000)
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (f"{DOTTED} = 1", "32 levels"),
+        (f"[{DOTTED}]", "32 levels"),
+        ("x = { " + " . ".join(['"a"'] * 40_000) + " = 1 }", "32 levels"),
+        ("".join(f"[t{n}{'.a' * 30}]\n" for n in range(10_000)), "300,000 keys"),
+        (f"x = [{'[],' * 600_000}]", "1,000,000 values"),
+        (f"x = {'9' * 2000}", "1,000 characters"),
+    ],
+    ids=["key", "header", "inline", "tables", "values", "number"],
+)
+def test_a_file_that_would_take_the_parser_gigabytes_is_refused_before_it_is_parsed(tmp_path, text, limit):
+    (tmp_path / "s.toml").write_text(text)
+    assert f"limit of {limit}" in refusal(tmp_path / "s.toml")
+
+
+def test_dots_in_texts_comments_and_numbers_are_no_nesting(tmp_path):
+    text = f'# {DOTTED}\na = \'{DOTTED}\'\nb = """\n""{DOTTED}"""\nc = [{"1.5, " * 100}]\n'
+    (tmp_path / "s.toml").write_text(text)
+    assert read_toml(tmp_path / "s.toml").plain() == tomllib.loads(text)
+
+
 KEYS = st.text(st.characters(codec="utf-8"), max_size=6)
 SCALARS = st.one_of(st.booleans(), st.integers(-5, 5), st.floats(), st.text(max_size=8))
 TABLES = st.recursive(
