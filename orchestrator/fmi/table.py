@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,11 +34,6 @@ class Track:
 
     def held(self) -> Track:
         return Track(self.table, self.column, linear=False)
-
-    @cached_property
-    def whole_numbers(self) -> bool:
-        """Whether it can feed an integer input."""
-        return self.column.kind == "real" and not self.linear and bool(np.all(self.values == np.round(self.values)))
 
     def _row(self, time: float) -> int:
         # A row that a script wrote as 0.30000000000000004 is the row of 0.3.

@@ -48,7 +48,12 @@ def batches(file: pq.ParquetFile, names: Sequence[str] | None = None) -> Iterato
     # Arrow takes a name as a path, so that "a.x" might also bring "a.x.y".
     position = {name: index for index, name in enumerate(every)}
     indices = None if names is None else [position[name] for name in names]
-    size = max(_BATCH_CELLS // len(indices or every), 256)
+    return batches_at(file, indices)
+
+
+def batches_at(file: pq.ParquetFile, indices: Sequence[int] | None) -> Iterator[pa.RecordBatch]:
+    """As `batches`, by the columns' positions. Finding those takes long in a wide file, so a caller may keep them."""
+    size = max(_BATCH_CELLS // (len(indices) if indices else file.metadata.num_columns), 256)
     groups = list(range(file.num_row_groups))
     if file.metadata.num_rows:
         yield from filter(len, file.reader.iter_batches(size, groups, column_indices=indices, use_threads=False))
