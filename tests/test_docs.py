@@ -11,11 +11,19 @@ import pytest
 from periapse.orchestrator import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    found = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert found, f"{page} has no {language} example"
+    return found
+
+
+def links(page):
+    """The file and the heading of each link within the project."""
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
+    return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
 
 
 def test_the_python_examples_run(tmp_path):
@@ -30,12 +38,15 @@ def test_the_first_system_file_meets_its_requirement(page):
     assert [metric["passed"] for metric in result.metrics.values()] == [True]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_each_link_leads_to_a_file_and_a_heading(page):
-    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
-    for file, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if heading:
-            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert heading in {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+def test_each_link_leads_to_a_file_and_a_heading():
+    reached = set()
+    for page in PAGES:
+        for file, heading in links(page):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            reached.add(target.resolve())
+            if heading:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                anchors = {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+                assert heading in anchors, f"{page.name}: {file}#{heading}"
+    assert [page.name for page in PAGES[1:] if page.resolve() not in reached] == []

@@ -5,6 +5,7 @@ import time
 import pytest
 import tomli_w
 
+from periapse.fmus import Block, Output
 from periapse.orchestrator import InputError, Simulation, read, replay, run
 from periapse.orchestrator.results.compare import identical
 from support import fmus
@@ -127,17 +128,22 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
 
 
 def test_realtime_takes_no_tick_before_its_moment(monkeypatch, tmp_path):
-    now, slept = [0.0], []
+    now = [0.0]
 
     def sleep(seconds):
         now[0] += seconds
-        slept.append(seconds)
+
+    class Watch(Block):
+        wall = Output()
+
+        def step(self, t, dt):
+            self.wall = time.perf_counter()
 
     monkeypatch.setattr(time, "sleep", sleep)
     monkeypatch.setattr(time, "perf_counter", lambda: now[0] + 1)
     data = system({"c": fmu(fmus.clock())}, stop=100, step=10)
-    assert column(run(data, realtime=4), "c.steps") == list(range(11))
-    assert sum(slept) == pytest.approx(25)
+    watched = run(system({"w": {"python": Watch}}, stop=100, step=10), realtime=4)
+    assert watched["w.wall"] - watched["w.wall"][0] == pytest.approx(watched["time"] / 4)
     monkeypatch.undo()
     (tmp_path / "s.toml").write_text(tomli_w.dumps(data))
     assert "above 0" in periapse("run", tmp_path / "s.toml", "--realtime", 0, status=2)
