@@ -30,7 +30,7 @@ Stop = Annotated[str | None, typer.Option(metavar="TIME", help="The stop time.")
 Step = Annotated[str | None, typer.Option(metavar="TIME", help="The experiment's step.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of every random stream.")]
 Algorithm = Annotated[
-    str | None, typer.Option(metavar="NAME", help="jacobi, gauss-seidel, iterative, adaptive or joint.")
+    str | None, typer.Option(metavar="NAME", help="auto, jacobi, gauss-seidel, iterative, adaptive or joint.")
 ]
 Offline = Annotated[bool, typer.Option("--offline", help="Never touch the network.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]

@@ -121,7 +121,7 @@ def _junit_on_failure(path: Path | None, target: str) -> Iterator[None]:
 def summarize(result: Result) -> None:
     record, verdicts = result.record, {True: "passed", False: "FAILED", None: ""}
     for note in record["notes"]:
-        say(f"note: {note}")
+        say(f"{'warning' if note in record.get('warnings', ()) else 'note'}: {note}")
     rows = []
     for name, metric in result.metrics.items():
         definition = record["metric_definitions"][name]

@@ -29,7 +29,7 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
         "The system's connectors {} are left out. Their values and connections are written on the components.",
         ssd.unconnected,
     )
-    yield ignored + "the algorithm {}.", {system.experiment.algorithm} - {"jacobi"}
+    yield ignored + "the algorithm {}.", {plan.algorithm} - {"jacobi"}
     yield ignored + "the extrapolation of {}.", ["inputs"] * system.experiment.extrapolation
     yield (
         ignored + f"the steps of {{}}, and step all by {float(ssd.step):g} s.",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fmus.runtime.library import address
+from ...fmus.runtime.library import FmuError, address
 from ..fmi.instance import DO_STEP, Bus, Transfer
 from . import _executor  # pyright: ignore[reportMissingModuleSource]
 from .clock import Clock
@@ -19,7 +19,7 @@ from .reference import Halt, Reference
 from .routing import TIME
 
 _PYTHON_STEP, _GATHER, _MOVE, _COPY, _CALL, _SAMPLE = range(3, 9)
-_RAN, _STEP_RETURNED, _TRANSFER_FAILED, _FOUND_NAN, _PYTHON_RETURNED = range(5)
+_RAN, _STEP_RETURNED, _TRANSFER_FAILED, _FOUND_NAN, _PYTHON_RETURNED, _DOES_NOT_FIT = range(6)
 _TYPES = [np.dtype(name) for name in ("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "bool")]
 
 
@@ -70,7 +70,7 @@ class _Program(ctypes.Structure):
         long1="count",
         pointer2="bus",
         long2="gates",
-        pointer3="periods next due counts place",
+        pointer3="periods next due counts place unions unions_end",
         long3="origin numerator denominator needs_python status",
         pointer4="failed",
         long4="until_timed full",
@@ -103,6 +103,8 @@ class Compiled(Reference):
             _at(bus.values),
             len(clock.periods),
             *map(_at, (clock.periods, clock.next, clock.due, clock.counts, clock.place)),
+            _at(clock.unions),
+            _at(clock.unions) + clock.unions.nbytes,
             *(schedule.origin, schedule.numerator, schedule.denominator),
             bool(self._callables),
         )
@@ -182,6 +184,9 @@ class Compiled(Reference):
         if not isinstance(operation, Step):
             return Halt(position, Call.outcome(result, time))
         self._check_row(position)
+        if outcome == _DOES_NOT_FIT:
+            operation.instance.refuse_misfits()
+            raise FmuError("one of its inputs was given a value that its type cannot hold")
         if outcome in (_STEP_RETURNED, _TRANSFER_FAILED):
             index = ((program.failed or 0) - ctypes.addressof(self._laid_transfers)) // ctypes.sizeof(_Transfer)
             failed = self._transfers[index] if outcome == _TRANSFER_FAILED else None

@@ -9,7 +9,22 @@ from typing import Any
 
 from ..fmi.instance import Bus
 from .clock import Clock
+from .links import Link
 from .parts import Part
+
+_DECIMALS = 9
+
+
+def to_the_nanosecond(delay: Fraction) -> Fraction:
+    """A delay that a campaign draws has seventeen digits, which no count of ticks could follow through a run."""
+    if delay.denominator <= 10**_DECIMALS:
+        return delay
+    return round(delay, _DECIMALS) or delay
+
+
+def delay_of(link: Link) -> Fraction:
+    """As the run applies it."""
+    return to_the_nanosecond(link.delay)
 
 
 @dataclass
@@ -34,7 +49,7 @@ class DelayLine:
     def __init__(self, memo: Memo, bus: Bus, clock: Clock) -> None:
         self.memo, self.bus, self.clock = memo, bus, clock
         self.sources, self.targets = list(memo.slots), list(memo.slots.values())
-        self.delay = clock.schedule.in_ticks(memo.delay)
+        self.delay = clock.schedule.in_ticks(to_the_nanosecond(memo.delay))
         self.waiting: deque[tuple[int | Fraction, Any, list[Any]]] = deque()
 
     def note(self, _time: float) -> None:

@@ -10,14 +10,15 @@ from fractions import Fraction
 
 from ...fmus.runtime.driver import explain
 from ...fmus.runtime.library import FmuError, take_warnings
-from ..errors import PeriapseError, SimulationError
+from ..errors import PeriapseError, SimulationError, listing
 from ..fmi.binary import Binary
 from ..fmi.instance import Setup
 from ..results.columns import Sink
 from . import event_groups
 from .algorithms import algorithm
-from .clock import EXPERIMENT, RECORD
+from .clock import EXPERIMENT, RECORD, Tick
 from .compiled import Compiled
+from .coupling_error import LARGE, CouplingError
 from .events import Events
 from .initialization import Propagation, set_start_values
 from .instances import Manner, binaries, instantiate
@@ -59,10 +60,15 @@ class Execution:
         self.ending: str | None = None
         """Why it ended before the stop time."""
         self.notes: dict[str, None] = {}
+        self.warnings: list[str] = []
+        """Those of the notes that put the results in doubt."""
+        self.coupling_error: CouplingError | None = None
+        """The largest that holding a value has caused, once the run is closed."""
         self.stepping_seconds = 0.0
         self.budget = 1
         """How many ticks the executor takes at a time. A run may begin with that of a like one before it."""
         self._flushed = time.perf_counter()
+        self._special = plan.timing.special.after(0)
 
     @property
     def tick(self) -> int | Fraction:
@@ -96,13 +102,15 @@ class Execution:
         plan, machine = self.plan, self.machine
         made = binaries(plan.initial, self.manner) if made is None else made
         start, stop = machine.start, float(machine.experiment.stop)
+        staying = self._kept_in_this_process()
         take_warnings()
         with self.blaming():
             for part in plan.parts.values():
                 machine.busy = part
-                setup = Setup(part.name, start, stop, part.component.tolerance)
+                setup = Setup(part.name, start, stop)
                 wires = plan.routing.wires[part]
-                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, wires, self.manner.isolate))
+                isolate = self.manner.isolate and part not in staying
+                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, wires, isolate))
             # An event at the start comes before that tick's samples, which are taken in initialization.
             first = [event for event in plan.events if event.event.at == machine.experiment.start]
             early = [change for event in first for change in event.changes if change.part.sampled]
@@ -117,6 +125,15 @@ class Execution:
             assert self.executor is not None
             self._conclude(self.executor.finish(self.program.closing), endings)
             self.finished |= plan.schedule.last == 0
+
+    def _kept_in_this_process(self) -> set[Part]:
+        """`isolate` changes no result, so it leaves alone the components that the default algorithm joins."""
+        if not self.manner.isolate or self.machine.experiment.algorithm != "auto" or not self.plan.joined:
+            return set()
+        parts = [part for members in self.plan.joined for part in members]
+        names = listing(part.name for part in parts)
+        self.notes[f'{names} are integrated jointly, and so are not isolated. Under "jacobi" they would be.'] = None
+        return set(parts)
 
     def _leave_initialization(self) -> list[Ending]:
         """Continuous components go first, since their first event may change what the sampled ones see."""
@@ -161,10 +178,12 @@ class Execution:
 
     @property
     def upcoming(self) -> int | Fraction:
-        return min(self._special(), self.machine.clock.upcoming)
+        return min(self._special.tick, self.machine.clock.upcoming)
 
-    def _special(self) -> int | Fraction:
-        return min([self.plan.schedule.last, *self.events.ticks.values()])
+    def return_to(self, tick: Tick) -> None:
+        """Puts the clock where it is after that tick."""
+        self.machine.clock.return_to(tick)
+        self._special = self.plan.timing.special.after(tick)
 
     def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
         """Take every tick up to this one. `pause` is called now and then, between ticks."""
@@ -172,15 +191,15 @@ class Execution:
         with self.blaming():
             while not self.finished and self.upcoming <= until:
                 assert self.executor is not None
-                special, began = self._special(), time.perf_counter()
+                special, began = self._special.tick, time.perf_counter()
                 if clock.upcoming < special:
                     limit = min(math.ceil(special) - 1, math.floor(until))
                     self._conclude(self.executor.run(limit, 1 if self.waiting else self.budget), [])
                     if clock.upcoming <= limit and not self.waiting:  # it was the budget that ended the slice
                         self._pace(time.perf_counter() - began)
                 else:
-                    forced = [*self.plan.splits[special], *([RECORD, EXPERIMENT] if special == last else [])]
-                    self.executor.begin(special, forced)
+                    self.executor.begin(special, self._special.gates)
+                    self._special = self.plan.timing.special.after(special)
                     self._conclude(self.executor.finish(0), [])
                     self.finished |= special == last
                 self.waiting = [change for change in self.waiting if not self.change(change)]
@@ -211,7 +230,7 @@ class Execution:
         while halt is not None:
             if (ending := halt.ending) is not None:
                 endings.append(ending)
-                machine.clock.due[RECORD] = 1
+                machine.clock.due[[RECORD, *self._closing_gates()]] = 1
                 if ending.time < machine.time:
                     self._cut_short(ending)
                     break
@@ -221,6 +240,10 @@ class Execution:
             part = min(endings, key=lambda ending: ending.time).part
             cause = f"{part.name} asked to terminate" if part else f"The event {self.events.stopped_by} stopped the run"
             self.ending = f"{cause} at t = {machine.time:.12g} s."
+
+    def _closing_gates(self) -> list[int]:
+        """Those of the metrics that are taken wherever the run ends."""
+        return [ticks.gate for metric, ticks in self.plan.timing.metrics.items() if metric.is_taken_at_any_end]
 
     def _cut_short(self, ending: Ending) -> None:
         """A component has terminated within its step, so the last row is at that time.
@@ -235,10 +258,11 @@ class Execution:
                 step.outputs[:] = values[first : first + len(step.outputs)]
         self.observers.flush()
         values[TIME] = now = max(ending.time, self.observers.last_row or machine.start)
+        metrics = self.plan.timing.metrics
+        taken = [ticks.gate for metric, ticks in metrics.items() if metric.is_taken_at_the_end_of(stopped)]
+        stepped = [machine.steps[part].gate for part in stopped]
         machine.clock.due[:] = 0
-        machine.clock.due[[RECORD, EXPERIMENT, *(machine.steps[p].gate for p in stopped)]] = (
-            now != self.observers.last_row
-        )
+        machine.clock.due[[RECORD, EXPERIMENT, *stepped, *taken]] = now != self.observers.last_row
         assert self.executor is not None
         self.executor.finish(self.program.closing)
 
@@ -266,6 +290,10 @@ class Execution:
                 with suppress(FmuError):
                     self.notes |= dict.fromkeys(f"{part.name}: {note}" for note in instance.notes())
             self._note_warnings()
+            self.coupling_error = self.observers.coupling.largest()
+            if self.coupling_error is not None and self.coupling_error.relative >= LARGE:
+                self.warnings.append(self.coupling_error.warning())
+            self.notes |= dict.fromkeys(self.warnings)
             self.observers.flush()
         finally:
             self.abandon()

@@ -14,7 +14,7 @@
 enum { WARNING = 1 };
 enum { ANY, SPECIAL, RECORD, EXPERIMENT };
 enum { DO_STEP, DO_STEP_3, ADVANCE, PYTHON_STEP, GATHER, MOVE, COPY, CALL, SAMPLE };
-enum { RAN, STEP_RETURNED, TRANSFER_FAILED, FOUND_NAN, PYTHON_RETURNED, PYTHON_RAISED };
+enum { RAN, STEP_RETURNED, TRANSFER_FAILED, FOUND_NAN, PYTHON_RETURNED, DOES_NOT_FIT, PYTHON_RAISED };
 
 /* The types that a transfer converts, in the order of `_TYPES` in compiled.py. Number 0 is the bus's own, double. */
 #define TYPES(T) T(1, float) T(2, int8_t) T(3, uint8_t) T(4, int16_t) T(5, uint16_t) T(6, int32_t) T(7, uint32_t) \
@@ -73,6 +73,7 @@ typedef struct {
     int64_t gates;
     const int64_t *periods;
     int64_t *next, *due, *counts, *place;
+    const int64_t *unions, *unions_end; /* pairs of gates: a union, and one of its members */
     int64_t origin, numerator, denominator;
     int64_t needs_python;
     int64_t status;
@@ -101,12 +102,27 @@ static double time_of(const Program *p, int64_t tick) {
     return (double)(numerator / divisor) / (double)(denominator / divisor);
 }
 
-static void narrow(const Transfer *t) {
-    for (size_t i = 0; i < t->size; i++)
+/* Whether a float stays finite, or an integer stays the whole part of the value. */
+static inline bool fits(double value, double narrowed, bool is_float) {
+    if (is_float) return !__builtin_isinf(narrowed) || __builtin_isinf(value);
+    return narrowed == __builtin_trunc(value);
+}
+
+/* Returns false where a value does not fit its type. */
+static bool narrow(const Transfer *t) {
+    bool all_fit = true;
+    for (size_t i = 0; i < t->size; i++) {
+        const double value = t->slots[i];
         switch (t->type) {
-#define NARROW(number, type) case number: ((type *)t->buffer)[i] = number == 1 ? (type)t->slots[i] : (type)(int64_t)t->slots[i]; break;
+#define NARROW(number, type) \
+    case number: \
+        ((type *)t->buffer)[i] = number == 1 ? (type)value : (type)(int64_t)value; \
+        all_fit &= fits(value, (double)((type *)t->buffer)[i], number == 1); \
+        break;
             TYPES(NARROW)
         }
+    }
+    return all_fit;
 }
 
 static void widen(const Transfer *t) {
@@ -128,7 +144,7 @@ static inline int native_step(Program *p, const Operation *o, double time) {
     const Transfer *t = o->inputs;
     int status;
     for (; t != o->outputs; t++) {
-        if (UNLIKELY(t->type)) narrow(t);
+        if (UNLIKELY(t->type) && !narrow(t)) return DOES_NOT_FIT;
         if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
             return p->status = status, p->failed = t, TRANSFER_FAILED;
     }
@@ -217,6 +233,17 @@ static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, dou
     return outcome;
 }
 
+/* A union has no period, so the pass over the gates has left it not due. */
+static void open_unions(const Program *p) {
+    for (const int64_t *pair = p->unions; pair != p->unions_end; pair += 2) {
+        const int64_t gate = pair[0], member = pair[1];
+        if (p->due[member] && !p->due[gate]) {
+            p->due[gate] = 1;
+            p->counts[gate]++;
+        }
+    }
+}
+
 static int run_ticks(Program *p, int64_t limit, int64_t budget) {
     Operation *const end = p->operations + p->count;
     const int64_t gates = p->gates, *const periods = p->periods;
@@ -236,6 +263,7 @@ static int run_ticks(Program *p, int64_t limit, int64_t budget) {
             if ((due[gate] = at == tick)) next[gate] = at += periods[gate], counts[gate]++, any |= gate > RECORD;
             upcoming = at < upcoming ? at : upcoming;
         }
+        if (UNLIKELY(p->unions != p->unions_end)) open_unions(p);
         due[ANY] = any, due[SPECIAL] = 0, p->place[0] = tick;
         double time = p->bus[0] = tick <= last_plain ? (double)(origin + tick * numerator) / denominator : time_of(p, tick);
         int32_t timed = --p->until_timed < 0;

@@ -56,9 +56,17 @@ class Slopes:
         self.begin, self.earlier, self.latest = state
 
 
+def _has_slope(link: Link, machine: Machine) -> bool:
+    """Where splits fall between the values' arrivals, the distances of the steps are not those of the values."""
+    rates = machine.plan.timing.rates
+    source, target = link.source.part, link.target.part
+    together = link.immediate and rates.groups[source] is rates.groups[target]
+    return takes_slopes(link) and (together or len(rates.of(source)) == len(rates.of(target)) == 1)
+
+
 def extrapolate(machine: Machine, fresh: Collection[Link]) -> dict[Part, Slopes]:
     slopes = {}
     for part in machine.plan.continuous if machine.experiment.extrapolation else ():
-        if links := [link for link in machine.plan.into.get(part, ()) if takes_slopes(link)]:
+        if links := [link for link in machine.plan.into.get(part, ()) if _has_slope(link, machine)]:
             machine.steps[part].instead = slopes[part] = Slopes(machine, part, links, fresh)
     return slopes

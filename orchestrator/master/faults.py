@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,15 +51,8 @@ def _value(kind: str, value: Any, signal: Signal) -> float:
     if kind == "scale":
         return number(value, Unit("1"))
     unit = difference_unit(signal.shown_unit)
-    if (
-        kind == "drift"
-        and unit is not None
-        and isinstance(value, str)
-        and (known := units.defined(unit))
-        and known.powers
-    ):
-        powers = tuple(power - (index == 2) for index, power in enumerate(known.powers))
-        unit = replace(known, name=f"({unit.name})/s", powers=powers, relative=True)
+    if kind == "drift" and isinstance(value, str):
+        unit = units.per_second(unit)
     result = number(value, unit) / signal.to_shown.factor
     if kind == "noise" and result < 0:
         raise InputError("the noise's σ cannot be negative.")

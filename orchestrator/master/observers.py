@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..results.columns import Lender, Sink, typed_chunk
 from ..results.metrics import Tally
-from .clock import EXPERIMENT, RECORD
+from .clock import RECORD
+from .coupling_error import CouplingProbes
 from .machine import Machine
 from .operations import Call, Operation, Sample
 from .routing import TIME
@@ -40,19 +41,17 @@ class Observers:
         self.rows = 0
         self.last_row: float | None = None
         self.tallies = [Tally() for _ in plan.metrics]
+        self.ticks = [plan.timing.metrics[metric] for metric in plan.metrics]
         self.taps = [
-            self._sample(self._slowest(metric.signals), metric.signals, _METRIC_ROWS) for metric in plan.metrics
+            self._sample(ticks.gate, metric.signals, _METRIC_ROWS)
+            for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
         ]
-
-    def _slowest(self, signals: Sequence[Signal]) -> int:
-        parts = [signal.part for signal in signals]
-        return self.machine.plan.gates[max(parts, key=lambda part: (part.step, part.sampled))] if parts else EXPERIMENT
+        self.coupling = CouplingProbes(plan.timing.held, machine.routing, machine.bus.values)
 
     def _sample(self, gate: int, signals: Sequence[Signal], capacity: int) -> Sample:
         slots = np.array([TIME, *map(self.machine.routing.slot, signals)], dtype=np.int64)
-        schedule = self.machine.plan.schedule
         # A short run is not worth the pages of a large buffer. Its first and last ticks come on top.
-        capacity = min(capacity, math.ceil(schedule.last / schedule.periods[gate]) + 2)
+        capacity = min(capacity, self.machine.plan.schedule.most_ticks(gate) + 2)
         return Sample(gate, self.machine.bus.values, slots, np.empty((capacity, len(slots))))
 
     def operations(self) -> list[Operation]:
@@ -61,7 +60,8 @@ class Observers:
         def note(_time: float) -> None:
             self._objects.append([objects[slot] for slot in self._object_slots])
 
-        return [*([Call(RECORD, note)] if self._object_slots else []), self.record, *self.taps]
+        noting = [Call(RECORD, note)] if self._object_slots else []
+        return [*noting, self.record, *self.taps, *self.coupling.samples]
 
     def drain(self) -> None:
         """Empty the buffers that are full."""
@@ -69,7 +69,12 @@ class Observers:
             self.flush()
         for index, tap in enumerate(self.taps):
             if tap.full:
-                self.tallies[index].add(self.machine.plan.metrics[index].gauge, tap.take().T)
+                self._add(index, self.tallies[index], tap.take())
+
+    def _add(self, index: int, tally: Tally, rows: NDArray[np.float64]) -> None:
+        ticks = self.ticks[index]
+        usual_step = float(ticks.cadences[0].period) if ticks.uneven else None
+        tally.add(self.machine.plan.metrics[index].gauge, rows.T, usual_step)
 
     def flush(self) -> None:
         if len(rows := self.record.take()):
@@ -80,10 +85,10 @@ class Observers:
     def metrics(self) -> dict[str, float | None]:
         """Their values so far."""
         values = {}
-        for planned, tally, tap in zip(self.machine.plan.metrics, self.tallies, self.taps, strict=True):
-            complete = Tally(**vars(tally))
+        for index, (planned, tap) in enumerate(zip(self.machine.plan.metrics, self.taps, strict=True)):
+            complete = Tally(**vars(self.tallies[index]))
             if tap.count[0]:
-                complete.add(planned.gauge, tap.rows[: tap.count[0]].T)
+                self._add(index, complete, tap.rows[: tap.count[0]])
             values[planned.gauge.metric.name] = complete.result(planned.gauge)
         return values
 
@@ -101,5 +106,8 @@ class Observers:
         self._objects = []
         self.rows, self.last_row, tallies, waiting = state
         self.tallies = [Tally(**fields) for fields in tallies]
-        for tap, rows in zip(self.taps, waiting, strict=True):
+        for index, (tap, rows) in enumerate(zip(self.taps, waiting, strict=True)):
+            if len(rows) >= len(tap.rows):
+                self._add(index, self.tallies[index], rows)
+                rows = rows[:0]
             tap.rows[: len(rows)], tap.count[0] = rows, len(rows)

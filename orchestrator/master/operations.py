@@ -174,7 +174,7 @@ def intake(gate: int, links: Sequence[Link], routing: Routing, bus: Bus) -> list
             times[target][source] = None
             continue
         if link.map:
-            maps.append((source, target, dict(link.map)))
+            maps.append((source, target, link))
         elif link.target.numeric:
             moves.append((source, target, link.factor, link.offset))
         if link.target.variable.type in OBJECT_TYPES:
@@ -185,8 +185,8 @@ def intake(gate: int, links: Sequence[Link], routing: Routing, bus: Bus) -> list
     def rest(_time: float) -> None:
         for source, target in objects:
             bus.objects[target] = bus.objects[source]
-        for source, target, table in maps:
-            bus.values[target] = table.get(bus.values[source], bus.values[source])
+        for source, target, link in maps:
+            bus.values[target] = link.mapped(bus.values[source])
         for sources, target in oldest:
             bus.values[target] = bus.values[sources].min()
 

@@ -42,6 +42,11 @@ def groups(items: Sequence[Item], edges: Iterable[tuple[Item, Item]]) -> list[li
     return ordered
 
 
+def connected(items: Sequence[Item], edges: Sequence[tuple[Item, Item]]) -> list[list[Item]]:
+    """The groups that the edges tie together, whichever way they point."""
+    return groups(items, [*edges, *((second, first) for first, second in edges)])
+
+
 def _leaders(after: list[list[int]]) -> list[int]:
     """For each node, the first of its strongly connected group, by Kosaraju's two searches without recursion."""
     before: list[list[int]] = [[] for _ in after]

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from ...fmus.runtime.description import Variable
 from ..build.products import Builder
 from ..errors import InputError, Problem, Problems
 from ..results.columns import TIME, Column
-from ..results.metrics import Gauge, gauge
 from ..system.loading import SET
 from ..system.spec import Setting, System
 from . import advice, event_groups, order
@@ -20,20 +18,18 @@ from .algorithms import algorithm
 from .clock import Schedule
 from .events import PlannedEvent, plan_event
 from .faults import PlannedFault, plan_fault
-from .formulas import Reading
 from .links import Link, wire
 from .names import Names
 from .parts import Part, build_parts
+from .planned_metrics import PlannedMetric, plan_metrics
+from .rates import Rates
 from .recorded import column, recorded
 from .routing import Routing
 from .signals import Signal
+from .table_sources import check_tables
+from .timing import Demands, Timing, plan_timing
+from .unseen import name_what_is_unseen
 from .values import Assignment, assignments, start_variable, values_for
-
-
-@dataclass(frozen=True)
-class PlannedMetric:
-    gauge: Gauge
-    signals: tuple[Signal, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,15 +50,30 @@ class Plan:
     columns: list[Column]
     metrics: list[PlannedMetric]
     routing: Routing
-    schedule: Schedule
-    gates: dict[Part, int]
-    splits: dict[int | Fraction, list[int]]
-    """For each tick of a timed event, and the last one, the gates that it makes due."""
+    timing: Timing
+    joined: list[list[Part]]
+    """The sets of components that are integrated as one system."""
     remarks: list[Problem]
 
     @property
     def parts(self) -> dict[str, Part]:
         return self.names.parts
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.timing.schedule
+
+    @property
+    def gates(self) -> dict[Part, int]:
+        return self.timing.gates
+
+    @property
+    def algorithm(self) -> str:
+        """The experiment's, or what "auto" came to."""
+        chosen = self.system.experiment.algorithm
+        if chosen != "auto":
+            return chosen
+        return "joint" if self.joined else "jacobi"
 
 
 def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
@@ -70,6 +81,7 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     names = Names(system, build_parts(system, builder, problems))
     parts = list(names.parts.values())
     _check_ports(names, problems)
+    check_tables(parts, system.experiment, problems)
     links = wire(system, names, problems)
     connected = {link.target: link for link in links}
     starts = _starts(parts, connected, problems)
@@ -78,7 +90,7 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     for fault in system.faults:
         with problems.at(fault.place, f"faults.{fault.name}: "):
             faults += plan_fault(fault, names)
-    record, metrics = recorded(system.record, names, problems), _metrics(system, names, problems)
+    record, metrics = recorded(system.record, names, problems), plan_metrics(system, names, problems)
     tables = [part for part in parts if part.is_table and not part.sampled]
     continuous = order.continuous_order([part for part in parts if not part.sampled and not part.is_table], links)
     sampled = order.sampled_order([part for part in parts if part.sampled], links, problems)
@@ -86,25 +98,44 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     coupling = algorithm(system.experiment.algorithm)
     coupling.prepare(continuous)
     coupling.check(continuous, links, problems)
-    in_events = event_groups.prepare(continuous, links, system.experiment.algorithm, problems)
+    in_events = event_groups.prepare(continuous, links, coupling.name_for_events, problems)
+    joined = coupling.joined(continuous, links)
+    for members in joined:
+        for part in members:
+            part.stays_in_process = True
+    demands = Demands(links, coupling.held([*tables, *continuous], links), events, faults, metrics)
     timing = None
     with problems.at(system.resolved.child("experiment").place):
-        timing = _timing(system, ordered, events, coupling.steps_together, problems)
+        timing = plan_timing(system, Rates(ordered, links, joined), demands, problems)
     resolved = {*coupling.resolved(continuous, links), *in_events}
     advice.give(system, parts, links, starts, events, faults, resolved, problems)
     problems.raise_errors()
     assert timing is not None
+    name_what_is_unseen(system, timing, demands, record.values(), problems)
     read = [*record.values(), *(signal for reader in (*events, *metrics) for signal in reader.signals)]
     routing = Routing(ordered, links, faults, read, names)
     into: dict[Part, list[Link]] = defaultdict(list)
     for link in links:
         into[link.target.part].append(link)
-    initial = order.initial_order(ordered, links, routing.watched)
-    columns = [TIME, *(column(name, signal) for name, signal in record.items())]
     return Plan(
-        system, names, tables, continuous, sampled, initial, links, into, starts, events, record, columns, metrics,
-        routing, *timing, list(problems),
-    )  # fmt: skip
+        system=system,
+        names=names,
+        tables=tables,
+        continuous=continuous,
+        sampled=sampled,
+        initial=order.initial_order(ordered, links, routing.watched),
+        links=links,
+        into=into,
+        starts=starts,
+        events=events,
+        record=record,
+        columns=[TIME, *(column(name, signal) for name, signal in record.items())],
+        metrics=metrics,
+        routing=routing,
+        timing=timing,
+        joined=joined,
+        remarks=list(problems),
+    )
 
 
 def _check_ports(names: Names, problems: Problems) -> None:
@@ -138,53 +169,3 @@ def _starts(parts: Iterable[Part], connected: dict[Signal, Link], problems: Prob
         for name in dict.fromkeys(signal.variable.name.partition("[")[0] for signal in required if signal not in given):
             problems.add(f'{part.name} needs a value for "{name}" in its `parameters`.', part.component.place)
     return assignments(values)
-
-
-def _metrics(system: System, names: Names, problems: Problems) -> list[PlannedMetric]:
-    planned = []
-    for metric in system.metrics:
-        reading, compiled = Reading(names), {}
-        formulas = {key: formula for key, formula in (("of", metric.of), ("where", metric.where)) if formula}
-        for key, formula in formulas.items():
-            with problems.at(formula.place, f"metrics.{metric.name}.{key}: "):
-                compiled[key] = reading.compile(formula)
-        if len(compiled) == len(formulas):
-            with problems.at(metric.place, f"metrics.{metric.name}: "):
-                planned.append(PlannedMetric(gauge(metric, compiled["of"], compiled.get("where")), reading.signals))
-    return planned
-
-
-def _timing(
-    system: System, parts: Sequence[Part], events: Sequence[PlannedEvent], together: bool, problems: Problems
-) -> tuple[Schedule, dict[Part, int], dict[int | Fraction, list[int]]]:
-    """An event between ticks splits every continuous step, and one on a tick those of the components that it sets."""
-    experiment = system.experiment
-    timed = [(p.event.at, p) for p in events if p.event.at is not None and p.event.at <= experiment.stop]
-    targets = set() if together else {change.part for _, planned in timed for change in planned.changes}
-    keys = {part: (part.step, part.sampled, part if part in targets and not part.sampled else None) for part in parts}
-    schedule = Schedule(experiment, system.record.every, list(keys.values()))
-    gates = {part: schedule.gates[key] for part, key in keys.items()}
-    continuous = [part for part in parts if not part.sampled]
-    causes = [(experiment.stop, continuous, "the stop time", system.resolved.child("experiment").child("stop").place)]
-    for time, planned in timed:
-        own = {gates[change.part] for change in planned.changes}
-        split = (
-            [part for part in continuous if gates[part] in own]
-            if schedule.is_tick(schedule.tick_at(time))
-            else continuous
-        )
-        causes.append((time, split, f"the event {planned.event.name}", planned.event.place))
-    splits: dict[int | Fraction, list[int]] = defaultdict(list)
-    for time, split, cause, place in causes:
-        tick = schedule.tick_at(time)
-        splits[tick] += dict.fromkeys(gates[part] for part in split)
-        for part in split:
-            if part.fixed_step and not schedule.is_due(gates[part], tick):
-                before = experiment.start + (time - experiment.start) // part.step * part.step
-                problems.add(
-                    f"{cause}, at {float(time):.12g} s, would split a step of {part.name}, "
-                    f"whose FMU takes only a fixed step of {float(part.step):.12g} s. "
-                    f"Move it to {float(before):.12g} or {float(before + part.step):.12g}.",
-                    place,
-                )
-    return schedule, gates, dict(splits)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .algorithms import Algorithm
 from .clock import ANY, SPECIAL
-from .delays import DelayLine
+from .delays import DelayLine, Memo
 from .events import Events
 from .extrapolation import Slopes, extrapolate
 from .links import Link
@@ -28,7 +28,9 @@ class Program:
 
 def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
     plan, routing, bus = machine.plan, machine.routing, machine.bus
-    delays = [DelayLine(memo, bus, machine.clock) for memo in routing.memos if memo.delay]
+    unsplit = plan.timing.unsplit_gates
+    # `previous` reaches back to a component's last own tick, past any split since, as a delay line does.
+    delays = [DelayLine(memo, bus, machine.clock) for memo in routing.memos if memo.delay or memo.part in unsplit]
     operations: list[Operation] = [*_previous(machine), *(Call(ANY, line.emit) for line in delays)]
     if len(plan.continuous) + len(plan.tables) > 1:
         span = routing.continuous
@@ -43,19 +45,27 @@ def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: 
         operations += machine.intake(plan.gates[part], plan.into.get(part, []))
         operations += machine.arrival(part)
     closing = len(operations)
-    operations += [
-        Call(ANY if line.memo.part in machine.faults else plan.gates[line.memo.part], line.note) for line in delays
-    ]
+    operations += [Call(_noting_gate(machine, line.memo), line.note) for line in delays]
     latched: dict[int, list[Link]] = defaultdict(list)
     for part in plan.continuous:
-        latched[plan.gates[part]] += plan.into.get(part, [])
+        for link in plan.into.get(part, []):
+            latched[unsplit[part] if link.previous and part in unsplit else plan.gates[part]].append(link)
     operations += [operation for gate, links in latched.items() for operation in machine.intake(gate, links)]
     return Program([*operations, *observers.operations()], closing, delays, slopes)
 
 
+def _noting_gate(machine: Machine, memo: Memo) -> int:
+    """A fault changes an output at any tick."""
+    if not memo.delay:
+        return machine.plan.timing.unsplit_gates[memo.part]
+    return ANY if memo.part in machine.faults else machine.plan.gates[memo.part]
+
+
 def _previous(machine: Machine) -> list[Operation]:
     """Keeps the values that are held just before the tick."""
-    memos = [memo for memo in machine.routing.memos if not memo.delay]
+    memos = [
+        memo for memo in machine.routing.memos if not memo.delay and memo.part not in machine.plan.timing.unsplit_gates
+    ]
     moves = [(source, target, 1.0, 0.0) for memo in memos if not memo.objects for source, target in memo.slots.items()]
     slow = [Call(ANY, lambda _time, memo=memo: memo.copy(machine.bus)) for memo in memos if memo.objects]
     return [*([gather(ANY, machine.bus, moves)] if moves else []), *slow]

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from .capabilities import not_saved_whole
+from .coupling_error import CouplingProbes
+from .delays import DelayLine
 from .execution import Execution
 
 
@@ -23,10 +26,16 @@ def _holders(execution: Execution) -> dict[str, Any]:
         "events": execution.events,
         "observers": execution.observers,
         "algorithm": execution.algorithm,
+        "coupling error": execution.observers.coupling,
         **{f"slopes of {part.name}": slopes for part, slopes in program.slopes.items()},
         **{f"fault {f.route.planned.fault.name} on {part.name}": f for part, wires in faults.items() for f in wires},
         **{f"delay {d.memo.delay}{' previous' * d.memo.previous} on {d.memo.part.name}": d for d in program.delays},
     }
+
+
+def _may_be_missing(holder: object) -> bool:
+    """The first release kept neither of these, and both can begin empty."""
+    return isinstance(holder, CouplingProbes) or (isinstance(holder, DelayLine) and not holder.memo.delay)
 
 
 def take_snapshot(execution: Execution) -> Snapshot:
@@ -43,6 +52,7 @@ def take_snapshot(execution: Execution) -> Snapshot:
         "values": {name: float(bus.values[slot]) for name, slot in labels.items()},
         "objects": {name: bus.objects[slot] for name, slot in labels.items() if bus.objects[slot] is not None},
         "holders": {name: holder.state() for name, holder in _holders(execution).items()},
+        "not whole": not_saved_whole(machine.instances),
         "notes": list(execution.notes),
     }
     return Snapshot(master, instances)
@@ -53,12 +63,13 @@ def return_to(execution: Execution, snapshot: Snapshot) -> None:
     machine, master = execution.machine, snapshot.master
     for name, slot in machine.routing.labels().items():
         machine.bus.values[slot], machine.bus.objects[slot] = master["values"][name], master["objects"].get(name)
-    machine.clock.return_to(execution.plan.schedule.in_ticks(master["elapsed"]))
+    execution.return_to(execution.plan.schedule.in_ticks(master["elapsed"]))
     for part in machine.instances:
         if part not in execution.joined:
             with machine.calling(part) as instance:
                 instance.deserialize(snapshot.instances[part.name])
     for name, holder in _holders(execution).items():
-        holder.return_to(master["holders"][name])
+        if name in master["holders"] or not _may_be_missing(holder):
+            holder.return_to(master["holders"][name])
     execution.notes = dict.fromkeys(master["notes"])
     execution.renew_executor()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from time import perf_counter
@@ -42,7 +43,7 @@ class Threads:
             elif isinstance(operation, Gather) and not any(self._reads(operation, step) for step in batch):
                 operations.append(operation)  # it may go before the batch, whose outputs it does not need
             else:
-                operations += batch if len(batch) < 2 else [self._together(batch)]
+                operations += batch if len(_queues(batch)) < 2 else [self._together(batch)]
                 operations += [operation] if operation is not None else []
                 batch = []
         if self.used == 1:
@@ -58,12 +59,14 @@ class Threads:
         return any(slot in span or slot in (reached, *inputs) for slot in gather.sources.tolist())
 
     def _together(self, steps: Sequence[Step]) -> Call:
-        self.used = max(self.used, min(self.most, len(steps)))
+        queues = _queues(steps)
+        self.used = max(self.used, min(self.most, len(queues)))
         # The slowest go first, each to the thread that has least to do.
         costs = {step: step.seconds / step.timings for step in steps}
-        shares: list[list[Step]] = [[] for _ in range(min(self.most, len(steps)))]
-        for step in sorted(steps, key=lambda step: -costs[step]):
-            min(shares, key=lambda share: sum(costs[member] for member in share)).append(step)
+        shares: list[list[Step]] = [[] for _ in range(min(self.most, len(queues)))]
+        for queue in sorted(queues, key=lambda queue: -sum(costs[step] for step in queue)):
+            min(shares, key=lambda share: sum(costs[member] for member in share)).extend(queue)
+        for step in steps:
             step.spent, step.seconds, step.timings = step.spent + step.seconds, 0.0, 0
 
         def perform(time: float) -> Ending | None:
@@ -105,6 +108,15 @@ class Threads:
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown()
+
+
+def _queues(steps: Sequence[Step]) -> list[list[Step]]:
+    """Instances that share static data take turns on one thread, in their usual order."""
+    queues: dict[Hashable, list[Step]] = defaultdict(list)
+    for step in steps:
+        shared = step.instance.shared_code
+        queues[step if shared is None else shared].append(step)
+    return list(queues.values())
 
 
 def _worth_it(step: Step) -> bool:

@@ -49,6 +49,7 @@ class Gauge:
             "at_most": self.at_most,
             "at_least": self.at_least,
             "where": metric.where and metric.where.text,
+            "ticks_of": metric.ticks_of,
             "description": metric.description or None,
             **{key: float(time) for key, time in times.items() if time is not None},
         }
@@ -70,6 +71,8 @@ def gauge(metric: Metric, of: Expression, where: Expression | None) -> Gauge:
     elif unit is None:
         unit = of.measure.unit
     else:
+        if of.measure.unit is not None and of.measure.unit.relative:
+            unit = replace(unit, relative=True)  # a bound of "2 K" on a difference in degC is 2
         of = _expressed(of, unit, squared=metric.reduce == "mse")
     bounds = [None if bound is None else units.quantity(bound, unit) for bound in (metric.at_most, metric.at_least)]
     derived = (
@@ -99,14 +102,16 @@ def _expressed(of: Expression, unit: units.Unit, squared: bool) -> Expression:
 class Tally:
     """What a metric has gathered so far."""
 
-    count: int = 0
+    count: float = 0
     total: float = 0.0
     value: float | None = None
     since: float | None = None
     """When the condition last became true."""
+    latest: list[float] | None = None
+    """Where ticks are uneven, the last one's time, total and count. How long it holds is known only at the next."""
 
-    def add(self, gauge: Gauge, rows: NDArray[np.float64]) -> None:
-        """`rows` has a column for each tick."""
+    def add(self, gauge: Gauge, rows: NDArray[np.float64], usual_step: float | None = None) -> None:
+        """`rows` has a column for each tick. `usual_step` is given where the ticks are uneven."""
         metric, times = gauge.metric, rows[0]
         counts = np.ones(len(times), dtype=bool) if gauge.where is None else gauge.where(rows) != 0
         if metric.after is not None:
@@ -116,6 +121,9 @@ class Tally:
         values = gauge.of(rows)
         if metric.reduce == "first_time":
             self._find(times, counts & (values != 0) & ~np.isnan(values), float(metric.held_for))
+            return
+        if usual_step is not None and metric.reduce in ("mean", "rms", "mse"):
+            self._weigh(metric, times, counts, values, usual_step)
             return
         values = values[..., counts]
         if not values.size:
@@ -130,6 +138,26 @@ class Tally:
             else:
                 self.total += float(np.sum(values * values if metric.reduce in ("rms", "mse") else values))
 
+    def _weigh(
+        self,
+        metric: Metric,
+        times: NDArray[np.float64],
+        counts: NDArray[np.bool_],
+        values: NDArray[np.float64],
+        usual_step: float,
+    ) -> None:
+        """Each tick counts for the share of a usual step for which it holds, and the last for a whole one."""
+        elements = values.reshape(-1, len(times))
+        with np.errstate(all="ignore"):
+            totals = np.where(counts, np.sum(elements if metric.reduce == "mean" else elements**2, axis=0), 0.0)
+            ticks = np.column_stack([times, totals, counts * len(elements)])
+            if self.latest is not None:
+                ticks = np.vstack([self.latest, ticks])
+            weights = np.diff(ticks[:, 0]) / usual_step
+            self.total += float(np.sum(weights * ticks[:-1, 1]))
+            self.count += float(np.sum(weights * ticks[:-1, 2]))
+        self.latest = ticks[-1].tolist()
+
     def _find(self, times: NDArray[np.float64], true: NDArray[np.bool_], held_for: float) -> None:
         if self.value is not None:
             return
@@ -143,7 +171,8 @@ class Tally:
 
     def result(self, gauge: Gauge) -> float | None:
         reduce = gauge.metric.reduce
-        if reduce in ("sum", "mean", "mse", "rms") and self.count:
-            mean = self.total / self.count
+        _, last_total, last_count = self.latest or (0.0, 0.0, 0)
+        if reduce in ("sum", "mean", "mse", "rms") and self.count + last_count:
+            mean = (self.total + last_total) / (self.count + last_count)
             return self.total if reduce == "sum" else math.sqrt(mean) if reduce == "rms" else mean
         return None if self.value is None else gauge.finally_(self.value)

@@ -22,7 +22,7 @@ from ..system.keys import FORMAT, SOURCES
 from ..system.targets import SYSTEM_FILE
 
 _OF_THE_SOURCE = (*SOURCES, "files", "libraries", "model", "build", "replaces")
-_RUN_OPTIONS = ("solver", "event_mode")
+_RUN_OPTIONS = ("solver", "event_mode", "shortest_pulse")
 
 
 class Bundle:
@@ -34,6 +34,7 @@ class Bundle:
         self._names: dict[Product, str] = {}
         self.data: dict[str, Any] = {"format": FORMAT, **self._system(plan.system.resolved, "")}
         self.data["experiment"]["seed"] = plan.system.experiment.seed if seed is None else seed
+        self.data["experiment"]["algorithm"] = plan.system.experiment.algorithm
 
     def _system(self, document: Node, scope: str) -> dict[str, Any]:
         components = {}

@@ -50,6 +50,7 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
         (link.connection, link.source.part.name, link.target.part.name): link for link in plan.links if not link.of_time
     }
     versions = {name: number for part in plan.parts.values() for name, number in part.product.versions.items()}
+    warnings = [problem.message for problem in plan.remarks if problem.severity == "warning"]
     return {
         "format": FORMAT,
         "name": system.name,
@@ -58,7 +59,7 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
         "seed": seed,
         "metrics": {metric.gauge.metric.name: metric.gauge.verdict(None) for metric in plan.metrics},
         "wall_seconds": 0.0,
-        "algorithm": experiment.algorithm,
+        "algorithm": plan.algorithm,
         "start": float(experiment.start),
         "stop": float(experiment.stop),
         "step": float(experiment.step),
@@ -66,7 +67,8 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
         "rows": 0,
         "ending": "The process was killed before the run ended.",
         "error": None,
-        "notes": [problem.message for problem in plan.remarks if problem.severity == "warning"],
+        "notes": warnings,
+        "warnings": warnings.copy(),
         "metric_definitions": {metric.gauge.metric.name: metric.gauge.definition() for metric in plan.metrics},
         "components": {name: _component(part) for name, part in plan.parts.items()},
         "connections": [
@@ -114,9 +116,11 @@ def closing_record(
         "ending": execution.ending,
         "error": error and {"message": str(error), "component": error.component, "time": error.time},
         "notes": [*opening["notes"], *execution.notes],
+        "warnings": [*opening["warnings"], *execution.warnings],
         "components": {
             name: entry | {"seconds": seconds.get(name, 0.0)} for name, entry in opening["components"].items()
         },
         "events": [{"name": name, "time": time} for name, time in execution.events.fired],
+        "coupling_error": execution.coupling_error and execution.coupling_error.entry(),
         **execution.algorithm.statistics(),
     }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
@@ -13,14 +12,13 @@ from typing import Any
 
 from ...fmus.runtime.exact import exact
 from ..errors import InputError, Place, SimulationError
-from ..master.instances import Manner
 from ..results.compare import identical
 from ..results.folder import REPLAY, open_run
-from ..system.loading import Changes
 from ..system.targets import SYSTEM_FILE
-from .api import read, started
+from .api import read
 from .output import Destination
 from .record import provenance
+from .stored_system import start_stored
 
 
 @dataclass(frozen=True)
@@ -37,11 +35,9 @@ class Replay:
 
 
 def _run_again(folder: Path, record: dict[str, Any], destination: Destination) -> None:
-    running = started(folder / REPLAY / SYSTEM_FILE, Changes(), True, Manner(), destination)
+    running = start_stored(folder, destination)
     schedule = running.plan.schedule
-    for change in record.get("interventions", ()):
-        running.advance(schedule.tick_at(Fraction(change["time"])))
-        running.set(change["name"], change["value"])
+    running.repeat(record.get("interventions", ()))
     if record["status"] != "interrupted":
         running.advance(schedule.last)
     elif len(times := read(folder)["time"]):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
@@ -104,6 +104,12 @@ class Running:
         time = plan.schedule.start + execution.tick * plan.schedule.unit
         value = value.hex() if isinstance(value, bytes) else value
         self.record["interventions"].append({"time": str(time), "name": name, "value": value})
+
+    def repeat(self, interventions: Sequence[Mapping[str, Any]]) -> None:
+        """Make the changes that `set` recorded in an earlier run, each at its time."""
+        for change in interventions:
+            self.advance(self.plan.schedule.tick_at(Fraction(change["time"])))
+            self.set(change["name"], change["value"])
 
     def complete(self, pace: Pace | None = None) -> Result:
         self.advance(self.plan.schedule.last, pace)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 FORMAT = 1
-ALGORITHMS = ("jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
+ALGORITHMS = ("auto", "jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
 REDUCTIONS = ("final", "min", "max", "mean", "rms", "mse", "sum", "first_time")
 FAULTS = ("bias", "scale", "noise", "drift", "stuck", "dropout")
 SOURCES = ("modelica", "python", "fmu", "table", "system")
@@ -52,7 +52,9 @@ EXPERIMENT: Keys = {
     "start": Key("time", "The start time; 0 by default"),
     "stop": Key("time", "The stop time"),
     "step": Key("interval", "The components' and the record's default step"),
-    "algorithm": Key(ALGORITHMS, "How continuous components exchange values"),
+    "algorithm": Key(
+        ALGORITHMS, "How continuous components exchange values. The default, auto, integrates them jointly where it can"
+    ),
     "seed": Key("integer", "What every random stream derives from"),
     "tolerance": Key("positive", "The relative coupling error that iterative and adaptive allow"),
     "extrapolation": Key("integer", "1 gives a slope to the inputs of FMUs that take input derivatives; 0 holds them"),
@@ -65,7 +67,7 @@ _SOURCE: Keys = {
     "fmu": Key("text", "The FMU's path"),
     "files": Key("texts", "Modelica files and package folders to load"),
     "libraries": Key("table", "Modelica libraries, each by version or folder"),
-    "build": Key("table", "What shapes the FMU: sizes, options, solver, files to pack, compiler flags"),
+    "build": Key("table", "What shapes the FMU: sizes, options, solver, shortest pulse, files to pack, compiler flags"),
     "parameters": Key("table", "Parameters, start values and unconnected inputs"),
     "tolerance": Key("positive", "The relative tolerance of its solver"),
 }
@@ -78,7 +80,9 @@ COMPONENT: Keys = {
     "system": Key("any", "A system file or an SSP, as a subsystem"),
     "description": Key("text", "A sentence on what it is"),
     "model": Key("table", "The model that a Block carries"),
-    "step": Key("interval", "Its step; by default the experiment's"),
+    "step": Key(
+        "interval", "Its step. By default it has the experiment's, and if continuous keeps up with faster neighbours"
+    ),
     "timing": Key(("continuous", "sampled"), "By default a Block is sampled, and any other FMU continuous"),
     "interface": Key(("co-simulation", "model-exchange"), "The FMI interface to use"),
     "isolate": Key("flag", "Run it in a process of its own"),
@@ -88,7 +92,9 @@ COMPONENT: Keys = {
     "count": Key("integer", "Make this many copies, NAME[1] and on"),
     "interpolate": Key(("hold", "linear"), "A table's values between its rows"),
     "time": Key("text", "The name of a table's time column"),
+    "origin": Key("any", 'The time in a table that is 0 s in the run, or "first" for its first row'),
     "decimal": Key((".", ","), "A table's decimal mark, where it is ambiguous"),
+    "sheet": Key("text", "The sheet of a workbook, or the structure in a MAT-file, that holds a table"),
     "constants": Key("table", "Values for a subsystem's constants"),
     "variants": Key("texts", "Variants of a subsystem to apply"),
     "replaces": Key("table", "The source that a swap took out, whose timing and units the place keeps"),
@@ -100,7 +106,7 @@ APPLIES: dict[str, tuple[str, ...]] = {
     "modelica": (*_ANY_FMU, "files", "libraries"),
     "python": (*_ANY_FMU, "model"),
     "fmu": _ANY_FMU,
-    "table": ("step", "timing", "names", "units", "interpolate", "time", "decimal"),
+    "table": ("step", "timing", "names", "units", "interpolate", "time", "origin", "decimal", "sheet"),
     "system": ("step", "parameters", "constants", "variants"),
 }
 """The keys that each source takes, beside `description`, `count`, `replaces` and `ssp`."""
@@ -147,6 +153,7 @@ METRIC: Keys = {
     "after": Key("time", "The first time that counts"),
     "until": Key("time", "The last time that counts"),
     "where": Key("text", "A condition that the ticks which count must meet"),
+    "ticks_of": Key("text", "The component at whose ticks it is taken; by default whenever any of its signals changes"),
     "held_for": Key("time", "With first_time: how long the condition must then hold"),
     "unit": Key("text", "The unit of the figure and its bounds"),
     "at_most": Key("quantity", "The upper bound"),

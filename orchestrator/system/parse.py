@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from ..errors import Problems
@@ -105,7 +106,10 @@ class _Contents:
                 Fields(node.table[kind], keys.TOP, "the file", self.problems)
                 self.read(node.table[kind], f"{scope}{name}.", fields.get("step", step))
             elif component := kind and reader.component(name, fields, kind, step):
-                self.components[component.name] = component
+                if other := self.components.get(component.name):
+                    message = f'two components are named "{component.name}". The other is at {other.place}. Rename one.'
+                    self.problems.add(message, node.place)
+                self.components[component.name] = replace(component, own_step="step" in fields)
             else:
                 continue
             self.broken.discard(scope + name)

@@ -16,7 +16,7 @@ class Experiment:
     start: Fraction
     stop: Fraction
     step: Fraction
-    algorithm: str = "jacobi"
+    algorithm: str = "auto"
     seed: int = 0
     tolerance: float | None = None
     extrapolation: int = 0
@@ -72,6 +72,8 @@ class Component:
     timeout: float | None = None
     like: str | None = None
     replaces: Source | None = None
+    own_step: bool = False
+    """Whether its table gives the step, rather than the experiment or a subsystem."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,7 @@ class Metric:
     until: Fraction | None = None
     where: Formula | None = None
     held_for: Fraction = Fraction(0)
+    ticks_of: str | None = None
     unit: str | None = None
     at_most: float | str | None = None
     at_least: float | str | None = None

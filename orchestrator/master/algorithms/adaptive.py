@@ -24,7 +24,7 @@ SMALLEST = 1e-7
 
 
 class Adaptive(Algorithm):
-    steps_together = True
+    name_for_events = "adaptive"
 
     def __init__(self) -> None:
         self.sets: list[_Controlled] = []
@@ -45,6 +45,11 @@ class Adaptive(Algorithm):
                         f"{message}: {reason}. It shortens only the next one.", part.component.place, "warning"
                     )
         warn_of_other_steps("adaptive", parts, links, problems)
+
+    def held(self, parts: Sequence[Part], links: Sequence[Link]) -> list[Link]:
+        fmus = [part for part in parts if not part.is_table]
+        controlled = {link for _, inside in of_one_step(fmus, links) for link in inside}
+        return [link for link in super().held(parts, links) if link not in controlled]
 
     def arrival(self, machine: Machine) -> list[Operation]:
         plan = machine.plan

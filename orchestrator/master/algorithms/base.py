@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...errors import Problems
 from ..links import Link
 from ..operations import Operation
-from ..order import groups
+from ..order import connected
 from ..parts import Part
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class Algorithm(ABC):
     """Inputs are latched at the end of each tick. At the next one the components step, as `arrival` arranges."""
 
-    steps_together = False
-    """Whether an event that splits one component's step splits those of all with the same step."""
+    name_for_events: ClassVar[str]
+    """The algorithm that FMUs in event mode step under."""
 
     def prepare(self, parts: Sequence[Part]) -> None:  # noqa: B027
         """Choose the interfaces that the file has left open."""
@@ -34,6 +34,15 @@ class Algorithm(ABC):
     def resolved(self, parts: Sequence[Part], links: Sequence[Link]) -> Collection[Link]:
         """The links whose inputs take the value of the step's end, and so do not lag."""
         return ()
+
+    def joined(self, parts: Sequence[Part], links: Sequence[Link]) -> list[list[Part]]:
+        """The sets of components that it integrates as one system."""
+        return []
+
+    def held(self, parts: Sequence[Part], links: Sequence[Link]) -> list[Link]:
+        """The links among these components whose values stand still over a step, with no control of that error."""
+        members = set(parts)
+        return [link for link in links if link.source.part in members and link.target.part in members]
 
     def launch(self, machine: Machine) -> Collection[Part]:
         """Launch the instances that it integrates itself, and return them."""
@@ -63,9 +72,13 @@ def among(parts: Iterable[Part], links: Iterable[Link]) -> list[Link]:
 
 def of_one_step(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
     """The sets of components that are connected and have the same step, each with its links."""
-    inside = [link for link in among(parts, links) if link.source.part.step == link.target.part.step]
-    pairs = [(link.source.part, link.target.part) for link in inside]
-    sets = groups(parts, [*pairs, *((second, first) for first, second in pairs)])
+    return connected_sets(parts, [link for link in links if link.source.part.step == link.target.part.step])
+
+
+def connected_sets(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+    """The sets of components that are connected, each with its links."""
+    inside = among(parts, links)
+    sets = connected(parts, [(link.source.part, link.target.part) for link in inside])
     own: dict[Part, list[Link]] = {members[0]: [] for members in sets}
     leader = {part: members[0] for members in sets for part in members}
     for link in inside:
@@ -113,4 +126,4 @@ class Coupling:
 
 
 def is_real(link: Link) -> bool:
-    return link.target.variable.kind == "real" and not link.of_time
+    return link.source.variable.kind == link.target.variable.kind == "real" and not link.of_time

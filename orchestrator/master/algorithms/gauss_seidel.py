@@ -22,6 +22,8 @@ def forward(parts: Sequence[Part], links: Sequence[Link]) -> set[Link]:
 
 
 class GaussSeidel(Algorithm):
+    name_for_events = "gauss-seidel"
+
     def resolved(self, parts: Sequence[Part], links: Sequence[Link]) -> Collection[Link]:
         return forward(parts, links)
 

@@ -38,7 +38,7 @@ def _cycles(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Par
 class Iterative(Algorithm):
     """Only components that feed back to each other are repeated. The rest need no rollback."""
 
-    steps_together = True
+    name_for_events = "iterative"
 
     def __init__(self) -> None:
         self.cycles: list[_Cycle] = []

@@ -12,5 +12,7 @@ if TYPE_CHECKING:
 
 
 class Jacobi(Algorithm):
+    name_for_events = "jacobi"
+
     def arrival(self, machine: Machine) -> list[Operation]:
         return [operation for part in machine.plan.continuous for operation in machine.arrival(part)]

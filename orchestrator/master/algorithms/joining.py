@@ -15,13 +15,15 @@ from .. import order
 from ..links import Link
 from ..loops import Loop, Vector
 from ..parts import Part
+from .base import is_real
+from .carrier import Carrier, can_carry
 
 if TYPE_CHECKING:
     from ..machine import Machine
 
 
 def _continuous(link: Link) -> bool:
-    return link.target.variable.kind == "real" and link.target.variable.variability == "continuous"
+    return is_real(link) and link.target.variable.variability == "continuous"
 
 
 class Joining:
@@ -47,6 +49,11 @@ class Joining:
                 else None
             )
             self.stages.append(([link for link in stage if link not in unknowns], loop))
+        smooth = [link for link in links if _continuous(link)]
+        self.carrier = None
+        """For the usual case: no loop and no fault."""
+        if not order.algebraic_loops(smooth) and not faulty and all(map(can_carry, smooth)):
+            self.carrier = Carrier(machine, {part: member.fmu for part, member in members.items()}, smooth)
         inner = {link.target for link in links}
         outer = [
             link.target for part in members for link in machine.plan.into.get(part, ()) if link.target not in inner
@@ -54,9 +61,15 @@ class Joining:
         self.outer = list({(target.part, target.variable.name): target for target in outer}.values())
         self.sent: dict[tuple[Part, str], list[Any]] = {}
 
-    def forget(self) -> None:
-        """The members' inputs are no longer what was last sent."""
-        self.sent = {}
+    def state(self) -> list[list[Any] | None]:
+        """What each input from outside was last set to."""
+        sent = [self.sent.get((target.part, target.variable.name)) for target in self.outer]
+        return [None if values is None else list(values) for values in sent]
+
+    def return_to(self, state: Sequence[list[Any] | None]) -> None:
+        """With an empty state, every input is sent again."""
+        pairs = zip(self.outer, state, strict=False)
+        self.sent = {(target.part, target.variable.name): values for target, values in pairs if values is not None}
 
     def take_inputs(self, integrator: Integrator) -> None:
         """Those from outside, which change at ticks and so are events."""
@@ -65,6 +78,7 @@ class Joining:
             if values != self.sent.get((target.part, target.variable.name)):
                 integrator.enter_event_mode()
                 self._send(target.part, target.variable, values)
+                self.sent[target.part, target.variable.name] = values
 
     def _held(self, part: Part, variable: Variable) -> list[Any]:
         return self.bus.read(variable, self.machine.routing.first_slot(part, variable) or 0)
@@ -72,7 +86,6 @@ class Joining:
     def _send(self, part: Part, variable: Variable, values: list[Any]) -> None:
         with self.machine.calling(part):
             self.members[part].fmu.set(variable, values)
-        self.sent[part, variable.name] = values
 
     def _offered(self, link: Link) -> Any:
         source, routing = link.source, self.machine.routing
@@ -85,7 +98,7 @@ class Joining:
             self.machine.apply_faults([source.part], float(self.machine.steps[source.part].reached[0]))
             value = float(self.bus.values[routing.feeds[link]])
         if link.map:
-            return dict(link.map).get(value, value)
+            return link.mapped(value)
         return value * link.factor + link.offset if link.target.variable.kind == "real" else value
 
     def _differs(self, link: Link, value: Any) -> bool:
@@ -103,6 +116,10 @@ class Joining:
         return np.array([self._offered(link) for link in links])
 
     def __call__(self, mode: int) -> bool:
+        self.machine.busy = None  # a trial point that a member has refused is no longer its fault
+        if mode == NO_EVENT_MODE and self.carrier is not None:
+            self.carrier()
+            return False
         if mode == DETECT_EVENT:
             return any(self._differs(link, self._offered(link)) for link in self.discrete)
         changed, in_event = False, mode != NO_EVENT_MODE

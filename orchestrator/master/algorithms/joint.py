@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from ....fmus.runtime.description import MODEL_EXCHANGE
 from ....fmus.runtime.exchange import Integrator, Position
-from ...errors import InputError, Problems
-from ...fmi.model_exchange import ModelExchange, saves_state
+from ....fmus.runtime.library import FmuError
+from ....fmus.runtime.memory import saves_state
+from ...errors import InputError, Problems, listing
+from ...fmi.model_exchange import ModelExchange
 from ..clock import ANY
 from ..links import Link
 from ..operations import Call, Ending, Operation
@@ -23,15 +25,15 @@ if TYPE_CHECKING:
     from ..machine import Machine
 
 
-def _joined(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
-    return of_one_step([part for part in parts if part.interface == MODEL_EXCHANGE], links)
-
-
 class Joint(Algorithm):
-    steps_together = True
+    name_for_events = "joint"
 
     def __init__(self) -> None:
         self.systems: list[_System] = []
+
+    def _sets(self, parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+        """The components to integrate together, each set with its links."""
+        return of_one_step([part for part in parts if part.interface == MODEL_EXCHANGE], links)
 
     def prepare(self, parts: Sequence[Part]) -> None:
         for part in parts:
@@ -46,15 +48,22 @@ class Joint(Algorithm):
                     'model exchange, or write interface = "co-simulation" to step it beside the others, with a lag.',
                     part.component.place,
                 )
-        for part in (part for members, _ in _joined(parts, links) for part in members if part.component.isolate):
+        for part in (part for members in self.joined(parts, links) for part in members if part.component.isolate):
             problems.add(_NOT_ISOLATED.format(part.name), part.component.place)
         warn_of_other_steps("joint", parts, links, problems)
 
     def resolved(self, parts: Sequence[Part], links: Sequence[Link]) -> Collection[Link]:
-        return {link for _, inside in _joined(parts, links) for link in inside}
+        return {link for _, inside in self._sets(parts, links) for link in inside}
+
+    def joined(self, parts: Sequence[Part], links: Sequence[Link]) -> list[list[Part]]:
+        return [members for members, _ in self._sets(parts, links)]
+
+    def held(self, parts: Sequence[Part], links: Sequence[Link]) -> list[Link]:
+        resolved = self.resolved(parts, links)
+        return [link for link in super().held(parts, links) if link not in resolved]
 
     def launch(self, machine: Machine) -> Collection[Part]:
-        self.systems = [_System(machine, *each) for each in _joined(machine.plan.continuous, machine.plan.links)]
+        self.systems = [_System(machine, *each) for each in self._sets(machine.plan.continuous, machine.plan.links)]
         return {part for system in self.systems for part in system.members}
 
     def arrival(self, machine: Machine) -> list[Operation]:
@@ -75,6 +84,12 @@ class Joint(Algorithm):
 _NOT_ISOLATED = '"joint" needs {} in the same process as the others. Do not isolate it, or use "iterative".'
 
 
+def _tolerance(parts: Sequence[Part], of_the_experiment: float | None) -> float | None:
+    """The tightest that the file gives a member, or else the experiment's, or else the tightest of the FMUs' own."""
+    given = min(filter(None, (part.component.tolerance for part in parts)), default=of_the_experiment)
+    return given or min(filter(None, (part.tolerance for part in parts)), default=None)
+
+
 class _System:
     def __init__(self, machine: Machine, parts: list[Part], links: list[Link]) -> None:
         self.machine = machine
@@ -84,13 +99,12 @@ class _System:
                 raise InputError(_NOT_ISOLATED.format(part.name), part.component.place)
             self.members[part] = instance
         self.joining = Joining(machine, self.members, links)
-        tolerances = [part.component.tolerance for part in parts if part.component.tolerance]
         solvers = {instance.binary.solver for instance in self.members.values()}
         self.integrator = Integrator(
             [instance.fmu for instance in self.members.values()],
             machine.start,
             float(machine.experiment.stop),
-            min(tolerances, default=machine.experiment.tolerance),
+            _tolerance(parts, machine.experiment.tolerance),
             "cvode" if "cvode" in solvers else "auto" if "auto" in solvers else "dopri",
             self.joining,
         )
@@ -102,8 +116,7 @@ class _System:
         ending, steps = None, [machine.steps[part] for part in parts]
         if machine.clock.due[steps[0].gate]:
             began = perf_counter()
-            self.joining.take_inputs(integrator)
-            integrator.advance(time, float(steps[0].reached[0]))
+            self._integrate(float(steps[0].reached[0]), time)
             for step, member in zip(steps, integrator.members, strict=True):
                 with machine.calling(step.part) as instance:
                     instance.pull()
@@ -113,25 +126,38 @@ class _System:
         machine.apply_faults(parts, time)
         return ending and dataclasses.replace(ending, together=tuple(parts))
 
+    def _integrate(self, begin: float, end: float) -> None:
+        try:
+            self.joining.take_inputs(self.integrator)
+            self.integrator.advance(end, begin)
+        except FmuError as error:
+            if self.machine.busy is not None:
+                raise
+            names = listing(part.name for part in self.members)
+            raise FmuError(f"in the joint integration of {names}, {error}") from error
+
     def state(self) -> Any:
         position = dataclasses.astuple(self.integrator.position())
-        return position, [
-            (member.given, member.fmu.serialize() if _serializes(member) else b"") for member in self.members.values()
-        ]
+        members = [(m.given, m.fmu.serialize() if _serializes(m) else b"") for m in self.members.values()]
+        return position, members, self.joining.state()
 
     def return_to(self, state: Any) -> None:
         """A member without a saved state has no discrete states, so moving it forward is enough."""
-        for member, (given, data) in zip(self.members.values(), state[1], strict=True):
+        position, members, *sent = state
+        for member, (given, data) in zip(self.members.values(), members, strict=True):
             variables = member.fmu.description.by_name
-            for name, values in given.items():
+            for name, values in () if data else given.items():
                 if variables[name].causality == "input" or variables[name].variability == "tunable":
                     member.set(variables[name], values)
-            self.integrator.settle()
+            member.given |= given
+        self.integrator.settle()
+        for member, (_, data) in zip(self.members.values(), members, strict=True):
             if data:
                 member.fmu.deserialize(data)
-        self.integrator.return_to(Position(*state[0]))
-        self.integrator.enter_event_mode()
-        self.joining.forget()
+        self.integrator.return_to(Position(*position))
+        # A saved state has its inputs in it. To send them again would be an event that the first run did not have.
+        whole = sent and all(data for _, data in members)
+        self.joining.return_to(sent[0] if whole else [])
 
 
 def _serializes(member: ModelExchange) -> bool:

@@ -255,3 +255,8 @@ def test_outputs_declared_without_dependencies_do_not_make_a_false_loop():
     unsure = make_fmu("Unsure", inputs={"u": 0}, outputs={"y": V(1, depends=None)}, step="y += h * u;")
     result = run(system({"a": fmu(unsure), "b": fmu(unsure)}, {"a.u": "b.y", "b.u": "a.y"}, step=0.5))
     assert column(result, "a.y") == [1, 1.5, 2.25]
+
+
+def test_a_name_with_a_dot_cannot_hide_a_subsystems_component():
+    inner = {"system": {"components": {"C": block("Ramp")}}}
+    assert 'two components are named "B.C"' in refusal(system({"B.C": block("Ramp"), "B": inner}))

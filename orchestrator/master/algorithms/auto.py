@@ -1,0 +1,33 @@
+"""The default: as "joint" wherever the components allow it, and as "jacobi" elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ....fmus.runtime.description import MODEL_EXCHANGE
+from ...errors import Problems
+from ..links import Link
+from ..parts import Part
+from .base import connected_sets
+from .joint import Joint
+
+
+def _can_join(part: Part) -> bool:
+    """One that has a process of its own cannot share an integrator, and one with clocks needs its own events."""
+    return part.interface == MODEL_EXCHANGE and not part.event_mode and not part.component.isolate
+
+
+class Auto(Joint):
+    """It asks nothing of any component, and changes no one's interface."""
+
+    name_for_events = "jacobi"
+
+    def _sets(self, parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+        """Members of different steps are joined too, and all of them then step at the ticks of each."""
+        return connected_sets([part for part in parts if _can_join(part)], links)
+
+    def prepare(self, parts: Sequence[Part]) -> None:
+        pass
+
+    def check(self, parts: Sequence[Part], links: Sequence[Link], problems: Problems) -> None:
+        pass
