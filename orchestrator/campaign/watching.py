@@ -49,7 +49,9 @@ class Tracer:
         numeric = [i for i, column in enumerate(plan.columns) if i and column.type not in ("string", "binary")]
         self._columns = [i for i in numeric if not plan.columns[i].name.endswith("_time")][:MOST_TRACED_SIGNALS]
         self.names = [plan.columns[index].name for index in self._columns]
-        self.plan = replace(plan, metrics=[self._watched(metric) for metric in plan.metrics])
+        watched = {metric: self._watched(metric) for metric in plan.metrics}
+        ticks = {watched[metric]: own for metric, own in plan.timing.metrics.items()}
+        self.plan = replace(plan, metrics=list(watched.values()), timing=replace(plan.timing, metrics=ticks))
         self._values = np.full((len(self.names), TRACE_POINTS), np.nan)
         self._least = self._values.copy()
         self._greatest = self._values.copy()
