@@ -5,6 +5,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from ..progress import task
+from ..results.folder import REPORT, check_report
 from .page import write_page
 from .panels import estimates, overview, plots, system, timing
 from .pieces import Section, Text
@@ -28,7 +29,8 @@ def write_report(folder: Path) -> Path:
         timing.time_spent,
         overview.notes_and_provenance,
     ]
-    path = folder / "report.html"
+    check_report(folder)
+    path = folder / REPORT
     with task("Writing the report"), Run.open(folder) as run:
         if run.record.get("replayed_by"):  # another package's command wrote it, so its panel has the main result
             panels.sort(key=lambda panel: panel is not _installed_panels)

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import itertools
 import json
+import os
 import re
+import secrets
 import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Place
+from . import ownership
 from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING, is_running, recover
 
 FORMAT = 1
 RECORD = "run.json"
 CSV = "results.csv"
+REPORT = "report.html"
 REPLAY = "replay"
 """The folder with the resolved system, its FMUs and its tables."""
 CHECKPOINT = "checkpoint.zip"
-_OURS = (RECORD, RESULTS, JOURNAL, WAITING, UNFINISHED, CSV, "report.html", REPLAY, CHECKPOINT)
+_OURS = (RECORD, RESULTS, JOURNAL, WAITING, UNFINISHED, CSV, REPORT, REPLAY, CHECKPOINT)
 
 
 def new_folder(name: str) -> Path:
@@ -49,32 +54,82 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
     )
 
 
+def _is_ours(folder: Path, name: str) -> bool:
+    """Beside a run.json of ours. The journal's files go by their names, since a kill may leave them in any state."""
+    path = folder / name
+    if name == REPLAY:
+        return path.is_dir() and not path.is_symlink()
+    if name == CSV:
+        return ownership.is_csv_of(path, folder / RESULTS)
+    known_by_content = {RESULTS: ownership.is_results, REPORT: ownership.is_page, CHECKPOINT: ownership.is_checkpoint}
+    return path.is_file() and (name not in known_by_content or known_by_content[name](path))
+
+
+def _in_the_way(path: Path) -> InputError:
+    message = f"it has a {path.name} that no run of Periapse wrote. Move that away, or choose another folder."
+    return InputError(message, Place(str(path.parent)))
+
+
 def check_free(folder: Path, overwrite: bool) -> None:
-    """Files that are not a run's are never touched."""
-    try:
-        found = [name for name in _OURS if (folder / name).exists()]
-    except OSError as error:
-        raise _unwritable(folder, error) from None
+    """Files that are not a run's are never touched, so one that has the name of a run's file is in the way."""
+    found = [name for name in _OURS if os.path.lexists(folder / name)]
     if found and RECORD not in found:
         raise InputError(f"it has a {found[0]}, though it holds no run. Choose another folder.", Place(str(folder)))
+    if found and not ownership.is_record(folder / RECORD):
+        raise _in_the_way(folder / RECORD)
     if found and not overwrite:
         raise InputError("it holds an earlier run. Choose another folder, or add --overwrite.", Place(str(folder)))
     if is_running(folder):
         raise InputError("a run is still writing there. Choose another folder.", Place(str(folder)))
+    for name in found:
+        if not _is_ours(folder, name):
+            raise _in_the_way(folder / name)
 
 
-def claim(folder: Path, overwrite: bool) -> None:
+def check_report(folder: Path) -> None:
+    """Before the report of a stored run is written again."""
+    if os.path.lexists(folder / REPORT) and not ownership.is_page(folder / REPORT):
+        raise _in_the_way(folder / REPORT)
+
+
+def claim(folder: Path, overwrite: bool, write_replay: Callable[[Path], object] | None = None) -> None:
+    """Deletes an earlier run's files, and leaves an empty run.json. `write_replay` makes and fills the folder it gets.
+
+    What it copies may come from the very run that is replaced, so it is called before anything is deleted.
+    """
     check_free(folder, overwrite)
+    replay = folder / REPLAY
+    staged = folder / f".{REPLAY}-{secrets.token_hex(4)}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path in (folder / name for name in reversed(_OURS) if overwrite):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+        if write_replay is not None:
+            write_replay(staged)
+        earlier = ownership.replay_files(replay) if overwrite else []
+        new = {replay / path.name: path for path in staged.glob("*")}
+        for path in new:
+            if os.path.lexists(path) and path not in earlier:
+                raise _in_the_way(path)
+        if overwrite:
+            _delete_run(folder, earlier)
         (folder / RECORD).touch(exist_ok=False)  # of two runs that start at once, one fails here
+        for path, source in new.items():
+            replay.mkdir(exist_ok=True)
+            source.rename(path)
     except OSError as error:
         raise _unwritable(folder, error) from None
+    finally:
+        shutil.rmtree(staged, ignore_errors=True)
+
+
+def _delete_run(folder: Path, replay_files: list[Path]) -> None:
+    """The results go after the CSV file and the record last, since each shows whose those before it are."""
+    for path in replay_files:
+        path.unlink()
+    with suppress(OSError):  # it stays if the user has put files in it
+        (folder / REPLAY).rmdir()
+    for name in reversed(_OURS):
+        if name != REPLAY:
+            (folder / name).unlink(missing_ok=True)
 
 
 def write_record(folder: Path, record: Mapping[str, Any]) -> None:
@@ -97,10 +152,28 @@ def open_run(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse.", Place(str(path))
         )
-    if (folder / JOURNAL).exists():
+    if (folder / JOURNAL).exists() and ownership.is_record(path):
         try:
-            rows, reached = recover(folder)
-            write_record(folder, record := record | {"rows": rows, "reached": reached})
+            record |= _recovered(folder, record)
+            write_record(folder, record)
         except OSError as error:
             raise _unwritable(folder, error) from None
     return record
+
+
+def _recovered(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
+    """What run.json says once the journal has become the results."""
+    found = recover(folder, record.get("start"))
+    changes: dict[str, Any] = {"rows": found.rows, "reached": found.last_time}
+    lost = []
+    if found.gap is not None:
+        lost = [
+            f"The journal had lost its end, so the rows between {found.gap[0]:g} and {found.gap[1]:g} s are missing."
+        ]
+    elif found.rows < record.get("rows", 0):
+        lost = [f"The journal had lost its end, so only {found.rows} of the run's {record['rows']} rows are left."]
+    if lost:
+        changes |= {key: [*record.get(key, ()), *lost] for key in ("notes", "warnings")}
+        if record.get("status") == "completed":
+            changes["status"] = "interrupted"
+    return changes

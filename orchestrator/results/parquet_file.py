@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import fcntl
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -130,6 +132,10 @@ class Recording(Lender):
         self._file.flush()
         self._parquet.add(batch)
 
+    def sync(self) -> None:
+        """Waits until the journal is on the disk, as a checkpoint that relies on it must."""
+        os.fsync(self._file.fileno())
+
     def close(self) -> None:
         try:
             self._parquet.close()
@@ -163,17 +169,46 @@ def is_running(folder: Path) -> bool:
     return False
 
 
-def recover(folder: Path) -> tuple[int, float | None]:
-    """Make results.parquet from the journal of a killed run. Returns its number of rows and its last time."""
+@dataclass(frozen=True)
+class Recovered:
+    rows: int
+    last_time: float | None
+    gap: tuple[float, float] | None
+    """The times between which rows are missing, where the journal has lost its end but the newest rows are there."""
+
+
+def recover(folder: Path, start: float | None) -> Recovered:
+    """Make results.parquet from the journal of a killed run, which began at `start`."""
     if is_running(folder):
         raise InputError("this run is still going on. Wait for it, or stop it with Ctrl-C.", Place(str(folder)))
-    parquet = batch = None
+    parquet = schema = gap = None
+    last_times = np.empty(0)
     for batch in journal_batches(folder):
-        parquet = parquet or _Parquet(folder, batch.schema)
+        times = np.append(last_times, _times(batch))
+        if not np.all(np.diff(times) > 0):  # a power cut leaves zeros where the disk had not been written yet
+            break
+        schema = batch.schema
+        parquet = parquet or _Parquet(folder, schema)
         parquet.add(batch)
-    if parquet is not None and batch is not None:
+        last_times = times[-2:]
+    if parquet is not None:
         with suppress(OSError, ValueError):  # it was never made, or not to its end
-            parquet.add(_waiting_batch(folder, batch.schema))
+            waiting = _waiting_batch(folder, schema)
+            if len(waiting) and np.all(np.diff(np.append(last_times, _times(waiting))) > 0):
+                gap = _gap(last_times, _times(waiting), start)
+                parquet.add(waiting)
     parquet = parquet or _Parquet(folder, pa.schema([("time", pa.float64())]))
     parquet.close()
-    return parquet.rows, parquet.last_time
+    return Recovered(parquet.rows, parquet.last_time, gap)
+
+
+def _times(batch: Any) -> NDArray[np.float64]:
+    return np.frombuffer(batch.column(0).buffers()[1] or b"", np.float64, len(batch))
+
+
+def _gap(before: NDArray[np.float64], after: NDArray[np.float64], start: float | None) -> tuple[float, float] | None:
+    """Rows are evenly spaced, but for a run's last, which may come sooner."""
+    if not len(before):
+        return None if start is None or after[0] <= start else (start, float(after[0]))
+    spacing = max([*np.diff(before), *np.diff(after[:2])], default=np.inf)
+    return (float(before[-1]), float(after[0])) if after[0] - before[-1] > 1.5 * spacing else None

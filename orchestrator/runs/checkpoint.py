@@ -6,6 +6,7 @@ One in a run folder leaves the system and the rows to that folder. A whole one c
 from __future__ import annotations
 
 import json
+import os
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -68,6 +69,10 @@ def write_checkpoint(running: Running, path: Path, whole: bool) -> None:
                 archive.writestr(f"components/{number}", data)
             if whole:
                 _add_the_run(archive, running)
+        # After a power cut, the checkpoint that stands must be whole, and so must the rows before it.
+        running.output.sync()
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

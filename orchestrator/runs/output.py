@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +36,9 @@ class InMemory:
         """The rows so far, as Arrow batches."""
         yield batch_of(schema_of(self._memory.columns), self._memory.arrays())
 
+    def sync(self) -> None:
+        """Its rows are on no disk."""
+
     def finish(self, record: dict[str, Any]) -> Result:
         return Result(record, (self._memory.columns, self._memory.arrays()))
 
@@ -51,26 +52,20 @@ class OnDisk:
             bundle = None
             record["notes"].append(f"This run cannot be replayed: {error}")
         self.folder = folder = destination.folder or layout.new_folder(plan.system.name)
-        layout.check_free(folder, destination.overwrite)
-        # The system may come from the very run that is about to be overwritten, so its files are copied first.
-        staged = folder / f".{layout.REPLAY}-{secrets.token_hex(4)}"
+        layout.claim(folder, destination.overwrite, None if bundle is None else bundle.write)
         try:
-            if bundle is not None:
-                bundle.write(staged)
-            layout.claim(folder, destination.overwrite)
-            if bundle is not None:
-                staged.rename(folder / layout.REPLAY)
             layout.write_record(folder, record)
             self._recording = Recording(folder, plan.columns)
         except OSError as error:
             message = f"cannot write a run there: {error.strerror}. Choose another folder with --out."
             raise InputError(message, Place(str(folder))) from None
-        finally:
-            shutil.rmtree(staged, ignore_errors=True)
         self.sink: Sink = self._recording
 
     def rows(self) -> Iterator[Any]:
         return journal_batches(self.folder)
+
+    def sync(self) -> None:
+        self._recording.sync()
 
     def finish(self, record: dict[str, Any]) -> Result:
         layout.write_record(self.folder, record)

@@ -18,7 +18,8 @@ from ...orchestrator.errors import InputError, Place
 if TYPE_CHECKING:
     from ...orchestrator.master.plan import Plan
 
-_OURS = re.compile(r"-?\d+\.\d+\.(png|jpg)")
+_WRITTEN = ".periapse-frames"
+"""After a line with its format, the frames that this command has saved in a folder. Only these are ever deleted."""
 
 
 def frames(
@@ -39,11 +40,11 @@ def frames(
     interval, interventions = _interval(every), []
     if (stored := Path(target) / REPLAY / SYSTEM_FILE).is_file():
         target, interventions = str(stored), open_run(Path(target)).get("interventions", [])
-    earlier = [path for path in out.glob("*/*") if _OURS.fullmatch(path.name)]
+    earlier = _saved_frames(out)
     if earlier and not overwrite:
         raise InputError("it holds earlier frames. Choose another folder, or add --overwrite.", Place(str(out)))
     plan = planned(target, o.changes(variant, None, sets, seed=seed, stop=stop), offline=False)
-    digits = max(3, math.ceil(-math.log10(plan.schedule.unit)))
+    digits = max(3, math.ceil(-math.log10(min(plan.system.record.every, *(p.step for p in plan.parts.values())))))
     counts: dict[Path, int] = {}
     for name, time, value in _binary_outputs(plan, interval, interventions):
         if picture := _as_file(value):
@@ -51,12 +52,29 @@ def frames(
                 earlier.pop().unlink()
             folder = out / re.sub(r"[^\w.]+", "-", name.replace("]", ""))
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / f"{time:0{digits + 6}.{digits}f}.{picture[0]}").write_bytes(picture[1])
+            if not counts:
+                (out / _WRITTEN).write_text("format 1\n", encoding="utf-8")
+            _save(folder / f"{time:0{digits + 6}.{digits}f}.{picture[0]}", picture[1], out)
             counts[folder] = counts.get(folder, 0) + 1
     if not counts:
         raise InputError("none of its outputs holds a picture. Name a system that has a Camera.", Place(target))
     for folder, count in counts.items():
         say(f"{count} frame{'s' * (count != 1)} in {short(folder)}")
+
+
+def _saved_frames(out: Path) -> list[Path]:
+    if not (out / _WRITTEN).is_file():
+        return []
+    names = set((out / _WRITTEN).read_text(encoding="utf-8").splitlines())
+    return [path for path in out.glob("*/*") if path.relative_to(out).as_posix() in names]
+
+
+def _save(path: Path, picture: bytes, out: Path) -> None:
+    if path.exists():
+        raise InputError("it is no frame that this command has saved. Choose another folder.", Place(str(path)))
+    with (out / _WRITTEN).open("a", encoding="utf-8") as written:
+        print(path.relative_to(out).as_posix(), file=written)
+    path.write_bytes(picture)
 
 
 def _interval(text: str | None) -> Fraction:

@@ -131,10 +131,10 @@ def test_a_stored_runs_frames_are_saved_as_they_were(stored, tmp_path):
 def test_saving_ends_with_the_run_and_replaces_only_frames_and_only_when_told(tmp_path):
     system, out = watch_system(tmp_path, "[events.end]\nat = 0.2\nstop = true\n"), tmp_path / "frames"
     assert "3 frames in" in frames(system, "--out", out).output
-    (out / "camera-1.image/mine.png").touch()
+    (out / "camera-1.image/00007.000.png").touch()
     assert frames(system, "--out", out).exit_code == 2
     assert frames(system, "--out", out, "--stop", 0.1, "--overwrite").exit_code == 0
-    assert sorted(path.stem for path in (out / "camera-1.image").iterdir()) == ["00000.000", "00000.100", "mine"]
+    assert sorted(path.stem for path in (out / "camera-1.image").iterdir()) == ["00000.000", "00000.100", "00007.000"]
 
 
 @pytest.mark.parametrize(("options", "message"), [([], "holds a picture"), (["--every", "0"], "more than 0 s")])
