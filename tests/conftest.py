@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 from support.browser import chromium
 
 os.environ.setdefault("PERIAPSE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "periapse"))
+# OpenModelica's package manager finds nothing to fetch, so no test reaches its server.
+os.environ["PERIAPSE_MODELICA_INDEX"] = str(Path(__file__).parent / "support" / "no_libraries.json")
 
 # A shell's background job ignores Ctrl-C and passes that on, and some tests send it to the processes that they start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
