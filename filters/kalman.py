@@ -263,6 +263,8 @@ class Filter(ABC):
             if index:
                 piece, added = piece.dot(transition), piece.dot(covariance).dot(piece.T) + added
             transition, covariance = piece, added
+        if motion.transition is not None:
+            transition = motion.transition[:, :width]
         if width > size:
             held = transition[:size, size:]
             transition, covariance = transition[:size, :size], covariance[:size, :size] + held.dot(held.T)

@@ -23,6 +23,8 @@ class Motion(NamedTuple):
     jacobians: Array
     """∂f/∂x there, for dx/dt = f(x). Each is square. Where it is larger than the state, the further columns are the
     effects of noises of unit variance that are held from one sample to the next, and the further rows are zero."""
+    transition: Array | None = None
+    """Where the way has an event, which the Jacobians do not see: ∂end/∂x, and then the columns of the held noises."""
 
 
 class Model(Protocol):

@@ -53,12 +53,13 @@ def _sample() -> Any:
 
 
 def suits(estimator: Estimator) -> bool:
-    """The dual scheme and sensitivities by finite differences stay in Python."""
+    """The dual scheme, events and sensitivities by finite differences stay in Python."""
     filter, dynamics, layout = estimator.filter, estimator.dynamics, estimator.layout
     noisy = len(estimator.noisy_inputs().without(dynamics.sampled).slots)
     widest = max(len(dynamics.point), *(len(sensor.selection) for sensor in dynamics.sensors.values()))
     return (
         isinstance(filter, Ekf)
+        and not dynamics.eventful
         and not (layout.parameters or (layout.scheme == "dual" and layout.estimated))
         and 0 < filter.space.size <= LARGEST - noisy
         and widest <= _MOST_NUMBERS

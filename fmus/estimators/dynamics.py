@@ -15,7 +15,7 @@ from ..runtime.description import MODEL_EXCHANGE, Variable
 from ..runtime.library import FmuError
 from ..runtime.model import Model
 from ..runtime.partials import Partials
-from ..runtime.probe import Array, Ensemble, Probe, Values, continuous_inputs
+from ..runtime.probe import Array, Ensemble, Origin, Probe, Snapshot, Values, continuous_inputs
 from .layout import Layout
 from .periods import Periods
 from .quantities import Quantity
@@ -43,6 +43,13 @@ class _Centre(NamedTuple):
     value: Array
 
 
+class Modes(NamedTuple):
+    """What a model with events must have again, when its filter goes back."""
+
+    memory: Snapshot
+    drift: Array | None
+
+
 class _AsModelError:
     def __enter__(self) -> None:
         pass
@@ -52,7 +59,7 @@ class _AsModelError:
             raise ModelError(str(error)) from None
 
 
-_translated = _AsModelError()
+translated = _AsModelError()
 
 
 class Dynamics:
@@ -60,6 +67,10 @@ class Dynamics:
 
     sampled = np.zeros(0, dtype=np.intp)
     """The places in a point of the noisy inputs whose true values follow the layout's numbers in the filter's state."""
+    eventful = False
+    """Whether the model may have events, which `SwitchingDynamics` looks after."""
+    wraps = np.zeros(0)
+    """The period at which the model has been seen to wrap each of its states, or 0."""
 
     def __init__(self, model: Model, layout: Layout) -> None:
         self.layout, self.states = layout, model.description.state_count
@@ -122,7 +133,9 @@ class Dynamics:
         """
         point, values, n = self._at(x), self._values(x), self.states
         slopes = np.zeros((n, len(x)))
-        with _translated:
+        for holder in (self._probe, self._ensemble, *self._displaced.values()):
+            holder.origin = Origin(time, point[n:].copy())
+        with translated:
             point = self._probe.begin(time, point[n:], values)
             for partials in self._partials():
                 partials.check(self._probe, time, point, values)
@@ -130,6 +143,10 @@ class Dynamics:
             for index, probe, step, moved in self._steps(x):
                 slopes[:, index] = (probe.begin(time, point[n:], moved) - point)[:n] / step
         return point[:n], self._probe.scales[:n], slopes
+
+    def first_samples(self, x: Array, time: float) -> tuple[Array, Array]:
+        """The model's discrete real variables after its first event, and how they depend on each number of `x`."""
+        return np.zeros(0), np.zeros((0, len(x)))
 
     def felt(self, slots: np.ndarray, x: Array, time: float) -> np.ndarray:
         """Those of these inputs on which a sensor or an output depends directly, and not only through the states."""
@@ -187,8 +204,6 @@ class Dynamics:
             tunable = all(v.variability != "fixed" for v in self.layout.parameters)
             how = "set in event mode" if tunable else "with a new initialization for each value"
             notes.append(f"The sensitivities to {', '.join(self._parameters)} come from finite differences, {how}.")
-        if self.layout.description.indicator_count and self.layout.method != "ukf":
-            notes.append("Its model has state events. Jacobians do not see a jump of the states at one; the UKF does.")
         notes += [f"Warning about its model: {text}." for partials in self._partials() for text in partials.warnings]
         return list(dict.fromkeys(notes))
 
@@ -197,7 +212,7 @@ class Dynamics:
         pieces = max(1, math.ceil((stop - start) / self.linearize_every - 1e-6))
         noisy = self._held()
         jacobians = np.zeros((pieces, size + len(noisy), size + len(noisy)))
-        with _translated:
+        with translated:
             states, slopes, matrices = self._probe.propagate(self.motion, start, stop, pieces, point, values)
             for index, probe, step, moved in self._steps(x):
                 for piece in range(pieces):
@@ -212,13 +227,16 @@ class Dynamics:
         return Motion(end, middles, jacobians)
 
     def propagate(self, points: Array, start: float, stop: float) -> Array:
+        return self._carry_each(self._ensemble, points, start, stop)
+
+    def _carry_each(self, ensemble: Ensemble, points: Array, start: float, stop: float) -> Array:
         moved = self._each_at(points)
         size = len(self.scales)
         if points.shape[1] > size:
             noisy = self._held()
             moved[:, noisy] += points[:, size:] * self.input_noise[noisy]
-        with _translated:
-            self._ensemble.propagate(start, stop, moved, [self._values(x) for x in points])
+        with translated:
+            ensemble.propagate(start, stop, moved, [self._values(x) for x in points])
         return np.hstack([moved[:, : self.states], points[:, self.states : size]])
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
@@ -228,7 +246,7 @@ class Dynamics:
         point = self._at(x)
         jacobian = selection.copy()
         periods = self.sensors[sensor].periods
-        with _translated:
+        with translated:
             value, matrix = self._probe.differentiate(partials, time, point, self._values(x))
             for index, probe, step, moved in self._steps(x):
                 other = probe.evaluate(partials, time, point, moved)
@@ -241,7 +259,7 @@ class Dynamics:
         partials = self.sensors[sensor].partials
         if partials is None:
             return readings
-        with _translated:
+        with translated:
             if len(points) > 1:
                 return readings + self._around_centre(self.sensors[sensor], points, time)
             value = self._probe.evaluate(partials, time, self._at(points[0]), self._values(points[0]))
@@ -277,6 +295,7 @@ class Dynamics:
         if description.interfaces[MODEL_EXCHANGE].once_per_process:
             return None
         probe = Probe(self._probe.model)
+        probe.origin = self._probe.origin
 
         def read(point: Array) -> float:
             values = probe.evaluate(partials or self.motion, time, point, self._values(x))
@@ -312,12 +331,27 @@ class Dynamics:
         return direction / direction.dot(slopes)
 
     def admit(self, x: Array, time: float) -> None:
-        with _translated:
+        with translated:
             self._probe.evaluate(self.motion, time, self._at(x), self._values(x))
+
+    @property
+    def can_go_back(self) -> bool:
+        return True
+
+    def mark(self) -> Modes | None:
+        """What `go_back` needs beside the time."""
+        return None
+
+    def go_back(self, time: float, modes: Modes | None) -> None:
+        """An instance that cannot be rewound is made anew when it is next asked."""
+        if not self.layout.description.indicator_count and not self._probe.is_eventful:
+            with translated:
+                for holder in (self._probe, self._ensemble, *self._displaced.values()):
+                    holder.rewind(time)
 
     def ready(self, x: Array, time: float) -> int:
         """The main instance's address, for C code that works on it."""
-        with _translated:
+        with translated:
             return self._probe.ready(time, self._at(x), self._values(x))
 
     def failure(self, status: int) -> ModelError:

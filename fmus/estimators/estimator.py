@@ -19,9 +19,10 @@ from ..runtime.probe import Array
 from . import compiled
 from .anchor import Anchor
 from .divergence import Watch
-from .dynamics import Dynamics
+from .dynamics import Dynamics, Modes
 from .layout import Layout
 from .quantities import Quantity
+from .switching import SwitchingDynamics
 from .turns import Gauge, Turns, assumed_angle
 
 Settings = Mapping[str, Any]
@@ -55,11 +56,21 @@ class NoisyInputs(NamedTuple):
         return NoisyInputs(self.slots[kept], self.sigma[kept], self.relative[kept])
 
 
+class Mark(NamedTuple):
+    """A moment to which an estimator can return."""
+
+    time: float
+    x: Array
+    covariance: Array
+    modes: Modes | None = None
+    turns: dict[str, Turns] | None = None
+
+
 class Estimator:
     replacing = False
     """Whether the prediction stands in for an ignored reading. The estimate stays, and its covariance shrinks."""
-    _lead, _watched = 0.0, -np.inf
-    """How far `go_back` has put the model's clock ahead, and up to what time the watches have seen the readings."""
+    _watched = -np.inf
+    """Up to what time the watches had seen the readings when the filter last went back."""
 
     _examined: tuple[int, ...] = ()
     """The places of the inputs that had noise when it was last decided which of them the filter carries."""
@@ -67,7 +78,8 @@ class Estimator:
     """For each measured quantity that may be an angle."""
 
     def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
-        self.layout, self.dynamics = layout, Dynamics(model, layout)
+        self.layout = layout
+        self.dynamics: Dynamics = SwitchingDynamics(model, layout)
         everything = layout.carried | layout.derived
         self.places = {name: at for name, q in everything.items() if (at := layout.places(q)) is not None}
         """Where each quantity is in the state, and in `errors`, where it is in the error."""
@@ -95,6 +107,11 @@ class Estimator:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In an older checkpoint, a filter that has gone back has a clock that is ahead by `_lead`."""
+        state["filter"].time -= state.pop("_lead", 0.0)
+        vars(self).update(state)
 
     def _add_sensors(self) -> dict[str, list[Quantity]]:
         derived: dict[str, list[Quantity]] = {}
@@ -141,12 +158,14 @@ class Estimator:
         for name in layout.quaternions:
             if name in self.places and not x[self.places[name]].any():
                 raise BlockError(f"its quaternion {name} starts at zero. Give its model a start such as [1, 0, 0, 0]")
+        x[layout.discrete], sampling = self.dynamics.first_samples(x, time)
         dual = [int(i) for name in layout.estimated for i in self.places[name] if layout.scheme == "dual"]
         options = {"time": time, "quaternions": quaternions, "scales": scales, "dual": dual}
         made = _FILTERS[layout.method](self.dynamics, x, np.diag(sigma**2), **options)
         # A parameter that sets a state's start value makes that state uncertain too.
         spread = np.eye(layout.size)
         spread[:n] += slopes * np.isnan(guess[:n, None])
+        spread[layout.discrete] = sampling @ spread
         root = made.space.projection(made.x) @ spread @ made.space.basis(made.x) * sigma
         made.covariance = root @ root.T
         return made
@@ -267,7 +286,6 @@ class Estimator:
         if self.turns:
             self._mend_turns(new, state)
         if time is not None:
-            time += self._lead
             self._renew_inputs()
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
             self._compiled = compiled.Compiled(self)
@@ -295,17 +313,22 @@ class Estimator:
             for index, change in turns.mistaken(self._gauge(name), np.ravel(state[name + "_measured"])).items():
                 filter.x = self.dynamics.turned(name + "_measured", filter.x, filter.time, index, change)
 
-    def mark(self) -> tuple[float, Array, Array]:
-        """The time, the estimate and its covariance, for `go_back`."""
-        return self.filter.time - self._lead, self.filter.x.copy(), self.filter.covariance.copy()
+    def mark(self) -> Mark:
+        """All that `go_back` needs to return to this moment."""
+        filter = self.filter
+        turns = {name: turns.copy() for name, turns in self.turns.items()}
+        return Mark(filter.time, filter.x.copy(), filter.covariance.copy(), self.dynamics.mark(), turns)
 
-    def go_back(self, mark: tuple[float, Array, Array]) -> None:
-        """Return to an earlier estimate. FMI forbids setting the time back, so the model's clock runs on.
-
-        That is right for a model with no discrete states, in whose equations the time does not appear.
-        """
-        self._watched = max(self._watched, self.filter.time - self._lead)
-        self._lead, self.filter.x, self.filter.covariance = self.filter.time - mark[0], mark[1].copy(), mark[2].copy()
+    def go_back(self, mark: Mark) -> None:
+        """Return to an earlier estimate, with the model's time and discrete state as they were then."""
+        filter = self.filter
+        self._watched = max(self._watched, filter.time)
+        self.dynamics.go_back(mark.time, mark.modes)
+        filter.time = mark.time
+        filter.x = mark.x.copy()
+        filter.covariance = mark.covariance.copy()
+        for name, earlier in (mark.turns or {}).items():
+            self.turns[name].restore(earlier)
 
     def take(self, name: str, state: MutableMapping[str, Any]) -> None:
         """One sensor's part of `sample`."""
@@ -338,8 +361,8 @@ class Estimator:
 
     def watch(self, name: str, nis: float) -> None:
         """`nis` is for each number of the reading."""
-        if nis and (time := self.filter.time - self._lead) > self._watched:
-            self.watches[name].see(time, nis, self._limit)
+        if nis and self.filter.time > self._watched:
+            self.watches[name].see(self.filter.time, nis, self._limit)
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""

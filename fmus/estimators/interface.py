@@ -111,6 +111,7 @@ def _estimates(layout: Layout) -> _Ports:
         )
     if layout.covariance:
         size = layout.size - sum(layout.places(quantity) is not None for quantity in layout.quaternions.values())
+        size -= layout.discrete.stop - layout.discrete.start
         yield "covariance", Output(shape=(size, size), description=COVARIANCE_OF + "; ".join(layout.carried))
 
 

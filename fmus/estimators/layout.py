@@ -12,7 +12,7 @@ import numpy as np
 
 from ..runtime.block import BlockError
 from ..runtime.description import MODEL_EXCHANGE, Description, Variable
-from ..runtime.probe import state_variables
+from ..runtime.probe import discrete_real_count, lost_by_initializing, state_variables
 from .periods import Periods
 from .quantities import Quantity, by_any_name, quantities
 
@@ -52,6 +52,9 @@ def _check_model(description: Description) -> None:
 class Layout:
     """The filter's state is the model's states, then the estimated inputs and parameters, then the biases."""
 
+    discrete = slice(0, 0)
+    """Where the model's discrete real variables follow those. They have no ports, and may have no names."""
+
     def __init__(self, description: Description, options: Mapping[str, Any]) -> None:
         _check_model(description)
         self.description = description
@@ -75,6 +78,8 @@ class Layout:
             raise BlockError('build.measure is empty. List the outputs that sensors measure, such as ["x"]')
         self.quaternions = self._chosen(options, "quaternions")
         self.biases = {name: self._bias(name) for name in _names(options, "biases")}
+        self.discrete = slice(self.size, self.size + discrete_real_count(description))
+        self.size = self.discrete.stop
         inputs = {(v.type, v.reference): v for v in reversed(description.variables) if v.causality == "input"}
         self.inputs = quantities(v for v in reversed(inputs.values()) if not self._is_estimated(v))
         self.current = _names(options, "current")
@@ -181,10 +186,10 @@ class Layout:
             if any(v.causality in ("input", "parameter") and not self._is_estimated(v) for v in quantity.variables):
                 raise BlockError(f"build.measure: {name} is given to the model. Measure an output, or estimate it too")
         fixed = [variable.name for variable in self.parameters if variable.variability == "fixed"]
-        if fixed and (discrete := self.description.discrete_states):
+        if fixed and (reason := lost_by_initializing(self.description)):
             raise BlockError(
-                f"each new value of {fixed[0]} needs a new initialization, at which its model would forget the "
-                f"discrete variable {discrete[0]}. Make {fixed[0]} an input, or fit it by least squares"
+                f"each new value of {fixed[0]} needs a new initialization, at which its model would forget: {reason}. "
+                f"Make {fixed[0]} an input, or fit it by least squares"
             )
         alone = self.description.interfaces[MODEL_EXCHANGE].once_per_process
         if alone and (self.method == "ukf" or self.parameters):

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...filters.model import Array
 from ..runtime.block import BlockError
+from ..runtime.memory import hidden_state
 from ..runtime.ports import Parameter
+from .estimator import Mark
 from .kalman import Kalman
 
 RECOVERIES = ("ignore", "replacement", "backtrack", "combination", "best-two", "none")
@@ -21,11 +22,15 @@ RECOVERIES = ("ignore", "replacement", "backtrack", "combination", "best-two", "
 class _Sample:
     """One that can be taken again."""
 
-    before: tuple[float, Array, Array]
+    before: Mark
     time: float | None
     new: list[bool]
     flagged: list[str]
     ports: dict[str, Any]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older checkpoint has a plain tuple for the mark."""
+        vars(self).update(state, before=Mark(*state["before"]))
 
 
 class RecoveringKalman(Kalman):
@@ -80,6 +85,15 @@ class RecoveringKalman(Kalman):
 
     def _backtrack(self, time: float | None, new: list[bool], needed: int) -> None:
         state, past, estimator = vars(self), self._past, self._estimator
+        if not estimator.dynamics.can_go_back:
+            reason = hidden_state(self.model.description) or "it has time events"
+            raise BlockError(
+                f'its recovery "{self.recovery}" takes its model back in time, but {reason}, and it cannot save its '
+                'state. Export it with a state that can be saved, or choose the recovery "ignore"'
+            )
+        if past and len(past[-1].before.x) != len(estimator.filter.x):
+            # An input has gained or lost its noise, so the earlier estimates no longer fit the filter.
+            past.clear()
         flagged = [name for name in itertools.compress(self._layout.measured, new) if state[name + "_ignore"]]
         for name in flagged:
             if 1 + sum(name in sample.flagged for sample in past) >= needed:

@@ -18,10 +18,12 @@ from ...filters import Ekf, ModelError, Prediction, smooth
 from ...fmus.estimators import Kalman, interface
 from ...fmus.estimators.estimator import Estimator
 from ...fmus.estimators.layout import BIAS, Layout
+from ...fmus.estimators.periods import whole_turns
 from ...fmus.runtime.block import BlockError
 from ...fmus.runtime.ports import COMPANION, NEVER, Output
 from ...orchestrator import progress
 from ...orchestrator.errors import InputError
+from .input_samples import InputSamples
 from .outcome import Outcome, Track, Unknown
 from .problem import Problem
 from .recording import Recording
@@ -65,6 +67,7 @@ class Filtering:
             "estimate": list(problem.parameters),
             "biases": [name for name, entry in problem.measure.items() if "bias" in entry.numbers],
             "quaternions": fields.get("quaternions", []),
+            "periods": {n: e.numbers["period"].tolist() for n, e in problem.measure.items() if "period" in e.numbers},
             "output_covariance": bool(problem.truth),
         }
         try:
@@ -110,6 +113,7 @@ class Filtering:
     def _widen_start(self) -> None:
         """A state of which nothing is said may start anywhere in the range that it covers, in the model or the data."""
         estimator, times = self._estimator("mekf"), self.recording.times
+        estimator.carry_inputs(np.zeros(0, dtype=np.intp))
         estimator.dynamics.admit(start := estimator.filter.x, estimator.filter.time)
         reach, size = np.abs(start), np.maximum(np.abs(start), estimator.filter.scales)
         estimator.dynamics.linearize_every = np.inf
@@ -156,7 +160,8 @@ class Filtering:
 
         With process noise they are only the constants: smoothed states hold the readings' noise, and would bias them.
         """
-        filter, fixed = estimator.filter, np.zeros(self.layout.size, dtype=bool)
+        filter = estimator.filter
+        fixed = np.zeros(len(filter.x), dtype=bool)
         if self.layout.method == "ukf" and self.model.description.indicator_count:
             return fixed
         noisy_inputs = any(
@@ -172,8 +177,18 @@ class Filtering:
         assert last.states is not None
         states, row = last.states.copy(), {time: row for row, time in enumerate(self.times.tolist())}
         # These are constant but for rounding, and each change of a parameter costs an initialization.
-        states[:, self.model.description.state_count :] = states[-1, self.model.description.state_count :]
-        return lambda x, time: np.where(fixed, states[row[time]], x)
+        constants = slice(self.model.description.state_count, self.layout.discrete.start)
+        states[:, constants] = states[-1, constants]
+        periods = np.full(len(fixed), np.nan)
+        wraps = last.estimator.dynamics.wraps
+        periods[np.flatnonzero(wraps)] = wraps[wraps > 0]
+
+        def about(x: np.ndarray, time: float) -> np.ndarray:
+            point = np.where(fixed, states[row[time]], x)
+            # Two passes may wrap a state in different rows.
+            return point + whole_turns(x - point, periods) if wraps.any() else point
+
+        return about
 
     def _moved(self, previous: _Pass, last: _Pass, fixed: np.ndarray) -> float:
         """The largest change of the start and the parameters, in σ."""
@@ -188,19 +203,26 @@ class Filtering:
         recording, count = self.recording, len(self.recording.times)
         method = self.layout.method if about is None or self.layout.method == "ekf" else "mekf"
         estimator, tracks = self._estimator(method, caution), self._tracks(count)
+        samples = InputSamples(estimator, recording)
+        for name, turns in estimator.turns.items():
+            turns.preview(recording.readings[name])
         if isinstance(filter := estimator.filter, Ekf) and about is not None:
             filter.about = about
         result = _Pass(estimator, Outcome({"estimate": tracks}, 0), filter.sigma)
         held: dict[str, Any] = {name + "_nis" + COMPANION: NEVER for name in recording.readings}
         there: dict[str, Any] = {name: np.isfinite(values).any(axis=1) for name, values in recording.readings.items()}
         predictions: list[Prediction] = []
+        departures: list[int] = []  # for each distinct time but the last, the first prediction that leaves it
         self._passes += 1
         for row, time in enumerate(recording.times.tolist()):
             try:
                 if time > filter.time:
+                    departures.append(len(predictions))
                     estimator.set_inputs(self._inputs(row - 1, until_next=True))
+                    predictions += samples.leave(row - 1)
                     predictions.append(filter.predict(time))
                 estimator.set_inputs(self._inputs(row))
+                predictions += samples.reach(row)
                 for name in (name for name in there if there[name][row]):
                     innovation = estimator.update(name, recording.readings[name][row])
                     held |= estimator.innovations(name, innovation)
@@ -218,7 +240,9 @@ class Filtering:
             if row % 64 == 0:
                 self._update(row / count, f"pass {self._passes}")
         estimator.dynamics.close()
-        result.states, result.covariances = smooth(filter, predictions)
+        states, covariances = smooth(filter, predictions)
+        result.states = states[[*departures, -1]]
+        result.covariances = covariances[[*departures, -1]]
         return result
 
     def _tracks(self, count: int) -> dict[str, Track]:

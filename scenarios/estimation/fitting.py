@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from ...filters import rotations
 from ...fmus.estimators.interface import spread_unit
 from ...fmus.estimators.layout import BIAS
+from ...fmus.estimators.periods import whole_turns
+from ...fmus.estimators.turns import assumed_angle
 from ...fmus.runtime.description import Unit
 from ...fmus.runtime.library import FmuError
 from ...fmus.runtime.ports import COMPANION, NEVER
@@ -26,6 +29,8 @@ _MOST_TRIALS = 200
 _WIDEST = 1 << 20
 _POOR_FIT = 2.0
 """Where the mean squared residual is above this, in σ², the fit is tried a second way."""
+_FAR_BETTER = 4.0
+"""Taking turns off residuals can only shorten them, so it must lower their sum of squares by this factor to count."""
 
 
 class Fitting:
@@ -48,6 +53,9 @@ class Fitting:
         self.readings = np.hstack(list(recording.readings.values()))
         self.noise = np.hstack([self._noise(name, entry) for name, entry in problem.measure.items()])
         self.simulations = self.rejected = 0
+        self.periods = self.simulate.periods
+        self.wrapping = np.where(self.periods.stated, self.periods.choices[0], np.nan)
+        """For each column of the readings, the period whose multiples come off its residuals, or NaN."""
         try:
             self.present = np.isfinite(
                 self._gaps(self.readings, self._predicted(0 * self.guess, 1)[[0] * len(self.noise)])
@@ -106,11 +114,17 @@ class Fitting:
         return self.simulate(given, rows) + biases
 
     def _gaps(self, readings: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        differences = readings[: len(predicted)] - predicted
+        return self._errors(readings, predicted, differences - whole_turns(differences, self.wrapping))
+
+    def _errors(self, readings: np.ndarray, predicted: np.ndarray, differences: np.ndarray) -> np.ndarray:
+        """The differences, with three body angles in place of each quaternion's four numbers."""
         parts = []
         for name, columns in self.columns.items():
-            read, expected = readings[: len(predicted), columns], predicted[:, columns]
-            attitude = self.problem.measure[name].attitude
-            parts.append(np.array(list(map(rotations.between, expected, read))) if attitude else read - expected)
+            if self.problem.measure[name].attitude:
+                parts.append(np.array(list(map(rotations.between, predicted[:, columns], readings[:, columns]))))
+            else:
+                parts.append(differences[:, columns])
         return np.hstack(parts)
 
     def _residuals(self, z: np.ndarray, rows: int) -> np.ndarray:
@@ -138,7 +152,9 @@ class Fitting:
                         ends[shift] = self._predicted(trial, rows)
             if len(ends) < 2:
                 raise FmuError("it fails on both sides of a trial value, so it has no slope there")
-            slopes.append(self._gaps(ends[max(ends)], ends[min(ends)]) / (max(ends) - min(ends)))
+            upper = ends[max(ends)]
+            lower = ends[min(ends)]
+            slopes.append(self._errors(upper, lower, self.periods.between(upper, lower)) / (max(ends) - min(ends)))
         return np.stack(slopes, axis=-1)
 
     def _jacobian(self, z: np.ndarray, rows: int) -> np.ndarray:
@@ -167,28 +183,73 @@ class Fitting:
                 result.x = z = np.clip(z + result.x, *self.bounds)
         return result
 
-    def run(self) -> Outcome:
+    def _is_good(self, result: Any) -> bool:
+        return 2 * result.cost < _POOR_FIT * self.present.sum()
+
+    def _best_fit(self) -> Any:
         """A wrong frequency has a local minimum for each period of the data, so the fit begins on a short stretch."""
-        count, readings = len(self.noise), np.cumsum(self.present.any(axis=1))
+        count = len(self.noise)
+        readings = np.cumsum(self.present.any(axis=1))
         shortest = int(np.searchsorted(readings, 4 * len(self.guess))) + 1
         horizons = [count >> halvings for halvings in range(30, 0, -1) if count >> halvings >= shortest]
-        results, failure = [], None
+        results = []
         for plan in ([*horizons, count], [count]):
             try:
                 results.append(self._fit(plan))
-            except FmuError as error:
-                failure = error
-            if results and 2 * results[0].cost < _POOR_FIT * self.present.sum():
+            except FmuError:
+                if plan == [count] and not results:
+                    raise
+            if results and self._is_good(results[0]):
                 break
-        if not results:
-            message = f"The model fails at the guesses, and at what the first rows suggest: {failure}."
+        return min(results, key=lambda result: result.cost)
+
+    def _ways_to_wrap(self) -> Iterator[np.ndarray]:
+        """The values of `wrapping` to try, the likeliest first. A wrong one leaves residuals of whole turns."""
+        periods = self.periods
+        stated = self.wrapping
+        by_sensor = np.fmax(stated, periods.shown(self.readings))
+        yield np.where(periods.known, by_sensor, stated)
+        possible = np.where(periods.known, periods.confining(self.readings), np.nan)
+        with contextlib.suppress(FmuError):
+            predicted = self._predicted(0 * self.guess, len(self.noise))
+            by_model = np.where(periods.known, periods.confining(predicted), periods.shown(predicted))
+            possible = np.fmax(possible, by_model)
+        yield np.fmax(by_sensor, possible)
+        yield stated
+
+    def _fit_with_turns(self) -> Any:
+        """The first good fit, or else one that is far better than those before. `wrapping` is left as for it."""
+        best = None
+        tried: list[np.ndarray] = []
+        for wrapping in self._ways_to_wrap():
+            if any(np.array_equal(wrapping, other, equal_nan=True) for other in tried):
+                continue
+            tried.append(wrapping)
+            self.wrapping = wrapping
+            result = self._best_fit()
+            result.wrapping = wrapping
+            if best is None or result.cost < best.cost / _FAR_BETTER:
+                best = result
+            if self._is_good(best):
+                break
+        assert best is not None
+        self.wrapping = best.wrapping
+        return best
+
+    def run(self) -> Outcome:
+        try:
+            best = self._fit_with_turns()
+        except FmuError as error:
+            message = f"The model fails at the guesses, and at what the first rows suggest: {error}."
             return Outcome({}, 0, failure={"message": message, "time": None})
-        best = min(results, key=lambda result: result.cost)
         outcome = self._outcome(best.x, best.jac)
         how = "through model exchange" if self.simulate.interface == "model-exchange" else "as a co-simulation"
         outcome.notes.append(
             f"{self.simulations} simulations {how}. Sensitivities come from finite differences of them."
         )
+        for name, columns in self.columns.items():
+            assumed = self.wrapping[columns][~self.periods.known[columns]]
+            outcome.notes += [assumed_angle(name, period) for period in np.unique(assumed[np.isfinite(assumed)])]
         if not self.simulate.exact:
             outcome.notes.append("The FMU has a fixed step, so its outputs were interpolated to the data's times.")
         if self.rejected:

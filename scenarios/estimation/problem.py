@@ -12,6 +12,7 @@ from ...fmus.estimators.interface import per_root_second, spread_unit
 from ...fmus.estimators.periods import Periods
 from ...fmus.estimators.quantities import Quantity, by_any_name
 from ...fmus.runtime.description import MODEL_EXCHANGE, Description, Unit, Variable
+from ...fmus.runtime.probe import lost_by_initializing
 from ...orchestrator.errors import InputError, Place, Problems, suggest
 from ...orchestrator.fmi.archive import Archive, open_archive
 from ...orchestrator.master.signals import Signal
@@ -192,8 +193,8 @@ def _no_filter(description: Description, parameters: dict[str, Entry]) -> str | 
     variables = [v for entry in parameters.values() for v in entry.quantity.variables if v.causality == "parameter"]
     if variables and description.interfaces[MODEL_EXCHANGE].once_per_process:
         return "it allows only one instance in a process"
-    if any(v.variability == "fixed" for v in variables) and (discrete := description.discrete_states):
-        return f"it would forget the discrete variable {discrete[0]} at each new value of a parameter"
+    if any(v.variability == "fixed" for v in variables) and (reason := lost_by_initializing(description)):
+        return f"{reason}, which it would forget at each new value of a parameter"
     return None
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...fmus.estimators.periods import Periods, whole_turns
 from ...fmus.runtime.description import MODEL_EXCHANGE, Variable
 from ...fmus.runtime.library import FmuError
 from ...orchestrator.fmi.binary import Binary
@@ -46,6 +47,7 @@ class Simulation:
             [variable for name in names for variable in recording.quantities[name].variables]
             for names in (recording.inputs, recording.readings)
         )
+        self.periods = Periods.joined([entry.periods for entry in problem.measure.values()])
         self.width = sum(variable.size for variable in inputs)
         self.wires = Wires(_wired(inputs, 0), _wired(outputs, self.width))
         self.size = self.width + sum(variable.size for variable in outputs)
@@ -116,4 +118,14 @@ class Simulation:
             instance.close()
         if not (finite := np.isfinite(found).all(axis=1)).all():
             raise FmuError(f"a measured variable is NaN or infinite at t = {grid[np.argmin(finite)]:.9g} s")
-        return np.column_stack([np.interp(times, grid, column) for column in found.T])
+        return self._interpolated(times, np.array(grid), found)
+
+    def _interpolated(self, times: np.ndarray, grid: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """An angle that wraps between two points of the grid goes the short way round."""
+        straight = np.column_stack([np.interp(times, grid, column) for column in found.T])
+        if self.exact or len(grid) < 2:
+            return straight
+        jumps = whole_turns(np.diff(found, axis=0), self.periods.shown(found))
+        before = np.clip(np.searchsorted(grid, times, side="right") - 1, 0, len(grid) - 2)
+        shares = (times - grid[before]) / np.diff(grid)[before]
+        return straight - shares[:, None] * jumps[before]

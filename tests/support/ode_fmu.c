@@ -10,22 +10,20 @@
 typedef double complex Number;
 typedef struct { Number v[512]; double time; bool started; } Model;
 #define FAIL_IF(condition) if (condition) return 3
+#define DISCARD_IF(condition) if (condition) return 2
+#define TRY(call) do { int status_ = (call); if (status_) return status_; } while (0)
 #define R(z) creal(z)
 /* SIZE and FIXED by reference, START, STATE and RATE by number, and the model's functions. */
 #include "model.h"
 
-static int live;
-int instances(void) { return live; }
-
 static void *create(void) {
     Model *m = calloc(1, sizeof *m);
     for (size_t i = 0; i < sizeof START / sizeof *START; i++) m->v[i] = START[i];
-    live++;
     return m;
 }
 
 static int get(Model *m, const unsigned *references, size_t count, double *values) {
-    FAIL_IF(equations(m->v, m->time));
+    TRY(equations(m->v, m->time));
     for (size_t i = 0; i < count; i++)
         for (int k = 0; k < SIZE[references[i]]; k++) *values++ = R(m->v[references[i] + k]);
     return 0;
@@ -44,7 +42,7 @@ static int derive(Model *m, const unsigned *unknowns, size_t rows, const unsigne
     Model moved = *m;
     for (size_t j = 0; j < columns; j++)
         for (int k = 0; k < SIZE[knowns[j]]; k++) moved.v[knowns[j] + k] += CMPLX(0, 1e-60 * *seed++);
-    FAIL_IF(equations(moved.v, m->time));
+    TRY(equations(moved.v, m->time));
     for (size_t i = 0; i < rows; i++)
         for (int k = 0; k < SIZE[unknowns[i]]; k++) *result++ = DERIVATIVE_FACTOR * cimag(moved.v[unknowns[i] + k]) / 1e-60;
     after_derivative(m->v);
@@ -55,7 +53,7 @@ static int get_states(Model *m, double *x) { for (int i = 0; i < STATES; i++) x[
 static int set_states(Model *m, const double *x) { for (int i = 0; i < STATES; i++) m->v[STATE[i]] = x[i]; return 0; }
 
 static int get_rates(Model *m, double *rates) {
-    FAIL_IF(equations(m->v, m->time));
+    TRY(equations(m->v, m->time));
     for (int i = 0; i < STATES; i++) rates[i] = R(m->v[RATE[i]]);
     return 0;
 }
@@ -81,7 +79,7 @@ static int step(Model *m, double from, double size) {
 void *fmi2Instantiate(void) { return create(); }
 void *fmi3InstantiateModelExchange(void) { return create(); }
 void *fmi3InstantiateCoSimulation(void) { return create(); }
-BOTH(FreeInstance, (Model *m), free(m); return --live)
+BOTH(FreeInstance, (Model *m), free(m); return 0)
 BOTH(ExitInitializationMode, (Model *m), m->started = true; initial(m->v); return equations(m->v, m->time))
 BOTH(EnterEventMode, (Model *m), return 0)
 BOTH(EnterContinuousTimeMode, (Model *m), return 0)
@@ -103,6 +101,13 @@ int fmi3SetFloat64(Model *m, unsigned *r, size_t n, double *values) { return set
 int fmi2SetBoolean(Model *m, unsigned *r, size_t n, int *on) { while (n--) m->v[r[n]] = on[n]; return 0; }
 int fmi3SetBoolean(Model *m, unsigned *r, size_t n, bool *on) { while (n--) m->v[r[n]] = on[n]; return 0; }
 BOTH(DoStep, (Model *m, double from, double size), return step(m, from, size))
+
+int fmi2GetFMUstate(Model *m, Model **state) { *state = memcpy(realloc(*state, sizeof *m), m, sizeof *m); return 0; }
+int fmi2SetFMUstate(Model *m, Model *state) { *m = *state; return 0; }
+int fmi2FreeFMUstate(Model *m, Model **state) { free(*state); *state = NULL; return 0; }
+int fmi2SerializedFMUstateSize(Model *m, Model *state, size_t *size) { *size = sizeof *m; return 0; }
+int fmi2SerializeFMUstate(Model *m, Model *state, char *bytes, size_t size) { memcpy(bytes, state, size); return 0; }
+int fmi2DeSerializeFMUstate(Model *m, char *bytes, size_t size, Model **state) { *state = memcpy(malloc(size), bytes, size); return 0; }
 
 int fmi2GetDirectionalDerivative(Model *m, unsigned *u, size_t rows, unsigned *k, size_t columns, double *seed, double *result) {
     return derive(m, u, rows, k, columns, seed, result);

@@ -22,6 +22,8 @@ VAN_DER_POL = {
     "states": {"x0": 2.0, "x1": 0.0},
     "parameters": {"mu": 1.0},
 }
+SAVES_STATE = {"canGetAndSetFMUstate": "true", "canSerializeFMUstate": "true"}
+"""The `capabilities` of one of FMI 2 that can."""
 
 
 def ode_fmu(

@@ -32,7 +32,7 @@ def rotor(path, wraps_its_state=False, fixed_step=False, **options):
         states={"phi": 0.0, "w": 3.0},
         parameters={"c": DAMPING},
         outputs=dict.fromkeys(["signed_", "positive", "compass", "degrees", "bare", "bare_compass", "bare_count"], 0.0),
-        attributes={name: {"unit": unit} for name, unit in _UNITS.items()},
+        attributes={name: {"unit": unit} for name, unit in _UNITS.items()} | {"c": {"variability": "tunable"}},
         capabilities={
             "providesDirectionalDerivative": "false",
             "canHandleVariableCommunicationStepSize": str(not fixed_step).lower(),

@@ -12,6 +12,7 @@ typedef struct {
     size_t state_variables, input_variables, inputs;
     double *sent;           /* the inputs that the instance holds */
     const double *scales;   /* the nominal size of each element of a point */
+    size_t jumps;           /* how many of the events came from a jump to a point, and not from the motion */
 } Probe;
 
 /* A dependency that the FMU declares. The columns of one group share no row, and a group's entries are adjacent. */

@@ -9,38 +9,55 @@
 static const double DIFFERENCE = 6e-6;
 
 static int set_inputs(Probe *p, double *inputs) {
-    Member *m = p->g->members;
-    return heard(m, p->set(m->instance, p->knowns + p->state_variables, p->input_variables, inputs, p->inputs));
+    return p->set(p->g->members->instance, p->knowns + p->state_variables, p->input_variables, inputs, p->inputs);
 }
 
-static int event(Integrator *g) {
+static int event(Probe *p) {
+    p->g->events++;
+    p->jumps++;
+    TRY(periapse_enter_event_mode(p->g));
+    return periapse_settle(p->g);
+}
+
+/* New inputs enter in event mode. That counts as an event if it moves an indicator across zero, or a state. */
+static int send_inputs(Probe *p, const double *point) {
+    Integrator *g = p->g;
+    memcpy(p->sent, point + g->states, p->inputs * sizeof(double));
+    memcpy(g->z_trial, g->z, g->indicators * sizeof(double));
     TRY(periapse_enter_event_mode(g));
-    return periapse_settle(g);
+    TRY(set_inputs(p, p->sent));
+    TRY(periapse_settle(g));
+    if (crossed(g) || memcmp(g->x, point, g->states * sizeof(double))) {
+        g->events++;
+        p->jumps++;
+    }
+    return OK;
 }
 
 /* Jump to a point. The model has its event wherever the jump passes one, or else it would stay in the old mode. */
 int periapse_put(Probe *p, double time, const double *point) {
     Integrator *g = p->g;
     Member *m = g->members;
-    size_t bytes = g->states * sizeof(double);
     TRY(periapse_settle(g));
     while (m->has_next_event && m->next_event > g->now.time && m->next_event <= time && !g->terminated) {
         TRY(place(g, g->now.time = m->next_event, point));
-        TRY(event(g));
+        TRY(event(p));
     }
-    memcpy(g->x, point, bytes);
+    memcpy(g->x, point, g->states * sizeof(double));
     TRY(place(g, g->now.time = time, g->x));
-    if (memcmp(p->sent, point + g->states, p->inputs * sizeof(double))) {
-        memcpy(p->sent, point + g->states, p->inputs * sizeof(double));
-        TRY(periapse_enter_event_mode(g));
-        TRY(set_inputs(p, p->sent));
-        return periapse_settle(g);
-    }
+    if (memcmp(p->sent, point + g->states, p->inputs * sizeof(double))) return send_inputs(p, point);
     if (!g->indicators) return OK;
     TRY(read_indicators(g, g->z_trial));
-    for (size_t i = 0; i < g->indicators; i++)
-        if ((g->z[i] > 0) != (g->z_trial[i] > 0)) return event(g);
-    return place(g, time, g->x);
+    return crossed(g) ? event(p) : place(g, time, g->x);
+}
+
+/* Whether a jump to these states would cause an event. The instance stays as it is. */
+int periapse_crosses(Probe *p, const double *states, bool *crosses) {
+    Integrator *g = p->g;
+    TRY(place(g, g->now.time, states));
+    TRY(read_indicators(g, g->z_trial));
+    *crosses = crossed(g);
+    return place(g, g->now.time, g->x);
 }
 
 static int finite_values(const double *values, size_t count, const char *what) {
@@ -52,12 +69,20 @@ static int finite_values(const double *values, size_t count, const char *what) {
     return OK;
 }
 
-static int read_values(Probe *p, Partials *d, double *values) {
+static int ask_values(Probe *p, Partials *d, double *values) {
     Member *m = p->g->members;
-    if (!d->rows) return OK;
-    if (d->derivatives) TRY(heard(m, m->get_derivatives(m->instance, values, d->rows)));
-    else TRY(heard(m, p->get(m->instance, d->unknowns, d->variables, values, d->rows)));
+    if (d->derivatives) return m->get_derivatives(m->instance, values, d->rows);
+    return p->get(m->instance, d->unknowns, d->variables, values, d->rows);
+}
+
+static int check_values(const Partials *d, const double *values) {
     return finite_values(values, d->rows, d->derivatives ? "derivatives" : "outputs");
+}
+
+static int read_values(Probe *p, Partials *d, double *values) {
+    if (!d->rows) return OK;
+    TRY(ask_values(p, d, values));
+    return check_values(d, values);
 }
 
 static double known(const Probe *p, size_t j) { return j < p->g->states ? p->g->x[j] : p->sent[j - p->g->states]; }
@@ -67,14 +92,15 @@ static double size_of(const Probe *p, size_t j) {
     return size > p->scales[j] ? size : p->scales[j];
 }
 
-/* The values a little way along a direction, with no event. */
+/* The values a little way along a direction, with no event. DISCARD means that the model has none there. */
 static int displaced(Probe *p, Partials *d, const double *seed, double share, double *values) {
     Integrator *g = p->g;
     double *point = d->work + 3 * d->rows + g->states + p->inputs;
     for (size_t j = 0; j < d->columns; j++) point[j] = known(p, j) + share * seed[j];
     if (d->columns > g->states) TRY(set_inputs(p, point + g->states));
     TRY(place(g, g->now.time, point));
-    return read_values(p, d, values);
+    TRY(heard(g->members, ask_values(p, d, values)));
+    return check_values(d, values) == OK ? OK : DISCARD;
 }
 
 /* Whether one side of a central difference has met a jump, such as that of an angle at its cut. */
@@ -94,8 +120,12 @@ static int product(Probe *p, Partials *d, const double *values, const double *se
     }
     /* At the edge of the model's domain the difference is one-sided. */
     double *behind = d->work + d->rows;
-    bool forward = displaced(p, d, seed, DIFFERENCE, result) <= WARNING;
-    bool backward = displaced(p, d, seed, -DIFFERENCE, behind) <= WARNING;
+    int ahead_status = displaced(p, d, seed, DIFFERENCE, result);
+    if (ahead_status > DISCARD) return ahead_status;
+    int behind_status = displaced(p, d, seed, -DIFFERENCE, behind);
+    if (behind_status > DISCARD) return behind_status;
+    bool forward = ahead_status <= WARNING;
+    bool backward = behind_status <= WARNING;
     if (!forward && !backward) return ERROR;
     log_forget();
     for (size_t i = 0; i < d->rows; i++) {

@@ -90,7 +90,7 @@ def test_directional_derivatives_that_leave_an_input_displaced_do_not_change_the
 
 
 def test_at_the_edge_of_the_models_domain_a_difference_is_one_sided(tmp_path):
-    equations = "FAIL_IF(R(x) < 0); der_x = 1 - 3 * x;"
+    equations = "DISCARD_IF(R(x) < 0); der_x = 1 - 3 * x;"
     probe, partials = checked(ode_fmu(tmp_path / "a.fmu", equations, {"x": 0.0}, capabilities=NO_DERIVATIVES))
     assert probe.differentiate(partials, 0, np.zeros(1), {})[1] == pytest.approx(-3)
 

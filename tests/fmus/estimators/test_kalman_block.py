@@ -1,4 +1,3 @@
-import ctypes
 import dataclasses
 import gc
 
@@ -8,6 +7,7 @@ from scipy.linalg import expm
 
 from periapse.fmus.estimators import Kalman
 from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.model import Model
 from periapse.orchestrator.fmi.archive import open_archive
 from support.equations import exact_kalman
 from support.kalman import follow, give, kalman
@@ -180,18 +180,18 @@ def test_a_saved_state_goes_on_to_the_bit_in_a_new_block(oscillator, method):
     assert drivers[0].get("v_sigma") == drivers[1].get("v_sigma")
 
 
-def test_it_frees_its_instances_when_it_is_dropped(oscillator):
-    gc.collect()
+def test_it_frees_its_instances_when_it_is_dropped(oscillator, monkeypatch):
+    instances = []
+    start = Model.start
+    monkeypatch.setattr(Model, "start", lambda *given: instances.append(start(*given)) or instances[-1])
     driver = kalman(
         oscillator, {"x_noise": 0.01, "k_guess": 45, "k_sigma0": 5}, method="ukf", measure=["x"], estimate=["k"]
     )
-    instances = ctypes.CDLL(str(driver.model.library)).instances
-    before = instances()
     last(follow(driver, [0, 1], x_measured=[1.0, 0.0]))
-    assert instances() > before
+    assert any(instance.handle for instance in instances)
     del driver
     gc.collect()
-    assert instances() == before
+    assert not any(instance.handle for instance in instances)
 
 
 @pytest.mark.parametrize(
@@ -224,5 +224,5 @@ def test_dynamic_state_selection_is_refused(oscillator):
 
 def test_a_fixed_parameter_is_refused_where_a_new_initialization_would_lose_a_discrete_state(tmp_path):
     path = ode_fmu(tmp_path / "a.fmu", **OSCILLATOR | {"attributes": {"force": {"variability": "discrete"}}})
-    with pytest.raises(BlockError, match="forget the discrete variable force. Make k an input"):
+    with pytest.raises(BlockError, match="forget: it has discrete states: force. Make k an input"):
         kalman(path, {}, measure=["x"], estimate=["k"])

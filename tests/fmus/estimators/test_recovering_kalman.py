@@ -6,7 +6,6 @@ import pytest
 from periapse.fmus.estimators import RecoveringKalman, compiled
 from periapse.fmus.runtime.block import BlockError
 from periapse.fmus.runtime.driver import Driver
-from periapse.fmus.runtime.model import Model
 from periapse.orchestrator.fmi.archive import open_archive
 from support.kalman import follow, give, kalman
 from support.ode_fmu import ode_fmu
@@ -21,7 +20,7 @@ DATA = dict(
 
 @pytest.fixture(scope="module")
 def pendulum(tmp_path_factory):
-    equations = "der_x = v; der_v = u - sin(x); a = x; b = x + v; c = 2 * x;"
+    equations = "der_x = v; der_v = u - sin(x) + cos(3 * time); a = x; b = x + v; c = 2 * x;"
     path = tmp_path_factory.mktemp("fmus") / "Pendulum.fmu"
     return ode_fmu(path, equations, {"x": 0.1, "v": 0.0}, {"u": 0.0}, outputs=dict.fromkeys("abc", 0.0))
 
@@ -63,14 +62,6 @@ def test_a_backtrack_ends_as_if_the_sensor_had_been_ignored_all_through_its_buff
     found = estimates(recovering(pendulum, "backtrack", backtrack_samples=4), c_ignore=np.isin(ROWS, [2, 10, 12]))
     for rows, ignored in [(slice(2, 10), [0, 1, 2]), (slice(12, None), [0, 1, 2, *range(6, 13)])]:
         assert found[rows] == pytest.approx(plain(pendulum, c_ignore=np.isin(ROWS, ignored))[rows], abs=1e-9)
-
-
-def test_a_backtrack_never_starts_its_model_again(pendulum, monkeypatch):
-    driver, starts, start = recovering(pendulum, "backtrack"), [], Model.start
-    for row, _ in enumerate(follow(driver, TIMES, **DATA, c_ignore=ROWS % 3 == 2)):
-        if not row:
-            monkeypatch.setattr(Model, "start", lambda *given: starts.append(given) or start(*given))
-    assert starts == []
 
 
 def test_the_combination_ignores_until_enough_flags_have_come(pendulum):

@@ -51,6 +51,16 @@ def test_a_wrap_of_the_sensor_or_of_the_model_changes_no_estimate(counting, meth
     assert found == pytest.approx(linear(readings("phi", "counting", truth)[0]), abs=1e-5)
 
 
+@pytest.mark.parametrize("method", ["ekf", "ukf"])
+@pytest.mark.parametrize(("variable", "sensor"), [("phi", "signed"), ("phi", "counting"), ("degrees", "positive")])
+def test_a_state_that_the_model_wraps_changes_no_estimate(tmp_path, method, variable, sensor):
+    truth = angle(start=-0.2)
+    path = rotor(tmp_path / "a.fmu", wraps_its_state=True)
+    found = estimates(path, method, variable, *readings(variable, sensor, truth))
+    assert_same_but_for_turns(found, linear(readings("phi", "counting", truth)[0]))
+    assert np.abs(found[:, 0]).max() < np.pi + 3 * NOISE
+
+
 def test_the_ukf_follows_an_output_that_wraps_from_a_start_that_is_known_to_many_turns(counting):
     truth = angle(start=1.0)
     found = estimates(counting, "ukf", "signed_", *readings("signed_", "signed", truth), {"phi_sigma0": 30})

@@ -189,15 +189,15 @@ def test_a_gate_leaves_out_outliers(tmp_path, oscillator):
     assert result["estimate.x_used"].tolist() == (~wild).tolist()
 
 
-def test_where_the_states_jump_at_events_it_turns_to_the_ukf(tmp_path):
+@pytest.mark.parametrize("method", ["ekf", "ukf"])
+def test_it_recovers_a_parameter_that_acts_only_where_the_states_jump(tmp_path, method):
     options = {"indicator": "h", "event": "if (R(h) <= 0 && R(v) < 0) h = 1e-12, v *= -e;", "parameters": {"e": 0.7}}
     fmu = ode_fmu(tmp_path / "a.fmu", "der_h = v; der_v = -9.81;", {"h": 1.0, "v": 0.0}, **options)
     times, fall = 0.02 * np.arange(80), np.sqrt(2 / 9.81)
     since = [times + fall, times - fall, times - 2.6 * fall]
     arcs = [9.81 * t * (0.8**bounces * fall - t / 2) for bounces, t in enumerate(since)]
     data = write_csv(tmp_path / "h.csv", {"time": times, "h": noisy(np.max(arcs, axis=0), 0.005)})
-    result = found(fmu, data, {"h": 0.005}, {"e": {"guess": 0.6, "sigma": 0.15}})
-    assert result.record["method"] == "ukf"
+    result = found(fmu, data, {"h": 0.005}, {"e": {"guess": 0.6, "sigma": 0.15}}, method=method)
     assert_recovered(result.record, {"e": 0.8})
 
 
