@@ -173,12 +173,9 @@ def _configured(folder: Path, root: Any, identifier: str) -> tuple[dict[str, lis
 
 
 def _xml(file: Path) -> Any:
-    from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
+    from ..fmi.xml_file import parse_xml
 
-    try:
-        return etree.fromstring(file.read_bytes(), etree.XMLParser(resolve_entities=False, no_network=True))
-    except etree.XMLSyntaxError as error:
-        raise InputError(f"The FMU's {file.name} is not valid XML: {error.msg}. Export it again.") from error
+    return parse_xml(file, f"the FMU's {file.name}")
 
 
 def _within(folder: Path, name: str) -> str:

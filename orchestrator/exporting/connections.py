@@ -12,6 +12,7 @@ from ..master.links import Link
 from ..master.parts import Part
 from ..master.plan import Plan
 from ..master.signals import Signal
+from ..system.ssp.transformations import line_through
 from .elements import add, annotate, graft, kept_element, section
 from .variables import Addresses, Definitions, exported_description
 
@@ -20,8 +21,13 @@ def as_written(link: Link) -> dict[str, Any]:
     """The link as a connection's table in a system file."""
     table = {"factor": link.written[0], "offset": link.written[1], "convert": link.connection.convert}
     table = {key: value for (key, value), usual in zip(table.items(), (1, 0, True), strict=True) if value != usual}
-    mapped = {"map": [[int(a), int(b)] for a, b in link.map]} if link.map else {}
+    mapped = {"map": _pairs(link)} if link.map else {}
     return {"from": str(link.source), **table, **mapped, **_timing(link)}
+
+
+def _pairs(link: Link) -> list[list[float]]:
+    taken = float if link.target.variable.kind == "real" else int
+    return [[int(given), taken(value)] for given, value in link.map]
 
 
 def _timing(link: Link) -> dict[str, Any]:
@@ -91,7 +97,13 @@ class ConnectionWriter:
     def _write(self, link: Link, whole: bool) -> None:
         element, settings = self._add(link.source, link.target, whole), _timing(link)
         source, target = link.source, link.target
-        if link.map:
+        if link.map and target.variable.kind == "real":
+            # SSP maps only to whole numbers. A line through the values for 0 and 1 says the same of a boolean.
+            if source.variable.kind == "boolean":
+                line = line_through(_pairs(link))
+                add(element, "ssc:LinearTransformation", factor=line.factor, offset=line.offset)
+            settings["map"] = _pairs(link)
+        elif link.map:
             _add_mapping(element, link)
         elif (link.factor, link.offset) != (1, 0):
             add(element, "ssc:LinearTransformation", factor=link.factor, offset=link.offset)

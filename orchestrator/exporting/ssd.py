@@ -117,7 +117,7 @@ class Ssd:
         information, step = add(holder, "oms:SimulationInformation"), float(self.step)
         tolerance = min((part.tolerance or 1e-6 for part in self.fmus), default=1e-6)
         tolerances = {"absoluteTolerance": tolerance, "relativeTolerance": tolerance}
-        if self.plan.system.experiment.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):
+        if self.plan.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):
             steps = {"minimumStepSize": step * 1e-9, "maximumStepSize": step, "initialStepSize": step * 1e-3}
             add(information, "oms:VariableStepSolver", description="cvode", **tolerances, **steps)
         else:

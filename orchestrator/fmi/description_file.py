@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description, Interface, Unit, Variable
@@ -33,6 +33,10 @@ _SECTIONS = {
     *("ModelExchange", "CoSimulation", "ScheduledExecution", "Implementation", "UnitDefinitions", "TypeDefinitions"),
     *("LogCategories", "DefaultExperiment", "VendorAnnotations", "Annotations", "ModelVariables", "ModelStructure"),
 }
+_OF_A_TYPE = (
+    *("unit", "relativeQuantity", "nominal", "min", "max", "intervalVariability", "resolution"),
+    *("intervalDecimal", "intervalCounter", "shiftDecimal", "shiftCounter"),
+)
 _EXPERIMENT = {"start": "startTime", "stop": "stopTime", "step": "stepSize", "tolerance": "tolerance"}
 
 
@@ -119,6 +123,12 @@ def _interface(element: Element, identifier: str) -> Interface:
     )
 
 
+@dataclass(frozen=True)
+class _DeclaredType:
+    attributes: dict[str, str]
+    items: dict[str, int] | None
+
+
 class _Reader:
     def __init__(self, root: Element, version: int, sizes: Mapping[str, int]) -> None:
         self.root = self.element = root
@@ -131,6 +141,8 @@ class _Reader:
         }
         self.units: dict[str, Unit] = {}
         self.derivative_of: dict[str, int] = {}
+        self.value_count = 0
+        self._types: dict[str | None, _DeclaredType] = {}
 
     def each(self, path: str) -> Iterator[Element]:
         """Remembers the element, for the line of an error."""
@@ -151,8 +163,6 @@ class _Reader:
             int(e.get("valueReference")): e for e in self.each("ModelVariables/*") if self.version == 3
         }
         listed = [self.variable(element) for element in self.each("ModelVariables/*")]
-        if sum(variable.size for variable in listed) > MOST_ELEMENTS:
-            raise ValueError(f"its arrays hold more than {MOST_ELEMENTS:,} values")
         # The model structure counts variables from 1 in FMI 2, and uses their references in FMI 3.
         known = {v.reference if self.version == 3 else i: v for i, v in enumerate(listed, 1)}
         depends = self.dependencies(known)
@@ -233,6 +243,20 @@ class _Reader:
                     self.warnings.append("its model structure names variables that it does not have")
         return found
 
+    def declared_type(self, name: str | None) -> _DeclaredType:
+        """Read once, however many variables have it."""
+        if name not in self._types:
+            element = self.types.get(name)
+            if element is None:
+                self.warnings += [f'its type "{name}" is not defined'] if name else []
+                self._types[name] = _DeclaredType({}, None)
+            else:
+                listed = enumerate(element.iterfind("Item"), 1)
+                items = {item.get("name"): int(item.get("value", place)) for place, item in listed}
+                attributes = {key: element.get(key) for key in _OF_A_TYPE if key in element.attrib}
+                self._types[name] = _DeclaredType(attributes, items or None)
+        return self._types[name]
+
     def variable(self, element: Element) -> Variable:
         if self.version == 3:
             typed, kind = element, element.tag
@@ -242,21 +266,21 @@ class _Reader:
             typed = [child for child in element if child.tag in _OLD_TYPES][:1][0]
             kind = _OLD_TYPES[typed.tag]
         name = element.attrib["name"]
-        declared = self.types.get(typed.get("declaredType"))
-        if declared is None and typed.get("declaredType"):
-            self.warnings.append(f'its type "{typed.get("declaredType")}" is not defined')
-        attributes = {**({} if declared is None else declared.attrib), **typed.attrib}
+        declared = self.declared_type(typed.get("declaredType"))
+        attributes = declared.attributes | dict(typed.attrib)
         if attributes.get("derivative"):
             self.derivative_of[name] = int(attributes["derivative"])
         causality, variability, initial = self.role(element, typed, kind)
         dimensions = tuple(self.dimension(child) for child in element.iterfind("Dimension"))
         shape = tuple(length for _, length in dimensions)
-        if min(shape, default=0) < 0 or math.prod(shape) > MOST_ELEMENTS:
-            raise ValueError(f"its size must be from 0 to {MOST_ELEMENTS:,}")
+        if min(shape, default=0) < 0:
+            raise ValueError("its size is negative")
+        self.value_count += math.prod(shape) * (1 + len(element.findall("Alias")))
+        if self.value_count > MOST_ELEMENTS:
+            raise ValueError(f"with it, the variables hold more than the limit of {MOST_ELEMENTS:,} values")
         unit = attributes.get("unit", "").strip()
         relative = flag(attributes, "relativeQuantity")
         direct = element.find("DirectDependency")
-        items = [] if declared is None else list(declared.iterfind("Item"))
         return Variable(
             name,
             int(element.get("valueReference")),
@@ -269,7 +293,7 @@ class _Reader:
             replace(self.units.get(unit) or Unit(unit), relative=relative) if unit else None,
             element.get("description", ""),
             *(number(attributes, key) for key in ("nominal", "min", "max")),
-            items={item.get("name"): int(item.get("value", i)) for i, item in enumerate(items, 1)} or None,
+            items=declared.items,
             dependencies=None if direct is None else tuple(child.text.strip() for child in direct),
             negated=element.get("alias") == "negatedAlias",
             dimensions=tuple(source for source, _ in dimensions),

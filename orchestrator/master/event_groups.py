@@ -16,7 +16,7 @@ from ..fmi.clocks import is_time_based
 from ..fmi.event_steps import EventSteps, Member
 from ..fmi.model_exchange import saves_state
 from . import order
-from .algorithms.base import among
+from .algorithms.base import among, is_real
 from .clock import ANY
 from .links import Link
 from .loops import Loop, LoopError, Vector
@@ -47,7 +47,7 @@ def _groups(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Par
 
 def _loop_links(links: Sequence[Link]) -> list[Link]:
     looped = (link for loop in order.algebraic_loops(links) for link in loop)
-    return [link for link in looped if link.target.variable.kind == "real" and not link.of_time]
+    return [link for link in looped if is_real(link)]
 
 
 def _may_stop_short(part: Part) -> bool:

@@ -17,6 +17,8 @@ from .table_sources import kind_for
 from .values import difference_unit, number, spread, typed
 
 _SOURCES = ("output", "local", "calculatedParameter")
+_WIDENING = (("boolean", "integer"), ("boolean", "real"), ("integer", "real"))
+"""The kinds of output that may feed another kind of input, since nothing is lost. False is 0 and true is 1."""
 _WORDS = {"real": "a real", "integer": "an integer", "boolean": "a boolean", "string": "text", "binary": "binary"}
 
 
@@ -139,11 +141,15 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
     want = target.variable.kind
     have = kind_for(source, "integer" if connection.map else want)
     if connection.map:
-        if {have, want} - {"integer", "boolean"}:
-            raise InputError("`map` is for booleans, integers and enumerations.")
+        if have not in ("integer", "boolean") or want not in ("integer", "boolean", "real"):
+            raise InputError(
+                "`map` is for booleans, integers and enumerations, which it turns into those or into reals."
+            )
+        if (factor, offset) != (1, 0):
+            raise InputError("`map` gives the input's values as they are to be. Leave out `factor` and `offset`.")
         entries = tuple((float(typed(a, source)), float(typed(b, target))) for a, b in connection.map)
         return _by_item_names(replace(link, map=entries))
-    if have != want and (have, want) != ("integer", "real"):
+    if have != want and (have, want) not in _WIDENING:
         raise InputError(
             f"the input is {_WORDS[want]}, and the output {_WORDS[have]}. Convert it in a Block between them."
         )
@@ -151,7 +157,7 @@ def _link(connection: Connection, source: Signal, target: Signal, factor: Any, o
         if (factor, offset) != (1, 0):
             raise InputError("`factor` and `offset` are for real inputs.")
         return _by_item_names(link)
-    if bool(source.unit) != bool(target.unit) and connection.convert:
+    if bool(source.unit) != bool(target.unit) and connection.convert and source.variable.kind != "boolean":
         bare, unit = (connection.target, source.unit) if source.unit else (connection.source, target.unit)
         if unit and unit.name != "1":
             problems.add(f'{bare} has no unit, so it is taken to be in "{unit.name}".', connection.place, "note")

@@ -46,6 +46,12 @@ class Settings:
             raise self.damaged(f'its "{key}" must list texts')
         return self.data.get(key, [])
 
+    def pairs(self, key: str) -> list[list[float]]:
+        for pair in self.get(key, list, []):
+            if not isinstance(pair, list) or [isinstance(item, int | float) for item in pair] != [True, True]:
+                raise self.damaged(f'its "{key}" must list pairs of numbers')
+        return self.data.get(key, [])
+
     def only(self, *keys: str) -> dict[str, Any]:
         return {key: value for key, value in self.data.items() if key in keys}
 

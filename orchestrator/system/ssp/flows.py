@@ -21,7 +21,7 @@ from .components import Component
 from .layout import kept_xml
 from .nodes import node
 from .structure import Member
-from .transformations import Step, alike, effect, inverse, then
+from .transformations import Step, alike, effect, inverse, line_through, then
 from .wiring import End, Route, Wiring
 
 
@@ -168,7 +168,10 @@ class Flows:
         change = effect(route.steps, route.quantities())
         table = {"from": self._name(source), **self._linear(route, change.linear, given)}
         table |= given.only("previous", "delay")
-        if change.entries:
+        pairs = given.pairs("map")
+        if pairs and not change.entries and change.linear in (IDENTITY, line_through(pairs)):
+            table = {key: value for key, value in table.items() if key not in ("factor", "offset")} | {"map": pairs}
+        elif change.entries:
             table["map"] = [list(entry) for entry in change.entries.items()]
         if xml := kept_xml(hop.tag):
             table["ssp"] = {"xml": xml}

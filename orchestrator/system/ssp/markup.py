@@ -96,12 +96,12 @@ class Tag:
 
 def read_root(file: Location, kind: str) -> Tag:
     try:
-        return checked(Tag(_parsed(file), file), kind)
+        return checked(Tag(parsed(file), file), kind)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.", Place(file.shown)) from None
 
 
-def _parsed(file: Location) -> Element:
+def parsed(file: Location) -> Element:
     """libcosim and Ecos take a prefix that is never declared, so files written for them often have one."""
     try:
         return parse_xml(file.path, file.shown)

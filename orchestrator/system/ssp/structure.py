@@ -16,18 +16,14 @@ from .annotations import Settings, settings
 from .definitions import TYPES, Definitions, Quantity, type_of
 from .markup import Tag, content, read_root
 from .package import Location
+from .size import check_size
 
-MOST_ELEMENTS = 100_000
 FMU = "application/x-fmu-sharedlibrary"
 _DEFINITION, _PACKAGE = "application/x-ssp-definition", "application/x-ssp-package"
 _TABLES = ("application/table", "text/csv")
 _OF_ANY = ("Connectors", "ElementGeometry", "ParameterBindings")
 _OF_A_SYSTEM = (*_OF_ANY, "Elements", "Connections", "SignalDictionaries", "SystemGeometry", "GraphicalElements")
 _OF_THE_ROOT = ("System", "Enumerations", "Units", "DefaultExperiment")
-
-
-class _TooManyError(Exception):
-    """Systems that instantiate each other twice over would otherwise be read without end."""
 
 
 def as_declared(archive: Archive) -> Description:
@@ -124,16 +120,14 @@ class Member:
 
 class Structure:
     def __init__(self, file: Location, problems: Problems) -> None:
-        self.problems, self._count = problems, 0
+        self.problems = problems
         self._open: list[tuple[object, str]] = []
         self._files: dict[object, tuple[Tag, Definitions]] = {}
         self.root, definitions = self._ssd(file)
         body = _system_in(self.root)
         self.system = Member(body, None, definitions, Settings(body.place), [])
-        try:
-            self._system(self.system, body, definitions)
-        except _TooManyError:
-            raise body.fault(f"it has more than the limit of {MOST_ELEMENTS:,} elements.") from None
+        check_size(body, self._referred)
+        self._system(self.system, body, definitions)
 
     def _ssd(self, file: Location) -> tuple[Tag, Definitions]:
         if file.path not in self._files:
@@ -199,9 +193,6 @@ class Structure:
         member.kind = "dictionary"
 
     def _member(self, system: Member, tag: Tag) -> None:
-        self._count += 1
-        if self._count > MOST_ELEMENTS:
-            raise _TooManyError
         if (name := tag.need("name")) in system.members:
             raise InputError(f'{system.title} has two elements named "{name}". Rename one.')
         member = system.members[name] = Member(tag, system, system.definitions, Settings(tag.place), [name])
@@ -221,24 +212,50 @@ class Structure:
 
     def _component(self, member: Member) -> None:
         tag = member.tag
-        kind, uri = tag.get("type").partition(";")[0].strip(), tag.get("source").strip()
+        kind = _declared_type(tag)
         if kind not in ("", FMU, _DEFINITION, _PACKAGE, *_TABLES):
             raise InputError(f'{member.title} has the type "{kind}", which Periapse cannot run. Export it as an FMU.')
-        if not uri:
+        if not tag.get("source").strip():
             raise InputError(f"{member.title} has no `source`, so there is nothing to run. Give it an FMU.")
-        file = member.source = tag.file if uri.startswith("#") else tag.file.follow(uri, tag.place)
-        fragment = unquote(uri.partition("#")[2])
-        by_suffix = {".ssd": _DEFINITION, ".ssp": _PACKAGE, ".csv": _TABLES[0]}
-        kind = _DEFINITION if uri.startswith("#") else kind or by_suffix.get(file.path.suffix.lower(), FMU)
-        if kind == FMU:
-            member.archive, member.kind = _opened(file), "fmu"
-        elif kind in _TABLES:
+        source = _source(tag)
+        member.source = source.file
+        if source.kind == FMU:
+            member.archive, member.kind = _opened(source.file), "fmu"
+        elif source.kind in _TABLES:
             member.kind = "table"
         else:
-            if kind == _PACKAGE:
-                member.source, fragment = file.unpacked(fragment), ""
-            root, definitions = self._ssd(member.source)
-            self._system(member, _system_in(root, fragment), definitions)
+            root, definitions = self._ssd(source.file)
+            self._system(member, _system_in(root, source.identifier), definitions)
+
+    def _referred(self, component: Tag) -> Tag | None:
+        source = _source(component)
+        if source.kind != _DEFINITION:
+            return None
+        return _system_in(self._ssd(source.file)[0], source.identifier)
+
+
+@dataclass(frozen=True)
+class _Source:
+    kind: str
+    file: Location
+    identifier: str = ""
+    """The id of a <System> in the file, where it is not the outermost."""
+
+
+def _declared_type(component: Tag) -> str:
+    return component.get("type").partition(";")[0].strip()
+
+
+def _source(component: Tag) -> _Source:
+    """A package is unpacked, and stands for one of its SSDs."""
+    uri = component.get("source").strip()
+    fragment = unquote(uri.partition("#")[2])
+    if uri.startswith("#"):
+        return _Source(_DEFINITION, component.file, fragment)
+    file = component.file.follow(uri, component.place)
+    by_suffix = {".ssd": _DEFINITION, ".ssp": _PACKAGE, ".csv": _TABLES[0]}
+    kind = _declared_type(component) or by_suffix.get(file.path.suffix.lower(), FMU)
+    return _Source(_DEFINITION, file.unpacked(fragment)) if kind == _PACKAGE else _Source(kind, file, fragment)
 
 
 def _opened(file: Location) -> Archive:

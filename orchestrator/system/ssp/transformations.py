@@ -80,6 +80,12 @@ def alike(one: Conversion, other: Conversion) -> bool:
     return all(math.isclose(a, b, rel_tol=1e-14) for a, b in close)
 
 
+def line_through(pairs: Sequence[Sequence[float]]) -> Conversion:
+    """The line that agrees with a map at 0 and 1. A value that the map does not name passes as it is."""
+    values = {0: 0.0, 1: 1.0} | {pair[0]: pair[1] for pair in pairs}
+    return Conversion(values[1] - values[0], values[0])
+
+
 def item_number(name: Any, quantity: Quantity) -> Any:
     """An enumeration item's number. Any other value is returned as it is."""
     if not isinstance(name, str):

@@ -107,7 +107,7 @@ def test_an_openmodelica_fmu_runs_when_rebuilt_from_its_sources(tmp_path):
         ({"toy.c": "\n\nint x = ;"}, [], "toy.c:3:"),
         ({"toy.c": FMI2 + "int absent(void); int f(void) { return absent(); }"}, [], "undefined reference to .absent"),
         ({"toy.c": "int x;"}, [], "no function fmi2Instantiate"),
-        ({"toy.c": FMI2, "buildDescription.xml": "<a>"}, [], "buildDescription.xml is not valid XML"),
+        ({"toy.c": FMI2, "buildDescription.xml": "<a>"}, [], "buildDescription.xml:1: it is not well-formed XML"),
     ],
 )
 def test_sources_that_cannot_be_built_are_refused_with_the_cause(fmu, files, listed, words):
