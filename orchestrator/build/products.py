@@ -105,7 +105,11 @@ class Builder:
 
     def _fmu(self, source: Source) -> Product:
         _refuse_unknown(source.options, _FMU_OPTIONS, "an FMU")
-        return FmuProduct(_opened(source.target, source), _solver(source), source.options.get("event_mode"))
+        archive = open_archive(source.target)
+        notes: tuple[str, ...] = ()
+        if archive.description.stock_openmodelica and MODEL_EXCHANGE in archive.description.interfaces:
+            archive, notes = _with_accurate_history(archive, source)
+        return FmuProduct(_with_pulse(archive, source), _solver(source), source.options.get("event_mode"), notes)
 
     def _modelica(self, source: Source) -> Product:
         from .modelica import build_modelica
@@ -121,7 +125,8 @@ class Builder:
             offline=self.offline,
         )
         versions = {"OpenModelica": built.compiler, **built.libraries}
-        return FmuProduct(_opened(built.path, source), _solver(source), None, built.notes, versions, built.origin)
+        archive = _with_pulse(open_archive(built.path), source)
+        return FmuProduct(archive, _solver(source), None, built.notes, versions, built.origin)
 
     def _table(self, source: Source) -> Product:
         from ..system.tables import read_table
@@ -173,8 +178,21 @@ def _key(source: Source) -> str:
     return repr((source.kind, target, folder, source.files, source.libraries, source.options, source.packed, model))
 
 
-def _opened(fmu: Path, source: Source) -> Archive:
-    archive = open_archive(fmu)
+def _with_accurate_history(archive: Archive, source: Source) -> tuple[Archive, tuple[str, ...]]:
+    """For an FMU that OpenModelica exported without Periapse. Also gives what its user should be told."""
+    from . import stock_openmodelica as stock
+
+    if not stock.has_history(archive):
+        return archive, ()
+    completed = stock.with_error_control(archive)
+    if completed is not None:
+        return completed, (stock.REBUILT,)
+    if "shortest_pulse" not in source.options:
+        raise InputError(stock.NO_ERROR_CONTROL)
+    return archive, ()
+
+
+def _with_pulse(archive: Archive, source: Source) -> Archive:
     if "shortest_pulse" not in source.options:
         return archive
     from .pulses import with_shortest_pulse

@@ -59,10 +59,7 @@ class ModelExchange(BinaryInstance):
         self.given[variable.name] = list(values) if elements is None else self.fmu.get(variable)
 
     def launch(self) -> float | None:
-        ended = self._integrate_from(self.setup.start)
-        if self.setup.rollback and self._may_have_changed_unseen():
-            raise InputError(f"{self.setup.name} cannot go back in time: {_EVENTS_UNSAVED}.")
-        return ended
+        return self._integrate_from(self.setup.start)
 
     def _integrate_from(self, time: float) -> float | None:
         setup = self.setup
@@ -119,7 +116,10 @@ class ModelExchange(BinaryInstance):
     def _may_have_changed_unseen(self) -> bool:
         """Time events and step events are the two kinds that a description does not tell of."""
         assert self.integrator is not None
-        return not self._saves_state(serialized=False) and self.integrator.is_eventful
+        # A model with event indicators gets here only if its sources have shown that it remembers nothing.
+        if self._saves_state(serialized=False) or self.fmu.description.indicator_count:
+            return False
+        return self.integrator.is_eventful
 
     def _values(self) -> Values:
         """All that has been set from outside, as the FMU now holds it."""
@@ -135,7 +135,8 @@ class ModelExchange(BinaryInstance):
 
     def save(self) -> None:
         if self._may_have_changed_unseen():
-            raise FmuError(_EVENTS_UNSAVED)
+            # A time event is announced at the start, so this comes before the first step.
+            raise InputError(f"{self.setup.name} cannot go back in time: {_EVENTS_UNSAVED}.")
         self._kept_mark = self._mark(serialized=False)
         if self._saves_state(serialized=False):
             self.fmu.save()
@@ -183,6 +184,10 @@ class ModelExchange(BinaryInstance):
                 self.set(variable, values)
         self.integrator.settle()
         self._go_on_from(mark.position)
+        if description.indicator_count:
+            # Its modes follow from its states, at an event.
+            self.integrator.enter_event_mode()
+            self.integrator.settle()
         if mark.slopes and not np.allclose(self.integrator.slopes(), mark.slopes, rtol=_SAME_SLOPE, equal_nan=True):
             raise FmuError(
                 f"its FMU cannot save its state, and it remembers more than its continuous states: put back at "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...fmus.runtime.description import MODEL_EXCHANGE
 from ...fmus.runtime.memory import hidden_state, saves_state
+from ..build.products import FmuProduct
 from ..errors import Problems
 from ..fmi.instance import Instance
 from ..fmi.model_exchange import ModelExchange
@@ -29,8 +30,19 @@ def why_not_saved(part: Part, serialized: bool) -> str | None:
     # A run is resumed rightly even where a model only may have a state that it does not show: see `not_saved_whole`.
     if serialized and not part.description.discrete_states:
         return None
-    reason = hidden_state(part.description)
+    reason = _memory(part)
     return reason and f"{lack}, and {reason}"
+
+
+def _memory(part: Part) -> str | None:
+    """Why a model may remember more than its continuous states. Its sources tell that better than its description."""
+    if part.description.stock_openmodelica and isinstance(part.product, FmuProduct):
+        from ..build.stock_openmodelica import memory_in_sources
+
+        memory = memory_in_sources(part.product.archive)
+        if memory is not None:
+            return memory.reason
+    return hidden_state(part.description)
 
 
 def require_saveable(plan: Plan) -> None:

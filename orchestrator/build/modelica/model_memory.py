@@ -56,6 +56,10 @@ class ModelMemory:
         return re.sub(r"^\s*\w+\*", "void*", re.sub(r"enum \w+", "int", fields), flags=re.MULTILINE)
 
     @property
+    def discrete_reals(self) -> int:
+        return self._count("nDiscreteReal")
+
+    @property
     def has_history(self) -> bool:
         return bool(self._count("nDelayExpressions") or self._count("nSpatialDistributions"))
 

@@ -89,6 +89,15 @@ def _edit_interface(generated: Generated) -> None:
         "comp->fmuData->callback->functionLocalKnownVars(comp->fmuData, comp->threadData);\n"
         "    comp->fmuData->callback->function_ZeroCrossingsEquations(comp->fmuData, comp->threadData);",
     )
+    # A failed assert jumps to `mmc_jumper`, which events, derivatives and indicators would leave null.
+    _replace(
+        generated,
+        INTERFACE,
+        r"(?s)MMC_TRY_INTERNAL\(simulationJumpBuffer\)(.*?)MMC_CATCH_INTERNAL\(simulationJumpBuffer\)",
+        "{ jmp_buf *outer_jumper = threadData->mmc_jumper;\n"
+        "  MMC_TRY_INTERNAL(simulationJumpBuffer) threadData->mmc_jumper = threadData->simulationJumpBuffer;"
+        r"\1MMC_CATCH_INTERNAL(simulationJumpBuffer) threadData->mmc_jumper = outer_jumper; }",
+    )
     _replace(generated, INTERFACE, r"\Z", '\n#include "../periapse/interface.c"\n')
     header = INTERFACE.removesuffix(".c") + ".h"
     _replace(generated, header, r"(?m)^\} ModelInstance;", r"  struct Completion *completion;\n\g<0>")
@@ -115,6 +124,7 @@ def _edit_description(file: Path, memory: ModelMemory) -> None:
     notes = {
         "remembers": memory.reason or "",
         "remembersStart": "true" if memory.remembers_start else "",
+        "discreteReals": str(memory.discrete_reals),
         "history": "true" if memory.has_history else "",
     }
     annotations = root.find("VendorAnnotations")

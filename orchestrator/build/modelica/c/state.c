@@ -206,3 +206,19 @@ fmi2Status periapse_restore_memory(fmi2Component c, const char *bytes, size_t si
     comp->_need_update = 1;
     return status;
 }
+
+/* Reads the discrete real variables, or writes them and their values before the last event. A filter carries those
+   that hold a sample of the states. Periapse's runtime finds this by name. */
+void periapse_discrete_reals(fmi2Component c, double *values, int write) {
+    ModelInstance *comp = c;
+    const MODEL_DATA *model = comp->fmuData->modelData;
+    size_t first = model->nVariablesReal - model->nDiscreteReal;
+    size_t size = model->nDiscreteReal * sizeof *values;
+    if (!write) {
+        memcpy(values, comp->fmuData->localData[0]->realVars + first, size);
+        return;
+    }
+    memcpy(comp->fmuData->localData[0]->realVars + first, values, size);
+    memcpy(comp->fmuData->simulationInfo->realVarsPre + first, values, size);
+    comp->_need_update = 1;
+}

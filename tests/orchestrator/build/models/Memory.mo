@@ -2,6 +2,8 @@ model Memory "Each way in which a model can remember something, and pulses that 
   parameter Real lag = 1 "The delay in the loop of x";
   parameter Real burn = 0.03 "How long the burn lasts";
   parameter Real stiffness = 1;
+  parameter Real rate_fails = 1e9 "When an assert fails in a function that a derivative needs";
+  parameter Real event_fails = 1e9 "When one fails in an event";
   parameter Real x0(fixed = false);
   input Real u(start = 0);
   input Boolean button(start = false);
@@ -23,6 +25,14 @@ model Memory "Each way in which a model can remember something, and pulses that 
   output Real follower(start = 1, fixed = true) "cos(time), however stiff";
   output Real root "The real root of root^3 + root = y";
 protected
+  function checked
+    input Real value, now, limit;
+    output Real same;
+  algorithm
+    assert(now < limit, "it is too late");
+    same := value;
+    annotation(Inline = false);
+  end checked;
   discrete Real direction(start = 1, fixed = true);
   Real wave = sin(time) + 0.001*wave^3;
   Real back;
@@ -43,9 +53,9 @@ equation
   der(y) = direction;
   der(late_sum) = late;
   (back, carried) = spatialDistribution(sin(3*time), 0, 2*time, true, {0.0, 1.0}, {0.0, 0.0});
-  der(drift) = x0;
+  der(drift) = checked(x0, time, rate_fails);
   when sample(0, 0.3) then
-    samples = pre(samples) + 1;
+    samples = checked(pre(samples) + 1, time, event_fails);
   end when;
   when Clock(0.22) then
     tick = previous(tick) + 1;
