@@ -14,12 +14,33 @@ _NAME = re.compile(r"\$([A-Za-z_]\w*)")
 _EXPRESSIONS = ("of", "when", "where")
 _TEXTS = ("fmu", "table", "system", "like", "signal", "files")
 """In these, as in expressions, a constant may also be a part of the text."""
-MOST_VALUES = 1_000_000
+MOST_IN_ALL = 5_000_000
+"""The values of a whole system, with each copy and each use of a constant written out."""
+_CHARACTERS_A_VALUE = 10
 
 
-def _count(value: Any) -> int:
+class TooLargeError(Exception):
+    """It ends the reading, which would otherwise go on for as long as the file likes."""
+
+
+class Tally:
+    """Counts a system's values before they are written out, since a few lines can stand for billions."""
+
+    def __init__(self) -> None:
+        self.values = 0
+
+    def add(self, values: int) -> None:
+        self.values += values
+        if self.values > MOST_IN_ALL:
+            raise TooLargeError(f"{MOST_IN_ALL:,} values, once its copies and constants are written out")
+
+
+def count_of(value: Any) -> int:
+    """The values within a value, as it is written."""
+    if isinstance(value, str):
+        return 1 + len(value) // _CHARACTERS_A_VALUE
     items = value.values() if isinstance(value, dict) else value
-    return 1 + sum(map(_count, items)) if isinstance(value, dict | list) else 1
+    return 1 + sum(map(count_of, items)) if isinstance(value, dict | list) else 1
 
 
 def _in_expression(value: Any) -> str:
@@ -36,13 +57,16 @@ def _in_expression(value: Any) -> str:
 class Constants:
     """A constant may refer to others."""
 
-    def __init__(self, table: Mapping[str, Node], problems: Problems) -> None:
-        self.table, self.problems = table, problems
+    def __init__(self, table: Mapping[str, Node], problems: Problems, tally: Tally) -> None:
+        self.table = table
+        self.problems = problems
+        self.tally = tally
+        self._sizes: dict[str, int] = {}
         self._known: dict[str, Node] = {}
         self._open: list[str] = []
 
     def plus(self, name: str, value: Node) -> Constants:
-        return Constants({**self.table, name: value}, self.problems)
+        return Constants({**self.table, name: value}, self.problems, self.tally)
 
     def lookup(self, name: str) -> Node:
         if name not in self.table:
@@ -51,16 +75,19 @@ class Constants:
             raise InputError(f'there is no constant "{name}".{hint}')
         if name in self._open or len(self._open) > 50:
             raise InputError(f"constants refer to each other without end: {' → '.join([*self._open, name])}.")
-        if name not in self._known:
-            self._open.append(name)
-            try:
-                node = self._filled(self.table[name], "")
-            finally:
-                self._open.pop()
-            if _count(node.plain()) > MOST_VALUES:
-                raise InputError(f"the constant {name} holds more than the limit of {MOST_VALUES:,} values.")
-            self._known[name] = node
-        return self._known[name]
+        if name in self._known:
+            self.tally.add(self._sizes[name])
+            return self._known[name]
+        before = self.tally.values
+        self.tally.add(count_of(self.table[name].plain()))
+        self._open.append(name)
+        try:
+            node = self._filled(self.table[name], "")
+        finally:
+            self._open.pop()
+        self._sizes[name] = self.tally.values - before
+        self._known[name] = node
+        return node
 
     def filled(self, node: Node, key: str = "") -> Node:
         """With each constant's value in its place. An entry whose constant is wrong is reported and left out."""

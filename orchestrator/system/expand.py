@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problems, suggest
-from .constants import Constants
+from .constants import Constants, Tally, TooLargeError, count_of
 from .document import Node
 from .keys import EXPERIMENT, TOP
 from .overlay import COPY, changed, merged, overlaid, swapped
@@ -17,11 +17,14 @@ MOST_COMPONENTS = 100_000
 DEFAULT_VARIANT = "default"
 
 
-class _TooManyError(Exception):
-    """It ends the reading, which would otherwise go on for as long as the file likes."""
-
-
 def expanded(recipe: Recipe, problems: Problems) -> Node:
+    try:
+        return _expanded(recipe, problems)
+    except TooLargeError as error:
+        raise InputError(f"it has more than the limit of {error}.", recipe.document.child("components").place) from None
+
+
+def _expanded(recipe: Recipe, problems: Problems) -> Node:
     document = _with_variants(recipe.document, recipe.variants, recipe.document.having(None), problems)
     variables = []
     for path, value in recipe.changes:
@@ -31,12 +34,8 @@ def expanded(recipe: Recipe, problems: Problems) -> Node:
             continue
         with problems.at(value.place, f"{path}: "):
             document = changed(document, path, value)
-    constants = Constants(document.child("constants").table, problems)
-    try:
-        document = _Expander(problems).system(document, (), 0)
-    except _TooManyError:
-        message = f"it has more than the limit of {MOST_COMPONENTS:,} components."
-        raise InputError(message, document.child("components").place) from None
+    constants = Constants(document.child("constants").table, problems, Tally())
+    document = _Expander(problems).system(document, (), 0)
     for name, new in recipe.swaps:
         with problems.at(new.place, f"{name}: "):
             document = _swapped(document, name, constants.filled(new))
@@ -62,17 +61,15 @@ class _Expander:
     def __init__(self, problems: Problems) -> None:
         self.problems = problems
         self.count = 0
+        self.tally = Tally()
 
     def system(self, document: Node, within: tuple[Path, ...], depth: int) -> Node:
         if "constants" in document.table and not isinstance(document.table["constants"].value, dict):
             self.problems.add("constants must be a table.", document.table["constants"].place)
-        constants = Constants(document.child("constants").table, self.problems)
+        constants = Constants(document.child("constants").table, self.problems, self.tally)
         components = document.child("components")
         entries = {}
         for name, component, own in self.copies(components, constants):
-            self.count += 1
-            if self.count > MOST_COMPONENTS:
-                raise _TooManyError
             entries[name] = component.having(None)
             with self.problems.at(component.child("system").place, f"{name}: "):
                 entries[name] = self.component(component, own, within, depth)
@@ -89,6 +86,10 @@ class _Expander:
                     if type(count) is not int or not 1 <= count <= MOST_COMPONENTS:
                         raise InputError(f"{name}.count must be a whole number from 1 to {MOST_COMPONENTS:,}.")
                     counts[name] = count
+            self.tally.add(counts.get(name, 1) * count_of(component.plain()))
+            self.count += counts.get(name, 1)
+            if self.count > MOST_COMPONENTS:
+                raise TooLargeError(f"{MOST_COMPONENTS:,} components")
         for name, component in components.table.items():
             if (copy := COPY.fullmatch(name)) and copy[1] in counts:
                 if 0 < counts[copy[1]] < int(copy[2]):

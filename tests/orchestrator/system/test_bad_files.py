@@ -142,6 +142,17 @@ def test_dots_in_texts_comments_and_numbers_are_no_nesting(tmp_path):
     assert read_toml(tmp_path / "s.toml").plain() == tomllib.loads(text)
 
 
+def test_copies_and_uses_of_a_constant_count_towards_one_limit():
+    constants = {"row": [1] * 1000, "text": "x" * 100_000}
+    too_large = [
+        system({"r": block("Ramp", slope=["$row"] * 6000)}, constants=constants),
+        system({"r": block("Ramp", slope=[1] * 1000) | {"count": 6000}}),
+        system({"r": block("Ramp")}, constants=constants, metrics={"m": {"of": "$text + " * 1000}}),
+    ]
+    for data in too_large:
+        assert "limit of 5,000,000 values" in refusal(data)
+
+
 KEYS = st.text(st.characters(codec="utf-8"), max_size=6)
 SCALARS = st.one_of(st.booleans(), st.integers(-5, 5), st.floats(), st.text(max_size=8))
 TABLES = st.recursive(
