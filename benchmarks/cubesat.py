@@ -57,7 +57,7 @@ def kept(out: Path, variants: Iterable[str]) -> Result:
 
 
 def requirements(out: Path) -> None:
-    cases = [(), ("oracle",), ("no-recovery",), ("hinge-gap",), ("hinge-gap", "no-recovery")]
+    cases = [(), ("oracle",), ("covered",), ("no-recovery",), ("hinge-gap",), ("hinge-gap", "no-recovery")]
     names, results = [*ERRORS, "recall", "precision", "reflected_share"], {}
     show("Variants", *names)
     for variants in cases:

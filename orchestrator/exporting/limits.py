@@ -75,6 +75,14 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
             if variable.causality not in ("parameter", "structuralParameter", "input")
         ),
     )
+    yield (
+        ignored + "the mapping of whole numbers to reals on {}.",
+        (
+            link.connection.target
+            for link in links
+            if link.map and (link.source.variable.kind, link.target.variable.kind) == ("integer", "real")
+        ),
+    )
     yield "libcosim will ignore the mapping on {}.", (link.connection.target for link in links if link.map)
     refused = {
         "SSP 2.0": ssd.root.get("version") != "1.0",

@@ -11,8 +11,8 @@ A few hundred steps, spread evenly over the run, stand for all.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -27,6 +27,7 @@ from .clock import Gates
 from .extrapolation import takes_slopes
 from .links import Link
 from .operations import Sample
+from .parts import Part
 from .rates import Rates
 from .routing import TIME, Routing
 from .table_rows import track_of
@@ -48,7 +49,8 @@ class HeldLink:
     link: Link
     hold: Fraction
     """For how long its value stands, in seconds."""
-    in_loop: bool
+    drifts: bool
+    """Whether its lag adds energy to a feedback loop, or drains it."""
     extrapolated: bool
 
 
@@ -100,14 +102,16 @@ def plan_probes(held: Sequence[Link], rates: Rates, gates: Gates, experiment: Ex
     pairs = dict.fromkeys((link.source.part, link.target.part) for link in links)
     parts = list(dict.fromkeys(part for pair in pairs for part in pair))
     loop_of = {part: loop[0] for loop in order.groups(parts, pairs) for part in loop}
+    cancelling = _cancelling(links, loop_of) if experiment.algorithm == "gauss-seidel" else set()
     by_step: dict[Fraction, list[HeldLink]] = defaultdict(list)
     for link in links:
         ends = (link.source.part, link.target.part)
         hold = max(rates.of(part)[0].period for part in ends)
         in_loop = loop_of[ends[0]] is loop_of[ends[1]]
+        drifts = in_loop and loop_of[ends[0]] not in cancelling
         trapezoidal = in_loop and experiment.algorithm == "iterative"
         extrapolated = bool(experiment.extrapolation) and (trapezoidal or takes_slopes(link))
-        by_step[max(part.step for part in ends)].append(HeldLink(link, hold, in_loop, extrapolated))
+        by_step[max(part.step for part in ends)].append(HeldLink(link, hold, drifts, extrapolated))
     count = max(_FEWEST_STEPS_PROBED, min(_STEPS_PROBED, _MOST_VALUES // max(len(links), 1)))
     probes = []
     for step, own in by_step.items():
@@ -116,6 +120,13 @@ def plan_probes(held: Sequence[Link], rates: Rates, gates: Gates, experiment: Ex
         gate_pair = gates.gate((beginnings,)), gates.gate((beginnings.shifted(step),))
         probes.append(HeldSignals(own, step, stride, count, *gate_pair))
     return probes
+
+
+def _cancelling(links: Sequence[Link], loop_of: Mapping[Part, Part]) -> set[Part]:
+    """The loops of two components without feedthrough, in which the lead one way undoes the lag the other."""
+    pairs = {loop for loop, size in Counter(loop_of.values()).items() if size == 2}
+    inside = [link for link in links if loop_of[link.source.part] is loop_of[link.target.part]]
+    return pairs - {loop_of[k.source.part] for k in inside if k.source.variable.dependencies != () or not k.immediate}
 
 
 def _prime_from(number: int) -> int:
@@ -174,7 +185,7 @@ def _largest(signals: HeldSignals, beginnings: NDArray[np.float64], ends: NDArra
         change = np.sqrt(np.mean(((second - first) / amplitude) ** 2, axis=0)) * holds / step
         lag = change / spread / 2
         drift = len(first) * signals.stride * step / holds * change**2 / 2
-        relative = np.where([held.in_loop for held in signals.links], np.maximum(lag, drift), lag)
+        relative = np.where([held.drifts for held in signals.links], np.maximum(lag, drift), lag)
         # A line through the last two values leaves what the slope changes in a step, which is one order less.
         relative = np.where([held.extrapolated for held in signals.links], relative * np.minimum(2 * lag, 1), relative)
     relative = np.nan_to_num(relative, nan=1.0, posinf=1.0)

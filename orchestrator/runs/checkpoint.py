@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from ..errors import InputError, Place
+from ..fmi.unzip import open_zip
 from ..master.capabilities import require_saveable
 from ..master.snapshot import Snapshot, take_snapshot
 from ..results.folder import REPLAY
@@ -94,13 +95,16 @@ def _add_the_run(archive: zipfile.ZipFile, running: Running) -> None:
 def read_checkpoint(path: Path) -> tuple[Snapshot, list[Any], bool]:
     """The snapshot, the changes that were made by hand, and whether the file is whole."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with open_zip(path) as archive:
             state = json.loads(archive.read(STATE), object_hook=_decoded)
             if state["format"] != FORMAT:
-                message = f"its format is {state['format']}, and this Periapse reads {FORMAT}. Upgrade Periapse."
-                raise InputError(message, Place(str(path)))
+                raise InputError(
+                    f"its format is {state['format']}, and this Periapse reads {FORMAT}. Upgrade Periapse."
+                )
             instances = {name: archive.read(f"components/{number}") for number, name in enumerate(state["components"])}
             return Snapshot(state["master"], instances), state["interventions"], RESULTS in archive.namelist()
+    except InputError as error:
+        raise InputError(str(error), Place(str(path))) from None
     except FileNotFoundError:
         raise InputError(
             "there is no such checkpoint. A run saves them with --checkpoint TIME.", Place(str(path))

@@ -121,7 +121,7 @@ CONNECTION: Keys = {
     "factor": Key("any", "Multiplies the value, after its unit is converted"),
     "offset": Key("any", "Is added after the factor, in the input's unit"),
     "convert": Key("flag", "false passes the number on without converting its unit"),
-    "map": Key("pairs", "Pairs [from, to] for booleans, integers and enumerations"),
+    "map": Key("pairs", "Pairs [from, to], for an output that is a boolean, an integer or an enumeration"),
     "ssp": _SSP,
 }
 

@@ -141,3 +141,9 @@ def test_extrapolation_and_error_control_lower_the_estimate():
 def test_a_resumed_run_has_the_estimate_of_the_whole(tmp_path):
     whole = run(split_oscillator(0.001), out=tmp_path, checkpoint=1.5, report=False)
     assert Simulation.resume(tmp_path).finish().record["coupling_error"] == whole.record["coupling_error"]
+
+
+def test_gauss_seidel_between_two_states_neither_drifts_nor_is_said_to():
+    result = run(spring(stop=20, step=0.002), algorithm="gauss-seidel")
+    assert miss(result) < 0.02
+    assert result.record["warnings"] == []
