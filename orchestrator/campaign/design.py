@@ -82,7 +82,7 @@ class Design:
         system = system_with(campaign.recipe, self._shaping_at(first), problems)
         self.name = campaign.name or system.name
         self.variations: list[Variation] = []
-        self._copies = {variation.name: each_copy(variation.name, system) for variation in campaign.variations}
+        self._copies = each_copy((variation.name for variation in campaign.variations), system)
         for variation in campaign.variations:
             copies = self._copies[variation.name] if variation.names == (variation.name,) else {}
             self.variations += [for_copy(variation, *copy) for copy in copies.items()] or [variation]
@@ -117,8 +117,9 @@ class Design:
 
     def _new_layout(self, rows: Rows) -> Layout:
         layout = Layout(self.campaign.recipe, self._shaping_at(rows), self.axes, self.variations, self.packer)
+        widths = layout.draws.widths
         for variation in self.variations:
-            if layout.draws.widths.get(variation.name) != self.sampler.widths.get(variation.name):
+            if widths.get(variation.name) != self.sampler.widths.get(variation.name):
                 message = f"{variation.name} has not one shape at every point of the grid. Vary its elements."
                 raise InputError(message, variation.place)
         return layout
@@ -150,8 +151,9 @@ class Design:
         }
         problems = Problems()
         plan = make_plan(system_with(layout.system.recipe, nodes, problems), problems, self.packer)
+        copies = each_copy(self._copies, plan.system)
         for variation in self.campaign.variations:
-            if each_copy(variation.name, plan.system) != self._copies[variation.name]:
+            if copies[variation.name] != self._copies[variation.name]:
                 message = f"{variation.name} has not as many copies in every run. Write a campaign for each count."
                 problems.add(message, variation.place)
         sources = {str(link.target): link.source for link in plan.links}

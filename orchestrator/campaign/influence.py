@@ -11,6 +11,8 @@ import numpy as np
 
 _FALSE_ALARMS = 0.01
 """The chance that any of a metric's varied values is listed though none has an influence."""
+MOST_INFLUENCES = 5
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,42 +33,74 @@ def _groups(column: Any) -> np.ndarray:
     return ((column.rank(na_option="bottom").to_numpy() - 1) * classes // len(column)).astype(np.int8)
 
 
+class _Ranks:
+    """The metrics' ranks, with a row for each observation. There may be many, so all are analysed at once."""
+
+    def __init__(self, frame: Any) -> None:
+        self.variances = frame.var(ddof=0).to_numpy()
+        self.present = frame.notna().to_numpy(float)
+        """1 where the run has a value, and else 0."""
+        self.centred = (frame - frame.mean()).fillna(0).to_numpy(float)
+        self.squares = self.centred**2
+        self.counts = self.present.sum(axis=0)
+        self.totals = self.squares.sum(axis=0)
+
+    def explained(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By one-way analysis of variance: the share beyond what chance would explain, and the chance of so much."""
+        from scipy.sparse import csr_array
+        from scipy.special import fdtrc
+
+        members = csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        sizes = members @ self.present
+        between = np.sum((members @ self.centred) ** 2 / np.maximum(sizes, 1), axis=0)
+        classes = np.count_nonzero(sizes, axis=0) - 1
+        free = self.counts - classes - 1
+        within = np.maximum(self.totals - between, _ROUNDING * self.totals) / free
+        share = np.maximum(0, (between - classes * within) / self.totals)
+        chance = fdtrc(classes, free, between / classes / within)
+        defined = (classes > 0) & (free > 0) & (self.totals > 0)
+        return np.where(defined, share, 0), np.where(defined, chance, 1)
+
+    def correlations(self, ranks: np.ndarray) -> np.ndarray:
+        """Pearson's, over the runs that have both values. It is NaN where one of them is constant."""
+        given = (~np.isnan(ranks)).astype(float)
+        x = np.nan_to_num(ranks - len(ranks) / 2)
+        count = given @ self.present
+        sum_x = x @ self.present
+        sum_y = given @ self.centred
+        spread_x = x**2 @ self.present - sum_x**2 / count
+        spread_y = given @ self.squares - sum_y**2 / count
+        covariance = x @ self.centred - sum_x * sum_y / count
+        varying = (spread_x > _ROUNDING * (x @ x)) & (spread_y > _ROUNDING * self.totals)
+        return np.where(varying, covariance / np.sqrt(spread_x * spread_y), np.nan)
+
+
 def influences(summary: Any, varied: Sequence[str], metrics: Sequence[str]) -> dict[str, list[Influence]]:
-    """For each metric, the strongest first."""
+    """For each metric its few strongest, those that are significant first."""
+    samples = summary["sample"]
     ranks = summary[list(metrics)].astype(float).rank()
+    of_runs = _Ranks(ranks)
     # The points repeat each sample's draws. Counted as so many observations, they would make chance look like cause.
-    pooled, first = ranks.groupby(summary["sample"]).mean(), ~summary["sample"].duplicated()
-    found: dict[str, list[Influence]] = {metric: [] for metric in metrics}
-    for name in varied:
-        column, observed = summary[name], ranks
-        if len(pooled) < len(summary) and column.groupby(summary["sample"]).nunique(dropna=False).max() == 1:
-            column, observed = column[first], pooled
-        groups, own = _groups(column), column.rank().to_numpy() if column.dtype.kind in "fi" else None
-        for metric in metrics:
-            y = observed[metric].to_numpy()
-            has = ~np.isnan(y)
-            share, chance = _explained(groups[has], y[has])
-            correlation = None if own is None else _correlation(own[has], y[has])
-            scale = min(1.0, float(np.nanvar(y) / np.nanvar(ranks[metric])))
-            share = scale * max(share, (correlation or 0) ** 2 - 1 / max(has.sum(), 1))
-            found[metric].append(Influence(name, share, correlation, chance < _FALSE_ALARMS / len(varied)))
-    return {metric: sorted(entries, key=lambda entry: -entry.share) for metric, entries in found.items()}
+    of_samples = _Ranks(ranks.groupby(samples).mean())
+    first = ~samples.duplicated()
+    shares, chances, correlations = np.full((3, len(varied), len(metrics)), np.nan)
+    for row, name in enumerate(varied):
+        column = summary[name]
+        observed = of_runs
+        if not first.all() and column.groupby(samples).nunique(dropna=False).max() == 1:
+            column = column[first]
+            observed = of_samples
+        with np.errstate(all="ignore"):
+            share, chances[row] = observed.explained(_groups(column))
+            if column.dtype.kind in "fi":
+                correlations[row] = observed.correlations(column.rank().to_numpy())
+            by_trend = correlations[row] ** 2 - 1 / np.maximum(observed.counts, 1)
+            shares[row] = np.fmin(1, observed.variances / of_runs.variances) * np.fmax(share, by_trend)
+    significant = chances < _FALSE_ALARMS / len(varied)
 
+    def influence(row: int, column: int) -> Influence:
+        correlation = None if np.isnan(correlations[row, column]) else float(correlations[row, column])
+        return Influence(varied[row], float(shares[row, column]), correlation, bool(significant[row, column]))
 
-def _explained(groups: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """By one-way analysis of variance: the share beyond what chance would explain, and the chance of so much."""
-    from scipy.special import fdtrc
-
-    y = y - y.mean()
-    counts, sums = np.bincount(groups), np.bincount(groups, y)
-    between, total = float(np.sum(sums[counts > 0] ** 2 / counts[counts > 0])), float(np.sum(y * y))
-    classes, free = int(np.count_nonzero(counts)) - 1, len(y) - int(np.count_nonzero(counts))
-    if not classes or not free or not total:
-        return 0.0, 1.0
-    within = max(total - between, 1e-12 * total) / free
-    return max(0.0, (between - classes * within) / total), float(fdtrc(classes, free, between / classes / within))
-
-
-def _correlation(x: np.ndarray, y: np.ndarray) -> float | None:
-    x, y = x[~np.isnan(x)], y[~np.isnan(x)]
-    return float(np.corrcoef(x, y)[0, 1]) if len(x) and np.ptp(x) and np.ptp(y) else None
+    strongest = np.lexsort((-shares, ~significant), axis=0)[:MOST_INFLUENCES]
+    return {name: [influence(row, column) for row in strongest[:, column]] for column, name in enumerate(metrics)}

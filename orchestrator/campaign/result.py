@@ -8,12 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .folder import REPORT, SUMMARY, BatchFolder
 from .jobs import COMPLETED
 from .journal import Journal
 from .notes import Notes
 from .requirements import Verdict, verdicts
-from .summary import summary_of, write_summary
+from .summary import VERDICT, summary_of, write_summary
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,22 @@ class BatchResult:
         )
         return next(filter(None, found), {})
 
+    @cached_property
+    def _completed(self) -> np.ndarray:
+        """The rows of the runs that completed."""
+        return np.flatnonzero(self.summary["status"] == COMPLETED)
+
     def worst(self, metric: str, count: int) -> Any:
         """The completed runs without a value, then those furthest towards its bounds, or else the largest in size."""
-        completed, bounds = self.summary[self.summary["status"] == COMPLETED], self.bounds_of(metric)
-        values = completed[metric]
+        bounds = self.bounds_of(metric)
+        values = self.summary[metric].to_numpy(float)[self._completed]
         if len(bounds) == 2:
-            badness = (values - (bounds["at_most"] + bounds["at_least"]) / 2).abs()
+            badness = abs(values - (bounds["at_most"] + bounds["at_least"]) / 2)
         else:
-            badness = values if "at_most" in bounds else -values if bounds else values.abs()
-        return completed.loc[badness.fillna(float("inf")).nlargest(count).index]
+            badness = values if "at_most" in bounds else -values if bounds else abs(values)
+        order = np.argsort(-np.where(np.isnan(badness), np.inf, badness), kind="stable")
+        columns = [name for name in ("run", metric, VERDICT + metric) if name in self.summary]
+        return self.table.select(columns).take(self._completed[order[:count]]).to_pandas()
 
 
 def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,16 +79,22 @@ def _swaps(component: str, node: Node) -> list[tuple[str, Node]]:
     return [(component, from_data(table, node.place, node.folder))]
 
 
-def each_copy(name: str, system: System) -> dict[str, int | None]:
-    """`chaser.mass` and `chaser[i].mass` stand for each copy's. Gives the names, each with its copy's number."""
-    plain = re.sub(r"\[[i:]\]\.", ".", name, count=1)
-    found: dict[str, int | None] = {}
+def each_copy(names: Iterable[str], system: System) -> dict[str, dict[str, int | None]]:
+    """`chaser.mass` and `chaser[i].mass` stand for each copy's. For each name, gives those with their numbers."""
+    families: dict[str, dict[str, int]] = defaultdict(dict)
     for component in system.components:
         for copy in re.finditer(r"\[(\d+)\](?=\.|$)", component):
-            family = component[: copy.start()]
-            if plain.startswith(family + "."):
-                found[component[: copy.end()] + plain[len(family) :]] = int(copy[1])
-    return found or {name: None}
+            families[component[: copy.start()]][component[: copy.end()]] = int(copy[1])
+
+    def copies(name: str) -> dict[str, int | None]:
+        plain = re.sub(r"\[[i:]\]\.", ".", name, count=1)
+        found: dict[str, int | None] = {}
+        for dot in re.finditer(r"\.", plain):
+            members = families.get(plain[: dot.start()], {})
+            found |= {member + plain[dot.start() :]: number for member, number in members.items()}
+        return found or {name: None}
+
+    return {name: copies(name) for name in names}
 
 
 @dataclass(frozen=True)
@@ -139,12 +146,14 @@ def variable_targets(
     """Each name is set as `--set` would set it, and is then found again by its place, in whichever components."""
     marks = {name: Node(0, replace(node.place), node.folder) for name, node in names.items()}
     marked = system_with(system.recipe, marks, problems)
-    settings = [(c.name, setting) for c in marked.components.values() for setting in c.parameters if c.name in parts]
+    by_place: dict[int, list[tuple[Part, str]]] = defaultdict(list)
+    for component in marked.components.values():
+        for setting in component.parameters if component.name in parts else ():
+            by_place[id(setting.place)].append((parts[component.name], setting.name))
     targets = {}
     for name, mark in marks.items():
         with problems.at(mark.place):
-            own = [(parts[component], setting.name) for component, setting in settings if setting.place is mark.place]
-            if own:
+            if own := by_place.get(id(mark.place)):
                 targets[name] = _variable_target(name, own)
             elif not problems.errors:
                 raise InputError(f"{name} is set under another name as well. Keep one.")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +13,16 @@ from ..expressions import Expression, compile_expression
 from ..system.spec import Formula
 from .names import Names
 from .signals import Signal
+
+_ODD = re.compile(r"[^\w.\[\]]|(^|\.)(?![^\W\d])")
+_odd_by_names: WeakKeyDictionary[Names, list[str]] = WeakKeyDictionary()
+
+
+def _odd_owners(names: Names) -> list[str]:
+    """The parser needs to know only the names with a hyphen or the like. They are found once for all expressions."""
+    if names not in _odd_by_names:
+        _odd_by_names[names] = [name for name in names.owners if _ODD.search(name)]
+    return _odd_by_names[names]
 
 
 class Reading:
@@ -33,5 +45,6 @@ class Reading:
             rows = [self.rows.setdefault(signal, len(self.rows) + 1) for signal in signals]
             return np.reshape(rows, found.shape), [s.shown_unit for s in signals], [s.to_shown for s in signals]
 
-        inside = [name.removeprefix(formula.scope) for name in self.names.owners if name.startswith(formula.scope)]
+        odd = _odd_owners(self.names)
+        inside = [name.removeprefix(formula.scope) for name in odd if name.startswith(formula.scope)]
         return compile_expression(formula.text, lookup, inside)

@@ -20,7 +20,9 @@ from .decimation import Series
 from .pieces import GREY, Band, Cell, Line, Plot, Section, Table, Text, printed
 
 _BLUE, _RED = 0, 1
-_MOST_DRIVERS, _MOST_DOTS, _MOST_DRAWS, _MOST_MEDIANS = 5, 2000, 60, 6
+_MOST_DOTS = 2000
+_MOST_DRAWS = 60
+_MOST_MEDIANS = 6
 _DECADES = 300
 """A positive signal whose extremes differ by this factor is shown on a logarithmic axis."""
 
@@ -155,8 +157,8 @@ def drivers(result: BatchResult) -> Section:
     varied = [name for name in varied_columns(summary.columns, record) if summary[name].nunique() > 1]
     judged = [name for name in (*record["metrics"], "passed") if summary[name].nunique() > 1]
     sections = []
-    for name, found in influences(summary, varied, judged).items() if varied else ():
-        clear = [entry for entry in found if entry.significant][:_MOST_DRIVERS]
+    for name, found in influences(summary, varied, judged).items() if varied and judged else ():
+        clear = [entry for entry in found if entry.significant]
         rows = [[e.name, Cell(f"{e.share:.0%}", bar=e.share), _trend(e)] for e in clear]
         plots = [_scatter(e.name, name, result) for e in clear[:3] if name != "passed" and _numeric(summary[e.name])]
         table = Table(["Varied value", "Share of the variance", "Rank correlation"], rows)
@@ -181,7 +183,7 @@ def _scatter(driver: str, metric: str, result: BatchResult) -> Plot:
     stride = next(
         n for n in range(-(-len(summary) // _MOST_DOTS), len(summary) + 2) if math.gcd(n, result.record["points"]) == 1
     )
-    shown = summary.iloc[::stride]
+    shown = summary[[driver, metric, "passed"]].iloc[::stride]
     traces = [
         Line(label, Series(runs[driver].to_numpy(float), runs[metric].to_numpy(float)), "points", colour)
         for label, runs, colour in (

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from ..errors import InputError, Place, suggest
-from ..system.tables.parquet import batches, opened
+from ..system.tables.parquet import batches_at, opened
 from .decimation import Decimator, Series
 from .record import read_record
 from .signals import Signal, arrays_of, doubles, signals_in
@@ -42,7 +42,9 @@ class Run:
 
     def __init__(self, record: Mapping[str, Any], results: pq.ParquetFile) -> None:
         self.record, self._results = record, results
-        self.signals = MappingProxyType(signals_in(results.schema_arrow, record["components"]))
+        schema = results.schema_arrow  # Arrow builds it anew each time
+        self._positions = {name: position for position, name in enumerate(schema.names)}
+        self.signals = MappingProxyType(signals_in(schema, record["components"]))
         self.arrays = MappingProxyType(arrays_of(self.signals.values()))
         self.rows = results.metadata.num_rows
         count = sum(1 + _SERIES_FOR_AN_ESTIMATE * s.array.endswith("_sigma") for s in self.signals.values())
@@ -106,7 +108,7 @@ class Run:
 
         if not self.rows:
             yield shaped(dict.fromkeys(unique, np.empty(0)))
-        for rows in batches(self._results, unique):
+        for rows in batches_at(self._results, [self._positions[name] for name in unique]):
             yield shaped({name: doubles(rows[name]) for name in unique})
 
     def values(self, name: str) -> Iterator[Any]:

@@ -69,3 +69,15 @@ def test_points_that_share_their_draws_make_no_driver_out_of_chance():
     samples = pandas.DataFrame(np.random.default_rng(2).normal(size=(40, 21))).rename(columns=str)
     summary = samples.assign(sample=range(40)).loc[np.arange(40).repeat(10)].reset_index(drop=True)
     assert not any(entry.significant for entry in influences(summary, list(samples)[1:], ["0"])["0"])
+
+
+def test_each_metric_is_analysed_over_the_runs_that_have_its_value():
+    summary = pandas.DataFrame(np.random.default_rng(3).normal(size=(300, 3)), columns=["x", "whole", "gappy"])
+    summary = summary.assign(sample=range(300), whole=summary["whole"] + summary["x"])
+    summary["gappy"] = (summary["gappy"] - summary["x"]).where(summary["sample"] % 3 > 0)
+    found = influences(summary, ["x"], ["whole", "gappy"])
+    ranks = summary.rank()
+    for metric in found:
+        both = ranks[["x", metric]].dropna()
+        assert found[metric][0].correlation == pytest.approx(stats.pearsonr(both["x"], both[metric]).statistic)
+        assert found[metric][0].share == pytest.approx(0.48, abs=0.12)  # the square of (6 / pi) asin(0.707 / 2)
