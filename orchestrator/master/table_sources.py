@@ -45,6 +45,9 @@ def _epoch(part: Part) -> int:
 def _refuse_outside(table: TableProduct, start: float, stop: float) -> None:
     """One row would hold throughout, which is how a log on another clock would pass for a constant."""
     span = table.span
+    # Taken for seconds, a count of days may fall within a long run, far from its start.
+    if span.doubt and start < span.first / 2 and span.first <= stop:
+        raise InputError(f'{span.doubt}If they are seconds, give "[s]".')
     if span.first == span.last or (span.first <= stop and start <= span.last):
         return
     held = "first" if span.first > stop else "last"

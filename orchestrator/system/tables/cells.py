@@ -1,5 +1,6 @@
 """A column's cells, from text to numbers, booleans or strings."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute
 
+from ..units import is_meant_as_unit
 from .spelling import FALSE, GROUPING, MEANT_AS_NUMBER, MISSING, NUMBER, TRUE, is_guarded
 from .table import Column, Fault, Kind, shown
 
@@ -69,7 +71,24 @@ class Cells:
             return Column(self._strings(), unit, "string")
         if self.kind == "boolean":
             return Column(self._booleans(), unit, "boolean")
+        if self.plain is None and (found := self._with_one_unit()) is not None:
+            numbers, in_cells = found
+            if unit in (None, in_cells):
+                return real_column(numbers.numbers(mark), in_cells)
         return real_column(self.numbers(mark), unit)
+
+    def _with_one_unit(self) -> tuple["Cells", str] | None:
+        """The numbers and their unit, if every cell has the same one after it."""
+        start = self._given.drop_null()[:1].to_pylist()
+        found = re.fullmatch(r".*\d( \D\S*|%|°[CF]?)", start[0]) if start else None
+        if found is None or not is_meant_as_unit(found[1].strip()) or pc.ends_with(self._given, found[1]).false_count:
+            return None
+        numbers = pc.utf8_slice_codeunits(self._given, 0, -len(found[1]))
+        return Cells(numbers, self.name, self.fault), found[1].strip()
+
+    def without_unit(self) -> "Cells":
+        found = self._with_one_unit() if self.plain is None else None
+        return self if found is None else found[0]
 
     def numbers(self, mark: str) -> pa.Array:
         numbers = self.plain if mark == "." else None
@@ -123,7 +142,7 @@ def real_column(numbers: pa.Array, unit: str | None) -> Column:
 
 def decimal_mark(columns: Sequence[Cells], separator: str) -> str:
     """The mark that the numbers show. `1,5` and `0.25` settle it for the whole table; `1,234` alone does not."""
-    numeric = [cells for cells in columns if cells.kind == "real"]
+    numeric = [cells.without_unit() for cells in columns if cells.kind == "real"]
     # Semicolons come from the countries that write 1.234 for a thousand and more.
     doubted = ".," if separator == ";" else ","
     if "." not in doubted and all(cells.plain is not None for cells in numeric):

@@ -47,6 +47,9 @@ _BRACKETED = re.compile(r"\s*[\[(]([^\[\]()]*[^\[\]()\d][^\[\]()]*)[\])]$")
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _NUMBER = re.compile(MEANT_AS_NUMBER)
 _TIME = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'+−eETZ-]*(?: ?[A-Za-zµμ]{1,12})?|\d+ days?,? [\d:.]+|PT?\d[\dDTHMS.]+")
+_DATED_NAMES = ("date", "datum", "datetime", "date time")
+_SERIAL_DATE = re.compile(r"[2-6]\d{4}([.,]\d*)?")
+_SERIAL_DATE_OF_1970 = 25_569
 _SECONDS_A_WEEK = 604_800
 
 
@@ -134,12 +137,14 @@ def time_columns(grid: Grid, wanted: str | None) -> TimeColumns:
     elif _is_time_of_day(_text(grid, grid.key, 1)) and (date := _date_column(grid, by_words)) is not None:
         indices.append(date)
         unit = grid.labels[date].unit or _bracketed(grid.labels[date].name)
-        days = pc.replace_substring_regex(_text(grid, date), r"[ T]00:00:00[.0]*$", "")
+        days = pc.replace_substring_regex(_dates(grid, date).cast(pa.string()), r"[ T]00:00:00[.0]*$", "")
         values = pc.binary_join_element_wise(days, _text(grid, grid.key), " ")
     elif _is_time_of_day(_text(grid, grid.key, 1)) and "doy" in by_words:
         indices.append(by_words["doy"])
         days = pc.utf8_lpad(_text(grid, by_words["doy"]), 3, "0")
         values = pc.binary_join_element_wise(days, _text(grid, grid.key), "/")
+    elif words in _DATED_NAMES and unit is None:
+        values = _dates(grid, grid.key)
     elif words == "year":
         unit = unit or "year"
     typed = is_number(values.type) or pa.types.is_timestamp(values.type) or pa.types.is_duration(values.type)
@@ -214,10 +219,23 @@ def _is_time_of_day(first: pa.Array) -> bool:
 def _date_column(grid: Grid, by_words: dict[str, int]) -> int | None:
     for name in _DATE_NAMES:
         index = by_words.get(name, grid.key)
+        if index == grid.key:
+            continue
         start = _text(grid, index, 1)[0].as_py() or ""
-        if index != grid.key and (looks_like_date(start) or re.fullmatch(r"(19|20)\d{6}", start)):
+        if (name in _DATED_NAMES and _SERIAL_DATE.fullmatch(start)) or (
+            looks_like_date(start) or re.fullmatch(r"(19|20)\d{6}", start)
+        ):
             return index
     return None
+
+
+def _dates(grid: Grid, index: int) -> pa.Array:
+    """A column that is named as dates. A spreadsheet's cell without a date's format has its days since 1900."""
+    if not _SERIAL_DATE.fullmatch(_text(grid, index, 1)[0].as_py() or ""):
+        return grid.columns[index]
+    days = Cells(pc.replace_substring(_text(grid, index), ",", "."), grid.labels[index].name, grid.fault).numbers(".")
+    milliseconds = pc.round(pc.multiply(pc.subtract(days, _SERIAL_DATE_OF_1970), 86_400_000))
+    return milliseconds.cast(pa.int64(), safe=False).cast(pa.timestamp("ms"))
 
 
 def _calendar_columns(by_words: dict[str, int]) -> dict[str, int]:

@@ -34,6 +34,13 @@ def test_a_table_outside_the_run_is_refused_until_it_has_an_origin(tmp_path, hea
     assert column(run(tmp_path / "out.ssp"), "t.u") == [1, 1, 2, 3, 3]
 
 
+def test_a_count_of_days_does_not_pass_for_seconds_in_a_long_run(tmp_path):
+    log = table(tmp_path / "log.csv", "time,u\n60764.25,1\n60764.5,2\n")
+    assert "modified Julian dates" in refusal(system({"t": log}, stop=86400, step=21600))
+    in_days = log | {"time": "time [d]", "origin": 60764}
+    assert column(run(system({"t": in_days}, stop=86400, step=21600)), "t.u") == [1, 1, 2, 2, 2]
+
+
 def test_a_run_may_be_on_the_tables_own_clock(tmp_path):
     log = table(tmp_path / "log.csv", "time,u\n10:00:00,1\n10:00:01,2\n")
     assert column(run(system({"t": log}, stop=36001, step=1, experiment={"start": 36000})), "t.u") == [1, 2]
