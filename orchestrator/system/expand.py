@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -133,7 +134,10 @@ def _addressed(document: Node, path: str) -> list[tuple[str, str]]:
     """The components that a path begins with, and what is left of it. A family's name means every copy."""
     components = document.child("components").table
     found = []
-    for name in components:
+    # Most components are ruled out cheaply, since there may be a thousand, with a value for each.
+    heads = {path[: dot.start()] for dot in re.finditer(r"\.|$", path)}
+    families = {head.removesuffix("[i]").removesuffix("[:]") for head in heads}
+    for name in [name for name in components if name in heads or name.rpartition("[")[0] in families]:
         family = copy[1] if (copy := COPY.fullmatch(name)) else name
         for head in (name, family, f"{family}[i]", f"{family}[:]"):
             if path == head or path.startswith(head + "."):
