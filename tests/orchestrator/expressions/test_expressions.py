@@ -144,11 +144,11 @@ def test_a_bound_makes_a_requirement_and_null_fails_it():
     assert metric(after=5, at_most=100) == {"value": None, "passed": False}
 
 
-def test_a_metric_is_taken_at_the_ticks_of_its_slowest_signal():
+def test_ticks_of_takes_a_metric_at_one_components_ticks():
     parts = {"r": block("Ramp", step=0.05, slope=4), "c": fmu(fmus.clock(), step=0.5)}
     assert metric(parts, of="1 + 0 * r.y", reduce="sum")["value"] == 21
-    assert metric(parts, of="r.y - 4 * c.y", reduce="max")["value"] == 0
-    assert metric(parts, of="r.y", where="c.y >= 0", reduce="sum")["value"] == 6
+    assert metric(parts, of="r.y - 4 * c.y", reduce="max", ticks_of="c")["value"] == 0
+    assert metric(parts, of="r.y", where="c.y >= 0", reduce="sum", ticks_of="c")["value"] == 6
 
 
 def test_long_runs_reduce_across_blocks_of_rows():
