@@ -168,8 +168,19 @@ def _configured(folder: Path, root: Any, identifier: str) -> tuple[dict[str, lis
             if macro.get("optional") not in ("true", "1")
         ]
         options += [f"-I./{_within(folder, include.get('name', ''))}" for include in group.iter("IncludeDirectory")]
+        options += _language_options(group.get("compilerOptions", ""))
         sources |= {_within(folder, file.get("name", "")): options for file in group.iter("SourceFile")}
     return sources, [f"-l{library.get('name')}" for library in suitable[0].iter("Library")]
+
+
+def _language_options(written: str) -> list[str]:
+    """Those that decide what the code means. The others tune one compiler, and could run its plugins."""
+    try:
+        words = iter(shlex.split(written))
+    except ValueError as error:
+        raise InputError(f"The FMU's compilerOptions cannot be read: {error}. Export it again.") from None
+    joined = [word + next(words, "") if word in ("-D", "-U") else word for word in words]
+    return [word for word in joined if re.match(r"-[DU][A-Za-z_]|-std=", word)]
 
 
 def _xml(file: Path) -> Any:

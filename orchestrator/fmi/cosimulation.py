@@ -80,7 +80,7 @@ class CoSimulation(BinaryInstance):
         return self._changed.setdefault((variable.type, variable.reference), self.reading(variable))
 
     def _call(self, begin: float, size: float) -> int:
-        while self.fmu.capabilities.variable_step and begin + size > self.setup.stop:
+        while begin + size > self.setup.stop:
             size = min(math.nextafter(size, 0), self.setup.stop - begin)
         if self._kept_time is None and self._has_kept_state:
             self._kept_time = begin

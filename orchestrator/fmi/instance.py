@@ -63,8 +63,6 @@ class Setup:
     start: float
     stop: float
     tolerance: float | None = None
-    rollback: bool = False
-    """Whether it may be taken back to an earlier time."""
     grouped: bool = False
     """Whether it goes through its events together with others."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import shutil
 import zipfile
 import zlib
@@ -16,6 +17,9 @@ MOST_BYTES = 4 << 30
 MOST_ENTRIES = 100_000
 MOST_EXPANSION = 200
 """How many times its own size an archive may grow, once it passes a tenth of `MOST_BYTES`."""
+_READ_AS_XML = re.compile(r"Description\.xml$|\.ss[dvmb]$")
+_MOST_XML_EXPANSION, _FREE_XML_BYTES = 500, 64 << 20
+"""The XML reader would refuse such an entry too, but only after the seconds that it takes to unpack."""
 _MOST_LIST_BYTES = 200 * MOST_ENTRIES
 
 
@@ -58,6 +62,12 @@ def open_zip(archive: Path) -> Iterator[zipfile.ZipFile]:
                 raise InputError(
                     f'its entry "{entry.filename}" is not compressed by "deflate", as FMI and SSP ask. '
                     "Pack it again with that."
+                )
+            most = max(_MOST_XML_EXPANSION * entry.compress_size, _FREE_XML_BYTES)
+            if entry.file_size > most and _READ_AS_XML.search(entry.filename):
+                raise InputError(
+                    f'its entry "{entry.filename}" unpacks to over {_MOST_XML_EXPANSION} times its size, '
+                    "so it only repeats itself. Export it again."
                 )
         yield source
 

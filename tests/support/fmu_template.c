@@ -22,6 +22,7 @@ typedef struct {
     int mode, stopped, events, returns_early, configuring;
     int due; /* whether event mode was last entered at or after the announced time */
     double returned_at, tolerance;
+    double nominal; /* of every state; 0 stands for 1 */
 } State;
 
 typedef struct {
@@ -158,7 +159,7 @@ int FMI(ExitInitializationMode)(Model *m) { return leave_initialization(m); }
 int FMI(EnterEventMode)(Model *m) { m->s.mode = EVENT_MODE, m->s.returns_early = m->was_set = 0, m->s.due = m->s.clock >= m->s.next_event; return 0; }
 int FMI(EnterContinuousTimeMode)(Model *m) { m->s.mode = RUNNING; return 0; }
 int FMI(CompletedIntegratorStep)(Model *m, Flag keep, Flag *event, Flag *stop) { *event = wants_step_event(m, m->s.clock), *stop = 0; return 0; }
-int FMI(GetNominalsOfContinuousStates)(Model *m, double *x, size_t n) { while (n--) x[n] = 1; return 0; }
+int FMI(GetNominalsOfContinuousStates)(Model *m, double *x, size_t n) { while (n--) x[n] = m->s.nominal ? m->s.nominal : 1; return 0; }
 int FMI(Reset)(Model *m) { FAIL("this FMU breaks when it is reset"); }
 #define STATE_FUNCTIONS(State_, Deserialize) \
     int FMI(Get##State_)(Model *m, State **s) { *(*s = realloc(*s, sizeof **s)) = m->s; return 0; } \
@@ -219,7 +220,7 @@ int fmi2EnterInitializationMode(Model *m) { m->s.mode = INITIALIZING; return 0; 
 typedef struct { int again, stop, nominals, values, has_next; double next; } EventInfo;
 int fmi2NewDiscreteStates(Model *m, EventInfo *info) {
     TRY(event(m, m->s.clock));
-    *info = (EventInfo){0, m->s.stopped, 0, 1, isfinite(m->s.next_event), m->s.next_event};
+    *info = (EventInfo){0, m->s.stopped, m->s.nominal != 0, 1, isfinite(m->s.next_event), m->s.next_event};
     return 0;
 }
 int fmi2GetDirectionalDerivative(Model *m, const unsigned *u, size_t nu, const unsigned *k, size_t nk, const double *seed, double *result) {
@@ -262,7 +263,7 @@ int fmi3DoStep(Model *m, double t, double h, bool keep, bool *event, bool *stop,
 int fmi3GetContinuousStateDerivatives(Model *m, double *dx, size_t n) { return get_derivatives(m, dx, n); }
 int fmi3UpdateDiscreteStates(Model *m, bool *again, bool *stop, bool *nominals, bool *values, bool *has_next, double *next) {
     TRY(event(m, m->s.clock));
-    *again = *nominals = false, *values = true, *stop = m->s.stopped, *has_next = isfinite(*next = m->s.next_event);
+    *again = false, *nominals = m->s.nominal != 0, *values = true, *stop = m->s.stopped, *has_next = isfinite(*next = m->s.next_event);
     for (const size_t *clock = CLOCKS; *clock; clock++) m->s.r[*clock - 1] = 0;
     return 0;
 }

@@ -71,6 +71,13 @@ def test_a_build_description_gives_files_macros_and_includes_for_the_platform(fm
     assert answer(compile_sources(folder, "Toy", 3), "fmi3GetVersion") == "3.0"
 
 
+def test_its_compiler_options_give_macros_and_nothing_that_tunes_one_compiler(fmu):
+    options = """<SourceFileSet compilerOptions="/O2 -fplugin=none -D MINOR='&quot;.1&quot;'">"""
+    text = BUILD_DESCRIPTION.replace("<SourceFileSet>", options).replace('name="MINOR"', 'name="OTHER"')
+    folder = fmu({"buildDescription.xml": text, "src/toy.c": FMI3, "headers/answer.h": '#define ANSWER "3"'})
+    assert answer(compile_sources(folder, "Toy", 3), "fmi3GetVersion") == "3.1"
+
+
 def test_all_c_stands_for_the_files_that_it_includes(fmu):
     folder = fmu({"all.c": '#include "toy.c"', "toy.c": FMI2})
     assert answer(compile_sources(folder, "Toy", 2), "fmi2GetVersion") == "2.0"

@@ -93,3 +93,7 @@ def test_files_that_refer_to_each_other_many_times_are_counted_before_they_are_r
         "p.ssv": parameter_set("".join(parameter(f"p{i}", 1) for i in range(1000))),
     }
     assert "limit of 5,000,000 XML tags" in refusal(package(tmp_path, many("Inner.ssd", 100), files))
+
+
+def test_a_description_that_swells_a_thousandfold_is_not_unpacked(tmp_path):
+    assert "unpacks to over 500 times its size" in refusal(system({"a": fmu(described(tmp_path, " " * (70 << 20)))}))
