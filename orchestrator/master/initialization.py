@@ -10,6 +10,7 @@ import numpy as np
 
 from ...fmus.runtime.ports import NEVER
 from . import order
+from .algorithms.base import is_real
 from .clock import ANY
 from .links import Link
 from .loops import Loop, LoopError, Vector
@@ -126,7 +127,7 @@ class Propagation:
                 self._solve(group, inside)
 
     def _solve(self, group: list[Part], inside: list[Link]) -> None:
-        reals = [link for link in inside if link.target.variable.kind == "real" and not link.of_time]
+        reals = [link for link in inside if is_real(link)]
         slots = [self.routing.slot(link.target) for link in reals]
         feeds = [self.routing.feeds[link] for link in reals]
         factors, offsets = np.array([[link.factor, link.offset] for link in reals]).reshape(-1, 2).T

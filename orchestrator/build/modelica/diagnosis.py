@@ -44,6 +44,9 @@ def diagnose(messages: Sequence[Message], project: Project, copy: Path, librarie
 
 
 def _remedy(text: str, project: Project, libraries: Sequence[Library]) -> str:
+    standard = next((library for library in libraries if library.name == STANDARD), None)
+    if standard and (owner := re.search(r"Modified element \S+ not found in class (\w+)", text)):
+        return "" if project.declares(owner[1]) else f" This is Modelica {standard.version}."
     missing = re.search(r"(?:[Cc]lass|Function|Variable|Import) ([A-Z]\w*)\.[\w.]+ not found", text)
     if missing is None or project.declares(missing[1]):
         return ""

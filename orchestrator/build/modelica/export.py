@@ -7,7 +7,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -18,13 +18,14 @@ from ..cache import cached, digest, files_under
 from ..sources import CompileError
 from .binary import compile_binary
 from .diagnosis import diagnose
-from .libraries import STANDARD, Library, resolve_libraries
+from .libraries import STANDARD, STANDARD_4, Library, resolve_libraries
 from .omc import Transcript, run_calls
 from .project import Project, copy_to
 from .records import calls_for_the_standard_library
 from .repairs import repair
 from .repairs.state_sets import has_state_sets
 from .runtime import complete_runtime, runtime_files
+from .standard_version import VersionSearch
 from .syntax import IDENTIFIER, NAME, modification, quoted
 from .toolchain import Toolchain
 
@@ -35,6 +36,17 @@ package Units
   package NonSI extends Modelica.SIunits.Conversions.NonSIunits; end NonSI;
   package Conversions extends Modelica.SIunits.Conversions; end Conversions;
 end Units;"""
+# The standard library's own release leaves it to each tool to make this function understand a URI.
+_LOAD_RESOURCE = """within ModelicaServices.ExternalReferences;
+function loadResource
+  input String uri;
+  output String fileReference;
+algorithm
+  fileReference := OpenModelica.Scripting.uriToFilename(uri);
+  annotation(__OpenModelica_EarlyInline = true);
+end loadResource;"""
+_UNKNOWN_NAME = re.compile(r" not found in (?:scope|class) ")
+"""The derivatives are never to blame for this, so there is no use in a second attempt without them."""
 _OUR_LIBRARY = "Periapse"
 _NO_LOOP_RESOLUTION = "--preOptModules-=resolveLoops"
 """That step can turn a = c x + s y and b = c y - s x into a = b, with no message."""
@@ -91,24 +103,92 @@ def build_modelica(
         target = f"{identifier}_modified"
         generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"
     project = Project(files, resources, generated)
-    toolchain = Toolchain.find()
-    compiler = toolchain.version()
-    used = resolve_libraries(model, project, libraries or {}, toolchain, offline)
+    request = _Request(model, target, identifier, project, flags, Toolchain.find(), offline)
+    chosen = libraries or {}
+    resolution = resolve_libraries(model, project, chosen, request.toolchain, offline)
+    if resolution.standard_is_open:
+        return _build_with_some_standard_library(request, chosen, resolution.libraries)
+    return _build(request, resolution.libraries)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that a build is asked for, except its libraries."""
+
+    model: str
+    target: str
+    """The class to compile: the model, or one that extends it with the modifiers."""
+    identifier: str
+    project: Project
+    flags: Sequence[str]
+    toolchain: Toolchain
+    offline: bool
+
+
+def _build(request: _Request, used: Sequence[Library]) -> ModelicaBuild:
+    name = f"{request.identifier}.fmu"
 
     def make(out: Path) -> None:
-        toolchain.install(offline)
+        request.toolchain.install(request.offline)
         # The compiler's folder is not in the cache, whose path may hold characters that it cannot bear.
-        with progress.task(f"Building {model}") as update, tempfile.TemporaryDirectory(prefix="periapse-") as work:
-            export = _Export(model, target, identifier, project, used, flags, toolchain, Path(work).resolve(), update)
-            export.write(out / f"{identifier}.fmu")
+        with (
+            progress.task(f"Building {request.model}") as update,
+            tempfile.TemporaryDirectory(prefix="periapse-") as work,
+        ):
+            export = _Export(
+                model=request.model,
+                target=request.target,
+                identifier=request.identifier,
+                project=request.project,
+                libraries=used,
+                flags=request.flags,
+                toolchain=request.toolchain,
+                work=Path(work).resolve(),
+                update=update,
+            )
+            export.write(out / name)
         (out / "notes.json").write_text(json.dumps(export.notes))
 
-    ours = [library for library in used if library.name == _OUR_LIBRARY]
-    origin = digest(model, project.digest(), *(one.digest() for one in used if one not in ours), b"", *flags)
-    folder = cached("modelica", digest(_recipe(), compiler, origin, *(one.digest() for one in ours)), make)
-    notes = (*dict.fromkeys(project.notes), *json.loads((folder / "notes.json").read_bytes()))
+    ours = [library.digest() for library in used if library.name == _OUR_LIBRARY]
+    theirs = [library.digest() for library in used if library.name != _OUR_LIBRARY]
+    origin = digest(request.model, request.project.digest, *theirs, b"", *request.flags)
+    compiler = request.toolchain.version()
+    folder = cached("modelica", digest(_recipe(), compiler, origin, *ours), make)
+    notes = (*dict.fromkeys(request.project.notes), *json.loads((folder / "notes.json").read_bytes()))
     versions = {library.name: library.version or "unversioned" for library in used}
-    return ModelicaBuild(folder / f"{identifier}.fmu", versions, compiler, notes, origin)
+    return ModelicaBuild(folder / name, versions, compiler, notes, origin)
+
+
+def _build_with_some_standard_library(
+    request: _Request, chosen: Mapping[str, str | Path], others: Sequence[Library]
+) -> ModelicaBuild:
+    """For a model that names no version. The search may cost a failed build or download, so its answer is kept."""
+
+    def build(version: str) -> ModelicaBuild:
+        libraries = {**chosen, STANDARD: version}
+        resolution = resolve_libraries(request.model, request.project, libraries, request.toolchain, request.offline)
+        return _build(request, resolution.libraries)
+
+    def remember(folder: Path) -> None:
+        (folder / "version").write_text(search.find())
+
+    search = VersionSearch(request.project, request.toolchain, request.offline, build)
+    circumstances = (_recipe(), request.toolchain.version(), search.installed_4() or "", str(request.offline))
+    key = digest(*circumstances, request.model, request.project.digest, *request.flags, *map(Library.digest, others))
+    version = (cached("standard-version", key, remember) / "version").read_text()
+    built = build(version)
+    if version.startswith("3.") and search.written_for_4():
+        note = (
+            f"{request.model} has names from version 4 of the standard library, but is built with {version}. "
+            f'To have version 4, give libraries = {{ {STANDARD} = "{STANDARD_4}" }}.'
+        )
+        return replace(built, notes=(*built.notes, note))
+    return built
+
+
+def _is_for_no_tool(library: Library) -> bool:
+    """Whether it is the ModelicaServices of the standard library's own release, rather than OpenModelica's."""
+    return library.name == "ModelicaServices" and b"Files.fullPathName(uri)" in library.file.read_bytes()
 
 
 @cache
@@ -124,7 +204,6 @@ class _Export:
 
     model: str
     target: str
-    """The class to compile: the model, or one that extends it with the modifiers."""
     identifier: str
     project: Project
     libraries: Sequence[Library]
@@ -179,6 +258,8 @@ class _Export:
         # The Jacobian for initialization mode often fails, with internal errors, and leaves a sound FMU.
         doubts = [error for error in transcript.errors if not error.text.startswith("Internal error")]
         no_jacobian = any(re.search(r"createFMIModelDerivatives\b", error.text) for error in transcript.errors)
+        if description is None and any(_UNKNOWN_NAME.search(error.text) for error in doubts):
+            raise self._refusal(transcript)
         if derivatives and (description is None or not translated or doubts or no_jacobian):
             return None
         if description is None or not translated:
@@ -187,7 +268,8 @@ class _Export:
             return None
         self._name_sources_plainly(description.with_name("sources"))
         notes = [f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts]
-        notes += repair(description.parent, self.identifier, self.model)
+        folders = [self.copy, *(library.path.resolve() for library in self.libraries)]
+        notes += repair(description.parent, self.identifier, self.model, folders)
         complete_runtime(description.parent, self.identifier)
         try:
             compiler = self.toolchain.c_compiler()
@@ -211,6 +293,8 @@ class _Export:
             calls.append(f"loadString({quoted(_UNITS_OF_VERSION_4)}, uses=false)")
         if any(library.name == STANDARD for library in self.libraries):
             calls += calls_for_the_standard_library()
+        if any(_is_for_no_tool(library) for library in self.libraries):
+            calls.append(f"loadString({quoted(_LOAD_RESOURCE)}, uses=false)")
         return calls
 
     def _name_sources_plainly(self, folder: Path) -> None:

@@ -26,6 +26,9 @@ from .toolchain import (
 )
 
 STANDARD = "Modelica"
+STANDARD_4 = "4.1.0"
+"""The release that is installed for a model that needs version 4 and names none."""
+INDEX_VARIABLE = "PERIAPSE_MODELICA_INDEX"
 _PARTS_OF_STANDARD = ("ModelicaServices", "Complex")
 _VERSION = r"\d[\w.+-]*"
 
@@ -53,47 +56,91 @@ class Library:
         return digest(self.name, *(part for entry in entries for part in (entry.name, entry)))
 
 
+@dataclass(frozen=True)
+class Resolution:
+    libraries: list[Library]
+    standard_is_open: bool
+    """Whether the standard library is needed, and nothing says in which version. It is then not among `libraries`."""
+
+
+@dataclass(frozen=True)
+class _Want:
+    name: str
+    choice: str | Path | None
+    """A version or a folder."""
+    user: Library | None = None
+    """The library that uses it, if it is not the project."""
+
+
 def resolve_libraries(
     model: str, project: Project, chosen: Mapping[str, str | Path], toolchain: Toolchain, offline: bool
-) -> list[Library]:
+) -> Resolution:
     """The user's choices come first, then `uses` annotations, then what the code merely names."""
-    wanted: dict[str, str | Path | None] = dict(chosen)
+    pending = [_Want(name, choice) for name, choice in chosen.items()]
     for root in project.roots:
-        for name, version in root.text.uses.items():
-            if not project.declares(name):
-                wanted.setdefault(name, _compatible(name, version))
+        pending += _wants(root.text.uses, None, project, toolchain)
     top = model.partition(".")[0]
     for name in (*_registered(), STANDARD):
         names = (name, *_PARTS_OF_STANDARD) if name == STANDARD else (name,)
         if any((top == part or project.mentions(part)) and not project.declares(part) for part in names):
-            wanted.setdefault(name, None)
+            pending.append(_Want(name, None))
 
     problems = Problems()
     found: dict[str, Library] = {}
-    # The standard library goes first, since it brings parts that others may ask for.
-    pending: list[tuple[str, str | Path | None, Library | None]] = [
-        (name, wanted[name], None) for name in sorted(wanted, key=lambda name: name in _PARTS_OF_STANDARD)
-    ]
+    failed: set[str] = set()
     while pending:
-        name, choice, user = pending.pop(0)
-        if name in found:
+        # A library that is still to come may name the standard library's version, and that brings its own parts.
+        want = min(pending, key=lambda want: (want.name in _PARTS_OF_STANDARD, _is_open(want)))
+        pending.remove(want)
+        if want.name in found or want.name in failed:
             continue
-        if name in _PARTS_OF_STANDARD and name not in chosen:
-            user = user or found.get(STANDARD)
+        if _is_open(want):
+            problems.raise_errors()
+            return Resolution(list(found.values()), standard_is_open=True)
+        user = want.user
+        if want.name in _PARTS_OF_STANDARD and want.name not in chosen:
+            user = found.get(STANDARD) or user
         with problems.at(None):
-            library = found[name] = _resolve(name, choice, user, toolchain, offline)
-            pending += [
-                (used, _compatible(used, version), library)
-                for used, version in library.uses.items()
-                if not project.declares(used)
-            ]
+            library = _resolve(want.name, want.choice, user, toolchain, offline)
+            found[want.name] = library
+            pending += _wants(library.uses, library, project, toolchain)
+        if want.name not in found:
+            failed.add(want.name)
     problems.raise_errors()
-    return sorted(found.values(), key=lambda library: library.name)
+    return Resolution(sorted(found.values(), key=lambda library: library.name), standard_is_open=False)
 
 
-def _compatible(name: str, version: str | None) -> str | None:
-    """The standard library 3.2.3 declares that models written for any 3.x need no conversion."""
-    return STANDARD_LIBRARY_VERSION if name == STANDARD and version and version.startswith("3.") else version
+def installed_versions(name: str, toolchain: Toolchain) -> list[str]:
+    """Those of a library that are on this machine, from the oldest to the newest."""
+    copies = [library for folder in _search_path(toolchain) for library in _candidates(name, folder, released=True)]
+    return sorted({library.version.partition("+")[0] for library in copies}, key=_numbers)
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version.partition("-")[0])]
+
+
+def _is_open(want: _Want) -> bool:
+    return want.name == STANDARD and want.choice is None
+
+
+def _wants(uses: Mapping[str, str | None], user: Library | None, project: Project, toolchain: Toolchain) -> list[_Want]:
+    return [
+        _Want(name, _serving(version, toolchain) if name == STANDARD and version else version, user)
+        for name, version in uses.items()
+        if not project.declares(name)
+    ]
+
+
+def _serving(version: str, toolchain: Toolchain) -> str:
+    """The standard library declares that a model needs no conversion for a later release of the same major version."""
+    if version.startswith("3."):
+        return STANDARD_LIBRARY_VERSION
+    if not version.startswith("4."):
+        return version
+    installed = installed_versions(STANDARD, toolchain)
+    later = [one for one in installed if one.startswith("4.") and _numbers(one) >= _numbers(version)]
+    return later[0] if later else version
 
 
 def _resolve(
@@ -107,7 +154,7 @@ def _resolve(
         library = _in_folder(name, _registered_folder(name))
         if choice is None or library.version == choice:
             return library
-    version = choice or (STANDARD_LIBRARY_VERSION if name == STANDARD else None)
+    version = choice
     if user:
         # The standard library's parts belong with it whatever their versions say.
         for library in _candidates(name, user.path.parent, user.released):
@@ -117,7 +164,7 @@ def _resolve(
         for library in _candidates(name, folder, released=True):
             if version in (None, library.version, library.version.partition("+")[0]):
                 return library
-    library = next(_candidates(name, _install(name, version, toolchain, offline), released=True), None)
+    library = next(_candidates(name, install_library(name, version, toolchain, offline), released=True), None)
     if library is None:
         raise InputError(f"The installed library {name} is damaged. Delete it from {toolchain_folder()}.")
     return library
@@ -185,7 +232,7 @@ def _registered_folder(name: str) -> Path:
     return Path(next(iter(package.submodule_search_locations)))
 
 
-def _install(name: str, version: str | None, toolchain: Toolchain, offline: bool) -> Path:
+def install_library(name: str, version: str | None, toolchain: Toolchain, offline: bool) -> Path:
     """Install a library with those that it uses. Returns the folder that holds them."""
     title = f"{name} {version}" if version else name
     remedy = f'give a copy of your own: libraries = {{ {name} = "its/folder" }}'
@@ -206,6 +253,7 @@ def _install(name: str, version: str | None, toolchain: Toolchain, offline: bool
         toolchain.install(offline)
         with progress.task(f"Installing {title}"), tempfile.TemporaryDirectory(prefix="periapse-") as temporary:
             home = Path(temporary).resolve()
+            _provide_index(home / PACKAGE_FOLDER)
             call = f"installPackage({name}, {quoted(version or '')}, exactMatch={'true' if version else 'false'})"
             errors = run_calls(toolchain, [call], home, download=True).errors
             installed = home / PACKAGE_FOLDER
@@ -218,3 +266,14 @@ def _install(name: str, version: str | None, toolchain: Toolchain, offline: bool
             shutil.copytree(installed, out, dirs_exist_ok=True)
 
     return made_once(folder, make, TOOLCHAIN_VARIABLE)
+
+
+def _provide_index(folder: Path) -> None:
+    """The package manager downloads its index of libraries only if it finds none, so a mirror's can stand in."""
+    index = os.environ.get(INDEX_VARIABLE)
+    if not index:
+        return
+    if not Path(index).is_file():
+        raise InputError(f"{INDEX_VARIABLE} is {index}, which is no file. Give the package manager's index.json.")
+    folder.mkdir(parents=True)
+    shutil.copyfile(index, folder / "index.json")

@@ -9,6 +9,7 @@ import re
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -26,6 +27,8 @@ class Reference:
     file: Path
     loaded: bool
     """Whether it is already the argument of `loadResource`."""
+    ending: str = ""
+    """What follows the path of a folder to which more is appended: a slash, and perhaps the beginning of a name."""
 
 
 @dataclass
@@ -66,6 +69,7 @@ class Project:
             source.references += self._references(source, problems)
         problems.raise_errors()
 
+    @cached_property
     def digest(self) -> str:
         """What identifies the project, wherever it is."""
         parts: list[str | Path] = []
@@ -95,7 +99,7 @@ class Project:
                     plain_name = re.sub(r"[^\w.-]", "_", reference.file.name, flags=re.ASCII)
                     packed[reference.file] = folder / "data" / str(len(packed)) / plain_name
                     copy_to(reference.file, packed[reference.file])
-                path = quoted(packed[reference.file])
+                path = quoted(f"{packed[reference.file]}{reference.ending}")
                 call = path if reference.loaded else f".OpenModelica.Scripting.uriToFilename({path})"
                 replacements.append((reference.literal, call))
             (folder / source.copy).parent.mkdir(parents=True, exist_ok=True)
@@ -161,18 +165,26 @@ class Project:
         code = source.text.code
         for literal in source.text.literals():
             before = code[max(literal.start - 200, 0) : literal.start].rstrip()
-            if not before.endswith(("=", "(", "{", ",")) or code[literal.end : literal.end + 80].lstrip()[:1] == "+":
+            if not before.endswith(("=", "(", "{", ",")):
                 continue
             loaded = bool(re.search(r"\b(loadResource|uriToFilename)\s*\((\s*uri\s*=)?$", before))
             is_uri = literal.value.lower().startswith("modelica://")
             is_file_name = bool(re.search(r"(?i)file\w*\s*=$", before) and re.search(r"\.\w+$", literal.value))
-            file = self._listed(literal.value)
+            name = literal.value
+            ending = "/" if name.endswith("/") else ""
+            if code[literal.end : literal.end + 80].lstrip().startswith("+"):
+                # The rest of the name is computed, so all of the folder that this part names is packed.
+                name, slash, beginning = name.rpartition("/")
+                ending = slash + beginning
+                if not (loaded or is_uri) or name in ("", "modelica:/"):
+                    continue
+            file = self._listed(name)
             if file is None and (loaded or is_uri or is_file_name):
-                file = self._resolve_uri(literal.value) if is_uri else _beside(source.path, literal.value)
+                file = self._resolve_uri(name) if is_uri else _beside(source.path, name)
             if file is None:
                 continue
             if os.access(file, os.F_OK):
-                yield Reference(literal, file, loaded)
+                yield Reference(literal, file, loaded, ending)
             elif loaded or is_uri:
                 place = source.path and Place(str(source.path), source.text.line(literal.start))
                 problems.add(f'"{literal.value}" names {file}, which does not exist.{_similar(file)}', place)

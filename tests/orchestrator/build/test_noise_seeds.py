@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from periapse.orchestrator import batch, replay, run
+from periapse.orchestrator import Simulation, batch, replay, run
 from support.modelica import component
+from support.ssp import exported
 from support.systems import system
 
 
@@ -30,6 +31,19 @@ def test_a_seed_that_is_fixed_in_the_model_or_the_system_stays():
     assert np.array_equal(first["m.fixed"], second["m.fixed"])
     assert np.array_equal(first["m.y[1]"], second["m.y[1]"])
     assert not np.array_equal(first["m.y[4]"], second["m.y[4]"])
+
+
+def test_the_noise_goes_on_from_a_checkpoint(tmp_path):
+    whole = run(noisy(), seed=3, stop=3, out=tmp_path, report=False, checkpoint=1.75)
+    with Simulation.resume(tmp_path) as simulation:
+        assert simulation.time == 1.75
+        assert np.array_equal(simulation.finish()["m.y"], whole["m.y"])
+
+
+def test_an_exported_system_has_the_same_noise_and_still_takes_another_seed(tmp_path):
+    exported(noisy(), tmp_path / "noisy.ssp")
+    for seed in (None, 5):
+        assert np.array_equal(run(tmp_path / "noisy.ssp", seed=seed)["m.y"], run(noisy(), seed=seed)["m.y"])
 
 
 def test_the_runs_of_a_batch_sample_the_noises_distribution():

@@ -54,6 +54,7 @@ def test_table_files_are_packed_however_they_are_named_and_outlive_the_sources(t
         files=[write(folder / "Tables.mo", source), folder / "engine-main" / "Burn.mo"],
         resources=[folder / "elsewhere" / "listed.txt", folder / "chosen.txt"],
         modifiers={"other": "chosen.txt"},
+        offline=True,
     )
     shutil.rmtree(folder)
     unpacked = fmpy.extract(str(build.path), tmp_path / "100% là")
@@ -61,6 +62,37 @@ def test_table_files_are_packed_however_they_are_named_and_outlive_the_sources(t
     loaded = subprocess.check_output(["ldd", f"{unpacked}/binaries/linux64/Tables.so"], text=True)
     names = {line.split()[0].partition(".")[0] for line in loaded.splitlines() if "=>" in line}
     assert names <= {"libc", "libm", "libpthread", "libdl"}
+
+
+def test_a_folder_is_packed_when_names_are_appended_to_it(tmp_path):
+    for name, slope in (("a.txt", 2), ("b.txt", 3), ("more/table7.txt", 5)):
+        write(tmp_path / "Data/Resources" / name, f"#1\ndouble line(2,2)\n0 0\n1 {slope}\n")
+    source = """
+        package Data
+          import Modelica.Utilities.Files.loadResource;
+          constant String folder = loadResource("modelica://Data/Resources/");
+          constant String uri = "modelica://Data/Resources";
+          model Line = Modelica.Blocks.Sources.CombiTimeTable(tableOnFile = true, tableName = "line");
+          model Lines
+            parameter String name = "a.txt";
+            parameter Integer number = 1;
+            Line joined(fileName = folder + "a.txt");
+            Line chosen(fileName = folder + name);
+            Line inside(fileName = loadResource("modelica://Data/Resources/more/table" + String(number) + ".txt"));
+            Line later(fileName = loadResource(uri + "/" + name));
+            Line beside(fileName = loadResource("Resources") + "/more/table7.txt");
+            Modelica.Units.SI.Time clock = time;
+            output Real y[5] = {joined.y[1], chosen.y[1], inside.y[1], later.y[1], beside.y[1]};
+            output Real rows = Modelica.Utilities.Streams.countLines(folder + "b.txt" + (if time > 2 then "x" else ""));
+          end Lines;
+        end Data;"""
+    write(tmp_path / "Data/package.mo", source)
+    build = build_modelica("Data.Lines", files=[tmp_path / "Data"], offline=True)
+    shutil.rmtree(tmp_path / "Data")
+    result = simulate(build.path, 1, {"name": "b.txt", "number": 7})
+    np.testing.assert_allclose(list(result[-1])[1:], [4, 2, 3, 5, 3, 5])
+    # It names no version and has version 4's units, so 3.2.3 stands in only where no version 4 is installed.
+    assert bool(build.notes) == (build.libraries["Modelica"] == "3.2.3")
 
 
 def test_a_missing_resource_is_refused_at_its_line(tmp_path):
@@ -90,6 +122,7 @@ def test_a_library_that_only_the_code_names_is_refused_at_its_line_with_no_reque
 
 
 def test_a_version_that_cannot_be_fetched_is_refused_with_the_remedy(monkeypatch):
+    monkeypatch.delenv("PERIAPSE_MODELICA_INDEX", raising=False)
     with network_down(monkeypatch) as requests:
         error = str(refusal("Drive", files=[MODELS / "Drive.mo"], libraries={"Modelica": "4.99.0"}))
     assert "Modelica 4.99.0 is not installed" in error
@@ -99,4 +132,4 @@ def test_a_version_that_cannot_be_fetched_is_refused_with_the_remedy(monkeypatch
 
 def test_a_class_that_the_standard_library_lacks_names_the_version(tmp_path):
     file = write(tmp_path / "M.mo", "model M\n  Modelica.Clocked.Clock c;\nend M;")
-    assert "This is Modelica 3.2.3" in str(refusal("M", files=[file]))
+    assert "This is Modelica 3.2.3" in str(refusal("M", files=[file], libraries={"Modelica": "3.2.3"}))

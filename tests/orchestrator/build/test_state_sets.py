@@ -1,5 +1,8 @@
 """Models that choose their states as they run, against closed forms and an integration in fixed coordinates."""
 
+import zipfile
+
+import fmpy
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -7,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from periapse.orchestrator import linearize, run
-from support.modelica import component
-from support.systems import refusal, system
+from periapse.orchestrator import Simulation, linearize, run
+from periapse.orchestrator.build.modelica import build_modelica
+from support.modelica import MODELS, component
+from support.systems import fmu, refusal, system
 
 GRAVITY = 9.81
 TRANSVERSE_INERTIA, AXIAL_INERTIA = 8, 12
@@ -98,6 +102,43 @@ def test_a_pendulum_is_integrated_jointly_with_its_damper():
     data = system({"m": component("Pendulums")}, {"m.push": {"from": "m.speed", "factor": -0.1}}, stop=5, step=0.5)
     result = run(data, algorithm="joint")
     assert positions(result) == pytest.approx(swing(2.5, 0, result["time"], damping=0.1), abs=1e-5)
+
+
+@pytest.mark.parametrize("interface", ["model-exchange", "co-simulation"])
+def test_a_pendulum_is_rolled_back_across_changes_of_its_states(interface):
+    table = component("Pendulums") | {"interface": interface}
+    data = system({"m": table}, {"m.push": {"from": "m.speed", "factor": -0.01}}, stop=3, step=0.01)
+    result = run(data, algorithm="iterative")
+    assert positions(result) == pytest.approx(swing(2.5, 0, result["time"], damping=0.01), abs=2e-3)
+
+
+@pytest.mark.parametrize("interface", ["model-exchange", "co-simulation"])
+def test_a_tumbling_body_goes_on_to_the_bit_from_a_checkpoint(interface, tmp_path):
+    data = system({"m": tumbling((1, 2, 3), (2, -1, 3)) | {"interface": interface}}, stop=10, step=0.5)
+    whole = run(data, out=tmp_path, report=False, checkpoint=6.5)
+    with Simulation.resume(tmp_path) as simulation:
+        assert simulation.time == 6.5
+        resumed = simulation.finish()
+    expected = precession(Rotation.from_euler("XYZ", (1, 2, 3)), (2, -1, 3), whole["time"])
+    assert (attitudes(whole) * expected.inv()).magnitude().max() < 1e-4
+    assert np.array_equal(resumed["m.T"], whole["m.T"])
+
+
+@pytest.mark.parametrize("interface", ["ModelExchange", "CoSimulation"])
+def test_another_tool_runs_the_pendulum_right(interface):
+    built = build_modelica("Pendulums", files=[MODELS / "Pendulums.mo"]).path
+    result = fmpy.simulate_fmu(built, fmi_type=interface, stop_time=3, output_interval=0.05, relative_tolerance=1e-9)
+    assert [result["x"][-1], result["y"][-1]] == pytest.approx(swing(2.5, 0, [0, 3])[-1], abs=1e-4)
+
+
+def test_such_an_fmu_runs_if_periapse_built_it_and_is_refused_if_openmodelica_alone_did(tmp_path):
+    built = build_modelica("Pendulums", files=[MODELS / "Pendulums.mo"]).path
+    result = run(system({"m": fmu(built)}))
+    assert positions(result) == pytest.approx(swing(2.5, 0, result["time"]), abs=1e-5)
+    with zipfile.ZipFile(built) as ours, zipfile.ZipFile(tmp_path / "theirs.fmu", "w") as theirs:
+        for name in ours.namelist():
+            theirs.writestr(name, ours.read(name).replace(b'<Tool name="Periapse"', b'<Tool name="Another"'))
+    assert "Give its source instead" in refusal(system({"m": fmu(tmp_path / "theirs.fmu")}))
 
 
 @pytest.mark.parametrize("at", [0, 0.55, 0.8])

@@ -4,4 +4,5 @@ model Lookup "A table of x, integrated: x' = 1 + 2 x, so x = (exp(2 t) - 1)/2 wh
 equation
   table.u = x;
   der(x) = table.y[1];
+  annotation(uses(Modelica(version = "3.2.3")));
 end Lookup;
