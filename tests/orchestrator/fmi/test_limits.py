@@ -76,8 +76,8 @@ def test_a_list_of_entries_that_is_too_long_is_not_read(tmp_path, monkeypatch):
 
 def test_archives_within_an_archive_count_towards_its_limit(tmp_path):
     with zipfile.ZipFile(tmp_path / "inner.fmu", "w") as archive:
-        archive.writestr(XML, "<a/>")
-        archive.getinfo(XML).file_size = 300 << 20
+        archive.writestr("resources/data", "")
+        archive.getinfo("resources/data").file_size = 300 << 20
     inner = (tmp_path / "inner.fmu").read_bytes()
     assert "past the limit" in refusal(package(tmp_path, ssd(component("a")), {"one.fmu": inner, "two.fmu": inner}))
 
