@@ -31,7 +31,7 @@ PERIAPSE = str(Path(sys.executable).with_name("periapse"))
 STOCK_BUILD = """
 from periapse.orchestrator.build.modelica import export
 from periapse.orchestrator.cli import main
-export.shorten_do_step = lambda *_: None
+export.complete_runtime = lambda *_: None
 raise SystemExit(main())
 """
 
@@ -47,7 +47,7 @@ def signals(folder: Path) -> Case:
 
 
 def exported(folder: Path, stock: bool = False) -> Case:
-    """With `stock`, their `fmi2DoStep` is as OpenModelica wrote it."""
+    """With `stock`, their `fmi2DoStep` is OpenModelica's one Euler step, and else Periapse's integrator."""
     command = [sys.executable, "-c", STOCK_BUILD] if stock else [PERIAPSE]
     environment = os.environ | ({"PERIAPSE_CACHE": str(folder / "stock")} if stock else {})
     sources = {"plant": "Periapse.Examples.Envisat", "damper": str(Path(__file__).with_name("Damper.mo"))}
@@ -56,7 +56,7 @@ def exported(folder: Path, stock: bool = False) -> Case:
         subprocess.run([*command, "build", source, "--out", fmu], env=environment, check=True, capture_output=True)
     pairs = [("plant", "damper", "omega"), ("damper", "plant", "torque")]
     links = [[[a, f"{name}[{i}]"], [b, f"{name}[{i}]"]] for a, b, name in pairs for i in (1, 2, 3)]
-    # Their own solver is explicit Euler, which needs so short a step.
+    # OpenModelica's own solver is explicit Euler, which needs so short a step. Both cases take it, to be comparable.
     return Case({name: str(folder / f"{name}.fmu") for name in sources}, links, 1e-5, ["plant", "omega[1]"], False)
 
 

@@ -148,9 +148,8 @@ static int advance(Integrator *g, double from, double to, bool only_to_event) {
     double rounding = 16 * DBL_EPSILON * fabs(to);
     /* A sum of sample times has one rounding error for each step so far. */
     double window = EVENT_WINDOW * size + rounding + fmin(rounding * fabs(to) / size, 1e-4 * size);
-    double spacing = SPACING_SHARE * fmin(PULSE_SHARE * size, g->shortest_pulse);
-    if (!(spacing > 0)) spacing = INFINITY;
-    if (g->indicators && size > spacing * MOST_READINGS) {
+    double spacing = g->indicators && size > 0 ? SPACING_SHARE * fmin(PULSE_SHARE * size, g->shortest_pulse) : INFINITY;
+    if (size > spacing * MOST_READINGS) {
         report_fault(g, "its build.shortest_pulse asks for over %d readings in one step. Raise it", MOST_READINGS);
         return ERROR;
     }

@@ -47,6 +47,9 @@ typedef struct {
     int terminated;
 } Member;
 
+/* The status of an evaluation. OpenModelica answers a failed assert with ERROR where it means DISCARD. */
+static inline int heard(const Member *m, int status) { return status == ERROR && m->survives_errors ? DISCARD : status; }
+
 /* The method for stiff models is CVODE in the runtime, and Radau's in an FMU. */
 enum { AUTOMATIC, DORMAND_PRINCE, STIFF };
 
@@ -101,7 +104,6 @@ LINKAGE int periapse_move(Integrator *g, double time, const double *x);
 LINKAGE int revisit(void *integrator, double time);
 
 /* members.c */
-LINKAGE int heard(const Member *m, int status);
 LINKAGE int place(Integrator *g, double time, const double *x);
 LINKAGE int slope(Integrator *g, double time, const double *x, double *dx);
 LINKAGE int read_indicators(Integrator *g, double *z);

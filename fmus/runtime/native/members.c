@@ -11,9 +11,6 @@ static const double ABSOLUTE_SHARE = 1e-2;
 
 #define EACH(m) for (Member *m = g->members; m < g->members + g->count; m++)
 
-/* The status of an evaluation. OpenModelica answers a failed assert with ERROR where it means DISCARD. */
-int heard(const Member *m, int status) { return status == ERROR && m->survives_errors ? DISCARD : status; }
-
 int place(Integrator *g, double time, const double *x) {
     EACH(m) {
         TRY(m->set_time(m->instance, time));
@@ -157,7 +154,10 @@ static double due_time_event(const Integrator *g) {
     return earliest;
 }
 
-bool time_event_is_due(const Integrator *g) { return due_time_event(g) < INFINITY; }
+bool time_event_is_due(const Integrator *g) {
+    EACH(m) if (is_due(g, m)) return true;
+    return false;
+}
 
 /* An FMU handles a time event when event mode is next entered at or after its time (FMI 3.0, section 2.3.5). So one
    that it announces for the present needs event mode to be left and entered again. */

@@ -1,5 +1,7 @@
 """Short pulses, events that are due at once, changed nominal values, errors, and going back without a saved state."""
 
+import math
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -88,6 +90,16 @@ def test_an_fmu_that_never_clears_its_event_time_runs_on():
 
 
 @SOLVERS
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_nominal_value_that_changes_at_an_event_sets_the_tolerance_from_then_on(version, solver):
+    event = "if (t >= 0.5 && !rate) rate = 10, x = m->s.nominal = 1e-12; m->s.next_event = rate ? INFINITY : 0.5;"
+    keys = {"outputs": {"x": 1}, "locals": {"rate": 0}, "states": ["x"], "output": "der_x = -rate * x;"}
+    path = make_fmu("Rescaled", **keys, event=event, version=version)
+    result = run(system({"a": fmu(path) | {"build": {"solver": solver}}}, step=0.5))
+    assert result["a.x"][-1] / 1e-12 == pytest.approx(math.exp(-5), rel=1e-6)
+
+
+@SOLVERS
 @pytest.mark.parametrize("algorithm", ["jacobi", "joint"])
 def test_one_error_ends_the_integration_although_a_shorter_step_would_succeed(solver, algorithm):
     once = 'if (t > 0.55 && !failed) { failed = 1; FAIL("a bit flipped"); } der_x = -x;'
@@ -95,6 +107,17 @@ def test_one_error_ends_the_integration_although_a_shorter_step_would_succeed(so
     component = fmu(path) | {"build": {"solver": solver}}
     with pytest.raises(SimulationError, match="a bit flipped"):
         run(system({"a": component, "b": component}, {"b.u": "a.x"}, experiment={"algorithm": algorithm}))
+
+
+@SOLVERS
+def test_after_a_fatal_error_the_fmu_is_not_even_freed(solver, tmp_path):
+    calls = tmp_path / "calls"
+    ending = f'fclose(fopen("{calls}", "w"));'
+    output = 'if (t > 0.55) return say(m, 4, "its memory is corrupt"); der_x = -x;'
+    path = make_fmu("Fatal", outputs={"x": 1}, states=["x"], output=output, ending=ending)
+    with pytest.raises(SimulationError, match="its memory is corrupt"):
+        run(system({"a": fmu(path) | {"build": {"solver": solver}}}))
+    assert not calls.exists()
 
 
 def unsaved_pair(algorithm="iterative", **code):
