@@ -22,6 +22,7 @@ _VARIANT = "variant"
 _NAME = re.compile(r"[^\W\d][^.,;|\t]*\.[^\s\d;|][^;|\t]*")
 _LABELS = (CASE, "name", "id", "label")
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_PLACEHOLDERS = ("default", "nominal", "baseline", "same", "none", "tbd", "tbc", "?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average):?", re.IGNORECASE)
 _VALUE = re.compile(rf"[-+−(]?\.?\d.*|\[[-+−.\d\[].*[\d\]]|\$.*|(?i:{'|'.join((*TRUE, *FALSE))})")
 """A number with or without a unit, an array, a constant or a boolean."""
@@ -46,9 +47,11 @@ class _CaseHeading:
         words = [cell for cell in above_values if cell and cell != "1" and cell.lower() not in MISSING]
         if "1" in above_values and not any(map(_names_a_unit, words)):
             return False
-        if any(map(_names_a_unit, words)):
+        labels = [cell for name, cell in zip(names, row, strict=False) if _canonical(name) == CASE]
+        is_all_dashes = bool(labels) and not any(map(unit_in, row))
+        if is_all_dashes or any(map(_names_a_unit, words)):
             return True
-        if _score(row) >= _score(names):
+        if _score(row) >= _score(names) or any(word.lower() in _PLACEHOLDERS for word in words):
             return False
         return len(set(words)) > 1 or any(" " in word for word in words)
 

@@ -145,6 +145,7 @@ def test_cases_come_from_a_workbook_a_mat_file_or_parquet(tmp_path):
     [
         "case,a.k,a.b\nName of the case,Speed at the start,Offset\n,km/h,m\nslow,36,1\n#2,72,2\n",
         "case,a.k,a.b\nunit,km/h,m\nLabel,Speed,Offset\nslow,36,1\n# off,1,1\n#2,72,2\n",
+        "case,a.k [km/h],a.b [m]\n,-,-\nslow,36,1\n#2,72,2\n",
         "case;a.k;a.b\n-;[km/h];[m]\nslow;36;1\n#2;72;2\n",
         "case,a.k,a.b\nName,Speed (km/h),Offset (m)\nslow,36,1\n#2,72,2\n",
         "Exported from study.xlsx\ncase  a.k [km/h]  a.b [m]\nslow  36  1\n#2  72  2\n",
@@ -161,6 +162,7 @@ def test_a_row_of_units_or_descriptions_is_no_case(tmp_path, text):
         ("case,a.k,a.b\nnominal,,\nfast,2,3\n", [("nominal", None, None), ("fast", 2, 3)]),
         ("case,a.k,a.b\nnominal,-,n/a\nfast,2,3\n", [("nominal", None, None), ("fast", 2, 3)]),
         ("a.k,a.b\n1,l\n2,3\n", [(1, "l"), (2, 3)]),
+        ("a.k,a.b\nTBD,default\n2,3\n", [("TBD", "default"), (2, 3)]),
         ("a.k,a.b\n1,1\n2,3\n", [(1, 1), (2, 3)]),
         ("a.v,a.k\n[0.5, 1, 2],1\n[3,4,5],2\n", [([0.5, 1, 2], 1), ([3, 4, 5], 2)]),
         ("components.c.fmu,a.k\nold.fmu,\nnew.fmu,2\n", [("old.fmu", None), ("new.fmu", 2)]),
