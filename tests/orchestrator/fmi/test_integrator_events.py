@@ -57,6 +57,20 @@ def test_a_pulse_in_a_signal_between_joined_models_is_found(width, build):
     assert result["b.speed"][-1] == pytest.approx(width, abs=1e-9)
 
 
+@pytest.mark.parametrize("method", ["ekf", "ukf"])
+@pytest.mark.parametrize(("width", "build"), [(0.01, {}), (1e-4, {"shortest_pulse": 1e-4})])
+def test_a_filter_s_model_has_the_pulse_that_its_plant_has(method, width, build):
+    plant = fmu(burner(), width=width) | {"build": build}
+    estimator = {
+        "python": "periapse.fmus.estimators:Kalman",
+        "model": {"like": "plant", "parameters": {"width": width}},
+        "build": {"method": method, "measure": ["x"]},
+        "parameters": {"x_noise": 1, "x_sigma0": 1e-6, "speed_sigma0": 1e-6},
+    }
+    result = run(system({"plant": plant, "filter": estimator}, {"filter.x_measured": "plant.x"}, step=0.1))
+    assert result["filter.speed"][-1] == pytest.approx(width, abs=1e-7)
+
+
 @pytest.mark.parametrize("given", [0, -1, True, "soon", "1 kg"])
 def test_a_shortest_pulse_that_is_no_positive_time_is_refused(given):
     assert "Give a positive time" in refusal(system({"a": fmu(burner()) | {"build": {"shortest_pulse": given}}}))

@@ -108,6 +108,48 @@ def test_an_assert_that_fails_in_a_function_fails_the_run_and_not_the_process(in
         run(system({"a": MEMORY | {"interface": interface, "parameters": {where: 0.55}}}))
 
 
+COUNTING = """model Counting "Counts its samples in memory that only its C code knows"
+  class Counter
+    extends ExternalObject;
+    function constructor
+      output Counter counter;
+      external "C" counter = new_counter() annotation(Include = "#include <stdlib.h>
+        static void *new_counter(void) { return calloc(1, sizeof(double)); }");
+    end constructor;
+    function destructor
+      input Counter counter;
+      external "C" free(counter) annotation(Include = "#include <stdlib.h>");
+    end destructor;
+  end Counter;
+  impure function count
+    input Counter counter;
+    input Real now;
+    output Real total;
+    external "C" total = step(counter, now) annotation(Include = "
+      static double step(void *counter, double now) { double *total = counter; return *total += 1; }");
+  end count;
+  input Real u(start = 0);
+  output Real x(start = 0, fixed = true);
+protected
+  Counter counter = Counter();
+  discrete Real rate(start = 0, fixed = true);
+equation
+  when sample(0.05, 0.2) then
+    rate = count(counter, time);
+  end when;
+  der(x) = rate + u;
+end Counting;"""
+
+
+def test_an_external_object_is_refused_for_a_rollback_and_resumes_rightly(tmp_path):
+    model = {"modelica": "Counting", "files": [str(write(tmp_path / "Counting.mo", COUNTING))]}
+    loop = system({"a": model, "b": model}, {"a.u": "b.x", "b.u": "a.x"}, experiment={"algorithm": "iterative"})
+    assert "it has an external object" in refusal(loop)
+    # The count is 1 from 0.05 s, 2 from 0.25 s, and so on.
+    expected = 0.2 * (1 + 2 + 3 + 4) + 0.15 * 5
+    assert resumed(system({"a": model}), tmp_path, 0.5)["a.x"][-1] == pytest.approx(expected, abs=1e-9)
+
+
 # FMUs that OpenModelica exported without Periapse
 
 STOCK = """model {name}
