@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from dataclasses import replace
 from functools import lru_cache
@@ -54,7 +55,7 @@ class Nmpc(Block):
     torque = Output(shape=("size", 3), unit="N.m", description="For the coming period, in each body frame")
     failures = Output(dtype=int, description="How many solves have failed so far")
     braking = Output(False, description="Whether the command is the safe one, for want of a plan")
-    period = Parameter(0.1, unit="s", minimum=_TINY, description="How long a command holds: the component's step")
+    period = Parameter(0.1, unit="s", minimum=_TINY, description="How long the first command holds; then, a step")
     horizon = Parameter(3.0, unit="s", minimum=_TINY, description="How far it looks ahead")
     falloff = Parameter(0.0, unit="1", minimum=0, maximum=1, description="The share of the weights lost by the horizon")
     mass = Parameter(5.0, unit="kg", minimum=_TINY, description="Of a chaser")
@@ -109,7 +110,8 @@ class Nmpc(Block):
             ]
             self.force, self.torque = np.transpose(commands, (1, 0, 2))
         else:
-            shares = resampled(self._plan, step, t - self._planned, self.period, 1)[0].clip(-1, 1)
+            period = self.period if not dt or math.isclose(dt, self.period) else dt
+            shares = resampled(self._plan, step, t - self._planned, period, 1)[0].clip(-1, 1)
             self.force, self.torque = self.force_limit * shares[:, FORCE], self.torque_limit * shares[:, TORQUE]
 
     def instance(self) -> Instance:

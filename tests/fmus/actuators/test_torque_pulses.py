@@ -22,6 +22,14 @@ def test_edges_that_are_inexact_in_binary_leave_no_momentum():
     assert np.reshape(torques, (300, 7, 3)).sum(axis=2).tolist() == [[0, a, a, 0, -a, -a, 0] for a in [1, 2, 3] * 100]
 
 
+@pytest.mark.parametrize("pulses", [{"width": 0.03, "push": 0.02, "brake": 6.25}, {"width": 1.25, "push": 0}])
+def test_a_pulse_has_its_impulse_wherever_its_edges_fall(pulses):
+    jets = {"python": TorquePulses, "parameters": pulses}
+    torque = run({"experiment": {"stop": 9.9, "step": 0.3}, "components": {"jets": jets}})["jets.torque"][:-1, 0]
+    assert 0.3 * torque[:15].sum() == pytest.approx(20 * pulses["width"])
+    assert 0.3 * torque[15:].sum() == pytest.approx(-20 * pulses["width"])
+
+
 def test_a_pulse_that_outlasts_its_period_is_refused():
     with pytest.raises(ValueError, match="ends at 7 s, after the period of 5 s"):
         TorquePulses(period=5).step(0, 0)

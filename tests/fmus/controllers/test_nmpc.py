@@ -118,6 +118,16 @@ def test_a_command_is_the_plans_mean_over_its_period():
     assert resampled(inputs, 1, 0.5, 2, 2).ravel() == pytest.approx([(0.5 + 2 + 3) / 2, 6])
 
 
+def test_after_the_first_sample_the_step_is_the_period():
+    blocks = [made(p=[1.1, 0, 0], offset_p=[1, 0, 0], **period) for period in ({}, {"period": 1.0})]
+    for block in blocks:
+        block.step(0, 0)
+    assert blocks[0].force[0, 0] < blocks[1].force[0, 0] - 0.01
+    for block in blocks:
+        block.step(1.0, 1.0)
+    assert blocks[0].force.tolist() == blocks[1].force.tolist()
+
+
 def test_failed_solves_are_counted_and_follow_the_last_plan_until_they_brake(monkeypatch):
     block = made(p=[1.1, 0, 0], v=[0, 0.03, 0], omega=[0, 0, 0.9], offset_p=[1, 0, 0], patience=0.2)
     inputs, _ = solved(block)
