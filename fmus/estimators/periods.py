@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,18 +47,18 @@ class Periods:
     @staticmethod
     def of(quantity: Quantity, stated: ArrayLike | None = None) -> Periods:
         """A stated period of 0 says that the number never wraps."""
-        choices = np.full((2, quantity.size), np.nan)
-        if stated is not None:
-            given = np.broadcast_to(np.ravel(stated), quantity.size)
-            choices[0] = np.where(given > 0, given, np.nan)
-            return Periods(choices, known=given > 0, stated=given > 0)
-        for index, (variable, _) in enumerate(quantity.elements):
-            if variable.unit is None:
-                choices[:, index] = _WITHOUT_UNIT
-            else:
-                choices[0, index] = _TURNS.get(variable.unit.name, np.nan)
+        if stated is None:
+            return Periods.in_units([variable.unit and variable.unit.name for variable, _ in quantity.elements])
+        given = np.broadcast_to(np.ravel(stated), quantity.size)
+        choices = np.array([np.where(given > 0, given, np.nan), np.full(quantity.size, np.nan)])
+        return Periods(choices, known=given > 0, stated=given > 0)
+
+    @staticmethod
+    def in_units(units: Sequence[str | None]) -> Periods:
+        pairs = [_WITHOUT_UNIT if unit is None else (_TURNS.get(unit, np.nan), np.nan) for unit in units]
+        choices = np.reshape(pairs, (-1, 2)).T
         known = np.isfinite(choices[0]) & np.isnan(choices[1])
-        return Periods(choices, known, stated=np.zeros(quantity.size, dtype=bool))
+        return Periods(choices, known, stated=np.zeros(len(units), dtype=bool))
 
     @staticmethod
     def joined(parts: list[Periods]) -> Periods:

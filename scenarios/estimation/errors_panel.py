@@ -9,6 +9,7 @@ import numpy as np
 from ...filters import diagnostics
 from ...fmus.estimators.interface import COVARIANCE_OF
 from ...fmus.estimators.layout import BIAS
+from ...fmus.estimators.periods import Periods
 from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Series, Table, Text
 
 _SETTLED = 0.2
@@ -40,14 +41,20 @@ def _truth(run: Run, component: str, name: str) -> str | None:
     return next((found for found in candidates if [s.unit for s in run.arrays.get(found, ())] == units), None)
 
 
-def _errors(estimate: np.ndarray, truth: np.ndarray, attitude: bool) -> np.ndarray:
-    """The estimate less the truth, a row for each time. For quaternions, the rotation vector in the body frame."""
-    if not attitude:
-        return (estimate - truth).reshape(len(truth), -1)
+def _turns(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """From the true quaternion to the estimate, as a rotation vector in the body frame. A row for each time."""
     scalar = np.sum(truth * estimate, axis=1, keepdims=True)
     vector = truth[:, :1] * estimate[:, 1:] - estimate[:, :1] * truth[:, 1:] - np.cross(truth[:, 1:], estimate[:, 1:])
     sine = np.maximum(np.linalg.norm(vector, axis=1, keepdims=True), 1e-150)
     return vector * np.copysign(2 * np.arctan2(sine, np.abs(scalar)) / sine, scalar)
+
+
+def _errors(run: Run, name: str, estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The estimate less the truth. An angle and its truth may lie on either side of the cut at which both wrap."""
+    if _is_attitude(run, name):
+        return _turns(estimate, truth)
+    periods = Periods.in_units([signal.unit or None for signal in run.arrays[name]])
+    return periods.between(estimate.reshape(len(truth), -1), truth.reshape(len(truth), -1))
 
 
 def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
@@ -60,7 +67,7 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
             lines = [Line(f"about {axis}", bound) for axis, bound in zip("xyz", bounds, strict=True)]
             yield Plot(f"{name} 3σ", lines, "deg", "about the body axes", logarithmic=True)
             continue
-        errors = run.derive([name, truth], lambda estimate, true: np.degrees(_errors(estimate, true, True)))
+        errors = run.derive([name, truth], lambda estimate, true: np.degrees(_turns(estimate, true)))
         for colour, (axis, error, bound) in enumerate(zip("xyz", errors, bounds, strict=True)):
             size = np.nan_to_num(np.fmax(np.abs(error.y), bound.y), posinf=0)
             reach = 2 * float(size[int(_SETTLED * len(size)) :].max())
@@ -86,7 +93,7 @@ def nees(run: Run, component: str) -> Iterator[Plot | Text]:
 
     def weighed(*columns: np.ndarray) -> np.ndarray:
         rows, triples = len(columns[0]), zip(truths, columns[0::3], columns[1::3], strict=False)
-        errors = np.hstack([_errors(estimate, true, _is_attitude(run, name)) for name, estimate, true in triples])
+        errors = np.hstack([_errors(run, name, estimate, true) for name, estimate, true in triples])
         sigmas = np.hstack([sigma.reshape(rows, -1) for sigma in columns[2::3]])
         scaled = errors / np.where(sigmas > 0, sigmas, np.inf)
         result = np.sum(scaled**2, axis=1)

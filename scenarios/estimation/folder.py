@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import shutil
 from pathlib import Path
 from typing import Any
@@ -85,23 +86,27 @@ def record_of(
     }
 
 
+def _write_replay(problem: Problem, kept: Path) -> None:
+    kept.mkdir()
+    names: dict[str, str] = {}
+    for key in SOURCES:
+        path = problem.fields.path(key)
+        names[key] = f"{key}-{path.name}" if path.name in (FILE, *names.values()) else path.name
+        shutil.copyfile(path, kept / names[key])
+    document = {"format": FORMAT} | problem.fields.node.plain() | names
+    (kept / FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
 def write_folder(
     destination: Destination, problem: Problem, columns: dict[Column, np.ndarray], record: dict[str, Any]
 ) -> Path:
     """With copies of the model and the data, and the file that repeats the estimation on them."""
     folder = destination.folder or run_folder.new_folder(problem.archive.path.stem)
-    run_folder.claim(folder, destination.overwrite)
+    run_folder.claim(folder, destination.overwrite, functools.partial(_write_replay, problem))
     run_folder.write_record(folder, record)
     sink = parquet_file.Recording(folder, list(columns))
     sink.write(list(columns.values()))
     sink.close()
-    kept = folder / run_folder.REPLAY
-    kept.mkdir()
-    paths = {key: problem.fields.path(key) for key in SOURCES}
-    for path in paths.values():
-        shutil.copyfile(path, kept / path.name)
-    document = {"format": FORMAT} | problem.fields.node.plain() | {key: path.name for key, path in paths.items()}
-    (kept / FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
     if destination.csv:
         write_csv(folder / parquet_file.RESULTS, folder / run_folder.CSV)
     if destination.report:

@@ -8,7 +8,7 @@
 #undef I
 
 typedef double complex Number;
-typedef struct { Number v[512]; double time; bool started; } Model;
+typedef struct { Number v[512]; double time; bool started, stepped, set_since; } Model;
 #define FAIL_IF(condition) if (condition) return 3
 #define DISCARD_IF(condition) if (condition) return 2
 #define TRY(call) do { int status_ = (call); if (status_) return status_; } while (0)
@@ -23,6 +23,7 @@ static void *create(void) {
 }
 
 static int get(Model *m, const unsigned *references, size_t count, double *values) {
+    FAIL_IF(m->stepped && m->set_since); /* FMI asks for a step between setting inputs and reading outputs */
     TRY(equations(m->v, m->time));
     for (size_t i = 0; i < count; i++)
         for (int k = 0; k < SIZE[references[i]]; k++) *values++ = R(m->v[references[i] + k]);
@@ -30,6 +31,7 @@ static int get(Model *m, const unsigned *references, size_t count, double *value
 }
 
 static int set(Model *m, const unsigned *references, size_t count, const double *values) {
+    m->set_since = STRICT;
     for (size_t i = 0; i < count; i++) {
         FAIL_IF(m->started && FIXED[references[i]]);
         for (int k = 0; k < SIZE[references[i]]; k++) m->v[references[i] + k] = *values++;
@@ -60,6 +62,7 @@ static int get_rates(Model *m, double *rates) {
 
 /* The classical Runge-Kutta method, in steps of at most 5 ms. */
 static int step(Model *m, double from, double size) {
+    m->stepped = true, m->set_since = false;
     int count = ceil(size / 5e-3);
     double h = size / count, x[STATES + 1], trial[STATES + 1], k[4][STATES + 1], share[] = {0, 0.5, 0.5, 1};
     for (int n = 0; n < count; n++) {

@@ -45,10 +45,12 @@ def ode_fmu(
     derivative_factor=1,
     after_derivative="",
     on_setup="",
+    strict=False,
 ):
     """`equations`, `initial`, `event` and the like are C, where the rate of `x` is `der_x` and a list is an array.
 
     States are outputs too. `attributes` adds to a variable's XML, and `dependencies` declares those of an unknown.
+    A `strict` co-simulation refuses to give outputs between the setting of its inputs and the next step.
     """
     states, attributes, dependencies = states or {}, attributes or {}, dependencies or {}
     groups = [
@@ -79,7 +81,9 @@ def ode_fmu(
         "int RATE": numbers[1],
     }
     header = [f"static const {name}[] = {{{', '.join(map(str, values or [0]))}}};" for name, values in tables.items()]
-    header.append(f"enum {{ STATES = {len(numbers[0])}, DERIVATIVE_FACTOR = {derivative_factor} }};")
+    header.append(
+        f"enum {{ STATES = {len(numbers[0])}, DERIVATIVE_FACTOR = {derivative_factor}, STRICT = {strict:d} }};"
+    )
     header += [f"#define {n} " + (f"(v_ + {at})" if np.ndim(s) else f"v_[{at}]") for n, (at, s, _) in variables.items()]
     header += [
         f"static int equations(Number *v_, double time) {{ {equations} return 0; }}",

@@ -180,6 +180,26 @@ def test_an_estimate_that_a_bound_holds_is_named(tmp_path, oscillator, method):
     assert "c is held at a bound" in said(result)
 
 
+@pytest.mark.parametrize("variable_step", ["true", "false"])
+def test_a_co_simulations_output_shows_its_rows_input_without_a_call_that_fmi_forbids(tmp_path, variable_step):
+    fmu = ode_fmu(
+        tmp_path / "a.fmu",
+        "der_x = u; y = x + gain * u;",
+        {"x": 0.0},
+        {"u": 0.0},
+        {"gain": 1.0},
+        {"y": 0.0},
+        interfaces=["CoSimulation"],
+        capabilities={"canHandleVariableCommunicationStepSize": variable_step},
+        dependencies={"y": ["u"]},
+        strict=True,
+    )
+    u = noisy(np.zeros(20), 1.0)
+    data = write_csv(tmp_path / "y.csv", {"time": np.arange(20) / 4, "u": u, "y": (np.cumsum(u) - u) / 4 + 3 * u})
+    result = found(fmu, data, {"y": 1e-3}, {"gain": {"guess": 2, "sigma": 2}})
+    assert result.record["estimates"]["gain"]["value"] == pytest.approx(3, abs=1e-5)
+
+
 def test_a_gate_leaves_out_outliers(tmp_path, oscillator):
     times = 0.02 * np.arange(200)
     wild = np.arange(200) % 40 == 39

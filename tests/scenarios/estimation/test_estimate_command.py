@@ -53,6 +53,14 @@ def test_the_report_names_what_cannot_be_told_apart_and_has_the_diagnostics(meth
     assert "The panel" not in page
 
 
+def test_a_model_and_data_of_one_name_are_both_kept():
+    Path("data").mkdir()
+    Path("a.fmu").rename("x.dat")
+    Path("x.csv").rename("data/x.dat")
+    assert periapse("estimate x.dat data/x.dat --measure x=0.01 --out o --no-report")[0] == 0
+    assert periapse("replay o")[0] == 0
+
+
 def test_options_overlay_a_file_whose_paths_are_its_own():
     Path("study").mkdir()
     Path("study/e.toml").write_text(

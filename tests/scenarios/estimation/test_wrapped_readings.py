@@ -6,6 +6,7 @@ from scipy.optimize import curve_fit
 
 from periapse.scenarios.estimation import estimate
 from support.estimation import write_csv
+from support.ode_fmu import ode_fmu
 from support.rotor import CASES, NOISE, TIMES, angle, readings, rotor
 
 every_method = pytest.mark.parametrize("method", ["ekf", "ukf", "least-squares"])
@@ -77,6 +78,21 @@ def test_a_stated_period_may_have_any_unit_of_angle(tmp_path, counting, method):
     truth = angle(start=-0.2)
     record = estimated(tmp_path, counting, "phi", "positive", truth, method=method, measure={"period": "360 deg"})
     assert_as_scipy(record, truth)
+
+
+def test_the_report_takes_an_error_across_the_cut_the_short_way(tmp_path):
+    times = TIMES[:40]
+    columns = {"time": times, "phi": np.full(40, np.pi - 0.01), "true": np.full(40, 0.01 - np.pi)}
+    problem = {
+        "fmu": ode_fmu(tmp_path / "a.fmu", "der_phi = 0;", {"phi": 3.1}, attributes={"phi": {"unit": "rad"}}),
+        "data": write_csv(tmp_path / "a.csv", columns),
+        "measure": {"phi": 0.1},
+        "states": {"phi": {"sigma": 100}},
+        "truth": {"phi": "true"},
+    }
+    estimate(problem, out=tmp_path / "out")
+    # After n readings, the error of 0.02 has a σ of 0.1 / √n.
+    assert "The mean NEES of phi, by its covariance, is 0.82." in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_the_outputs_of_a_fixed_step_are_interpolated_the_short_way_round(tmp_path):
