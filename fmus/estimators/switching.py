@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from ..runtime.library import FmuError
 from ..runtime.memory import hidden_state
 from ..runtime.model import Model
 from ..runtime.partials import Partials
-from ..runtime.probe import Array, Ensemble, Probe, Snapshot, Values, certain_memory, moves_memory
+from ..runtime.probe import Array, Ensemble, Probe, Snapshot, Values, certain_memory, moves_memory, state_variables
 from .dynamics import Dynamics, Modes, translated
+from .hidden_errors import Shadows, check_held_samples
 from .layout import Layout
 from .periods import Periods, in_range
 from .quantities import Quantity
@@ -25,6 +27,8 @@ _NOISE_SIZE = 100.0
 """The size that this takes for a held noise, in its σ."""
 _DIFFERENCE = 1e-7
 """A discrete variable's step in a forward difference, as a share of its size."""
+_MOMENT = 1e-9
+"""A time that is short for any model, in seconds, or as a share of a late start."""
 _SAME = 1e-4
 """Two instances that agree to this share of a number's size are in the same mode."""
 _REACH = (-16.0, 2.0)
@@ -65,6 +69,7 @@ class SwitchingDynamics(Dynamics):
         """The instance on which a discrete real variable is displaced."""
         self._uncertain = np.zeros(layout.discrete.stop - layout.discrete.start, dtype=bool)
         """Which discrete real variables have been seen to depend on the estimate. The model keeps the others."""
+        self._shadows = Shadows(model) if description.modelica_notes.get("history") else None
         self._earlier_inputs: tuple[Array, Values] = (self.point, {})
         """The continuous and the other inputs of the last step."""
         self._remembers = certain_memory(description) is not None
@@ -99,20 +104,32 @@ class SwitchingDynamics(Dynamics):
         if not len(self._uncertain):
             return super().first_samples(x, time)
 
-        def first(x: Array) -> Array:
-            self._probe.begin(time, self._at(x)[self.states :], self._values(x), x[: self.states])
-            return _ordinary(self._probe.discrete_reals())
-
         count = self.layout.discrete.start
         nudges = _NUDGE * np.maximum(np.abs(x), self.scales)
-        slopes = np.zeros((len(self._uncertain), len(x)))
         with translated:
-            nudged = np.array([first(x + nudge) for nudge in np.diag(nudges)[:count]]).reshape(count, len(slopes))
-            values = first(x)
-            self._memory = self._snapshot()
-        slopes[:, :count] = (nudged - values).T / nudges[:count]
+            kept = _ordinary(self._probe.discrete_reals())
+            first = self._first_samples(x, time)
+        slopes = np.zeros((len(first), len(x)))
+        for place, nudge in enumerate(np.diag(nudges)[:count]):
+            # At the edge of the model's domain, or at a switch, a number of the start has no slope.
+            with contextlib.suppress(FmuError):
+                ahead = self._first_samples(x + nudge, time) - first
+                behind = first - self._first_samples(x - nudge, time)
+                slopes[:, place] = np.where(ahead * behind > 0, (ahead + behind) / (2 * nudges[place]), 0.0)
+        self._holder.close()
         self._note_uncertain(slopes)
-        return values, slopes
+        return np.where(self._uncertain, first, kept), slopes
+
+    def _first_samples(self, x: Array, time: float) -> Array:
+        """OpenModelica takes a sample that is due at the start within its initialization, where not every state can
+        be set. So this initializes a moment earlier."""
+        states = state_variables(self.layout.description)
+        starts = {state.name: [value] for state, value in zip(states, x.tolist(), strict=False) if state.takes_start}
+        point = self._at(x)
+        values = {**self._values(x), **starts}
+        self._holder.begin(time - _MOMENT * max(abs(time), 1.0), point[self.states :], values)
+        self._holder.evaluate(self.motion, time, point, values)
+        return _ordinary(self._holder.discrete_reals())
 
     @property
     def notes(self) -> list[str]:
@@ -138,6 +155,8 @@ class SwitchingDynamics(Dynamics):
             return
         self._memory = modes.memory
         self._drift = modes.drift
+        if self._shadows is not None:
+            self._shadows.lost = True
 
     def linearize(self, x: Array, start: float, stop: float) -> Motion:
         if not self.eventful:
@@ -158,6 +177,7 @@ class SwitchingDynamics(Dynamics):
                 for piece, middle in enumerate(motion.middles):
                     time = start + (stop - start) * (piece + 0.5) / len(motion.middles)
                     self._by_discrete(self.motion, middle, time, before, motion.jacobians[piece, : self.states])
+            self._check_delays(near, motion.end, start, stop, before)
         if switched:
             motion = motion._replace(transition=self._across(near, motion.end, start, stop, before))
             self._note_wraps(motion.end[: self.states], (motion.end - near)[: self.states] - drift)
@@ -253,8 +273,7 @@ class SwitchingDynamics(Dynamics):
             return
         for probe, x in zip(probes, points, strict=True):
             probe.restore(snapshot)
-            if self._uncertain.any():
-                probe.set_discrete_reals(self._uncertain, x[self.layout.discrete])
+            probe.set_discrete_reals(self._uncertain, x[self.layout.discrete])
 
     def _by_discrete(self, partials: Partials, x: Array, time: float, memory: Snapshot | None, into: Array) -> None:
         """Fill a Jacobian's columns for the uncertain discrete variables."""
@@ -270,6 +289,33 @@ class SwitchingDynamics(Dynamics):
             moved = x.copy()
             moved[place] += _DIFFERENCE * max(abs(x[place]), self.scales[place])
             into[:, place] = (evaluate(moved) - values) / (moved[place] - x[place])
+
+    def _check_samples(self, members: list[Probe], x: Array, time: float) -> None:
+        """After the neighbours' step, in a model whose discrete variables the filter cannot carry."""
+        if moves_memory(self.layout.description):
+            return
+        point = self._at(x)
+        with translated:
+            for partials in self._partials():
+                found = np.array([member.evaluate(partials, time, point, self._values(x)) for member in members])
+                if found.size:
+                    check_held_samples(partials, found)
+
+    def _check_delays(self, x: Array, end: Array, start: float, stop: float, before: Snapshot | None) -> None:
+        """After a step from `x` to `end`."""
+        shadows = self._shadows
+        if shadows is None or before is None:
+            return
+        if shadows.lost:
+            self._share(before, shadows.probes, [x, x])
+        sizes = np.maximum(np.abs(x), self.scales)[: self.states]
+        shadows.follow(self.motion, start, stop, self._at(x), sizes, self._values(x))
+        if shadows.lost:
+            return
+        for probe in shadows.probes:
+            probe.set_discrete_reals(np.ones_like(self._uncertain), self._probe.discrete_reals())
+        for partials in self._partials():
+            shadows.compare(self._probe, partials, stop, self._at(end), self._values(end))
 
     def _note_uncertain(self, slopes: Array) -> None:
         """From the slopes of the discrete real variables by the filter's state, and perhaps by held noises."""
@@ -319,6 +365,7 @@ class SwitchingDynamics(Dynamics):
                 transition = np.zeros((size, size + noises))
                 transition[:, nudged] = ((changes[0] - changes[1]) / alike.sum(axis=0)).T / (_NUDGE * sizes[nudged])
                 self._note_uncertain(transition[self.layout.discrete])
+                self._check_samples(self._neighbours.members(len(points)), end, stop)
                 return transition
         self._unseen = True
         return None

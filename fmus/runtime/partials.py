@@ -52,6 +52,10 @@ def _entries(pattern: NDArray[np.bool_]) -> NDArray[np.intc]:
     return np.column_stack([group[columns], rows, columns])[np.argsort(group[columns], kind="stable")].astype(np.intc)
 
 
+def _names(variables: Sequence[Variable]) -> list[str]:
+    return [name for variable in variables for name in element_names(variable.plain_name, variable.shape)]
+
+
 class Partials:
     """The Jacobian of `unknowns`, which default to the states' derivatives. Its columns are the states, and the
     continuous inputs too where `inputs` is true. Call `check` before trusting it.
@@ -162,10 +166,10 @@ class Partials:
             self._struct.exact = False
             self._warnings.append(f"{fault}, so finite differences are used")
 
+    @property
+    def row_names(self) -> list[str]:
+        return _names(self.unknowns)
+
     def _entry(self, where: NDArray[np.bool_], word: str) -> str:
         row, column = np.argwhere(where)[0]
-        rows, columns = (
-            [name for v in group for name in element_names(v.plain_name, v.shape)]
-            for group in (self.unknowns, self.knowns)
-        )
-        return f"{rows[row]} {word} {columns[column]}"
+        return f"{self.row_names[row]} {word} {_names(self.knowns)[column]}"

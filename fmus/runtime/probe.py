@@ -149,14 +149,11 @@ class Probe:
             state["_saved"] = (self._live[1].position(), self._sent.copy(), snapshot and snapshot.data)
         return state | {"origin": self.origin, "_live": None}
 
-    def begin(self, time: float, inputs: Array, values: Values, states: Array | None = None) -> Array:
-        """Initialize, and return the point at which the model starts.
-
-        A model that Periapse built can be given other `states`, which its first event then sees.
-        """
+    def begin(self, time: float, inputs: Array, values: Values) -> Array:
+        """Initialize, and return the point at which the model starts."""
         self.close()
         self._values, self._revision = values, self.model.revision
-        return np.concatenate([self._open(time, inputs, states)[1].states, inputs])
+        return np.concatenate([self._open(time, inputs)[1].states, inputs])
 
     @property
     def is_live(self) -> bool:
@@ -197,8 +194,9 @@ class Probe:
     def set_discrete_reals(self, chosen: NDArray[np.bool_], values: Array) -> None:
         """Of those that are not chosen, the instance keeps its own."""
         assert self._live is not None
-        merged = np.where(chosen, values, self.discrete_reals())
-        self._live[0].library.periapse_discrete_reals(self._live[0].handle, _pointer(merged), True)
+        if chosen.any():
+            merged = np.where(chosen, values, self.discrete_reals())
+            self._live[0].library.periapse_discrete_reals(self._live[0].handle, _pointer(merged), True)
 
     def crosses(self, time: float, states: Array) -> bool:
         """Whether it stands at this time, and a jump to these states would cause an event."""
@@ -388,14 +386,11 @@ class Probe:
             integrator.settle()
         integrator.return_to(position)
 
-    def _open(self, time: float, inputs: Array, states: Array | None = None) -> tuple[Fmu, Integrator]:
+    def _open(self, time: float, inputs: Array) -> tuple[Fmu, Integrator]:
         model, self._sent = self.model, np.array(inputs, dtype=float)
         flat = iter(self._sent.tolist())
         given = {variable.name: [next(flat) for _ in range(variable.size)] for variable in self.inputs}
-        fmu = model.start(time, {**self._values, **given})
-        if states is not None and len(states):
-            fmu.call("SetContinuousStates", states.tobytes(), c_size_t(len(states)))
-        return self._attach(fmu, time)
+        return self._attach(model.start(time, {**self._values, **given}), time)
 
     def adopt(self, fmu: Fmu, time: float) -> Array:
         """Take over an instance that is in event mode, with its parameters and discrete states. Returns its point."""

@@ -34,6 +34,8 @@ _CAUTIONS = (1, 0.2, 0.04)
 only where the second pass linearizes."""
 _SETTLED = 0.05
 """The passes end when one moves no estimate by more than this share of its σ."""
+_SETTLED_AT_KINK = 0.3
+"""Where an event falls on a row, they may go to and fro across it for ever. They then end within this share."""
 _PATIENCE = 3
 """They are given up when this many in a row have come no nearer to that."""
 _SURVEY_ROWS = 200
@@ -52,6 +54,12 @@ class _Pass:
     states: np.ndarray | None = None
     """Smoothed, at each distinct time. None if the pass broke off."""
     covariances: np.ndarray | None = None
+
+
+def _has_settled(moves: list[float], eventful: bool) -> bool:
+    """`moves` are how far each pass has moved the estimates, in their σ."""
+    at_kink = eventful and len(moves) > 1 and max(moves[-2:]) <= _SETTLED_AT_KINK and moves[-1] > moves[-2] / 2
+    return at_kink or moves[-1] <= _SETTLED
 
 
 class Filtering:
@@ -148,7 +156,7 @@ class Filtering:
                 while last.states is not None and len(moves) + 1 < most:
                     previous, last = last, self._pass(self._about(last, fixed))
                     moves.append(self._moved(previous, last, fixed))
-                    if moves[-1] <= _SETTLED:
+                    if _has_settled(moves, last.estimator.dynamics.eventful):
                         note = f"It settled in {len(moves) + 1} passes, each linearized about the last."
                         return self._outcome(last, note)
                     if len(moves) > _PATIENCE and min(moves[-_PATIENCE:]) > min(moves[:-_PATIENCE]):

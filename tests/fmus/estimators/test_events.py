@@ -99,6 +99,22 @@ def test_a_discrete_input_that_resets_a_state_resets_its_error_too(tmp_path, sav
     assert [(block.x, block.x_sigma) for block in blocks][-1] == pytest.approx((2, 0.25))
 
 
+@both_methods
+def test_a_held_sample_whose_error_cannot_be_carried_is_refused(tmp_path, saves_state, method):
+    path = ode_fmu(
+        tmp_path / "a.fmu",
+        "der_clock = 1; der_x = -held;",
+        states={"clock": 0.0, "x": 1.0},
+        outputs={"held": 0.0},
+        indicator="clock - 1",
+        event="if (R(clock) >= 1) clock = 0, held = x;",
+        capabilities=SAVES_STATE if saves_state else None,
+    )
+    driver = kalman(path, {"x_noise": 1, "clock_sigma0": 0}, method=method, measure=["x"])
+    with pytest.raises(BlockError, match=r"der\(x\) depends on a discrete variable that holds a sample.*reinit"):
+        list(follow(driver, [0, 0.7, 1.4], x_measured=np.ones(3)))
+
+
 def test_a_tunable_parameter_of_the_model_changes_without_a_loss_of_its_mode(thermostat):
     driver = kalman(thermostat, HEATED, measure=["T"])
     list(follow(driver, [0, 4], T_measured=[np.nan] * 2))

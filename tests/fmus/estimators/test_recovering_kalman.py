@@ -64,6 +64,22 @@ def test_a_backtrack_ends_as_if_the_sensor_had_been_ignored_all_through_its_buff
         assert found[rows] == pytest.approx(plain(pendulum, c_ignore=np.isin(ROWS, ignored))[rows], abs=1e-9)
 
 
+def test_an_older_checkpoint_whose_clock_was_left_ahead_goes_on_at_the_right_time(pendulum):
+    drivers = [recovering(pendulum, "backtrack") for _ in range(3)]
+    for driver in drivers[:2]:
+        list(follow(driver, TIMES[:8], **DATA))
+    old = drivers[1].block
+    old._estimator._lead = 2.0
+    old._estimator.filter.time += 2.0
+    for sample in old._past:
+        sample.before = tuple(sample.before[:3])
+    drivers[2].deserialize(drivers[1].serialize())
+    for driver in drivers[::2]:
+        give(driver, {"c_measured_time": TIMES[8], "c_ignore": True})
+        driver.sample(TIMES[8], 0.25)
+    assert drivers[2].block.v == pytest.approx(drivers[0].block.v, abs=1e-9)
+
+
 def test_the_combination_ignores_until_enough_flags_have_come(pendulum):
     flags = np.isin(ROWS, [2, 8, 10])
     found = estimates(recovering(pendulum, "combination", backtrack_samples=4, backtrack_after=2), c_ignore=flags)
