@@ -32,7 +32,7 @@ class BlockError(Exception):
     """A Block's declarations or options are wrong."""
 
 
-class _Measured:
+class Measured:
     """Stands for a measurement on the class. It has no `__get__`, so reading costs what any attribute does."""
 
     def __init__(self, name: str, port: Declaration | None) -> None:
@@ -50,7 +50,7 @@ def declarations(cls: type) -> dict[str, Declaration]:
     found: dict[str, Declaration] = {}
     for base in reversed(cls.__mro__):
         for name, value in vars(base).items():
-            value = value.port if isinstance(value, _Measured) else value
+            value = value.port if isinstance(value, Measured) else value
             if isinstance(value, Declaration):
                 found[name] = value
             elif name in found and value is not None:
@@ -68,6 +68,9 @@ class Block:
 
     requirements: ClassVar[tuple[str, ...]] = ()
     """Packages that the exported FMU needs, beyond those that its source imports."""
+
+    unsaved: ClassVar[tuple[str, ...]] = ()
+    """Attributes that carry nothing from step to step, such as a lock. A resumed run has them as `setup` makes them."""
 
     rng: np.random.Generator
     """Seeded by the run's seed and the component's name."""
@@ -93,8 +96,8 @@ class Block:
         self._ports = _with_companions(_sized({**written, **self.ports()}, options))
         self._measurements = {n for n, port in self._ports.items() if isinstance(port, Output) and port.measurement}
         for name in self._measurements:
-            if not isinstance(vars(type(self)).get(name), _Measured):
-                setattr(type(self), name, _Measured(name, declared.get(name)))
+            if not isinstance(vars(type(self)).get(name), Measured):
+                setattr(type(self), name, Measured(name, declared.get(name)))
         self._now = NEVER
         self._seen: dict[str, Any] = {}
         self._terminating = False

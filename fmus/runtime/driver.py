@@ -5,9 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
-import io
 import itertools
-import pickle
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -19,6 +17,8 @@ from .block import Block, BlockError, Span, companions
 from .description import CO_SIMULATION, Description, Interface, Variable
 from .model import Model
 from .ports import ALWAYS, TYPES, Input, Output, Parameter, Port
+from .private import carried_name, plain_name
+from .saving import pickled, refusal, unpickler
 
 SEED = "rng_seed"
 """The parameter that seeds `rng`. It is a Real, since FMI 2's Integer has only 32 bits."""
@@ -165,16 +165,29 @@ class Driver:
         if "experiment" not in self.ports:
             self.block.experiment = self.span
         self.block.rng = np.random.default_rng(abs(int(self._seed)))
-        self.block.setup()
-        self._after_setup = _copied(self._saved(), self.block)
+        self._call_setup()
+        self._after_setup = self._copy_of(self._saved())
         self._held = {n: self.flat(n, self.state[n]) for n, port in self.ports.items() if isinstance(port, Output)}
         self._sampled, self._stale = False, True
 
-    def _saved(self) -> dict[str, Any]:
+    def _call_setup(self) -> None:
+        self.block.setup()
+
+    def _copy_of(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return _copied(saved, self.block)
+
+    def _attributes(self) -> dict[str, Any]:
         return {name: value for name, value in self.state.items() if name not in _UNSAVED or name in self.ports}
 
+    def _saved(self) -> dict[str, Any]:
+        """All that a sample may change."""
+        return self._attributes()
+
+    def _return_to_setup(self) -> None:
+        self._replace(self._copy_of(self._after_setup or {}))
+
     def _replace(self, saved: dict[str, Any]) -> None:
-        for name in self._saved():
+        for name in self._attributes():
             del self.state[name]
         self.state.update(saved)
 
@@ -183,7 +196,7 @@ class Driver:
         if not self._stale:
             return
         if self._sampled:
-            self._replace(_copied(self._after_setup or {}, self.block))
+            self._return_to_setup()
         self.state.update({n: copy.copy(v) for n, v in self._given.items() if isinstance(self.ports[n], Input)})
         self._sampled, self._stale = True, False
         self.sample(self.span.start, 0.0)
@@ -227,41 +240,44 @@ class Driver:
 
         Until initialization has ended, the state is the values that were given, since all else follows from them.
         """
-        stream = io.BytesIO()
-        pickler = pickle.Pickler(stream)
-        shared = {id(self.block): "block", id(self.model): "model"}
-        pickler.persistent_id = lambda value: None if value is None else shared.get(id(value))  # pyright: ignore
+        of_model = self.model and (self.model.values, self.model.revision)
+        if self.initializing:
+            start = {"given": self._given, "seed": self._seed, "span": (self.span.start, self.span.stop)}
+            return pickled([of_model, (None, self._untimed), start], self._referred_to())
+        saved = self._stored()
         try:
-            pickler.dump(self.model and (self.model.values, self.model.revision))
-            if self.initializing:
-                pickler.dump((None, self._untimed))
-                pickler.dump({"given": self._given, "seed": self._seed, "span": (self.span.start, self.span.stop)})
-            else:
-                pickler.dump((self._saved(), self._untimed))
+            return pickled([of_model, (saved, self._untimed)], self._referred_to())
         except Exception as error:
-            raise BlockError(
-                f"its state cannot be saved, since pickle refuses one of its attributes: {error}"
-            ) from None
-        return stream.getvalue()
+            raise BlockError(refusal(saved, self._referred_to(), error)) from None
 
-    def deserialize(self, data: bytes, renamed: Callable[[str], str] = str) -> None:
-        """`renamed` gives the name that a module of the saving process has in this one."""
+    def _stored(self) -> dict[str, Any]:
+        """What a checkpoint holds."""
+        return {name: value for name, value in self._saved().items() if name not in self.cls.unsaved}
 
-        class Unpickler(pickle.Unpickler):
-            def find_class(self, module: str, name: str) -> Any:
-                return super().find_class(renamed(module), name)
+    def _referred_to(self) -> dict[str, Any]:
+        """The objects that a saved state only names, since whoever restores it has its own."""
+        return {"block": self.block, "model": self.model}
 
-        unpickler = Unpickler(io.BytesIO(data))
-        unpickler.persistent_load = {"block": self.block, "model": self.model}.get  # pyright: ignore
-        of_model = unpickler.load()
+    def _renamed(self, module: str) -> str:
+        """The name that a module of the saving process has in this one."""
+        return carried_name(plain_name(module))
+
+    def deserialize(self, data: bytes) -> None:
+        if self.cls.unsaved and self.initializing:
+            self._set_up()
+        stream = unpickler(data, self._referred_to(), self._renamed)
+        of_model = stream.load()
         if self.model is not None:
             self.model.values, self.model.revision = of_model
-        saved, self._untimed = unpickler.load()
+        saved, self._untimed = stream.load()
         if saved is None:
-            self._initialize_again(**unpickler.load())
+            self._initialize_again(**stream.load())
             return
-        self._replace(saved)
+        self._replace(saved | {name: self.state[name] for name in self.cls.unsaved if name in self.state})
         self.initializing, self._after_setup = False, {}
+
+    def close(self) -> None:
+        self.state.clear()
 
     def _initialize_again(self, given: dict[str, Any], seed: float, span: tuple[float, float | None]) -> None:
         """Go back to before `setup`, which runs again when an output is next needed."""

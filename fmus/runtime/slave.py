@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import base64
 import functools
-import importlib
-import io
 import itertools
 import json
 import math
-import pickle
-import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -18,19 +14,15 @@ from typing import Any
 
 from pythonfmu import Fmi2Slave
 
-from .block import Block
+from .carried import recipe_in
 from .description import Description
-from .driver import Driver, explain
+from .driver import explain
 from .exact import exact
 from .model import Model
 from .ports import HELD
-from .private import Redirection, mount
+from .private_driver import driver_of
 
 MANIFEST = "block.json"
-USER = "user"
-"""The folder of the user's own modules, beside the packed `periapse`."""
-_PRIVATE = re.compile(rf"^periapse_(user_[0-9a-f]{{16}}\.|[0-9a-f]{{16}}\.({USER}\.)?)")
-"""The private package around a module's own name, in a direct run or in an FMU."""
 
 
 class _Failure(Exception):
@@ -51,36 +43,6 @@ def _explained(method: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-class _Unpickler(pickle.Unpickler):
-    """For a class that had no file. It refers to Periapse's classes, which here have other names."""
-
-    def __init__(self, data: bytes, redirection: Redirection) -> None:
-        super().__init__(io.BytesIO(data))
-        self.renamed = redirection.renamed
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(self.renamed(module), name)
-        if module.startswith("cloudpickle") and name == "subimport":
-            return lambda wanted: found(self.renamed(wanted))
-        if module.startswith("cloudpickle") and name == "_make_skeleton_class":
-            # Without its tracking key, cloudpickle makes a new class, and leaves the original in this process alone.
-            return lambda *parts: found(*parts[:4], None, *parts[5:])
-        return found
-
-
-def _mounted(manifest: dict[str, Any], resources: Path) -> Redirection:
-    package = manifest["package"]
-    targets = {"periapse": f"{package}.periapse"} | {name: f"{package}.{USER}.{name}" for name in manifest["modules"]}
-    return mount(f"{package}.{USER}", resources / package / USER, targets)
-
-
-def _block_class(manifest: dict[str, Any], resources: Path, redirection: Redirection) -> type[Block]:
-    if manifest["module"] is None:
-        return _Unpickler((resources / "block.pickle").read_bytes(), redirection).load()
-    module = importlib.import_module(redirection.renamed(manifest["module"]))
-    return functools.reduce(getattr, manifest["class"].split("."), module)  # pyright: ignore[reportReturnType]
-
-
 class BlockSlave(Fmi2Slave):
     """Each scalar has a reference of its own, in the order of the Block's description."""
 
@@ -96,8 +58,7 @@ class BlockSlave(Fmi2Slave):
                 folder, folder / model["library"], description, model["tolerance"], model["solver"]
             )
         files = {name: resources / path for name, path in manifest["files"].items()}
-        self.redirection = _mounted(manifest, resources)
-        self.driver = Driver(_block_class(manifest, resources, self.redirection), options, files)
+        self.driver = driver_of(recipe_in(manifest, resources), options, files)
         if (presets := resources / "presets.json").exists():
             for name, values in json.loads(presets.read_text(encoding="utf-8")).items():
                 self.driver.set(name, values)
@@ -158,7 +119,7 @@ class BlockSlave(Fmi2Slave):
 
     @_explained
     def _set_fmu_state(self, state: Any) -> None:
-        self.driver.deserialize(state, lambda module: self.redirection.renamed(_PRIVATE.sub("", module)))
+        self.driver.deserialize(state)
 
     @staticmethod
     def _fmu_state_to_bytes(state: Any) -> bytes:

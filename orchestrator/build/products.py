@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...fmus.runtime.block import declarations
 from ...fmus.runtime.description import MODEL_EXCHANGE, Description
-from ...fmus.runtime.driver import Driver, explain
 from ...fmus.runtime.exchange import SOLVERS
 from ...fmus.runtime.ports import ModelOption, Option
 from ..errors import InputError, suggest
 from ..fmi.archive import Archive, open_archive
 from ..fmi.table import Track, describe_table
 from ..system.spec import Source
-from .python.classes import BlockClass, find_class
+from .python.classes import first_copy
+from .python.product import BlockProduct, described
+from .python.read_log import ReadLog
 
 if TYPE_CHECKING:
     from ..system.tables import Span
@@ -41,35 +41,6 @@ class FmuProduct:
     @property
     def description(self) -> Description:
         return self.archive.description
-
-
-@dataclass(frozen=True, eq=False)
-class BlockProduct:
-    block: BlockClass
-    options: Mapping[str, Any]
-    files: Mapping[str, Path]
-    description: Description
-    notes: tuple[str, ...] = ()
-    versions: Mapping[str, str] = field(default_factory=dict)
-    libraries: Mapping[str, Path] = field(default_factory=dict)
-    """Compiled from its crates. It finds them among its files."""
-
-    def driver(self) -> Driver:
-        return Driver(self.block.cls, self.options, {**self.files, **self.libraries})
-
-    @cached_property
-    def archive(self) -> Archive:
-        """Exported when it is first asked for."""
-        from .python.export import export_block
-
-        return open_archive(export_block(self.block, self.options, {**self.files, **self.libraries}, self.description))
-
-    @cached_property
-    def origin(self) -> str:
-        """A hash of what the user supplied."""
-        from .python.export import origin_of
-
-        return origin_of(self.block, self.options, self.files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +113,8 @@ class Builder:
         return TableProduct(source.target, tracks, describe_table(source.target.stem, table), table.span, notes)
 
     def _python(self, source: Source) -> Product:
-        block = find_class(source.target, source.folder)
+        reads = ReadLog()
+        code, block = first_copy(source.target, source.folder, reads.recorder)
         declared = declarations(block.cls)
         _refuse_unknown(source.options, [n for n, d in declared.items() if isinstance(d, Option)], block.cls.__name__)
         options, notes, versions = dict(source.options), (), {}
@@ -154,21 +126,8 @@ class Builder:
                 raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
             options["model"] = model.archive.model(source.model.tolerance, model.solver)
             notes, versions = tuple(f"Its model: {note}" for note in model.notes), model.versions
-        for path in source.packed:
-            if not path.exists():
-                raise InputError(f"build.files names {path}, which does not exist.")
-        files = {path.name: path for path in source.packed}
-        try:
-            driver = Driver(block.cls, options, files)
-            description, crates = driver.describe(), driver.block.crates()
-        except Exception as error:
-            raise InputError(explain(error).rstrip(".") + ".") from None
-        libraries = {}
-        if crates:
-            from .rust import build_crate
-
-            libraries = {name: build_crate(crate, self.offline) for name, crate in crates.items()}
-        return BlockProduct(block, options, files, description, notes, versions, libraries)
+        product = described(code, block, reads, options, source.packed, self.offline)
+        return replace(product, notes=notes, versions=versions)
 
 
 def _key(source: Source) -> str:

@@ -56,7 +56,9 @@ class Packer(Builder):
         files, blocks = set(names.values()), {}
         for part in plan.parts.values():
             source = part.component.source
-            if isinstance(part.built, BlockProduct) and isinstance(source.target, str):
+            if isinstance(part.built, BlockProduct):
+                if isinstance(source.target, type):
+                    source = replace(source, target=part.built.code.portable())
                 if source.model is not None and isinstance(model := self.product(source.model), FmuProduct):
                     files.add(name := self._name(model.archive.path))
                     options: dict[str, Any] = {"solver": model.solver}

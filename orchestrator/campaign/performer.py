@@ -78,9 +78,6 @@ class Performer:
         """In the run's own process: what `periapse run` would have done before it began."""
         if pack.blocks or pack.key not in self._systems or self._systems[pack.key].reloadable is None:
             _seed_global_generators(job.seed)
-        if not self.unpacker.import_blocks(pack):
-            self.unpacker = Unpacker(self.unpacker.store)
-            self._systems.clear()
         with suppress(InputError):  # `perform` meets it again, and reports it
             self._system(pack)
 

@@ -1,103 +1,142 @@
-"""From `file.py:Class` or `package.module:Class` to the class."""
+"""From `file.py:Class`, `package.module:Class` or a class itself to the code that makes it."""
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import re
-import site
 import sys
-import sysconfig
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
+from types import CodeType
 
 from ....fmus.runtime.block import Block
 from ....fmus.runtime.driver import explain
-from ....fmus.runtime.private import mount
+from ....fmus.runtime.private_driver import Copy, Recipe
+from ....fmus.runtime.reads import FileAccess
+from ....fmus.runtime.user_modules import UserModules, compiled, is_installed, module_at
 from ...errors import InputError, Place, suggest
 from ...system.fields import located
-from ..cache import digest
-from .imports import closure
+from .bytecode import generators_in_reach, uses_of
+from .imports import Closure, closure
 
 
-@dataclass(frozen=True)
-class BlockClass:
-    cls: type[Block]
-    module: str | None
-    """The name to import it by, or None for a class that must travel by value, as one from a notebook does."""
-    name: str
-    folder: Path | None = None
-    """Where the user's own modules are."""
+@dataclass(eq=False, repr=False)
+class BlockCode:
+    """All the code of a Block. It holds nothing that has been executed, so it can go to another process."""
+
+    recipe: Recipe
+    requirements: Sequence[str]
+    needed: Closure = field(default_factory=Closure)
+    unpackable: Sequence[str] = ()
+    """The types of the objects that a class from a notebook uses, and that cannot leave this process."""
+
+    def portable(self) -> BlockCode:
+        return replace(self, recipe=replace(self.recipe, access=FileAccess(), shared=None))
 
 
-def own_folder(module: ModuleType) -> Path | None:
-    """The folder from which a module was imported, unless it is an installed package or Periapse's own."""
-    file = getattr(module, "__file__", None)
-    if file is None or module.__name__.startswith("periapse."):
-        return None
-    installed = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    if any(Path(file).is_relative_to(folder) for folder in installed):
-        return None
-    depth = module.__name__.count(".") + (Path(file).name == "__init__.py")
-    return Path(file).absolute().parents[min(depth, len(Path(file).absolute().parents) - 1)]
-
-
-def find_class(target: str | type, folder: Path) -> BlockClass:
+def first_copy(target: str | type | BlockCode, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
+    """The Block's code, and the copy of its class that was imported to find it."""
+    for finder in sys.path_importer_cache.values():  # each remembers the files of its folder
+        if hasattr(finder, "invalidate_caches"):
+            finder.invalidate_caches()  # pyright: ignore
+    if isinstance(target, BlockCode):
+        code = replace(target, recipe=replace(target.recipe, access=access))
+        return code, Copy(code.recipe)
     if isinstance(target, type):
+        _check(target, target.__name__)
         module = sys.modules.get(target.__module__)
-        importable = module is not None and getattr(module, target.__qualname__, None) is target
-        by_name = importable and module and hasattr(module, "__file__") and own_folder(module) is None
-        return BlockClass(_block(target, target.__name__), target.__module__ if by_name else None, target.__qualname__)
+        file = getattr(module, "__file__", None)
+        installed = target.__module__.startswith("periapse.") or (file is not None and is_installed(file))
+        if not (installed and getattr(module, target.__qualname__, None) is target):
+            return _by_value(target, Path(file).absolute().parent if file else Path.cwd(), access)
+        target = f"{target.__module__}:{target.__qualname__}"
+    return _by_name(target, folder.absolute(), access)
+
+
+def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
     where, _, name = target.rpartition(":")
     if not where or not name:
         raise InputError(f'"{target}" names no class. Write "my_gyro.py:MyGyro" or "package.module:Class".')
+    module, sources = _sources(where, folder)
+    recipe = Recipe(module, name, sources, access)
+    own = _imported(recipe, where)
+    if not hasattr(own.home, name):
+        members = {key: getattr(own.home, key, None) for key in dir(own.home)}
+        blocks = [key for key, value in members.items() if isinstance(value, type) and issubclass(value, Block)]
+        raise InputError(f'{where} has no class "{name}".{suggest(name, set(blocks) - {"Block"}, "Its Blocks are")}')
+    _check(own.cls, name)
+    assert sources.folder is not None
+    recipe.roots = [sources.folder]
+    if recipe.shipped:
+        recipe.draws = ()
+        return BlockCode(recipe, own.cls.requirements), own
+    return _surveyed(recipe, [module, *own.scope.modules], [], own), own
+
+
+def _sources(where: str, folder: Path) -> tuple[str, UserModules]:
+    if not where.endswith(".py"):
+        if not re.fullmatch(r"\w+(\.\w+)*", where):
+            raise InputError(f'"{where}" is neither a .py file nor a module\'s name.')
+        return where, UserModules(folder, where.partition(".")[0])
+    path = located(where, folder).absolute()
+    if not path.is_file():
+        nearby = [file.name for file in path.parent.glob("*.py")]
+        raise InputError(f"there is no file {path}.{suggest(path.name, nearby)}")
+    if "." in path.stem:
+        raise InputError(f"Python cannot import {path.name}, whose name has two dots. Rename it.")
+    if path.stem in ("periapse", "__main__"):
+        raise InputError(f"{path.name} has a name that is taken. Rename it.")
     try:
-        module, module_name, root = _import(where, folder)
-    except InputError:
-        raise
+        return path.stem, UserModules(path.parent, path.stem, {path.stem: module_at(path, path.read_bytes())})
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+
+
+def _imported(recipe: Recipe, where: str) -> Copy:
+    try:
+        return Copy(recipe)
+    except SyntaxError as error:
+        raise InputError(f"{type(error).__name__}: {error.msg}.", Place(str(error.filename), error.lineno)) from None
     except (Exception, SystemExit) as error:
         hint = " Install it, or check the name." if isinstance(error, ModuleNotFoundError) else ""
         raise InputError(f"{where} cannot be imported: {explain(error)}.{hint}") from None
-    if not hasattr(module, name):
-        members = {key: getattr(module, key, None) for key in dir(module)}
-        blocks = [key for key, value in members.items() if isinstance(value, type) and issubclass(value, Block)]
-        raise InputError(f'{where} has no class "{name}".{suggest(name, set(blocks) - {"Block"}, "Its Blocks are")}')
-    return BlockClass(_block(getattr(module, name), name), module_name, name, root)
 
 
-def _block(cls: object, name: str) -> type[Block]:
+def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
+    from .pickling import pickle_class
+
+    sources = UserModules(folder)
+    pickled = pickle_class(cls, sources)
+    recipe = Recipe(None, cls.__qualname__, sources, access, pickled.roots, pickled.data, pickled.shared)
+    own = _imported(recipe, cls.__name__)
+    modules = list(own.scope.asked)
+    for package, code in pickled.codes:
+        names = uses_of(code).imports
+        modules += [importlib.util.resolve_name(name, package) for name in names if package or name[0] != "."]
+    code = _surveyed(recipe, modules, [code for _, code in pickled.codes], own)
+    return replace(code, unpackable=pickled.unpackable), own
+
+
+def _surveyed(recipe: Recipe, modules: list[str], codes: list[CodeType], own: Copy) -> BlockCode:
+    """Adds what only the Block's functions import, and completes the recipe."""
+    with own.scope.own_search_path():
+        needed = closure(modules, recipe.sources)
+    for module in needed.own.values():
+        try:
+            codes.append(compiled(module.path, module.source or b""))
+        except (SyntaxError, ValueError):
+            continue  # if the Block comes to import it, that says what is wrong
+    recipe.draws = generators_in_reach(codes, own.scope.asked, needed.own)
+    roots = [module.root(name) for name, module in sorted(needed.own.items()) if not is_installed(module.path)]
+    recipe.roots = list(dict.fromkeys([*recipe.roots, *roots]))
+    return BlockCode(recipe, own.cls.requirements, needed)
+
+
+def _check(cls: object, name: str) -> None:
     if not (isinstance(cls, type) and issubclass(cls, Block)):
         raise InputError(f"{name} is not a subclass of periapse.fmus.Block.")
     if cls.step is Block.step:
         raise InputError(f"{name} needs a method `step(self, t, dt)`.")
-    return cls
-
-
-def _import(where: str, folder: Path) -> tuple[ModuleType, str, Path | None]:
-    if where.endswith(".py"):
-        path = located(where, folder)
-        if not path.is_file():
-            nearby = [file.name for file in path.parent.glob("*.py")]
-            raise InputError(f"there is no file {path}.{suggest(path.name, nearby)}")
-        if "." in path.stem:
-            raise InputError(f"Python cannot import {path.name}, whose name has two dots. Rename it.")
-        folder, name = path.parent, path.stem
-    elif re.fullmatch(r"[\w.]+", where):
-        name = where
-    else:
-        raise InputError(f'"{where}" is neither a .py file nor a module\'s name.')
-    shipped = name.startswith("periapse.")
-    files = {} if shipped else closure([name], folder, entry=name if where.endswith(".py") else None).own
-    if name not in files:
-        module = importlib.import_module(name)
-        return module, name, own_folder(module)
-    # The content is in the name, so an edited file is imported anew, and an unchanged one only once.
-    package = (
-        "periapse_user_" + digest(str(folder), *(part for key in sorted(files) for part in (key, files[key])))[:16]
-    )
-    heads = {key.partition(".")[0] for key in files} - sys.stdlib_module_names
-    mount(package, folder, {head: f"{package}.{head}" for head in heads})
-    try:
-        return importlib.import_module(f"{package}.{name}"), name, folder
-    except SyntaxError as error:
-        raise InputError(f"SyntaxError: {error.msg}.", Place(str(error.filename), error.lineno)) from None
+    if not isinstance(cls.unsaved, tuple | list):
+        raise InputError(f'{name}.unsaved must be a tuple of names, as in `unsaved = ("lock",)`.')

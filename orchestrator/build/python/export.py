@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import importlib.metadata
 import json
-import pickletools
 import re
 import shutil
-import sys
 import zipfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ....fmus.runtime.carried import PICKLE
 from ....fmus.runtime.description import Description
 from ....fmus.runtime.library import library_file
 from ....fmus.runtime.model import Model
+from ....fmus.runtime.user_modules import Module, UserModules, is_installed
 from ...errors import InputError
 from ..cache import cached, digest, files_under
-from .classes import BlockClass, own_folder
+from .classes import BlockCode
 from .description_xml import description_xml
-from .imports import Closure, closure
+from .imports import closure
 
 _SLAVE = "periapse.fmus.runtime.slave"
 _PACKAGE = "@package@"
@@ -41,8 +40,9 @@ ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 
 def _slave(package):
     """An earlier instance may have imported the package from a folder that is gone by now."""
-    here = os.path.join(next(p for p in sys.path if os.path.isdir(os.path.join(p, package))), package)
-    old = sys.modules[package].__path__[0] if package in sys.modules else here
+    folder = next(p for p in sys.path if os.path.isdir(os.path.join(p, package)))
+    here = os.path.realpath(os.path.join(folder, package))
+    old = importlib.import_module(package).__path__[0]
     for name, module in list(sys.modules.items()) if old != here else ():
         if name.partition(".")[0] == package:
             if getattr(module, "__file__", None):
@@ -59,18 +59,26 @@ class Slave(_slave("{package}")):
 Files = dict[str, Path | bytes]
 
 
-def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str, Path], about: Description) -> Path:
+def export_block(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, Path], about: Description) -> Path:
     """The FMU's path in the cache."""
-    files: Files = {}
-    roots = [_SLAVE]
-    if block.module is not None:
-        roots.append(block.module if block.folder else f"{block.module}.{block.name}")
-    else:
-        files["block.pickle"], named = _pickled(block.cls)
-        roots += named
-    needed = closure(roots, block.folder, block.module)
-    files |= _code(needed)
-    places = {name: _place(path, block.folder) for name, path in packed.items()}
+    recipe = code.recipe
+    if code.unpackable:
+        raise InputError(
+            f"{recipe.name} cannot be packed, since it uses a {code.unpackable[0]} from outside its class. "
+            "Make that in `setup`, or put the class in a file: `my_block.py:MyBlock`."
+        )
+    needed = closure([_SLAVE, *[f"{recipe.module}.{recipe.name}"] * recipe.shipped], UserModules(None))
+    files = _code(needed.ours | code.needed.ours)
+    if recipe.module is None:
+        files[PICKLE] = recipe.pickle
+    roots = [f"{_PACKAGE}/user{number or ''}" for number in range(len(recipe.roots))]
+    modules = {}
+    for name, module in sorted(code.needed.own.items()):
+        if not is_installed(module.path):
+            root, below = modules[name] = module_place(name, module, recipe.roots)
+            if module.source is not None:
+                files[f"{roots[root]}/{below}"] = module.source
+    places = {name: _place(path, None if recipe.shipped else recipe.roots[0]) for name, path in packed.items()}
     for name, path in packed.items():
         inside = (
             {f"/{file.relative_to(path).as_posix()}": file for file in files_under(path)}
@@ -81,9 +89,11 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
     model = options.get("model") if isinstance(options.get("model"), Model) else None
     manifest = {
         "package": _PACKAGE,
-        "module": block.module,
-        "class": block.name,
-        "modules": sorted({name.partition(".")[0] for name in needed.own} - (sys.stdlib_module_names - {block.module})),
+        "module": recipe.module,
+        "class": recipe.name,
+        "roots": roots,
+        "modules": modules,
+        "draws": recipe.draws,
         "options": {key: value for key, value in options.items() if value is not model or model is None},
         "variables": [variable.name for variable in about.variables],
         "files": places,
@@ -94,12 +104,12 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
     except TypeError as error:
         raise InputError(f"its build options must be numbers, text, lists or tables: {error}.") from None
     wrapper = _pythonfmu()
-    recipe = (Path(__file__), Path(__file__).with_name("description_xml.py"), wrapper / "_version.py")
-    key = digest(listed, *recipe, *(part for name in sorted(files) for part in (name, files[name])))
+    makers = (Path(__file__), Path(__file__).with_name("description_xml.py"), wrapper / "_version.py")
+    key = digest(listed, *makers, *(part for name in sorted(files) for part in (name, files[name])))
     package, identifier = f"periapse_{key[:16]}", re.sub(r"\W|^(?=\d)", "_", about.name, flags=re.ASCII)
 
     def write(folder: Path) -> None:
-        requirements = _requirements(needed, block).encode()
+        requirements = _requirements(needed.others | code.needed.others, code).encode()
         resources: Files = {name.replace(_PACKAGE, package): content for name, content in files.items()}
         resources |= {f"pythonfmu/{file.name}": file for file in wrapper.glob("*.py")}
         resources |= {
@@ -112,34 +122,39 @@ def export_block(block: BlockClass, options: Mapping[str, Any], packed: Mapping[
             "documentation/requirements.txt": requirements,
             f"binaries/linux64/{identifier}.so": wrapper / "resources/binaries/linux64/libpythonfmu-export.so",
         }
-        _add_to_zip(folder / _BODY, entries | {f"resources/{name}": item for name, item in resources.items()})
+        add_to_zip(folder / _BODY, entries | {f"resources/{name}": item for name, item in resources.items()})
         fmu = folder / f"{identifier}.fmu"
         write_described(fmu, fmu, {"modelDescription.xml": description_xml(about, identifier, f"{{{key[:32]}}}")})
 
     return cached("python", key, write) / f"{identifier}.fmu"
 
 
-def origin_of(block: BlockClass, options: Mapping[str, Any], packed: Mapping[str, Path]) -> str:
+def module_place(name: str, module: Module, roots: Sequence[Path]) -> tuple[int, str]:
+    """The number of its root, and its path below that."""
+    root = module.root(name)
+    return roots.index(root), module.path.relative_to(root).as_posix()
+
+
+def origin_of(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, Path]) -> str:
     """A hash of all that shapes the FMU but for Periapse's own code, so an upgrade does not change it."""
-    if block.module is None:
-        code: list[Path | bytes | str] = [_pickled(block.cls)[0]]
-    else:
-        own = closure([block.module], block.folder, block.module).own
-        code = [block.module, *(part for name in sorted(own) for part in (name, own[name]))]
+    parts: list[Path | bytes | str] = [code.recipe.module or code.recipe.pickle]
+    for name, module in sorted(code.needed.own.items()):
+        if module.source is not None:
+            parts += [name, module.path]
     values = {
         key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, Model) else value
         for key, value in options.items()
     }
-    return digest(block.name, *code, repr(values), *(part for item in sorted(packed.items()) for part in item))
+    return digest(code.recipe.name, *parts, repr(values), *(part for item in sorted(packed.items()) for part in item))
 
 
 def write_described(exported: Path, target: Path, entries: Mapping[str, bytes]) -> None:
     """The code of an FMU in the cache, with this description."""
     shutil.copyfile(exported.with_name(_BODY), target)
-    _add_to_zip(target, entries)
+    add_to_zip(target, entries)
 
 
-def _add_to_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
+def add_to_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
     """The same entries give the same bytes."""
     with zipfile.ZipFile(path, "a") as archive:
         for name, content in entries.items():
@@ -154,12 +169,11 @@ def _pythonfmu() -> Path:
     return Path(str(importlib.metadata.distribution("pythonfmu").locate_file("pythonfmu")))
 
 
-def _code(needed: Closure) -> Files:
+def _code(modules: Mapping[str, Path]) -> Files:
     files: Files = {f"{_PACKAGE}/{name}": b"" for name in ("__init__.py", "periapse/__init__.py")}
-    for folder, modules in ((_PACKAGE, needed.ours), (f"{_PACKAGE}/user", needed.own)):
-        for name, path in modules.items():
-            tail = "/__init__.py" if path.name == "__init__.py" else ".py"
-            files[f"{folder}/{name.replace('.', '/')}{tail}"] = path
+    for name, path in sorted(modules.items()):
+        tail = "/__init__.py" if path.name == "__init__.py" else ".py"
+        files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}"] = path
     return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_file()}
 
 
@@ -184,36 +198,8 @@ def _pack_model(model: Model, files: Files) -> dict[str, Any]:
     return {"library": library, "description": description, "tolerance": model.tolerance, "solver": model.solver}
 
 
-def _pickled(cls: type) -> tuple[bytes, list[str]]:
-    """The class by value, and the modules that it refers to."""
-    import cloudpickle
-
-    own = [module for module in list(sys.modules.values()) if _is_own(module, cls)]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        data = cloudpickle.dumps(cls)
-    except Exception as error:
-        raise InputError(
-            f"{cls.__name__} cannot be packed ({error}). Put it in a file: `my_block.py:MyBlock`."
-        ) from None
-    finally:
-        for module in own:
-            with suppress(ValueError):
-                cloudpickle.unregister_pickle_by_value(module)
-    texts = {argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)}
-    return data, sorted(text for text in texts if text in sys.modules and not _is_own(sys.modules[text], cls))
-
-
-def _is_own(module: Any, cls: type) -> bool:
-    """Whether it is the class's own module, or one of the user's beside it."""
-    home = getattr(sys.modules.get(cls.__module__), "__file__", None)
-    file = getattr(module, "__dict__", {}).get("__file__")
-    beside = isinstance(file, str) and file.startswith(str(Path(home).parent if home else Path.cwd()))
-    return beside and sys.modules.get(module.__name__) is module and own_folder(module) is not None
-
-
-def _requirements(needed: Closure, block: BlockClass) -> str:
+def _requirements(imported: set[str], code: BlockCode) -> str:
     packages = importlib.metadata.packages_distributions()
-    names = {distribution for name in needed.others - {"pythonfmu"} for distribution in packages.get(name, [])[:1]}
-    return "".join(f"{name}\n" for name in sorted({*names, *block.cls.requirements}))
+    installed = {name.partition(".")[0] for name, module in code.needed.own.items() if is_installed(module.path)}
+    names = {found for name in (imported | installed) - {"pythonfmu"} for found in packages.get(name, [])[:1]}
+    return "".join(f"{name}\n" for name in sorted({*names, *code.requirements}))

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from ....fmus.runtime.roles import module_of
-from ...errors import InputError, Place
+from ....fmus.runtime.user_modules import Module, UserModules
 
 _NEVER_PACKED = "periapse.orchestrator"
 
@@ -20,8 +20,8 @@ _NEVER_PACKED = "periapse.orchestrator"
 class Closure:
     """Files by their modules' names."""
 
-    own: dict[str, Path] = field(default_factory=dict)
-    """The user's."""
+    own: dict[str, Module] = field(default_factory=dict)
+    """The user's, and those of the installed package that the Block itself is from."""
     ours: dict[str, Path] = field(default_factory=dict)
     """Periapse's."""
     others: set[str] = field(default_factory=set)
@@ -42,9 +42,8 @@ def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
     """The level and name of all that a file may import, in functions too."""
     try:
         tree = ast.parse(source, str(path))
-    except (SyntaxError, ValueError) as error:
-        message = f"{type(error).__name__}: {getattr(error, 'msg', error)}."
-        raise InputError(message, Place(str(path), getattr(error, "lineno", None))) from None
+    except (SyntaxError, ValueError):
+        return ()  # if the Block comes to import it, that says what is wrong
     found: list[tuple[int, str]] = []
     for node in _executed(tree):
         if isinstance(node, ast.Import):
@@ -55,15 +54,15 @@ def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
     return tuple(found)
 
 
-def _imported(name: str, path: Path) -> Iterator[str]:
+def _imported(name: str, path: Path, source: bytes) -> Iterator[str]:
     package = name.split(".") if path.name == "__init__.py" else name.split(".")[:-1]
-    for level, target in _statements(path, path.read_bytes()):
+    for level, target in _statements(path, source):
         yield ".".join([*package[: max(0, len(package) + 1 - level)], target]) if level else target
 
 
 @cache
 def _imported_by_ours(name: str, path: Path) -> tuple[str, ...]:
-    return tuple(_with_blocks(_imported(name, path)))
+    return tuple(_with_blocks(_imported(name, path, path.read_bytes())))
 
 
 def _file(folder: Path, parts: Sequence[str]) -> Path | None:
@@ -93,12 +92,11 @@ def _with_blocks(names: Iterable[str]) -> Iterator[str]:
             yield from (".".join([*parts, module.stem]) for module in sorted(file.parent.glob("[a-z]*.py")))
 
 
-def closure(modules: Iterable[str], folder: Path | None, entry: str | None = None) -> Closure:
-    """These modules and all that they import. Those in `folder` are the user's.
-
-    A file named like a standard module, as `signal.py` is, counts only if it is the `entry`.
-    """
-    found, seen, waiting = Closure(), set[str](), list(_with_blocks(modules))
+def closure(modules: Iterable[str], sources: UserModules) -> Closure:
+    """These modules and all that they import."""
+    found = Closure()
+    seen = set[str]()
+    waiting = list(_with_blocks(modules))
     while waiting:
         name = waiting.pop()
         if name in seen or not name:
@@ -107,17 +105,12 @@ def closure(modules: Iterable[str], folder: Path | None, entry: str | None = Non
         parts = name.split(".")
         waiting.append(".".join(parts[:-1]))
         if parts[0] == "periapse" and not name.startswith(_NEVER_PACKED):
-            table, path = found.ours, _our_file(*parts)
-        elif (
-            folder is not None and parts[0] != "periapse" and (name == entry or parts[0] not in sys.stdlib_module_names)
-        ):
-            table, path = found.own, _file(folder, parts)
-        else:
-            table, path = found.own, None
-        if path is not None:
-            table[name] = path
-            waiting += _imported_by_ours(name, path) if table is found.ours else _with_blocks(_imported(name, path))
-        elif parts[0] not in sys.stdlib_module_names and (parts[0] != "periapse" or name.startswith(_NEVER_PACKED)):
+            if (path := _our_file(*parts)) is not None:
+                found.ours[name] = path
+                waiting += _imported_by_ours(name, path)
+        elif (module := sources.find(name)) is not None:
+            found.own[name] = module
+            waiting += _with_blocks(_imported(name, module.path, module.source or b""))
+        elif parts[0] not in sys.stdlib_module_names and sources.find(parts[0]) is None:
             found.others.add(parts[0])
-    found.others -= {name.partition(".")[0] for name in found.own}
     return found

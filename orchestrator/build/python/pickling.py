@@ -1,0 +1,244 @@
+"""A class that is given as an object, stored by value: with the globals and closures that its code uses.
+
+Each component gets a copy from this pickle, and so does the exported FMU. fmus/runtime/by_value.py loads it.
+"""
+
+from __future__ import annotations
+
+import functools
+import io
+import operator
+import os
+import pickle
+import random
+import sys
+import threading
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ....fmus.runtime.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
+from ....fmus.runtime.user_modules import UserModules
+from ...errors import InputError
+from .bytecode import only_adds_to
+from .imported_modules import ImportedModules
+
+_PLAIN = frozenset({type(None), bool, int, float, complex, bytes, bytearray, tuple, np.ndarray, pickle.PickleBuffer})
+_LOGS = (list, dict, set, deque)
+_LOCKS = {type(threading.Lock()): "Lock", type(threading.RLock()): "RLock"}
+_CACHED = type(functools.cache(print))
+_CHANNELS = ("threading", "queue", "multiprocessing", "concurrent", "asyncio", "socket", "ipywidgets", "tqdm")
+"""The packages whose objects lead out of the Block, so that a copy of one would lead nowhere."""
+_ABOUT_A_MODULE = ("__file__", "__package__", "__path__")
+_OF_THE_IMPORT = ("__builtins__", "__spec__", "__loader__", "__cached__", "__warningregistry__")
+_TRACKER = {"_make_skeleton_class": 4, "_make_skeleton_enum": 5}
+"""The place of the argument by which cloudpickle would give back the very same class."""
+
+
+@dataclass(frozen=True)
+class Pickled:
+    data: bytes
+    roots: list[Path]
+    codes: list[tuple[str, CodeType]]
+    """Of its functions, each with the package that its relative imports start from."""
+    shared: list[Any]
+    unpackable: list[str]
+    """The types of those shared objects that an FMU could not do without."""
+
+
+class _Reference:
+    """Pickled as this persistent id."""
+
+    def __init__(self, *pid: Any) -> None:
+        self.pid = pid
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, modules: ImportedModules, roots: Sequence[Path], logs: set[int]) -> None:
+        self.stream = io.BytesIO()
+        super().__init__(self.stream)
+        self.functions: list[FunctionType] = []
+        self.references: Counter[int] = Counter()
+        self.shared: dict[int, Any] = {}
+        self._modules = modules
+        self._logs = logs
+        self._tried: dict[int, Any] = {}
+        self._once = {
+            id(os.environ): ("os", "environ"),
+            id(random.random.__self__): ("random", "_inst"),  # pyright: ignore[reportFunctionMemberAccess]
+            id(np.random.normal.__self__): ("numpy.random.mtrand", "_rand"),  # pyright: ignore
+            id(sys.path): ("sys", "path"),
+        }
+        folders = [(str(root), number) for number, root in enumerate(roots)] + [(str(Path.home()), HOME)]
+        self._folders = [(folder, number) for folder, number in folders if folder != "/"]
+
+    def persistent_id(self, obj: Any) -> Any:
+        kind = type(obj)
+        if kind in _PLAIN:
+            return None
+        if kind is str or isinstance(obj, PurePath):
+            return self._path(obj)
+        if kind is _Reference:
+            return obj.pid
+        if id(obj) in self._once:
+            return (IMPORT, *self._once[id(obj)])
+        if kind in _LOGS:
+            self.references[id(obj)] += 1
+            return self._share(obj, kind()) if id(obj) in self._logs else None
+        if isinstance(obj, ModuleType):
+            by_name = sys.modules.get(obj.__name__) is obj and not self._modules.by_value(obj)
+            return (IMPORT, obj.__name__, None) if by_name else None
+        return None if self._can_copy(obj) else self._share(obj, None)
+
+    def _path(self, path: str | PurePath) -> Any:
+        """It names no folder of this machine. The rest is in bytes, so that it is not taken for a path itself."""
+        text = str(path)
+        for folder, number in self._folders if text.startswith("/") else ():
+            if text == folder or text.startswith(f"{folder}/"):
+                return (PATH, number, os.fsencode(text.removeprefix(folder)), isinstance(path, str))
+        return None
+
+    def _share(self, obj: Any, empty: Any) -> Any:
+        self.shared[id(obj)] = obj
+        return (SHARED, list(self.shared).index(id(obj)), empty)
+
+    def _can_copy(self, obj: Any) -> bool:
+        kind = type(obj)
+        if id(obj) in self._tried or isinstance(obj, type | FunctionType) or kind in _LOCKS:
+            return True
+        if isinstance(obj, io.IOBase) and not isinstance(obj, io.StringIO | io.BytesIO):
+            if obj.closed or not obj.readable() or obj.writable():
+                return obj.closed
+        elif kind.__module__.partition(".")[0] in _CHANNELS:
+            return False
+        try:
+            if kind not in self.dispatch_table:
+                obj.__reduce_ex__(self.proto)
+        except Exception:
+            if isinstance(obj, Iterator):
+                raise InputError(
+                    f"it uses a {kind.__name__} from outside its class, which every component and run would advance. "
+                    "Make that in `setup`."
+                ) from None
+            return False
+        self._tried[id(obj)] = obj
+        return True
+
+    def reducer_override(self, obj: Any) -> Any:
+        kind = type(obj)
+        if isinstance(obj, ModuleType):
+            members = {name: value for name, value in vars(obj).items() if name not in _OF_THE_IMPORT}
+            return operator.getitem, ([_Reference(MODULE, obj.__name__, _about(vars(obj)))], 0), members
+        if kind is CodeType and obj.co_filename != _file_name(obj) and not self._path(obj.co_filename):
+            return operator.getitem, ([obj.replace(co_filename=_file_name(obj))], 0)
+        if kind in _LOCKS:
+            return getattr(threading, _LOCKS[kind]), ()
+        if isinstance(obj, io.IOBase) and obj.closed:
+            return type(None), ()  # as `with open(...) as file` leaves one in a module
+        if not isinstance(obj, type | FunctionType | _CACHED):
+            return NotImplemented
+        home = sys.modules.get(obj.__module__)
+        by_value = home is not None and self._modules.by_value(home)
+        if kind is _CACHED:
+            return _cache_again(obj) if by_value or home is None or home.__name__ == "__main__" else NotImplemented
+        if not by_value:
+            return self._as_new(obj, super().reducer_override(obj))
+        cloudpickle.register_pickle_by_value(home)
+        try:
+            return self._as_new(obj, super().reducer_override(obj))
+        finally:
+            cloudpickle.unregister_pickle_by_value(home)
+
+    def _as_new(self, obj: Any, reduced: Any) -> Any:
+        """Mends cloudpickle's recipe for a class or a function."""
+        maker = "" if reduced is NotImplemented else reduced[0].__name__
+        if maker in _TRACKER:
+            arguments = list(reduced[1])
+            arguments[_TRACKER[maker]] = None
+            # The order of a class's attributes is that of its ports.
+            attributes, slots = reduced[2]
+            ordered = {name: attributes[name] for name in vars(obj) if name in attributes} | attributes
+            return reduced[0], tuple(arguments), (ordered, slots), *reduced[3:]
+        if maker == "_make_function":
+            self.functions.append(obj)
+            home = sys.modules.get(obj.__globals__.get("__name__"))
+            if home is not None and vars(home) is obj.__globals__ and self._modules.by_value(home):
+                # cloudpickle would give the function other globals than the copy of its module has.
+                code, _, *others = reduced[1]
+                return reduced[0], (code, _Reference(GLOBALS, home.__name__, _about(vars(home))), *others), *reduced[2:]
+        return reduced
+
+
+def _file_name(code: CodeType) -> str:
+    """A notebook's cell is in a temporary folder. Tracebacks find its text by the whole path, which names no user."""
+    return code.co_filename if "ipykernel" in code.co_filename else Path(code.co_filename).name
+
+
+def _about(members: dict[str, Any]) -> dict[str, Any]:
+    return {name: members[name] for name in _ABOUT_A_MODULE if name in members}
+
+
+def _cache_again(cached: Any) -> Any:
+    parameters = cached.cache_parameters()
+    return functools._lru_cache_wrapper, (  # pyright: ignore[reportPrivateUsage]
+        cached.__wrapped__,
+        parameters["maxsize"],
+        parameters["typed"],
+        tuple,
+    )
+
+
+def _logs(survey: _Pickler) -> set[int]:
+    """The containers that the code only adds to. It can learn nothing from them, so they stay the caller's."""
+    expected: dict[int, set[int]] = {}
+    read = set[int]()
+    for function in survey.functions:
+        code = function.__code__
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        uses = [(name, function.__globals__.get(name), function) for name in _global_names(code)]
+        uses += [(name, _content(cell), cell) for name, cell in cells.items()]
+        for name, value, holder in uses:
+            if type(value) in _LOGS:
+                expected.setdefault(id(value), set()).add(id(holder))
+                if not only_adds_to(code, name):
+                    read.add(id(value))
+    return {key for key, holders in expected.items() if key not in read and survey.references[key] == len(holders)}
+
+
+def _global_names(code: CodeType) -> set[str]:
+    return set(cloudpickle.cloudpickle._extract_code_globals(code))  # pyright: ignore
+
+
+def _content(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+def pickle_class(cls: type, sources: UserModules) -> Pickled:
+    assert sources.folder is not None
+    modules = ImportedModules(sources)
+    try:
+        survey = _Pickler(modules, [], set())
+        survey.dump(cls)
+        roots = list(dict.fromkeys([sources.folder, *modules.roots]))
+        logs = _logs(survey)
+        pickler = _Pickler(modules, roots, logs)
+        pickler.dump(cls)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{cls.__name__} cannot be copied for each component ({error}). Make that object in `setup`, "
+            "or put the class in a file: `my_block.py:MyBlock`."
+        ) from None
+    codes = [(function.__globals__.get("__package__") or "", function.__code__) for function in pickler.functions]
+    unpackable = [type(value).__name__ for key, value in pickler.shared.items() if key not in logs]
+    return Pickled(pickler.stream.getvalue(), roots, codes, list(pickler.shared.values()), unpackable)
