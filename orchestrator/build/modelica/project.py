@@ -170,17 +170,15 @@ class Project:
             loaded = bool(re.search(r"\b(loadResource|uriToFilename)\s*\((\s*uri\s*=)?$", before))
             is_uri = literal.value.lower().startswith("modelica://")
             is_file_name = bool(re.search(r"(?i)file\w*\s*=$", before) and re.search(r"\.\w+$", literal.value))
-            name = literal.value
-            ending = "/" if name.endswith("/") else ""
             if code[literal.end : literal.end + 80].lstrip().startswith("+"):
-                # The rest of the name is computed, so all of the folder that this part names is packed.
-                name, slash, beginning = name.rpartition("/")
+                folder, slash, beginning = literal.value.rpartition("/")
+                file = self._folder_of_names(source, folder) if loaded or is_uri else None
                 ending = slash + beginning
-                if not (loaded or is_uri) or name in ("", "modelica:/"):
-                    continue
-            file = self._listed(name)
-            if file is None and (loaded or is_uri or is_file_name):
-                file = self._resolve_uri(name) if is_uri else _beside(source.path, name)
+            else:
+                file = self._listed(literal.value)
+                if file is None and (loaded or is_uri or is_file_name):
+                    file = self._resolve_uri(literal.value) if is_uri else _beside(source.path, literal.value)
+                ending = "/" if literal.value.endswith("/") else ""
             if file is None:
                 continue
             if os.access(file, os.F_OK):
@@ -190,6 +188,18 @@ class Project:
                 problems.add(f'"{literal.value}" names {file}, which does not exist.{_similar(file)}', place)
             else:
                 self.notes.append(f'The file "{literal.value}" was not found, so is not packed. Add it to build.files.')
+
+    def _folder_of_names(self, source: SourceFile, name: str) -> Path | None:
+        """The folder to pack for a file whose name is computed from this beginning.
+
+        None for an absolute path or for the folders around a loose file, which may hold all that the user has.
+        """
+        if source.path is None or not name or name.lower().startswith(("/", "file:")):
+            return None
+        folder = self._resolve_uri(name) if name.lower().startswith("modelica:") else _beside(source.path, name)
+        if folder is None or (folder / "package.mo").is_file():
+            return folder
+        return None if source.path.resolve().is_relative_to(folder.resolve()) else folder
 
     def _listed(self, name: str) -> Path | None:
         """The file of `build.files` that this string names, if it names one."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from periapse.orchestrator.build.modelica import build_modelica, install_toolchain
+from periapse.orchestrator.build.modelica.project import Project
 from support.modelica import MODELS, jacobian, network_down, refusal, simulate, write
 
 
@@ -93,6 +94,24 @@ def test_a_folder_is_packed_when_names_are_appended_to_it(tmp_path):
     np.testing.assert_allclose(list(result[-1])[1:], [4, 2, 3, 5, 3, 5])
     # It names no version and has version 4's units, so 3.2.3 stands in only where no version 4 is installed.
     assert bool(build.notes) == (build.libraries["Modelica"] == "3.2.3")
+
+
+@pytest.mark.parametrize(
+    ("beginning", "packed"),
+    [
+        ("data/", ["data"]),
+        ("modelica://M/data/t", ["data"]),
+        ("./", []),
+        ("../", []),
+        ("modelica://M/", []),
+        ("/tmp/", []),
+    ],
+)
+def test_a_computed_name_packs_a_folder_of_data_but_not_all_that_lies_around_the_model(tmp_path, beginning, packed):
+    (tmp_path / "data").mkdir()
+    file = write(tmp_path / "M.mo", f'model M parameter String n, f = loadResource("{beginning}" + n); end M;')
+    (source,) = Project([file], [], None).files
+    assert [reference.file.name for reference in source.references] == packed
 
 
 def test_a_missing_resource_is_refused_at_its_line(tmp_path):
