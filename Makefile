@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 C_SOURCES := $(wildcard orchestrator/*/*.[ch] fmus/runtime/native/*.[ch])
 
-.PHONY: demo test lint benchmark install
+.PHONY: demo test test-lowest lint benchmark install
 
 demo: install
 	$(BIN)/periapse run tumbler
@@ -11,6 +11,13 @@ test: install
 	$(BIN)/python -m compileall -q orchestrator fmus filters scenarios
 	$(BIN)/periapse doctor --install
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-lowest: install
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --native-tls --python .venv-lowest/bin/python --resolution lowest-direct --editable '.[test]'
+	.venv-lowest/bin/periapse doctor --install
+	.venv-lowest/bin/pytest -q -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/pip install --quiet --editable '.[lint]'

@@ -33,9 +33,13 @@ def _holders(execution: Execution) -> dict[str, Any]:
     }
 
 
-def _may_be_missing(holder: object) -> bool:
-    """The first release kept neither of these, and both can begin empty."""
-    return isinstance(holder, CouplingProbes) or (isinstance(holder, DelayLine) and not holder.memo.delay)
+def _begin_afresh(name: str, holder: object, time: float) -> None:
+    """For what the checkpoints of the first release lack."""
+    if isinstance(holder, DelayLine) and not holder.memo.delay:
+        holder.return_to([])
+        holder.note(time)
+    elif not isinstance(holder, CouplingProbes):
+        raise KeyError(name)
 
 
 def take_snapshot(execution: Execution) -> Snapshot:
@@ -69,7 +73,9 @@ def return_to(execution: Execution, snapshot: Snapshot) -> None:
             with machine.calling(part) as instance:
                 instance.deserialize(snapshot.instances[part.name])
     for name, holder in _holders(execution).items():
-        if name in master["holders"] or not _may_be_missing(holder):
+        if name in master["holders"]:
             holder.return_to(master["holders"][name])
+        else:
+            _begin_afresh(name, holder, machine.time)
     execution.notes = dict.fromkeys(master["notes"])
     execution.renew_executor()
