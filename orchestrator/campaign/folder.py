@@ -11,9 +11,13 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow
+import pyarrow.parquet
+
 from ..build.cache import digest
 from ..errors import InputError, Place, listing
 from ..results import folder as run_folder
+from ..results.parquet_file import RESULTS, Recording
 from . import ownership
 from .journal import Journal
 
@@ -131,10 +135,13 @@ class BatchFolder:
 
     def clear(self) -> None:
         """Its batch.json stays until it is replaced, so that a clearing which is cut short can be done again."""
+        runs = self.own_runs()
+        for folder in runs:
+            _check_discardable(folder)
         self.withdraw_results()
         for path in (self._journal, self._journal.with_name(f"{self._journal.name}-journal")):
             path.unlink(missing_ok=True)
-        for folder in self.own_runs():
+        for folder in runs:
             _discard_run(folder)
         for path in list(self.store.iterdir()) if self.store.is_dir() else ():
             if ownership.is_stored(path):
@@ -179,22 +186,12 @@ class BatchFolder:
 
     def has_rows_of(self, run: int) -> bool:
         """Whether a run that was kept is still there whole."""
-        import pyarrow
-        import pyarrow.parquet
-
-        from ..results.parquet_file import RESULTS
-
         folder = self.runs / str(run)
-        try:
-            rows = pyarrow.parquet.read_metadata(folder / RESULTS).num_rows
-        except (OSError, pyarrow.ArrowException):
-            return False
-        return ownership.json_table(folder / run_folder.RECORD).get("rows") == rows
+        rows = _row_count(folder)
+        return rows is not None and ownership.json_table(folder / run_folder.RECORD).get("rows") == rows
 
     def keep_run(self, run: int, kept: Any) -> None:
         """As a run folder, for `read` and `report`."""
-        from ..results.parquet_file import Recording
-
         record, columns, arrays = kept
         folder = self.runs / str(run)
         if folder.exists() and ownership.is_run_of(self.record(), folder):
@@ -210,6 +207,13 @@ class BatchFolder:
         run_folder.write_record(folder, record | {"notes": [*record["notes"], note]})
 
 
+def _row_count(folder: Path) -> int | None:
+    try:
+        return pyarrow.parquet.read_metadata(folder / RESULTS).num_rows
+    except (OSError, pyarrow.ArrowException):
+        return None
+
+
 def _check_room(folder: Path) -> None:
     try:
         run_folder.check_free(folder, overwrite=False)
@@ -221,8 +225,16 @@ def _check_room(folder: Path) -> None:
         raise InputError(message, Place(str(folder)))
 
 
+def _check_discardable(folder: Path) -> None:
+    """Of a run of the batch's own. Rows that a power cut has left unreadable cannot show whose they are, and go."""
+    if _row_count(folder) is None:
+        (folder / RESULTS).unlink(missing_ok=True)
+    run_folder.check_free(folder, overwrite=True)
+
+
 def _discard_run(folder: Path) -> None:
     """Deletes a run's own files, and the folder unless the user has put others in it."""
+    _check_discardable(folder)
     run_folder.claim(folder, overwrite=True)
     (folder / run_folder.RECORD).unlink()
     with suppress(OSError):

@@ -65,11 +65,13 @@ def test_another_tools_batch_json_does_not_make_its_folder_a_batch(campaign, tmp
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["report.html", "summary.parquet", "runs/3/results.csv", "runs/3/run.json", "runs/3"])
+@pytest.mark.parametrize(
+    "name", ["report.html", "summary.parquet", "runs/1/report.html", "runs/3/results.csv", "runs/3/run.json", "runs/3"]
+)
 def test_a_users_file_where_the_batch_would_write_is_refused_before_anything_is_deleted(campaign, out, name):
     put(out, name)
     before = contents(out)
-    assert "Move it away" in refused(campaign | {"runs": 4}, out=out, overwrite=True, dry_run=False)
+    assert " away" in refused(campaign | {"runs": 4}, out=out, overwrite=True, dry_run=False)
     assert contents(out) == before
 
 

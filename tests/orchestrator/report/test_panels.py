@@ -122,11 +122,11 @@ def test_installed_panels_are_added_and_a_broken_one_is_named(tmp_path, monkeypa
 )
 def test_a_damaged_folder_is_bad_input_and_keeps_its_report(tmp_path, name, content, message):
     run_folder(tmp_path, ONE_ROW)
-    (tmp_path / "report.html").write_text("earlier")
+    (tmp_path / "report.html").write_text("<title>earlier · Periapse</title>")
     (tmp_path / name).unlink() if content is None else (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=message):
         write_report(tmp_path)
-    assert (tmp_path / "report.html").read_text() == "earlier"
+    assert (tmp_path / "report.html").read_text() == "<title>earlier · Periapse</title>"
 
 
 def test_writing_a_report_imports_neither_pandas_nor_plotly(tmp_path):
