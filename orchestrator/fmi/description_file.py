@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE, Description, Interface, Unit, Variable
-from ...fmus.runtime.time_unit import rounded
 from ..errors import InputError, Place
-from ..system import units
+from .description_times import in_seconds
 from .xml_file import Element, flag, number
 
 MOST_ELEMENTS = 10_000_000
@@ -47,43 +46,10 @@ def read_description(root: Element, shown: str, sizes: Mapping[str, int] | None 
         raise InputError(f'it is not of FMI 1, 2 or 3 (fmiVersion is "{version}"). Export it again.', Place(shown))
     reader = _Reader(root, int(version[0]), sizes or {})
     try:
-        return _in_seconds(reader.description())
+        return in_seconds(reader.description())
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
         message = f"this <{reader.element.tag}> is incomplete or has a wrong value ({error}). Export the FMU again."
         raise InputError(message, Place(shown, reader.element.sourceline)) from None
-
-
-def _time_unit(description: Description) -> float | None:
-    """A unit that nothing defines, or the unit 1, says no more than no unit does, which means seconds."""
-    unit = next((v.unit for v in description.variables if v.causality == "independent"), None)
-    if unit is None or unit.name == "1" or (unit.name == "s" and unit.factor == 1) or units.defined(unit) is None:
-        return 1.0
-    try:
-        return rounded(units.conversion(unit, Unit("s", (0, 0, 1, 0, 0, 0, 0))).factor)
-    except InputError:
-        return None
-
-
-def _in_seconds(description: Description) -> Description:
-    """Every time in a description is in the unit of its independent variable."""
-    unit = _time_unit(description)
-    if unit is None or unit == 1:
-        return replace(description, time_unit=unit)
-
-    def seconds(time: Any) -> Any:
-        return time and rounded(time * unit)
-
-    interfaces = {name: replace(i, fixed_step=seconds(i.fixed_step)) for name, i in description.interfaces.items()}
-    if MODEL_EXCHANGE in interfaces:
-        # They would be per its own unit of time. Finite differences use the converted derivatives.
-        interfaces[MODEL_EXCHANGE] = replace(interfaces[MODEL_EXCHANGE], directional_derivatives=False)
-    times = {key: seconds(value) for key, value in description.experiment.items() if key != "tolerance"}
-    variables = tuple(
-        replace(v, period=seconds(v.period), shift=seconds(v.shift)) if v.type == "Clock" else v
-        for v in description.variables
-    )
-    experiment = description.experiment | times
-    return replace(description, time_unit=unit, interfaces=interfaces, experiment=experiment, variables=variables)
 
 
 def _with_input_aliases(variables: list[Variable]) -> list[Variable]:
@@ -141,6 +107,7 @@ class _Reader:
         }
         self.units: dict[str, Unit] = {}
         self.derivative_of: dict[str, int] = {}
+        self.by_reference: dict[int, Element] = {}
         self.value_count = 0
         self._types: dict[str | None, _DeclaredType] = {}
 
@@ -153,63 +120,76 @@ class _Reader:
     def description(self) -> Description:
         root = self.root
         self.warnings += [f"FMI has no element <{e.tag}>, so that is ignored" for e in root if e.tag not in _SECTIONS]
-        for element in self.each("UnitDefinitions/Unit"):
-            if (base := element.find("BaseUnit")) is not None:
-                powers = tuple(float(base.get(key, 0)) for key in ("kg", "m", "s", "A", "K", "mol", "cd"))
-                name, factor, offset = element.get("name"), number(base, "factor"), number(base, "offset")
-                self.units[name] = Unit(name, powers, factor or 1.0, offset or 0.0)
-        elements = list(root.iterfind("ModelVariables/*"))
-        self.by_reference = {
-            int(e.get("valueReference")): e for e in self.each("ModelVariables/*") if self.version == 3
-        }
+        self.read_units()
+        if self.version == 3:
+            self.by_reference = {int(e.get("valueReference")): e for e in self.each("ModelVariables/*")}
         listed = [self.variable(element) for element in self.each("ModelVariables/*")]
         # The model structure counts variables from 1 in FMI 2, and uses their references in FMI 3.
         known = {v.reference if self.version == 3 else i: v for i, v in enumerate(listed, 1)}
         depends = self.dependencies(known)
         listed = [replace(v, dependencies=depends[v.name]) if v.name in depends else v for v in listed]
-        aliases = [
-            replace(
-                variable,
-                name=alias.get("name"),
-                description=alias.get("description", variable.description),
-                alias_of=variable.name,
-            )
-            for variable, element in zip(listed, elements, strict=True)
-            for alias in element.iterfind("Alias")
-        ]
-        if self.version < 3:
-            listed = _with_input_aliases(listed)
         derivatives = self.unknowns(known, "Derivatives/Unknown", "ContinuousStateDerivative")
         states = [known.get(self.derivative_of.get(derivative.name, -1)) for derivative in derivatives]
-        indicators = sum(variable.size for variable in self.unknowns(known, "EventIndicator", "EventIndicator"))
-        experiment = {
-            key: value
-            for element in self.each("DefaultExperiment")
-            for key, name in _EXPERIMENT.items()
-            if (value := number(element, name)) is not None and math.isfinite(value)
-        }
+        indicators = self.unknowns(known, "EventIndicator", "EventIndicator")
+        experiment = self.experiment()
         self.element = root
-        notes = root.find("VendorAnnotations/Tool[@name='Periapse']/Block")
+        if self.version == 1:
+            state_count = int(root.get("numberOfContinuousStates", 0))
+        else:
+            state_count = sum(derivative.size for derivative in derivatives)
+        if self.version == 3:
+            indicator_count = sum(indicator.size for indicator in indicators)
+        else:
+            indicator_count = int(root.get("numberOfEventIndicators", 0))
+        block = root.find("VendorAnnotations/Tool[@name='Periapse']/Block")
         built = root.find("VendorAnnotations/Tool[@name='Periapse']/Modelica")
         return Description(
-            root.get("modelName", ""),
-            self.version,
-            tuple(listed + aliases if notes is None else _as_block(listed, json.loads(notes.text))),
-            self.interfaces(),
-            root.get("guid") or root.get("instantiationToken") or "",
-            root.get("generationTool", ""),
-            root.get("description", ""),
-            tuple(state.name for state in states if state) if all(states) else (),
-            tuple(derivative.name for derivative in derivatives),
-            int(root.get("numberOfContinuousStates", 0)) if self.version == 1 else sum(d.size for d in derivatives),
-            indicators if self.version == 3 else int(root.get("numberOfEventIndicators", 0)),
-            experiment,
-            notes is not None,
-            tuple(dict.fromkeys(self.warnings)),
-            tuple(category.get("name", "") for category in root.iterfind("LogCategories/Category")),
+            name=root.get("modelName", ""),
+            version=self.version,
+            variables=tuple(self.with_aliases(listed) if block is None else _as_block(listed, json.loads(block.text))),
+            interfaces=self.interfaces(),
+            token=root.get("guid") or root.get("instantiationToken") or "",
+            tool=root.get("generationTool", ""),
+            summary=root.get("description", ""),
+            states=tuple(state.name for state in states if state) if all(states) else (),
+            derivatives=tuple(derivative.name for derivative in derivatives),
+            state_count=state_count,
+            indicator_count=indicator_count,
+            experiment=experiment,
+            block=block is not None,
+            warnings=tuple(dict.fromkeys(self.warnings)),
+            log_categories=tuple(category.get("name", "") for category in root.iterfind("LogCategories/Category")),
             modelica_notes={} if built is None else dict(built.attrib),
             shortest_pulse=None if built is None else number(built, "shortestPulse"),
         )
+
+    def read_units(self) -> None:
+        for element in self.each("UnitDefinitions/Unit"):
+            if (base := element.find("BaseUnit")) is not None:
+                name = element.get("name")
+                powers = tuple(float(base.get(key, 0)) for key in ("kg", "m", "s", "A", "K", "mol", "cd"))
+                self.units[name] = Unit(name, powers, number(base, "factor") or 1.0, number(base, "offset") or 0.0)
+
+    def experiment(self) -> dict[str, float]:
+        given = {
+            key: number(element, name)
+            for element in self.each("DefaultExperiment")
+            for key, name in _EXPERIMENT.items()
+        }
+        return {key: value for key, value in given.items() if value is not None and math.isfinite(value)}
+
+    def with_aliases(self, listed: list[Variable]) -> list[Variable]:
+        if self.version < 3:
+            return _with_input_aliases(listed)
+        aliases = []
+        for variable, element in zip(listed, self.each("ModelVariables/*"), strict=True):
+            for alias in element.iterchildren("Alias"):
+                description = alias.get("description", variable.description)
+                aliases.append(
+                    replace(variable, name=alias.attrib["name"], description=description, alias_of=variable.name)
+                )
+        self.element = self.root
+        return listed + aliases
 
     def interfaces(self) -> dict[str, Interface]:
         if self.version == 1:
@@ -271,16 +251,16 @@ class _Reader:
         if attributes.get("derivative"):
             self.derivative_of[name] = int(attributes["derivative"])
         causality, variability, initial = self.role(element, typed, kind)
-        dimensions = tuple(self.dimension(child) for child in element.iterfind("Dimension"))
+        dimensions = tuple(self.dimension(child) for child in element.iterchildren("Dimension"))
         shape = tuple(length for _, length in dimensions)
         if min(shape, default=0) < 0:
             raise ValueError("its size is negative")
-        self.value_count += math.prod(shape) * (1 + len(element.findall("Alias")))
+        self.value_count += math.prod(shape) * (1 + len(list(element.iterchildren("Alias"))))
         if self.value_count > MOST_ELEMENTS:
             raise ValueError(f"with it, the variables hold more than the limit of {MOST_ELEMENTS:,} values")
         unit = attributes.get("unit", "").strip()
         relative = flag(attributes, "relativeQuantity")
-        direct = element.find("DirectDependency")
+        direct = next(element.iterchildren("DirectDependency"), None)
         return Variable(
             name,
             int(element.get("valueReference")),
@@ -328,7 +308,7 @@ class _Reader:
 
     def start(self, typed: Element, kind: str, size: int) -> tuple[Any, ...] | None:
         text = typed.get("start")
-        texts = [child.get("value", "") for child in typed.iterfind("Start")]
+        texts = [child.get("value", "") for child in typed.iterchildren("Start")]
         if text is not None:
             texts = [text] if kind == "String" else text.split()
         if not texts:

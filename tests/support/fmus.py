@@ -313,6 +313,18 @@ def enumerated(path, items):
     return redescribed(path, {"<ModelVariables>": types + "<ModelVariables>"})
 
 
+def sized_ramp():
+    """y = 1, 2, ..., n, for a structural parameter n of at most 4, which starts at 2 and is also called `length`."""
+    return make_fmu(
+        "Ramp",
+        structural={"n": V(2, "UInt64", aliases=("length",))},
+        outputs={"y": V(shape=(4,), sized_by="n")},
+        output="for (int i = 0; i < n; i++) y[i] = i + 1;",
+        step="",
+        version=3,
+    )
+
+
 def integrator(**options):
     """y' = u, from y0. Euler's method is exact for it, since the input is held."""
     variables = {"inputs": {"u": 0}, "outputs": {"y": 0}, "parameters": {"y0": 0}}

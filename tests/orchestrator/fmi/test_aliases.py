@@ -3,7 +3,7 @@
 import pytest
 
 from periapse.orchestrator import check, linearize, run
-from support.fmus import V, gain, make_fmu, redescribed
+from support.fmus import V, gain, make_fmu, redescribed, sized_ramp
 from support.ssp import exported
 from support.systems import column, fmu, refusal, system
 
@@ -65,12 +65,4 @@ def test_a_linear_model_has_it_once_and_an_export_keeps_its_connection(tmp_path)
 
 @pytest.mark.parametrize("given", [{"length": 4}, {"n": 4.0}, {"n": [4]}, {"n": 3, "length": 4}])
 def test_a_structural_parameter_sizes_its_arrays_however_it_is_given(given):
-    ramp = make_fmu(
-        "Ramp",
-        structural={"n": V(2, "UInt64", aliases=("length",))},
-        outputs={"y": V(shape=(4,), sized_by="n")},
-        output="for (int i = 0; i < n; i++) y[i] = i + 1;",
-        step="",
-        version=3,
-    )
-    assert run(system({"a": fmu(ramp, **given)})).data.iloc[-1].tolist() == [1, 1, 2, 3, 4]
+    assert run(system({"a": fmu(sized_ramp(), **given)})).data.iloc[-1].tolist() == [1, 1, 2, 3, 4]

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from periapse.orchestrator import run
-from support.fmus import V, make_fmu
+from support.fmus import make_fmu, sized_ramp
 from support.ssp import (
     XMLNS,
     binding,
@@ -159,16 +159,8 @@ def test_a_component_hides_no_variable_of_another_whose_name_begins_its_own(tmp_
 
 @pytest.mark.parametrize("size", [parameter("n", 4, "UInt64"), parameter("length", 4, "UInt64"), parameter("n", 4.0)])
 def test_a_structural_parameter_sizes_what_is_bound_and_connected(tmp_path, size):
-    ramp = make_fmu(
-        "Ramp",
-        structural={"n": V(2, "UInt64", aliases=("length",))},
-        outputs={"y": V(shape=(4,), sized_by="n")},
-        output="for (int i = 0; i < n; i++) y[i] = i + 1;",
-        step="",
-        version=3,
-    )
     text = ssd(component("r", "ramp", binding(size)) + component("a"), connection("r.y", "a.u", startIndices=4))
-    assert last(package(tmp_path, text, ramp=ramp)) == 4
+    assert last(package(tmp_path, text, ramp=sized_ramp())) == 4
 
 
 def test_a_mapping_of_what_the_set_lacks_is_named(tmp_path):
