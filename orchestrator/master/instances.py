@@ -71,6 +71,8 @@ def instantiate(
     if binary is None:
         assert isinstance(product, BlockProduct)
         return DirectBlock(setup, bus, wires, product.driver())
+    if isinstance(product, BlockProduct):
+        binary = replace(binary, folder=product.local_folder())
     setup = replace(setup, stop=_stop_time(part, setup.stop), tolerance=part.tolerance, grouped=part.in_event_group)
     reason = None
     if not (isolate or part.component.isolate):
