@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -104,6 +106,14 @@ def test_what_a_power_cut_has_emptied_is_made_again(campaign, original, out, los
     assert summary["last"].tolist() == summary["a.k"].tolist()
     assert [read(out / "runs" / str(k))["a.y"][-1] for k in range(4)] == summary["last"].tolist()
     assert contents(out / "replay") == contents(original / "replay")
+
+
+def test_a_journal_of_the_first_format_is_resumed_and_reported(campaign, out):
+    with closing(sqlite3.connect(out / "runs" / "journal.sqlite")) as journal:
+        journal.executescript("ALTER TABLE traces DROP COLUMN extremes; PRAGMA user_version = 1;")
+    summary = batch(campaign | {"runs": 4}, out=out, workers=1)
+    assert summary["last"].tolist() == summary["a.k"].tolist()
+    assert "Of every run: the median" in (out / "report.html").read_text()
 
 
 def test_kept_runs_outlive_their_journal_when_the_campaign_changes(campaign, out):
