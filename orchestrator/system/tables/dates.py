@@ -36,6 +36,8 @@ class Stamps:
     """Since 1970. A time without a zone is taken for UTC."""
     is_certain: bool = True
     """False where day and month may be swapped, but the time between the rows is the same either way."""
+    is_utc: bool = False
+    """Whether they name UTC or an offset from it, and so skip its leap seconds."""
 
 
 def looks_like_date(cell: str) -> bool:
@@ -55,7 +57,7 @@ def read_stamps(cells: Cells, hint: str | None) -> Stamps:
     for zone in (None, "UTC"):
         try:
             cells.text[:1].cast(pa.timestamp("ns", zone))
-            return Stamps(cells.text.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy())
+            return Stamps(cells.text.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(), is_utc=bool(zone))
         except pa.ArrowInvalid:
             continue
     text = pc.replace_substring_regex(cells.text, _COMPACT, r"\1 \2:\3:\4\5")
@@ -80,7 +82,9 @@ def read_stamps(cells: Cells, hint: str | None) -> Stamps:
                 f"{cells.quote(row)} is ambiguous: its day may come before or after its month. Write an ISO timestamp, "
                 'or give the order after the column\'s name, as in "date [dd/mm/yyyy]".',
             )
-    return Stamps(complete[0], is_certain=all(other[0] == complete[0][0] for other in complete))
+    is_certain = all(other[0] == complete[0][0] for other in complete)
+    is_utc = bool(parts.field("offset")[0].as_py()) or parts.field("scale")[0].as_py() in _UNIVERSAL
+    return Stamps(complete[0], is_certain, is_utc)
 
 
 def _fits(date: str, form: str) -> bool:

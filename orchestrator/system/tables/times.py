@@ -12,6 +12,7 @@ from ...errors import InputError
 from ..units import seconds, split_quantity
 from .cells import Cells, first, floats, pc
 from .dates import FORMS, Stamps, looks_like_date, read_stamps
+from .leap_seconds import leap_seconds_before
 from .names import TIME_UNITS
 from .table import Fault, Span
 from .time_column import TimeColumns
@@ -96,7 +97,7 @@ def _typed(clock: TimeColumns, origin: float | str | None) -> tuple[np.ndarray, 
             nanoseconds = values.cast(pa.timestamp("ns", values.type.tz)).cast(pa.int64())
         except pa.ArrowInvalid:
             raise InputError("A timestamp is not between the years 1678 and 2261. Correct it.", clock.header) from None
-        return _dated(Stamps(nanoseconds.to_numpy()), clock, origin)
+        return _dated(Stamps(nanoseconds.to_numpy(), is_utc=values.type.tz is not None), clock, origin)
     if pa.types.is_duration(values.type):
         return _counted(floats(values.cast(pa.int64())), Fraction(1, _PER_SECOND[values.type.unit]), clock, origin)
     if values.type == pa.float32():
@@ -187,7 +188,10 @@ def _dated(stamps: Stamps, clock: TimeColumns, origin: float | str | None) -> tu
             message = 'The day may come before or after the month. Give the order, as in "date [dd/mm/yyyy]".'
             raise InputError(message, clock.header)
         zero = int(given.nanoseconds[0])
-    times = (stamps.nanoseconds - zero) / 1e9
+    elapsed = stamps.nanoseconds - zero
+    if stamps.is_utc or re.search(r"(?i)\b(utcg?|gmt)\b", f"{clock.name.replace('_', ' ')} {clock.unit}"):
+        elapsed += 10**9 * (leap_seconds_before(stamps.nanoseconds) - leap_seconds_before(zero))
+    times = elapsed / 1e9
     return times, Span(float(times[0]), float(times[-1]), zero if origin is None else None)
 
 

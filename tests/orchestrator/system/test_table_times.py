@@ -182,3 +182,18 @@ def test_a_unit_at_the_end_of_a_description_counts(read):
 def test_a_time_that_is_in_doubt_is_refused(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "elapsed"),
+    [
+        ("time", "%Y-%m-%dT%H:%M:%SZ", 21),
+        ("Time (UTCG)", "%d %b %Y %H:%M:%S.000", 21),
+        ("time", "%d.%m.%Y %H:%M:%S UTC", 21),
+        ("time [TAI]", "%Y-%m-%d %H:%M:%S", 20),
+    ],
+)
+def test_utc_counts_the_leap_second_at_the_end_of_2016(read, header, form, elapsed):
+    start = datetime(2016, 12, 31, 23, 59, 50)
+    text = f"{header},u\n{start:{form}},1\n{start + timedelta(seconds=20):{form}},2\n"
+    assert read(text).times.tolist() == [0, elapsed]
