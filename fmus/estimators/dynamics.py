@@ -153,14 +153,14 @@ class Dynamics:
         depends = np.zeros(len(self.point), dtype=bool)
         for sensor in self.sensors.values():
             if sensor.partials is not None and len(slots):
-                depends |= self._by_inputs(sensor.partials, x, time).depends
+                depends |= self._by_inputs(sensor.partials, slots, x, time).depends
         return slots[depends[slots]]
 
     def carry(self, slots: np.ndarray, spare: int, x: Array, time: float) -> None:
         """Take these inputs from the filter's state, which has `spare` more numbers at its end that no sensor sees."""
         for sensor in self.sensors.values():
             if sensor.partials is not None and len(slots):
-                sensor.partials = self._by_inputs(sensor.partials, x, time)
+                sensor.partials = self._by_inputs(sensor.partials, slots, x, time)
         size = self.layout.size
         further = len(slots) + spare
         for sensor in self.sensors.values():
@@ -170,11 +170,13 @@ class Dynamics:
         self.in_point = np.concatenate([self.in_point[own], slots])
         self.sampled = slots
 
-    def _by_inputs(self, partials: Partials, x: Array, time: float) -> Partials:
-        """The same, with columns for the inputs."""
-        if partials.columns == len(self.point):
-            return partials
+    def _by_inputs(self, partials: Partials, slots: np.ndarray, x: Array, time: float) -> Partials:
+        """The same, with columns for these inputs too. The differences by others may be badly scaled."""
+        wanted = np.zeros(len(self.point), dtype=bool)
+        wanted[self.in_point] = True
+        wanted[slots] = True
         wider = Partials(self.layout.description, partials.unknowns, inputs=True)
+        wider.restrict(wanted)
         if not partials.exact:
             wider.distrust()
         # A model that fails here fails in the sample too, which reports it.

@@ -61,6 +61,8 @@ class Partials:
     continuous inputs too where `inputs` is true. Call `check` before trusting it.
     """
 
+    _misdeclared = False
+
     def __init__(self, description: Description, unknowns: Sequence[Variable] | None, inputs: bool) -> None:
         derivatives = [description.by_name[name] for name in description.derivatives]
         self.unknowns = derivatives if unknowns is None else list(unknowns)
@@ -80,14 +82,14 @@ class Partials:
         self._groups = int(self._entries[:, 0].max(initial=-1)) + 1
 
     def restrict(self, wanted: NDArray[np.bool_]) -> None:
-        """After `check`: take only these columns from now on, and leave the others zero. `address` changes."""
+        """Take only these columns from now on, and leave the others zero. `address` changes."""
         self._group(wanted.copy())
         self._bind(self.exact, bool(self._struct.sparse))
 
     @property
     def depends(self) -> NDArray[np.bool_]:
-        """For each column, whether any of the unknowns may depend on it. A wrong declaration counts for nothing."""
-        return np.asarray(self._pattern.any(axis=0) | bool(self._warnings))
+        """For each column, whether any of the unknowns may depend on it. One wrong declaration voids them all."""
+        return np.asarray(self._pattern.any(axis=0) | self._misdeclared)
 
     def distrust(self) -> None:
         """Take finite differences from now on."""
@@ -151,6 +153,7 @@ class Partials:
         rows = scaled.sum(axis=1, keepdims=True)
         rounding = 1e-9 * (rows + np.abs(result)[:, None])
         if (missed := (scaled > rounding) & ~self._pattern).any():
+            self._misdeclared = True
             self._warnings.append(
                 f"it does not declare that {self._entry(missed, 'depends on')}, so no sparsity is used"
             )

@@ -64,6 +64,18 @@ def test_an_output_that_does_not_declare_its_input_still_has_its_noise(tmp_path)
     assert next(follow(driver, [0], x_measured=[np.nan])).y_sigma == pytest.approx(0.6)
 
 
+def test_noise_that_only_drives_the_states_is_not_carried_for_the_sake_of_another_input(tmp_path):
+    """A difference by the tiny `field` is far from its derivative, but nothing needs either."""
+    equations = "der_x = u; y = x * field / sqrt(field * field + 1e-12);"
+    inputs = {"u": 0.0, "field": 1e-6}
+    path = ode_fmu(
+        tmp_path / "a.fmu", equations, {"x": 1.0}, inputs, outputs={"y": 0.0}, dependencies={"y": ["x", "field"]}
+    )
+    block = next(follow(kalman(path, {"y_noise": 1, "u_noise": 0.3}, measure=["y"]), [0], y_measured=[1.0]))
+    assert len(block._estimator.filter.x) == 1
+    assert "Warning" not in " ".join(block.notes)
+
+
 def test_a_saved_state_goes_on_to_the_bit_with_a_noisy_input(integrator, method):
     drivers = [kalman(integrator, SETTINGS | method[1], method=method[0], measure=["y"]) for _ in range(2)]
     list(follow(drivers[0], TIMES[:4], u=INPUTS, y_measured=READINGS))
