@@ -244,27 +244,62 @@ static void open_unions(const Program *p) {
     }
 }
 
+/* The ticks that follow one at which the gates were opened, and at which the same gates are due. In most runs that is
+   nearly every tick, and those need no pass over the gates. */
+typedef struct {
+    int64_t period; /* from one to the next */
+    int64_t end;    /* the first tick at which another gate is due */
+    int64_t taken;  /* how many of them `next` and `counts` have yet to be told of */
+} Stretch;
+
+/* Makes the gates due whose tick this is. */
+static Stretch open_gates(const Program *p, int64_t tick) {
+    int64_t period = INT64_MAX, end = INT64_MAX, any = 0;
+    for (int64_t gate = RECORD; gate < p->gates; gate++) {
+        p->due[gate] = p->next[gate] == tick;
+        if (!p->due[gate]) continue;
+        p->next[gate] += p->periods[gate];
+        p->counts[gate]++;
+        any |= gate > RECORD;
+        if (p->periods[gate] < period) period = p->periods[gate];
+    }
+    bool alike = true;
+    for (int64_t gate = RECORD; gate < p->gates; gate++) {
+        if (p->due[gate]) alike &= p->periods[gate] == period;
+        else if (p->next[gate] < end) end = p->next[gate];
+    }
+    if (!alike && tick + period < end) end = tick + period;
+    open_unions(p);
+    p->due[ANY] = any;
+    p->due[SPECIAL] = 0;
+    return (Stretch){period, end, 0};
+}
+
+static void close_stretch(const Program *p, const Stretch *stretch) {
+    for (int64_t gate = RECORD; stretch->taken && gate < p->gates; gate++) {
+        if (!p->due[gate]) continue;
+        p->next[gate] += stretch->taken * p->periods[gate];
+        p->counts[gate] += stretch->taken;
+    }
+}
+
 static int run_ticks(Program *p, int64_t limit, int64_t budget) {
     Operation *const end = p->operations + p->count;
-    const int64_t gates = p->gates, *const periods = p->periods;
-    int64_t *const next = p->next, *const due = p->due, *const counts = p->counts;
     /* Up to here the time's numerator and denominator are exact doubles, which spares `time_of` its wide arithmetic. */
     const int64_t half = (int64_t)1 << 52, origin = p->origin, numerator = p->numerator;
     const int64_t last_plain = origin < half && origin > -half && p->denominator < half ? half / numerator : -1;
     const double denominator = (double)p->denominator;
-    int64_t upcoming = INT64_MAX;
-    for (int64_t gate = RECORD; gate < gates; gate++) upcoming = next[gate] < upcoming ? next[gate] : upcoming;
-    for (p->full = 0; budget-- && !p->full && upcoming <= limit;) {
-        const int64_t tick = upcoming;
-        int64_t any = 0;
-        upcoming = INT64_MAX;
-        for (int64_t gate = RECORD; gate < gates; gate++) {
-            int64_t at = next[gate];
-            if ((due[gate] = at == tick)) next[gate] = at += periods[gate], counts[gate]++, any |= gate > RECORD;
-            upcoming = at < upcoming ? at : upcoming;
+    int64_t tick = INT64_MAX;
+    for (int64_t gate = RECORD; gate < p->gates; gate++) tick = p->next[gate] < tick ? p->next[gate] : tick;
+    Stretch stretch = {.end = tick};
+    for (p->full = 0; budget-- && !p->full && tick <= limit;) {
+        if (tick < stretch.end) {
+            stretch.taken++;
+        } else {
+            close_stretch(p, &stretch);
+            stretch = open_gates(p, tick);
         }
-        if (UNLIKELY(p->unions != p->unions_end)) open_unions(p);
-        due[ANY] = any, due[SPECIAL] = 0, p->place[0] = tick;
+        p->place[0] = tick;
         double time = p->bus[0] = tick <= last_plain ? (double)(origin + tick * numerator) / denominator : time_of(p, tick);
         int32_t timed = --p->until_timed < 0;
         if (timed) p->until_timed = TIMED_EVERY - 1;
@@ -273,9 +308,15 @@ static int run_ticks(Program *p, int64_t limit, int64_t budget) {
             int outcome = UNLIKELY(timed | o->always_timed) ? perform_timed(p, o, time)
                           : o->row && !o->slow              ? plain_steps(p, &o, time)
                                                             : perform(p, o, time);
-            if (UNLIKELY(outcome)) return p->place[1] = o - p->operations, outcome;
+            if (UNLIKELY(outcome)) {
+                close_stretch(p, &stretch);
+                p->place[1] = o - p->operations;
+                return outcome;
+            }
         }
+        tick = tick + stretch.period < stretch.end ? tick + stretch.period : stretch.end;
     }
+    close_stretch(p, &stretch);
     p->place[1] = -1;
     return RAN;
 }
