@@ -9,6 +9,7 @@ from typing import Any
 
 from ...fmus.runtime.library import FmuError
 from ..errors import InputError, Problems
+from ..expressions.dimensions import SECOND
 from ..system import units
 from ..system.spec import Connection, System
 from .names import Names
@@ -82,7 +83,20 @@ def wire(system: System, names: Names, problems: Problems) -> list[Link]:
         if (time := names.time_of(link.target)) is not None and time not in links:
             timed = Link(link.source, time, link.connection, previous=link.previous, of_time=True)
             times[time, link.source] = timed
+            with problems.at(link.connection.place):
+                _require_seconds([time, names.time_of(link.source)], time)
     return [*links.values(), *times.values()]
+
+
+def _require_seconds(companions: list[Signal | None], target: Signal) -> None:
+    """The time of a measurement passes along with it as the master counts it."""
+    for companion in companions:
+        unit = companion and companion.unit
+        if unit and units.conversion(unit, SECOND) != units.IDENTITY:
+            raise InputError(
+                f'{companion} is in "{unit.name}", and the time of a measurement passes only in seconds. '
+                f"Connect {target} to its source yourself, which converts it."
+            )
 
 
 def _links(connection: Connection, names: Names, problems: Problems) -> list[Link]:

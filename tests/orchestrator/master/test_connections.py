@@ -239,3 +239,10 @@ def test_setting_a_connected_input_from_outside_is_an_error_not_a_run_that_ignor
     assert "no lasting effect" in refusal(
         system({"r": block("Ramp"), "e": block("Echo")}, {"e.u": "r.y"}), set={"e.u": 1}
     )
+
+
+def test_a_measurements_time_in_another_unit_is_not_taken_for_seconds():
+    outputs = {"y": 0, "y_time": V(unit="ms")}
+    parts = {"s": fmu(make_fmu("Stamped", outputs=outputs, output="y_time = 1000 * t;", step="")), "e": block("Echo")}
+    assert 's.y_time is in "ms"' in refusal(system(parts, {"e.u": "s.y"}))
+    assert column(run(system(parts, {"e.u": "s.y", "e.u_time": "s.y_time"})), "e.stamp") == [0, 0.25, 0.5, 0.75, 1]
