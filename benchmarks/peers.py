@@ -29,9 +29,9 @@ SECONDS = 0.25
 """About how long the N steps take."""
 PERIAPSE = str(Path(sys.executable).with_name("periapse"))
 STOCK_BUILD = """
-from periapse.orchestrator.build.modelica import export
+from periapse.orchestrator.build.modelica import translation
 from periapse.orchestrator.cli import main
-export.complete_runtime = lambda *_: None
+translation.complete_runtime = lambda *_: None
 raise SystemExit(main())
 """
 

@@ -53,7 +53,7 @@ def with_error_control(archive: Archive) -> Archive | None:
         with progress.task(f"Compiling {name}") as update, tempfile.TemporaryDirectory(prefix="periapse-") as work:
             unpacked = Path(work).resolve() / "stock" / "fmu"
             shutil.copytree(archive.folder, unpacked)
-            repairs.repair(unpacked, identifier, archive.description.name)
+            repairs.repair(unpacked, identifier, archive.description.name, folders=[])
             runtime.complete_runtime(unpacked, identifier)
             shutil.rmtree(unpacked / "binaries", ignore_errors=True)
             binary.compile_binary(unpacked, identifier, Toolchain.find().c_compiler(), [], update)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from periapse.orchestrator import Simulation, SimulationError, read, run
-from periapse.orchestrator.build.modelica import build_modelica, export
+from periapse.orchestrator.build.modelica import build_modelica, translation
 from periapse.orchestrator.results.compare import identical
 from periapse.orchestrator.runs.checkpoint import STATE
 from support.memory_model import MEMORY, delayed_decay, errors
@@ -172,8 +172,8 @@ def stock(tmp_path_factory):
     def make(name, rate):
         source = write(tmp_path_factory.mktemp("stock") / f"{name}.mo", STOCK.format(name=name, rate=rate))
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(export, "complete_runtime", lambda *_: None)
-            patch.setattr(export, "repair", lambda *_: [])
+            patch.setattr(translation, "complete_runtime", lambda *_: None)
+            patch.setattr(translation, "repair", lambda *_: [])
             return build_modelica(name, files=[source]).path
 
     return make
