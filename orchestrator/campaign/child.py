@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import logging
 import mmap
@@ -21,7 +22,7 @@ import psutil
 
 from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
 from .performer import Performer
-from .reloading import SYSTEM, Reloader
+from .reloading import cleared
 from .unpacking import KnownBlocks
 
 STALL_SECONDS = 600.0
@@ -31,6 +32,7 @@ _LONG_RUN_SECONDS = 0.2
 """A new process costs about 10 ms, so a run that steps for this long can afford one."""
 _LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
 _COLLECT_AFTER = 2000
+_SYSTEM = ctypes.CDLL(None)
 _PR_SET_PDEATHSIG = 1
 _RUN, _BEATS, _LOADING = range(3)
 """In shared memory: the run that the child has in hand, a count that rises while it makes progress, and whether it is
@@ -146,7 +148,6 @@ class _Wear:
 
     def __init__(self, performer: Performer) -> None:
         self._performer = performer
-        self._reloader = Reloader()
         self._first: _Footprint | None = None
         self.worn = False
 
@@ -155,7 +156,7 @@ class _Wear:
         if libraries is None or outcome.status != COMPLETED or self._performer.stepping_seconds > _LONG_RUN_SECONDS:
             self.worn = True
         else:
-            self.worn = not self._reloader.clear(libraries) or self._leaked()
+            self.worn = not cleared(libraries) or self._leaked()
 
     def _leaked(self) -> bool:
         now = _footprint()
@@ -188,7 +189,7 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
         # A thousand crashes should not leave a thousand core files.
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
         if sys.platform == "linux":
-            SYSTEM.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            _SYSTEM.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         # Each run leaves cycles behind. Collecting them some runs at a time is cheaper than several times in each.
         gc.set_threshold(_COLLECT_AFTER)
         modules = len(sys.modules)
@@ -203,7 +204,7 @@ def _live(performer: Performer, terms: Terms, connection: Connection, shared: me
                     break
             if terms.out is not None:
                 sys.stdout.flush()
-                SYSTEM.fflush(None)
+                _SYSTEM.fflush(None)
             imported = list(sys.modules)[modules:] if len(sys.modules) > modules else []
             modules = len(sys.modules)
             connection.send(Reply(outcomes, wear.worn, imported, performer.unpacker.found))

@@ -7,17 +7,15 @@ leaves behind is in the library's own variables, and these go when it is unloade
 
 from __future__ import annotations
 
-import ctypes
 import sys
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from ...fmus.runtime.library import forget
+from ...fmus.runtime.static_data import has_static_data
 from ..fmi.binary import Binary
 
-SYSTEM = ctypes.CDLL(None)
-"""The C library."""
 _SYSTEM_LIBRARIES = ("libc.so", "libm.so", "libdl.so", "libpthread.so", "librt.so", "libgcc_s.so", "ld-linux")
 
 _MATHEMATICS = """
@@ -45,9 +43,6 @@ _STATELESS = frozenset(
     + " ".join([_MEMORY, _TEXT, _FILES, _QUERIES, _CONTROL, _START_UP]).split()
 )
 """Not `rand`, `setenv`, `chdir`, `setlocale`, `strtok`, `signal`, `dlopen` or `pthread_create`, among others."""
-
-_FLOATING_POINT_BYTES = 256
-"""More than `fenv_t` has on any processor."""
 
 
 def can_reload(binary: Binary) -> bool:
@@ -78,16 +73,11 @@ def _stateless(symbol: str) -> bool:
     return not name or name in _STATELESS
 
 
-class Reloader:
-    """Made in a process before its first run."""
+def cleared(libraries: Iterable[Path]) -> bool:
+    """Unloads those that have variables. Returns whether the process is then as it was before the run."""
+    return all(forget(library) for library in libraries if has_static_data(library)) and _keeps_tiny_numbers()
 
-    def __init__(self) -> None:
-        # A library that was built with -ffast-math changes the processor's arithmetic when it is loaded.
-        self._floating_point = ctypes.create_string_buffer(_FLOATING_POINT_BYTES)
-        SYSTEM.fegetenv(self._floating_point)
 
-    def clear(self, libraries: Iterable[Path]) -> bool:
-        """Returns whether the process is as it was before the run."""
-        gone = all(map(forget, libraries))
-        SYSTEM.fesetenv(self._floating_point)
-        return gone
+def _keeps_tiny_numbers() -> bool:
+    """A library that was built with -ffast-math sets the processor to round them to 0, without calling anything."""
+    return sys.float_info.min / 2 > 0

@@ -146,8 +146,9 @@ def test_describing_a_block_for_one_point_leaves_nothing_for_another(tmp_path):
         ("", 'setenv("LEFT", "1", 1);', '!!getenv("LEFT")'),
         ("", 'if (chdir("/")) abort();', '!access("proc", F_OK)'),
         ("#include <locale.h>", 'setlocale(LC_NUMERIC, "C.UTF-8");', '!!strcmp(setlocale(LC_NUMERIC, 0), "C")'),
+        ("#include <xmmintrin.h>", "_mm_setcsr(_mm_getcsr() | 0x8040);", "!!(_mm_getcsr() & 0x8040)"),
     ],
-    ids=["static", "thread-local", "environment", "working directory", "locale"],
+    ids=["static", "thread-local", "environment", "working directory", "locale", "flush to zero"],
 )
 def test_an_fmu_finds_nothing_that_an_earlier_run_left_in_c(declare, leave, find):
     step = f"if (t == 0) {{ b = {find}; if (k == 100) {{ {leave} }} }}"
