@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import pickle
+import sys
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from .block import BlockError
 from .packed_reads import INDEX, PackedReads
 from .private_driver import Recipe
 from .reads import FileAccess, Read, Recorder
@@ -48,17 +50,25 @@ def _reporting_to(log: Path) -> Recorder:
 
 
 def recipe_in(manifest: Mapping[str, Any], resources: Path) -> Recipe:
+    if manifest["python"] not in (None, sys.implementation.cache_tag):
+        raise BlockError(
+            f"its class came from a notebook or a script, and runs only under {manifest['python']}. "
+            "Use that Python, or put the class in a file and export it again"
+        )
     listed = dict(manifest["modules"])
     packed = [resources / place for place in manifest["roots"]]
     roots = packed
     folder = None
     access = FileAccess()
-    if local := _json_in(resources / LOCAL):
+    local = _json_in(resources / LOCAL)
+    index = _json_in(resources / INDEX)
+    if local:
         roots = [Path(root) for root in local["roots"]]
         folder = roots[0]
         access = _reporting_to(Path(local["log"]))
-    elif index := _json_in(resources / INDEX):
-        packed += [resources / place for place in index["roots"]]
+    elif index:
+        packed = [*packed, *(resources / place for place in index["roots"])]
+        roots = packed
         listed |= index["modules"]
         access = PackedReads(index, resources, roots)
     module = manifest["module"]

@@ -99,7 +99,8 @@ class Scope:
         finally:
             added = [entry for entry in sys.path if entry not in before]
             self._added_paths = [entry for entry in added if not is_installed(entry)]
-            sys.path[:] = [*before, *filter(is_installed, added)]
+            if sys.path != before:
+                sys.path[:] = [*before, *filter(is_installed, added)]
 
     def _import(self, name: str, scope: Any = None, local: Any = None, fromlist: Any = (), level: int = 0) -> Any:
         if level:

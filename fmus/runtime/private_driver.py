@@ -7,16 +7,19 @@ import functools
 import io
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .block import BlockError
 from .by_value import load_class
 from .driver import Driver
 from .generators import ALL, Generators
 from .global_state import GlobalState
+from .ports import COMPANION
 from .private import Scope, plain_name
 from .reads import FileAccess
 from .saving import why_not_pickled
@@ -58,7 +61,7 @@ class Copy:
         self.scope = Scope(recipe.sources, recipe.access)
         self.generators = Generators(seed)
         weakref.finalize(self, self.scope.abandon)
-        with self.setting_up():
+        with nullcontext() if recipe.shipped else self.setting_up():
             self.home: Any = None if recipe.module is None else self.scope.module(recipe.module)
             self._by_value = None if self.home else load_class(recipe.pickle, self.scope, recipe.roots, recipe.shared)
 
@@ -88,6 +91,7 @@ class PrivateDriver(Driver):
         self._copyable = True
         self._modules_after_setup = 0
         super().__init__(own.cls, options, files)
+        self._measured_arrays = [name for name in self.state["_measurements"] if self.ports[name].shape]
 
     @property
     def _stream(self) -> int:
@@ -187,19 +191,35 @@ class PrivateDriver(Driver):
         draws = self._recipe.draws
         if self.initializing:
             with self._own.setting_up():
-                super().sample(t, dt)
+                self._sample(t, dt)
         elif draws:
             self._own.generators.enter(draws)
             try:
-                super().sample(t, dt)
+                self._sample(t, dt)
             finally:
                 self._own.generators.leave(draws)
         else:
+            self._sample(t, dt)
+
+    def _sample(self, t: float, dt: float) -> None:
+        """A measurement that is changed in place, as by `self.rate[0] = x`, is as new as one that is assigned."""
+        if not self._measured_arrays:
             super().sample(t, dt)
+            return
+        state = self.state
+        before = [(name, state[name + COMPANION], _content(state[name])) for name in self._measured_arrays]
+        super().sample(t, dt)
+        for name, time, content in before:
+            if state[name + COMPANION] is time and _content(state[name]) != content:
+                state[name + COMPANION] = t
 
     def close(self) -> None:
         super().close()
         self._own.scope.close()
+
+
+def _content(array: Any) -> bytes:
+    return np.asarray(array).tobytes()
 
 
 def _has_position(value: Any) -> bool:

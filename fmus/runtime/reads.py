@@ -124,7 +124,6 @@ class Recorder(FileAccess):
         self._seen: set[tuple[str, str]] = set()
         self._remembered = 0
         self._busy = threading.local()
-        watch()
 
     @contextmanager
     def _looking(self) -> Iterator[None]:
@@ -208,6 +207,7 @@ class Recorder(FileAccess):
     @contextmanager
     def setting_up(self) -> Iterator[None]:
         """Asking whether a file exists raises no audit event, so `os.stat` itself reports it meanwhile."""
+        watch()
         original = os.stat
         if hasattr(original, "reports_probes"):
             yield

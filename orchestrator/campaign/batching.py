@@ -13,6 +13,7 @@ from .. import progress
 from ..errors import InputError, Interrupted, Place, Problems
 from ..runs.record import provenance
 from ..system.units import seconds
+from .block_inputs import BatchInputs
 from .cluster import local_cluster, running_cluster
 from .design import Design, Drawn
 from .dispatch import Dispatcher
@@ -51,7 +52,8 @@ def run_batch(
     folder = BatchFolder(out or _default_folder(campaign))
     with problems.at(None):
         folder.check_free(options.report and not options.dry_run)
-    design = Design(campaign, Packer(options.offline, {} if options.overwrite else folder.builds()), problems)
+    builds = {} if options.overwrite else BatchInputs(folder).reusable(folder.builds())
+    design = Design(campaign, Packer(options.offline, builds), problems)
     record = _record(design)
     if options.dry_run:
         return _draws_alone(design, record, folder, write=out is not None)
@@ -138,9 +140,12 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
     before, began, waited = ended, time.monotonic(), False
     terms = Terms(campaign.timeout, campaign.memory, campaign.keep)
 
+    inputs = BatchInputs(folder)
+
     def keep(runs: list[tuple[Drawn, Outcome]]) -> None:
         nonlocal ended, passed
         for drawn, outcome in runs:
+            inputs.add(outcome.used)
             if outcome.kept is not None:
                 folder.keep_run(drawn.job.run, outcome.kept)
         packs = {drawn.pack.key: drawn.pack for drawn, _ in runs if drawn.pack is not None}
@@ -167,6 +172,9 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
     except KeyboardInterrupt:
         kept = journal.tally()[0]
         raise Interrupted(f"Interrupted. {kept:,} of {total:,} runs are kept, and the same command resumes.") from None
+    inputs.check_one_state()
+    for warning in inputs.warnings():
+        tell(warning)
     tell(f"{ended - before:,} runs in {time.monotonic() - began:.1f} s.")
 
 

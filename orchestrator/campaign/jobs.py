@@ -78,6 +78,8 @@ class Outcome(NamedTuple):
     """A sentence on a varied parameter that an FMU did not take. It ends the batch."""
     notes: Sequence[str] = ()
     """What the run would have put in its run.json, such as an FMU's warnings."""
+    used: Sequence[Any] = ()
+    """The files that its Blocks read and wrote, each as a `block_inputs.Used`."""
 
     @property
     def passed(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,8 @@ class Packer(Builder):
         super().__init__(offline)
         self.files: dict[str, Path] = {}
         self.builds: dict[str, str] = {}
+        self.roots: dict[str, Sequence[Path]] = {}
+        """The folders that each Block's modules come from, by the name of its FMU."""
         self._earlier = earlier
         self._names: dict[Path, str] = {}
         self._kept: dict[Product, Product] = {}
@@ -66,7 +68,9 @@ class Packer(Builder):
                         options["shortest_pulse"] = model.description.shortest_pulse
                     shipped = Source("fmu", Path(name), Path(), source.place, options=options)
                     source = replace(source, model=replace(shipped, tolerance=source.model.tolerance))
-                blocks[self._name(part.built.archive.path)] = source
+                fmu = self._name(part.built.archive.path)
+                blocks[fmu] = source
+                self.roots[fmu] = part.built.code.recipe.roots
         text = as_toml(bundle.data)
         return Pack(hashlib.sha256(text.encode()).hexdigest()[:32], text, tuple(sorted(files)), blocks)
 

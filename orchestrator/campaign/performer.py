@@ -15,6 +15,7 @@ import numpy.random
 
 from ...fmus.runtime.library import native
 from ..build.products import BlockProduct, FmuProduct
+from ..build.python.inputs import inputs_of, warnings_of
 from ..errors import InputError, Place, SimulationError
 from ..fmi.binary import Binary
 from ..master.execution import Execution
@@ -25,6 +26,7 @@ from ..master.seeds import stream_seed
 from ..master.values import Assignment, assignments
 from ..results.columns import Memory, Sink
 from ..system.spec import Setting
+from .block_inputs import used_by
 from .jobs import COMPLETED, FAILED, Job, Outcome, Pack, Terms
 from .reloading import can_reload
 from .unpacking import Unpacker
@@ -91,9 +93,19 @@ class Performer:
             changes = _changes(plan, job)
             if terms.out is not None:
                 return self._recorded(job, pack, terms.out, pause)
-            return self._summarized(job, plan, changes, terms.keep, pause)
+            return self._with_inputs(self._summarized(job, plan, changes, terms.keep, pause), plan, pack)
         except InputError as error:
             return Outcome(FAILED, " ".join(problem.message for problem in error.problems), {})
+
+    def _with_inputs(self, outcome: Outcome, plan: Plan, pack: Pack) -> Outcome:
+        """Adds the files that the run's Blocks have used."""
+        for fmu, product in self.unpacker.blocks_of(pack).items():
+            inputs = inputs_of(product)
+            component = next((part.name for part in plan.parts.values() if part.built is product), "A Block")
+            notes = [*outcome.notes, *warnings_of(component, inputs)]
+            outcome = outcome._replace(used=[*outcome.used, *used_by(fmu, product, inputs)], notes=notes)
+            product.reads.remove_scratch()
+        return outcome
 
     def _summarized(
         self, job: Job, plan: Plan, changes: list[Assignment], keep: str, pause: Callable[[], None]

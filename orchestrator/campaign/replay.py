@@ -9,6 +9,7 @@ from ..errors import InputError, suggest
 from ..results.folder import RECORD, check_free, open_run, write_record
 from ..runs.record import provenance
 from ..runs.replay import Replay
+from .block_inputs import BatchInputs
 from .folder import BatchFolder
 from .jobs import Outcome, Task, Terms
 from .ownership import is_run_of
@@ -66,7 +67,8 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
     terms = Terms(timeout, record["memory"] if entry.outcome.digest is None else None, out=target.absolute())
     runner = Runner(quiet=False)
     try:
-        [outcome] = runner.perform(Task(terms, folder.store.absolute(), {pack.key: pack}, [entry.job]))
+        with BatchInputs(folder).store_for_replay(pack.files) as store:
+            [outcome] = runner.perform(Task(terms, store, {pack.key: pack}, [entry.job]))
     finally:
         runner.dismiss()
     then = record["provenance"]

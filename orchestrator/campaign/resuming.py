@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
+from .block_inputs import BatchInputs
 from .design import Design
 from .folder import START_AGAIN, BatchFolder, is_batch
 from .journal import Entry, Journal
@@ -27,9 +28,12 @@ def begin(folder: BatchFolder, design: Design, record: Mapping[str, Any], overwr
         folder.clear()
     elif highest := runs_held(folder):
         folder.check_same(record, highest)
+        BatchInputs(folder).check_unchanged(design.packer.roots)
         with folder.journal() as journal:
             _check_other_systems(folder, design, journal)
             _forget_unfinished(folder, record, design.campaign.keep, journal)
+    if not runs_held(folder):
+        BatchInputs(folder).forget()
     folder.withdraw_results()
     folder.write_record(record)
 

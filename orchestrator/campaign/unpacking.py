@@ -58,6 +58,10 @@ class Unpacker(Builder):
         """Whether it can plan this without importing a Block."""
         return all(name in self._known for name in pack.blocks)
 
+    def blocks_of(self, pack: Pack) -> dict[str, BlockProduct]:
+        """Those that this worker has the code of, by the names of their FMUs."""
+        return {name: product for name in pack.blocks if (product := self._direct.get(name))}
+
     def product(self, source: Source) -> Product:
         name = source.target.name if source.kind == "fmu" else ""
         if name in self._sources and name not in self._direct:

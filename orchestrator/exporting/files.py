@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 
 from ..errors import InputError, Place, Problems, listing
 from ..master.plan import Plan
+from ..runs.block_inputs import pack_rehearsed
 from ..runs.bundle import Bundle, as_toml
 from ..system import keys
 from ..system.fields import Fields, located
@@ -38,6 +39,7 @@ def export(plan: Plan, out: Path, overwrite: bool = False) -> Exported:
     """`overwrite` is for the files beside a .toml. `out` itself is replaced."""
     check_suffix(out)
     bundle, kept, notes = Bundle(plan), _kept_files(plan), []
+    notes += pack_rehearsed(plan, bundle)
     recipe = plan.system.recipe
     if variants := [name for name in recipe.document.child("variants").table if name not in recipe.variants]:
         notes.append(f"The variants {listing(variants)} are not carried along. Export each with --variant.")

@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..build.products import BlockProduct, Builder, TableProduct
+from ..build.python.inputs import inputs_of, warnings_of
+from ..build.python.packing import write_with_inputs
 from ..build.python.presets import write_with_presets
+from ..build.python.rehearsal import rehearse
 from ..errors import InputError, Place, Problems
 from ..master.parts import Part
 from ..master.plan import start_values
@@ -66,6 +69,7 @@ def build_one(
         raise InputError("only a Modelica model or a Python class can be built as an FMU.")
     product = Builder(offline).product(component.source)
     assert not isinstance(product, TableProduct)
+    changes = []
     if not component.parameters:
         shutil.copyfile(product.archive.path, target)
     elif isinstance(product, BlockProduct):
@@ -81,4 +85,9 @@ def build_one(
         write_with_presets(product.archive, changes, target)
     else:
         raise InputError("a Modelica FMU takes other defaults from `build`, not from `parameters`.", component.place)
-    return product.notes
+    if not isinstance(product, BlockProduct):
+        return product.notes
+    rehearse(product, changes)
+    if inputs := inputs_of(product):
+        write_with_inputs(target, target, inputs, product.code.recipe.roots, str(Path.cwd()))
+    return [*product.notes, *warnings_of(product.description.name, inputs)]

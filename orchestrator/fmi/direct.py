@@ -112,4 +112,4 @@ class DirectBlock(Instance):
     def close(self) -> None:
         vars(self).pop("advance", None)
         self._stepper.all_outputs = None  # it refers back to this
-        self.driver.state.clear()
+        self.driver.close()

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..build.products import Builder
 from ..errors import InputError, Problem, Problems
+from ..master.block_saving import require_saveable_blocks
 from ..master.capabilities import require_saveable
 from ..master.instances import Manner
 from ..master.plan import Plan, make_plan
@@ -112,9 +113,13 @@ def started(
         with problems.at(None):
             check_free(destination.folder, destination.overwrite)
     plan = planned(target, changes, offline, problems)
-    if pace is not None and pace.every is not None:
-        require_saveable(plan)
-    return Running(plan, manner, destination, began)
+    if pace is None or pace.every is None:
+        return Running(plan, manner, destination, began)
+    require_saveable(plan)
+    running = Running(plan, manner, destination, began)
+    with running.guarded():
+        require_saveable_blocks(running.execution)
+    return running
 
 
 def read(folder: str | PathLike[str]) -> Result:

@@ -73,6 +73,10 @@ class Bundle:
             self.files[self._names[product]] = path
         return {kind: self._names[product]}
 
+    def name_of(self, product: Product) -> str:
+        """Its key in `files`."""
+        return self._names[product]
+
     def _presets(self) -> dict[Product, list[Assignment]]:
         """Components that share an FMU rely on its defaults, so it takes only the values that have none."""
         users = Counter(part.built for part in self.parts.values())

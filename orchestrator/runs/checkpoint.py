@@ -22,6 +22,7 @@ from ..master.snapshot import Snapshot, take_snapshot
 from ..results.folder import REPLAY
 from ..results.parquet_file import RESULTS, schema_of
 from ..system.targets import SYSTEM_FILE
+from .block_inputs import BlockInputs
 from .bundle import Bundle, as_toml
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ def write_checkpoint(running: Running, path: Path, whole: bool) -> None:
 
 def _add_the_run(archive: zipfile.ZipFile, running: Running) -> None:
     bundle = Bundle(running.plan)
+    BlockInputs(bundle).replace_files()
     archive.writestr(f"{REPLAY}/{SYSTEM_FILE}", as_toml(bundle.data))
     for name, file in bundle.files.items():
         archive.writestr(f"{REPLAY}/{name}", file.read_bytes())

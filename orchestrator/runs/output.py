@@ -13,6 +13,7 @@ from ..results import folder as layout
 from ..results.columns import Memory, Sink
 from ..results.parquet_file import RESULTS, Recording, batch_of, journal_batches, schema_of
 from ..results.result import Result
+from .block_inputs import BlockInputs
 from .bundle import Bundle
 
 
@@ -39,6 +40,9 @@ class InMemory:
     def sync(self) -> None:
         """Its rows are on no disk."""
 
+    def keep_inputs(self) -> None:
+        """It has no FMUs to keep them in."""
+
     def finish(self, record: dict[str, Any]) -> Result:
         return Result(record, (self._memory.columns, self._memory.arrays()))
 
@@ -51,6 +55,7 @@ class OnDisk:
         except InputError as error:
             bundle = None
             record["notes"].append(f"This run cannot be replayed: {error}")
+        self._inputs = None if bundle is None else BlockInputs(bundle)
         self.folder = folder = destination.folder or layout.new_folder(plan.system.name)
         layout.claim(folder, destination.overwrite, None if bundle is None else bundle.write)
         try:
@@ -65,9 +70,18 @@ class OnDisk:
         return journal_batches(self.folder)
 
     def sync(self) -> None:
+        self.keep_inputs()
         self._recording.sync()
 
+    def keep_inputs(self) -> None:
+        """Packs the files that its Blocks have read so far."""
+        if self._inputs is not None:
+            self._inputs.update(self.folder / layout.REPLAY)
+
     def finish(self, record: dict[str, Any]) -> Result:
+        self.keep_inputs()
+        unpacked = self._inputs.warnings() if self._inputs else []
+        record = record | {key: [*record[key], *unpacked] for key in ("notes", "warnings")}
         layout.write_record(self.folder, record)
         self._recording.close()
         if self.destination.csv:

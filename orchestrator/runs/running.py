@@ -50,6 +50,7 @@ class Running:
         self.result: Result | None = None
         with self.guarded():
             self.execution.initialize()
+            self.output.keep_inputs()
 
     @contextmanager
     def guarded(self) -> Iterator[Callable[[], None]]:

@@ -6,8 +6,9 @@ import importlib.metadata
 import json
 import re
 import shutil
+import sys
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..cache import cached, digest, files_under
 from .classes import BlockCode
 from .description_xml import description_xml
 from .imports import closure
+from .local_paths import description_without_paths, library_without_paths
 
 _SLAVE = "periapse.fmus.runtime.slave"
 _PACKAGE = "@package@"
@@ -59,8 +61,14 @@ class Slave(_slave("{package}")):
 Files = dict[str, Path | bytes]
 
 
-def export_block(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, Path], about: Description) -> Path:
-    """The FMU's path in the cache."""
+def export_block(
+    code: BlockCode,
+    options: Mapping[str, Any],
+    packed: Mapping[str, Path],
+    compiled: Collection[str],
+    about: Description,
+) -> Path:
+    """The FMU's path in the cache. `compiled` names those of the packed files that were built from its crates."""
     recipe = code.recipe
     if code.unpackable:
         raise InputError(
@@ -86,11 +94,14 @@ def export_block(code: BlockCode, options: Mapping[str, Any], packed: Mapping[st
             else {"": path}
         )
         files |= {places[name] + tail: file for tail, file in inside.items()}
+    files |= {places[name]: library_without_paths(packed[name]) for name in compiled}
+    about = description_without_paths(about, recipe.roots)
     model = options.get("model") if isinstance(options.get("model"), Model) else None
     manifest = {
-        "package": _PACKAGE,
+        "format": 2,
         "module": recipe.module,
         "class": recipe.name,
+        "python": None if recipe.module else sys.implementation.cache_tag,
         "roots": roots,
         "modules": modules,
         "draws": recipe.draws,
@@ -159,7 +170,7 @@ def add_to_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
     with zipfile.ZipFile(path, "a") as archive:
         for name, content in entries.items():
             entry = zipfile.ZipInfo(name)
-            entry.external_attr = 0o644 << 16
+            entry.external_attr = (0o755 if name.endswith("/") else 0o644) << 16
             data = content if isinstance(content, bytes) else content.read_bytes()
             archive.writestr(entry, data, zipfile.ZIP_DEFLATED, compresslevel=1)
 
@@ -174,7 +185,7 @@ def _code(modules: Mapping[str, Path]) -> Files:
     for name, path in sorted(modules.items()):
         tail = "/__init__.py" if path.name == "__init__.py" else ".py"
         files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}"] = path
-    return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_file()}
+    return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_without_paths(library_file())}
 
 
 def _place(path: Path, folder: Path | None) -> str:

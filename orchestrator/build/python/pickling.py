@@ -6,6 +6,7 @@ Each component gets a copy from this pickle, and so does the exported FMU. fmus/
 from __future__ import annotations
 
 import functools
+import inspect
 import io
 import operator
 import os
@@ -73,6 +74,7 @@ class _Pickler(cloudpickle.Pickler):
             id(os.environ): ("os", "environ"),
             id(random.random.__self__): ("random", "_inst"),  # pyright: ignore[reportFunctionMemberAccess]
             id(np.random.normal.__self__): ("numpy.random.mtrand", "_rand"),  # pyright: ignore
+            id(inspect.unwrap(open)): ("io", "open"),
             id(sys.path): ("sys", "path"),
         }
         folders = [(str(root), number) for number, root in enumerate(roots)] + [(str(Path.home()), HOME)]

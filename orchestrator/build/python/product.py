@@ -42,7 +42,8 @@ class BlockProduct:
         """Its code, without the files that it reads. Exported when it is first asked for."""
         from .export import export_block
 
-        return open_archive(export_block(self.code, self.options, {**self.files, **self.libraries}, self.description))
+        packed = {**self.files, **self.libraries}
+        return open_archive(export_block(self.code, self.options, packed, self.libraries, self.description))
 
     def local_folder(self) -> Path:
         """Its unpacked FMU, made to find the user's files where a direct call would."""

@@ -114,5 +114,21 @@ def test_an_input_is_fresh_whatever_the_block_did_to_the_last(spoil):
 
 def test_an_input_is_not_written_into_an_array_of_the_blocks_own():
     own = np.zeros(4)
-    assert inputs_seen(lambda block: setattr(block, "u", own[:2])) == RAMP
-    assert not own.any()
+    kept = []
+    assert inputs_seen(lambda block: kept.append(own) or setattr(block, "u", own[:2])) == RAMP
+    assert not kept[-1].any()
+
+
+@pytest.mark.parametrize("through_fmi", [False, True])
+def test_a_measurement_that_is_changed_in_place_is_new(through_fmi):
+    class Sensor(Block):
+        y = Output(shape=2, measurement=True)
+
+        def step(self, t, dt):
+            if t in (0, 2):
+                self.y[1] = t + 1
+
+    result = run(
+        {"experiment": {"stop": 3, "step": 1}, "components": {"s": {"python": Sensor}}}, through_fmi=through_fmi
+    )
+    assert result["s.y_time"].tolist() == [0, 0, 2, 2]

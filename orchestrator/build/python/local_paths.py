@@ -1,0 +1,45 @@
+"""Keeping the folders of this machine out of an exported Block."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ....fmus.runtime.description import Description
+from ..cache import cache_folder
+
+
+def library_without_paths(library: Path) -> bytes:
+    """A linker writes where Python or a toolchain lies, and Rust where each source did. Neither is needed to run.
+
+    Each such folder is overwritten with slashes, since a string in a binary must keep its length.
+    """
+    from ..modelica.toolchain import toolchain_folder
+
+    known = [Path.home(), cache_folder(), toolchain_folder(), sys.base_prefix, sys.prefix, os.environ.get("CARGO_HOME")]
+    spellings = {os.fsencode(form) for folder in filter(None, known) for form in (folder, os.path.realpath(folder))}
+    data = library.read_bytes()
+    for folder in sorted(spellings - {b"/", b"/usr", b"/usr/local"}, key=len, reverse=True):
+        data = data.replace(folder + b"/", b"/" * (len(folder) + 1))
+    return data
+
+
+def description_without_paths(about: Description, roots: Sequence[Path]) -> Description:
+    """A String's default may be made from `__file__`. The class in the FMU makes it again, from its own place."""
+
+    def shown(value: object) -> object:
+        for folder, name in (*((root, "") for root in roots), (Path.home(), "~/")):
+            if isinstance(value, str) and folder != Path("/") and f"{value}/".startswith(f"{folder}/"):
+                return name + str(Path(value).relative_to(folder))
+        return value
+
+    variables = [
+        replace(variable, start=tuple(map(shown, variable.start)))
+        if variable.kind == "string" and variable.start
+        else variable
+        for variable in about.variables
+    ]
+    return replace(about, variables=tuple(variables))
