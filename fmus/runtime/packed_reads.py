@@ -63,6 +63,8 @@ class PackedReads(FileAccess):
 def _redirecting(original: Callable[..., Any], writes: Callable[..., bool] | None = None) -> Callable[..., Any]:
     @functools.wraps(original)
     def call(*arguments: Any, **keywords: Any) -> Any:
+        if not arguments:
+            arguments = tuple(keywords.pop(name) for name in ("file", "path", "database") if name in keywords)
         path = path_in(arguments[0]) if arguments else None
         if path and (access := calling_block()) is not None:
             writing = writes is not None and writes(*arguments[1:], **keywords)

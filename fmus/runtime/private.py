@@ -50,7 +50,7 @@ class Scope:
         """The classes, functions and modules that came by value, and so cannot be found by a name."""
         self.borrowed: dict[int, Any] = {}
         """By their ids, the objects that are not this component's, such as what `from os import environ` gives."""
-        self.views = Views(access, self.renamed)
+        self.views = Views(access, lambda name: self.renamed(plain_name(name)))
         self._added_paths: list[str] = []
         self._extensions: list[str] = []
         self.asked: set[str] = set()

@@ -1,11 +1,14 @@
 """Installed modules as a Block sees them, where a few of their functions must know whose call it is.
 
-Python's audit hook does not see a file that compiled code opens, and `import_module` goes past a scope's imports.
+Python's audit hook does not see a file that compiled code opens, and `import_module` and pickle go past a scope's
+imports.
 """
 
 from __future__ import annotations
 
+import io
 import os
+import pickle
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
@@ -31,6 +34,7 @@ _PATH_KEYWORDS = ("source", "input_file", "path", "where", "path_or_paths", "fil
 _WRITING_MODES = ("w", "wb", "a", "ab", "x", "w-")
 _IMPORTERS = {"importlib": {"import_module", "files", "read_text", "read_binary", "open_text"}, "pkgutil": {"get_data"}}
 """By package, the functions whose first argument is a module's name."""
+_PICKLE = ("pickle", "_pickle")
 
 
 class Views:
@@ -43,7 +47,7 @@ class Views:
         """Most modules are seen as they are."""
         name = getattr(module, "__name__", "")
         package = name.partition(".")[0]
-        if package not in _COMPILED_READERS and package not in _IMPORTERS:
+        if package not in _COMPILED_READERS and package not in _IMPORTERS and package not in _PICKLE:
             return module
         if name not in self._views:
             self._views[name] = self._view(module, package)
@@ -68,7 +72,22 @@ class Views:
             return _Intercepted(value, self._path)
         if name in _IMPORTERS.get(package, ()):
             return _Intercepted(value, self._module_name)
+        if package in _PICKLE and name in ("load", "loads"):
+            return self._load if name == "load" else self._loads
         return value
+
+    def _load(self, file: Any, **options: Any) -> Any:
+        """A pickle names the modules of its classes, which may be the user's."""
+        renamed = self._renamed
+
+        class Unpickler(pickle.Unpickler):
+            def find_class(self, module: str, name: str) -> Any:
+                return super().find_class(renamed(module), name)
+
+        return Unpickler(file, **options).load()
+
+    def _loads(self, data: bytes, **options: Any) -> Any:
+        return self._load(io.BytesIO(data), **options)
 
     def _path(self, given: Any) -> Any:
         if isinstance(given, list | tuple):

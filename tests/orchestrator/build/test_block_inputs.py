@@ -46,8 +46,9 @@ def contents(archive):
         ("import team_gains", "team_gains.gain()"),
         ("def gain():\n import team_gains\n return team_gains.gain()", "gain()"),
         ("from importlib import import_module", "import_module('team_' + 'gains').gain()"),
+        ("import pickle", "pickle.loads(b'cteam_gains\\ngain\\n.')()"),
     ],
-    ids=["at the top", "in a step", "by a computed name"],
+    ids=["at the top", "in a step", "by a computed name", "by a pickle"],
 )
 def test_an_edited_helper_is_seen_and_an_earlier_run_keeps_its_own(tmp_path, library, written, above, gain):
     (library / "team_gains.py").write_text("from team_base import K\ndef gain(): return K")
@@ -76,7 +77,7 @@ READER = """
         def setup(self):
             self.read = [
                 AT_IMPORT,
-                float(open("relative.txt").read()),
+                float(open(file="relative.txt").read()),
                 float(Path("relative.txt").resolve().read_text()),
                 np.loadtxt(HERE.parent / "data/column.txt"),
                 np.load({data!r} + "/array.npy")[0],
