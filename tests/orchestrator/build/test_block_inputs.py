@@ -19,16 +19,6 @@ from support.own_blocks import giving, in_cell, in_file, last
 from support.systems import column, periapse, refusal, system
 
 
-@pytest.fixture
-def library(tmp_path, monkeypatch):
-    """A folder on the search path, whose modules are forgotten after the test."""
-    (folder := tmp_path / "library").mkdir()
-    monkeypatch.syspath_prepend(folder)
-    yield folder
-    for name in [name for name in sys.modules if name.startswith("team")]:
-        del sys.modules[name]
-
-
 def contents(archive):
     """All the bytes of an archive and of those in it, with their names."""
     with zipfile.ZipFile(archive) as opened:

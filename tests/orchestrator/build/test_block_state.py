@@ -122,16 +122,6 @@ def test_a_repeated_first_sample_leaves_no_trace(tmp_path, written, above, setup
     assert driver.get("y") == [2]
 
 
-@pytest.fixture
-def library(tmp_path, monkeypatch):
-    """A folder on the search path, whose modules are forgotten after the test."""
-    (folder := tmp_path / "library").mkdir()
-    monkeypatch.syspath_prepend(folder)
-    yield folder
-    for name in [name for name in sys.modules if name.startswith("team")]:
-        del sys.modules[name]
-
-
 HELPER = "N = 0\ndef count():\n global N\n N += 1\n return N"
 
 
