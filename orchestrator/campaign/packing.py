@@ -26,7 +26,7 @@ class Packer(Builder):
         self.files: dict[str, Path] = {}
         self.builds: dict[str, str] = {}
         self.roots: dict[str, Sequence[Path]] = {}
-        """The folders that each Block's modules come from, by the name of its FMU."""
+        """The folders that the modules of each of the user's Blocks come from, by the name of its FMU."""
         self._earlier = earlier
         self._names: dict[Path, str] = {}
         self._kept: dict[Product, Product] = {}
@@ -70,7 +70,8 @@ class Packer(Builder):
                     source = replace(source, model=replace(shipped, tolerance=source.model.tolerance))
                 fmu = self._name(part.built.archive.path)
                 blocks[fmu] = source
-                self.roots[fmu] = part.built.code.recipe.roots
+                if not part.built.code.recipe.shipped:
+                    self.roots[fmu] = part.built.code.recipe.roots
         text = as_toml(bundle.data)
         return Pack(hashlib.sha256(text.encode()).hexdigest()[:32], text, tuple(sorted(files)), blocks)
 

@@ -31,7 +31,7 @@ def begin(folder: BatchFolder, design: Design, record: Mapping[str, Any], overwr
         BatchInputs(folder).check_unchanged(design.packer.roots)
         with folder.journal() as journal:
             _check_other_systems(folder, design, journal)
-            _forget_unfinished(folder, record, design.campaign.keep, journal)
+            _forget_unfinished(folder, record, design, journal)
     if not runs_held(folder):
         BatchInputs(folder).forget()
     folder.withdraw_results()
@@ -55,16 +55,19 @@ def _check_other_systems(folder: BatchFolder, design: Design, journal: Journal) 
         compared |= kinds
 
 
-def _forget_unfinished(folder: BatchFolder, record: Mapping[str, Any], keep: str, journal: Journal) -> None:
-    """Those that other limits might let complete, and those whose rows are wanted but not there."""
+def _forget_unfinished(folder: BatchFolder, record: Mapping[str, Any], design: Design, journal: Journal) -> None:
+    """Those that other limits or files might let complete, and those whose rows are wanted but not there."""
+    keep = design.campaign.keep
     earlier = folder.record()
     new_limits = any(record[limit] != earlier[limit] for limit in ("timeout", "memory"))
+    # A run that died has not told which files its Blocks read, so any of them may have been mended since.
+    may_complete = new_limits or bool(design.packer.roots)
 
     def unfinished(entry: Entry) -> bool:
         if entry.outcome.digest is None:  # its process died, or it never began
-            return new_limits
+            return may_complete
         wanted = keep == "all" or (keep == "failed" and not entry.outcome.passed)
         return wanted and not folder.has_rows_of(entry.job.run)
 
-    if new_limits or keep != "none":
+    if may_complete or keep != "none":
         journal.forget(unfinished)

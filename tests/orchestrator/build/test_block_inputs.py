@@ -222,6 +222,16 @@ def test_a_batch_never_repeats_a_verdict_after_an_edit_and_its_runs_replay(tmp_p
     assert replay_run(tmp_path / "out", 1, None, overwrite=False).replay.identical
 
 
+def test_a_run_that_died_of_a_file_is_done_again(tmp_path):
+    (data := tmp_path / "gain.txt").write_text("0")
+    fragile = in_file(tmp_path, giving(f"float(open({str(data)!r}).read()) or os._exit(3)", "import os"))
+    campaign = {"system": system({"b": fragile}, metrics={"y": {"of": "b.y"}}), "runs": 1}
+    options = {"out": tmp_path / "out", "workers": 1, "report": False}
+    assert batch(campaign, **options)["status"].tolist() == ["failed"]
+    data.write_text("2")
+    assert batch(campaign, **options)["y"].tolist() == [2]
+
+
 def test_a_block_that_cannot_be_saved_is_refused_before_a_run_with_checkpoints(tmp_path):
     holder = in_file(tmp_path, giving("t", "import threading", "self.guard = threading.Lock()"))
     said = refusal(system({"b": holder}), out=tmp_path / "out", checkpoint=0.5, report=False)
