@@ -24,6 +24,7 @@ from ..system.loading import Changes, resolve
 from ..system.spec import System
 from ..system.targets import Target
 from .joining import Joined, key
+from .lags import judge_lags
 from .local import Local, NotLinearizable, linearized
 from .state_space import StateSpace
 
@@ -159,7 +160,8 @@ def _at_this_point(
     for signal in (signal for signal in outputs if key(signal) not in joined.outputs):
         problems.add(f"{signal} is no real output or variable of a linearized component.", Place("--output"))
     problems.raise_errors()
-    return joined.closed(links, {signal: values[signal] for signal in inputs}, outputs, machine.time, notes)
+    model = joined.closed(links, {signal: values[signal] for signal in inputs}, outputs, machine.time, notes)
+    return dataclasses.replace(model, notes=(*model.notes, *judge_lags(joined, links, model.A)))
 
 
 def _local(machine: Machine, part: Part, read: list[Signal], hold: Sequence[str]) -> Local | str:
