@@ -21,7 +21,8 @@ REBUILT = "It has a delay() or a spatialDistribution(), so it was compiled again
 NO_ERROR_CONTROL = (
     "its FMU has a delay() or a spatialDistribution(), whose history OpenModelica's runtime keeps to no tolerance, and "
     "it cannot be compiled again with Periapse's. Give its Modelica source, or export it with its C sources from "
-    "OpenModelica 1.26. Or set build.shortest_pulse: the history is then straight lines between points that far apart."
+    "OpenModelica 1.26 or 1.27. Or set build.shortest_pulse: the history is then straight lines between points that "
+    "far apart."
 )
 
 

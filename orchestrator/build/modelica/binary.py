@@ -15,8 +15,10 @@ from pathlib import Path
 from ... import progress
 from ...errors import InputError
 from ..cache import cached, digest, files_under
-from ..sources import C_FLAGS, SHARED_SUFFIX, Compiler, compile_each
+from ..sources import C_FLAGS, SHARED_SUFFIX, CompileError, Compiler, compile_each
 from .paths import MachinePaths
+from .repairs.generated import INTERFACE
+from .runtime import UNIT, unknown_runtime
 
 # As in the CMakeLists.txt that OpenModelica writes.
 _RUNTIME_FOLDERS = ("external_solvers", "fmi-export", "gc", "math-support", "meta", "simulation", "util")
@@ -37,7 +39,7 @@ def compile_binary(
     """Add the library for this platform to an unpacked FMU, which lies two levels below the build's own folder."""
     folder = unpacked / "sources"
     if not (folder / "CMakeLists.txt").is_file():
-        raise InputError("This OpenModelica is too old. Take it off PATH, and Periapse installs one that works.")
+        raise unknown_runtime("CMakeLists.txt")
     paths = MachinePaths(unpacked, work=unpacked.parents[1])
     paths.remove_from_the_model()
     cmake = (folder / "CMakeLists.txt").read_text(errors="replace").replace("${DOCKER_VOL_DIR}", "")
@@ -56,6 +58,15 @@ def compile_binary(
     objects.mkdir()
 
     def compile_one(index: int) -> Path:
+        try:
+            return object_file(index)
+        except CompileError as error:
+            # These two hold none of the model's equations, and all that Periapse assumes of the runtime.
+            if names[index] in (INTERFACE, UNIT):
+                raise InputError(f"{unknown_runtime(names[index])}\n{error}") from error
+            raise
+
+    def object_file(index: int) -> Path:
         name = names[index]
         key = None if files[index].parent == folder else headers.key(files[index], f"{identifier}_FMU.h")
         if key is None:

@@ -76,7 +76,7 @@ def build_modelica(
         target = f"{identifier}_modified"
         generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"
     project = Project(files, resources, generated)
-    request = _Request(model, target, identifier, project, flags, Toolchain.find(), offline)
+    request = _Request(model, target, identifier, project, flags, Toolchain.find(offline), offline)
     chosen = libraries or {}
     resolution = resolve_libraries(model, project, chosen, request.toolchain, offline)
     if resolution.standard_is_open:
@@ -127,7 +127,8 @@ def _build(request: _Request, used: Sequence[Library]) -> ModelicaBuild:
     origin = digest(request.model, request.project.digest, *theirs, b"", *request.flags)
     compiler = request.toolchain.version()
     folder = cached("modelica", digest(_recipe(), compiler, origin, *ours), make)
-    notes = (*dict.fromkeys(request.project.notes), *json.loads((folder / "notes.json").read_bytes()))
+    of_the_build = json.loads((folder / "notes.json").read_bytes())
+    notes = (*dict.fromkeys(request.project.notes), *request.toolchain.notes(), *of_the_build)
     versions = {library.name: library.version or "unversioned" for library in used}
     return ModelicaBuild(folder / name, versions, compiler, notes, origin)
 

@@ -17,7 +17,7 @@ from .repairs.generated import INTERFACE, Generated
 _OWN_FOLDER = Path(__file__).with_name("c")
 _INTEGRATOR_FOLDER = Path(exchange.__file__).with_name("native")
 _INTEGRATOR_FILES = ("integrator.h", "integrator.c", "crossings.c", "dormand_prince.c", "members.c")
-_UNIT = "fmi-export/periapse_runtime.c"
+UNIT = "fmi-export/periapse_runtime.c"
 """The one file that is compiled. It and OpenModelica's interface include the others, from the folder `periapse`."""
 
 _REPLACED_IN_THE_INTERFACE = (
@@ -55,20 +55,24 @@ def complete_runtime(unpacked: Path, identifier: str) -> None:
     _edit_description(unpacked / "modelDescription.xml", memory)
 
 
+def unknown_runtime(file: str) -> InputError:
+    return InputError(
+        f"This OpenModelica's {file} is not as Periapse knows it from 1.26 and 1.27. Unset OPENMODELICAHOME, and run "
+        "`periapse doctor --install` with a network: Periapse then uses an OpenModelica of its own."
+    )
+
+
 def _replace(generated: Generated, name: str, pattern: str, replacement: str) -> None:
     """To go on without one of these edits would give an FMU with wrong results."""
     if not generated.edit(name, pattern, replacement):
-        raise InputError(
-            f"This OpenModelica's {name} is not as Periapse knows it from version 1.26. "
-            "Take it off PATH and unset OPENMODELICAHOME, and Periapse installs one that works."
-        )
+        raise unknown_runtime(name)
 
 
 def _add_files(sources: Path, memory: ModelMemory) -> None:
     added = sources / "periapse"
     added.mkdir()
     for file in runtime_files():
-        shutil.copyfile(file, sources / _UNIT if file.name == Path(_UNIT).name else added / file.name)
+        shutil.copyfile(file, sources / UNIT if file.name == Path(UNIT).name else added / file.name)
     lines = ["/* What interface.c must know of this model. */", f"#define SAVES_STATE {int(memory.unsaved is None)}"]
     if memory.time_tables:
         lines.append(f"#define TIME_TABLES {', '.join(map(str, memory.time_tables))}")
@@ -116,7 +120,7 @@ def _edit_description(file: Path, memory: ModelMemory) -> None:
         for ability in ("canGetAndSetFMUstate", "canSerializeFMUstate"):
             interface.set(ability, "false" if memory.unsaved else "true")
         for listed in interface.iterchildren("SourceFiles"):
-            etree.SubElement(listed, "File", name=_UNIT)
+            etree.SubElement(listed, "File", name=UNIT)
     for experiment in root.iterchildren("DefaultExperiment"):
         # Importers pass this on to the FMU's solver, which should be as accurate for them as it is for Periapse.
         if float(experiment.get("tolerance", "0")) == _OPENMODELICA_TOLERANCE:

@@ -13,6 +13,8 @@ from ..sources import Compiler
 from .processes import client, output_of, version_text
 
 OMC_VERSION = "1.26.3"
+KNOWN_SERIES = ("1.26", "1.27")
+"""The versions with whose runtime the edits of a build are tested."""
 STANDARD_LIBRARY_VERSION = "3.2.3"
 TOOLCHAIN_VARIABLE = "PERIAPSE_TOOLCHAIN"
 
@@ -32,16 +34,35 @@ class Toolchain:
 
     home: Path
     pinned: bool
+    passed_over: str | None = None
+    """The version of an omc on PATH that the pinned one stands in for."""
 
     @classmethod
-    def find(cls) -> "Toolchain":
+    def find(cls, offline: bool = False) -> "Toolchain":
+        """An omc on PATH of another series is tried only where the pinned one cannot be had."""
         if home := os.environ.get("OPENMODELICAHOME"):
             if not shutil.which(Path(home, "bin", "omc")):
                 raise InputError(f"OPENMODELICAHOME is {home}, which has no bin/omc. Correct it, or unset it.")
             return cls(Path(home).absolute(), pinned=False)
-        if omc := shutil.which("omc"):
-            return cls(Path(omc).resolve().parents[1], pinned=False)
-        return cls(toolchain_folder() / f"omcompiler-{OMC_VERSION}", pinned=True)
+        pinned_home = toolchain_folder() / f"omcompiler-{OMC_VERSION}"
+        omc = shutil.which("omc")
+        if omc is None:
+            return cls(pinned_home, pinned=True)
+        on_path = cls(Path(omc).resolve().parents[1], pinned=False)
+        version = on_path.version()
+        is_known = version.split()[1].startswith(tuple(f"{series}." for series in KNOWN_SERIES))
+        if is_known or (offline and not os.access(pinned_home, os.F_OK)):
+            return on_path
+        return cls(pinned_home, pinned=True, passed_over=version)
+
+    def notes(self) -> list[str]:
+        """What the user of a build should be told."""
+        if self.passed_over is None:
+            return []
+        return [
+            f"It was built with OpenModelica {OMC_VERSION}, since Periapse does not know the runtime of the "
+            f"{self.passed_over} on PATH. To try that one, set OPENMODELICAHOME to its home."
+        ]
 
     @property
     def omc(self) -> Path:
@@ -83,7 +104,9 @@ class Toolchain:
                 "OpenModelica is not installed, and --offline forbids fetching it. "
                 "Run `periapse doctor --install` with a network, or put an omc on PATH."
             )
-        remedy = "Check the network, or install OpenModelica yourself and put omc on PATH."
+        remedy = f"Check the network, or install OpenModelica {OMC_VERSION} yourself and put omc on PATH."
+        if self.passed_over:
+            remedy = f"Check the network, or pass --offline to try the {self.passed_over} on PATH."
         install_packages(self.home, [f"omcompiler=={OMC_VERSION}"], f"OpenModelica {OMC_VERSION}", remedy)
 
 

@@ -227,5 +227,5 @@ def test_it_names_no_folder_of_this_machine(model, source):
 
 def test_the_runtime_of_an_unknown_compiler_is_refused(tmp_path):
     write(tmp_path / "sources/fmi-export/fmu2_model_interface.c", "int main(void) { return 0; }")
-    with pytest.raises(InputError, match="not as Periapse knows it .* Take it off PATH"):
+    with pytest.raises(InputError, match="not as Periapse knows it .*periapse doctor --install"):
         complete_runtime(tmp_path, "M")

@@ -12,10 +12,15 @@ import pytest
 
 import periapse.orchestrator
 from periapse.orchestrator import progress
-from periapse.orchestrator.build.modelica import install_toolchain, toolchain_state
-from periapse.orchestrator.build.modelica.toolchain import Toolchain, install_packages, install_standard_library
+from periapse.orchestrator.build.modelica import build_modelica, install_toolchain, toolchain_state
+from periapse.orchestrator.build.modelica.toolchain import (
+    OMC_VERSION,
+    Toolchain,
+    install_packages,
+    install_standard_library,
+)
 from periapse.orchestrator.errors import InputError
-from support.modelica import network_down, refusal, simulate, write
+from support.modelica import MODELS, network_down, refusal, simulate, write
 
 NOBODY = 65534
 
@@ -88,6 +93,40 @@ def test_a_download_shows_its_progress_even_within_an_event_loop(bare):
 def test_a_home_without_omc_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
     assert "OPENMODELICAHOME" in str(refusal("Periapse.Examples.Tumbler"))
+
+
+@pytest.fixture
+def other_omc(tmp_path, monkeypatch):
+    """Puts on PATH an omc that can only tell its version."""
+
+    def put(version):
+        omc = write(tmp_path / "other" / "bin" / "omc", f"#!/bin/sh\necho v{version}\n")
+        omc.chmod(0o755)
+        monkeypatch.delenv("OPENMODELICAHOME", raising=False)
+        monkeypatch.setenv("PATH", f"{omc.parent}{os.pathsep}{os.environ['PATH']}")
+        return omc.parents[1].resolve()
+
+    return put
+
+
+def test_an_omc_on_path_of_an_unknown_series_is_passed_over_with_a_note(other_omc):
+    other_omc("1.22.4")
+    built = build_modelica("Fast", files=[MODELS / "Fast.mo"])
+    assert built.compiler == f"OpenModelica {OMC_VERSION}"
+    assert any("the OpenModelica 1.22.4 on PATH" in note for note in built.notes)
+
+
+def test_it_is_tried_where_it_is_named_or_no_other_can_be_had(bare, other_omc, monkeypatch):
+    home = other_omc("1.22.4")
+    assert Toolchain.find().pinned
+    assert Toolchain.find(offline=True).home == home
+    monkeypatch.setenv("OPENMODELICAHOME", str(home))
+    assert Toolchain.find().home == home
+
+
+def test_an_omc_on_path_of_a_known_series_is_used(other_omc):
+    home = other_omc("1.26.1")
+    assert Toolchain.find().home == home
 
 
 def link_tree(source, target, **options):

@@ -138,12 +138,16 @@ fmi2Status internal_CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, 
     return comp->completion->history ? periapse_history_commit(comp, false) : fmi2OK;
 }
 
+/* An attribute is a number until OpenModelica 1.26, and an array from 1.27 on. */
+#define FIRST_OF(attribute) \
+    (*(const double *)_Generic((attribute), double: &(attribute), default: ((const real_array *)&(attribute))->data))
+
 /* OpenModelica's gives 1 for each. */
 fmi2Status internalGetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominals[], size_t count) {
     ModelInstance *comp = c;
     if (invalidNumber(comp, "fmi2GetNominalsOfContinuousStates", "nx", count, NUMBER_OF_STATES)) return fmi2Error;
     for (size_t i = 0; i < count; i++) {
-        double nominal = fabs(comp->fmuData->modelData->realVarsData[i].attribute.nominal);
+        double nominal = fabs(FIRST_OF(comp->fmuData->modelData->realVarsData[i].attribute.nominal));
         nominals[i] = nominal > 0 && isfinite(nominal) ? nominal : 1;
     }
     return fmi2OK;
