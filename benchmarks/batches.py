@@ -121,7 +121,7 @@ DRIVERS = (*PEERS, "Periapse")
 
 def short(folder: Path, scale: float) -> None:
     fmu, runs = make_fmu(folder / "short", 0), int(20_000 * scale)
-    print(f"{runs:,} runs of {STEPS} steps, on two workers. Target: 5 times the pool's speed.")
+    print(f"{runs:,} runs of {STEPS} steps, on two workers. Target: 3 times the pool's speed.")
     times = {}
     for driver in DRIVERS:
         wall, processor = times[driver] = seconds(driver, fmu, runs, 2)
