@@ -12,6 +12,7 @@ from periapse.orchestrator import Simulation, check, run
 from periapse.orchestrator.master.cadence import Cadence, is_among, union
 from support import fmus
 from support.fmus import make_fmu
+from support.ssp import exported
 from support.systems import block, column, fmu, refusal, system
 
 FIXED_STEP = {"canHandleVariableCommunicationStepSize": False}
@@ -229,3 +230,15 @@ CADENCES = st.builds(
 def test_a_union_of_cadences_has_the_times_of_all_and_no_other(cadences):
     times = {cadence.phase + count * cadence.period for cadence in cadences for count in range(61)}
     assert [time for time in range(60) if is_among(time, union(cadences))] == sorted(t for t in times if t < 60)
+
+
+def test_an_exported_system_still_keeps_up_with_its_faster_neighbours(tmp_path):
+    parts = {
+        "r": block("Ramp", step=0.01),
+        "follows": fmu(fmus.integrator()),
+        "keeps": fmu(fmus.integrator(), step=0.1),
+    }
+    data = system(parts, {"follows.u": "r.y", "keeps.u": "r.y"}, step=0.1)
+    exported(data, tmp_path / "s.ssp")
+    again = run(tmp_path / "s.ssp")
+    assert (again["follows.y"][-1], again["keeps.y"][-1]) == pytest.approx((0.495, 0.45))
