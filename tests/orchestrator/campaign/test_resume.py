@@ -3,7 +3,6 @@
 import json
 import signal
 import sqlite3
-from collections import Counter
 from contextlib import ExitStack, closing
 
 import psutil
@@ -112,7 +111,9 @@ def test_a_command_that_was_ended_resumes_with_only_the_runs_that_it_had_not_kep
         (folder / name).unlink()
     summary = batch(folder / "campaign.toml", out=folder / "out", workers=2, report=False)
     assert summary_bytes(folder) == expected
-    assert set((folder / "log").read_text().split()) == {f"{k:.17f}" for k in summary["a.k"].drop(list(kept))}
+    # A run that crashed has not told which files its Block read, so it is done again too.
+    again = summary["a.k"][~summary["run"].isin(kept) | (summary["status"] == "failed")]
+    assert set((folder / "log").read_text().split()) == {f"{k:.17f}" for k in again}
     assert sorted(path.name for path in (folder / "out").iterdir()) == [
         "batch.json",
         "replay",
@@ -156,7 +157,8 @@ def test_raising_runs_adds_to_a_batch_and_any_other_change_is_refused(folder, ex
     (folder / "log").unlink()
     batch(gated(folder), **out)
     assert summary_bytes(folder) == expected
-    assert not Counter((folder / "log").read_text().split()).keys() & {f"{k:.17f}" for k in first["a.k"]}
+    completed = first["a.k"][first["status"] == "completed"]
+    assert not set((folder / "log").read_text().split()) & {f"{k:.17f}" for k in completed}
     assert "the seed has changed" in refused(gated(folder, seed=1), **out)
     assert "[vary] has changed" in refused(gated(folder, vary={"a.b": UNIT}), **out)
     assert "the system has changed" in refused(gated(folder, set={"a.b": 1}), **out)
