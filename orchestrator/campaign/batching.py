@@ -52,8 +52,12 @@ def run_batch(
     folder = BatchFolder(out or _default_folder(campaign))
     with problems.at(None):
         folder.check_free(options.report and not options.dry_run)
-    builds = {} if options.overwrite else BatchInputs(folder).reusable(folder.builds())
-    design = Design(campaign, Packer(options.offline, builds), problems)
+    if options.overwrite:
+        packer = Packer(options.offline, {})
+    else:
+        builds = BatchInputs(folder).reusable(folder.builds())
+        packer = Packer(options.offline, builds, folder.begun_by_first_release())
+    design = Design(campaign, packer, problems)
     record = _record(design)
     if options.dry_run:
         return _draws_alone(design, record, folder, write=out is not None)
@@ -114,6 +118,7 @@ def _record(design: Design) -> dict[str, Any]:
         "metrics": metrics,
         "requirements": requirements,
         "notes": list({p.message: None for plan in plans for p in plan.remarks if p.severity == "warning"}),
+        "first_release": design.packer.first_release,
         "identity": design.identity(),
         "builds": design.packer.builds,
         "provenance": provenance() | built,

@@ -76,6 +76,10 @@ class BatchFolder:
         stored = (self._own_record() or {}).get("builds", {})
         return {key: (self.store / name).absolute() for key, name in stored.items() if self.has_stored(name)}
 
+    def begun_by_first_release(self) -> bool:
+        record = self._own_record()
+        return record is not None and record.get("first_release", self._journal.exists())
+
     def has_stored(self, name: str) -> bool:
         """Whether it is there whole, which after a power cut or a copy it may not be."""
         if name not in self._stored and ownership.is_stored(self.store / name):

@@ -20,9 +20,13 @@ from .jobs import Pack
 class Packer(Builder):
     """Builds each source once, and knows the file behind each stored name."""
 
-    def __init__(self, offline: bool, earlier: Mapping[str, Path]) -> None:
-        """`earlier` has the FMUs that a batch has kept, by their origins."""
+    def __init__(self, offline: bool, earlier: Mapping[str, Path], first_release: bool = False) -> None:
+        """`earlier` has the FMUs that a batch has kept, by their origins.
+
+        The packs of the first release named no default algorithm, and a batch that it began goes on with such packs.
+        """
         super().__init__(offline)
+        self.first_release = first_release
         self.files: dict[str, Path] = {}
         self.builds: dict[str, str] = {}
         self.roots: dict[str, Sequence[Path]] = {}
@@ -53,6 +57,8 @@ class Packer(Builder):
         bundle = Bundle(plan, 0)
         names = {name: self._name(path) for name, path in bundle.files.items()}
         _rename(bundle.data, names)
+        if self.first_release and "algorithm" not in plan.system.resolved.child("experiment").table:
+            del bundle.data["experiment"]["algorithm"]
         # The runs of a batch fill the cores already.
         bundle.data["experiment"].setdefault("threads", 1)
         files, blocks = set(names.values()), {}

@@ -17,6 +17,11 @@ from .notes import Notes
 from .requirements import Verdict, verdicts
 from .summary import VERDICT, summary_of, write_summary
 
+_FIRST_RELEASE = (
+    "An earlier release of Periapse began this batch, so it keeps that release's runs, FMUs and default algorithm. "
+    "To do every run with this release, start again with --overwrite."
+)
+
 
 @dataclass(frozen=True)
 class BatchResult:
@@ -81,7 +86,8 @@ def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult
     record = folder.record()
     notes = Notes()
     table = summary_of(notes.gather(journal.pages()), record)
-    result = BatchResult(folder.path, record, table, [*record["notes"], *notes.lines()])
+    earlier = [_FIRST_RELEASE] if record.get("first_release", True) and len(table) else []
+    result = BatchResult(folder.path, record, table, [*earlier, *record["notes"], *notes.lines()])
     if result.complete:
         write_summary(folder.path / SUMMARY, result.table)
     if report:

@@ -84,5 +84,7 @@ class Unpacker(Builder):
         place = Place("the batch's system")
         problems = Problems()
         changes = tuple((name, from_data(value, place, self.store)) for name, value in (values or {}).items())
-        recipe = Recipe(from_data(tomllib.loads(pack.text), place, self.store), changes=changes)
+        document = tomllib.loads(pack.text)
+        document["experiment"].setdefault("algorithm", "jacobi")  # the first release's default, which it did not store
+        recipe = Recipe(from_data(document, place, self.store), changes=changes)
         return make_plan(parse(expanded(recipe, problems), recipe, problems), problems, self)

@@ -1,8 +1,11 @@
 """A batch replaces only the files that it wrote, and notices those of its own that are damaged."""
 
+import hashlib
+import json
 import os
 import shutil
 import sqlite3
+import zlib
 from contextlib import closing
 
 import pytest
@@ -108,12 +111,25 @@ def test_what_a_power_cut_has_emptied_is_made_again(campaign, original, out, los
     assert contents(out / "replay") == contents(original / "replay")
 
 
-def test_a_journal_of_the_first_format_is_resumed_and_reported(campaign, out):
-    with closing(sqlite3.connect(out / "runs" / "journal.sqlite")) as journal:
+def test_a_batch_of_the_first_release_goes_on_with_the_systems_that_it_stored(campaign, out):
+    """Its journal had no extremes, its systems named no algorithm, and its record did not say who began it."""
+    with closing(sqlite3.connect(out / "runs" / "journal.sqlite")) as journal, journal:
+        [(key, stored)] = journal.execute("SELECT key, toml FROM systems")
+        text = zlib.decompress(stored).replace(b'algorithm = "auto"\n', b"")
+        old_key = hashlib.sha256(text).hexdigest()[:32]
+        journal.execute("UPDATE systems SET key = ?, toml = ?", (old_key, zlib.compress(text)))
+        journal.execute("UPDATE runs SET entry = replace(entry, ?, ?)", (key, old_key))
         journal.executescript("ALTER TABLE traces DROP COLUMN extremes; PRAGMA user_version = 1;")
-    summary = batch(campaign | {"runs": 4}, out=out, workers=1)
+    record = json.loads((out / "batch.json").read_text())
+    del record["first_release"]
+    record["identity"]["system"] = hashlib.sha256(json.dumps([old_key]).encode()).hexdigest()[:32]
+    (out / "batch.json").write_text(json.dumps(record))
+    for runs in (4, 5):
+        summary = batch(campaign | {"runs": runs}, out=out, workers=1, report=runs == 5)
     assert summary["last"].tolist() == summary["a.k"].tolist()
-    assert "Of every run: the median" in (out / "report.html").read_text()
+    assert read(out / "runs" / "4").record["algorithm"] == "jacobi"
+    assert "An earlier release" in (out / "report.html").read_text()
+    assert batch(campaign, out=out, overwrite=True, **QUIET).attrs["notes"] == []
 
 
 def test_kept_runs_outlive_their_journal_when_the_campaign_changes(campaign, out):
