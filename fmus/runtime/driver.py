@@ -269,10 +269,15 @@ class Driver:
         of_model = stream.load()
         if self.model is not None:
             self.model.values, self.model.revision = of_model
+        untimed = self._untimed
         saved, self._untimed = stream.load()
         if saved is None:
             self._initialize_again(**stream.load())
             return
+        # A port that the Block did not have when the state was saved keeps its present value.
+        added = {name: self.state[name] for name in self.ports if name not in saved}
+        self._untimed |= {name: mask for name, mask in untimed.items() if name in added}
+        saved = added | saved
         self._replace(saved | {name: self.state[name] for name in self.cls.unsaved if name in self.state})
         self.initializing, self._after_setup = False, {}
 

@@ -14,7 +14,7 @@ from ..system import units
 from ..system.spec import Connection, System
 from .names import Names
 from .signals import Selection, Signal, described
-from .table_sources import kind_for
+from .table_sources import hold_column, kind_for
 from .values import difference_unit, number, spread, typed
 
 _SOURCES = ("output", "local", "calculatedParameter")
@@ -83,6 +83,9 @@ def wire(system: System, names: Names, problems: Problems) -> list[Link]:
         if (time := names.time_of(link.target)) is not None and time not in links:
             timed = Link(link.source, time, link.connection, previous=link.previous, of_time=True)
             times[time, link.source] = timed
+            if link.target.variable.name.endswith("_measured"):
+                # A filter uses a reading at the time of its row, so the value must be that row's too.
+                hold_column(link.source)
             with problems.at(link.connection.place):
                 _require_seconds([time, names.time_of(link.source)], time)
     return [*links.values(), *times.values()]

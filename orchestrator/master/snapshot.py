@@ -66,7 +66,10 @@ def return_to(execution: Execution, snapshot: Snapshot) -> None:
     """For an execution that has just been initialized."""
     machine, master = execution.machine, snapshot.master
     for name, slot in machine.routing.labels().items():
-        machine.bus.values[slot], machine.bus.objects[slot] = master["values"][name], master["objects"].get(name)
+        # An older checkpoint lacks the companions that a shipped Block has gained since.
+        if name in master["values"]:
+            machine.bus.values[slot] = master["values"][name]
+            machine.bus.objects[slot] = master["objects"].get(name)
     execution.return_to(execution.plan.schedule.in_ticks(master["elapsed"]))
     for part in machine.instances:
         if part not in execution.joined:

@@ -77,10 +77,19 @@ def kind_for(source: Signal, wanted: str) -> str:
         return wanted
     if own != "real" or not _holds_only(track, wanted):
         return own
-    if track.linear:
-        tracks = (*product.tracks[:index], track.held(), *product.tracks[index + 1 :])
-        source.part.product = replace(product, tracks=tracks)
+    hold_column(source)
     return wanted
+
+
+def hold_column(source: Signal) -> None:
+    """If the signal is a table's column, it is no longer interpolated between its rows."""
+    product = source.part.product
+    if not isinstance(product, TableProduct) or source.variable.reference % 2:
+        return
+    index = source.variable.reference // 2
+    if product.tracks[index].linear:
+        tracks = (*product.tracks[:index], product.tracks[index].held(), *product.tracks[index + 1 :])
+        source.part.product = replace(product, tracks=tracks)
 
 
 def _holds_only(track: Track, kind: str) -> bool:
