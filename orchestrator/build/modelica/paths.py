@@ -5,11 +5,13 @@ import re
 import shutil
 from pathlib import Path
 
-_LIBRARY_FOLDER = re.compile(rb'(?<=_dir_data ")/[^"\n]*(?=")')
-_COMPILER_FOLDER = re.compile(rb'(?<=OPENMODELICAHOME = ")(/[^"\n]*?)(?:/bin/\.\.)?(?=")')
-_MODEL_FOLDER = re.compile(rb'(?<=modelDir = ")/[^"\n]*(?=")')
-_SOURCE_OF_A_MESSAGE = re.compile(rb'(?:(?<=\{")|(?<=filename = "))/[^"\n]*\.mo(?=")')
-_QUOTED_PATH = re.compile(rb'(?<=")/[^"\n]*(?=")')
+_PATH = rb'/(?:[^"\\\n]|\\.)*'
+"""In a string of C, where a folder's quotes and backslashes are escaped."""
+_LIBRARY_FOLDER = re.compile(rb'(?<=_dir_data ")' + _PATH + rb'(?=")')
+_COMPILER_FOLDER = re.compile(rb'(?<=OPENMODELICAHOME = ")(' + _PATH + rb'?)(?:/bin/\.\.)?(?=")')
+_MODEL_FOLDER = re.compile(rb'(?<=modelDir = ")' + _PATH + rb'(?=")')
+_SOURCE_OF_A_MESSAGE = re.compile(rb'(?:(?<=\{")|(?<=filename = "))' + _PATH + rb'\.mo(?=")')
+_QUOTED_PATH = re.compile(rb'(?<=")' + _PATH + rb'(?=")')
 _BUILD_SCRIPTS = ("CMakeLists.txt", "Makefile.in")
 
 
@@ -28,7 +30,9 @@ class MachinePaths:
             code = file.read_bytes()
             found.update(_LIBRARY_FOLDER.findall(code), _COMPILER_FOLDER.findall(code))
         outermost = [one for one in sorted(found) if len(one) > 2 and not any(_within(one, other) for other in found)]
-        self._stand_ins = {folder: (b"/%d" % index).ljust(len(folder), b"_") for index, folder in enumerate(outermost)}
+        self._stand_ins = {
+            folder: (b"/%d" % index).ljust(len(_unescaped(folder)), b"_") for index, folder in enumerate(outermost)
+        }
         self._libraries = sorted(found, key=len, reverse=True)
 
     def remove_from_the_model(self) -> None:
@@ -56,7 +60,7 @@ class MachinePaths:
 
     def _packed(self, path: bytes) -> Path:
         """OpenModelica packs a file under its whole path."""
-        return self._unpacked / "resources" / os.fsdecode(path).lstrip("/")
+        return self._unpacked / "resources" / os.fsdecode(_unescaped(path)).lstrip("/")
 
     def _disguised(self, path: bytes) -> bytes:
         for folder, stand_in in self._stand_ins.items():
@@ -71,8 +75,12 @@ class MachinePaths:
     def _within_its_library(self, file: bytes) -> bytes:
         """As in `Modelica 3.2.3/Blocks/Tables.mo`, which is all that a failed assert needs to say."""
         library = next((folder for folder in self._libraries if _within(file, folder)), file.rpartition(b"/")[0])
-        is_package = os.path.exists(library + b"/package.mo")  # noqa: PTH110
+        is_package = os.path.exists(_unescaped(library) + b"/package.mo")  # noqa: PTH110
         return file[library.rindex(b"/") + 1 if is_package else len(library) + 1 :]
+
+
+def _unescaped(text: bytes) -> bytes:
+    return re.sub(rb"\\(.)", rb"\1", text)
 
 
 def _within(path: bytes, folder: bytes) -> bool:
