@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Mapping, MutableMapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -64,13 +64,20 @@ class Mark(NamedTuple):
     covariance: Array
     modes: Modes | None = None
     turns: dict[str, Turns] | None = None
+    sampled: np.ndarray = np.zeros(0, dtype=np.intp)
+    """The places in the model's point of the noisy inputs that end the state."""
+    samples: Array = np.zeros(0)
 
 
 class Estimator:
     replacing = False
     """Whether the prediction stands in for an ignored reading. The estimate stays, and its covariance shrinks."""
-    _watched = -np.inf
-    """Up to what time the watches had seen the readings when the filter last went back."""
+    repeated: Collection[str] = ()
+    """The sensors whose readings are being taken again, and which the watches have therefore seen."""
+    outlasting: frozenset[str] = frozenset()
+    """The inputs of which one sample has served more than one step. Their errors are carried in the state."""
+    _samples: Array = np.zeros(0)
+    """The last value given for each input that is carried, or NaN while it has had none."""
 
     _examined: tuple[int, ...] = ()
     """The places of the inputs that had noise when it was last decided which of them the filter carries."""
@@ -213,8 +220,59 @@ class Estimator:
         noisy = self.noisy_inputs().slots
         if tuple(noisy.tolist()) != self._examined:
             self._examined = tuple(noisy.tolist())
-            self.carry_inputs(self.dynamics.felt(noisy, filter.x, filter.time))
+            self._choose_carried(self.dynamics.felt(noisy, filter.x, filter.time))
         self._plan()
+
+    @property
+    def noisy_names(self) -> Collection[str]:
+        """The inputs that have noise."""
+        return self._input_noise.keys()
+
+    def outlast(self, names: Collection[str]) -> None:
+        """From now on a sample of these inputs may serve several steps, all of which then share its error."""
+        self.outlasting = self.outlasting.union(names)
+        self._choose_carried(self.dynamics.sampled)
+
+    def is_unchanged(self, name: str) -> bool:
+        """Whether this input is carried in the state, and has the value that it had at the last sample."""
+        chosen = self._among_carried([name])
+        return bool(chosen.any() and (self.dynamics.point[self.dynamics.sampled] == self._samples)[chosen].all())
+
+    def _slots_of(self, names: Collection[str]) -> list[int]:
+        return [slot for name in names for slot in np.asarray(self._inputs[name]).tolist()]
+
+    def _among_carried(self, names: Collection[str]) -> np.ndarray:
+        slots = self._slots_of(names)
+        return np.array([slot in slots for slot in self.dynamics.sampled.tolist()], dtype=bool)
+
+    def _choose_carried(self, felt: np.ndarray) -> None:
+        """Carry these numbers of the noisy inputs, and those of the inputs whose samples outlast a step."""
+        filter = self.filter
+        noisy = self.noisy_inputs().slots
+        before = Mark(filter.time, filter.x, filter.covariance, sampled=self.dynamics.sampled, samples=self._samples)
+        self.carry_inputs(noisy[np.isin(noisy, [*felt.tolist(), *self._slots_of(self.outlasting)])])
+        self._take_estimate(before)
+
+    def _take_estimate(self, mark: Mark) -> None:
+        """The mark may be of a time when other inputs were carried. One that it lacks waits for its next sample."""
+        filter = self.filter
+        slots = self.dynamics.sampled
+        if mark.sampled is slots:
+            filter.x = mark.x.copy()
+            filter.covariance = mark.covariance.copy()
+            self._samples = mark.samples
+            return
+        now, then = np.nonzero(slots[:, None] == mark.sampled)
+        size = self.layout.size
+        filter.x = np.concatenate([mark.x[:size], self.dynamics.point[slots]])
+        filter.x[size + now] = mark.x[size + then]
+        errors = filter.space.dimension - len(slots)
+        rows_now = np.concatenate([np.arange(errors), errors + now])
+        rows_then = np.concatenate([np.arange(errors), errors + then])
+        filter.covariance = np.zeros((filter.space.dimension,) * 2)
+        filter.covariance[np.ix_(rows_now, rows_now)] = mark.covariance[np.ix_(rows_then, rows_then)]
+        self._samples = np.full(len(slots), np.nan)
+        self._samples[now] = mark.samples[then]
 
     def carry_inputs(self, slots: np.ndarray, spare: int = 0) -> None:
         """Put the true values of these noisy inputs at the end of the filter's state, and `spare` numbers after them.
@@ -232,12 +290,23 @@ class Estimator:
         dynamics.upper = filter.upper
         self._plan()
 
-    def _renew_inputs(self) -> None:
-        """The inputs that the filter carries have new samples, whose errors owe nothing to the past."""
+    def _renew_inputs(self, lasting: Collection[str] = ()) -> None:
+        """The inputs that the filter carries have new samples, whose errors owe nothing to the past.
+
+        One that is `lasting` keeps its error. Its value may still move, as that of an interpolated table does.
+        """
         dynamics = self.dynamics
         slots = dynamics.sampled
-        if len(slots):
-            self.filter.renew(np.zeros((len(slots),) * 2), dynamics.point[slots], dynamics.input_noise[slots])
+        if not len(slots):
+            return
+        values = dynamics.point[slots]
+        sigma = dynamics.input_noise[slots]
+        if lasting:
+            kept = self._among_carried(lasting) & np.isfinite(self._samples)
+            self.filter.renew(np.diag(kept * 1.0), np.where(kept, values - self._samples, values), sigma * ~kept)
+        else:
+            self.filter.renew(np.zeros((len(slots),) * 2), values, sigma)
+        self._samples = values
 
     def _plan(self) -> None:
         """Decide how a sample is taken."""
@@ -278,15 +347,18 @@ class Estimator:
             if noise := self._input_noise.get(name):
                 self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
 
-    def sample(self, time: float | None, new: Sequence[bool], state: MutableMapping[str, Any]) -> None:
+    def sample(
+        self, time: float | None, new: Sequence[bool], state: MutableMapping[str, Any], lasting: Collection[str] = ()
+    ) -> None:
         """Predict up to `time`, if there is one, and take the readings that are `new`, in the order of the sensors.
 
-        `state` has the readings under the names of the ports of `Kalman`, and receives the outputs.
+        `state` has the readings under the names of the ports of `Kalman`, and receives the outputs. The inputs
+        in `lasting` have no new sample, and so keep their errors. They must have been given to `outlast`.
         """
         if self.turns:
             self._mend_turns(new, state)
         if time is not None:
-            self._renew_inputs()
+            self._renew_inputs(lasting)
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
             self._compiled = compiled.Compiled(self)
         if self._compiled is not None:
@@ -317,16 +389,22 @@ class Estimator:
         """All that `go_back` needs to return to this moment."""
         filter = self.filter
         turns = {name: turns.copy() for name, turns in self.turns.items()}
-        return Mark(filter.time, filter.x.copy(), filter.covariance.copy(), self.dynamics.mark(), turns)
+        return Mark(
+            time=filter.time,
+            x=filter.x.copy(),
+            covariance=filter.covariance.copy(),
+            modes=self.dynamics.mark(),
+            turns=turns,
+            sampled=self.dynamics.sampled,
+            samples=self._samples,
+        )
 
     def go_back(self, mark: Mark) -> None:
         """Return to an earlier estimate, with the model's time and discrete state as they were then."""
-        filter = self.filter
-        self._watched = max(self._watched, filter.time)
-        self.dynamics.go_back(mark.time, mark.modes)
-        filter.time = mark.time
-        filter.x = mark.x.copy()
-        filter.covariance = mark.covariance.copy()
+        if mark.time < self.filter.time or mark.modes is not None:
+            self.dynamics.go_back(mark.time, mark.modes)
+        self.filter.time = mark.time
+        self._take_estimate(mark)
         for name, earlier in (mark.turns or {}).items():
             self.turns[name].restore(earlier)
 
@@ -361,7 +439,7 @@ class Estimator:
 
     def watch(self, name: str, nis: float) -> None:
         """`nis` is for each number of the reading."""
-        if nis and self.filter.time > self._watched:
+        if nis and name not in self.repeated:
             self.watches[name].see(self.filter.time, nis, self._limit)
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:

@@ -41,6 +41,12 @@ def _sigma(default: object, shape: tuple[int, ...], unit: Unit | str | None, des
     return Parameter(default, shape=shape, unit=unit, minimum=0, description=description)
 
 
+def has_companion(layout: Layout, name: str) -> bool:
+    """Whether a continuous input gets a `NAME_time`. The model may have a variable of that name itself."""
+    companion = name + COMPANION
+    return companion not in layout.inputs and companion not in layout.carried and companion not in layout.derived
+
+
 def _inputs(layout: Layout) -> _Ports:
     for name, quantity in layout.inputs.items():
         first, shape, previous = quantity.variables[0], quantity.shape, name not in layout.current
@@ -49,7 +55,10 @@ def _inputs(layout: Layout) -> _Ports:
         yield name, Input(start, shape=shape, unit=quantity.unit, dtype=kind, previous=previous, description=about)
         if all((v.type, v.variability) == ("Float64", "continuous") for v in quantity.variables):
             unit = spread_unit(quantity)
-            yield name + "_noise", _sigma(0.0, shape, unit, f"Sigma of the error of {name}, held over a step")
+            if has_companion(layout, name):
+                about = f"Time of the last sample of {name}"
+                yield name + COMPANION, Input(unit="s", previous=previous, description=about)
+            yield name + "_noise", _sigma(0.0, shape, unit, f"Sigma of the error of a sample of {name}")
             yield name + "_relative_noise", _sigma(0.0, shape, "1", f"A further sigma, as a share of {name}")
 
 

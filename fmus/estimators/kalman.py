@@ -7,13 +7,17 @@ import itertools
 import logging
 import math
 import operator
+from collections.abc import Collection, MutableMapping
+from typing import Any
 
 from ...filters import ModelError
 from ..runtime.block import Block, BlockError
 from ..runtime.ports import COMPANION, NEVER, ModelOption, Option, Output, Parameter, Port
 from . import interface
 from .estimator import Estimator
+from .history import History
 from .layout import Layout
+from .timeline import Timeline
 
 
 class Kalman(Block):
@@ -37,6 +41,8 @@ class Kalman(Block):
     divergence_samples = Parameter(25, dtype=int, minimum=1, description="How many readings that median is over")
     stop_on_divergence = Parameter(False, description="Whether divergence fails the run, rather than being reported")
     diverged = Output(False, description="Whether a sensor's recent readings are far from their predictions")
+
+    _timeline: Timeline | None = None
 
     def ports(self) -> dict[str, Port]:
         self._layout = Layout(self.model.description, vars(self))
@@ -70,14 +76,26 @@ class Kalman(Block):
         if not dt:
             # The inputs are known only now, and the model's initial states may depend on them.
             self._estimator = self._begun(t)
-        state, estimator = vars(self), self._estimator
+            self._timeline = None
+        state = vars(self)
+        estimator = self._estimator
+        timeline = self._timeline
+        if timeline is None:
+            timeline = self._timeline = self._new_timeline()
         if not all(map(operator.is_, tuning := self._parameters(state), self._tuned)):
             estimator.tune(state)
             self._tuned = tuning
+            timeline.note_noisy_inputs()
         estimator.set_inputs(state)
-        new = [state[name] > self._seen.get(name, NEVER) for name in self._times]  # as `is_new`, with its names ready
+        seen = self._seen
+        times = [state[name] for name in self._times]
+        new = [state[name] > seen.get(name, NEVER) for name in self._times]  # as `is_new`, with its names ready
+        lasting = [name for name, port in timeline.timed_inputs if state[port] <= seen.get(port, NEVER)]
         try:
-            self._sample(t if dt else None, new)
+            if lasting or self._ticks_to_keep() or timeline.history.is_needed(times, new, t, dt):
+                new = timeline.sample(self, t, dt, new, lasting)
+            else:
+                self._take(t if dt else None, new, state, lasting)
         except (ModelError, OverflowError) as error:
             reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
             raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
@@ -85,8 +103,22 @@ class Kalman(Block):
             setattr(self, name, state[name])  # which advances its companion
         self._watch()
 
-    def _sample(self, time: float | None, new: list[bool]) -> None:
-        self._estimator.sample(time, new, vars(self))
+    def _new_timeline(self) -> Timeline:
+        parameters = [name for name, port in self._ports.items() if isinstance(port, Parameter)]
+        return Timeline(self._estimator, parameters)
+
+    def _take(
+        self, time: float | None, new: list[bool], ports: MutableMapping[str, Any], lasting: Collection[str]
+    ) -> None:
+        """Go through one moment, as `Estimator.sample` does. It may be an earlier one, with `ports` of its own."""
+        self._estimator.sample(time, new, ports, lasting)
+
+    def _ticks_to_keep(self) -> int:
+        """How many earlier ticks `_reconsider` needs."""
+        return 0
+
+    def _reconsider(self, history: History, flagged: list[str]) -> None:
+        """Change earlier moments, now that readings of these sensors have arrived with a flag."""
 
     def _watch(self) -> None:
         lost = [watch for watch in self._estimator.watches.values() if watch.lost]
@@ -100,7 +132,8 @@ class Kalman(Block):
     @property
     def notes(self) -> list[str]:
         """Which Jacobians it uses, and whether it has diverged."""
-        return self._estimator.notes if "_estimator" in vars(self) else []
+        notes = self._estimator.notes if "_estimator" in vars(self) else []
+        return notes + (self._timeline.history.notes if self._timeline else [])
 
 
 def _stands_in(value: object) -> bool:

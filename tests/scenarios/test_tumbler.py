@@ -69,3 +69,13 @@ def test_a_stuck_tracker_is_reported_as_divergence_and_the_run_goes_on():
     result = run({"extends": "tumbler", "faults": {"stuck": fault}}, stop=20)
     assert result["ekf.diverged"][-1]
     assert any("diverged at t = " in note and "readings of q" in note for note in result.record["notes"])
+
+
+@pytest.mark.parametrize("delay", ["100 ms", "230 ms"])
+def test_a_late_tracker_costs_next_to_nothing(result, delay):
+    """In a turn of 3°/s, a reading that is taken for 100 ms younger than it is would be 50 of its σ off."""
+    connection = {"from": "tracker.measured", "delay": delay}
+    late = run({"format": 1, "extends": "tumbler", "connections": {"ekf.q_measured": connection}})
+    assert late.metrics["attitude_error_deg"]["value"] < 1.3 * result.metrics["attitude_error_deg"]["value"]
+    turning = (late["time"] > 2) & (late["time"] < 20)
+    assert np.mean(late["ekf.q_nis"][turning]) < 1.5 * np.mean(result["ekf.q_nis"][turning])

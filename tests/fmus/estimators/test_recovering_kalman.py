@@ -71,6 +71,7 @@ def test_an_older_checkpoint_whose_clock_was_left_ahead_goes_on_at_the_right_tim
     old = drivers[1].block
     old._estimator._lead = 2.0
     old._estimator.filter.time += 2.0
+    old._past = vars(old).pop("_timeline").history.moments
     for sample in old._past:
         sample.before = tuple(sample.before[:3])
     drivers[2].deserialize(drivers[1].serialize())
