@@ -15,6 +15,8 @@ class AverageCombiner(Combiner):
     A moving average lags by half its window, so it is carried to the present at the velocities found across it.
     """
 
+    memory = "_average"
+
     window = Parameter(10, dtype=int, minimum=2, description="How many samples are averaged")
     outlier_distance = Parameter(0.05, unit="m", minimum=0, description="A pose further from the expected is dropped")
     outlier_angle = Parameter(math.radians(5), unit="rad", minimum=0, description="And so is one turned further")

@@ -16,6 +16,8 @@ class KalmanCombiner(Combiner):
     It expects a constant velocity and rate, and follows a sudden change of them within `patience` samples.
     """
 
+    memory = "_tracker"
+
     v_process = Parameter(2e-4, unit="m/s/sqrt(s)", minimum=0, description="Random walk of the target's velocity")
     omega_process = Parameter(5e-4, unit="rad/s/sqrt(s)", minimum=0, description="Random walk of the target's rate")
     v_jump = Parameter(0.05, unit="m/s", minimum=0, description="Sigma of v at the start, and of a sudden change")

@@ -75,3 +75,5 @@ class MarkerPose(Optics):
             self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)
             self.covariance = _FRAME @ found.covariance @ _FRAME.T
             self.residual = found.residual
+            # The pose is as old as its frame.
+            vars(self).update(dict.fromkeys(("p_time", "q_time"), min(vars(self)["image_time"], t)))

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from periapse.filters.vision.combining import Pose, in_world
 from periapse.filters.vision.tracking import Tracker, Tuning
-from periapse.fmus.estimators import AverageCombiner, KalmanCombiner
+from periapse.fmus.estimators import AverageCombiner, KalmanCombiner, combiner
 from support.vision import error, quaternion, rotation
 
 DT = 0.1
@@ -184,3 +184,58 @@ def test_a_poses_covariance_in_the_world_is_that_of_samples():
     angles = (rotation(world.q).inv() * turns * rotation(seen.q) * Rotation.from_rotvec(off[:, 3:])).as_rotvec()
     white = np.linalg.solve(np.linalg.cholesky(world.covariance), np.hstack((places - world.p, angles)).T)
     assert white @ white.T / count == pytest.approx(np.eye(6), abs=0.04)
+
+
+def flown(kind, delays, odometry_delay=0, offset=0.0, noise=1.0):
+    """Two chasers move and turn. Their poses, of `offset` before each tick, arrive so many ticks late."""
+    block = kind(size=2, seen_p_time=-np.inf)
+    block.seen_covariance[:] = np.diag(SIGMA**2)
+    block.setup()
+    errors = noise * np.random.default_rng(0).normal(0, SIGMA, (40, 2, 6))
+
+    def chaser(index, time):
+        p, turn = CHASERS[index]
+        return p + time * np.array([0.1, -0.2, 0.05]), turn * Rotation.from_rotvec(time * np.array([0.1, 0, 0.3]))
+
+    for tick in range(40):
+        block._seen = {"seen_p_time": block.seen_p_time.copy()}
+        for index, delay in enumerate(delays):
+            block.chaser_p_time[index] = DT * max(tick - odometry_delay, 0)
+            block.chaser_p[index], turn = chaser(index, block.chaser_p_time[index])
+            block.chaser_q[index] = scalar_first(turn)
+            if 5 <= tick - delay < 33:
+                time = DT * (tick - delay) - offset
+                p, turn = chaser(index, time)
+                off = errors[tick - delay, index]
+                block.seen_p[index] = turn.inv().apply(V * time - p) + off[:3]
+                target = Rotation.from_rotvec(OMEGA * time) * Rotation.from_rotvec(off[3:])
+                block.seen_q[index] = scalar_first(turn.inv() * target)
+                block.seen_p_time[index] = time
+        block.step(DT * tick, DT)
+    return block
+
+
+@both
+@pytest.mark.parametrize(("delays", "odometry_delay"), [((1, 1), 0), ((4, 0), 0), ((2, 5), 2)])
+def test_once_all_poses_have_arrived_it_is_as_if_none_had_been_late(kind, delays, odometry_delay):
+    prompt = flown(kind, (0, 0))
+    late = flown(kind, delays, odometry_delay)
+    for name in ("p", "v", "q", "omega", "rejected"):
+        assert getattr(late, name) == pytest.approx(getattr(prompt, name), abs=1e-12)
+
+
+@both
+@pytest.mark.parametrize("odometry_delay", [0, 3])
+def test_exact_poses_between_the_samples_of_the_odometry_give_the_present_motion(kind, odometry_delay):
+    block = flown(kind, (1, 3), odometry_delay, offset=0.03, noise=0)
+    assert block.p == pytest.approx(V * 39 * DT, abs=1e-5)
+    assert block.q == pytest.approx(quaternion(OMEGA * 39 * DT), abs=1e-5)
+    assert block.rejected == 0
+
+
+@both
+def test_a_pose_that_is_older_than_the_odometry_kept_is_refused_with_a_note(kind, monkeypatch):
+    monkeypatch.setattr(combiner, "DEPTH", 4)
+    block = flown(kind, (0, 6))
+    assert block.rejected == 28
+    assert "It refused 28 poses" in block.notes[0]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from periapse.filters.vision import pgm
 from periapse.fmus import Input
 from periapse.fmus.estimators import MarkerPose
 from periapse.fmus.runtime.block import BlockError, declarations
@@ -152,3 +153,10 @@ def test_bytes_that_are_no_frame_are_refused(image, reason):
 def test_an_unknown_method_is_refused():
     with pytest.raises(BlockError, match="one of sqpnp, epnp"):
         MarkerPose(method="p3p")
+
+
+def test_a_pose_has_the_time_of_its_frame():
+    pose = MarkerPose(image=pgm.encode(frame(**AHEAD)), image_time=1.9)
+    pose.setup()
+    pose.step(2.0, 0.1)
+    assert pose.p_time == pose.q_time == 1.9
