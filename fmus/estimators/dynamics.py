@@ -6,7 +6,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from ..runtime.probe import Array, Ensemble, Origin, Probe, Snapshot, Values, co
 from .layout import Layout
 from .periods import Periods
 from .quantities import Quantity
+
+if TYPE_CHECKING:
+    from .unseen import Visit
 
 _DIFFERENCE = 1e-6
 """A parameter's step, as a share of its size. A forward difference needs half as many instances as a central one."""
@@ -283,8 +286,13 @@ class Dynamics:
         wide = (np.abs(found - centre.value) > periods.choices[0] / 4).any() or np.abs(points - centre.x).max() > 1
         if not (wide or periods.known.any()):
             return found
-        near = evaluate(centre.x + _NEAR * (points - centre.x))
+        nearer = centre.x + _NEAR * (points - centre.x)
+        self._give_discrete(nearer)
+        near = evaluate(nearer)
         return periods.beside(found, centre.value, periods.between(near, centre.value) / _NEAR)
+
+    def _give_discrete(self, points: Array) -> None:
+        """Give the sigma points' instances the discrete real variables of these points."""
 
     def sweep(self, sensor: str, x: Array, time: float, index: int, change: float) -> tuple[float, float] | None:
         """Meets `turns.Gauge`, once it has the first three. It has an instance of its own, which may fail or switch."""
@@ -317,6 +325,44 @@ class Dynamics:
             return None
         finally:
             probe.close()
+
+    def input_values(self) -> Array:
+        """The numbers of the model's inputs, the discrete ones too."""
+        others = [value for values in self._others.values() for value in values if not isinstance(value, str | bytes)]
+        return np.concatenate([self.point[self.states :], others]) if others else self.point[self.states :]
+
+    def setting(self, x: Array) -> tuple[Array, Values]:
+        """The model's point for an estimate, and its discrete inputs."""
+        return self._at(x), self._others
+
+    def responses(self, visits: Sequence[Visit], places: np.ndarray, values: Array) -> Array:
+        """The model's initial states, then its derivatives and readings at each visit, on an instance of its own.
+
+        These places of the filter's state have the given values throughout.
+        """
+        probe = Probe(self._probe.model)
+        probe.origin = self._probe.origin
+        size = self.layout.size
+        own = self.carried < size
+        sensors = [self.sensors[name + "_measured"] for name in self.layout.measured]
+        found: list[Array] = []
+        try:
+            for visit in visits:
+                x = visit.x[:size].copy()
+                x[places] = values
+                point = visit.point.copy()
+                point[self.in_point[own]] = x[self.carried[own]]
+                given = {**self._values(x), **visit.others}
+                if not found:
+                    found.append(probe.begin(visit.time, point[self.states :], given)[: self.states])
+                found.append(probe.evaluate(self.motion, visit.time, point, given))
+                for sensor in sensors:
+                    found.append(sensor.selection[:, :size].dot(x))
+                    if sensor.partials is not None:
+                        found.append(probe.evaluate(sensor.partials, visit.time, point, given))
+        finally:
+            probe.close()
+        return np.concatenate(found)
 
     def turned(self, sensor: str, x: Array, time: float, index: int, change: float) -> Array:
         """The estimate with its states moved so that a number of the sensor changes by so much."""

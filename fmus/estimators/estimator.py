@@ -13,7 +13,7 @@ import numpy as np
 from ...filters import Ekf, Filter, Innovation, Mekf, Ukf, diagnostics
 from ...filters.covariance import deviations
 from ..runtime.block import BlockError
-from ..runtime.description import element_names
+from ..runtime.description import MODEL_EXCHANGE, element_names
 from ..runtime.model import Model
 from ..runtime.probe import Array
 from . import compiled
@@ -24,6 +24,7 @@ from .layout import Layout
 from .quantities import Quantity
 from .switching import SwitchingDynamics
 from .turns import Gauge, Turns, assumed_angle
+from .unseen import Tour, taken_for_known
 
 Settings = Mapping[str, Any]
 """The values of the ports of `Kalman`, by name."""
@@ -56,6 +57,14 @@ class NoisyInputs(NamedTuple):
         return NoisyInputs(self.slots[kept], self.sigma[kept], self.relative[kept])
 
 
+class _Constant(NamedTuple):
+    name: str
+    place: int
+    """In the filter's state."""
+    error: int
+    """In its error."""
+
+
 class Mark(NamedTuple):
     """A moment to which an estimator can return."""
 
@@ -79,6 +88,8 @@ class Estimator:
     _samples: Array = np.zeros(0)
     """The last value given for each input that is carried, or NaN while it has had none."""
 
+    _tour: Tour | None = None
+    """Only where two or more numbers are estimated."""
     _examined: tuple[int, ...] = ()
     """The places of the inputs that had noise when it was last decided which of them the filter carries."""
     turns: Mapping[str, Turns] = MappingProxyType({})
@@ -108,6 +119,8 @@ class Estimator:
         self.watches = {name: Watch(name, int(settings["divergence_samples"])) for name in layout.measured}
         periods = {name: layout.periods_of(quantity) for name, quantity in layout.measured.items()}
         self.turns = {name: Turns(periods[name]) for name in layout.measured if periods[name]}
+        if len(self._plain_constants()) > 1 and not self.dynamics.eventful:
+            self._tour = Tour()
         self.tune(settings)
         self.set_inputs(settings)
         self._renew_inputs()
@@ -355,6 +368,8 @@ class Estimator:
         `state` has the readings under the names of the ports of `Kalman`, and receives the outputs. The inputs
         in `lasting` have no new sample, and so keep their errors. They must have been given to `outlast`.
         """
+        if self._tour is not None:
+            self._tour.add(self.dynamics, self.filter.x, self.filter.time if time is None else time)
         if self.turns:
             self._mend_turns(new, state)
         if time is not None:
@@ -483,7 +498,33 @@ class Estimator:
             at = np.concatenate([self.errors[name] for name in constants])
             groups = diagnostics.undetermined(self._prior[at], self.filter.covariance[np.ix_(at, at)])
             notes += [undetermined([names[index] for index in group]) for group in groups]
+            notes += self._overconfidence()
         return notes
+
+    def _plain_constants(self) -> list[_Constant]:
+        """Each number that is estimated, but for those of quaternions."""
+        return [
+            _Constant(*each)
+            for name, quantity in self.layout.estimated.items()
+            if name not in self.layout.quaternions
+            for each in zip(element_names(name, quantity.shape), self.places[name], self.errors[name], strict=True)
+        ]
+
+    def _overconfidence(self) -> list[str]:
+        if self._tour is None or self.layout.description.interfaces[MODEL_EXCHANGE].once_per_process:
+            return []
+        constants = self._plain_constants()
+        places = np.array([constant.place for constant in constants])
+        errors = [constant.error for constant in constants]
+        filter = self.filter
+        groups = taken_for_known(
+            self.dynamics, self._tour.visits, filter.x, places, self._prior[errors], filter.sigma[errors]
+        )
+        return [
+            undetermined([constants[index].name for index in group])
+            + " The filter has taken the rest for known too, so its σ are too small."
+            for group in groups
+        ]
 
 
 def undetermined(names: Sequence[str]) -> str:

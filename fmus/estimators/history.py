@@ -15,11 +15,13 @@ USUAL_DEPTH = 1000
 """How many moments are kept for a silent sensor, unless a reading has been seen to be later than that."""
 GREATEST_DEPTH = 20_000
 """No more moments are ever kept."""
+_ROUNDING = 1e-6
+"""As a share of a step."""
 
 
 def slack(t: float, dt: float) -> float:
     """Two times this close are one. Another tool's clock may add up its steps, and so round otherwise."""
-    return 1e-6 * dt + 4 * math.ulp(t)
+    return _ROUNDING * dt + 4 * math.ulp(t)
 
 
 class Tuning(NamedTuple):
@@ -88,9 +90,8 @@ class History:
         """False for a tick at which no reading is late or overdue, and nothing is being kept."""
         if not self._is_idle:
             return True
-        rounding = slack(t, dt)
         for time, is_new, wait in zip(last_times, new, self._patience, strict=False):
-            if time < t - rounding if is_new else time + wait <= t + rounding:
+            if time != t and (time < t - slack(t, dt) if is_new else time + wait <= t + _ROUNDING * dt):
                 return True
         return False
 

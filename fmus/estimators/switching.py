@@ -275,6 +275,10 @@ class SwitchingDynamics(Dynamics):
             probe.restore(snapshot)
             probe.set_discrete_reals(self._uncertain, x[self.layout.discrete])
 
+    def _give_discrete(self, points: Array) -> None:
+        if self._uncertain.any():
+            self._share(self._memory, self._ensemble.members(len(points)), points)
+
     def _by_discrete(self, partials: Partials, x: Array, time: float, memory: Snapshot | None, into: Array) -> None:
         """Fill a Jacobian's columns for the uncertain discrete variables."""
 

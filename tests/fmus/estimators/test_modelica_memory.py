@@ -45,6 +45,12 @@ def test_a_held_sample_is_as_uncertain_as_the_state_was(hybrid, method, measured
         assert [block.x_sigma, block.sampled_sigma] == pytest.approx(sigmas, abs=1e-6)
 
 
+def test_a_held_sample_far_from_its_sigma_points_is_not_taken_for_an_angle(hybrid):
+    driver = kalman(hybrid, {"x_noise": 0.2, "x_sigma0": 3}, method="ukf", measure=["x"], outputs=["sampled"])
+    blocks = follow(driver, TIMES[:3], x_measured=[np.nan] * 3)
+    assert [block.sampled_sigma for block in blocks] == pytest.approx([3, 3, 3])
+
+
 @both_methods
 def test_a_fixed_parameter_is_learned_while_the_model_keeps_its_memory(hybrid, method):
     settings = {"T_noise": 0.2, "gain_guess": 1.7, "gain_sigma0": 0.3}
@@ -127,3 +133,21 @@ def test_a_delay_of_a_state_is_refused_with_the_remedy(delayed):
     driver = kalman(delayed, {"late_noise": 1}, measure=["late"])
     with pytest.raises(BlockError, match="late depends on a delayed state.*Padé"):
         list(follow(driver, np.arange(6) / 10, late_measured=np.zeros(6)))
+
+
+@both_methods
+def test_late_readings_between_ticks_take_the_models_memory_back(hybrid, method):
+    taken = TIMES[:14] + 0.2
+    seen = sampled(taken)[0][:, None]
+    data = noisy(1.6 * seen[:, 0], 0.2)
+    driver = kalman(hybrid, {"x_noise": 0.2}, method=method, measure=["x"], outputs=["sampled"])
+    list(follow(driver, TIMES[:3], x_measured=[np.nan] * 3))
+    for count, now in enumerate(TIMES[3:16], 1):
+        give(driver, {"x_measured": data[count - 1], "x_measured_time": taken[count - 1]})
+        driver.sample(now, 0.35)
+        values, sigmas = conditioned(
+            np.array(sampled(now))[:, None], seen[:count], np.ones(1), [1.0], data[:count], 0.2
+        )
+        assert [driver.block.x, driver.block.sampled] == pytest.approx(values, abs=1e-6)
+        assert [driver.block.x_sigma, driver.block.sampled_sigma] == pytest.approx(sigmas, abs=1e-6)
+    assert pytest.approx(temperature(TIMES[15]), abs=1e-5) == driver.block.T
