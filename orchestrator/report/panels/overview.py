@@ -8,6 +8,8 @@ from ..pieces import Cell, Mark, Page, Section, Table, Text, Tone, printed
 from ..run_view import Run
 
 _STATUS_TONES: dict[str, Tone] = {"completed": "good", "failed": "bad"}
+_WARNINGS_AT_THE_TOP = 3
+"""The notes have them all."""
 
 
 def page_of(run: Run, sections: Sequence[Section], default_name: str) -> Page:
@@ -18,6 +20,10 @@ def page_of(run: Run, sections: Sequence[Section], default_name: str) -> Page:
         text = f"{sum(verdicts)} of {len(verdicts)} requirement{'s' * (len(verdicts) > 1)} met"
         badges.append(Text(text, "good" if all(verdicts) else "bad"))
     lead = [Text(record[key], "muted") for key in ("description", "ending") if record.get(key)]
+    warnings = record.get("warnings") or []
+    if warnings:
+        badges.append(Text(f"{len(warnings)} warning{'s' * (len(warnings) > 1)}", "warning"))
+        lead += [Text(warning, "warning") for warning in warnings[:_WARNINGS_AT_THE_TOP]]
     if error := record["error"]:
         component, time = error.get("component"), error.get("time")
         where = [f"in {component}"] * (component is not None) + [f"at t = {_seconds(time)}"] * (time is not None)
@@ -80,6 +86,8 @@ def _meaning(definition: Mapping[str, Any]) -> str:
     for key in ("after", "until", "held_for", "where"):
         if (value := definition.get(key)) is not None:
             words.append(f"{key.replace('_', ' ')} {value if isinstance(value, str) else printed(value) + ' s'}")
+    if definition.get("ticks_of"):
+        words.append(f"at the ticks of {definition['ticks_of']}")
     return ", ".join(words)
 
 

@@ -143,3 +143,13 @@ def test_a_large_matrix_is_named_and_not_plotted(tmp_path):
     page = page_of(run_folder(tmp_path, {"time": [0.0], **{name: [1.0] for name in names}}))
     assert page.xpath("//figure//b/text()") == ["ekf.small"]
     assert "too large to plot: ekf.big" in page.text_content().replace('"', "")
+
+
+def test_a_warning_comes_before_the_requirements_that_it_puts_in_doubt(tmp_path):
+    definitions = {"peak": {"of": "plant.x", "reduce": "max", "ticks_of": "ekf", "at_most": 2}}
+    metrics = {"peak": {"value": 1.0, "passed": True}}
+    folder = run_folder(tmp_path, ONE_ROW, metric_definitions=definitions, metrics=metrics, warnings=["Held too long."])
+    page = page_of(folder)
+    before_the_sections = page.xpath("//text()[following::section and not(ancestor::section)]")
+    assert {"1 warning", "Held too long."} <= {text.strip() for text in before_the_sections}
+    assert rows_under(page, "Requirements")[0][-1] == "max of plant.x, at the ticks of ekf"
