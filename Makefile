@@ -14,7 +14,7 @@ test: install
 
 test-lowest: install
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv venv --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv venv --clear --seed --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --native-tls --python .venv-lowest/bin/python --resolution lowest-direct --editable '.[test]'
 	.venv-lowest/bin/periapse doctor --install
 	.venv-lowest/bin/pytest -q -n 2 --dist loadfile

@@ -71,7 +71,7 @@ def test_timestamps_count_from_the_first_row_across_midnight(read, header, form)
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(SPELLINGS),
-    st.datetimes(datetime(1990, 1, 1), datetime(2050, 1, 1)),
+    st.datetimes(datetime(2017, 1, 1), datetime(2050, 1, 1)),  # Python knows no leap seconds, and these have none
     st.lists(st.integers(1, 10**8), min_size=1, max_size=3),
 )
 def test_any_instants_are_as_far_apart_as_pythons_calendar_has_them(read, spelling, start, steps):
