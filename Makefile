@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/periapse run tumbler
 
 test: install
-	$(BIN)/python -m compileall -q orchestrator fmus filters scenarios
+	$(BIN)/python -m compileall -q orchestrator fmus filters estimation scenarios
 	$(BIN)/periapse doctor --install
 	$(BIN)/pytest -q -n 2 --dist loadfile
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 
-FOLDERS = ["orchestrator", "fmus", "filters", "modelica", "scenarios"]
+FOLDERS = ["orchestrator", "fmus", "filters", "modelica", "estimation", "scenarios"]
 
 # A fused multiply-add rounds once where Python rounds twice, and the two executors must agree to the bit.
 FLAGS = ["-std=gnu11", "-O2", "-g0", "-ffp-contract=off"]
@@ -22,7 +22,7 @@ setup(
     package_dir={f"periapse.{folder}": folder for folder in FOLDERS},
     packages=[f"periapse.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])],
     ext_modules=[
-        library("periapse.orchestrator.master._executor", "orchestrator/master"),
+        library("periapse.orchestrator.executors._executor", "orchestrator/executors"),
         library("periapse.orchestrator.fmi._ports", "orchestrator/fmi"),
         library("periapse.fmus.runtime._native", "fmus/runtime/native"),
     ],

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from periapse.fmus.controllers import Nmpc
-from periapse.fmus.controllers.predictive.planning import at_rest, plan, resampled
-from periapse.fmus.controllers.predictive.problem import OMEGA, P, Q, V
-from periapse.fmus.controllers.predictive.shooting import rollout
+from periapse.fmus.studies.docking.predictive.planning import at_rest, plan, resampled
+from periapse.fmus.studies.docking.predictive.problem import OMEGA, P, Q, V
+from periapse.fmus.studies.docking.predictive.shooting import rollout
 from periapse.orchestrator import Result, batch, run
 from periapse.orchestrator.build.rust import build_crate
 from periapse.scenarios.docking.geometry import station_angle, station_distance

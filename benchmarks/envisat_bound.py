@@ -9,10 +9,10 @@ import numpy as np
 
 from periapse.filters import rotations
 from periapse.fmus.actuators import TorquePulses
-from periapse.fmus.runtime.partials import Partials
-from periapse.fmus.runtime.probe import Probe
+from periapse.fmus.runtime.solver.evaluator import ModelEvaluator
+from periapse.fmus.runtime.solver.jacobian import Jacobian
 from periapse.orchestrator.build.modelica import build_modelica
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 
 STACK, STEP = "Periapse.Examples.Envisat", 0.1
 DEGREE_AN_HOUR = np.radians(1) / 3600
@@ -67,15 +67,15 @@ def _advanced(points: np.ndarray, rate: Callable[[np.ndarray], np.ndarray]) -> n
 def information(stop: float = 100) -> Information:
     """The tracker's noise is taken about the body's axes, as in the filter, so the first attitude is immaterial."""
     model = open_archive(build_modelica(STACK).path).model()
-    by_name, probe = model.description.by_name, Probe(model)
+    by_name, probe = model.description.by_name, ModelEvaluator(model)
     sizes = {"q": 4, "omega": 3, "acceleration": 10}
-    readings = Partials(model.description, [by_name[f"{n}[{i + 1}]"] for n in sizes for i in range(sizes[n])], True)
+    readings = Jacobian(model.description, [by_name[f"{n}[{i + 1}]"] for n in sizes for i in range(sizes[n])], True)
     names = [variable.name.removeprefix("_D_outputAlias_") for variable in readings.knowns]
     torque = [names.index(f"torque[{i}]") for i in (1, 2, 3)]
     points = _moved_points(probe.begin(0, np.ravel([v.start for v in probe.inputs]), {}), names)
-    derivatives, pulses = Partials(model.description, None, True), TorquePulses()
+    derivatives, pulses = Jacobian(model.description, None, True), TorquePulses()
 
-    def each(partials: Partials, points: np.ndarray) -> np.ndarray:
+    def each(partials: Jacobian, points: np.ndarray) -> np.ndarray:
         return np.array([probe.evaluate(partials, 0, point, {}) for point in points])
 
     found = {sensor: np.zeros((len(_SIGMAS), len(_SIGMAS))) for sensor in NOISE}

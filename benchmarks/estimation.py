@@ -21,11 +21,11 @@ from threadpoolctl import threadpool_limits
 
 from periapse.filters import diagnostics, rotations
 from periapse.fmus.estimators import Kalman
-from periapse.fmus.runtime.driver import Driver
-from periapse.fmus.runtime.partials import Partials
-from periapse.fmus.runtime.probe import Probe
+from periapse.fmus.runtime.block.driver import Driver
+from periapse.fmus.runtime.solver.evaluator import ModelEvaluator
+from periapse.fmus.runtime.solver.jacobian import Jacobian
 from periapse.orchestrator.build.modelica import build_modelica
-from periapse.orchestrator.fmi.archive import Archive, open_archive
+from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
 
 CHAIN = """model Chain "25 masses on hardening springs, of which every fifth is measured"
   Real x[25](start = {0.5*sin(i) for i in 1:25}, each fixed = true);
@@ -53,7 +53,7 @@ STATES, STEP, NOISE, PROCESS, SAMPLES = 50, 0.02, 0.01, 0.05, 200
 Step = Callable[[float, np.ndarray], np.ndarray]
 
 
-def periapse_filter(archive: Archive) -> Step:
+def periapse_filter(archive: UnpackedFmu) -> Step:
     """The whole Block, as a run calls it."""
     driver = Driver(Kalman, {"model": archive.model(), "measure": ["y"]})
     for name, value in {"y_noise": NOISE, "v_process": PROCESS, "x_sigma0": 0.1, "v_sigma0": 0.1}.items():
@@ -70,7 +70,7 @@ def periapse_filter(archive: Archive) -> Step:
     return step
 
 
-def filterpy_filter(archive: Archive, whole_step: bool) -> Step:
+def filterpy_filter(archive: UnpackedFmu, whole_step: bool) -> Step:
     """One Runge-Kutta step for each sample, with no error control. The differences are forward ones, either of that
     whole step, or of the derivatives, which is quicker and needs a matrix exponential."""
     from filterpy.kalman import ExtendedKalmanFilter
@@ -122,7 +122,7 @@ def filterpy_filter(archive: Archive, whole_step: bool) -> Step:
     return step
 
 
-def readings(archive: Archive) -> np.ndarray:
+def readings(archive: UnpackedFmu) -> np.ndarray:
     import fmpy
 
     options = {"fmi_type": "ModelExchange", "output_interval": STEP, "relative_tolerance": 1e-9}
@@ -131,7 +131,7 @@ def readings(archive: Archive) -> np.ndarray:
     return clean + np.random.default_rng(1).normal(0, NOISE, clean.shape)
 
 
-def time_steps(archive: Archive, rounds: int = 7) -> None:
+def time_steps(archive: UnpackedFmu, rounds: int = 7) -> None:
     makers = {
         "Periapse": periapse_filter,
         "FilterPy, differences of the derivatives": lambda archive: filterpy_filter(archive, False),
@@ -149,11 +149,11 @@ def time_steps(archive: Archive, rounds: int = 7) -> None:
         print(f"EKF step  {name:42}{1e6 * seconds:8.0f} µs {ratio:6.1f} ×   final estimate within {gap:.0e}")
 
 
-def time_jacobians(archive: Archive, rounds: int = 7, count: int = 1000) -> None:
+def time_jacobians(archive: UnpackedFmu, rounds: int = 7, count: int = 1000) -> None:
     import casadi
 
     model = archive.model()
-    probe, partials = Probe(model), Partials(model.description, None, inputs=True)
+    probe, partials = ModelEvaluator(model), Jacobian(model.description, None, inputs=True)
     partials.check(probe, 0, start := probe.begin(0, np.empty(0), {}), {})
     points = start + np.random.default_rng(2).normal(0, 0.1, (count, STATES))
     function = casadi.DaeBuilder("chain", str(archive.folder)).create("f", ["x"], ["ode"])

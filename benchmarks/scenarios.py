@@ -11,7 +11,7 @@ import tempfile
 import time
 
 from periapse.orchestrator import Simulation, run
-from periapse.orchestrator.system.targets import scenarios
+from periapse.orchestrator.loading.targets import scenarios
 
 SECONDS = 3.0
 """A shorter run is repeated until this has passed, and the one with the median share is shown."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from .results.result import Result
+    from .runs.result import Result
 
 Severity = Literal["error", "warning", "note"]
 

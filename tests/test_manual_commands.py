@@ -12,7 +12,7 @@ import tomli_w
 from typer.testing import CliRunner
 
 from periapse.orchestrator.cli.application import application
-from periapse.orchestrator.system.targets import scenarios
+from periapse.orchestrator.loading.targets import scenarios
 from support.estimation import ringdown
 from support.ode_fmu import OSCILLATOR, ode_fmu
 from support.systems import fmu, system

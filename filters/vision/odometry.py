@@ -20,7 +20,7 @@ class Fix(NamedTuple):
     """Its σ, as a multiple of one sample's."""
 
 
-class Odometry:
+class OdometryHistory:
     """One chaser's last `depth` samples."""
 
     def __init__(self, depth: int) -> None:

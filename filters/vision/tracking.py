@@ -16,7 +16,7 @@ _FLOOR = 1e-18 * np.eye(6)
 """Keeps the innovation's covariance invertible when poses claim to be exact."""
 
 
-class Tuning(NamedTuple):
+class TrackerTuning(NamedTuple):
     process: Array
     """What drives the velocity and the rate, per √s: six numbers."""
     jump: Array
@@ -26,13 +26,13 @@ class Tuning(NamedTuple):
     restart: int
 
 
-class Track(NamedTuple):
+class PoseTrack(NamedTuple):
     """The error's order is position, angles, velocity, rate."""
 
     state: State
     covariance: Array
 
-    def predicted(self, time: float, process: Array) -> Track:
+    def predicted(self, time: float, process: Array) -> PoseTrack:
         dt = time - self.state.time
         transition = _EYE.copy()
         halfway = rotations.to_matrix(rotations.from_vector(self.state.omega * (-dt / 2)))
@@ -44,9 +44,9 @@ class Track(NamedTuple):
         covariance[:6, 6:] += dt**2 / 2 * density
         covariance[6:, :6] += dt**2 / 2 * density
         covariance[6:, 6:] += dt * density
-        return Track(self.state.at(time), covariance)
+        return PoseTrack(self.state.at(time), covariance)
 
-    def corrected(self, poses: Sequence[Pose], gate: float) -> tuple[Track, int]:
+    def corrected(self, poses: Sequence[Pose], gate: float) -> tuple[PoseTrack, int]:
         """With each pose whose NIS is within the gate, and how many those are."""
         (state, covariance), used = self, 0
         for pose in poses:
@@ -60,11 +60,11 @@ class Track(NamedTuple):
             q = rotations.multiply(state.q, rotations.from_vector(change[3:6]))
             state = State(state.time, state.p + change[:3], state.v + change[6:9], q, state.omega + change[9:])
             used += 1
-        return Track(state, covariance), used
+        return PoseTrack(state, covariance), used
 
-    def loosened(self, jump: Array) -> Track:
+    def loosened(self, jump: Array) -> PoseTrack:
         """As if the velocity and the rate had just changed by an unknown amount."""
-        return Track(self.state, self.covariance + np.diag(np.concatenate((np.zeros(6), jump * jump))))
+        return PoseTrack(self.state, self.covariance + np.diag(np.concatenate((np.zeros(6), jump * jump))))
 
 
 class Tracker:
@@ -76,18 +76,18 @@ class Tracker:
     """
 
     def __init__(self) -> None:
-        self.track: Track | None = None
+        self.track: PoseTrack | None = None
         """At the last sample of which it took a pose."""
-        self._rival: Track | None = None
+        self._rival: PoseTrack | None = None
         self._wins = self._refused = 0
 
-    def update(self, time: float, poses: Sequence[Pose], tuning: Tuning) -> int:
+    def update(self, time: float, poses: Sequence[Pose], tuning: TrackerTuning) -> int:
         """Returns how many of the poses were used."""
         poses = sorted(poses, key=lambda pose: pose.covariance.trace())
         if self.track is None or self._refused >= tuning.restart:
             first, covariance = poses[0], np.zeros((12, 12))
             covariance[:6, :6] = first.covariance
-            start = Track(State(time, first.p, np.zeros(3), first.q, np.zeros(3)), covariance).loosened(tuning.jump)
+            start = PoseTrack(State(time, first.p, np.zeros(3), first.q, np.zeros(3)), covariance).loosened(tuning.jump)
             self.track, used = start.corrected(poses[1:], tuning.gate)
             self._rival, self._wins, self._refused = None, 0, 0
             return used + 1

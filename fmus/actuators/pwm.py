@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..runtime.block import Block, BlockError
-from ..runtime.ports import Input, Option, Output, Parameter
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import Input, Option, Output, Parameter
 
 _ROUNDING = 1e-9
 """In counts of the timer. A width that is a whole count but for rounding is that count."""

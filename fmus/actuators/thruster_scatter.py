@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...filters import rotations
-from ..runtime.block import Block
-from ..runtime.ports import Option, Output, Parameter
+from ..runtime.block.base import Block
+from ..runtime.block.ports import Option, Output, Parameter
 
 
 class ThrusterScatter(Block):

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ...filters.model import Array
-from ..runtime.block import Block, BlockError
-from ..runtime.ports import Input, Option, Output, Parameter
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import Input, Option, Output, Parameter
 
 _FLAT = 1e-9
 """A facet whose determinant is less, or that is nearer to the origin, in units of each axis's largest wrench."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...filters import rotations
 from ...filters.rotations import IDENTITY
-from ..runtime.block import Block
-from ..runtime.ports import Input, Output, Parameter
+from ..runtime.block.base import Block
+from ..runtime.block.ports import Input, Output, Parameter
 
 
 class MomentumDumper(Block):

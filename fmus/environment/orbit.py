@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
 from ...filters.model import Array
-from ..runtime.block import Block, BlockError
-from ..runtime.ports import Output, Parameter
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import Output, Parameter
 from . import earth, two_line
 
 _BATCH = 8192

@@ -9,7 +9,7 @@ from pathlib import Path
 from sgp4 import io
 from sgp4.earth_gravity import wgs72
 
-from ..runtime.block import BlockError
+from ..runtime.block.base import BlockError
 
 _WIDTH = 69
 _LARGEST = 2**20

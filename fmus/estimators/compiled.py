@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...filters import Ekf
-from ..runtime.library import WARNING, native
-from ..runtime.probe import Array
+from ..runtime.fmi.library import WARNING, native
+from ..runtime.solver.evaluator import Array
 
 if TYPE_CHECKING:
     from .estimator import Estimator
@@ -31,7 +31,7 @@ def _fields(sizes: str, pointers: str) -> list[tuple[str, Any]]:
     return [(name, kind) for names, kind in ((sizes, c_size_t), (pointers, c_void_p)) for name in names.split()]
 
 
-class _Sensor(ctypes.Structure):
+class _NativeSensor(ctypes.Structure):
     _fields_ = _fields(
         "task rows attitude columns", "partials selection noise relative gate reading offset half_turn surprise results"
     )
@@ -89,7 +89,7 @@ class _Outputs:
             state[name] = results.item(index)
 
 
-class Compiled:
+class NativeEkf:
     """It holds the estimator's tuning of the moment, and no state: the estimate stays in the estimator's filter."""
 
     def __init__(self, estimator: Estimator) -> None:
@@ -104,7 +104,7 @@ class Compiled:
         for name, at in estimator.places.items():
             self._estimates.add(name, at, estimator.shapes[name][0])
             self._estimates.add(name + "_sigma", space.size + estimator.errors[name], estimator.shapes[name][1])
-        self._sensors, self._measured = (_Sensor * len(keys))(), []
+        self._sensors, self._measured = (_NativeSensor * len(keys))(), []
         for index, key in enumerate(keys):
             self._lay(estimator, key, self._sensors[index], size + sum(room[:index]))
         noisy = estimator.noisy_inputs().without(dynamics.sampled)
@@ -124,7 +124,7 @@ class Compiled:
         self._kept.append(np.array(values, dtype=dtype, order="C"))
         return self._kept[-1].ctypes.data
 
-    def _lay(self, estimator: Estimator, key: str, laid: _Sensor, at: int) -> None:
+    def _lay(self, estimator: Estimator, key: str, laid: _NativeSensor, at: int) -> None:
         sensor = estimator.dynamics.sensors[key]
         name = key if key in estimator.derived else key.removesuffix("_measured")
         laid.rows, laid.selection = len(sensor.selection), self._keep(sensor.selection)

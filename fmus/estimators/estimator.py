@@ -12,19 +12,19 @@ import numpy as np
 
 from ...filters import Ekf, Filter, Innovation, Mekf, Ukf, diagnostics
 from ...filters.covariance import deviations
-from ..runtime.block import BlockError
-from ..runtime.description import MODEL_EXCHANGE, element_names
-from ..runtime.model import Model
-from ..runtime.probe import Array
+from ..runtime.block.base import BlockError
+from ..runtime.fmi.description import MODEL_EXCHANGE, element_names
+from ..runtime.fmi.model import CarriedModel
+from ..runtime.solver.evaluator import Array
 from . import compiled
-from .anchor import Anchor
-from .divergence import Watch
-from .dynamics import Dynamics, Modes
-from .layout import Layout
-from .quantities import Quantity
-from .switching import SwitchingDynamics
-from .turns import Gauge, Turns, assumed_angle
-from .unseen import Tour, taken_for_known
+from .checks.divergence import Watch
+from .checks.turns import Turns, TurnTest, assumed_angle
+from .checks.unseen import Tour, taken_for_known
+from .models.anchor import Anchor
+from .models.dynamics import Dynamics, Modes
+from .models.switching import SwitchingDynamics
+from .variables.layout import StateLayout
+from .variables.quantities import Quantity
 
 Settings = Mapping[str, Any]
 """The values of the ports of `Kalman`, by name."""
@@ -65,7 +65,7 @@ class _Constant(NamedTuple):
     """In its error."""
 
 
-class Mark(NamedTuple):
+class EstimatorState(NamedTuple):
     """A moment to which an estimator can return."""
 
     time: float
@@ -95,7 +95,7 @@ class Estimator:
     turns: Mapping[str, Turns] = MappingProxyType({})
     """For each measured quantity that may be an angle."""
 
-    def __init__(self, model: Model, layout: Layout, settings: Settings, time: float) -> None:
+    def __init__(self, model: CarriedModel, layout: StateLayout, settings: Settings, time: float) -> None:
         self.layout = layout
         self.dynamics: Dynamics = SwitchingDynamics(model, layout)
         everything = layout.carried | layout.derived
@@ -262,11 +262,13 @@ class Estimator:
         """Carry these numbers of the noisy inputs, and those of the inputs whose samples outlast a step."""
         filter = self.filter
         noisy = self.noisy_inputs().slots
-        before = Mark(filter.time, filter.x, filter.covariance, sampled=self.dynamics.sampled, samples=self._samples)
+        before = EstimatorState(
+            filter.time, filter.x, filter.covariance, sampled=self.dynamics.sampled, samples=self._samples
+        )
         self.carry_inputs(noisy[np.isin(noisy, [*felt.tolist(), *self._slots_of(self.outlasting)])])
         self._take_estimate(before)
 
-    def _take_estimate(self, mark: Mark) -> None:
+    def _take_estimate(self, mark: EstimatorState) -> None:
         """The mark may be of a time when other inputs were carried. One that it lacks waits for its next sample."""
         filter = self.filter
         slots = self.dynamics.sampled
@@ -323,7 +325,7 @@ class Estimator:
 
     def _plan(self) -> None:
         """Decide how a sample is taken."""
-        self._compiled: compiled.Compiled | None = None
+        self._compiled: compiled.NativeEkf | None = None
         self._small = compiled.suits(self)
         # A column of the Jacobian matters only where the filter is in doubt of that number.
         wanted = np.zeros(len(self.dynamics.point), dtype=bool)
@@ -375,7 +377,7 @@ class Estimator:
         if time is not None:
             self._renew_inputs(lasting)
         if self._small and (self._compiled is None or self._compiled.process is not self.filter.process):
-            self._compiled = compiled.Compiled(self)
+            self._compiled = compiled.NativeEkf(self)
         if self._compiled is not None:
             self._compiled.sample(self, time, new, state)
             if self.layout.covariance:
@@ -387,7 +389,7 @@ class Estimator:
             self.take(name, state)
         state.update(self.estimates())
 
-    def _gauge(self, name: str) -> Gauge:
+    def _gauge(self, name: str) -> TurnTest:
         return functools.partial(self.dynamics.sweep, name + "_measured", self.filter.x, self.filter.time)
 
     def _mend_turns(self, new: Sequence[bool], state: Settings) -> None:
@@ -400,11 +402,11 @@ class Estimator:
             for index, change in turns.mistaken(self._gauge(name), np.ravel(state[name + "_measured"])).items():
                 filter.x = self.dynamics.turned(name + "_measured", filter.x, filter.time, index, change)
 
-    def mark(self) -> Mark:
-        """All that `go_back` needs to return to this moment."""
+    def mark(self) -> EstimatorState:
+        """All that `rollback` needs to return to this moment."""
         filter = self.filter
         turns = {name: turns.copy() for name, turns in self.turns.items()}
-        return Mark(
+        return EstimatorState(
             time=filter.time,
             x=filter.x.copy(),
             covariance=filter.covariance.copy(),
@@ -414,10 +416,10 @@ class Estimator:
             samples=self._samples,
         )
 
-    def go_back(self, mark: Mark) -> None:
+    def rollback(self, mark: EstimatorState) -> None:
         """Return to an earlier estimate, with the model's time and discrete state as they were then."""
         if mark.time < self.filter.time or mark.modes is not None:
-            self.dynamics.go_back(mark.time, mark.modes)
+            self.dynamics.rollback(mark.time, mark.modes)
         self.filter.time = mark.time
         self._take_estimate(mark)
         for name, earlier in (mark.turns or {}).items():

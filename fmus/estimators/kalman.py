@@ -11,13 +11,13 @@ from collections.abc import Collection, MutableMapping
 from typing import Any
 
 from ...filters import ModelError
-from ..runtime.block import Block, BlockError
-from ..runtime.ports import COMPANION, NEVER, ModelOption, Option, Output, Parameter, Port
-from . import interface
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import COMPANION, NEVER, ModelOption, Option, Output, Parameter, Port
 from .estimator import Estimator
-from .history import History
-from .layout import Layout
-from .timeline import Timeline
+from .late_readings.history import History
+from .late_readings.timeline import Timeline
+from .variables import interface
+from .variables.layout import StateLayout
 
 
 class Kalman(Block):
@@ -45,7 +45,7 @@ class Kalman(Block):
     _timeline: Timeline | None = None
 
     def ports(self) -> dict[str, Port]:
-        self._layout = Layout(self.model.description, vars(self))
+        self._layout = StateLayout(self.model.description, vars(self))
         own = (name for cls in type(self).__mro__ for name, value in vars(cls).items() if not _stands_in(value))
         return interface.ports(self._layout, {*own, "files", "experiment"})
 

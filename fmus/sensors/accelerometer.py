@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.block import Block, BlockError
-from ..runtime.ports import Input, Option, Output, Parameter, Port
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import Input, Option, Output, Parameter, Port
 
 
 class Accelerometer(Block):

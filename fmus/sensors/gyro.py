@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..runtime.block import Block
-from ..runtime.ports import Input, Output, Parameter
+from ..runtime.block.base import Block
+from ..runtime.block.ports import Input, Output, Parameter
 
 
 class Gyro(Block):

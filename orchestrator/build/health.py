@@ -8,8 +8,9 @@ import platform
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 
-from ...fmus.runtime.library import FmuError, native
-from .cache import cache_folder
+from periapse.fmus.runtime.fmi.library import FmuError, native
+from periapse.orchestrator.cache import cache_folder
+
 from .modelica import toolchain_state
 from .rust import rust_state
 
@@ -27,7 +28,7 @@ def _libraries() -> Finding:
         native()
     except (FmuError, OSError) as error:
         return Finding("C libraries", "error", str(error))
-    for module, what in (("master._executor", "executor"), ("fmi._ports", "carrier of Blocks' ports")):
+    for module, what in (("executors._executor", "executor"), ("fmi._ports", "carrier of Blocks' ports")):
         if importlib.util.find_spec(f"periapse.orchestrator.{module}") is None:
             return Finding("C libraries", "error", f"the compiled {what} is missing. Install Periapse again with pip")
     return Finding("C libraries", "ok", "the executor, the carrier of Blocks' ports and the integrator are built")

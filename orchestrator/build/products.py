@@ -7,20 +7,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...fmus.runtime.block import declarations
-from ...fmus.runtime.description import MODEL_EXCHANGE, Description
-from ...fmus.runtime.exchange import SOLVERS
-from ...fmus.runtime.ports import ModelOption, Option
-from ..errors import InputError, suggest
-from ..fmi.archive import Archive, open_archive
-from ..fmi.table import Track, describe_table
-from ..system.spec import Source
+from periapse.fmus.runtime.block.base import declarations
+from periapse.fmus.runtime.block.ports import ModelOption, Option
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription
+from periapse.fmus.runtime.solver.integrator import SOLVERS
+from periapse.orchestrator.errors import InputError, suggest
+from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
+from periapse.orchestrator.fmi.table import TableTrack, describe_table
+from periapse.orchestrator.system.spec import Source
+
 from .python.classes import first_copy
 from .python.product import BlockProduct, described
 from .python.read_log import ReadLog
 
 if TYPE_CHECKING:
-    from ..system.tables import Span
+    from periapse.orchestrator.tables import TimeSpan
 
 _FMU_OPTIONS = ("solver", "event_mode", "shortest_pulse")
 _MODELICA_OPTIONS = ("solver", "shortest_pulse", "flags")
@@ -29,7 +30,7 @@ _MODELICA_OPTIONS = ("solver", "shortest_pulse", "flags")
 
 @dataclass(frozen=True, eq=False)
 class FmuProduct:
-    archive: Archive
+    archive: UnpackedFmu
     solver: str = "auto"
     event_mode: bool | None = None
     notes: tuple[str, ...] = ()
@@ -39,16 +40,16 @@ class FmuProduct:
     """If Periapse built it, a hash of what the user supplied."""
 
     @property
-    def description(self) -> Description:
+    def description(self) -> ModelDescription:
         return self.archive.description
 
 
 @dataclass(frozen=True, eq=False)
 class TableProduct:
     path: Path
-    tracks: tuple[Track, ...]
-    description: Description
-    span: Span
+    tracks: tuple[TableTrack, ...]
+    description: ModelDescription
+    span: TimeSpan
     notes: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
 
@@ -100,13 +101,13 @@ class Builder:
         return FmuProduct(archive, _solver(source), None, built.notes, versions, built.origin)
 
     def _table(self, source: Source) -> Product:
-        from ..system.tables import read_table
+        from periapse.orchestrator.tables import read_table
 
         options = source.options
         reading: dict[str, Any] = {key: options.get(key) for key in ("time", "origin", "decimal", "sheet")}
         table = read_table(source.target, **reading)
         tracks = tuple(
-            Track(table, column, options.get("interpolate") == "linear") for column in table.columns.values()
+            TableTrack(table, column, options.get("interpolate") == "linear") for column in table.columns.values()
         )
         empty = [name for name, track in zip(table.columns, tracks, strict=True) if not len(track.values)]
         notes = tuple(f'Its column "{name}" is empty, and reads as 0.' for name in empty)
@@ -137,7 +138,7 @@ def _key(source: Source) -> str:
     return repr((source.kind, target, folder, source.files, source.libraries, source.options, source.packed, model))
 
 
-def _with_accurate_history(archive: Archive, source: Source) -> tuple[Archive, tuple[str, ...]]:
+def _with_accurate_history(archive: UnpackedFmu, source: Source) -> tuple[UnpackedFmu, tuple[str, ...]]:
     """For an FMU that OpenModelica exported without Periapse. Also gives what its user should be told."""
     from . import stock_openmodelica as stock
 
@@ -151,7 +152,7 @@ def _with_accurate_history(archive: Archive, source: Source) -> tuple[Archive, t
     return archive, ()
 
 
-def _with_pulse(archive: Archive, source: Source) -> Archive:
+def _with_pulse(archive: UnpackedFmu, source: Source) -> UnpackedFmu:
     if "shortest_pulse" not in source.options:
         return archive
     from .pulses import with_shortest_pulse

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from ...fmus.runtime.description import MODEL_EXCHANGE
-from ..errors import InputError
-from ..fmi.archive import Archive, open_archive
-from ..system import units
-from .cache import cached, digest
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+from periapse.orchestrator import units
+from periapse.orchestrator.cache import cached, digest
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
 
 _DESCRIPTION = "modelDescription.xml"
 _FOR_THE_FMUS_OWN_SOLVER = "resources/shortest_pulse.txt"
@@ -18,7 +18,7 @@ _FOR_THE_FMUS_OWN_SOLVER = "resources/shortest_pulse.txt"
 _PICOSECOND = 1e-12
 
 
-def with_shortest_pulse(archive: Archive, given: object) -> Archive:
+def with_shortest_pulse(archive: UnpackedFmu, given: object) -> UnpackedFmu:
     """The FMU as it runs with that key. One that Periapse built keeps the key in other tools too."""
     seconds = _seconds(given)
     description = archive.description

@@ -9,14 +9,15 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...fmus.runtime.block import Crate
-from ...fmus.runtime.driver import explain
-from .. import progress
-from ..errors import InputError
-from .cache import cache_folder, cached, digest
+from periapse.fmus.runtime.block.base import Crate
+from periapse.fmus.runtime.block.driver import explain
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import cache_folder, cached, digest
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.sources import Compiler
+
 from .modelica.processes import output_of, version_text
 from .modelica.toolchain import install_packages, toolchain_folder
-from .sources import Compiler
 
 RUST_VERSION = "1.90.0"
 _LIBRARY = "library.so"

@@ -6,11 +6,12 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from ...fmus.runtime.description import MODEL_EXCHANGE
-from .. import progress
-from ..errors import InputError
-from ..fmi.archive import PLATFORMS, Archive, open_archive
-from .cache import cached, digest, files_under
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import cached, digest, files_under
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.unpacked import PLATFORMS, UnpackedFmu, open_archive
+
 from .modelica import binary, repairs, runtime
 from .modelica.model_memory import ModelMemory
 from .modelica.repairs.generated import Generated
@@ -26,7 +27,7 @@ NO_ERROR_CONTROL = (
 )
 
 
-def memory_in_sources(archive: Archive) -> ModelMemory | None:
+def memory_in_sources(archive: UnpackedFmu) -> ModelMemory | None:
     """None without sources, or with those of a version too old to read."""
     identifier = archive.description.interfaces[MODEL_EXCHANGE].identifier
     generated = Generated(archive.folder, identifier, archive.description.name)
@@ -35,7 +36,7 @@ def memory_in_sources(archive: Archive) -> ModelMemory | None:
     return ModelMemory(generated) if is_readable else None
 
 
-def has_history(archive: Archive) -> bool:
+def has_history(archive: UnpackedFmu) -> bool:
     memory = memory_in_sources(archive)
     if memory is not None:
         return memory.has_history
@@ -45,7 +46,7 @@ def has_history(archive: Archive) -> bool:
     return any(file.stem == identifier and _INDICATOR_OF_A_HISTORY.search(file.read_bytes()) for file in libraries)
 
 
-def with_error_control(archive: Archive) -> Archive | None:
+def with_error_control(archive: UnpackedFmu) -> UnpackedFmu | None:
     """The FMU with Periapse's runtime, or None if its sources do not allow that."""
     identifier = archive.description.interfaces[MODEL_EXCHANGE].identifier
     name = archive.path.name

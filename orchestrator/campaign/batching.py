@@ -9,25 +9,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .. import progress
-from ..errors import InputError, Interrupted, Place, Problems
-from ..runs.record import provenance
-from ..system.units import seconds
-from .block_inputs import BatchInputs
-from .cluster import local_cluster, running_cluster
-from .design import Design, Drawn
+from periapse.orchestrator import progress
+from periapse.orchestrator.errors import InputError, Interrupted, Place, Problems
+from periapse.orchestrator.execution.cluster import local_cluster, running_cluster
+from periapse.orchestrator.execution.messages import COMPLETED, BatchOptions, RunOutcome, RunSpec
+from periapse.orchestrator.execution.packing import Packer
+from periapse.orchestrator.runs.record import provenance
+from periapse.orchestrator.sampling.sampler import BLOCK, run_seed
+from periapse.orchestrator.units import seconds
+
+from .definition.file import CampaignSource, read_campaign
+from .definition.spec import Campaign
+from .design.runs import Design, Drawn
 from .dispatch import Dispatcher
-from .file import CampaignSource, read_campaign
-from .folder import SUMMARY, BatchFolder
-from .jobs import COMPLETED, Job, Outcome, Terms
-from .journal import Entry, Journal
-from .packing import Packer
-from .requirements import read_requirements
 from .result import BatchResult, conclude
-from .resuming import begin, runs_held
-from .sampling import BLOCK, run_seed
-from .spec import Campaign
-from .summary import PLANNED, RESERVED, summary_of, write_summary
+from .storage.block_inputs import BatchInputs
+from .storage.folder import SUMMARY, BatchFolder
+from .storage.journal import Journal, JournalEntry
+from .storage.resuming import begin, runs_held
+from .storage.summary import PLANNED, RESERVED, summary_of, write_summary
+from .verdicts.requirements import read_requirements
 
 _MOST_WORKERS = 4096
 
@@ -126,9 +127,9 @@ def _record(design: Design) -> dict[str, Any]:
 
 
 def _draws_alone(design: Design, record: dict[str, Any], folder: BatchFolder, write: bool) -> BatchResult:
-    def entry(run: int) -> Entry:
-        job = Job(run, run_seed(design.campaign.seed, run // design.points), "", [])
-        return Entry(job, design.logged(run), Outcome(PLANNED, None, {}))
+    def entry(run: int) -> JournalEntry:
+        job = RunSpec(run, run_seed(design.campaign.seed, run // design.points), "", [])
+        return JournalEntry(job, design.logged(run), RunOutcome(PLANNED, None, {}))
 
     firsts = range(0, design.total, BLOCK)
     table = summary_of(([entry(run) for run in range(design.total)[first : first + BLOCK]] for first in firsts), record)
@@ -143,18 +144,18 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
     campaign, total = design.campaign, design.total
     ended, passed, _ = journal.tally()
     before, began, waited = ended, time.monotonic(), False
-    terms = Terms(campaign.timeout, campaign.memory, campaign.keep)
+    terms = BatchOptions(campaign.timeout, campaign.memory, campaign.keep)
 
     inputs = BatchInputs(folder)
 
-    def keep(runs: list[tuple[Drawn, Outcome]]) -> None:
+    def keep(runs: list[tuple[Drawn, RunOutcome]]) -> None:
         nonlocal ended, passed
         for drawn, outcome in runs:
             inputs.add(outcome.used)
             if outcome.kept is not None:
                 folder.keep_run(drawn.job.run, outcome.kept)
         packs = {drawn.pack.key: drawn.pack for drawn, _ in runs if drawn.pack is not None}
-        journal.add([Entry(drawn.job, drawn.logged, outcome) for drawn, outcome in runs], list(packs.values()))
+        journal.add([JournalEntry(drawn.job, drawn.logged, outcome) for drawn, outcome in runs], list(packs.values()))
         ended, passed = ended + len(runs), passed + sum(outcome.passed for _, outcome in runs)
 
     def tick() -> None:

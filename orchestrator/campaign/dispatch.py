@@ -11,12 +11,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, PeriapseError, SimulationError
-from . import runners
-from .cluster import Cluster
-from .design import Design, Drawn
-from .folder import BatchFolder
-from .jobs import FAILED, Outcome, Task, Terms
+from periapse.orchestrator.errors import InputError, PeriapseError, SimulationError
+from periapse.orchestrator.execution import dask_worker
+from periapse.orchestrator.execution.cluster import Cluster
+from periapse.orchestrator.execution.messages import FAILED, BatchOptions, RunOutcome, Task
+
+from .design.runs import Design, Drawn
+from .storage.folder import BatchFolder
 
 _TASK_SECONDS = 0.5
 """A Dask task costs some 5 ms, which this makes small. It is also about the work that an interruption loses."""
@@ -24,7 +25,7 @@ _MOST_RUNS_IN_A_TASK = 1000
 _TASKS_PER_THREAD = 2
 _MOST_LOSSES = 3
 
-Keep = Callable[[list[tuple[Drawn, Outcome]]], None]
+Keep = Callable[[list[tuple[Drawn, RunOutcome]]], None]
 
 
 @dataclass
@@ -35,7 +36,7 @@ class _Flight:
 
 
 class Dispatcher:
-    def __init__(self, cluster: Cluster, design: Design, folder: BatchFolder, terms: Terms, keep: Keep) -> None:
+    def __init__(self, cluster: Cluster, design: Design, folder: BatchFolder, terms: BatchOptions, keep: Keep) -> None:
         self.cluster, self.design, self.folder, self.terms, self.keep = cluster, design, folder, terms, keep
         self._flights: dict[Any, _Flight] = {}
         self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -72,7 +73,7 @@ class Dispatcher:
             self.threads, self._counted = sum(self.cluster.client.nthreads().values()), time.monotonic()
 
     def _launch(self, drawn: list[Drawn]) -> None:
-        if faulty := [(run, Outcome(FAILED, run.fault, {})) for run in drawn if run.pack is None]:
+        if faulty := [(run, RunOutcome(FAILED, run.fault, {})) for run in drawn if run.pack is None]:
             self.keep(faulty)
         packs = {run.pack.key: run.pack for run in drawn if run.pack is not None}
         for pack in packs.values():
@@ -84,9 +85,9 @@ class Dispatcher:
     def _submit(self, flight: _Flight) -> None:
         number, batch = next(self._numbers), self.cluster.batch
         future = self.cluster.client.submit(
-            runners.work,
+            dask_worker.work,
             batch,
-            runners.versions()["periapse"],
+            dask_worker.versions()["periapse"],
             pickle.dumps(flight.task),
             key=f"periapse-{batch}-{number}",
             priority=-number,
@@ -99,7 +100,7 @@ class Dispatcher:
 
         flight = self._flights.pop(future)
         try:
-            done: runners.Done = pickle.loads(future.result())
+            done: dask_worker.Done = pickle.loads(future.result())
         except KilledWorker as error:
             # No run takes place in a worker's own process, so this is not the runs' doing.
             flight.losses += 1
@@ -126,8 +127,8 @@ class Dispatcher:
         """It is asked again, since an earlier task's files may have reached it meanwhile."""
         client, names = self.cluster.client, sorted({name for pack in task.packs.values() for name in pack.files})
         with suppress(OSError, KeyError):  # the worker has gone, and the task finds another
-            for name in client.run(runners.lacking, names, workers=[worker])[worker]:
-                client.run(runners.receive, name, (self.folder.store / name).read_bytes(), workers=[worker])
+            for name in client.run(dask_worker.lacking, names, workers=[worker])[worker]:
+                client.run(dask_worker.receive, name, (self.folder.store / name).read_bytes(), workers=[worker])
 
 
 def _lost(error: BaseException) -> SimulationError:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, suggest
-from ..results.folder import RECORD, check_free, open_run, write_record
-from ..runs.record import provenance
-from ..runs.replay import Replay
-from .block_inputs import BatchInputs
-from .folder import BatchFolder
-from .jobs import Outcome, Task, Terms
-from .ownership import is_run_of
+from periapse.orchestrator.errors import InputError, suggest
+from periapse.orchestrator.execution.dask_worker import SupervisorHandle
+from periapse.orchestrator.execution.messages import BatchOptions, RunOutcome, Task
+from periapse.orchestrator.results.folder import RECORD, check_free, open_run, write_record
+from periapse.orchestrator.runs.record import provenance
+from periapse.orchestrator.runs.replay import Replay
+
 from .result import BatchResult
-from .runners import Runner
-from .summary import summary_of
+from .storage.block_inputs import BatchInputs
+from .storage.folder import BatchFolder
+from .storage.ownership import is_run_of
+from .storage.summary import summary_of
 
 _RECORDING_ALLOWANCE = 2.0
 """Writing a run folder takes time that a run in the batch did not need: so many seconds, and this factor."""
@@ -64,8 +65,8 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
     timeout = record["timeout"]
     if timeout is not None and entry.outcome.digest is not None:
         timeout = (timeout + _RECORDING_ALLOWANCE) * _RECORDING_ALLOWANCE
-    terms = Terms(timeout, record["memory"] if entry.outcome.digest is None else None, out=target.absolute())
-    runner = Runner(quiet=False)
+    terms = BatchOptions(timeout, record["memory"] if entry.outcome.digest is None else None, out=target.absolute())
+    runner = SupervisorHandle(quiet=False)
     try:
         with BatchInputs(folder).store_for_replay(pack.files) as store:
             [outcome] = runner.perform(Task(terms, store, {pack.key: pack}, [entry.job]))
@@ -78,9 +79,9 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
     return BatchReplay(replay, target, outcome.cause, outcome.digest is None)
 
 
-def _finish(folder: Path, outcome: Outcome) -> int:
+def _finish(folder: Path, outcome: RunOutcome) -> int:
     """Recovers the rows of a run whose process died, and writes the report. Returns the number of rows."""
-    from ..report import write_report
+    from periapse.orchestrator.report import write_report
 
     if not (folder / RECORD).is_file():
         return 0
@@ -92,7 +93,7 @@ def _finish(folder: Path, outcome: Outcome) -> int:
     return record["rows"]
 
 
-def _differences(then: Outcome, now: Outcome) -> dict[str, str]:
+def _differences(then: RunOutcome, now: RunOutcome) -> dict[str, str]:
     if then.status != now.status:
         return {"status": f"It was {then.status}, and is now {now.status}. {then.cause or now.cause}"}
     if (then.digest is None or now.digest is None) and then.cause != now.cause:

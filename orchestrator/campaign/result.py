@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .folder import REPORT, SUMMARY, BatchFolder
-from .jobs import COMPLETED
-from .journal import Journal
-from .notes import Notes
-from .requirements import Verdict, verdicts
-from .summary import VERDICT, summary_of, write_summary
+from periapse.orchestrator.execution.messages import COMPLETED
+
+from .storage.folder import REPORT, SUMMARY, BatchFolder
+from .storage.journal import Journal
+from .storage.notes import Notes
+from .storage.summary import VERDICT, summary_of, write_summary
+from .verdicts.requirements import Verdict, verdicts
 
 _FIRST_RELEASE = (
     "An earlier release of Periapse began this batch, so it keeps that release's runs, FMUs and default algorithm. "
@@ -91,7 +92,7 @@ def conclude(folder: BatchFolder, journal: Journal, report: bool) -> BatchResult
     if result.complete:
         write_summary(folder.path / SUMMARY, result.table)
     if report:
-        from ..report.batch_page import write_batch_report
+        from .report.page import write_batch_report
 
         write_batch_report(folder.path / REPORT, result, journal.traces())
     return result

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, Interrupted, SimulationError
+from periapse.orchestrator.errors import InputError, Interrupted, SimulationError
+
 from . import options as o
 from .printing import FAILED, UNMET, say, short, table
 
 if TYPE_CHECKING:
-    from ..campaign.result import BatchResult
+    from periapse.orchestrator.campaign.result import BatchResult
 
 _SHOWN_DRAWS, _SHOWN_CAUSES = 20, 5
 
@@ -36,8 +37,8 @@ def batch(
     offline: o.Offline = False,
 ) -> None:
     """Run a campaign of many runs. The same command resumes it."""
-    from ..campaign.batching import Options, run_batch
-    from ..results.junit import Case, write_junit
+    from periapse.orchestrator.campaign.batching import Options, run_batch
+    from periapse.orchestrator.results.junit import Case, write_junit
 
     began = time.perf_counter()
     options = Options(workers, scheduler, timeout, dry_run, overwrite, offline, report)
@@ -69,8 +70,8 @@ def batch(
 
 
 def _show_draws(result: BatchResult) -> None:
-    from ..campaign.summary import varied_columns
-    from ..report.pieces import printed
+    from periapse.orchestrator.campaign.storage.summary import varied_columns
+    from periapse.orchestrator.report.pieces import printed
 
     names, units = ["run", "seed", *varied_columns(result.table.column_names, result.record)], result.record["units"]
     rows = [[printed(row[name]) for name in names] for row in result.table.slice(0, _SHOWN_DRAWS).to_pylist()]
@@ -81,7 +82,7 @@ def _show_draws(result: BatchResult) -> None:
 
 def _show_missed_bounds(result: BatchResult) -> None:
     """A requirement on whole runs does not say which metric they missed."""
-    from ..campaign.summary import VERDICT
+    from periapse.orchestrator.campaign.storage.summary import VERDICT
 
     completed = result.summary[result.summary["status"] == "completed"]
     for name, metric in result.record["metrics"].items():
@@ -90,7 +91,7 @@ def _show_missed_bounds(result: BatchResult) -> None:
 
 
 def _summarize(result: BatchResult, report: bool) -> None:
-    from ..report.batch_page import replay_command
+    from periapse.orchestrator.campaign.report.page import replay_command
 
     summary, record = result.summary, result.record
     for note in result.notes:

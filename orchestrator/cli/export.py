@@ -25,16 +25,16 @@ def export(
     offline: o.Offline = False,
 ) -> None:
     """The system with its FMUs as an SSP, for other tools; or an SSP as a system file."""
-    from .. import exporting
-    from ..errors import Problem
-    from ..runs.api import planned
+    from periapse.orchestrator import export
+    from periapse.orchestrator.errors import Problem
+    from periapse.orchestrator.runs.api import build_plan
 
-    exporting.check_suffix(out)
+    export.check_suffix(out)
     o.writable(out, overwrite)
     changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
-    plan = planned(target, changes, offline)
+    plan = build_plan(target, changes, offline)
     show_problems(problem for problem in plan.remarks if problem.severity == "warning")
-    done = exporting.export(plan, out, overwrite)
+    done = export.export(plan, out, overwrite)
     show_problems((Problem(note, None, "note") for note in done.notes), error=False)
     beside = len(done.files) - 1
     say(f"Saved: {short(out)}" + f", and {beside} file{'s' * (beside > 1)} beside it" * bool(beside))

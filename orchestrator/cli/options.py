@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError, Place
+from periapse.orchestrator.errors import InputError, Place
 
 if TYPE_CHECKING:
-    from ..system.loading import Changes
+    from periapse.orchestrator.loading.changes import Changes
 
 Target = Annotated[str, typer.Argument(help="A system file, an .ssp, an .ssd, one .fmu, or a scenario's name.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
@@ -58,8 +58,8 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
 
 
 def changes(variants: list[str] | None, swaps: list[str] | None, sets: list[str] | None, **experiment: Any) -> Changes:
-    from ..system.document import parse_value
-    from ..system.loading import Changes
+    from periapse.orchestrator.config.document import parse_value
+    from periapse.orchestrator.loading.changes import Changes
 
     values = {path: parse_value(text) for path, text in pairs(sets, "--set").items()}
     return Changes(variants or (), pairs(swaps, "--swap"), values, experiment)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ..errors import Problem
-from ..progress import Update
+from periapse.orchestrator.errors import Problem
+from periapse.orchestrator.progress import Update
 
 if TYPE_CHECKING:
-    from ..results.result import Result
+    from periapse.orchestrator.runs.result import Result
 
 UNMET, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "passed": "green", "FAILED": "red", "ok": "green"}

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, Interrupted, Problems, SimulationError
+from periapse.orchestrator.errors import InputError, Interrupted, Problems, SimulationError
+
 from . import options as o
 from .printing import BAD_INPUT, UNMET, say, short, show_problems, table
 
 if TYPE_CHECKING:
-    from ..results.result import Result
+    from periapse.orchestrator.runs.result import Result
 
 _LONG_PREPARATION_SECONDS = 1.0
 """A run that had to build first must not be taken for a slow one."""
@@ -45,15 +46,17 @@ def run(
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
     with _never_collected():
-        from ..master.instances import Manner
-        from ..runs.api import started
-        from ..runs.output import Destination
-        from ..runs.pace import paced
+        from periapse.orchestrator.master.instances import ExecutionOptions
+        from periapse.orchestrator.runs.api import start_run
+        from periapse.orchestrator.runs.output import Destination
+        from periapse.orchestrator.runs.pace import paced
 
     with _junit_on_failure(junit, target):
         changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
         destination, pace = Destination(out, overwrite, report, csv), paced(checkpoint, realtime, True)
-        result = started(target, changes, offline, Manner(through_fmi, isolate), destination, pace).complete(pace)
+        result = start_run(
+            target, changes, offline, ExecutionOptions(through_fmi, isolate), destination, pace
+        ).complete(pace)
     _conclude(result, junit)
 
 
@@ -68,9 +71,9 @@ def resume(
     realtime: o.Realtime = None,
 ) -> None:
     """Go on from a checkpoint, into a run folder that holds the whole run."""
-    from ..runs.output import Destination
-    from ..runs.pace import paced
-    from ..runs.resuming import resumed
+    from periapse.orchestrator.runs.output import Destination
+    from periapse.orchestrator.runs.pace import paced
+    from periapse.orchestrator.runs.resuming import resumed
 
     with _junit_on_failure(junit, str(source)):
         pace = paced(checkpoint, realtime, True)
@@ -98,7 +101,7 @@ def _conclude(result: Result, junit: Path | None) -> None:
 
 def _write_junit(path: Path | None, result: Result) -> None:
     if path is not None:
-        from ..results.junit import run_cases, write_junit
+        from periapse.orchestrator.results.junit import run_cases, write_junit
 
         write_junit(path, result.record["name"], run_cases(result.record), result.record["wall_seconds"])
 
@@ -112,7 +115,7 @@ def _junit_on_failure(path: Path | None, target: str) -> Iterator[None]:
         if (result := getattr(error, "result", None)) is not None:
             _write_junit(path, result)
         elif path is not None:
-            from ..results.junit import Case, write_junit
+            from periapse.orchestrator.results.junit import Case, write_junit
 
             write_junit(path, Path(target).stem, [Case("the system is valid", error=str(error))], 0.0)
         raise
@@ -152,11 +155,13 @@ def check(
     offline: o.Offline = False,
 ) -> None:
     """Find every fault that can be found without running."""
-    from ..runs.api import planned
+    from periapse.orchestrator.runs.api import build_plan
 
     problems = Problems()
     with problems.at(None):
-        planned(target, o.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm), offline, problems)
+        build_plan(
+            target, o.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm), offline, problems
+        )
     show_problems(problems, error=bool(problems.errors))
     if count := len(problems.errors):
         say(f"{count} error{'s' * (count > 1)}.", error=True)

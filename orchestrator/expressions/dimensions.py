@@ -6,9 +6,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...fmus.runtime.description import Unit
-from ..errors import InputError
-from ..system.units import IDENTITY, Conversion, ShiftedTemperature, conversion, defined, has_angle, likeliest
+from periapse.fmus.runtime.fmi.description import Unit
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.units import (
+    IDENTITY,
+    Conversion,
+    ShiftedTemperature,
+    conversion,
+    defined,
+    has_angle,
+    likeliest,
+)
 
 _NONE = (0,) * 7
 RADIAN, DEGREE, ONE = Unit("rad", _NONE), Unit("deg", _NONE, math.pi / 180), Unit("1", _NONE)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...fmus.runtime.description import Unit
-from ..errors import InputError, Problems, suggest
-from ..system.units import (
+from periapse.fmus.runtime.fmi.description import Unit
+from periapse.orchestrator.errors import InputError, Problems, suggest
+from periapse.orchestrator.units import (
     IDENTITY,
     Conversion,
     ShiftedTemperature,
@@ -23,6 +23,7 @@ from ..system.units import (
     si_unit,
     split_quantity,
 )
+
 from .dimensions import LITERAL, SECOND, Measure, into, keeps_quantities, measure_of, passed
 from .functions import FUNCTIONS, OPERATORS, Array, Function, installed
 from .one_tick import OneTick, of_numbers, of_vector

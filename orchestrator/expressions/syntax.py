@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import InputError
+from periapse.orchestrator.errors import InputError
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100

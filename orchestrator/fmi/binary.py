@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fmus.runtime.description import Description, Variable
-from ...fmus.runtime.fmi3 import Fmi3
-from ...fmus.runtime.fmu import Fmu, refuse_misfits
-from ...fmus.runtime.library import WARNING, FmuError
-from ...fmus.runtime.model import instantiate
-from ...fmus.runtime.static_data import has_static_data, uses_process_state
-from .instance import OBJECT_TYPES, Bus, Instance, Setup, Transfer, Wires
+from periapse.fmus.runtime.fmi.description import ModelDescription, Variable
+from periapse.fmus.runtime.fmi.fmi3 import Fmi3
+from periapse.fmus.runtime.fmi.fmu import Fmu, refuse_misfits
+from periapse.fmus.runtime.fmi.library import WARNING, FmuError
+from periapse.fmus.runtime.fmi.model import instantiate
+from periapse.fmus.runtime.fmi.static_data import has_static_data, uses_process_state
+
+from .instance import OBJECT_TYPES, Bus, Instance, InstanceOptions, Transfer, Wires
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Binary:
 
     folder: Path
     library: Path
-    description: Description
+    description: ModelDescription
     interface: str
     solver: str = "auto"
 
@@ -86,7 +87,7 @@ def _clocked(variable: Variable) -> bool:
 
 
 class BinaryInstance(Instance):
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> None:
         super().__init__(setup, bus, wires)
         self.binary = binary
         self.fmu = binary.instantiate(setup.name)
@@ -185,12 +186,12 @@ class BinaryInstance(Instance):
                     held = (given if variable.kind == "real" else given.astype(np.int64)).astype(c_type)
                 refuse_misfits(variable, given.tolist(), held.tolist())
 
-    def push(self) -> None:
+    def set_inputs(self) -> None:
         self.send(self.inputs)
         for variable, slot in self.other_inputs:
             self.fmu.set(variable, self.bus.read(variable, slot))
 
-    def pull(self) -> None:
+    def get_outputs(self) -> None:
         if self.binary.description.version == 1:
             self.fmu.exit_initialization()
         for transfer in self.outputs:

@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from ctypes import byref, c_bool, c_double, c_int, c_size_t
 from typing import Any
 
-from ...fmus.runtime.description import Variable
-from ...fmus.runtime.fmu import references
-from ...fmus.runtime.library import DISCARD, WARNING, FmuError, native
-from ...fmus.runtime.ports import HELD
+from periapse.fmus.runtime.block.ports import HELD
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.fmus.runtime.fmi.fmu import references
+from periapse.fmus.runtime.fmi.library import DISCARD, WARNING, FmuError, native
+
 from .binary import Binary, BinaryInstance
-from .instance import DO_STEP, DO_STEP_3, Bus, NativeStep, Setup, Transfer, Wires
+from .instance import DO_STEP, DO_STEP_3, Bus, InstanceOptions, NativeStep, Transfer, Wires
 from .readings import Readings
 
 _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
@@ -23,28 +24,28 @@ _SHORTEST_RETRY = 1e-4
 """A step that was discarded is halved down to this share of it."""
 
 
-class Reply(ctypes.Structure):
+class StepResult(ctypes.Structure):
     """What fmi3DoStep gives back. Mirrored in executor.c."""
 
     _fields_ = [("time", c_double), ("event", c_bool), ("terminate", c_bool), ("early", c_bool)]
 
 
 class CoSimulation(BinaryInstance):
-    _reply: Reply
+    _reply: StepResult
     _readings: Readings | None = None
     _whole_step = 0.0
     _has_kept_state = False
     _kept_time: float | None = None
     """The time of the state that `restore` goes back to, which is known from the first step after `save`."""
 
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> None:
         super().__init__(setup, bus, wires, binary)
         self._changed: dict[tuple[str, int], list[Any]] | None = None
         """What was set since `keep_readings`, by type and reference."""
 
-    def launch(self) -> float | None:
-        self._reply = Reply()
-        fields = (Reply.event, Reply.terminate, Reply.early, Reply.time)
+    def start_simulation(self) -> float | None:
+        self._reply = StepResult()
+        fields = (StepResult.event, StepResult.terminate, StepResult.early, StepResult.time)
         self._results = (
             [byref(self._reply, field.offset) for field in fields] if self.fmu.description.version == 3 else []
         )
@@ -171,7 +172,7 @@ class CoSimulation(BinaryInstance):
         if failed is not None:
             self.fmu.check(status, failed.name)
         ended = self._outcome(status, begin, end)
-        self.pull()
+        self.get_outputs()
         return ended
 
     def set_slopes(self, variables: Sequence[Variable], slopes: Sequence[float]) -> None:
@@ -186,7 +187,7 @@ class CoSimulation(BinaryInstance):
 
     def restore(self) -> None:
         self.fmu.restore()
-        ctypes.memset(byref(self._reply), 0, ctypes.sizeof(Reply))
+        ctypes.memset(byref(self._reply), 0, ctypes.sizeof(StepResult))
 
     def serialize(self) -> bytes:
         return self.fmu.serialize()

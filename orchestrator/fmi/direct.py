@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from ctypes import c_double, c_int64, c_void_p, py_object
 from typing import Any
 
-from ...fmus.runtime.description import Variable
-from ...fmus.runtime.driver import Driver
+from periapse.fmus.runtime.block.driver import Driver
+from periapse.fmus.runtime.fmi.description import Variable
+
 from . import _ports  # pyright: ignore[reportMissingModuleSource]
-from .instance import Bus, Instance, Setup, Wires
+from .instance import Bus, Instance, InstanceOptions, Wires
 
 _SCALARS = (float, int, bool)
 _VECTOR = len(_SCALARS)
@@ -34,7 +35,7 @@ class _Stepper(ctypes.Structure):
 
 
 class DirectBlock(Instance):
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, driver: Driver) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, driver: Driver) -> None:
         super().__init__(setup, bus, wires)
         self.driver, self._stepper = driver, _Stepper()
         driver.begin(setup.start, setup.stop)
@@ -51,7 +52,7 @@ class DirectBlock(Instance):
     def exit_initialization(self) -> None:
         self.driver.exit_initialization()
 
-    def launch(self) -> float | None:
+    def start_simulation(self) -> float | None:
         self.advance = self._fused()  # pyright: ignore[reportAttributeAccessIssue]
         return self.setup.start if self.driver.terminating else None
 
@@ -74,7 +75,9 @@ class DirectBlock(Instance):
 
         ports = (_Port * (len(inputs) + len(outputs)))(*inputs, *outputs)
         ends = (ctypes.addressof(ports) + count * ctypes.sizeof(_Port) for count in (0, len(inputs), len(ports)))
-        self._stepper = stepper = _Stepper(*ends, driver.state, driver.sampler(), "_terminating", all_outputs=self.pull)
+        self._stepper = stepper = _Stepper(
+            *ends, driver.state, driver.sampler(), "_terminating", all_outputs=self.get_outputs
+        )
         if others_in:
             stepper.other_inputs = other_inputs
         if others_out:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fmus.runtime.description import Variable
-from ...fmus.runtime.library import FmuError
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.fmus.runtime.fmi.library import FmuError
 
 OBJECT_TYPES = frozenset({"String", "Binary", "Int64", "UInt64"})
 """The types that a double cannot hold."""
@@ -56,7 +56,7 @@ class Wires:
 
 
 @dataclass(frozen=True)
-class Setup:
+class InstanceOptions:
     """How an instance is to run."""
 
     name: str
@@ -105,12 +105,13 @@ DO_STEP, DO_STEP_3, ADVANCE = range(3)
 
 
 class Instance(ABC):
-    """In order: `set` parameters, `enter_initialization`, `push` and `pull`, `exit_initialization`, `launch`, steps.
+    """In order: `set` parameters, `enter_initialization`, `set_inputs` and `get_outputs`,
+    `exit_initialization`, `start_simulation`, steps.
 
     Values are flat lists. A call that the FMU refuses raises `FmuError`.
     """
 
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires) -> None:
         self.setup, self.bus, self.wires = setup, bus, wires
 
     @abstractmethod
@@ -134,7 +135,7 @@ class Instance(ABC):
     def exit_initialization(self) -> None:  # noqa: B027
         """Inputs are set before this."""
 
-    def launch(self) -> float | None:
+    def start_simulation(self) -> float | None:
         """Get ready to step. Returns the start time if it has asked to terminate already."""
         return None
 
@@ -142,21 +143,21 @@ class Instance(ABC):
         """In initialization, an output as it is before any sample."""
         return self.get(variable)
 
-    def push(self) -> None:
+    def set_inputs(self) -> None:
         """From the bus to the inputs."""
         for variable, slot in self.wires.inputs:
             self.set(variable, self.bus.read(variable, slot))
 
-    def pull(self) -> None:
+    def get_outputs(self) -> None:
         """From the outputs to the bus."""
         for variable, slot in self.wires.outputs:
             self.bus.write(variable, slot, self.get(variable))
 
     def advance(self, begin: float, end: float, size: float) -> float | None:
         """Push, step and pull."""
-        self.push()
+        self.set_inputs()
         ended = self.step(begin, end, size)
-        self.pull()
+        self.get_outputs()
         return ended
 
     def native(self) -> NativeStep | None:

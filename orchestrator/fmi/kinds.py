@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from ...fmus.runtime.description import MODEL_EXCHANGE
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+
 from .binary import Binary, BinaryInstance
 from .cosimulation import CoSimulation
-from .event_mode import EventCoSimulation, EventExchange
-from .instance import Bus, Setup, Wires
+from .events.event_mode import EventCoSimulation, EventExchange
+from .instance import Bus, InstanceOptions, Wires
 from .model_exchange import ModelExchange
 
 
-def instance_of(setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> BinaryInstance:
+def instance_of(setup: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> BinaryInstance:
     events = binary.description.interfaces[binary.interface].event_mode
     if binary.interface == MODEL_EXCHANGE:
         return (EventExchange if events else ModelExchange)(setup, bus, wires, binary)

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ...fmus.runtime.description import Variable
-from ...fmus.runtime.exchange import Channel, Integrator, Position
-from ...fmus.runtime.library import DISCARD, FmuError, address, native
-from ...fmus.runtime.memory import saves_state
-from ..errors import InputError
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.fmus.runtime.fmi.library import DISCARD, FmuError, address, native
+from periapse.fmus.runtime.fmi.memory import saves_state
+from periapse.fmus.runtime.solver.integrator import Channel, Integrator, Position
+from periapse.orchestrator.errors import InputError
+
 from .binary import Binary, BinaryInstance
-from .instance import ADVANCE, Bus, NativeStep, Setup, Transfer, Wires
+from .instance import ADVANCE, Bus, InstanceOptions, NativeStep, Transfer, Wires
 
 _REMEDY = 'Export it with canGetAndSetFMUstate, give Periapse its Modelica source, or choose the algorithm "jacobi"'
 _EVENTS_UNSAVED = f"its FMU cannot save its state, and it has events that may change what it does not show. {_REMEDY}"
@@ -40,7 +41,7 @@ class ModelExchange(BinaryInstance):
     """One that cannot save its state goes back by being put at the saved time and states. That is right only if it
     remembers nothing else, which `hidden_state` tells before the run, and its events and derivatives during it."""
 
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, binary: Binary) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> None:
         super().__init__(setup, bus, wires, binary)
         self.integrator: Integrator | None = None
         self.given: Values = {}
@@ -58,7 +59,7 @@ class ModelExchange(BinaryInstance):
         super().set(variable, values, elements)
         self.given[variable.name] = list(values) if elements is None else self.fmu.get(variable)
 
-    def launch(self) -> float | None:
+    def start_simulation(self) -> float | None:
         return self._integrate_from(self.setup.start)
 
     def _integrate_from(self, time: float) -> float | None:
@@ -77,9 +78,9 @@ class ModelExchange(BinaryInstance):
         ]
         return time if integrator.terminated else None
 
-    def push(self) -> None:
+    def set_inputs(self) -> None:
         if self.integrator is None:
-            super().push()
+            super().set_inputs()
             return
         self.send(self._guarded)
         if self.other_inputs:
@@ -107,7 +108,7 @@ class ModelExchange(BinaryInstance):
             self.fmu.check(status, failed.name)
         if status != DISCARD:
             self.integrator.check(status)
-        self.pull()
+        self.get_outputs()
         return min(self.integrator.time, end)
 
     def _saves_state(self, serialized: bool) -> bool:
@@ -170,7 +171,7 @@ class ModelExchange(BinaryInstance):
     def _go_on_from(self, position: Position) -> None:
         assert self.integrator is not None
         self._others_sent = None
-        self.integrator.return_to(position)
+        self.integrator.restore_state(position)
 
     def _put_at(self, mark: _Mark) -> None:
         """Without a saved state. FMI forbids a time before the last step, though OpenModelica does not mind one."""

@@ -9,21 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...fmus.runtime.description import Description, Unit, Variable
-from ...fmus.runtime.library import FmuError
-from ...fmus.runtime.ports import COMPANION, NEVER
-from .instance import Bus, Instance, Setup, Wires
+from periapse.fmus.runtime.block.ports import COMPANION, NEVER
+from periapse.fmus.runtime.fmi.description import ModelDescription, Unit, Variable
+from periapse.fmus.runtime.fmi.library import FmuError
+
+from .instance import Bus, Instance, InstanceOptions, Wires
 
 if TYPE_CHECKING:
-    from ..system.tables import Column, Table
+    from periapse.orchestrator.tables import TableColumn, TimeTable
 
 _TYPES = {"real": "Float64", "boolean": "Boolean", "string": "String"}
 
 
-class Track:
+class TableTrack:
     """One column's non-empty rows. The first and the last hold beyond the ends."""
 
-    def __init__(self, table: Table, column: Column, linear: bool) -> None:
+    def __init__(self, table: TimeTable, column: TableColumn, linear: bool) -> None:
         filled = np.not_equal(column.values, np.array(None)) if column.kind == "string" else ~np.isnan(column.values)
         rows = slice(None) if filled.all() else filled
         self.table = table
@@ -32,8 +33,8 @@ class Track:
         self.times: Any = np.ascontiguousarray(table.times[rows]).data
         self.values = column.values[rows]
 
-    def held(self) -> Track:
-        return Track(self.table, self.column, linear=False)
+    def held(self) -> TableTrack:
+        return TableTrack(self.table, self.column, linear=False)
 
     def _row(self, time: float) -> int:
         # A row that a script wrote as 0.30000000000000004 is the row of 0.3.
@@ -52,7 +53,7 @@ class Track:
         return values[row] + share * (values[row + 1] - values[row])
 
 
-def describe_table(name: str, table: Table) -> Description:
+def describe_table(name: str, table: TimeTable) -> ModelDescription:
     """A column's reference is twice its number, and its companion's the next."""
     variables = []
     for index, (title, column) in enumerate(table.columns.items()):
@@ -60,11 +61,11 @@ def describe_table(name: str, table: Table) -> Description:
         variables.append(Variable(title, 2 * index, _TYPES[column.kind], "output", unit=unit, dependencies=()))
         if title + COMPANION not in table.columns:
             variables.append(Variable(title + COMPANION, 2 * index + 1, unit=Unit("s"), dependencies=()))
-    return Description(name, 2, tuple(variables), {})
+    return ModelDescription(name, 2, tuple(variables), {})
 
 
 class TablePlayer(Instance):
-    def __init__(self, setup: Setup, bus: Bus, wires: Wires, tracks: Sequence[Track]) -> None:
+    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, tracks: Sequence[TableTrack]) -> None:
         super().__init__(setup, bus, wires)
         self.tracks, self.time = tracks, setup.start
 

@@ -1,1 +1,1 @@
-"""Time, order and the plan; the algorithms; the executors; faults and events."""
+"""A `Plan` to rows: one run of it, from instantiation to its last tick."""

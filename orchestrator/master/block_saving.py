@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from ...fmus.runtime.block import BlockError
-from ...fmus.runtime.library import FmuError
-from ..errors import Problems
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.fmi.library import FmuError
+from periapse.orchestrator.errors import Problems
+
 from .execution import Execution
 
 

@@ -20,17 +20,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..system.spec import Experiment
-from . import order
-from .cadence import Cadence
-from .clock import Gates
+from periapse.orchestrator.executors.operations import Sample
+from periapse.orchestrator.planning.timing.cadence import Cadence
+from periapse.orchestrator.planning.timing.clock import RateGroups
+from periapse.orchestrator.planning.timing.rates import Rates
+from periapse.orchestrator.planning.timing.table_rows import track_of
+from periapse.orchestrator.planning.wiring import order
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.routing import TIME, Routing
+from periapse.orchestrator.system.spec import Experiment
+
 from .extrapolation import takes_slopes
-from .links import Link
-from .operations import Sample
-from .parts import Part
-from .rates import Rates
-from .routing import TIME, Routing
-from .table_rows import track_of
 
 LARGE = 0.02
 """The relative error from which a run warns."""
@@ -96,7 +97,7 @@ def _is_smooth(link: Link) -> bool:
     return variable.variability == "continuous"
 
 
-def plan_probes(held: Sequence[Link], rates: Rates, gates: Gates, experiment: Experiment) -> list[HeldSignals]:
+def plan_probes(held: Sequence[Link], rates: Rates, gates: RateGroups, experiment: Experiment) -> list[HeldSignals]:
     """Adds the gates that the probes need. They are due only at ticks that the run has anyway."""
     links = list(filter(_is_smooth, held))
     pairs = dict.fromkeys((link.source.part, link.target.part) for link in links)
@@ -122,7 +123,7 @@ def plan_probes(held: Sequence[Link], rates: Rates, gates: Gates, experiment: Ex
     return probes
 
 
-def _cancelling(links: Sequence[Link], loop_of: Mapping[Part, Part]) -> set[Part]:
+def _cancelling(links: Sequence[Link], loop_of: Mapping[PlannedComponent, PlannedComponent]) -> set[PlannedComponent]:
     """The loops of two components without feedthrough, in which the lead one way undoes the lag the other."""
     pairs = {loop for loop, size in Counter(loop_of.values()).items() if size == 2}
     inside = [link for link in links if loop_of[link.source.part] is loop_of[link.target.part]]
@@ -159,7 +160,7 @@ class CouplingProbes:
     def state(self) -> list[NDArray[np.float64]]:
         return [sample.rows[: sample.count[0]].copy() for sample in self.samples]
 
-    def return_to(self, state: Sequence[NDArray[np.float64]]) -> None:
+    def restore_state(self, state: Sequence[NDArray[np.float64]]) -> None:
         for sample, rows in zip(self.samples, state, strict=True):
             sample.rows[: len(rows)] = rows
             sample.count[0] = len(rows)

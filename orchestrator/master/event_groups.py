@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ...fmus.runtime.description import CO_SIMULATION, MODEL_EXCHANGE
-from ...fmus.runtime.library import FmuError
-from ..errors import Problems, listing
-from ..fmi.clocks import is_time_based
-from ..fmi.event_steps import EventSteps, Member
-from ..fmi.model_exchange import saves_state
-from . import order
-from .algorithms.base import among, is_real
-from .clock import ANY
-from .links import Link
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from periapse.fmus.runtime.fmi.library import FmuError
+from periapse.orchestrator.algorithms.base import among, is_real
+from periapse.orchestrator.errors import Problems, listing
+from periapse.orchestrator.executors.operations import Call, DoStep, Ending
+from periapse.orchestrator.fmi.events.clocks import is_time_based
+from periapse.orchestrator.fmi.events.event_steps import EventParticipant, EventSteps
+from periapse.orchestrator.fmi.model_exchange import saves_state
+from periapse.orchestrator.planning.timing.clock import ANY
+from periapse.orchestrator.planning.wiring import order
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+
 from .loops import Loop, LoopError, Vector
-from .operations import Call, Ending, Step
-from .parts import Part
 
 if TYPE_CHECKING:
-    from .machine import Machine
     from .program import Program
+    from .state import SimulationState
 
 _EXPLICIT = ("jacobi", "gauss-seidel")
 """The other algorithms take steps apart themselves."""
@@ -37,7 +38,9 @@ def _carries_ticks(link: Link) -> bool:
     return link.source.variable.type == link.target.variable.type == "Clock"
 
 
-def _groups(parts: Sequence[Part], links: Sequence[Link]) -> list[tuple[list[Part], list[Link]]]:
+def _groups(
+    parts: Sequence[PlannedComponent], links: Sequence[Link]
+) -> list[tuple[list[PlannedComponent], list[Link]]]:
     members = [part for part in parts if part.event_mode]
     inside = [link for link in among(members, links) if link.source.part.step == link.target.part.step]
     pairs = [(link.source.part, link.target.part) for link in inside]
@@ -50,29 +53,31 @@ def _loop_links(links: Sequence[Link]) -> list[Link]:
     return [link for link in looped if is_real(link)]
 
 
-def _may_stop_short(part: Part) -> bool:
+def _may_stop_short(part: PlannedComponent) -> bool:
     """At an event that nobody foresaw. In model exchange that may be a step event, which no description shows."""
     return part.interface == MODEL_EXCHANGE or part.description.interfaces[CO_SIMULATION].early_return
 
 
-def _declares_sudden_events(part: Part) -> bool:
+def _declares_sudden_events(part: PlannedComponent) -> bool:
     return part.description.indicator_count > 0 if part.interface == MODEL_EXCHANGE else _may_stop_short(part)
 
 
-def _overtaken(group: Sequence[Part]) -> list[Part]:
+def _overtaken(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
     """Those that have moved already when a later member stops short."""
     sudden = [index for index, part in enumerate(group) if _may_stop_short(part)]
     return list(group[: max(sudden, default=0)])
 
 
-def _moving_order(group: Sequence[Part]) -> list[Part]:
+def _moving_order(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
     """That of the data, unless a member that cannot go back would be overtaken. Those then move last."""
     if all(map(_can_return, _overtaken(group))):
         return list(group)
     return sorted(group, key=lambda p: (not _may_stop_short(p), not _can_return(p), not _declares_sudden_events(p)))
 
 
-def _side_by_side(parts: Sequence[Part], links: Sequence[Link], groups: Sequence[list[Part]]) -> list[Part]:
+def _side_by_side(
+    parts: Sequence[PlannedComponent], links: Sequence[Link], groups: Sequence[list[PlannedComponent]]
+) -> list[PlannedComponent]:
     """The order of the data in which each group counts as one component, since it steps as one."""
     members = {part: [part] for part in parts} | {group[0]: group for group in groups}
     leader = {part: part for part in parts} | {part: group[0] for group in groups for part in group}
@@ -81,11 +86,11 @@ def _side_by_side(parts: Sequence[Part], links: Sequence[Link], groups: Sequence
     return [part for cycle in ordered for first in cycle for part in members[first]]
 
 
-def _can_return(part: Part) -> bool:
+def _can_return(part: PlannedComponent) -> bool:
     return saves_state(part.description, part.interface or "", serialized=False)
 
 
-def prepare(parts: list[Part], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
+def prepare(parts: list[PlannedComponent], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
     """Switches event mode on where a loop needs it. Returns the links on which that leaves no lag.
 
     `parts` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
@@ -118,7 +123,7 @@ def prepare(parts: list[Part], links: Sequence[Link], algorithm: str, problems: 
     return resolved
 
 
-def _place(group: Sequence[Part], problems: Problems) -> None:
+def _place(group: Sequence[PlannedComponent], problems: Problems) -> None:
     for part in group:
         part.in_event_group = True
     stuck = [part for part in group if _declares_sudden_events(part) and not _can_return(part)]
@@ -148,7 +153,7 @@ def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
 class _Named:
     """A member whose calls are timed, and that is blamed if one fails."""
 
-    def __init__(self, machine: Machine, part: Part) -> None:
+    def __init__(self, machine: SimulationState, part: PlannedComponent) -> None:
         self.machine, self.part = machine, part
 
     def __getattr__(self, name: str) -> Any:
@@ -165,9 +170,9 @@ class _Named:
 class EventGroup:
     """It keeps nothing from one step to the next, so a checkpoint needs only its members."""
 
-    def __init__(self, machine: Machine, parts: list[Part], links: list[Link]) -> None:
+    def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
         self.machine, self.parts, self.links = machine, parts, links
-        self.members = {part: cast(Member, _Named(machine, part)) for part in parts}
+        self.members = {part: cast(EventParticipant, _Named(machine, part)) for part in parts}
         self.looped = _loop_links(links)
         ticks = [link for link in links if _carries_ticks(link)]
         plain = [link for link in links if link not in {*ticks, *self.looped}]
@@ -178,7 +183,7 @@ class EventGroup:
         self.tick_slots, self.plain_slots, self.loop_slots = (
             [machine.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
         )
-        self.active: dict[Part, frozenset[int]] = {}
+        self.active: dict[PlannedComponent, frozenset[int]] = {}
         self.moving = _moving_order(parts)
         returning = [self.moving.index(part) for part in _overtaken(self.moving) if _can_return(part)]
         fresh = (
@@ -201,14 +206,14 @@ class EventGroup:
         part = self.moving[index]
         sources = list(dict.fromkeys(link.source.part for link in self.fresh[part]))
         for source in sources:
-            self.members[source].pull()
+            self.members[source].get_outputs()
         self.machine.apply_faults(sources, time)
         for operation in self.fresh_intakes[part]:
             operation.perform(time)
         if sources:
             self.members[part].take_continuous_inputs()
 
-    def _refuse_late_tick(self, part: Part, time: float) -> None:
+    def _refuse_late_tick(self, part: PlannedComponent, time: float) -> None:
         """Only a fixed step, or an event that its FMU does not declare, takes a member past another's tick."""
         reached = self.steps.outlooks[self.moving.index(part)].time if self.steps.outlooks else time
         if reached - time > _SAME_TIME * float(part.step):
@@ -261,7 +266,7 @@ class EventGroup:
                 return moved or first != before[0] or any(self.active.values())
         raise LoopError(self.links, "keeps switching")
 
-    def launch(self) -> Ending | None:
+    def start_simulation(self) -> Ending | None:
         self.steps.settle(self.machine.start)
         return self._ending(self.machine.start) if self.steps.terminated else None
 
@@ -281,13 +286,13 @@ class EventGroup:
         ended = self.steps.step(begin, time, steps[0].size or time - begin, final_event=bool(self.looped))
         for step in steps:
             with machine.calling(step.part) as instance:
-                instance.pull()
+                instance.get_outputs()
                 step.arrived(time, None)
         machine.apply_faults(self.parts, time)
         return None if ended is None else self._ending(ended)
 
 
-def groups_of(machine: Machine) -> list[EventGroup]:
+def groups_of(machine: SimulationState) -> list[EventGroup]:
     grouped = [part for part in machine.plan.continuous if part.in_event_group]
     return [EventGroup(machine, *each) for each in _groups(grouped, machine.plan.links)] if grouped else []
 
@@ -298,8 +303,8 @@ def arrange(program: Program, groups: Sequence[EventGroup]) -> Program:
         return program
     last = {group.parts[-1]: Call(ANY, group) for group in groups}
     operations = [
-        last.get(operation.part, operation) if isinstance(operation, Step) else operation
+        last.get(operation.part, operation) if isinstance(operation, DoStep) else operation
         for operation in program.operations
-        if not (isinstance(operation, Step) and operation.part.in_event_group and operation.part not in last)
+        if not (isinstance(operation, DoStep) and operation.part.in_event_group and operation.part not in last)
     ]
     return replace(program, operations=operations, closing=program.closing + len(operations) - len(program.operations))

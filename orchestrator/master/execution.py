@@ -8,30 +8,31 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
-from ...fmus.runtime.driver import explain
-from ...fmus.runtime.library import FmuError, take_warnings
-from ..errors import PeriapseError, SimulationError, listing
-from ..fmi.binary import Binary
-from ..fmi.instance import Setup
-from ..results.columns import Sink
+from periapse.fmus.runtime.block.driver import explain
+from periapse.fmus.runtime.fmi.library import FmuError, take_warnings
+from periapse.orchestrator.algorithms import algorithm
+from periapse.orchestrator.errors import PeriapseError, SimulationError, listing
+from periapse.orchestrator.executors.native import NativeExecutor
+from periapse.orchestrator.executors.operations import DoStep, Ending
+from periapse.orchestrator.executors.python import Halt, PythonExecutor
+from periapse.orchestrator.fmi.binary import Binary
+from periapse.orchestrator.fmi.instance import InstanceOptions
+from periapse.orchestrator.planning.events import Events
+from periapse.orchestrator.planning.plan import Plan
+from periapse.orchestrator.planning.timing.clock import EXPERIMENT, RECORD, Tick
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.routing import TIME
+from periapse.orchestrator.planning.wiring.values import Assignment
+from periapse.orchestrator.recording.columns import Sink
+
 from . import event_groups
-from .algorithms import algorithm
-from .clock import EXPERIMENT, RECORD, Tick
-from .compiled import Compiled
 from .coupling_error import LARGE, CouplingError
-from .events import Events
 from .initialization import Propagation, set_start_values
-from .instances import Manner, binaries, instantiate
-from .machine import Machine
+from .instances import ExecutionOptions, binaries, instantiate
 from .observers import Observers
-from .operations import Ending, Step
-from .parts import Part
-from .plan import Plan
 from .program import assemble
-from .reference import Halt, Reference
-from .routing import TIME
+from .state import SimulationState
 from .threads import Threads
-from .values import Assignment
 
 _SLICE_SECONDS = 0.05
 """The executor comes back about this often, for Ctrl-C and the progress bar. It changes no result."""
@@ -42,16 +43,18 @@ _MOST_NOTES = 50
 class Execution:
     """`initialize`, then `advance` as often as wanted, then `close`."""
 
-    def __init__(self, plan: Plan, seed: int, sink: Sink, manner: Manner, changes: Sequence[Assignment] = ()) -> None:
+    def __init__(
+        self, plan: Plan, seed: int, sink: Sink, manner: ExecutionOptions, changes: Sequence[Assignment] = ()
+    ) -> None:
         """`changes` are start values on top of the plan's."""
         self.plan, self.manner, self._changes = plan, manner, changes
-        self.machine = machine = Machine(plan, seed)
+        self.machine = machine = SimulationState(plan, seed)
         self.algorithm = algorithm(plan.system.experiment.algorithm)
         self.observers = Observers(machine, sink)
         rows = [[TIME, *map(plan.routing.slot, event.signals)] for event in plan.events]
         self.events = Events(plan.events, rows, machine.bus.values, machine.clock, self.change)
-        self.executor: Reference | None = None
-        self.joined: Collection[Part] = ()
+        self.executor: PythonExecutor | None = None
+        self.joined: Collection[PlannedComponent] = ()
         """The components that the algorithm integrates itself."""
         self.waiting: list[Assignment] = []
         """Changes from outside, for components that are in the middle of a step."""
@@ -74,11 +77,11 @@ class Execution:
     def tick(self) -> int | Fraction:
         return self.machine.clock.tick
 
-    def culprit(self) -> Part | None:
+    def culprit(self) -> PlannedComponent | None:
         """The component that is being called."""
         position = self.machine.clock.place[1]
         running = self.executor.operations[position] if self.executor and position >= 0 else None
-        return self.machine.busy or (running.part if isinstance(running, Step) else None)
+        return self.machine.busy or (running.part if isinstance(running, DoStep) else None)
 
     @contextmanager
     def blaming(self) -> Iterator[None]:
@@ -97,7 +100,7 @@ class Execution:
             message = f"{part.name if part else 'The system'} failed {when}: {reason.rstrip('.')}."
             raise SimulationError(message, part and part.name, now) from error
 
-    def initialize(self, made: Mapping[Part, Binary] | None = None) -> None:
+    def initialize(self, made: Mapping[PlannedComponent, Binary] | None = None) -> None:
         """`made` is what `binaries` gives for the plan, for a caller that keeps it over many short runs."""
         plan, machine = self.plan, self.machine
         made = binaries(plan.initial, self.manner) if made is None else made
@@ -107,7 +110,7 @@ class Execution:
         with self.blaming():
             for part in plan.parts.values():
                 machine.busy = part
-                setup = Setup(part.name, start, stop)
+                setup = InstanceOptions(part.name, start, stop)
                 wires = plan.routing.wires[part]
                 isolate = self.manner.isolate and part not in staying
                 machine.add(part, instantiate(part, made.get(part), setup, machine.bus, wires, isolate))
@@ -126,7 +129,7 @@ class Execution:
             self._conclude(self.executor.finish(self.program.closing), endings)
             self.finished |= plan.schedule.last == 0
 
-    def _kept_in_this_process(self) -> set[Part]:
+    def _kept_in_this_process(self) -> set[PlannedComponent]:
         """`isolate` changes no result, so it leaves alone the components that the default algorithm joins."""
         if not self.manner.isolate or self.machine.experiment.algorithm != "auto" or not self.plan.joined:
             return set()
@@ -149,14 +152,14 @@ class Execution:
                 with machine.calling(part) as instance:
                     instance.exit_initialization()
             if parts is not plan.sampled:
-                self.joined = self.algorithm.launch(machine)
+                self.joined = self.algorithm.start_simulation(machine)
             for part in parts:
                 with machine.calling(part) as instance:
-                    if part not in self.joined and instance.launch() is not None:
+                    if part not in self.joined and instance.start_simulation() is not None:
                         endings.append(Ending(machine.start, part))
                 propagation.read(part)
             for group in () if parts is plan.sampled else self._groups:
-                endings += filter(None, [group.launch()])
+                endings += filter(None, [group.start_simulation()])
                 for part in group.parts:
                     propagation.read(part)
         for part in plan.initial:
@@ -166,7 +169,7 @@ class Execution:
 
     def renew_executor(self) -> None:
         """After the operations, or the instances behind them, have changed."""
-        kind = Compiled if self.manner.compiled else Reference
+        kind = NativeExecutor if self.manner.compiled else PythonExecutor
         self.executor = kind(self.program.operations, self.machine.clock, self.machine.bus)
 
     def change(self, change: Assignment) -> bool:
@@ -180,9 +183,9 @@ class Execution:
     def upcoming(self) -> int | Fraction:
         return min(self._special.tick, self.machine.clock.upcoming)
 
-    def return_to(self, tick: Tick) -> None:
+    def restore_state(self, tick: Tick) -> None:
         """Puts the clock where it is after that tick."""
-        self.machine.clock.return_to(tick)
+        self.machine.clock.restore_state(tick)
         self._special = self.plan.timing.special.after(tick)
 
     def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
@@ -272,7 +275,7 @@ class Execution:
             if len(self.notes) < _MOST_NOTES:
                 self.notes[f"{name} warned: {text}" if name else f"An FMU warned: {text}"] = None
 
-    def seconds_in(self) -> dict[Part, float]:
+    def seconds_in(self) -> dict[PlannedComponent, float]:
         """The time spent in each component, estimated from the steps that were timed."""
         if self.executor is not None:
             self.executor.settle_timings()

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...fmus.runtime.description import CO_SIMULATION
-from .links import Link
-from .parts import Part
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
 
 if TYPE_CHECKING:
-    from .machine import Machine
+    from .state import SimulationState
 
 
 def takes_slopes(link: Link) -> bool:
@@ -27,7 +27,9 @@ def takes_slopes(link: Link) -> bool:
 class Slopes:
     """Stands in for an instance's `advance`. Where an input holds the value of the step's end, it interpolates."""
 
-    def __init__(self, machine: Machine, part: Part, links: Sequence[Link], fresh: Collection[Link]) -> None:
+    def __init__(
+        self, machine: SimulationState, part: PlannedComponent, links: Sequence[Link], fresh: Collection[Link]
+    ) -> None:
         self.instance, self.values = machine.instances[part], machine.bus.values
         self.variables = [link.target.variable for link in links]
         self.slots = [machine.routing.slot(link.target) for link in links]
@@ -42,21 +44,21 @@ class Slopes:
         self.begin, span = begin, times - self.earlier[0]
         slopes = np.divide(inputs - self.earlier[1], span, out=np.zeros(len(span)), where=span > 0)
         self.values[self.slots] = inputs - slopes * (times - begin)
-        self.instance.push()
+        self.instance.set_inputs()
         self.values[self.slots] = inputs
         self.instance.set_slopes(self.variables, slopes.tolist())
         ended = self.instance.step(begin, end, size)
-        self.instance.pull()
+        self.instance.get_outputs()
         return ended
 
     def state(self) -> Any:
         return self.begin, self.earlier, self.latest
 
-    def return_to(self, state: Any) -> None:
+    def restore_state(self, state: Any) -> None:
         self.begin, self.earlier, self.latest = state
 
 
-def _has_slope(link: Link, machine: Machine) -> bool:
+def _has_slope(link: Link, machine: SimulationState) -> bool:
     """Where splits fall between the values' arrivals, the distances of the steps are not those of the values."""
     rates = machine.plan.timing.rates
     source, target = link.source.part, link.target.part
@@ -64,7 +66,7 @@ def _has_slope(link: Link, machine: Machine) -> bool:
     return takes_slopes(link) and (together or len(rates.of(source)) == len(rates.of(target)) == 1)
 
 
-def extrapolate(machine: Machine, fresh: Collection[Link]) -> dict[Part, Slopes]:
+def extrapolate(machine: SimulationState, fresh: Collection[Link]) -> dict[PlannedComponent, Slopes]:
     slopes = {}
     for part in machine.plan.continuous if machine.experiment.extrapolation else ():
         if links := [link for link in machine.plan.into.get(part, ()) if _has_slope(link, machine)]:

@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ...fmus.runtime.ports import NEVER
-from . import order
-from .algorithms.base import is_real
-from .clock import ANY
-from .links import Link
+from periapse.fmus.runtime.block.ports import NEVER
+from periapse.orchestrator.algorithms.base import is_real
+from periapse.orchestrator.planning.seeds import seeded_parameters, stream_seed
+from periapse.orchestrator.planning.timing.clock import ANY
+from periapse.orchestrator.planning.wiring import order
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.values import Assignment
+
 from .loops import Loop, LoopError, Vector
-from .machine import Machine
-from .parts import Part
-from .seeds import seeded_parameters, stream_seed
-from .values import Assignment
+from .state import SimulationState
 
 _SWEEPS_BEFORE_NEWTON = 4
 
 
-def set_start_values(machine: Machine, changes: Iterable[Assignment]) -> None:
+def set_start_values(machine: SimulationState, changes: Iterable[Assignment]) -> None:
     """This leaves every instance in initialization mode."""
-    own: dict[Part, list[Assignment]] = defaultdict(list)
+    own: dict[PlannedComponent, list[Assignment]] = defaultdict(list)
     for change in changes:
         own[change.part].append(change)
     for part, instance in machine.instances.items():
@@ -50,14 +51,14 @@ def set_start_values(machine: Machine, changes: Iterable[Assignment]) -> None:
 class Propagation:
     """Carries values along the connections until none changes. A component is evaluated only when its inputs have."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: SimulationState) -> None:
         self.machine, self.bus, self.routing = machine, machine.bus, machine.routing
-        self.taken: dict[Part, Any] = {}
+        self.taken: dict[PlannedComponent, Any] = {}
         self.memos = defaultdict(list)
         for memo in self.routing.memos:
             self.memos[memo.part].append(memo)
         self.warnings: list[str] = []
-        self._intakes: dict[Part, tuple[int, list[Any]]] = {}
+        self._intakes: dict[PlannedComponent, tuple[int, list[Any]]] = {}
         self._hold()
 
     def _hold(self) -> None:
@@ -79,32 +80,32 @@ class Propagation:
         """Until its source has been evaluated, an input keeps its start value."""
         return link.source.part in self.taken or (link.previous and link.source.part.sampled)
 
-    def _take(self, part: Part) -> None:
+    def _take(self, part: PlannedComponent) -> None:
         links = [link for link in self.machine.plan.into.get(part, ()) if self._ready(link)]
         if self._intakes.get(part, (-1,))[0] != len(links):
             self._intakes[part] = len(links), self.machine.intake(ANY, links)
         for operation in self._intakes[part][1]:
             operation.perform(self.machine.start)
 
-    def _inputs(self, part: Part) -> Any:
+    def _inputs(self, part: PlannedComponent) -> Any:
         wired = self.routing.wires[part].inputs
         first, end = (wired[0][1], wired[-1][1] + wired[-1][0].size) if wired else (0, 0)
         return self.bus.values[first:end].tobytes(), self.bus.objects[first:end]
 
-    def _evaluate(self, part: Part) -> None:
+    def _evaluate(self, part: PlannedComponent) -> None:
         with self.machine.calling(part) as instance:
-            instance.push()
+            instance.set_inputs()
         self.taken[part] = self._inputs(part)
         self.read(part)
 
-    def read(self, part: Part) -> None:
+    def read(self, part: PlannedComponent) -> None:
         with self.machine.calling(part) as instance:
-            instance.pull()
+            instance.get_outputs()
         self.machine.apply_faults([part], self.machine.start)
         for memo in self.memos.get(part, ()):
             memo.copy(self.bus)
 
-    def sweep(self, parts: Sequence[Part]) -> list[Part]:
+    def sweep(self, parts: Sequence[PlannedComponent]) -> list[PlannedComponent]:
         """Returns those whose inputs had changed."""
         changed = []
         for part in parts:
@@ -114,7 +115,7 @@ class Propagation:
                 changed.append(part)
         return changed
 
-    def settle(self, parts: Sequence[Part]) -> None:
+    def settle(self, parts: Sequence[PlannedComponent]) -> None:
         for _ in range(_SWEEPS_BEFORE_NEWTON):
             if not self.sweep(parts):
                 return
@@ -126,7 +127,7 @@ class Propagation:
             if all(self.sweep(group) for _ in range(2)):
                 self._solve(group, inside)
 
-    def _solve(self, group: list[Part], inside: list[Link]) -> None:
+    def _solve(self, group: list[PlannedComponent], inside: list[Link]) -> None:
         reals = [link for link in inside if is_real(link)]
         slots = [self.routing.slot(link.target) for link in reals]
         feeds = [self.routing.feeds[link] for link in reals]
@@ -167,7 +168,7 @@ class Propagation:
             self.sweep(group)
 
 
-def _start_value(link: Link, given: dict[tuple[Part, str], Assignment]) -> float:
+def _start_value(link: Link, given: dict[tuple[PlannedComponent, str], Assignment]) -> float:
     target = link.target
     change = given.get((target.part, target.variable.name))
     values = change.values if change else target.variable.start

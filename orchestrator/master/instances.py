@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...fmus.runtime.description import CO_SIMULATION
-from ...fmus.runtime.exact import exact
-from ..build.products import BlockProduct, FmuProduct, TableProduct
-from ..fmi import sharing
-from ..fmi.binary import Binary
-from ..fmi.direct import DirectBlock
-from ..fmi.instance import Bus, Instance, Setup, Wires
-from ..fmi.kinds import instance_of
-from ..fmi.table import TablePlayer
-from .parts import Part
+from periapse.fmus.runtime.exact import exact
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION
+from periapse.orchestrator.build.products import BlockProduct, FmuProduct, TableProduct
+from periapse.orchestrator.fmi.binary import Binary
+from periapse.orchestrator.fmi.direct import DirectBlock
+from periapse.orchestrator.fmi.instance import Bus, Instance, InstanceOptions, Wires
+from periapse.orchestrator.fmi.isolation import sharing
+from periapse.orchestrator.fmi.kinds import instance_of
+from periapse.orchestrator.fmi.table import TablePlayer
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
 
 
 @dataclass(frozen=True)
-class Manner:
+class ExecutionOptions:
     """How a run is carried out. None of it changes a result."""
 
     through_fmi: bool = False
@@ -25,7 +25,7 @@ class Manner:
     compiled: bool = True
 
 
-def binary_of(part: Part) -> Binary:
+def binary_of(part: PlannedComponent) -> Binary:
     """For a Block, this exports it. For an FMU without a binary, this compiles its sources."""
     product, interface = part.product, part.interface
     assert not isinstance(product, TableProduct) and interface is not None
@@ -38,7 +38,7 @@ def binary_of(part: Part) -> Binary:
     return Binary(archive.folder, archive.library(interface), description, interface, solver)
 
 
-def binaries(parts: list[Part], manner: Manner) -> dict[Part, Binary]:
+def binaries(parts: list[PlannedComponent], manner: ExecutionOptions) -> dict[PlannedComponent, Binary]:
     """Those of the components that run through their FMUs."""
     exported = manner.through_fmi or manner.isolate
     through = [
@@ -51,7 +51,7 @@ def binaries(parts: list[Part], manner: Manner) -> dict[Part, Binary]:
     return {part: made[part.product, part.interface, part.event_mode] for part in through}
 
 
-def _stop_time(part: Part, stop: float) -> float:
+def _stop_time(part: PlannedComponent, stop: float) -> float:
     """A step that keeps its size may end a rounding error after the stop time, as 0.2 + 0.1 does after 0.3.
 
     The FMU is then told that later time, since it may refuse a step beyond the one that it was told.
@@ -63,7 +63,7 @@ def _stop_time(part: Part, stop: float) -> float:
 
 
 def instantiate(
-    part: Part, binary: Binary | None, setup: Setup, bus: Bus, wires: Wires, isolate: bool = False
+    part: PlannedComponent, binary: Binary | None, setup: InstanceOptions, bus: Bus, wires: Wires, isolate: bool = False
 ) -> Instance:
     product = part.product
     if isinstance(product, TableProduct):
@@ -82,6 +82,6 @@ def instantiate(
             if (reason := sharing.conflict(binary, part.stays_in_process)) is None:
                 sharing.reserve(binary, part.name)
                 return instance_of(setup, bus, wires, binary)
-    from ..fmi.isolated import Isolated
+    from periapse.orchestrator.fmi.isolation.isolated import Isolated
 
     return Isolated(setup, bus, wires, binary, part.component.timeout, reason)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fmus.runtime.library import FmuError
-from ..errors import listing
-from ..fmi.instance import Instance
-from .links import Link
-from .parts import Part
+from periapse.fmus.runtime.fmi.library import FmuError
+from periapse.orchestrator.errors import listing
+from periapse.orchestrator.fmi.instance import Instance
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
 
 Vector = NDArray[np.float64]
 MOST_ITERATIONS = 50
@@ -36,7 +36,7 @@ class Loop:
     """The unknowns are the links' inputs. `respond` sets them, and returns what the links would then deliver."""
 
     def __init__(
-        self, links: Sequence[Link], instances: Mapping[Part, Instance], respond: Callable[[Vector], Vector]
+        self, links: Sequence[Link], instances: Mapping[PlannedComponent, Instance], respond: Callable[[Vector], Vector]
     ) -> None:
         self.links, self.instances, self.respond = links, instances, respond
         self.floor = np.array([1e-3 * abs(link.target.variable.nominal or 1.0) for link in links])

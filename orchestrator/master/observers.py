@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.columns import Lender, Sink, typed_chunk
-from ..results.metrics import Tally
-from .clock import RECORD
+from periapse.orchestrator.executors.operations import Call, Operation, Sample
+from periapse.orchestrator.planning.timing.clock import RECORD
+from periapse.orchestrator.planning.wiring.routing import TIME
+from periapse.orchestrator.planning.wiring.signals import ScalarSignal
+from periapse.orchestrator.recording.columns import Lender, Sink, typed_chunk
+from periapse.orchestrator.recording.metrics import MetricAccumulator
+
 from .coupling_error import CouplingProbes
-from .machine import Machine
-from .operations import Call, Operation, Sample
-from .routing import TIME
-from .signals import Signal
+from .state import SimulationState
 
 _RECORD_VALUES, _MOST_RECORD_VALUES, _RECORD_ROWS = 1 << 17, 1 << 22, 1 << 12
 """A narrow record's buffer fits the processor's cache. A wide one's has more, since each column costs a few calls."""
@@ -25,7 +26,7 @@ _OBJECT_ROWS = 64
 
 
 class Observers:
-    def __init__(self, machine: Machine, sink: Sink) -> None:
+    def __init__(self, machine: SimulationState, sink: Sink) -> None:
         self.machine, self.sink, plan = machine, sink, machine.plan
         signals = list(plan.record.values())
         self._objects: list[list[Any]] = []
@@ -40,7 +41,7 @@ class Observers:
             self.record.rows, self.record.count = sink.buffer(len(self.record.rows))
         self.rows = 0
         self.last_row: float | None = None
-        self.tallies = [Tally() for _ in plan.metrics]
+        self.tallies = [MetricAccumulator() for _ in plan.metrics]
         self.ticks = [plan.timing.metrics[metric] for metric in plan.metrics]
         self.taps = [
             self._sample(ticks.gate, metric.signals, _METRIC_ROWS)
@@ -48,7 +49,7 @@ class Observers:
         ]
         self.coupling = CouplingProbes(plan.timing.held, machine.routing, machine.bus.values)
 
-    def _sample(self, gate: int, signals: Sequence[Signal], capacity: int) -> Sample:
+    def _sample(self, gate: int, signals: Sequence[ScalarSignal], capacity: int) -> Sample:
         slots = np.array([TIME, *map(self.machine.routing.slot, signals)], dtype=np.int64)
         # A short run is not worth the pages of a large buffer. Its first and last ticks come on top.
         capacity = min(capacity, self.machine.plan.schedule.most_ticks(gate) + 2)
@@ -71,7 +72,7 @@ class Observers:
             if tap.full:
                 self._add(index, self.tallies[index], tap.take())
 
-    def _add(self, index: int, tally: Tally, rows: NDArray[np.float64]) -> None:
+    def _add(self, index: int, tally: MetricAccumulator, rows: NDArray[np.float64]) -> None:
         ticks = self.ticks[index]
         usual_step = float(ticks.cadences[0].period) if ticks.uneven else None
         tally.add(self.machine.plan.metrics[index].gauge, rows.T, usual_step)
@@ -86,7 +87,7 @@ class Observers:
         """Their values so far."""
         values = {}
         for index, (planned, tap) in enumerate(zip(self.machine.plan.metrics, self.taps, strict=True)):
-            complete = Tally(**vars(self.tallies[index]))
+            complete = MetricAccumulator(**vars(self.tallies[index]))
             if tap.count[0]:
                 self._add(index, complete, tap.rows[: tap.count[0]])
             values[planned.gauge.metric.name] = complete.result(planned.gauge)
@@ -101,11 +102,11 @@ class Observers:
             [tap.rows[: tap.count[0]].copy() for tap in self.taps],
         )
 
-    def return_to(self, state: Any) -> None:
+    def restore_state(self, state: Any) -> None:
         self.record.take()
         self._objects = []
         self.rows, self.last_row, tallies, waiting = state
-        self.tallies = [Tally(**fields) for fields in tallies]
+        self.tallies = [MetricAccumulator(**fields) for fields in tallies]
         for index, (tap, rows) in enumerate(zip(self.taps, waiting, strict=True)):
             if len(rows) >= len(tap.rows):
                 self._add(index, self.tallies[index], rows)

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from .algorithms import Algorithm
-from .clock import ANY, SPECIAL
-from .delays import DelayLine, Memo
-from .events import Events
+from periapse.orchestrator.algorithms import Algorithm
+from periapse.orchestrator.executors.operations import Call, Copy, Operation, gather
+from periapse.orchestrator.planning.events import Events
+from periapse.orchestrator.planning.timing.clock import ANY, SPECIAL
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.delays import DelayLine, Memo
+from periapse.orchestrator.planning.wiring.links import Link
+
 from .extrapolation import Slopes, extrapolate
-from .links import Link
-from .machine import Machine
 from .observers import Observers
-from .operations import Call, Copy, Operation, gather
-from .parts import Part
+from .state import SimulationState
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,10 @@ class Program:
     closing: int
     """The number of the first operation after the sampled components."""
     delays: list[DelayLine]
-    slopes: dict[Part, Slopes]
+    slopes: dict[PlannedComponent, Slopes]
 
 
-def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
+def assemble(machine: SimulationState, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
     plan, routing, bus = machine.plan, machine.routing, machine.bus
     unsplit = plan.timing.unsplit_gates
     # `previous` reaches back to a component's last own tick, past any split since, as a delay line does.
@@ -54,14 +55,14 @@ def assemble(machine: Machine, algorithm: Algorithm, events: Events, observers: 
     return Program([*operations, *observers.operations()], closing, delays, slopes)
 
 
-def _noting_gate(machine: Machine, memo: Memo) -> int:
+def _noting_gate(machine: SimulationState, memo: Memo) -> int:
     """A fault changes an output at any tick."""
     if not memo.delay:
         return machine.plan.timing.unsplit_gates[memo.part]
     return ANY if memo.part in machine.faults else machine.plan.gates[memo.part]
 
 
-def _previous(machine: Machine) -> list[Operation]:
+def _previous(machine: SimulationState) -> list[Operation]:
     """Keeps the values that are held just before the tick."""
     memos = [
         memo for memo in machine.routing.memos if not memo.delay and memo.part not in machine.plan.timing.unsplit_gates

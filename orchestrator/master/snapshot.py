@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
-from .capabilities import not_saved_whole
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.planning.capabilities import not_saved_whole
+from periapse.orchestrator.planning.wiring.delays import DelayLine
+
 from .coupling_error import CouplingProbes
-from .delays import DelayLine
 from .execution import Execution
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class ExecutionSnapshot:
     master: dict[str, Any]
     """Plain data, fractions, bytes and arrays. Everything in it goes by name, not by its place on the bus."""
     instances: dict[str, bytes]
@@ -36,13 +37,13 @@ def _holders(execution: Execution) -> dict[str, Any]:
 def _begin_afresh(name: str, holder: object, time: float) -> None:
     """For what the checkpoints of the first release lack."""
     if isinstance(holder, DelayLine) and not holder.memo.delay:
-        holder.return_to([])
+        holder.restore_state([])
         holder.note(time)
     elif not isinstance(holder, CouplingProbes):
         raise KeyError(name)
 
 
-def take_snapshot(execution: Execution) -> Snapshot:
+def take_snapshot(execution: Execution) -> ExecutionSnapshot:
     machine, instances = execution.machine, {}
     if execution.waiting:
         raise InputError(f"{execution.waiting[0].part.name} has a change waiting for its step's end. Step on first.")
@@ -59,10 +60,10 @@ def take_snapshot(execution: Execution) -> Snapshot:
         "not whole": not_saved_whole(machine.instances),
         "notes": list(execution.notes),
     }
-    return Snapshot(master, instances)
+    return ExecutionSnapshot(master, instances)
 
 
-def return_to(execution: Execution, snapshot: Snapshot) -> None:
+def restore_state(execution: Execution, snapshot: ExecutionSnapshot) -> None:
     """For an execution that has just been initialized."""
     machine, master = execution.machine, snapshot.master
     for name, slot in machine.routing.labels().items():
@@ -70,14 +71,14 @@ def return_to(execution: Execution, snapshot: Snapshot) -> None:
         if name in master["values"]:
             machine.bus.values[slot] = master["values"][name]
             machine.bus.objects[slot] = master["objects"].get(name)
-    execution.return_to(execution.plan.schedule.in_ticks(master["elapsed"]))
+    execution.restore_state(execution.plan.schedule.in_ticks(master["elapsed"]))
     for part in machine.instances:
         if part not in execution.joined:
             with machine.calling(part) as instance:
                 instance.deserialize(snapshot.instances[part.name])
     for name, holder in _holders(execution).items():
         if name in master["holders"]:
-            holder.return_to(master["holders"][name])
+            holder.restore_state(master["holders"][name])
         else:
             _begin_afresh(name, holder, machine.time)
     execution.notes = dict.fromkeys(master["notes"])

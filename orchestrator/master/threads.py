@@ -9,13 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from time import perf_counter
 
-from ...fmus.runtime.library import take_warnings
-from ..build.products import FmuProduct
-from ..fmi.isolated import Isolated
-from .clock import ANY
-from .machine import Machine
-from .operations import Call, Ending, Gather, Operation, Step
+from periapse.fmus.runtime.fmi.library import take_warnings
+from periapse.orchestrator.build.products import FmuProduct
+from periapse.orchestrator.executors.operations import Call, DoStep, Ending, Gather, Operation
+from periapse.orchestrator.fmi.isolation.isolated import Isolated
+from periapse.orchestrator.planning.timing.clock import ANY
+
 from .program import Program
+from .state import SimulationState
 
 _WORTH_A_THREAD = 200e-6
 """Seconds of a step. Handing one to a thread and back takes about a quarter of this."""
@@ -24,7 +25,7 @@ _WORTH_A_THREAD = 200e-6
 class Threads:
     """It changes no result: outcomes are taken in the order in which the steps would have run."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: SimulationState) -> None:
         self.machine = machine
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.most = machine.experiment.threads or cores
@@ -36,9 +37,9 @@ class Threads:
         """The program with its slow steps side by side, or None if it has none."""
         self.undecided = False
         operations: list[Operation] = []
-        batch: list[Step] = []
+        batch: list[DoStep] = []
         for operation in (*program.operations[: program.closing], None):
-            if isinstance(operation, Step) and _worth_it(operation):
+            if isinstance(operation, DoStep) and _worth_it(operation):
                 batch.append(operation)
             elif isinstance(operation, Gather) and not any(self._reads(operation, step) for step in batch):
                 operations.append(operation)  # it may go before the batch, whose outputs it does not need
@@ -53,17 +54,17 @@ class Threads:
             program, operations=[*operations, *program.operations[program.closing :]], closing=len(operations)
         )
 
-    def _reads(self, gather: Gather, step: Step) -> bool:
+    def _reads(self, gather: Gather, step: DoStep) -> bool:
         span, reached = self.machine.routing.spans[step.part], self.machine.routing.reached[step.part]
         inputs = [slot + i for variable, slot in step.instance.wires.inputs for i in range(variable.size)]
         return any(slot in span or slot in (reached, *inputs) for slot in gather.sources.tolist())
 
-    def _together(self, steps: Sequence[Step]) -> Call:
+    def _together(self, steps: Sequence[DoStep]) -> Call:
         queues = _queues(steps)
         self.used = max(self.used, min(self.most, len(queues)))
         # The slowest go first, each to the thread that has least to do.
         costs = {step: step.seconds / step.timings for step in steps}
-        shares: list[list[Step]] = [[] for _ in range(min(self.most, len(queues)))]
+        shares: list[list[DoStep]] = [[] for _ in range(min(self.most, len(queues)))]
         for queue in sorted(queues, key=lambda queue: -sum(costs[step] for step in queue)):
             min(shares, key=lambda share: sum(costs[member] for member in share)).extend(queue)
         for step in steps:
@@ -71,7 +72,7 @@ class Threads:
 
         def perform(time: float) -> Ending | None:
             assert self._pool is not None
-            outcomes: dict[Step, Ending | BaseException | None] = {}
+            outcomes: dict[DoStep, Ending | BaseException | None] = {}
             others = [self._pool.submit(self._share, share, time, outcomes) for share in shares[1:]]
             self._share(shares[0], time, outcomes)
             for future in others:
@@ -80,7 +81,9 @@ class Threads:
 
         return Call(ANY, perform)
 
-    def _share(self, steps: Sequence[Step], time: float, outcomes: dict[Step, Ending | BaseException | None]) -> None:
+    def _share(
+        self, steps: Sequence[DoStep], time: float, outcomes: dict[DoStep, Ending | BaseException | None]
+    ) -> None:
         for step in steps:
             if self.machine.clock.due[step.gate]:
                 began = perf_counter()
@@ -92,7 +95,7 @@ class Threads:
         self.machine.warnings += take_warnings()
 
     def _first(
-        self, steps: Sequence[Step], outcomes: dict[Step, Ending | BaseException | None], time: float
+        self, steps: Sequence[DoStep], outcomes: dict[DoStep, Ending | BaseException | None], time: float
     ) -> Ending | None:
         ending = None
         for step in steps:
@@ -110,16 +113,16 @@ class Threads:
             self._pool.shutdown()
 
 
-def _queues(steps: Sequence[Step]) -> list[list[Step]]:
+def _queues(steps: Sequence[DoStep]) -> list[list[DoStep]]:
     """Instances that share static data take turns on one thread, in their usual order."""
-    queues: dict[Hashable, list[Step]] = defaultdict(list)
+    queues: dict[Hashable, list[DoStep]] = defaultdict(list)
     for step in steps:
         shared = step.instance.shared_code
         queues[step if shared is None else shared].append(step)
     return list(queues.values())
 
 
-def _worth_it(step: Step) -> bool:
+def _worth_it(step: DoStep) -> bool:
     """Python components hold the GIL, so they would only take turns."""
     product = step.part.product
     compiled = isinstance(product, FmuProduct) and not (product.archive.folder / "resources/slavemodule.txt").exists()

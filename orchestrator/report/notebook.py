@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, suggest
+from periapse.orchestrator.errors import InputError, suggest
+
 from .decimation import Decimator
 from .pieces import Line, Plot
 from .plotting import axis_unit, literal, traces

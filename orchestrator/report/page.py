@@ -15,7 +15,8 @@ from urllib.parse import quote
 import jinja2
 import numpy as np
 
-from ..errors import InputError, Place
+from periapse.orchestrator.errors import InputError, Place
+
 from .pieces import Cell, Figure, Page, Picture, Plot, Scene, Section, printed
 from .plotting import Arrays, plot_json, shapes
 

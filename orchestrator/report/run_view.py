@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from ..errors import InputError, Place, suggest
-from ..system.tables.parquet import batches_at, opened
+from periapse.orchestrator.errors import InputError, Place, suggest
+from periapse.orchestrator.tables.formats.parquet import batches_at, opened
+
 from .decimation import Decimator, Series
 from .record import read_record
 from .signals import Signal, arrays_of, doubles, signals_in

@@ -1,1 +1,1 @@
-"""Recording, the run folder, and metrics."""
+"""The run folder and its files, and comparing two of them."""

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...fmus.runtime.description import Unit
-from ..errors import InputError, Place, suggest
-from ..system.tables.cells import floats, pc
-from ..system.tables.names import label
-from ..system.tables.parquet import as_hex, field_label, is_binary
-from ..system.tables.table import shown
-from ..system.units import IDENTITY, Conversion, conversion
+from periapse.fmus.runtime.fmi.description import Unit
+from periapse.orchestrator.errors import InputError, Place, suggest
+from periapse.orchestrator.tables.cells import floats, pc
+from periapse.orchestrator.tables.formats.parquet import as_hex, field_label, is_binary
+from periapse.orchestrator.tables.names import label
+from periapse.orchestrator.tables.table import shown
+from periapse.orchestrator.units import IDENTITY, Conversion, conversion
+
 from .streams import ROUNDING, is_numeric, match_times, open_stream, side_by_side, windows
 
 _SUGGESTIONS = 20

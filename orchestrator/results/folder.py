@@ -14,7 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, Place
+from periapse.orchestrator.errors import InputError, Place
+
 from . import ownership
 from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING, is_running, recover
 

@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..errors import InputError, Place
-from ..system.units import Conversion
-from .columns import Chunk, Column, Lender, typed_chunk
+from periapse.orchestrator.errors import InputError, Place
+from periapse.orchestrator.recording.columns import Chunk, Lender, RecordColumn, typed_chunk
+from periapse.orchestrator.units import Conversion
 
 RESULTS = "results.parquet"
 JOURNAL = "results.journal"
@@ -32,8 +32,8 @@ _BUFFER_BYTES = 1 << 20
 """Arrow writes each column by itself, and so many small writes would take twice as long."""
 
 
-def schema_of(columns: Sequence[Column]) -> Any:
-    def field(column: Column) -> Any:
+def schema_of(columns: Sequence[RecordColumn]) -> Any:
+    def field(column: RecordColumn) -> Any:
         notes = {key: text for key, text in (("unit", column.unit), ("description", column.description)) if text}
         return pa.field(column.name, pa.type_for_alias(column.type), nullable=False, metadata=notes or None)
 
@@ -99,10 +99,10 @@ class _Parquet:
         (self.folder / JOURNAL).unlink()
 
 
-class Recording(Lender):
+class ParquetRecorder(Lender):
     """A sink that streams to a run folder. Its lock on the journal shows that the run is alive."""
 
-    def __init__(self, folder: Path, columns: Sequence[Column]) -> None:
+    def __init__(self, folder: Path, columns: Sequence[RecordColumn]) -> None:
         self.schema, self._columns = schema_of(columns), columns
         self._file = (folder / JOURNAL).open("wb", _BUFFER_BYTES)
         with suppress(OSError):  # some network file systems have no locks
@@ -154,7 +154,9 @@ def _waiting_batch(folder: Path, schema: Any) -> Any:
     conversions = memory[1 : 1 + 2 * width].reshape(width, 2).tolist()
     rows = memory[1 + 2 * width :].reshape(-1, width)[: memory[:1].view(np.int64)[0]]
     kinds = [str(kind).replace("double", "float64") for kind in schema.types]
-    columns = [Column("", kind, conversion=Conversion(*pair)) for kind, pair in zip(kinds, conversions, strict=True)]
+    columns = [
+        RecordColumn("", kind, conversion=Conversion(*pair)) for kind, pair in zip(kinds, conversions, strict=True)
+    ]
     return batch_of(schema, typed_chunk(columns, rows, ()))
 
 

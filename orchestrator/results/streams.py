@@ -9,12 +9,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, Place
-from ..system.tables import Column, read_table
-from ..system.tables.cells import floats
-from ..system.tables.names import refuse_repeated
-from ..system.tables.parquet import batches, field_label, is_binary, is_number, is_parquet, opened, reading
-from ..system.tables.times import check_order
+from periapse.orchestrator.errors import InputError, Place
+from periapse.orchestrator.tables import TableColumn, read_table
+from periapse.orchestrator.tables.cells import floats
+from periapse.orchestrator.tables.formats.parquet import (
+    batches,
+    field_label,
+    is_binary,
+    is_number,
+    is_parquet,
+    opened,
+    reading,
+)
+from periapse.orchestrator.tables.names import refuse_repeated
+from periapse.orchestrator.tables.timestamps.times import check_order
 
 # Adding 0.001 a million times is off by 2e-11 of the sum. The second bound matters for times such as 1.7e9 + 0.001.
 _NOISE_OF_TIME = 1e-9
@@ -93,7 +101,7 @@ def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordB
             yield batch
 
 
-def _with_nulls(column: Column) -> pa.Array:
+def _with_nulls(column: TableColumn) -> pa.Array:
     if column.kind == "string":
         return pa.array(column.values, pa.string())
     empty = np.isnan(column.values)

@@ -9,19 +9,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..build.products import Builder
-from ..errors import InputError, Problem, Problems
-from ..master.block_saving import require_saveable_blocks
-from ..master.capabilities import require_saveable
-from ..master.instances import Manner
-from ..master.plan import Plan, make_plan
-from ..results.folder import check_free, open_run
-from ..results.result import Result
-from ..system.loading import Changes, resolve
-from ..system.spec import System
-from ..system.targets import Target
+from periapse.orchestrator.build.products import Builder
+from periapse.orchestrator.errors import InputError, Problem, Problems
+from periapse.orchestrator.loading.changes import Changes, resolve
+from periapse.orchestrator.loading.targets import Target
+from periapse.orchestrator.master.block_saving import require_saveable_blocks
+from periapse.orchestrator.master.instances import ExecutionOptions
+from periapse.orchestrator.planning.capabilities import require_saveable
+from periapse.orchestrator.planning.plan import Plan, make_plan
+from periapse.orchestrator.results.folder import check_free, open_run
+from periapse.orchestrator.system.spec import System
+
 from .output import Destination
-from .pace import Pace, paced
+from .pace import RealTimePacer, paced
+from .result import Result
 from .running import Running
 
 Time = float | str | Fraction
@@ -41,7 +42,7 @@ def load(
     return system
 
 
-def planned(target: Target | System, changes: Changes, offline: bool, problems: Problems | None = None) -> Plan:
+def build_plan(target: Target | System, changes: Changes, offline: bool, problems: Problems | None = None) -> Plan:
     """Raises InputError with every fault, whether of the file or of what it builds."""
     problems = Problems() if problems is None else problems
     try:
@@ -63,7 +64,7 @@ def check(
     """Every error, warning and note that can be found without running. This builds, but loads no FMU's binary."""
     problems = Problems()
     with problems.at(None):
-        planned(target, Changes(variant, swap or {}, set or {}), offline, problems)
+        build_plan(target, Changes(variant, swap or {}, set or {}), offline, problems)
     return list(problems)
 
 
@@ -97,22 +98,24 @@ def run(
     )
     destination = None if out is None else Destination(Path(out), overwrite, report, csv)
     pace = paced(checkpoint, realtime, out is not None)
-    return started(system, changes, offline, Manner(through_fmi, isolate, compiled), destination, pace).complete(pace)
+    return start_run(
+        system, changes, offline, ExecutionOptions(through_fmi, isolate, compiled), destination, pace
+    ).complete(pace)
 
 
-def started(
+def start_run(
     target: Target | System,
     changes: Changes,
     offline: bool,
-    manner: Manner,
+    manner: ExecutionOptions,
     destination: Destination | None,
-    pace: Pace | None = None,
+    pace: RealTimePacer | None = None,
 ) -> Running:
     began, problems = time.perf_counter(), Problems()
     if destination is not None and destination.folder is not None:
         with problems.at(None):
             check_free(destination.folder, destination.overwrite)
-    plan = planned(target, changes, offline, problems)
+    plan = build_plan(target, changes, offline, problems)
     if pace is None or pace.every is None:
         return Running(plan, manner, destination, began)
     require_saveable(plan)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..build.products import BlockProduct
-from ..build.python.inputs import Input, inputs_of, warnings_of
-from ..build.python.packing import write_with_inputs
-from ..build.python.rehearsal import rehearse
-from ..master.plan import Plan
+from periapse.orchestrator.build.products import BlockProduct
+from periapse.orchestrator.build.python.inputs import BlockInputFile, inputs_of, warnings_of
+from periapse.orchestrator.build.python.packing import write_with_inputs
+from periapse.orchestrator.build.python.rehearsal import rehearse
+from periapse.orchestrator.planning.plan import Plan
+
 from .bundle import Bundle
 
 
@@ -22,7 +23,7 @@ class BlockInputs:
             if isinstance(part.built, BlockProduct) and not part.built.code.recipe.shipped:
                 self._names[part.built] = bundle.name_of(part.built)
                 self._components.setdefault(part.built, part.name)
-        self._packed: dict[BlockProduct, list[Input]] = {}
+        self._packed: dict[BlockProduct, list[BlockInputFile]] = {}
         self._counts: dict[BlockProduct, int] = {}
 
     def _pack(self, product: BlockProduct, fmu: Path, target: Path) -> bool:

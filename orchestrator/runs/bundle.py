@@ -11,15 +11,15 @@ from typing import Any
 
 import tomli_w
 
-from ..build.products import BlockProduct, Product, TableProduct
-from ..build.python.presets import write_with_presets
-from ..master.parts import Part
-from ..master.plan import Plan
-from ..master.values import Assignment
-from ..system.constants import escaped
-from ..system.document import Node
-from ..system.keys import FORMAT, SOURCES
-from ..system.targets import SYSTEM_FILE
+from periapse.orchestrator.build.products import BlockProduct, Product, TableProduct
+from periapse.orchestrator.build.python.presets import write_with_presets
+from periapse.orchestrator.config.constants import escaped
+from periapse.orchestrator.config.document import Node
+from periapse.orchestrator.loading.targets import SYSTEM_FILE
+from periapse.orchestrator.planning.plan import Plan
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.values import Assignment
+from periapse.orchestrator.system.keys import FORMAT, SOURCES
 
 _OF_THE_SOURCE = (*SOURCES, "files", "libraries", "model", "build", "replaces")
 _RUN_OPTIONS = ("solver", "event_mode", "shortest_pulse")
@@ -45,7 +45,7 @@ class Bundle:
                 components[name] = self._component(node, self.parts[scope + name])
         return {**document.plain(), "components": components}
 
-    def _component(self, node: Node, part: Part) -> dict[str, Any]:
+    def _component(self, node: Node, part: PlannedComponent) -> dict[str, Any]:
         table = self._source(part.built, part.name) | node.without(*_OF_THE_SOURCE).plain()
         if part.component.parameters:
             table["parameters"] = {}

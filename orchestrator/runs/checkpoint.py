@@ -15,13 +15,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from ..errors import InputError, Place
-from ..fmi.unzip import open_zip
-from ..master.capabilities import require_saveable
-from ..master.snapshot import Snapshot, take_snapshot
-from ..results.folder import REPLAY
-from ..results.parquet_file import RESULTS, schema_of
-from ..system.targets import SYSTEM_FILE
+from periapse.orchestrator.errors import InputError, Place
+from periapse.orchestrator.fmi.archive.unzip import open_zip
+from periapse.orchestrator.loading.targets import SYSTEM_FILE
+from periapse.orchestrator.master.snapshot import ExecutionSnapshot, take_snapshot
+from periapse.orchestrator.planning.capabilities import require_saveable
+from periapse.orchestrator.results.folder import REPLAY
+from periapse.orchestrator.results.parquet_file import RESULTS, schema_of
+
 from .block_inputs import BlockInputs
 from .bundle import Bundle, as_toml
 
@@ -94,7 +95,7 @@ def _add_the_run(archive: zipfile.ZipFile, running: Running) -> None:
             writer.write_batch(batch)
 
 
-def read_checkpoint(path: Path) -> tuple[Snapshot, list[Any], bool]:
+def read_checkpoint(path: Path) -> tuple[ExecutionSnapshot, list[Any], bool]:
     """The snapshot, the changes that were made by hand, and whether the file is whole."""
     try:
         with open_zip(path) as archive:
@@ -104,7 +105,7 @@ def read_checkpoint(path: Path) -> tuple[Snapshot, list[Any], bool]:
                     f"its format is {state['format']}, and this Periapse reads {FORMAT}. Upgrade Periapse."
                 )
             instances = {name: archive.read(f"components/{number}") for number, name in enumerate(state["components"])}
-            return Snapshot(state["master"], instances), state["interventions"], RESULTS in archive.namelist()
+            return ExecutionSnapshot(state["master"], instances), state["interventions"], RESULTS in archive.namelist()
     except InputError as error:
         raise InputError(str(error), Place(str(path))) from None
     except FileNotFoundError:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, Place
-from ..master.plan import Plan
-from ..results import folder as layout
-from ..results.columns import Memory, Sink
-from ..results.parquet_file import RESULTS, Recording, batch_of, journal_batches, schema_of
-from ..results.result import Result
+from periapse.orchestrator.errors import InputError, Place
+from periapse.orchestrator.planning.plan import Plan
+from periapse.orchestrator.recording.columns import Memory, Sink
+from periapse.orchestrator.results import folder as layout
+from periapse.orchestrator.results.parquet_file import RESULTS, ParquetRecorder, batch_of, journal_batches, schema_of
+
 from .block_inputs import BlockInputs
 from .bundle import Bundle
+from .result import Result
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class OnDisk:
         layout.claim(folder, destination.overwrite, None if bundle is None else bundle.write)
         try:
             layout.write_record(folder, record)
-            self._recording = Recording(folder, plan.columns)
+            self._recording = ParquetRecorder(folder, plan.columns)
         except OSError as error:
             message = f"cannot write a run there: {error.strerror}. Choose another folder with --out."
             raise InputError(message, Place(str(folder))) from None
@@ -85,11 +86,11 @@ class OnDisk:
         layout.write_record(self.folder, record)
         self._recording.close()
         if self.destination.csv:
-            from ..results.csv_file import write_csv
+            from periapse.orchestrator.results.csv_file import write_csv
 
             write_csv(self.folder / RESULTS, self.folder / layout.CSV)
         if self.destination.report:
-            from ..report import write_report
+            from periapse.orchestrator.report import write_report
 
             write_report(self.folder)
         return Result(record, self.folder)

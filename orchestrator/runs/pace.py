@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, Place, Problems
-from ..results.folder import CHECKPOINT
-from ..system.units import seconds
+from periapse.orchestrator.errors import InputError, Place, Problems
+from periapse.orchestrator.results.folder import CHECKPOINT
+from periapse.orchestrator.units import seconds
 
 if TYPE_CHECKING:
     from .running import Running
@@ -22,7 +22,7 @@ _LATE = 0.1
 
 
 @dataclass(frozen=True)
-class Pace:
+class RealTimePacer:
     every: Fraction | None
     """The simulated time between checkpoints."""
     factor: float | None
@@ -50,7 +50,7 @@ class Pace:
             execution.notes[f"The run fell up to {behind:.2g} s behind the wall clock."] = None
 
 
-def paced(checkpoint: object, realtime: float | None, has_folder: bool) -> Pace | None:
+def paced(checkpoint: object, realtime: float | None, has_folder: bool) -> RealTimePacer | None:
     problems, every = Problems(), None
     with problems.at(Place("--checkpoint")):
         every = None if checkpoint is None else seconds(checkpoint)
@@ -59,4 +59,4 @@ def paced(checkpoint: object, realtime: float | None, has_folder: bool) -> Pace 
     if realtime is not None and not 0 < realtime < math.inf:
         problems.add("it must be above 0: 1 is real time, and 2 is twice as fast.", Place("--realtime"))
     problems.raise_errors()
-    return None if every is None and realtime is None else Pace(every, realtime)
+    return None if every is None and realtime is None else RealTimePacer(every, realtime)

@@ -7,12 +7,12 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from ..build.products import FmuProduct
-from ..errors import SimulationError
-from ..master.execution import Execution
-from ..master.parts import Part
-from ..master.plan import Plan
-from ..results.folder import FORMAT
+from periapse.orchestrator.build.products import FmuProduct
+from periapse.orchestrator.errors import SimulationError
+from periapse.orchestrator.master.execution import Execution
+from periapse.orchestrator.planning.plan import Plan
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.results.folder import FORMAT
 
 
 @cache
@@ -27,7 +27,7 @@ def provenance() -> dict[str, str]:
     return found
 
 
-def _component(part: Part) -> dict[str, Any]:
+def _component(part: PlannedComponent) -> dict[str, Any]:
     component, product = part.component, part.product
     return {
         "kind": component.source.kind,

@@ -10,11 +10,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...fmus.runtime.exact import exact
-from ..errors import InputError, Place, SimulationError
-from ..results.compare import identical
-from ..results.folder import REPLAY, open_run
-from ..system.targets import SYSTEM_FILE
+from periapse.fmus.runtime.exact import exact
+from periapse.orchestrator.errors import InputError, Place, SimulationError
+from periapse.orchestrator.loading.targets import SYSTEM_FILE
+from periapse.orchestrator.results.compare import identical
+from periapse.orchestrator.results.folder import REPLAY, open_run
+
 from .api import read
 from .output import Destination
 from .record import provenance

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from ..build.cache import cached, digest
-from ..errors import InputError, Place, listing
-from ..fmi.unzip import unzip
-from ..master.capabilities import not_saved_whole
-from ..master.snapshot import Snapshot, return_to
-from ..results.folder import CHECKPOINT, RECORD, open_run
-from ..results.parquet_file import RESULTS
+from periapse.orchestrator.cache import cached, digest
+from periapse.orchestrator.errors import InputError, Place, listing
+from periapse.orchestrator.fmi.archive.unzip import unzip
+from periapse.orchestrator.master.snapshot import ExecutionSnapshot, restore_state
+from periapse.orchestrator.planning.capabilities import not_saved_whole
+from periapse.orchestrator.results.folder import CHECKPOINT, RECORD, open_run
+from periapse.orchestrator.results.parquet_file import RESULTS
+
 from .checkpoint import read_checkpoint
 from .output import Destination
 from .running import Running
@@ -57,14 +58,14 @@ def _run_folder(path: Path, destination: Destination | None) -> Path:
     return home
 
 
-def _lacking_states(running: Running, snapshot: Snapshot) -> str | None:
+def _lacking_states(running: Running, snapshot: ExecutionSnapshot) -> str | None:
     names = snapshot.master.get("not whole")
     if names is None:
         names = not_saved_whole(running.execution.machine.instances, with_modelica_states=False)
     return f"The checkpoint does not hold all of {listing(names)}" if names else None
 
 
-def _lacking_rows(home: Path, snapshot: Snapshot) -> str | None:
+def _lacking_rows(home: Path, snapshot: ExecutionSnapshot) -> str | None:
     """A power cut, or a copy that was cut short, can cost a killed run some of its rows."""
     count, last_time, *_ = snapshot.master["holders"]["observers"]
     seen = 0
@@ -76,9 +77,9 @@ def _lacking_rows(home: Path, snapshot: Snapshot) -> str | None:
     return "Some rows from before the checkpoint were lost"
 
 
-def _restore(running: Running, snapshot: Snapshot, home: Path) -> None:
+def _restore(running: Running, snapshot: ExecutionSnapshot, home: Path) -> None:
     with running.guarded(), running.execution.blaming():
-        return_to(running.execution, snapshot)
+        restore_state(running.execution, snapshot)
         left = running.execution.observers.rows
         for batch in pq.ParquetFile(home / RESULTS).iter_batches():
             if left <= 0:

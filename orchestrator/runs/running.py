@@ -11,17 +11,18 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from .. import progress
-from ..errors import Interrupted, SimulationError
-from ..master.events import changes_for
-from ..master.execution import Execution
-from ..master.instances import Manner
-from ..master.plan import Plan
-from ..results.result import Result
+from periapse.orchestrator import progress
+from periapse.orchestrator.errors import Interrupted, SimulationError
+from periapse.orchestrator.master.execution import Execution
+from periapse.orchestrator.master.instances import ExecutionOptions
+from periapse.orchestrator.planning.events import changes_for
+from periapse.orchestrator.planning.plan import Plan
+
 from . import interrupts
 from .output import Destination, InMemory, OnDisk
-from .pace import Pace
+from .pace import RealTimePacer
 from .record import closing_record, opening_record
+from .result import Result
 
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
 
@@ -41,7 +42,9 @@ def one_blas_thread() -> Any:
 class Running:
     """Whatever ends it, the instances are freed and the rows so far are kept."""
 
-    def __init__(self, plan: Plan, manner: Manner, destination: Destination | None, began: float | None = None) -> None:
+    def __init__(
+        self, plan: Plan, manner: ExecutionOptions, destination: Destination | None, began: float | None = None
+    ) -> None:
         self.plan, self._began = plan, began or time.perf_counter()
         seed = plan.system.experiment.seed
         self.record = opening_record(plan, seed)
@@ -83,7 +86,7 @@ class Running:
             self._end("failed", None)
             raise
 
-    def advance(self, until: int | Fraction, pace: Pace | None = None) -> None:
+    def advance(self, until: int | Fraction, pace: RealTimePacer | None = None) -> None:
         execution, schedule = self.execution, self.plan.schedule
         with self.guarded() as pause, progress.task(f"Running {self.plan.system.name}") as update:
 
@@ -112,7 +115,7 @@ class Running:
             self.advance(self.plan.schedule.tick_at(Fraction(change["time"])))
             self.set(change["name"], change["value"])
 
-    def complete(self, pace: Pace | None = None) -> Result:
+    def complete(self, pace: RealTimePacer | None = None) -> Result:
         self.advance(self.plan.schedule.last, pace)
         return self.finish()
 

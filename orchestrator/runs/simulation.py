@@ -9,18 +9,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError, Place
-from ..master.instances import Manner
-from ..master.signals import Signal
-from ..results.result import Result
-from ..system.document import from_data
-from ..system.loading import Changes
-from ..system.spec import System
-from ..system.targets import Target
-from ..system.units import seconds
-from .api import Time, started
+from periapse.orchestrator.config.document import from_data
+from periapse.orchestrator.errors import InputError, Place
+from periapse.orchestrator.loading.changes import Changes
+from periapse.orchestrator.loading.targets import Target
+from periapse.orchestrator.master.instances import ExecutionOptions
+from periapse.orchestrator.planning.wiring.signals import ScalarSignal
+from periapse.orchestrator.system.spec import System
+from periapse.orchestrator.units import seconds
+
+from .api import Time, start_run
 from .checkpoint import write_checkpoint
 from .output import Destination
+from .result import Result
 from .resuming import resumed
 from .running import Running
 
@@ -59,7 +60,7 @@ class Simulation:
             variant, swap or {}, set or {}, {"seed": seed, "stop": stop, "step": step, "algorithm": algorithm}
         )
         destination = None if out is None else Destination(Path(out), overwrite, report, csv)
-        self._running = started(system, changes, offline, Manner(through_fmi, isolate), destination)
+        self._running = start_run(system, changes, offline, ExecutionOptions(through_fmi, isolate), destination)
 
     @classmethod
     def resume(
@@ -102,7 +103,7 @@ class Simulation:
         values = [self._read(signal) for signal in signals.flat]
         return np.array(values).reshape(signals.shape) if signals.ndim else values[0]
 
-    def _read(self, signal: Signal) -> Any:
+    def _read(self, signal: ScalarSignal) -> Any:
         running, machine = self._running, self._running.execution.machine
         if (slot := machine.routing.first_slot(signal.part, signal.variable)) is not None:
             return signal.to_shown(machine.bus.read(signal.variable, slot)[signal.element])

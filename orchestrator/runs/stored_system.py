@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..master.instances import Manner
-from ..results.folder import REPLAY
-from ..system.document import read_toml
-from ..system.loading import Changes
-from ..system.targets import SYSTEM_FILE
-from .api import started
+from periapse.orchestrator.config.document import read_toml
+from periapse.orchestrator.loading.changes import Changes
+from periapse.orchestrator.loading.targets import SYSTEM_FILE
+from periapse.orchestrator.master.instances import ExecutionOptions
+from periapse.orchestrator.results.folder import REPLAY
+
+from .api import start_run
 from .output import Destination
 from .running import Running
 
@@ -19,4 +20,4 @@ def start_stored(folder: Path, destination: Destination | None) -> Running:
     file = folder / REPLAY / SYSTEM_FILE
     named = "algorithm" in read_toml(file).child("experiment").table
     changes = Changes(experiment={} if named else {"algorithm": "jacobi"})
-    return started(file, changes, True, Manner(), destination)
+    return start_run(file, changes, True, ExecutionOptions(), destination)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from ..errors import Problems
+from periapse.orchestrator.config.document import Node
+from periapse.orchestrator.config.fields import Fields
+from periapse.orchestrator.errors import Problems
+
 from . import keys
-from .document import Node
-from .fields import Fields
 from .parse_components import ComponentReader, kind_of, settings
-from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metric, Port, Recipe, Record, System
+from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metric, Recipe, Record, System, SystemPort
 
 
 def parse(document: Node, recipe: Recipe, problems: Problems) -> System:
@@ -66,7 +67,7 @@ class _Contents:
         self.components: dict[str, Component] = {}
         self.broken: set[str] = set()
         self.connections: list[Connection] = []
-        self.ports: dict[str, Port] = {}
+        self.ports: dict[str, SystemPort] = {}
         self.events: list[Event] = []
         self.faults: list[Fault] = []
         self.metrics: list[Metric] = []
@@ -133,7 +134,7 @@ class _Contents:
         elif name in self.ports:
             self.problems.add(f"{name} is both an input and an output. Rename one.", node.place)
         elif scope:
-            self.ports[name] = Port(name, tuple(f"{scope}{target}" for target in targets), causality, node.place)
+            self.ports[name] = SystemPort(name, tuple(f"{scope}{target}" for target in targets), causality, node.place)
 
     def read_event(self, name: str, fields: Fields, scope: str) -> None:
         node, at = fields.node, fields.get("at")

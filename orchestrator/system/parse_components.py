@@ -7,10 +7,11 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from ..errors import Problems, suggest
+from periapse.orchestrator.config.document import Node
+from periapse.orchestrator.config.fields import Fields, located
+from periapse.orchestrator.errors import Problems, suggest
+
 from . import keys
-from .document import Node
-from .fields import Fields, located
 from .spec import Component, Setting, Source
 
 _TABLE_KEYS = ("interpolate", "time", "origin", "decimal", "sheet")

@@ -7,8 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..errors import Place
-from .document import Node
+from periapse.orchestrator.config.document import Node
+from periapse.orchestrator.errors import Place
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Connection:
 
 
 @dataclass(frozen=True)
-class Port:
+class SystemPort:
     """A subsystem's name for variables inside it."""
 
     name: str
@@ -173,7 +173,7 @@ class System:
     experiment: Experiment
     components: dict[str, Component]
     connections: tuple[Connection, ...]
-    ports: dict[str, Port]
+    ports: dict[str, SystemPort]
     events: tuple[Event, ...]
     faults: tuple[Fault, ...]
     record: Record

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...filters import linear_predictor
-from ...filters.model import Array
-from ...fmus.estimators.reflection_detector import SENSORS, SUN_SENSORS
-from ...fmus.estimators.reflection_features import InvariantFeatures, RegressionFeatures, controls, stacked
-from ...orchestrator import InputError, Result
+from periapse.filters import linear_predictor
+from periapse.filters.model import Array
+from periapse.fmus.studies.cubesat.reflection_detector import SENSORS, SUN_SENSORS
+from periapse.fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures, controls, stacked
+from periapse.orchestrator import InputError, Result
 
 _PORTS = ("noise", "field", "earth", "sun", "torque", "dumping", "q", "q_sigma", "omega", "omega_sigma")
 
 
-class Recording:
+class RecordedFlight:
     """What the detector of one run received at each of its samples, and the truth."""
 
     def __init__(self, result: Result) -> None:
@@ -48,7 +48,7 @@ class Recording:
         return np.reshape(rows, (len(rows), len(features.names))), np.array(labels, dtype=bool)
 
 
-def regression(recordings: Sequence[Recording]) -> Array:
+def regression(recordings: Sequence[RecordedFlight]) -> Array:
     """[A B], fitted to the runs that have no reflection."""
     clean = [each for each in recordings if not any(truth.any() for truth in each.reflected.values())]
     if not clean:

@@ -13,12 +13,13 @@ import typer
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-from ...filters.forest import flattened
-from ...fmus.estimators.reflection_classifier import FORMAT
-from ...fmus.estimators.reflection_features import InvariantFeatures, RegressionFeatures
-from ...orchestrator import InputError, SimulationError, batch, read
-from ...orchestrator.cli.printing import BAD_INPUT, FAILED, complain, show_problems
-from .samples import Recording, regression
+from periapse.filters.forest import flattened
+from periapse.fmus.studies.cubesat.reflection_classifier import FORMAT
+from periapse.fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures
+from periapse.orchestrator import InputError, SimulationError, batch, read
+from periapse.orchestrator.cli.printing import BAD_INPUT, FAILED, complain, show_problems
+
+from .samples import RecordedFlight, regression
 
 TREES, DEPTH, WINDOW, GAIN = 30, 10, 20, 0.001
 """Those of Louw, Jordaan and Schoeman."""
@@ -35,7 +36,7 @@ def _rounded(values: Sequence[float]) -> list[float]:
     return [float(f"{value:.{_DIGITS}g}") for value in values]
 
 
-def classifiers(recordings: Sequence[Recording]) -> Iterator[tuple[str, dict[str, Any]]]:
+def classifiers(recordings: Sequence[RecordedFlight]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each one's name, and what its file holds."""
     fitted = {"matrix": [_rounded(row) for row in regression(recordings)], "gain": GAIN, "window": WINDOW}
     for prefix, kind, extra in (("", InvariantFeatures, {}), ("paper-", RegressionFeatures, {"regression": fitted})):
@@ -71,7 +72,7 @@ def train(
             raise InputError(
                 f'{campaign} has left no rows to learn from. It needs keep = "all", and runs that complete.'
             )
-        for name, stored in classifiers([Recording(read(path)) for path in runs]):
+        for name, stored in classifiers([RecordedFlight(read(path)) for path in runs]):
             path, facts = out / f"{name}.json", stored["training"]
             size = path.write_text(json.dumps(stored, separators=(",", ":")) + "\n", "utf-8")
             print(f"{path}: {size / 1e3:.0f} kB, right on {facts['accuracy']:.3%} of its {facts['samples']} samples")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...fmus.estimators.reflection_detector import SUN_SENSORS
-from ...orchestrator.expressions.functions import angle
-from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from periapse.fmus.studies.cubesat.reflection_detector import SUN_SENSORS
+from periapse.orchestrator.expressions.functions import angle
+from periapse.orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 
 _REFLECTED = [f"{name}.reflected" for name in SUN_SENSORS]
 _FLAGGED = [f"detector.{name}_flagged" for name in SUN_SENSORS]

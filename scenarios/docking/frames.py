@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...orchestrator.report import Picture, Run, Section, Text
+from periapse.orchestrator.report import Picture, Run, Section, Text
 
 _MOST_IN_ALL, _MOST_OF_ONE, _IN_A_ROW = 32, 8, 4
 _MOST_BYTES = 1_500_000

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...orchestrator.expressions.functions import Array, angle, conjugate, dot, norm, relative, rotate
+from periapse.orchestrator.expressions.functions import Array, angle, conjugate, dot, norm, relative, rotate
 
 ALIGNED = math.radians(5)
 """Within it, a chaser looks straight at a face of the target. Such cubes of 0.2 and 0.3 m touch at under 0.28 m."""

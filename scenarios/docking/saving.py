@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...orchestrator.cli import options as o
-from ...orchestrator.cli.printing import say, short
-from ...orchestrator.errors import InputError, Place
+from periapse.orchestrator.cli import options as o
+from periapse.orchestrator.cli.printing import say, short
+from periapse.orchestrator.errors import InputError, Place
 
 if TYPE_CHECKING:
-    from ...orchestrator.master.plan import Plan
+    from periapse.orchestrator.planning.plan import Plan
 
 _WRITTEN = ".periapse-frames"
 """After a line with its format, the frames that this command has saved in a folder. Only these are ever deleted."""
@@ -33,9 +33,9 @@ def frames(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Run a system, or a stored run again, and save its cameras' frames as picture files."""
-    from ...orchestrator.results.folder import REPLAY, open_run
-    from ...orchestrator.runs.api import planned
-    from ...orchestrator.system.targets import SYSTEM_FILE
+    from periapse.orchestrator.loading.targets import SYSTEM_FILE
+    from periapse.orchestrator.results.folder import REPLAY, open_run
+    from periapse.orchestrator.runs.api import build_plan
 
     interval, interventions = _interval(every), []
     if (stored := Path(target) / REPLAY / SYSTEM_FILE).is_file():
@@ -43,7 +43,7 @@ def frames(
     earlier = _saved_frames(out)
     if earlier and not overwrite:
         raise InputError("it holds earlier frames. Choose another folder, or add --overwrite.", Place(str(out)))
-    plan = planned(target, o.changes(variant, None, sets, seed=seed, stop=stop), offline=False)
+    plan = build_plan(target, o.changes(variant, None, sets, seed=seed, stop=stop), offline=False)
     digits = max(3, math.ceil(-math.log10(min(plan.system.record.every, *(p.step for p in plan.parts.values())))))
     counts: dict[Path, int] = {}
     for name, time, value in _binary_outputs(plan, interval, interventions):
@@ -78,8 +78,8 @@ def _save(path: Path, picture: bytes, out: Path) -> None:
 
 
 def _interval(text: str | None) -> Fraction:
-    from ...orchestrator.errors import Problems
-    from ...orchestrator.system.units import seconds
+    from periapse.orchestrator.errors import Problems
+    from periapse.orchestrator.units import seconds
 
     interval, problems = Fraction(0), Problems()
     with problems.at(Place("--every")):
@@ -91,7 +91,7 @@ def _interval(text: str | None) -> Fraction:
 
 def _binary_outputs(plan: Plan, every: Fraction, changes: list[dict[str, Any]]) -> Iterator[tuple[str, float, bytes]]:
     """Each one's name, time and value, at its component's first sample in each interval."""
-    from ...orchestrator import Simulation
+    from periapse.orchestrator import Simulation
 
     start, stop = plan.schedule.start, plan.schedule.stop
     signals = [s for part in plan.names.parts.values() for s in part.having("output") if s.variable.kind == "binary"]
@@ -117,8 +117,8 @@ def _as_file(value: bytes) -> tuple[str, bytes] | None:
     """A suffix and the contents. PGM becomes PNG, which loses nothing."""
     import cv2
 
-    from ...filters.vision import pgm
-    from ...orchestrator.report import Picture
+    from periapse.filters.vision import pgm
+    from periapse.orchestrator.report import Picture
 
     if value.startswith(Picture.JPEG):
         return "jpg", value

@@ -7,9 +7,10 @@ from itertools import count, product, takewhile
 
 import numpy as np
 
-from ...filters import rotations
-from ...orchestrator.report import Line, Plot, Run, Scene, Section, Shape
-from ...orchestrator.report.plotting import PALETTE
+from periapse.filters import rotations
+from periapse.orchestrator.report import Line, Plot, Run, Scene, Section, Shape
+from periapse.orchestrator.report.plotting import PALETTE
+
 from .geometry import station_angle, station_distance
 
 _MOST_FRAMES, _MOST_POINTS = 600, 40_000

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ...orchestrator.report import Run, Scene, Section, Shape, Text
+from periapse.orchestrator.report import Run, Scene, Section, Shape, Text
 
 # Where the model keeps each part, in `points` and in `outline`. Every size and offset is the model's.
 _POINTS, _OUTLINE = (29, 3), (13, 3)

@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...orchestrator import Result
+from periapse.orchestrator import Result
 
 
-class Changes(NamedTuple):
+class VelocityChanges(NamedTuple):
     """Of the velocity in m/s or of the rate in rad/s, with a row for each step and a column for each body axis."""
 
     predicted: np.ndarray
     true: np.ndarray
 
 
-def predicted_and_true(result: Result) -> tuple[Changes, Changes]:
+def predicted_and_true(result: Result) -> tuple[VelocityChanges, VelocityChanges]:
     """Linear and angular, for a run of `inspector-training`. Each is predicted before the step's sample is learned."""
     dt, valves = np.diff(result["time"])[:, None], result["controller.valves"][:-1]
     linear, angular = (
         np.einsum("tk,tki->ti", valves, result[f"learner.{kind}"][:-1]) for kind in ("linear", "angular")
     )
     return (
-        Changes(dt * linear, dt * result["plant.specific_force"][1:]),
-        Changes(dt * angular, np.diff(result["plant.omega"], axis=0)),
+        VelocityChanges(dt * linear, dt * result["plant.specific_force"][1:]),
+        VelocityChanges(dt * angular, np.diff(result["plant.omega"], axis=0)),
     )
 
 

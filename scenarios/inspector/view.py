@@ -7,8 +7,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ...filters import rotations
-from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
+from periapse.filters import rotations
+from periapse.orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
 
 _THRUST, _VALVES = "plant.true_thrust", "controller.valves"
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import Simulation, check, replay, run
+from periapse.orchestrator.loading.scenario_files import copy_scenario
 from periapse.orchestrator.report import Run
-from periapse.orchestrator.system.scenario_files import copy_scenario
 from periapse.scenarios.docking.geometry import separation
 from periapse.scenarios.docking.view import panel
 from support.report_folders import run_folder

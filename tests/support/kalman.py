@@ -3,8 +3,8 @@
 import numpy as np
 
 from periapse.fmus.estimators import Kalman
-from periapse.fmus.runtime.driver import Driver
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.fmus.runtime.block.driver import Driver
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 
 
 def kalman(path, values, **build):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from lxml import etree
 
-from periapse.orchestrator.fmi.archive import PLATFORMS
+from periapse.orchestrator.fmi.archive.unpacked import PLATFORMS
 
 OSCILLATOR = {
     "equations": "der_x = v; der_v = (u - k * x - c * v) / m; force = k * x;",

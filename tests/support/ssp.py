@@ -8,9 +8,9 @@ import fmpy
 from lxml import etree
 
 from periapse.orchestrator import check
-from periapse.orchestrator.exporting import export
-from periapse.orchestrator.runs.api import planned
-from periapse.orchestrator.system.loading import Changes
+from periapse.orchestrator.export import export
+from periapse.orchestrator.loading.changes import Changes
+from periapse.orchestrator.runs.api import build_plan
 
 from .fmus import V, enumerated, gain, integrator, make_fmu, repacked
 
@@ -139,7 +139,7 @@ def said(target, severity="warning"):
 
 def exported(target, out, **changes):
     """Returns the notes."""
-    return "\n".join(export(planned(target, Changes(**changes), offline=True), out).notes)
+    return "\n".join(export(build_plan(target, Changes(**changes), offline=True), out).notes)
 
 
 def structure(path):

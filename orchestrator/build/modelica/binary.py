@@ -12,10 +12,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from ... import progress
-from ...errors import InputError
-from ..cache import cached, digest, files_under
-from ..sources import C_FLAGS, SHARED_SUFFIX, CompileError, Compiler, compile_each
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import cached, digest, files_under
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.sources import C_FLAGS, SHARED_SUFFIX, CompileError, Compiler, compile_each
+
 from .paths import MachinePaths
 from .repairs.generated import INTERFACE
 from .runtime import UNIT, unknown_runtime

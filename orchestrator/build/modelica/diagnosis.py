@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...errors import Place, Problem
+from periapse.orchestrator.errors import Place, Problem
+
 from .libraries import STANDARD, Library
 from .omc import Message
 from .project import Project

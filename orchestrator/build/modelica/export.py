@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from ... import progress
-from ...errors import InputError
-from .. import sources
-from ..cache import cached, digest
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import cached, digest
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive import sources
+
 from .libraries import STANDARD, STANDARD_4, Library, resolve_libraries
 from .project import Project
 from .runtime import runtime_files

@@ -10,12 +10,13 @@ from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from ... import progress
-from ...errors import InputError, Problems
-from ..cache import digest, made_once
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import digest, made_once
+from periapse.orchestrator.errors import InputError, Problems
+
 from .omc import PACKAGE_FOLDER, run_calls
 from .project import Project
-from .syntax import Text, quoted
+from .syntax import ModelicaText, quoted
 from .toolchain import (
     STANDARD_LIBRARY_VERSION,
     TOOLCHAIN_VARIABLE,
@@ -213,7 +214,7 @@ def _header(file: Path) -> tuple[str | None, str | None, dict[str, str | None]]:
 
 @lru_cache(maxsize=64)
 def _read_header(file: Path, _size: int, _changed: int) -> tuple[str | None, str | None, dict[str, str | None]]:
-    text = Text.read(file)
+    text = ModelicaText.read(file)
     return text.name, text.version, text.uses
 
 

@@ -13,14 +13,15 @@ from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
-from ...errors import InputError, Place, Problems, suggest
-from ..cache import digest, files_under
+from periapse.orchestrator.cache import digest, files_under
+from periapse.orchestrator.errors import InputError, Place, Problems, suggest
+
 from .records import without_final_records
-from .syntax import Literal, Text, quoted
+from .syntax import Literal, ModelicaText, quoted
 
 
 @dataclass(frozen=True)
-class Reference:
+class ResourceReference:
     """A string in the source that names a file to pack."""
 
     literal: Literal
@@ -37,8 +38,8 @@ class SourceFile:
     """None for text that Periapse wrote."""
     copy: Path
     """Its place in the compiler's copy."""
-    text: Text
-    references: list[Reference] = field(default_factory=list)
+    text: ModelicaText
+    references: list[ResourceReference] = field(default_factory=list)
 
 
 class Project:
@@ -56,7 +57,7 @@ class Project:
             with problems.at(None):
                 self._add(Path(file))
         if generated:
-            self.roots.append(SourceFile(None, Path("modified.mo"), Text(generated)))
+            self.roots.append(SourceFile(None, Path("modified.mo"), ModelicaText(generated)))
             self.files.append(self.roots[-1])
         self.roots.sort(key=lambda root: len(root.text.within))
         names: dict[str, Path] = {}
@@ -107,7 +108,7 @@ class Project:
             (folder / source.copy).write_text(content, encoding="utf-8")
         for copy, path in self._extras.items():
             if path.name == "package.order":
-                (folder / copy).write_text(Text.read(path).content, encoding="utf-8")
+                (folder / copy).write_text(ModelicaText.read(path).content, encoding="utf-8")
             else:
                 copy_to(path, folder / copy)
 
@@ -118,7 +119,7 @@ class Project:
             path /= "package.mo"
         elif not path.exists():
             raise InputError(f"There is no file {path}.{_similar(path)}")
-        text = Text.read(path)
+        text = ModelicaText.read(path)
         # A part of a package means nothing without the rest.
         here = Path(os.path.abspath(path)).parent  # noqa: PTH100 - resolving a link would leave the package
         outer = (here.parent if path.name == "package.mo" else here) / "package.mo"
@@ -141,7 +142,7 @@ class Project:
             self.files.append(self.roots[-1])
             self._add_extras(path.parent, copy)
 
-    def _add_package(self, folder: Path, copy: Path, text: Text) -> SourceFile:
+    def _add_package(self, folder: Path, copy: Path, text: ModelicaText) -> SourceFile:
         package = SourceFile(folder / "package.mo", copy / "package.mo", text)
         self.files.append(package)
         self._add_extras(folder, copy)
@@ -151,9 +152,9 @@ class Project:
             elif entry.name.startswith(".") or entry.name == "package.mo":
                 continue
             elif entry.suffix == ".mo" and entry.is_file():
-                self.files.append(SourceFile(entry, copy / entry.name, Text.read(entry)))
+                self.files.append(SourceFile(entry, copy / entry.name, ModelicaText.read(entry)))
             elif (entry / "package.mo").is_file() and not folder.resolve().is_relative_to(entry.resolve()):
-                self._add_package(entry, copy / entry.name, Text.read(entry / "package.mo"))
+                self._add_package(entry, copy / entry.name, ModelicaText.read(entry / "package.mo"))
         return package
 
     def _add_extras(self, folder: Path, copy: Path) -> None:
@@ -161,7 +162,7 @@ class Project:
         if (folder / "Resources").is_dir():
             self._extras[copy / "Resources"] = folder / "Resources"
 
-    def _references(self, source: SourceFile, problems: Problems) -> Iterator[Reference]:
+    def _references(self, source: SourceFile, problems: Problems) -> Iterator[ResourceReference]:
         code = source.text.code
         for literal in source.text.literals():
             before = code[max(literal.start - 200, 0) : literal.start].rstrip()
@@ -182,7 +183,7 @@ class Project:
             if file is None:
                 continue
             if os.access(file, os.F_OK):
-                yield Reference(literal, file, loaded, ending)
+                yield ResourceReference(literal, file, loaded, ending)
             elif loaded or is_uri:
                 place = source.path and Place(str(source.path), source.text.line(literal.start))
                 problems.add(f'"{literal.value}" names {file}, which does not exist.{_similar(file)}', place)

@@ -6,7 +6,7 @@ A body's `angles_start` would then be accepted and ignored. Without `final`, the
 
 import re
 
-from .syntax import IDENTIFIER, NAME, Text
+from .syntax import IDENTIFIER, NAME, ModelicaText
 
 _MULTIBODY_RECORDS = {
     "Joints.FreeMotion": "R_rel_start",
@@ -34,7 +34,7 @@ def calls_for_the_standard_library() -> list[str]:
 
 def without_final_records(content: str) -> str:
     """A source with `final` blanked wherever the parameter's type may be a record. Nothing else moves."""
-    for declaration in _FINAL_PARAMETER.finditer(Text(content).code):
+    for declaration in _FINAL_PARAMETER.finditer(ModelicaText(content).code):
         if not _NO_RECORD.fullmatch(declaration[2]):
             start, end = declaration.span(1)
             content = content[:start] + " " * (end - start) + content[end:]

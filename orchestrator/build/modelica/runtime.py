@@ -9,13 +9,14 @@ from pathlib import Path
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from ....fmus.runtime import exchange
-from ...errors import InputError
+from periapse.fmus.runtime.solver import integrator
+from periapse.orchestrator.errors import InputError
+
 from .model_memory import ModelMemory
 from .repairs.generated import INTERFACE, Generated
 
 _OWN_FOLDER = Path(__file__).with_name("c")
-_INTEGRATOR_FOLDER = Path(exchange.__file__).with_name("native")
+_INTEGRATOR_FOLDER = Path(integrator.__file__).parents[1] / "native"
 _INTEGRATOR_FILES = ("integrator.h", "integrator.c", "crossings.c", "dormand_prince.c", "members.c")
 UNIT = "fmi-export/periapse_runtime.c"
 """The one file that is compiled. It and OpenModelica's interface include the others, from the folder `periapse`."""
@@ -124,7 +125,7 @@ def _edit_description(file: Path, memory: ModelMemory) -> None:
     for experiment in root.iterchildren("DefaultExperiment"):
         # Importers pass this on to the FMU's solver, which should be as accurate for them as it is for Periapse.
         if float(experiment.get("tolerance", "0")) == _OPENMODELICA_TOLERANCE:
-            experiment.set("tolerance", repr(exchange.TOLERANCE))
+            experiment.set("tolerance", repr(integrator.TOLERANCE))
     notes = {
         "remembers": memory.reason or "",
         "remembersStart": "true" if memory.remembers_start else "",

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...errors import InputError
-from ...system.text import read_text
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.text import read_text
 
 IDENTIFIER = r"(?:[A-Za-z_][A-Za-z0-9_]*|'[^'\"\\\x00-\x1f]+')"
 NAME = rf"{IDENTIFIER}(?:\.{IDENTIFIER})*"
@@ -31,13 +31,13 @@ class Literal:
 
 
 @dataclass(frozen=True)
-class Text:
+class ModelicaText:
     """The text of a Modelica file."""
 
     content: str
 
     @classmethod
-    def read(cls, file: Path) -> "Text":
+    def read(cls, file: Path) -> "ModelicaText":
         """Read a file in whichever encoding and line ending an editor saved it."""
         return cls(read_text(file, _MOST_BYTES))
 

@@ -6,10 +6,11 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from ... import progress
-from ...errors import InputError
-from ..cache import cached, digest, made_once
-from ..sources import Compiler
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import cached, digest, made_once
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.sources import Compiler
+
 from .processes import client, output_of, version_text
 
 OMC_VERSION = "1.26.3"

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ... import progress
-from ...errors import InputError, suggest
-from ..cache import files_under
-from ..sources import CompileError
+from periapse.orchestrator import progress
+from periapse.orchestrator.cache import files_under
+from periapse.orchestrator.errors import InputError, suggest
+from periapse.orchestrator.fmi.archive.sources import CompileError
+
 from .binary import compile_binary
 from .diagnosis import diagnose
 from .libraries import STANDARD, Library

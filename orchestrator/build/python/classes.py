@@ -10,13 +10,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import CodeType
 
-from ....fmus.runtime.block import Block
-from ....fmus.runtime.driver import explain
-from ....fmus.runtime.private_driver import Copy, Recipe
-from ....fmus.runtime.reads import FileAccess
-from ....fmus.runtime.user_modules import UserModules, compiled, is_installed, module_at
-from ...errors import InputError, Place, suggest
-from ...system.fields import located
+from periapse.fmus.runtime.block.base import Block
+from periapse.fmus.runtime.block.driver import explain
+from periapse.fmus.runtime.scope.private_driver import BlockRecipe, PrivateCopy
+from periapse.fmus.runtime.scope.reads import FileAccess
+from periapse.fmus.runtime.scope.user_modules import UserModules, compiled, is_installed, module_at
+from periapse.orchestrator.config.fields import located
+from periapse.orchestrator.errors import InputError, Place, suggest
+
 from .bytecode import generators_in_reach, uses_of
 from .imports import Closure, closure
 
@@ -25,7 +26,7 @@ from .imports import Closure, closure
 class BlockCode:
     """All the code of a Block. It holds nothing that has been executed, so it can go to another process."""
 
-    recipe: Recipe
+    recipe: BlockRecipe
     requirements: Sequence[str]
     needed: Closure = field(default_factory=Closure)
     unpackable: Sequence[str] = ()
@@ -35,14 +36,14 @@ class BlockCode:
         return replace(self, recipe=replace(self.recipe, access=FileAccess(), shared=None))
 
 
-def first_copy(target: str | type | BlockCode, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
+def first_copy(target: str | type | BlockCode, folder: Path, access: FileAccess) -> tuple[BlockCode, PrivateCopy]:
     """The Block's code, and the copy of its class that was imported to find it."""
     for finder in sys.path_importer_cache.values():  # each remembers the files of its folder
         if hasattr(finder, "invalidate_caches"):
             finder.invalidate_caches()  # pyright: ignore
     if isinstance(target, BlockCode):
         code = replace(target, recipe=replace(target.recipe, access=access))
-        return code, Copy(code.recipe)
+        return code, PrivateCopy(code.recipe)
     if isinstance(target, type):
         _check(target, target.__name__)
         module = sys.modules.get(target.__module__)
@@ -54,12 +55,12 @@ def first_copy(target: str | type | BlockCode, folder: Path, access: FileAccess)
     return _by_name(target, folder.absolute(), access)
 
 
-def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
+def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, PrivateCopy]:
     where, _, name = target.rpartition(":")
     if not where or not name:
         raise InputError(f'"{target}" names no class. Write "my_gyro.py:MyGyro" or "package.module:Class".')
     module, sources = _sources(where, folder)
-    recipe = Recipe(module, name, sources, access)
+    recipe = BlockRecipe(module, name, sources, access)
     own = _imported(recipe, where)
     if not hasattr(own.home, name):
         members = {key: getattr(own.home, key, None) for key in dir(own.home)}
@@ -93,9 +94,9 @@ def _sources(where: str, folder: Path) -> tuple[str, UserModules]:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
 
 
-def _imported(recipe: Recipe, where: str) -> Copy:
+def _imported(recipe: BlockRecipe, where: str) -> PrivateCopy:
     try:
-        return Copy(recipe)
+        return PrivateCopy(recipe)
     except SyntaxError as error:
         raise InputError(f"{type(error).__name__}: {error.msg}.", Place(str(error.filename), error.lineno)) from None
     except (Exception, SystemExit) as error:
@@ -103,12 +104,12 @@ def _imported(recipe: Recipe, where: str) -> Copy:
         raise InputError(f"{where} cannot be imported: {explain(error)}.{hint}") from None
 
 
-def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, Copy]:
+def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, PrivateCopy]:
     from .pickling import pickle_class
 
     sources = UserModules(folder)
     pickled = pickle_class(cls, sources)
-    recipe = Recipe(None, cls.__qualname__, sources, access, pickled.roots, pickled.data, pickled.shared)
+    recipe = BlockRecipe(None, cls.__qualname__, sources, access, pickled.roots, pickled.data, pickled.shared)
     own = _imported(recipe, cls.__name__)
     modules = list(own.scope.asked)
     for package, code in pickled.codes:
@@ -118,7 +119,7 @@ def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, C
     return replace(code, unpackable=pickled.unpackable), own
 
 
-def _surveyed(recipe: Recipe, modules: list[str], codes: list[CodeType], own: Copy) -> BlockCode:
+def _surveyed(recipe: BlockRecipe, modules: list[str], codes: list[CodeType], own: PrivateCopy) -> BlockCode:
     """Adds what only the Block's functions import, and completes the recipe."""
     with own.scope.own_search_path():
         needed = closure(modules, recipe.sources)

@@ -8,8 +8,8 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ....fmus.runtime.description import Description, Unit, Variable, element_names
-from ...system.units import defined
+from periapse.fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
+from periapse.orchestrator.units import defined
 
 _TAGS = {"real": "Real", "integer": "Integer", "boolean": "Boolean", "string": "String", "binary": "String"}
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd")
@@ -37,7 +37,7 @@ def base_unit(unit: Unit) -> dict[str, str] | None:
     return attributes(**powers, factor=known.factor if known.factor != 1 else None, offset=known.offset or None)
 
 
-def description_xml(description: Description, identifier: str, guid: str) -> bytes:
+def description_xml(description: ModelDescription, identifier: str, guid: str) -> bytes:
     about = attributes(modelName=description.name, guid=guid, description=description.summary or None)
     root = Element("fmiModelDescription", {"fmiVersion": "2.0", **about}, generationTool="Periapse, through PythonFMU")
     able = ("needsExecutionTool", "canHandleVariableCommunicationStepSize", "canGetAndSetFMUstate",

@@ -12,19 +12,20 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ....fmus.runtime.carried import PICKLE
-from ....fmus.runtime.description import Description
-from ....fmus.runtime.library import library_file
-from ....fmus.runtime.model import Model
-from ....fmus.runtime.user_modules import Module, UserModules, is_installed
-from ...errors import InputError
-from ..cache import cached, digest, files_under
+from periapse.fmus.runtime.exported.carried import PICKLE
+from periapse.fmus.runtime.fmi.description import ModelDescription
+from periapse.fmus.runtime.fmi.library import library_file
+from periapse.fmus.runtime.fmi.model import CarriedModel
+from periapse.fmus.runtime.scope.user_modules import Module, UserModules, is_installed
+from periapse.orchestrator.cache import cached, digest, files_under
+from periapse.orchestrator.errors import InputError
+
 from .classes import BlockCode
 from .description_xml import description_xml
 from .imports import closure
 from .local_paths import description_without_paths, library_without_paths
 
-_SLAVE = "periapse.fmus.runtime.slave"
+_SLAVE = "periapse.fmus.runtime.exported.slave"
 _PACKAGE = "@package@"
 """Stands for the package's name in paths, until the content has given it one."""
 _BODY = "body.zip"
@@ -66,7 +67,7 @@ def export_block(
     options: Mapping[str, Any],
     packed: Mapping[str, Path],
     compiled: Collection[str],
-    about: Description,
+    about: ModelDescription,
 ) -> Path:
     """The FMU's path in the cache. `compiled` names those of the packed files that were built from its crates."""
     recipe = code.recipe
@@ -96,7 +97,7 @@ def export_block(
         files |= {places[name] + tail: file for tail, file in inside.items()}
     files |= {places[name]: library_without_paths(packed[name]) for name in compiled}
     about = description_without_paths(about, recipe.roots)
-    model = options.get("model") if isinstance(options.get("model"), Model) else None
+    model = options.get("model") if isinstance(options.get("model"), CarriedModel) else None
     manifest = {
         "format": 2,
         "module": recipe.module,
@@ -153,7 +154,7 @@ def origin_of(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, 
         if module.source is not None:
             parts += [name, module.path]
     values = {
-        key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, Model) else value
+        key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, CarriedModel) else value
         for key, value in options.items()
     }
     return digest(code.recipe.name, *parts, repr(values), *(part for item in sorted(packed.items()) for part in item))
@@ -185,6 +186,8 @@ def _code(modules: Mapping[str, Path]) -> Files:
     for name, path in sorted(modules.items()):
         tail = "/__init__.py" if path.name == "__init__.py" else ".py"
         files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}"] = path
+        if path.with_suffix(".pyi").is_file():  # a lazy package reads its names there
+            files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}i"] = path.with_suffix(".pyi")
     return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_without_paths(library_file())}
 
 
@@ -195,7 +198,7 @@ def _place(path: Path, folder: Path | None) -> str:
     return f"files/{path.name}"
 
 
-def _pack_model(model: Model, files: Files) -> dict[str, Any]:
+def _pack_model(model: CarriedModel, files: Files) -> dict[str, Any]:
     """Its library and resources. Its sources are not needed to run it."""
     library = f"binaries/{model.library.parent.name}/{model.library.name}"
     beside = model.library.parent if model.library.is_relative_to(model.folder) else None

@@ -6,18 +6,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ....fmus.runtime.user_modules import Module, UserModules, is_installed
+from periapse.fmus.runtime.scope.user_modules import Module, UserModules, is_installed
+
 from .imports import closure
 
 
-class _Sighting(NamedTuple):
+class _ImportedModule(NamedTuple):
     spec: Any
     """A reload gives the module a new one."""
     sources: dict[str, bytes | None]
     """Its own, and those of all that it imports."""
 
 
-_first_seen: dict[str, _Sighting] = {}
+_first_seen: dict[str, _ImportedModule] = {}
 
 
 class ImportedModules:
@@ -48,12 +49,12 @@ class ImportedModules:
 
     def _edited(self, module: ModuleType) -> bool:
         needed = closure([module.__name__], self._sources).own
-        now = _Sighting(module.__spec__, {name: found.source for name, found in needed.items()})
+        now = _ImportedModule(module.__spec__, {name: found.source for name, found in needed.items()})
         first = _first_seen.setdefault(module.__name__, now)
         if first.spec is not now.spec:
             # What it imports may not have been reloaded with it.
             own = {module.__name__: now.sources[module.__name__]}
             same_file = getattr(first.spec, "origin", None) == getattr(now.spec, "origin", None)
             others = {name: first.sources.get(name, source) for name, source in now.sources.items()}
-            first = _first_seen[module.__name__] = _Sighting(now.spec, others | own) if same_file else now
+            first = _first_seen[module.__name__] = _ImportedModule(now.spec, others | own) if same_file else now
         return first.sources != now.sources

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from pathlib import Path
 
-from ....fmus.runtime.roles import module_of
-from ....fmus.runtime.user_modules import Module, UserModules
+from periapse.fmus.runtime.lazy import homes
+from periapse.fmus.runtime.scope.user_modules import Module, UserModules
 
 _NEVER_PACKED = "periapse.orchestrator"
 
@@ -79,17 +79,27 @@ def _our_file(*parts: str) -> Path | None:
     return _file(Path(spec.origin).parent, parts[2:]) if spec and spec.origin else None
 
 
+@cache
+def _blocks_of(package: str) -> dict[str, str]:
+    """The module of each Block that a role package imports on demand. Any other module has none."""
+    file = _our_file(*package.split("."))
+    if file is None or not file.with_suffix(".pyi").is_file():
+        return {}
+    return homes(package, file.parent)
+
+
 def _with_blocks(names: Iterable[str]) -> Iterator[str]:
-    """A role package imports its Blocks on demand. Add the module of the one that is named, or else all."""
+    """The names, and for a role package the module of the Block that is named, or else those of all its Blocks."""
     for name in names:
         yield name
         parts = name.removesuffix(".*").split(".")
-        if parts[:2] != ["periapse", "fmus"] or parts[2:3] == ["runtime"]:
+        if parts[:2] != ["periapse", "fmus"] or len(parts) not in (3, 4):
             continue
-        if len(parts) == 4 and parts[3][:1].isupper():
-            yield ".".join([*parts[:3], module_of(parts[3])])
-        elif len(parts) == 3 and (file := _our_file(*parts)) is not None:
-            yield from (".".join([*parts, module.stem]) for module in sorted(file.parent.glob("[a-z]*.py")))
+        blocks = _blocks_of(".".join(parts[:3]))
+        if len(parts) == 3:
+            yield from blocks.values()
+        elif parts[3] in blocks:
+            yield blocks[parts[3]]
 
 
 def closure(modules: Iterable[str], sources: UserModules) -> Closure:

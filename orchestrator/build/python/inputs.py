@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ....fmus.runtime import reads
-from ....fmus.runtime.reads import Read, stamp_of
-from ..cache import cache_folder
+from periapse.fmus.runtime.scope import reads
+from periapse.fmus.runtime.scope.reads import Read, stamp_of
+from periapse.orchestrator.cache import cache_folder
+
 from .product import BlockProduct
 
 MOST_BYTES = 100_000_000
@@ -28,7 +29,7 @@ _PERIAPSE = (_ORCHESTRATOR, _ORCHESTRATOR.with_name("fmus"), _ORCHESTRATOR.with_
 _NAME_IT = "Name it in `build.files` to pack it"
 
 
-class Input(NamedTuple):
+class BlockInputFile(NamedTuple):
     read: Read
     withheld: str | None = None
     """Why it is not packed, with the remedy."""
@@ -36,7 +37,7 @@ class Input(NamedTuple):
     """If it is in the FMU already through `build.files`, its name there, and its path below that."""
 
 
-def inputs_of(product: BlockProduct) -> list[Input]:
+def inputs_of(product: BlockProduct) -> list[BlockInputFile]:
     """In the order in which they were first used. It includes the paths that the Block wrote."""
     not_the_users = (*_PERIAPSE, cache_folder())
     roots = product.code.recipe.roots
@@ -49,12 +50,12 @@ def inputs_of(product: BlockProduct) -> list[Input]:
             continue
         declared = _declared(path, product) if read.kind in (reads.FILE, reads.PRESENT) else None
         if declared:
-            inputs.append(Input(read, declared=declared))
+            inputs.append(BlockInputFile(read, declared=declared))
             continue
         withheld = _why_withheld(read, roots, room)
         if read.kind == reads.FILE and read.stamp and not withheld:
             room -= read.stamp[0]
-        inputs.append(Input(read._replace(content=None) if withheld else read, withheld))
+        inputs.append(BlockInputFile(read._replace(content=None) if withheld else read, withheld))
     return inputs
 
 
@@ -119,7 +120,7 @@ def is_unchanged(read: Read) -> bool:
         return False
 
 
-def warnings_of(component: str, inputs: Sequence[Input]) -> list[str]:
+def warnings_of(component: str, inputs: Sequence[BlockInputFile]) -> list[str]:
     """One for each reason."""
     paths: dict[str, list[str]] = {}
     for found in inputs:

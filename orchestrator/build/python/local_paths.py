@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ....fmus.runtime.description import Description
-from ..cache import cache_folder
+from periapse.fmus.runtime.fmi.description import ModelDescription
+from periapse.orchestrator.cache import cache_folder
 
 
 def library_without_paths(library: Path) -> bytes:
@@ -27,7 +27,7 @@ def library_without_paths(library: Path) -> bytes:
     return data
 
 
-def description_without_paths(about: Description, roots: Sequence[Path]) -> Description:
+def description_without_paths(about: ModelDescription, roots: Sequence[Path]) -> ModelDescription:
     """A String's default may be made from `__file__`. The class in the FMU makes it again, from its own place."""
 
     def shown(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Adding the files that a Block has read to its FMU. fmus/runtime/packed_reads.py finds them there."""
+"""Adding the files that a Block has read to its FMU. fmus/runtime/exported/packed_reads.py finds them there."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ....fmus.runtime import reads
-from ....fmus.runtime.packed_reads import INDEX, keys_of
-from ....fmus.runtime.reads import Read
-from ....fmus.runtime.user_modules import Module
+from periapse.fmus.runtime.exported.packed_reads import INDEX, keys_of
+from periapse.fmus.runtime.scope import reads
+from periapse.fmus.runtime.scope.reads import Read
+from periapse.fmus.runtime.scope.user_modules import Module
+
 from .export import Files, add_to_zip, module_place
-from .inputs import Input
+from .inputs import BlockInputFile
 
 _NOWHERE = "inputs/absent"
 _INDEX_ENTRY = f"resources/{INDEX}"
@@ -24,7 +25,9 @@ _INDEX_ENTRY = f"resources/{INDEX}"
 class _Layout:
     """A file below one of the Block's folders keeps its place there. Any other folder is known only by a number."""
 
-    def __init__(self, manifest: Mapping[str, Any], inputs: Sequence[Input], roots: Sequence[Path], cwd: str) -> None:
+    def __init__(
+        self, manifest: Mapping[str, Any], inputs: Sequence[BlockInputFile], roots: Sequence[Path], cwd: str
+    ) -> None:
         self.files: Files = {}
         self.index: dict[str, Any] = {"format": 1, "places": {}, "listings": {}, "modules": {}, "roots": []}
         self._manifest = manifest
@@ -67,7 +70,7 @@ class _Layout:
         for key in keys_of(str(path), relative, self._roots, self._cwd):
             self.index["places"].setdefault(key, place)
 
-    def _add(self, found: Input) -> None:
+    def _add(self, found: BlockInputFile) -> None:
         read = found.read
         path = Path(read.path)
         if found.declared:
@@ -106,7 +109,9 @@ class _Layout:
         self._lead(read.path, read.relative, place)
 
 
-def write_with_inputs(fmu: Path, target: Path, inputs: Sequence[Input], roots: Sequence[Path], cwd: str) -> None:
+def write_with_inputs(
+    fmu: Path, target: Path, inputs: Sequence[BlockInputFile], roots: Sequence[Path], cwd: str
+) -> None:
     """In place of any inputs that it had. `target` may be `fmu` itself, and is whole at every moment."""
     draft = target.with_name(f".{target.name}.partial")
     try:

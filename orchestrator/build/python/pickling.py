@@ -1,6 +1,6 @@
 """A class that is given as an object, stored by value: with the globals and closures that its code uses.
 
-Each component gets a copy from this pickle, and so does the exported FMU. fmus/runtime/by_value.py loads it.
+Each component gets a copy from this pickle, and so does the exported FMU. fmus/runtime/scope/by_value.py loads it.
 """
 
 from __future__ import annotations
@@ -24,9 +24,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ....fmus.runtime.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
-from ....fmus.runtime.user_modules import UserModules
-from ...errors import InputError
+from periapse.fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
+from periapse.fmus.runtime.scope.user_modules import UserModules
+from periapse.orchestrator.errors import InputError
+
 from .bytecode import only_adds_to
 from .imported_modules import ImportedModules
 

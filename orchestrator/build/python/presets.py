@@ -8,16 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....fmus.runtime.description import CO_SIMULATION
-from ...fmi.archive import Archive
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION
+from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu
+
 from .description_xml import description_xml
 from .export import write_described
 
 if TYPE_CHECKING:
-    from ...master.values import Assignment
+    from periapse.orchestrator.planning.wiring.values import Assignment
 
 
-def write_with_presets(archive: Archive, changes: Iterable[Assignment], target: Path) -> None:
+def write_with_presets(archive: UnpackedFmu, changes: Iterable[Assignment], target: Path) -> None:
     """Only parameters are preset. A parameter without a default must be given whole, as the checks have seen to."""
     presets: dict[str, list[Any]] = {}
     for change in changes:

@@ -8,11 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ....fmus.runtime.description import Description
-from ....fmus.runtime.driver import Driver, explain
-from ....fmus.runtime.private_driver import Copy, driver_of
-from ...errors import InputError
-from ...fmi.archive import Archive, open_archive
+from periapse.fmus.runtime.block.driver import Driver, explain
+from periapse.fmus.runtime.fmi.description import ModelDescription
+from periapse.fmus.runtime.scope.private_driver import PrivateCopy, driver_of
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
+
 from .classes import BlockCode
 from .read_log import ReadLog
 
@@ -22,7 +23,7 @@ class BlockProduct:
     code: BlockCode
     options: Mapping[str, Any]
     files: Mapping[str, Path]
-    description: Description
+    description: ModelDescription
     reads: ReadLog
     """What its instances have read so far."""
     notes: tuple[str, ...] = ()
@@ -38,7 +39,7 @@ class BlockProduct:
         return driver_of(self.code.recipe, self.options, {**self.files, **self.libraries})
 
     @cached_property
-    def archive(self) -> Archive:
+    def archive(self) -> UnpackedFmu:
         """Its code, without the files that it reads. Exported when it is first asked for."""
         from .export import export_block
 
@@ -67,7 +68,12 @@ class BlockProduct:
 
 
 def described(
-    code: BlockCode, first: Copy, reads: ReadLog, options: Mapping[str, Any], packed: tuple[Path, ...], offline: bool
+    code: BlockCode,
+    first: PrivateCopy,
+    reads: ReadLog,
+    options: Mapping[str, Any],
+    packed: tuple[Path, ...],
+    offline: bool,
 ) -> BlockProduct:
     for path in packed:
         if not path.exists():

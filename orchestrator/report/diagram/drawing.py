@@ -7,7 +7,8 @@ from html import escape
 from itertools import pairwise
 from typing import Any
 
-from ...errors import listing
+from periapse.orchestrator.errors import listing
+
 from ..pieces import printed
 from .layout import WIDTH, Box, Edge, Point, lay_out
 

@@ -29,14 +29,14 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Layout:
+class DiagramLayout:
     boxes: dict[str, Box]
     routes: dict[Edge, list[Point]]
     """Each arrow's points, from its source to its target."""
     layered: bool
 
 
-def lay_out(nodes: Sequence[str], edges: Mapping[Edge, bool]) -> Layout:
+def lay_out(nodes: Sequence[str], edges: Mapping[Edge, bool]) -> DiagramLayout:
     """`edges` says of each whether it lags. Those that do are the first choice for running backwards."""
     order = _flow_order(nodes, [edge for edge, lags in edges.items() if not lags])
     rank = {node: position for position, node in enumerate(order)}
@@ -106,7 +106,7 @@ def _untangle(layers: list[list[Hashable]], links: Sequence[tuple[Hashable, Hash
                 place |= {item: (index + 0.5) / len(layer) for index, item in enumerate(layer)}
 
 
-def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]]) -> Layout:
+def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]]) -> DiagramLayout:
     # For each side of a box, its arrows and where each goes next.
     sides: dict[tuple[Hashable, int], list[tuple[Edge, Hashable]]] = defaultdict(list)
     for edge, chain in chains.items():
@@ -132,10 +132,10 @@ def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]])
         lanes = [(places[lane].x + side, places[lane].y) for lane in chain[1:-1] for side in (0, WIDTH)]
         points = [ends[edge, WIDTH], *lanes, ends[edge, 0]]
         routes[edge] = points if chain[0] == edge[0] else points[::-1]
-    return Layout({item: box for item, box in places.items() if isinstance(item, str)}, routes, layered=True)
+    return DiagramLayout({item: box for item, box in places.items() if isinstance(item, str)}, routes, layered=True)
 
 
-def _grid(order: Sequence[str], edges: Sequence[Edge]) -> Layout:
+def _grid(order: Sequence[str], edges: Sequence[Edge]) -> DiagramLayout:
     """Every other row runs backwards, so that neighbours in a chain stay neighbours."""
     boxes = {}
     for position, node in enumerate(order):
@@ -143,7 +143,7 @@ def _grid(order: Sequence[str], edges: Sequence[Edge]) -> Layout:
         column = _GRID_COLUMNS - 1 - column if row % 2 else column
         boxes[node] = Box(column * (WIDTH + _GRID_GAP), row * (_HEIGHT + _GRID_GAP))
     routes = {(a, b): [_rim(boxes[a], boxes[b]), _rim(boxes[b], boxes[a])] for a, b in edges}
-    return Layout(boxes, routes, layered=False)
+    return DiagramLayout(boxes, routes, layered=False)
 
 
 def _rim(box: Box, towards: Box) -> Point:

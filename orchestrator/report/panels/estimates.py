@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....fmus.runtime.description import Unit
-from ...errors import InputError
-from ...system.units import Conversion, conversion
+from periapse.fmus.runtime.fmi.description import Unit
+from periapse.orchestrator.errors import InputError
+from periapse.orchestrator.units import Conversion, conversion
+
 from ..decimation import Series
 from ..pieces import Band, Line, Plot, Section, Text
 from ..run_view import Run

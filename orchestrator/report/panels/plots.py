@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...errors import listing
+from periapse.orchestrator.errors import listing
+
 from ..pieces import Line, Plot, Section, Text
 from ..run_view import Run
 from ..signals import Signal, plot_groups, worth_plotting

@@ -4,7 +4,7 @@ After sections 3.3 and 3.4 of Degavi's "States and parameters estimation in the 
 with flexible manipulator", called the thesis here.
 """
 
-from .chain import Modes, chain_modes, torsion_stiffness
+from .chain import ChainModes, chain_modes, torsion_stiffness
 from .fit import Fit, fit, target_modes
 from .panels import CHASER, ENVISAT, WEIGHTS, Panel
 from .plate import Plate, Ply, bending_modes, symmetric_modes, twisting_modes
@@ -14,8 +14,8 @@ __all__ = [
     "CHASER",
     "ENVISAT",
     "WEIGHTS",
+    "ChainModes",
     "Fit",
-    "Modes",
     "Panel",
     "Plate",
     "Ply",

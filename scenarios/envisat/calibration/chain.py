@@ -12,14 +12,14 @@ from .plate import Plate
 
 
 @dataclass(frozen=True)
-class Modes:
+class ChainModes:
     """Frequencies in Hz. Each row of `shapes` is a mode's deflection at the elements' far ends, 1 at the tip."""
 
     frequencies: np.ndarray
     shapes: np.ndarray
 
 
-def chain_modes(plate: Plate, stiffness: ArrayLike) -> Modes:
+def chain_modes(plate: Plate, stiffness: ArrayLike) -> ChainModes:
     """The bending modes of a chain with the plate's size and mass, and these springs in N m/rad."""
     springs = np.asarray(stiffness, float)
     count = len(springs)
@@ -31,7 +31,7 @@ def chain_modes(plate: Plate, stiffness: ArrayLike) -> Modes:
     inertia = mass * centres.T @ centres + mass * (length**2 + plate.thickness**2) / 12 * slopes.T @ slopes
     squares, angles = linalg.eigh(np.diag(springs), inertia)
     shapes = (ends @ angles).T
-    return Modes(np.sqrt(squares) / (2 * np.pi), shapes / shapes[:, -1:])
+    return ChainModes(np.sqrt(squares) / (2 * np.pi), shapes / shapes[:, -1:])
 
 
 def torsion_stiffness(plate: Plate, frequency: float) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from .chain import Modes, chain_modes
+from .chain import ChainModes, chain_modes
 from .plate import Plate, bending_modes
 
 ELEMENTS = 5
@@ -18,8 +18,8 @@ class Fit:
     """The springs in N m/rad from the root, the modes that they give, and those that they were fitted to."""
 
     stiffness: np.ndarray
-    modes: Modes
-    target: Modes
+    modes: ChainModes
+    target: ChainModes
 
     @property
     def frequency_errors(self) -> np.ndarray:
@@ -32,14 +32,14 @@ class Fit:
         return np.mean((self.modes.shapes - self.target.shapes) ** 2, axis=1)
 
 
-def target_modes(plate: Plate, elements: int = ELEMENTS) -> Modes:
+def target_modes(plate: Plate, elements: int = ELEMENTS) -> ChainModes:
     """As many bending modes of the plate as a chain has, on the middle line where its elements end."""
     modes = bending_modes(plate, elements)
     shapes = modes.deflections(np.linspace(0, plate.length, elements + 1)[1:])
-    return Modes(modes.frequencies, shapes / shapes[:, -1:])
+    return ChainModes(modes.frequencies, shapes / shapes[:, -1:])
 
 
-def fit(plate: Plate, target: Modes, weight: float, *, relative: bool = True) -> Fit:
+def fit(plate: Plate, target: ChainModes, weight: float, *, relative: bool = True) -> Fit:
     """Least squares on the shapes' errors, and the frequencies' errors times `weight`.
 
     Without `relative` those are in Hz, as in the thesis, and the lowest mode then hardly counts.

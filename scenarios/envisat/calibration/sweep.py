@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from ....orchestrator import run
+from periapse.orchestrator import run
+
 from .fit import ELEMENTS
 from .plate import Plate, symmetric_modes
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from periapse.fmus.actuators import Pwm
-from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.block.base import BlockError
 
 
 def pulses(duty, **values):

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from periapse.fmus.actuators import ThrusterSelection
-from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.block.base import BlockError
 
 CONSTANTS = tomllib.loads((files("periapse.scenarios.docking") / "single.toml").read_text("utf-8"))["constants"]
 CUBE = np.array(CONSTANTS["nozzle"]), np.array(CONSTANTS["thrust"])

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from periapse.fmus.environment import Orbit, earth
 from periapse.fmus.environment.two_line import element_lines
-from periapse.fmus.runtime.block import BlockError, Span
+from periapse.fmus.runtime.block.base import BlockError, Span
 from periapse.orchestrator import SimulationError, run
 
 FIRST = "1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753"

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from periapse.fmus.estimators import compiled
-from periapse.fmus.runtime.ports import Output
+from periapse.fmus.runtime.block.ports import Output
 from support.kalman import follow, kalman
 from support.ode_fmu import ode_fmu
 

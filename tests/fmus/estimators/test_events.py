@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from periapse.fmus.estimators import RecoveringKalman
-from periapse.fmus.runtime.block import BlockError
-from periapse.fmus.runtime.driver import Driver
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.block.driver import Driver
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.estimation import noisy
 from support.hybrid import ball, flight, heater, temperature
 from support.kalman import follow, give, kalman

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from periapse.fmus.runtime.partials import Partials
-from periapse.fmus.runtime.probe import Probe
+from periapse.fmus.runtime.solver.evaluator import ModelEvaluator
+from periapse.fmus.runtime.solver.jacobian import Jacobian
 from periapse.orchestrator.build.modelica import build_modelica
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.modelica import scalars
 from support.ode_fmu import ode_fmu
 
@@ -13,7 +13,7 @@ NO_DERIVATIVES = {"providesDirectionalDerivative": "false", "providesDirectional
 
 def checked(path, values=None):
     model, values = open_archive(path).model(), values or {}
-    probe, partials = Probe(model), Partials(model.description, None, inputs=True)
+    probe, partials = ModelEvaluator(model), Jacobian(model.description, None, inputs=True)
     partials.check(probe, 0, probe.begin(0, np.zeros(partials.columns - probe.states), values), values)
     return probe, partials
 

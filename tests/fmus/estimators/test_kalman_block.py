@@ -6,9 +6,9 @@ import pytest
 from scipy.linalg import expm
 
 from periapse.fmus.estimators import Kalman
-from periapse.fmus.runtime.block import BlockError
-from periapse.fmus.runtime.model import Model
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.fmi.model import CarriedModel
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.equations import exact_kalman
 from support.kalman import follow, give, kalman
 from support.ode_fmu import OSCILLATOR, ode_fmu
@@ -182,8 +182,8 @@ def test_a_saved_state_goes_on_to_the_bit_in_a_new_block(oscillator, method):
 
 def test_it_frees_its_instances_when_it_is_dropped(oscillator, monkeypatch):
     instances = []
-    start = Model.start
-    monkeypatch.setattr(Model, "start", lambda *given: instances.append(start(*given)) or instances[-1])
+    start = CarriedModel.start
+    monkeypatch.setattr(CarriedModel, "start", lambda *given: instances.append(start(*given)) or instances[-1])
     driver = kalman(
         oscillator, {"x_noise": 0.01, "k_guess": 45, "k_sigma0": 5}, method="ukf", measure=["x"], estimate=["k"]
     )

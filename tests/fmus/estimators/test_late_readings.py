@@ -5,11 +5,12 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from periapse.fmus.estimators import Kalman, RecoveringKalman, SigmoidDual, compiled, history
-from periapse.fmus.runtime.block import BlockError
-from periapse.fmus.runtime.driver import Driver
+from periapse.fmus.estimators import Kalman, RecoveringKalman, SigmoidDual, compiled
+from periapse.fmus.estimators.late_readings import history
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.block.driver import Driver
 from periapse.orchestrator import run
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.estimation import conditioned, write_csv
 from support.kalman import give
 from support.ode_fmu import ode_fmu

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from periapse.fmus.estimators import RecoveringKalman
-from periapse.fmus.runtime.block import BlockError
-from periapse.fmus.runtime.driver import Driver
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.block.driver import Driver
 from periapse.orchestrator.build.modelica import build_modelica
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from periapse.scenarios.estimation import estimate
 from support.estimation import conditioned, noisy, write_csv
 from support.hybrid import temperature

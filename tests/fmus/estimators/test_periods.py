@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from periapse.fmus.estimators.periods import Periods
+from periapse.fmus.estimators.variables.periods import Periods
 
 UNITS = st.sampled_from([("rad", 2 * np.pi), ("deg", 360.0), ("rev", 1.0), (None, 2 * np.pi)])
 LOWEST = st.sampled_from([0.0, -0.5])

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from periapse.fmus.estimators import compiled
-from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.block.base import BlockError
 from support.equations import exact_kalman
 from support.kalman import follow, kalman
 from support.ode_fmu import ode_fmu

@@ -1,9 +1,9 @@
 import ctypes
 
-from periapse.fmus.runtime.description import MODEL_EXCHANGE
-from periapse.fmus.runtime.model import instantiate
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+from periapse.fmus.runtime.fmi.model import instantiate
 from periapse.orchestrator.build.modelica import build_modelica
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 
 
 def test_an_openmodelica_instance_keeps_its_start_values_when_another_is_freed():

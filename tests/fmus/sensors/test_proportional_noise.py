@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.block.base import BlockError
 from periapse.fmus.sensors import Accelerometer, Gyro, PoseSensor
 
 SIGNAL = np.array([0.0, 0.4, -4.0])

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from periapse.fmus.runtime import user_modules
-from periapse.fmus.runtime.generators import ALL, Generators
+from periapse.fmus.runtime.scope import user_modules
+from periapse.fmus.runtime.scope.generators import ALL, Generators
 from periapse.orchestrator import Simulation, SimulationError, replay, run
-from periapse.orchestrator.runs.api import planned
-from periapse.orchestrator.system.loading import Changes
+from periapse.orchestrator.loading.changes import Changes
+from periapse.orchestrator.runs.api import build_plan
 from support.own_blocks import giving, in_cell, in_file, last
 from support.systems import column, refusal, system
 
@@ -113,7 +113,7 @@ def test_a_repeated_first_sample_leaves_no_trace(tmp_path, written, above, setup
     (tmp_path / "numbers.txt").write_text("\n".join(map(str, range(1, 99))))
     above += f"\nFILE = {str(tmp_path / 'numbers.txt')!r}"
     source = giving(f"{count}; self.z = self.u", above, setup, "u = Input(); z = Output()")
-    driver = planned(system({"b": written(tmp_path, source)}), Changes(), True).parts["b"].product.driver()
+    driver = build_plan(system({"b": written(tmp_path, source)}), Changes(), True).parts["b"].product.driver()
     for guess in (1.0, 2.0, 3.0):  # as a master does that solves a loop
         driver.set("u", [guess])
         assert driver.get("z") + driver.get("y") == [guess, 1]

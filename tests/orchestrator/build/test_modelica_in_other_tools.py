@@ -19,7 +19,7 @@ from periapse.orchestrator.build.modelica import build_modelica
 from periapse.orchestrator.build.modelica.runtime import complete_runtime
 from periapse.orchestrator.build.pulses import with_shortest_pulse
 from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.memory_model import delayed_decay, errors, expected
 from support.modelica import MODELS, write
 

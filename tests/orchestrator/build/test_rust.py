@@ -85,7 +85,7 @@ def test_a_cargo_on_path_goes_first_and_a_broken_one_is_named(system, tmp_path, 
         run(system("1"))
 
 
-@pytest.mark.parametrize("module", ["master._executor", "fmi._ports"])
+@pytest.mark.parametrize("module", ["executors._executor", "fmi._ports"])
 def test_the_doctor_misses_each_c_library(module, monkeypatch):
     monkeypatch.setitem(sys.modules, f"periapse.orchestrator.{module}", None)
     assert [found.state for found in health() if found.subject == "C libraries"] == ["error"]

@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 from periapse.orchestrator import batch
-from periapse.orchestrator.campaign.file import read_campaign
-from periapse.orchestrator.campaign.folder import BatchFolder
+from periapse.orchestrator.campaign.definition.file import read_campaign
+from periapse.orchestrator.campaign.report.figures import envelopes
 from periapse.orchestrator.campaign.result import conclude
+from periapse.orchestrator.campaign.storage.folder import BatchFolder
+from periapse.orchestrator.config.document import read_toml
 from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.report.batch_figures import envelopes
-from periapse.orchestrator.system.document import read_toml
 from support.browser import Browser
 from support.campaigns import UNIT, line, on
 from support.systems import periapse

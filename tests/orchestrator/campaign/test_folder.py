@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from periapse.orchestrator import InputError, batch, read, run
-from periapse.orchestrator.campaign import design
+from periapse.orchestrator.campaign.design import runs as design
 from periapse.orchestrator.campaign.replay import replay_run
 from periapse.orchestrator.campaign.result import report_again
 from support.campaigns import UNIT, line, on, refused

@@ -7,8 +7,8 @@ import jsonschema
 import pytest
 
 from periapse.orchestrator import batch
-from periapse.orchestrator.campaign.schema import json_schema
-from periapse.orchestrator.system.document import read_toml
+from periapse.orchestrator.campaign.definition.schema import json_schema
+from periapse.orchestrator.config.document import read_toml
 from support.campaigns import UNIT, drawn, line, on, refused, write
 from support.fmus import V, make_fmu
 from support.systems import block, fmu, periapse, system

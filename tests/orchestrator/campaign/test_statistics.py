@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from periapse.orchestrator.campaign.influence import influences
-from periapse.orchestrator.campaign.rates import Rate, percent, samples_needed
-from periapse.orchestrator.campaign.requirements import judge
+from periapse.orchestrator.campaign.verdicts.influence import influences
+from periapse.orchestrator.campaign.verdicts.pass_rate import Rate, percent, samples_needed
+from periapse.orchestrator.campaign.verdicts.requirements import judge
 
 
 @pytest.mark.parametrize(("passes", "runs"), [(0, 5), (5, 5), (198, 200), (1, 1), (37, 100_000)])

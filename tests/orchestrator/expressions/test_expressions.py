@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import InputError, run
 from periapse.orchestrator.expressions import compile_expression
-from periapse.orchestrator.system.units import Conversion
+from periapse.orchestrator.units import Conversion
 from support import fmus
 from support.systems import block, fmu, refusal, system
 

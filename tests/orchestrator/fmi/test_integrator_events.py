@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from periapse.fmus.runtime.exchange import Integrator
+from periapse.fmus.runtime.solver.integrator import Integrator
 from periapse.orchestrator import Simulation, SimulationError, run
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.fmus import make_fmu
 from support.systems import column, fmu, refusal, system
 

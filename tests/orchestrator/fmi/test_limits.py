@@ -4,8 +4,8 @@ import zipfile
 
 import pytest
 
-from periapse.orchestrator.fmi import unzip
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive import unzip
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.fmus import clock, repacked
 from support.ssp import binding, component, package, parameter, parameter_set, ssd
 from support.systems import fmu, refusal, system

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from periapse.fmus.runtime.static_data import has_static_data
+from periapse.fmus.runtime.fmi.static_data import has_static_data
 from periapse.orchestrator import run
 from support.fmus import make_fmu, redescribed, repacked
 from support.systems import fmu, system

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from periapse.orchestrator import run
-from periapse.orchestrator.fmi.archive import open_archive
+from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.fmus import make_fmu, redescribed
 from support.systems import fmu, system
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from periapse.fmus import Block, Input, Output
 from periapse.fmus.runtime.exact import exact
 from periapse.orchestrator import check, run
-from periapse.orchestrator.system.units import seconds
+from periapse.orchestrator.units import seconds
 from support import fmus
 from support.fmus import V, make_fmu
 from support.systems import block, column, fmu, refusal, system

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from periapse.orchestrator.errors import InputError
 from periapse.orchestrator.results.compare import compare
 from periapse.orchestrator.results.csv_file import write_csv
-from periapse.orchestrator.system.tables import read_table
+from periapse.orchestrator.tables import read_table
 
 quick = settings(max_examples=80, derandomize=True, deadline=None, database=None)
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.results.columns import TIME, Column, typed_chunk
-from periapse.orchestrator.results.parquet_file import RESULTS, Recording
+from periapse.orchestrator.recording.columns import TIME, RecordColumn, typed_chunk
+from periapse.orchestrator.results.parquet_file import RESULTS, ParquetRecorder
 
 
 def test_a_long_record_keeps_every_bit_and_compresses_what_is_held(tmp_path):
-    columns = [TIME, Column("noisy"), Column("held"), Column("on", "bool")]
+    columns = [TIME, RecordColumn("noisy"), RecordColumn("held"), RecordColumn("on", "bool")]
     count = np.arange(400_000.0)
     rows = np.column_stack([count / 10, np.random.default_rng(1).normal(size=len(count)), count // 100, count % 2])
-    recording = Recording(tmp_path, columns)
+    recording = ParquetRecorder(tmp_path, columns)
     for part in np.array_split(rows, 7):
         recording.write(typed_chunk(columns, part, ()))
     recording.close()

@@ -6,7 +6,7 @@ import pytest
 
 from periapse.orchestrator import load, run
 from support.fmus import V, make_fmu, repacked
-from support.ssp import (
+from support.ssp import (  # fmt: skip
     binding,
     component,
     connection,
@@ -22,7 +22,7 @@ from support.ssp import (
     system_element,
     values,
     vector,
-)  # fmt: skip
+)
 from support.systems import column, fmu, refusal, system
 
 TWO = component("a", bindings=values(b=2))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from periapse.orchestrator import load, run
 from support.fmus import V, gain, integrator, make_fmu
-from support.ssp import (
+from support.ssp import (  # fmt: skip
     component,
     connection,
     connector,
@@ -26,7 +26,7 @@ from support.ssp import (
     switch,
     validate,
     vector,
-)  # fmt: skip
+)
 from support.systems import block, fmu, periapse, system
 
 

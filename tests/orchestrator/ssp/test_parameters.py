@@ -6,7 +6,7 @@ import pytest
 
 from periapse.orchestrator import run
 from support.fmus import make_fmu, sized_ramp
-from support.ssp import (
+from support.ssp import (  # fmt: skip
     XMLNS,
     binding,
     component,
@@ -21,7 +21,7 @@ from support.ssp import (
     ssd,
     system_element,
     values,
-)  # fmt: skip
+)
 from support.systems import refusal
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from periapse.orchestrator import InputError, check, run
 from support.fmus import gain
-from support.ssp import (
+from support.ssp import (  # fmt: skip
     binding,
     component,
     connection,
@@ -25,7 +25,7 @@ from support.ssp import (
     structure,
     system_element,
     values,
-)  # fmt: skip
+)
 from support.systems import block, periapse, refusal, system
 
 PAIR = component("a") + component("b")

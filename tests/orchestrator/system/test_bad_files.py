@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from periapse.orchestrator import InputError, check, load, run
-from periapse.orchestrator.system.document import read_toml
+from periapse.orchestrator.config.document import read_toml
+from periapse.orchestrator.loading.targets import scenarios
 from periapse.orchestrator.system.schema import json_schema
-from periapse.orchestrator.system.targets import scenarios
-from periapse.orchestrator.system.units import quantity
+from periapse.orchestrator.units import quantity
 from support.systems import BLOCKS, block, column, periapse, refusal, system
 
 GOOD = f"""format = 1

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import Simulation, batch, check, load, replay, run
+from periapse.orchestrator.loading.scenario_files import copy_scenario, summaries
 from periapse.orchestrator.report import Run
-from periapse.orchestrator.system.scenario_files import copy_scenario, summaries
 from periapse.scenarios.cubesat.view import confusion
 
 NAME, ORBIT = "cubesat-reflection", 5671

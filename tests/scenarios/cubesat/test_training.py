@@ -6,10 +6,10 @@ import pytest
 import tomli_w
 import typer
 
-from periapse.fmus.estimators.reflection_classifier import read_classifier
-from periapse.fmus.runtime.block import BlockError
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.studies.cubesat.reflection_classifier import read_classifier
 from periapse.orchestrator import run
-from periapse.scenarios.cubesat.samples import Recording
+from periapse.scenarios.cubesat.samples import RecordedFlight
 from periapse.scenarios.cubesat.training import train
 
 HOME = files("periapse.scenarios.cubesat")
@@ -25,7 +25,7 @@ def test_training_sees_the_features_that_the_detector_saw(name):
     features, forest = read_classifier(HOME / f"{name}.json")
     flags = (result["detector.coarse_sun_flagged"] | result["detector.fine_sun_flagged"]).tolist()
     assert set(flags) == {True, False}
-    assert [forest.decide(row) for row in Recording(result).samples(features)[0].tolist()] == flags
+    assert [forest.decide(row) for row in RecordedFlight(result).samples(features)[0].tolist()] == flags
 
 
 def test_one_command_trains_classifiers_that_work_in_the_loop(tmp_path):

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from periapse.orchestrator import Simulation, batch, check, replay, run
+from periapse.orchestrator.loading.scenario_files import copy_scenario
 from periapse.orchestrator.report import Run
-from periapse.orchestrator.system.scenario_files import copy_scenario
 from periapse.scenarios.inspector.scores import correlations
 from periapse.scenarios.inspector.view import panel
 from support.report_folders import run_folder

@@ -1,0 +1,293 @@
+"""Estimation by a filter and its smoother, at the recording's own times.
+
+A filter linearizes about its estimate of the moment, so a poor guess leaves errors that its σ does not cover. Each
+further pass linearizes about the result of the last, which is Gauss and Newton's method: the iterated smoother.
+Every pass starts from the user's guess, so no reading counts twice.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from periapse.filters import Ekf, ModelError, Prediction, smooth
+from periapse.fmus.estimators import Kalman
+from periapse.fmus.estimators.estimator import Estimator
+from periapse.fmus.estimators.variables import interface
+from periapse.fmus.estimators.variables.layout import BIAS, StateLayout
+from periapse.fmus.estimators.variables.periods import whole_turns
+from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus.runtime.block.ports import COMPANION, NEVER, Output
+from periapse.orchestrator import progress
+from periapse.orchestrator.errors import InputError
+
+from .input_samples import InputSamples
+from .outcome import EstimateTrack, EstimationOutcome, Unknown
+from .problem import EstimationProblem
+from .recording import Recording
+
+_PASSES = 15
+_CAUTIONS = (1, 0.2, 0.04)
+"""Wide guesses can throw a first pass far out. It is then made again with these shares of their σ, which changes
+only where the second pass linearizes."""
+_SETTLED = 0.05
+"""The passes end when one moves no estimate by more than this share of its σ."""
+_SETTLED_AT_KINK = 0.3
+"""Where an event falls on a row, they may go to and fro across it for ever. They then end within this share."""
+_PATIENCE = 3
+"""They are given up when this many in a row have come no nearer to that."""
+_SURVEY_ROWS = 200
+_WIDEST = 1e4
+"""A state's default σ is at most this many times its size, however far an unstable model takes it."""
+_ENDINGS = {"sigma": "_sigma0", "bias": BIAS + "_sigma0"}
+
+About = Callable[[np.ndarray, float], np.ndarray]
+
+
+@dataclass
+class _Pass:
+    estimator: Estimator
+    outcome: EstimationOutcome
+    prior: np.ndarray
+    states: np.ndarray | None = None
+    """Smoothed, at each distinct time. None if the pass broke off."""
+    covariances: np.ndarray | None = None
+
+
+def _has_settled(moves: list[float], eventful: bool) -> bool:
+    """`moves` are how far each pass has moved the estimates, in their σ."""
+    at_kink = eventful and len(moves) > 1 and max(moves[-2:]) <= _SETTLED_AT_KINK and moves[-1] > moves[-2] / 2
+    return at_kink or moves[-1] <= _SETTLED
+
+
+class Filtering:
+    def __init__(self, problem: EstimationProblem, recording: Recording) -> None:
+        self.problem, self.recording, fields = problem, recording, problem.fields
+        self.times, self.distinct = np.unique(recording.times, return_inverse=True)
+        self.model = problem.archive.model(fields.get("tolerance"))
+        self._passes = 0
+        self.options: dict[str, Any] = {
+            "method": problem.method,
+            "scheme": fields.get("scheme", "joint"),
+            "measure": list(problem.measure),
+            "estimate": list(problem.parameters),
+            "biases": [name for name, entry in problem.measure.items() if "bias" in entry.numbers],
+            "quaternions": fields.get("quaternions", []),
+            "periods": {n: e.numbers["period"].tolist() for n, e in problem.measure.items() if "period" in e.numbers},
+            "output_covariance": bool(problem.truth),
+        }
+        try:
+            self.settings = dict(vars(Kalman(model=self.model, **self.options)))
+            self.layout = StateLayout(self.model.description, self.options)
+            self.ports = interface.ports(self.layout, set())
+            self._configure()
+            self._widen_start()
+        except (BlockError, ModelError) as error:
+            raise InputError(f"the filter cannot start: {error}.", fields.place("fmu")) from None
+
+    def _configure(self) -> None:
+        problem, settings, gaps = self.problem, self.settings, np.diff(self.times)
+        for table in (problem.measure, problem.parameters, problem.states, problem.inputs):
+            for name, entry in table.items():
+                if table is problem.states and name not in self.layout.carried:
+                    whole = ", ".join(self.layout.carried)
+                    raise InputError(f"the filter has no state {name}. Name one of: {whole}.", entry.place)
+                for key, numbers in entry.numbers.items():
+                    settings[name + _ENDINGS.get(key, "_" + key)] = numbers.item() if key == "gate" else numbers
+        self.model.values = dict(problem.values)
+        for name, quantity in self.layout.inputs.items():
+            if given := [value for v in quantity.variables for value in problem.values.get(v.name, ())]:
+                settings[name] = given
+        usual = max(0.6 * np.median(gaps), gaps.max() / 2000) if len(gaps) else np.inf
+        settings["linearize_every"] = float(problem.fields.get("linearize_every", usual))
+        settings["divergence_sigma"] = problem.fields.get("divergence_sigma", settings["divergence_sigma"])
+
+    def _inputs(self, row: int, until_next: bool = False) -> dict[str, Any]:
+        values = {name: self.settings[name] for name in self.layout.inputs}
+        for name, rows in self.recording.inputs.items():
+            averaged = (
+                until_next and self.recording.linear and self.recording.quantities[name].variables[0].kind == "real"
+            )
+            values[name] = rows[row : row + 2].mean(axis=0) if averaged else rows[row]
+        return values
+
+    def _estimator(self, method: str, caution: float = 1) -> Estimator:
+        layout = StateLayout(self.model.description, self.options | {"method": method})
+        sigmas = {name + "_sigma0": caution * self.settings[name + "_sigma0"] for name in layout.estimated}
+        return Estimator(self.model, layout, self.settings | sigmas | self._inputs(0), float(self.times[0]))
+
+    def _widen_start(self) -> None:
+        """A state of which nothing is said may start anywhere in the range that it covers, in the model or the data."""
+        estimator, times = self._estimator("mekf"), self.recording.times
+        estimator.carry_inputs(np.zeros(0, dtype=np.intp))
+        estimator.dynamics.admit(start := estimator.filter.x, estimator.filter.time)
+        reach, size = np.abs(start), np.maximum(np.abs(start), estimator.filter.scales)
+        estimator.dynamics.linearize_every = np.inf
+        for row in np.unique(np.linspace(0, len(times) - 1, _SURVEY_ROWS).astype(int)):
+            try:
+                estimator.filter.predict(float(times[row]))
+            except (ModelError, OverflowError):
+                break
+            estimator.set_inputs(self._inputs(row))
+            reach = np.fmax(reach, np.fmin(np.abs(estimator.filter.x - start), _WIDEST * size))
+        said = {name for name, entry in self.problem.states.items() if "sigma" in entry.numbers}
+        for name, quantity in self.layout.carried.items():
+            if (
+                name not in {*said, *self.layout.estimated, *self.layout.quaternions}
+                and quantity not in self.layout.biases.values()
+            ):
+                at = estimator.places[name]
+                sigma = np.maximum(reach[at], np.abs(quantity.declared("nominal", 0.0).ravel()))
+                if name in self.recording.readings:
+                    sigma = np.fmax(sigma, np.nanmax(np.abs(self.recording.readings[name] - start[at]), axis=0))
+                self.settings[name + "_sigma0"] = np.where(sigma > 0, sigma, 1.0)
+
+    def run(self) -> EstimationOutcome:
+        # A covariance that overflows is reported as divergence.
+        with np.errstate(all="ignore"), progress.task("Filtering") as self._update:
+            first = self._pass()
+            fixed, most = self._relinearized(first.estimator), self.problem.fields.get("passes", _PASSES)
+            if most < 2 or not fixed.any():
+                return self._outcome(first, "One pass over the data.")
+            for caution in _CAUTIONS if self.layout.estimated else _CAUTIONS[:1]:
+                last, moves = first if caution == 1 else self._pass(caution=caution), []
+                while last.states is not None and len(moves) + 1 < most:
+                    previous, last = last, self._pass(self._about(last, fixed))
+                    moves.append(self._moved(previous, last, fixed))
+                    if _has_settled(moves, last.estimator.dynamics.eventful):
+                        note = f"It settled in {len(moves) + 1} passes, each linearized about the last."
+                        return self._outcome(last, note)
+                    if len(moves) > _PATIENCE and min(moves[-_PATIENCE:]) > min(moves[:-_PATIENCE]):
+                        break
+            return self._outcome(first, "Warning: further passes did not settle, so the σ may be too small.")
+
+    def _relinearized(self, estimator: Estimator) -> np.ndarray:
+        """The numbers of the state that a later pass takes from the one before, rather than from its own estimate.
+
+        With process noise they are only the constants: smoothed states hold the readings' noise, and would bias them.
+        """
+        filter = estimator.filter
+        fixed = np.zeros(len(filter.x), dtype=bool)
+        if self.layout.method == "ukf" and self.model.description.indicator_count:
+            return fixed
+        noisy_inputs = any(
+            numbers.any() for entry in self.problem.inputs.values() for numbers in entry.numbers.values()
+        )
+        if not filter.process.any() and not noisy_inputs:
+            return ~fixed
+        for name in self.layout.estimated:
+            fixed[estimator.places[name]] = not filter.process[estimator.errors[name]].any()
+        return fixed
+
+    def _about(self, last: _Pass, fixed: np.ndarray) -> About:
+        assert last.states is not None
+        states, row = last.states.copy(), {time: row for row, time in enumerate(self.times.tolist())}
+        # These are constant but for rounding, and each change of a parameter costs an initialization.
+        constants = slice(self.model.description.state_count, self.layout.discrete.start)
+        states[:, constants] = states[-1, constants]
+        periods = np.full(len(fixed), np.nan)
+        wraps = last.estimator.dynamics.wraps
+        periods[np.flatnonzero(wraps)] = wraps[wraps > 0]
+
+        def about(x: np.ndarray, time: float) -> np.ndarray:
+            point = np.where(fixed, states[row[time]], x)
+            # Two passes may wrap a state in different rows.
+            return point + whole_turns(x - point, periods) if wraps.any() else point
+
+        return about
+
+    def _moved(self, previous: _Pass, last: _Pass, fixed: np.ndarray) -> float:
+        """The largest change of the start and the parameters, in σ."""
+        if previous.states is None or last.states is None or last.covariances is None:
+            return np.inf
+        space, start = last.estimator.filter.space, last.states[0]
+        rounding = 1e-8 * np.abs(start)[space.elements] + 1e-13 * last.estimator.filter.scales[space.elements]
+        sigma = np.sqrt(np.abs(last.covariances[0].diagonal())) + rounding
+        return float((np.abs(space.minus(start, previous.states[0])) / sigma)[fixed[space.elements]].max())
+
+    def _pass(self, about: About | None = None, caution: float = 1) -> _Pass:
+        recording, count = self.recording, len(self.recording.times)
+        method = self.layout.method if about is None or self.layout.method == "ekf" else "mekf"
+        estimator, tracks = self._estimator(method, caution), self._tracks(count)
+        samples = InputSamples(estimator, recording)
+        for name, turns in estimator.turns.items():
+            turns.preview(recording.readings[name])
+        if isinstance(filter := estimator.filter, Ekf) and about is not None:
+            filter.about = about
+        result = _Pass(estimator, EstimationOutcome({"estimate": tracks}, 0), filter.sigma)
+        held: dict[str, Any] = {name + "_nis" + COMPANION: NEVER for name in recording.readings}
+        there: dict[str, Any] = {name: np.isfinite(values).any(axis=1) for name, values in recording.readings.items()}
+        predictions: list[Prediction] = []
+        departures: list[int] = []  # for each distinct time but the last, the first prediction that leaves it
+        self._passes += 1
+        for row, time in enumerate(recording.times.tolist()):
+            try:
+                if time > filter.time:
+                    departures.append(len(predictions))
+                    estimator.set_inputs(self._inputs(row - 1, until_next=True))
+                    predictions += samples.leave(row - 1)
+                    predictions.append(filter.predict(time))
+                estimator.set_inputs(self._inputs(row))
+                predictions += samples.reach(row)
+                for name in (name for name in there if there[name][row]):
+                    innovation = estimator.update(name, recording.readings[name][row])
+                    held |= estimator.innovations(name, innovation)
+                    held |= {name + "_nis": innovation.nis, name + "_nis" + COMPANION: time}
+                held |= estimator.estimates()
+                if not np.isfinite(filter.covariance).all():
+                    raise OverflowError("its covariance is no longer finite")
+            except (ModelError, OverflowError, np.linalg.LinAlgError) as error:
+                message = f"At t = {time:.6g} s the filter cannot go on from its estimate: {error}."
+                result.outcome.failure = {"message": message, "time": time}
+                return result
+            for name, value in held.items():
+                tracks[name].values[row] = value
+            result.outcome.rows = row + 1
+            if row % 64 == 0:
+                self._update(row / count, f"pass {self._passes}")
+        estimator.dynamics.close()
+        states, covariances = smooth(filter, predictions)
+        result.states = states[[*departures, -1]]
+        result.covariances = covariances[[*departures, -1]]
+        return result
+
+    def _tracks(self, count: int) -> dict[str, EstimateTrack]:
+        tracks = {
+            name: EstimateTrack(np.zeros((count, *port.shape), port.dtype), port.unit, port.description)
+            for name, port in self.ports.items()
+            if isinstance(port, Output)
+        }
+        return tracks | {name + "_nis" + COMPANION: EstimateTrack(np.zeros(count)) for name in self.layout.measured}
+
+    def _outcome(self, result: _Pass, note: str) -> EstimationOutcome:
+        estimator, outcome = result.estimator, result.outcome
+        watches = [watch for watch in estimator.watches.values() if watch.report]
+        outcome.notes = estimator.model_notes
+        for watch in watches:
+            if watch.lost or outcome.failure:
+                earlier = outcome.failure["message"] if outcome.failure else ""
+                outcome.failure = {"message": f"{watch.report} {earlier}".strip(), "time": watch.time}
+            else:
+                outcome.notes.append(f"Warning: {watch.report} It recovered before the end.")
+        if result.states is None or result.covariances is None:
+            return outcome
+        outcome.notes.append(note)
+        tracks, smoothed, order = outcome.components["estimate"], {}, []
+        sigmas = np.sqrt(np.abs(np.diagonal(result.covariances, axis1=1, axis2=2)))
+        for name, quantity in self.layout.carried.items():
+            at, errors = estimator.places[name], estimator.errors[name]
+            for key, values in ((name, result.states[:, at]), (name + "_sigma", sigmas[:, errors])):
+                values = values[self.distinct].reshape(tracks[key].values.shape)
+                smoothed[key] = dataclasses.replace(tracks[key], values=values)
+            constant = name in self.layout.estimated or quantity in self.layout.biases.values()
+            value, sigma = (smoothed[key].values[-1 if constant else 0] for key in (name, name + "_sigma"))
+            unknown = Unknown(value, sigma, result.prior[errors].reshape(np.shape(sigma)), quantity.unit)
+            (outcome.parameters if constant else outcome.starts)[name] = unknown
+            order += errors.tolist() * constant
+        outcome.components["smoothed"] = smoothed
+        outcome.covariance = result.covariances[-1][np.ix_(order, order)]
+        return outcome

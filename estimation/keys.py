@@ -1,0 +1,71 @@
+"""Every key of an estimation's file."""
+
+from periapse.fmus.estimators.variables.layout import METHODS, SCHEMES
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from periapse.orchestrator.system.keys import Key, Keys
+
+LEAST_SQUARES = "least-squares"
+
+TOP: Keys = {
+    "format": Key("integer", "The version of the file's format"),
+    "fmu": Key("text", "The model"),
+    "data": Key("text", "The table of measurements and inputs"),
+    "time": Key("text", "The name of the table's time column"),
+    "origin": Key("any", 'The table\'s time that is 0 s to the model, or "first" for its first row'),
+    "sheet": Key("text", "The sheet of a workbook, or the structure in a MAT-file"),
+    "decimal": Key((".", ","), "The table's decimal mark"),
+    "interpolate": Key(("hold", "linear"), "What an input does between its rows"),
+    "start": Key("time", "The time at which the model has its start values"),
+    "method": Key((*METHODS, LEAST_SQUARES), "A filter, or a fit of whole simulations"),
+    "scheme": Key(SCHEMES, "Whether a filter of their own estimates the parameters"),
+    "passes": Key("integer", "The most passes of a filter over the data"),
+    "linearize_every": Key("interval", "The longest time that one Jacobian serves"),
+    "interface": Key((CO_SIMULATION, MODEL_EXCHANGE), "What least squares simulates"),
+    "step": Key("interval", "The longest step of a co-simulation"),
+    "tolerance": Key("positive", "The solver's relative tolerance"),
+    "divergence_sigma": Key("positive", "The estimation fails if readings are typically this far from the model"),
+    "quaternions": Key("texts", "The states and outputs that are unit quaternions"),
+    "measure": Key("table", "The measured variables, each with its noise"),
+    "parameters": Key("table", "The quantities to estimate, each with its guess"),
+    "states": Key("table", "What is known of the states"),
+    "inputs": Key("table", "Where the inputs are in the table, and their noise"),
+    "set": Key("table", "Values of the model that are known"),
+    "truth": Key("table", "For a variable, the column of its true value"),
+}
+
+_COLUMN = Key("texts", "The column, or one for each element. The default is the variable's name")
+_UNKNOWN: Keys = {
+    "guess": Key("any", "The initial estimate"),
+    "sigma": Key("any", "Its σ"),
+    "process": Key("any", "The density of the noise that drives it, per √s"),
+    "min": Key("any", "Its lower bound"),
+    "max": Key("any", "Its upper bound"),
+}
+_NOISE: Keys = {
+    "noise": Key("any", "The σ of a sample"),
+    "relative_noise": Key("any", "A further σ, as a share of the value"),
+    "column": _COLUMN,
+}
+
+ENTRIES: dict[str, Keys] = {
+    "measure": _NOISE
+    | {
+        "bias": Key("any", "The σ of an unknown bias"),
+        "gate": Key("any", "A reading whose NIS reaches this is unused"),
+        "period": Key("any", "That at which an angle wraps, or 0 if it never does. The default is to find out"),
+    },
+    "parameters": _UNKNOWN,
+    "states": _UNKNOWN,
+    "inputs": {"column": _COLUMN} | _NOISE,
+    "truth": {"column": _COLUMN},
+}
+"""A value in place of an entry's table is that of its first key."""
+
+ONLY_FOR_FILTERS = {
+    "": ("scheme", "passes", "linearize_every"),
+    "measure": ("gate",),
+    "parameters": ("process",),
+    "states": ("process",),
+    "inputs": ("noise", "relative_noise"),
+}
+ONLY_FOR_LEAST_SQUARES = ("interface", "step")

@@ -1,0 +1,45 @@
+"""What either kind of method finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from periapse.fmus.runtime.fmi.description import Unit
+
+
+@dataclass
+class EstimateTrack:
+    """One variable over the recording's rows. `values` has a row for each, and the variable's shape after that."""
+
+    values: np.ndarray
+    unit: Unit | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A quantity that was estimated, with what was known of it before and after. A quaternion's σ are three angles."""
+
+    value: np.ndarray
+    sigma: np.ndarray
+    prior_sigma: np.ndarray
+    unit: Unit | None
+
+
+@dataclass
+class EstimationOutcome:
+    components: dict[str, dict[str, EstimateTrack]]
+    """`estimate` has the outputs of the estimator block, and `smoothed` what is known given every row."""
+    rows: int
+    """How many rows were reached."""
+    parameters: dict[str, Unknown] = field(default_factory=dict)
+    covariance: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    """Of the parameters, in their order."""
+    starts: dict[str, Unknown] = field(default_factory=dict)
+    """The states at the start, given every row."""
+    notes: list[str] = field(default_factory=list)
+    failure: dict[str, Any] | None = None
+    """The `message` and `time` of what went wrong."""

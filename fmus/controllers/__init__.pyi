@@ -1,0 +1,10 @@
+from ..studies.cubesat.sun_nadir_guidance import SunNadirGuidance as SunNadirGuidance
+from ..studies.docking.formation import Formation as Formation
+from ..studies.docking.nmpc import Nmpc as Nmpc
+from ..studies.inspector.potential_field import PotentialField as PotentialField
+from ..studies.inspector.thruster_response import ThrusterResponse as ThrusterResponse
+from ..studies.inspector.valve_selector import ValveSelector as ValveSelector
+from ..studies.inspector.valve_walk import ValveWalk as ValveWalk
+from .momentum_dumper import MomentumDumper as MomentumDumper
+from .quaternion_feedback import QuaternionFeedback as QuaternionFeedback
+from .wheel_controller import WheelController as WheelController

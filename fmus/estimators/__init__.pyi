@@ -1,0 +1,11 @@
+from ..studies.cubesat.recovering_kalman import RecoveringKalman as RecoveringKalman
+from ..studies.cubesat.reflection_classifier import ReflectionClassifier as ReflectionClassifier
+from ..studies.cubesat.reflection_detector import ReflectionDetector as ReflectionDetector
+from ..studies.cubesat.reflection_gate import ReflectionGate as ReflectionGate
+from ..studies.cubesat.reflection_oracle import ReflectionOracle as ReflectionOracle
+from ..studies.envisat.sigmoid_dual import SigmoidDual as SigmoidDual
+from ..studies.inspector.thruster_regression import ThrusterRegression as ThrusterRegression
+from ..vision.average_combiner import AverageCombiner as AverageCombiner
+from ..vision.kalman_combiner import KalmanCombiner as KalmanCombiner
+from ..vision.marker_pose import MarkerPose as MarkerPose
+from .kalman import Kalman as Kalman

@@ -1,0 +1,1 @@
+"""What an estimator watches for as it runs."""

@@ -1,0 +1,1 @@
+"""Using a reading that arrives late at its own time."""

@@ -1,0 +1,1 @@
+"""The kit for Python components: `Block`, its ports, and the driver that calls it."""

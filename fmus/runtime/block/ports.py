@@ -1,0 +1,171 @@
+"""What a Block declares: its inputs, outputs, parameters and build options."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ..fmi.description import Unit
+
+Shape = int | str | tuple[int | str, ...]
+
+TYPES: dict[type, str] = {float: "Float64", int: "Int32", bool: "Boolean", str: "String", bytes: "Binary"}
+COMPANION = "_time"
+"""The ending of the port that holds the time of a measurement's last good sample."""
+NEVER = -math.inf
+"""A companion's value before the first good sample."""
+ALWAYS = math.inf
+"""An input companion's value while nothing is connected: every sample is then new."""
+HELD = 1 << 30
+"""Added to an exported output's reference, it reads the value before the first sample. Just below are the notes."""
+
+
+class Declaration:
+    """On a Block's class it describes an attribute. On an instance, the attribute is the plain value."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, block: object, owner: type | None = None) -> Any: ...
+        def __set__(self, block: object, value: Any) -> None: ...
+
+
+class Option(Declaration):
+    """A value that shapes the FMU, given as `build.NAME`. Without a default, it must be given."""
+
+    def __init__(self, default: Any = ..., *, description: str = "") -> None:
+        self.default = default
+        self.description = description
+
+
+class ModelOption(Declaration):
+    """Declared as `model`, it receives the component's `model` as a `Model`."""
+
+
+class Port(Declaration):
+    """`shape` is a length, the name of an option that holds one, or a tuple of those. It defaults to the start's."""
+
+    causality: ClassVar[str]
+
+    def __init__(
+        self, start: Any, shape: Shape | None, unit: str | Unit | None, dtype: type | None, description: str
+    ) -> None:
+        sample = np.asarray(start, dtype=object).flat[0] if start is not None and np.size(start) else 0.0
+        self.dtype: type = dtype or next((kind for kind in (bool, str, bytes) if isinstance(sample, kind)), float)
+        if self.dtype not in TYPES:
+            raise TypeError(f"a port's dtype is float, int, bool, str or bytes, not {dtype!r}")
+        shape = np.asarray(start, dtype=object).shape if shape is None else shape
+        self.shape: tuple[Any, ...] = tuple(shape) if isinstance(shape, tuple | list) else (shape,)
+        self.start = start
+        self.unit = Unit(unit) if isinstance(unit, str) and unit else unit or None
+        self.description = description
+
+    def sized(self, options: dict[str, Any]) -> Self:
+        """With the options' values in its shape."""
+        port = copy.copy(self)
+        lengths: list[Any] = []
+        for length in self.shape:
+            if isinstance(length, str) and length not in options:
+                raise ValueError(f'its shape names "{length}", which is no Option of the class')
+            value = options[length] if isinstance(length, str) else length
+            lengths += value if isinstance(value, list | tuple) else [value]
+        if not all(isinstance(n, int | np.integer) and not isinstance(n, bool) and n >= 0 for n in lengths):
+            raise ValueError(f"its shape must be whole numbers, not {tuple(lengths)}")
+        port.shape = tuple(map(int, lengths))
+        return port
+
+    def initial(self) -> Any:
+        return self.converted(self.dtype() if self.start is None else self.start)
+
+    def converted(self, value: Any) -> Any:
+        """A value as the port holds it: a Python scalar, or a new array of its shape and type."""
+        if not self.shape:
+            return self._scalar(value)
+        array = np.empty(self.shape, dtype=object if self.dtype in (str, bytes) else float)
+        try:
+            array[...] = value
+        except ValueError:
+            raise ValueError(f"it holds {_shown(value)}, but its shape is {self.shape}") from None
+        if self.dtype is float:
+            return array
+        scalars = [self._scalar(element) for element in array.flat]
+        return np.array(scalars, dtype=object if self.dtype in (str, bytes) else self.dtype).reshape(self.shape)
+
+    def _scalar(self, value: Any) -> Any:
+        if self.dtype is str and isinstance(value, str):
+            return str(value)
+        if self.dtype is bytes and isinstance(value, bytes | bytearray | memoryview | np.ndarray):
+            return value.tobytes() if isinstance(value, np.ndarray) else bytes(value)
+        if self.dtype in (str, bytes) or value is None or isinstance(value, str | bytes) or np.size(value) != 1:
+            raise ValueError(f"it holds {_shown(value)}, but it is a single {self.dtype.__name__}")
+        number = float(np.asarray(value).item())
+        if self.dtype is int and not (number.is_integer() and -(2**31) <= number < 2**31):
+            raise ValueError(f"it holds {number!r}, but it is a 32-bit int")
+        return int(number) if self.dtype is int else bool(number) if self.dtype is bool else number
+
+
+def _shown(value: Any) -> str:
+    return f"an array of shape {np.shape(value)}" if isinstance(value, np.ndarray) else f"{value!r:.60}"
+
+
+class Input(Port):
+    """`previous` reads the value held just before each tick. `measurement` adds the companion input `NAME_time`."""
+
+    causality = "input"
+
+    def __init__(
+        self,
+        start: Any = None,
+        *,
+        shape: Shape | None = None,
+        unit: str | Unit | None = None,
+        dtype: type | None = None,
+        previous: bool = False,
+        measurement: bool = False,
+        description: str = "",
+    ) -> None:
+        super().__init__(start, shape, unit, dtype, description)
+        self.previous = previous
+        self.measurement = measurement
+
+
+class Output(Port):
+    """`measurement` adds the companion output `NAME_time`, which advances only when `step` assigns to this one."""
+
+    causality = "output"
+
+    def __init__(
+        self,
+        start: Any = None,
+        *,
+        shape: Shape | None = None,
+        unit: str | Unit | None = None,
+        dtype: type | None = None,
+        measurement: bool = False,
+        description: str = "",
+    ) -> None:
+        super().__init__(start, shape, unit, dtype, description)
+        self.measurement = measurement
+
+
+class Parameter(Port):
+    """A number is a float unless `dtype` says otherwise. Without a default, the user must give a value."""
+
+    causality = "parameter"
+
+    def __init__(
+        self,
+        default: Any = None,
+        *,
+        shape: Shape | None = None,
+        unit: str | Unit | None = None,
+        dtype: type | None = None,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        description: str = "",
+    ) -> None:
+        super().__init__(default, shape, unit, dtype, description)
+        self.minimum = minimum
+        self.maximum = maximum

@@ -1,0 +1,1 @@
+"""A model-exchange FMU integrated, evaluated and differentiated."""

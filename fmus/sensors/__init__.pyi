@@ -1,0 +1,9 @@
+from ..studies.cubesat.sun_sensor import SunSensor as SunSensor
+from ..studies.envisat.euler_star_tracker import EulerStarTracker as EulerStarTracker
+from ..vision.camera import Camera as Camera
+from ..vision.odometry import Odometry as Odometry
+from .accelerometer import Accelerometer as Accelerometer
+from .direction_sensor import DirectionSensor as DirectionSensor
+from .gyro import Gyro as Gyro
+from .pose_sensor import PoseSensor as PoseSensor
+from .star_tracker import StarTracker as StarTracker

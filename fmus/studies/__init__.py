@@ -1,0 +1,1 @@
+"""Blocks that one published study needs. The role packages give them their public names."""

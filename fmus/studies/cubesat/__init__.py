@@ -1,0 +1,1 @@
+"""Sun reflections on a CubeSat, and their detectors."""

@@ -1,0 +1,55 @@
+"""The attitude to hold: the sun by day, and the Earth in eclipse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....filters import rotations
+from ....filters.rotations import IDENTITY
+from ...runtime.block.base import Block, BlockError
+from ...runtime.block.ports import Input, Output, Parameter
+
+
+def _shortest_turn(start: Sequence[float], end: Sequence[float]) -> tuple[float, ...]:
+    """The quaternion that takes one direction to another. Between opposite ones, it is any half turn that does."""
+    (a, b, c), (x, y, z) = start, end
+    if not (lengths := math.hypot(a, b, c) * math.hypot(x, y, z)):
+        raise BlockError("its axis or its sun is zero. Each must be a direction, such as [0, 0, 1]")
+    w, i, j, k = lengths + a * x + b * y + c * z, b * z - c * y, c * x - a * z, a * y - b * x
+    if w < 1e-14 * lengths:
+        w, i, j, k = (0.0, -b, a, 0.0) if abs(a) > abs(c) else (0.0, 0.0, -c, b)
+    length = math.hypot(w, i, j, k)
+    return w / length, i / length, j / length, k / length
+
+
+class SunNadirGuidance(Block):
+    """Commands the orbit frame in eclipse, and by day the shortest turn from it that brings `axis` to the sun."""
+
+    frame = Input(IDENTITY, unit="1", description="Orbit frame to inertial")
+    sun = Input((0.0, 0.0, 1.0), unit="1", description="Unit vector to the sun, in the inertial frame")
+    eclipse = Input(False, description="Whether the Earth hides the sun")
+    q = Output(IDENTITY, unit="1", description="Commanded attitude, body to inertial")
+    rate = Output(shape=3, unit="rad/s", description="Of the command over the last step, in its frame; 0 at a switch")
+    since_switch = Output(unit="s", description="Time since the start, or since the command last jumped")
+    axis = Parameter((0.0, 0.0, 1.0), unit="1", description="What points at the sun, in the body frame")
+    sweep_every = Parameter(0.0, unit="s", minimum=0, description="Unless 0, a random axis is drawn so often")
+
+    def setup(self) -> None:
+        self._sweep, self._drawn, self._switched = -1, [0.0, 0.0, 1.0], 0.0
+        self._aim: list[float] | None = None
+
+    def step(self, t: float, dt: float) -> None:
+        if self.sweep_every and (sweep := int((t - self.experiment.start) // self.sweep_every)) != self._sweep:
+            self._sweep, self._drawn = sweep, self.rng.standard_normal(3).tolist()
+        aim, q = None, self.frame
+        if not self.eclipse:
+            aim = self._drawn if self.sweep_every else self.axis.tolist()
+            q = rotations.multiply(q, _shortest_turn(aim, rotations.to_body(q, self.sun)))
+        if dt and aim == self._aim:
+            self.rate = rotations.between(self.q, q) / dt
+        else:
+            self.rate, self._aim, self._switched = np.zeros(3), aim, t
+        self.q, self.since_switch = q if q.dot(self.q) >= 0 else -q, t - self._switched

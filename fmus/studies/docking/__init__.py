@@ -1,0 +1,1 @@
+"""Several chasers docking with a tumbling target."""

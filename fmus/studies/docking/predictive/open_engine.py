@@ -1,0 +1,138 @@
+"""The problem by single shooting, for OpEn: PANOC within an augmented Lagrangian, generated as Rust by `opengen`."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import hashlib
+import logging
+import re
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+
+from .....filters.model import Array
+from ....runtime.block.base import Crate
+from .buffered import Buffered
+from .problem import BREACH, HIGHEST, INPUTS, LOWEST, OptimalControlProblem, ProblemData
+
+_ENGINE = "0.12.0"
+"""The version of the crate `optimization_engine` that opengen's templates are written for."""
+_NAME = "nmpc"
+_CONVERGED, _ATTEMPTS = 0, 2
+_REACH = 1.05
+"""Of a limit. It is beyond 1, so that the problem is unchanged and smooth on the whole box."""
+_NO_TIME_LIMIT = 10**12
+"""In µs. Only iterations limit a solve, so that a run can be replayed."""
+
+
+def crate_of(problem: OptimalControlProblem) -> Crate:
+    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("problem.py", "open_engine.py"))
+    key = f"{problem} {version('opengen')} {version('casadi')} {hashlib.sha256(sources).hexdigest()}"
+    return Crate(key, partial(_write, problem))
+
+
+def _shot(problem: OptimalControlProblem) -> tuple[Any, Any, Any, Any]:
+    """The symbols for all inputs and for the data, and from them the cost and all margins."""
+    # As calls of one step's functions, the C is short. Written out for the whole horizon, it takes minutes to compile.
+    u = casadi.MX.sym("u", INPUTS * problem.chasers * problem.steps)
+    data = casadi.MX.sym("data", problem.data_size + 1)
+    settings, start, columns = problem.unpacked(data[:-1])
+    inputs = u.reshape((-1, problem.steps))
+    # PANOC also tries points far outside the box, where the prediction would spin up without bound and lead it astray.
+    acting = casadi.fmin(casadi.fmax(inputs, -_REACH), _REACH)
+    states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, acting, settings)
+    costs, margins = problem.judge().map(problem.steps)(states, inputs, columns, settings)
+    return u, data, casadi.sum2(costs) - data[-1], margins
+
+
+def _write(problem: OptimalControlProblem, folder: Path) -> None:
+    import opengen
+
+    u, data, cost, margins = _shot(problem)
+    count = problem.chasers * problem.steps
+    posed = (
+        opengen.builder.Problem(u, data, cost)
+        .with_constraints(opengen.constraints.Rectangle(list(LOWEST * count), list(HIGHEST * count)))
+        .with_aug_lagrangian_constraints(
+            casadi.vec(margins), opengen.constraints.Rectangle([0.0] * margins.numel(), None)
+        )
+    )
+    tuning = (
+        opengen.config.SolverConfiguration()
+        .with_tolerance(1e-6)
+        .with_initial_tolerance(1e-5)
+        .with_delta_tolerance(1e-4)
+        .with_initial_penalty(1e4)
+        .with_penalty_weight_update_factor(5)
+        .with_lbfgs_memory(20)
+        .with_cbfgs_parameters(1.0, 1e-12, 1e-20)  # the defaults discard the small steps near a solution
+        .with_max_inner_iterations(2000)
+        .with_max_outer_iterations(15)
+        .with_max_duration_micros(_NO_TIME_LIMIT)
+    )
+    build = opengen.config.BuildConfiguration().with_build_directory(".").with_build_c_bindings()
+    meta = opengen.config.OptimizerMeta().with_optimizer_name(_NAME)
+    builder = opengen.builder.OpEnOptimizerBuilder(posed, meta, build.with_open_version(_ENGINE), tuning)
+    with contextlib.chdir(folder):  # it writes its C files where it stands
+        builder.with_verbosity_level(logging.ERROR).with_generate_not_build_flag(True).build()
+    for path in list((folder / _NAME).iterdir()):
+        path.rename(folder / path.name)
+    _lighten(folder)
+
+
+def _lighten(folder: Path) -> None:
+    """Takes out the two unused parts that would be most of the time to compile."""
+    # Preconditioning is off, but its Jacobians are generated all the same. Only their names are needed, to link.
+    unused = folder / f"icasadi_{_NAME}" / "extern" / "auto_preconditioning_functions.c"
+    heads = re.findall(r"(?m)^CASADI_SYMBOL_EXPORT int (\w+)\(const casadi_real\*\* arg", unused.read_text())
+    unused.write_text("".join(f"int {name}(void) {{ return 1; }}\n" for name in heads))
+    # The build script only writes C headers, with the large tool cbindgen.
+    (folder / "build.rs").unlink()
+    manifest = folder / "Cargo.toml"
+    text = re.sub(r"(?m)^cbindgen = .*$", "", manifest.read_text()).replace(f'"{_ENGINE}"', f'"={_ENGINE}"')
+    manifest.write_text(re.sub(r"(?m)^crate-type = .*$", 'crate-type = ["cdylib"]', text))
+
+
+class OpenEngine:
+    def __init__(self, problem: OptimalControlProblem, library: Path) -> None:
+        class Status(ctypes.Structure):
+            """opengen's `SolverStatus`. It is returned by value, so all of it must be declared."""
+
+            _fields_ = (
+                ("exit_status", ctypes.c_int),
+                ("error_code", ctypes.c_int),
+                ("error_message", ctypes.c_char * 1024),
+                ("outer_iterations", ctypes.c_ulong),
+                ("inner_iterations", ctypes.c_ulong),
+                ("residuals_time_penalty_and_cost", ctypes.c_double * 6),
+                ("multipliers", ctypes.c_double * (problem.margins * problem.steps)),
+            )
+
+        loaded, pointer = ctypes.CDLL(str(library)), ctypes.c_void_p
+        self._new, self._solve, self._free = (loaded[f"{_NAME}_{verb}"] for verb in ("new", "solve", "free"))
+        self._new.restype, self._free.argtypes = pointer, [pointer]
+        self._solve.restype, self._solve.argtypes = Status, [pointer] * 5
+        u, data, cost, _ = _shot(problem)
+        self._cost = Buffered(casadi.Function("cost", [u, data], [cost]))
+
+    def solve(self, instance: ProblemData, guess: Array) -> Array | None:
+        # PANOC overlooks a step that is too long while the harm is under a millionth of the cost, and then circles
+        # the solution for ever. So the last datum is taken off the cost, and is the cost of where it starts.
+        inputs, data = np.array(guess, dtype=float, order="C"), np.append(instance.flat(), 0.0)
+        for _ in range(_ATTEMPTS):
+            # Its step length comes from the curvature along its start, and a large breach would make that look flat.
+            inputs[:, :, BREACH] = 0
+            data[-1] += self._cost(inputs, data)[0]
+            workspace = self._new()  # a used one would start from its last multipliers
+            try:
+                status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
+            finally:
+                self._free(workspace)
+            if status.exit_status == _CONVERGED:
+                return inputs
+        return None

@@ -1,0 +1,1 @@
+"""Estimating Envisat's mass and inertia."""

@@ -1,0 +1,1 @@
+"""An inspector that learns its thrusters."""

@@ -1,0 +1,99 @@
+"""A flight before the run, in which a spacecraft learns its thrusters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ....filters.model import Array
+from ...estimators.variables.quantities import Quantity, by_any_name
+from ...runtime.block.base import BlockError, declarations
+from ...runtime.block.ports import Input, ModelOption, Output, Parameter, Port
+from ...runtime.fmi.library import FmuError
+from ...runtime.fmi.model import CarriedModel
+from ...runtime.solver.evaluator import Ensemble, ModelEvaluator, continuous_inputs
+from ...runtime.solver.jacobian import Jacobian
+from ...sensors.accelerometer import Accelerometer
+from ...sensors.gyro import Gyro
+from .thruster_regression import ThrusterLearner, ThrusterRegression
+from .valve_walk import ValveWalk
+
+
+class TrainingFlight(ThrusterLearner):
+    """Flies its `model` up to the run's start, with a `ValveWalk`, and gives what a `ThrusterRegression` then knows.
+
+    It stands for the world and the spacecraft alike. The true thrust goes to the model alone, and the regression sees
+    the model only through an `Accelerometer` and a `Gyro`.
+    """
+
+    model = ModelOption()
+    thrust = Input(shape=("count", 3), unit="N", description="Each thruster's true force, for the model")
+    period = Parameter(0.2, unit="s", minimum=1e-6, description="Between two samples")
+    samples = Parameter(500, dtype=int, minimum=0, description="How many; with none, the outputs are the priors")
+    rate_limit = Parameter(0.3, unit="rad/s", minimum=0, description="The largest magnitude of the predicted rate")
+
+    def ports(self) -> dict[str, Port]:
+        description, self._quantities = self.model.description, {}
+        outputs = [variable for variable in description.variables if variable.causality == "output"]
+        for kind, variables, shapes in (
+            ("input", continuous_inputs(description), {"thrust": (self.count, 3), "valves": (self.count,)}),
+            ("output", outputs, {"specific_force": (3,), "omega": (3,)}),
+        ):
+            found = by_any_name(variables)
+            for name, shape in shapes.items():
+                if name not in found or found[name].shape != shape:
+                    raise BlockError(f"its model needs the {kind} {name}{list(shape)}, as Examples.Inspector has")
+                self._quantities[name] = found[name]
+        return {}
+
+    def step(self, t: float, dt: float) -> None:
+        if dt:
+            return
+        shared = (name for name, port in declarations(ThrusterLearner).items() if not isinstance(port, Output))
+        learner = ThrusterRegression(**{name: getattr(self, name) for name in shared})
+        learner.step(t, 0)
+        try:
+            self._train(learner, _Plant(self.model, self._quantities, self.thrust, t - self.samples * self.period), t)
+        except FmuError as error:
+            raise BlockError(f"its model fails in the training flight: {error}") from None
+        self.linear, self.angular = learner.linear, learner.angular
+
+    def _train(self, learner: ThrusterRegression, plant: _Plant, end: float) -> None:
+        walk = ValveWalk(count=self.count, rate_limit=self.rate_limit)
+        gyro = Gyro(sample_noise=self.gyro_noise, relative_noise=self.gyro_relative_noise)
+        accelerometer = Accelerometer(
+            kind="linear", noise=self.accelerometer_noise, relative_noise=self.accelerometer_relative_noise
+        )
+        walk.rng = gyro.rng = accelerometer.rng = self.rng
+        gyro.setup()
+        for time in end - self.period * np.arange(self.samples)[::-1]:
+            accelerometer.acceleration, gyro.omega = plant.fly(walk.valves, time)
+            accelerometer.step(time, self.period)
+            gyro.step(time, self.period)
+            learner.valves, learner.acceleration, learner.rate = walk.valves, accelerometer.measured, gyro.measured
+            learner.step(time, self.period)
+            walk.rate, walk.angular = gyro.measured, learner.angular
+            walk.step(time, self.period)
+
+
+class _Plant:
+    """The model, with its thrust set, flown from one sample to the next."""
+
+    def __init__(self, model: CarriedModel, quantities: Mapping[str, Quantity], thrust: Array, start: float) -> None:
+        probe, self._flight, self._time = ModelEvaluator(model), Ensemble(model), start
+        given = [(variable, index) for variable in probe.inputs for index in range(variable.size)]
+        at_thrust, at_valves = ([given.index(e) for e in quantities[name].elements] for name in ("thrust", "valves"))
+        inputs = np.array([variable.start[index] if variable.start else 0.0 for variable, index in given])
+        inputs[at_thrust] = thrust.ravel()
+        self._point, self._valves = probe.begin(start, inputs, {})[None], probe.states + np.array(at_valves)
+        probe.close()
+        sensed = quantities["specific_force"].variables + quantities["omega"].variables
+        self._sensed = Jacobian(model.description, sensed, inputs=False)
+
+    def fly(self, valves: Array, until: float) -> Array:
+        """The specific force and the rate at the end, as rows."""
+        self._point[0, self._valves] = valves
+        self._flight.propagate(self._time, until, self._point, [{}])
+        self._time = until
+        return self._flight.evaluate(self._sensed, until, self._point, [{}]).reshape(2, 3)

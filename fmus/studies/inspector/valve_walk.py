@@ -1,0 +1,34 @@
+"""A manoeuvre that shows what each thruster does."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...runtime.block.base import Block
+from ...runtime.block.ports import Input, Option, Output, Parameter
+from .valves import valve_states
+
+
+class ValveWalk(Block):
+    """A random walk: at each sample, any state of the valves that is not predicted to pass the rate limit.
+
+    Where every state would pass it, it takes the one that slows the spin most. The next step is taken to be as long as
+    the last, so the valves stay closed at the first sample.
+    """
+
+    count = Option(8, description="How many thrusters")
+    rate = Input(shape=3, unit="rad/s", description="Rate, in the body frame")
+    angular = Input(
+        shape=("count", 3), unit="rad/s2", description="Each thruster's angular acceleration, in that frame"
+    )
+    valves = Output(shape="count", unit="1", description="1 for an open valve, and 0 for a closed one")
+    rate_limit = Parameter(0.3, unit="rad/s", minimum=0, description="The largest magnitude of the predicted rate")
+
+    def step(self, t: float, dt: float) -> None:
+        states = valve_states(self.count)
+        if not dt:
+            return
+        rates = states @ (dt * self.angular) + self.rate
+        squares = np.einsum("ij,ij->i", rates, rates)
+        allowed = (squares <= max(self.rate_limit**2, squares.min())).nonzero()[0]
+        self.valves = states[allowed[int(self.rng.random() * len(allowed))]].copy()

@@ -1,0 +1,160 @@
+"""The ports that the combiners share, so that one can stand in for the other."""
+
+from __future__ import annotations
+
+import bisect
+import copy
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...filters.rotations import IDENTITY
+from ...filters.vision.combining import Pose, State, in_world
+from ...filters.vision.odometry import OdometryHistory
+from ..estimators.late_readings.history import slack
+from ..runtime.block.base import Block
+from ..runtime.block.ports import Input, Option, Output, Parameter
+
+DEPTH = 1000
+"""How many samples of the odometry, and of the poses, are kept for a pose that may still be on its way."""
+
+
+@dataclass
+class _Sighting:
+    """The poses of one time, in the world frame."""
+
+    time: float
+    before: Any
+    """The combiner's memory before it took them."""
+    poses: list[Pose]
+    used: int = 0
+
+
+class Combiner(Block, ABC):
+    """One estimate of a target's motion, from the poses that several chasers see.
+
+    A pose is used at its own time, with its chaser's odometry of that time. If it has been overtaken by another
+    chaser's, the later poses are taken again after it.
+    """
+
+    memory: ClassVar[str]
+    """The attribute that holds all that `take` changes. A shallow copy of it must be enough to go back to."""
+
+    size = Option(1, description="How many chasers there are")
+    seen_p = Input(shape=("size", 3), unit="m", description="The target's centre, in each chaser's body frame")
+    seen_p_time = Input(shape="size", unit="s", description="When each chaser last saw the target")
+    seen_q = Input(IDENTITY, shape=("size", 4), unit="1", description="The target's attitude, in each chaser's frame")
+    seen_covariance = Input(shape=("size", 6, 6), description="Of seen_p, and of three angles about the target's axes")
+    chaser_p = Input(shape=("size", 3), unit="m", description="Measured positions, in the world frame")
+    chaser_p_time = Input(
+        shape="size", unit="s", description="The time of each chaser's measured position and attitude"
+    )
+    chaser_q = Input(IDENTITY, shape=("size", 4), unit="1", description="Measured attitudes, body to world")
+    p = Output(shape=3, unit="m", description="The target's position, in the world frame")
+    v = Output(shape=3, unit="m/s", description="The target's velocity, in the world frame")
+    q = Output(IDENTITY, unit="1", description="The target's attitude, body to world")
+    omega = Output(shape=3, unit="rad/s", description="The target's rate, in its body frame")
+    observers = Output(dtype=int, description="How many poses were used, of the last sample that had any")
+    rejected = Output(dtype=int, description="How many poses have been refused so far")
+    valid = Output(False, description="Whether a pose has been used within the timeout")
+    position_noise = Parameter(1e-3, unit="m", minimum=0, description="Sigma of chaser_p, on each axis")
+    attitude_noise = Parameter(math.radians(0.05), unit="rad", minimum=0, description="Sigma of chaser_q, on each axis")
+    timeout = Parameter(30.0, unit="s", minimum=0, description="How long the estimate stays valid without a pose")
+    stale = Parameter(0.15, unit="s", minimum=0, description="How long without a pose until observers is 0")
+
+    def setup(self) -> None:
+        self._last_used = -math.inf
+        self._begin_history()
+
+    def _begin_history(self) -> None:
+        self._odometry = [OdometryHistory(DEPTH) for _ in range(self.size)]
+        self._sightings: list[_Sighting] = []
+        self._settled = -math.inf
+        """The time of the last sighting that has been forgotten."""
+        self._too_old = 0
+
+    @abstractmethod
+    def take(self, t: float, poses: list[Pose]) -> int:
+        """Take a sample's poses, in the world frame, and say how many were used."""
+
+    @abstractmethod
+    def estimate(self, t: float) -> State | None:
+        """The target at this time, or None if nothing is known of it."""
+
+    def step(self, t: float, dt: float) -> None:
+        if "_odometry" not in vars(self):
+            # An older checkpoint has no history.
+            self._begin_history()
+        rounding = slack(t, dt)
+        for chaser, odometry in enumerate(self._odometry):
+            time = self.chaser_p_time[chaser]
+            # Without a sample so far, its pose is the input's start.
+            time = time if -math.inf < time < t else t
+            odometry.add(float(time), self.chaser_p[chaser], self.chaser_q[chaser])
+        new = np.flatnonzero(self.is_new("seen_p")).tolist()
+        if new:
+            self.observers = self._take_new(new, t, rounding)
+            self._forget()
+            self.rejected += len(new) - self.observers
+            if self.observers:
+                self._last_used = t
+        elif t - self._last_used > self.stale:
+            self.observers = 0
+        if state := self.estimate(t):
+            self.p, self.v, self.omega = state.p.copy(), state.v.copy(), state.omega.copy()
+            self.q = state.q * math.copysign(1.0, state.q @ self.q)
+            self.valid = t - self._last_used <= self.timeout
+
+    @property
+    def notes(self) -> list[str]:
+        count = vars(self).get("_too_old")
+        return [f"It refused {count} poses for being older than its start or than {DEPTH} samples."] if count else []
+
+    def _take_new(self, chasers: list[int], t: float, rounding: float) -> int:
+        """Returns how many of their poses were used."""
+        by_time: dict[float, list[Pose]] = {}
+        for chaser in chasers:
+            time = float(self.seen_p_time[chaser])
+            time = time if time < t - rounding else t
+            pose = self._pose(chaser, time, rounding)
+            if pose is not None:
+                by_time.setdefault(time, []).append(pose)
+        return sum(self._insert(time, by_time[time], rounding) for time in sorted(by_time))
+
+    def _insert(self, time: float, poses: list[Pose], rounding: float) -> int:
+        """Put poses of one time among the sightings, and take all from there on. Returns how many more that uses."""
+        sightings = self._sightings
+        place = bisect.bisect_left(sightings, time - rounding, key=lambda sighting: sighting.time)
+        if place < len(sightings):
+            setattr(self, self.memory, sightings[place].before)
+        if place == len(sightings) or sightings[place].time > time + rounding:
+            sightings.insert(place, _Sighting(time, None, []))
+        sightings[place].poses += poses
+        used_before = sightings[place].used
+        for sighting in sightings[place:]:
+            sighting.before = copy.copy(getattr(self, self.memory))
+            sighting.used = self.take(sighting.time, sighting.poses)
+        return min(max(sightings[place].used - used_before, 0), len(poses))
+
+    def _forget(self) -> None:
+        """Each chaser's next pose is later than its last, so nothing before those is needed."""
+        for odometry, time in zip(self._odometry, self.seen_p_time, strict=True):
+            odometry.forget_before(time)
+        sightings = self._sightings
+        oldest = self.seen_p_time.min()
+        while sightings and (sightings[0].time <= oldest or len(sightings) > DEPTH):
+            self._settled = sightings.pop(0).time
+
+    def _pose(self, chaser: int, time: float, rounding: float) -> Pose | None:
+        """None if it is too old, or not finite."""
+        seen = Pose(self.seen_p[chaser], self.seen_q[chaser], self.seen_covariance[chaser])
+        with np.errstate(all="ignore"):
+            fix = self._odometry[chaser].at(time, rounding)
+            if fix is None or time < self._settled:
+                self._too_old += 1
+                return None
+            pose = in_world(seen, fix.p, fix.q, fix.spread * self.position_noise, fix.spread * self.attitude_noise)
+            return pose if math.isfinite(pose.p.sum() + pose.q.sum() + pose.covariance.sum()) else None

@@ -1,0 +1,79 @@
+"""A marked target's pose, from a camera's pixels."""
+
+from __future__ import annotations
+
+import json
+import math
+
+import numpy as np
+
+from ...filters import rotations
+from ...filters.rotations import IDENTITY
+from ...filters.vision import pgm
+from ...filters.vision.annotation import annotated
+from ...filters.vision.detection import NONE
+from ...filters.vision.lens import BODY_FROM_OPTICAL
+from ...filters.vision.pose import METHODS, Sighting, sight
+from ..runtime.block.base import BlockError
+from ..runtime.block.ports import Input, Option, Output, Parameter, Port
+from .optics import Optics
+
+_OPTICAL_TO_BODY = (0.5, -0.5, 0.5, -0.5)
+"""`BODY_FROM_OPTICAL` as a quaternion."""
+_ROUNDING = 1e-9
+_FRAME = np.block([[BODY_FROM_OPTICAL, np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]])
+
+
+class MarkerPose(Optics):
+    """Undistorts an image, detects the target's ArUco markers, refines their corners, and solves for the pose.
+
+    A frame without markers is no measurement: `p` and `q` hold, and so do their times.
+    """
+
+    method = Option("sqpnp", description="sqpnp, which is then refined, or epnp")
+    image = Input(dtype=bytes, measurement=True, description="A grey frame, as binary PGM")
+    p = Output(shape=3, unit="m", measurement=True, description="The target's centre, in the camera's vehicle's frame")
+    q = Output(IDENTITY, unit="1", measurement=True, description="The target's attitude, in that frame")
+    covariance = Output(shape=(6, 6), description="Of p in m, and of three angles about the target's axes in rad")
+    markers = Output(dtype=int, description="How many markers of the last frame were used")
+    residual = Output(unit="1", description="RMS reprojection error of the last pose, in pixels")
+    detections = Output(dtype=bytes, description="JSON: each marker's corners, in pixels of the last frame")
+    annotated = Output(dtype=bytes, description="A JPEG of the frame with its detections, or nothing between two")
+    annotate_every = Parameter(10.0, unit="s", minimum=0, description="The time between those. 0 makes none")
+    corner_noise = Parameter(0.05, unit="1", minimum=0, description="Least sigma of a large marker's corner, in pixels")
+
+    def ports(self) -> dict[str, Port]:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise BlockError(f"build.method is {self.method!r}, but must be one of {', '.join(METHODS)}")
+        return {}
+
+    def setup(self) -> None:
+        self._last: Sighting | None = None
+        self._turn: int | None = None
+
+    def step(self, t: float, dt: float) -> None:
+        self.annotated = b""
+        if not self.is_new("image") or not self.image:
+            return
+        try:
+            pixels = pgm.decode(self.image)
+        except ValueError as error:
+            raise BlockError(f"its input image cannot be read: {error}. Connect it to a Camera's image") from None
+        lens = self.lens(pixels.shape[1], pixels.shape[0])
+        found = self._last = sight(pixels, lens, self.cube(), self.method, self.corner_noise, self._last)
+        markers = found.markers if found else NONE
+        self.markers = len(markers.ids)
+        corners = lens.pixels((markers.corners - lens.centre) / lens.focal_length).round(2).tolist()
+        by_id = dict(zip(markers.ids.tolist(), corners, strict=True))
+        self.detections = json.dumps({"format": 1, "markers": by_id}).encode()
+        if self.annotate_every:
+            turn = math.floor((t - self.experiment.start) / self.annotate_every + _ROUNDING)
+            if turn != self._turn:
+                self.annotated, self._turn = annotated(pixels, markers, lens), turn
+        if found:
+            self.p = self.mount + BODY_FROM_OPTICAL @ found.position
+            self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)
+            self.covariance = _FRAME @ found.covariance @ _FRAME.T
+            self.residual = found.residual
+            # The pose is as old as its frame.
+            vars(self).update(dict.fromkeys(("p_time", "q_time"), min(vars(self)["image_time"], t)))

@@ -1,0 +1,35 @@
+"""What a camera has, and what the reader of its images must know: the lens, its place, and the target's markers."""
+
+from __future__ import annotations
+
+from ...filters.vision.lens import Lens
+from ...filters.vision.target import MarkedCube
+from ..runtime.block.base import Block, BlockError
+from ..runtime.block.ports import Parameter
+
+
+class Optics(Block):
+    """Each Block has its own values, so a calibration may differ from the truth."""
+
+    focal_length = Parameter(554.0, unit="1", minimum=1, description="In pixels")
+    principal_offset = Parameter(0.0, shape=2, unit="1", description="Of the optical axis from the middle, in pixels")
+    distortion = Parameter((-0.12, 0.03, 5e-4, -3e-4, 0.0), unit="1", description="OpenCV's k1, k2, p1, p2, k3")
+    mount = Parameter((0.1, 0.0, 0.0), unit="m", description="The lens, in the body frame. It looks along +x, +z up")
+    target_size = Parameter(0.3, unit="m", minimum=0, description="The side of the target, a cube")
+    marker_size = Parameter(0.09, unit="m", minimum=0, description="The side of the four outer markers of a face")
+    marker_offset = Parameter(0.09, unit="m", minimum=0, description="Of their centres, along both axes of the face")
+    middle_marker_size = Parameter(0.06, unit="m", minimum=0, description="The side of the marker in a face's middle")
+
+    def lens(self, width: int, height: int) -> Lens:
+        right, down = self.principal_offset.tolist()
+        centre = (width - 1) / 2 + right, (height - 1) / 2 + down
+        return Lens(width, height, self.focal_length, centre, tuple(self.distortion.tolist()))
+
+    def cube(self) -> MarkedCube:
+        cube = MarkedCube(self.target_size, self.marker_size, self.marker_offset, self.middle_marker_size)
+        if not cube.fits():
+            raise BlockError(
+                f"the markers do not fit on a face of {self.target_size:g} m with white between them. "
+                "Change marker_size, marker_offset and middle_marker_size along with target_size"
+            )
+        return cube

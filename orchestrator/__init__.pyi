@@ -1,0 +1,17 @@
+from .analysis.converge import converge as converge
+from .analysis.linear import StateSpace as StateSpace
+from .analysis.linear import linearize as linearize
+from .campaign import batch as batch
+from .errors import InputError as InputError
+from .errors import Interrupted as Interrupted
+from .errors import PeriapseError as PeriapseError
+from .errors import Problem as Problem
+from .errors import SimulationError as SimulationError
+from .runs.api import check as check
+from .runs.api import load as load
+from .runs.api import read as read
+from .runs.api import run as run
+from .runs.replay import replay as replay
+from .runs.result import Result as Result
+from .runs.simulation import Simulation as Simulation
+from .system.spec import System as System

@@ -1,0 +1,137 @@
+"""An error-controlled step: between two ticks, connected components exchange values as often as they need to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from periapse.orchestrator.errors import Problems
+from periapse.orchestrator.executors.operations import Call, Ending, Operation
+from periapse.orchestrator.planning.capabilities import why_not_saved
+from periapse.orchestrator.planning.timing.clock import ANY
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+
+from .base import Algorithm, Coupling, Rollback, among, of_one_step
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.master.state import SimulationState
+
+TOLERANCE = 1e-5
+SMALLEST = 1e-7
+"""The smallest inner step, as a share of the components' own."""
+
+
+class Adaptive(Algorithm):
+    name_for_events = "adaptive"
+
+    def __init__(self) -> None:
+        self.sets: list[_Controlled] = []
+
+    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        for members, _ in of_one_step(parts, links):
+            for part in members:
+                if part.fixed_step:
+                    message = f'"adaptive" varies the step, but the FMU of {part.name} takes only a fixed one.'
+                    problems.add(
+                        f"{message} Export it with a variable step, or use another algorithm.", part.component.place
+                    )
+                elif reason := why_not_saved(part, serialized=False):
+                    message = (
+                        f'"adaptive" cannot take back a step that proves too long, since {part.name} cannot go back'
+                    )
+                    problems.add(
+                        f"{message}: {reason}. It shortens only the next one.", part.component.place, "warning"
+                    )
+        warn_of_other_steps("adaptive", parts, links, problems)
+
+    def held(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
+        fmus = [part for part in parts if not part.is_table]
+        controlled = {link for _, inside in of_one_step(fmus, links) for link in inside}
+        return [link for link in super().held(parts, links) if link not in controlled]
+
+    def arrival(self, machine: SimulationState) -> list[Operation]:
+        plan = machine.plan
+        self.sets = [_Controlled(machine, *each) for each in of_one_step(plan.continuous, plan.links)]
+        inside = {part for each in self.sets for part in each.parts}
+        alone = [operation for part in plan.continuous if part not in inside for operation in machine.arrival(part)]
+        return [*(Call(ANY, each) for each in self.sets), *alone]
+
+    def statistics(self) -> dict[str, Any]:
+        return {"coupling": {key: sum(getattr(each, key) for each in self.sets) for key in ("steps", "rejected")}}
+
+    def state(self) -> Any:
+        return [(each.size, each.peak, each.steps, each.rejected) for each in self.sets]
+
+    def restore_state(self, state: Any) -> None:
+        for each, saved in zip(self.sets, state, strict=True):
+            each.size, each.peak, each.steps, each.rejected = saved
+
+
+def warn_of_other_steps(
+    name: str, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
+) -> None:
+    for link in among(parts, links):
+        source, target = link.source.part, link.target.part
+        if source.step != target.step:
+            message = f'{source.name} and {target.name} differ in their steps, so "{name}" leaves a lag between them.'
+            problems.add(message, link.connection.place, "warning")
+
+
+class _Controlled:
+    """An inner step's error is what an input misses by its end, relative to the input's peak so far, times the share
+    of the components' own step that it lasts. So it falls with the square of the step, and a jump costs a short one.
+    """
+
+    def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
+        self.machine, self.parts = machine, parts
+        self.exchange = machine.intake(ANY, links)
+        measured = [link for link in links if link.target.numeric and not link.of_time]
+        self.outputs = np.array([machine.routing.slot(link.source) for link in measured], dtype=int)
+        coupling = Coupling(machine, measured)
+        self.peak = coupling.floor / np.maximum(np.abs(coupling.factors), 1e-300)
+        self.tolerance = machine.experiment.tolerance or TOLERANCE
+        self.can_go_back = not any(why_not_saved(part, serialized=False) for part in parts)
+        self.longest = float(parts[0].step)
+        self.size = self.longest * self.tolerance
+        self.steps = self.rejected = 0
+
+    def __call__(self, time: float) -> Ending | None:
+        machine = self.machine
+        now = float(machine.steps[self.parts[0]].reached[0])
+        if not machine.clock.due[machine.plan.gates[self.parts[0]]]:
+            machine.apply_faults(self.parts, time)
+            return None
+        while now < time:
+            now, ending = self._step(now, time)
+            machine.apply_faults(self.parts, now)
+            if ending is not None:
+                return Ending(ending.time, ending.part, tuple(self.parts) if ending.time == now else ())
+            for operation in self.exchange:
+                operation.perform(now)
+        return None
+
+    def _step(self, now: float, time: float) -> tuple[float, Ending | None]:
+        """One accepted step. Returns the time of its end."""
+        machine, values = self.machine, self.machine.bus.values
+        before, back = values[self.outputs], Rollback(machine, self.parts) if self.can_go_back else None
+        while True:
+            # What is left is shared evenly, so that no sliver remains.
+            count = np.ceil((time - now) / self.size - 1e-3)
+            end = time if count <= 1 else now + (time - now) / float(count)
+            endings = [ending for part in self.parts if (ending := machine.step(part, end))]
+            peak = np.maximum(self.peak, np.maximum(np.abs(before), np.abs(values[self.outputs])))
+            with np.errstate(invalid="ignore"):
+                miss = np.nanmax(np.abs(values[self.outputs] - before) / peak, initial=0.0)
+            error = float(miss) * (end - now) / self.longest / self.tolerance
+            wanted = (end - now) * min(3.0, max(0.1, 0.9 / max(error, 1e-10) ** 0.5))
+            shortest = max(SMALLEST * self.longest, 64 * float(np.spacing(time)))
+            accepted = back is None or error <= 1 or self.size <= shortest
+            self.size = min(self.longest, max(wanted, shortest))
+            if accepted or back is None:
+                self.peak, self.steps = peak, self.steps + 1
+                return end, min(endings, key=lambda ending: ending.time, default=None)
+            self.rejected += 1
+            back()

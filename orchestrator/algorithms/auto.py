@@ -1,0 +1,36 @@
+"""The default: as "joint" wherever the components allow it, and as "jacobi" elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+from periapse.orchestrator.errors import Problems
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+
+from .base import connected_sets
+from .joint import Joint
+
+
+def _can_join(part: PlannedComponent) -> bool:
+    """One that has a process of its own cannot share an integrator, and one with clocks needs its own events."""
+    return part.interface == MODEL_EXCHANGE and not part.event_mode and not part.component.isolate
+
+
+class Auto(Joint):
+    """It asks nothing of any component, and changes no one's interface."""
+
+    name_for_events = "jacobi"
+
+    def _sets(
+        self, parts: Sequence[PlannedComponent], links: Sequence[Link]
+    ) -> list[tuple[list[PlannedComponent], list[Link]]]:
+        """Members of different steps are joined too, and all of them then step at the ticks of each."""
+        return connected_sets([part for part in parts if _can_join(part)], links)
+
+    def prepare(self, parts: Sequence[PlannedComponent]) -> None:
+        pass
+
+    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        pass

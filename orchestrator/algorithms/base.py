@@ -1,0 +1,133 @@
+"""What an algorithm decides. It knows nothing of samples, events or the record."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from periapse.orchestrator.errors import Problems
+from periapse.orchestrator.executors.operations import Operation
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.order import connected
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.master.state import SimulationState
+
+
+class Algorithm(ABC):
+    """Inputs are latched at the end of each tick. At the next one the components step, as `arrival` arranges."""
+
+    name_for_events: ClassVar[str]
+    """The algorithm that FMUs in event mode step under."""
+
+    def prepare(self, parts: Sequence[PlannedComponent]) -> None:  # noqa: B027
+        """Choose the interfaces that the file has left open."""
+
+    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:  # noqa: B027
+        """Name each of the continuous components that lacks a capability."""
+
+    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+        """The links whose inputs take the value of the step's end, and so do not lag."""
+        return ()
+
+    def joined(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[list[PlannedComponent]]:
+        """The sets of components that it integrates as one system."""
+        return []
+
+    def held(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
+        """The links among these components whose values stand still over a step, with no control of that error."""
+        members = set(parts)
+        return [link for link in links if link.source.part in members and link.target.part in members]
+
+    def start_simulation(self, machine: SimulationState) -> Collection[PlannedComponent]:
+        """Launch the instances that it integrates itself, and return them."""
+        return ()
+
+    @abstractmethod
+    def arrival(self, machine: SimulationState) -> list[Operation]:
+        """What brings the continuous components that are due to the tick's time."""
+
+    def statistics(self) -> dict[str, Any]:
+        """For run.json."""
+        return {}
+
+    def state(self) -> Any:
+        """What a checkpoint must keep."""
+        return None
+
+    def restore_state(self, state: Any) -> None:  # noqa: B027
+        """From a checkpoint."""
+
+
+def among(parts: Iterable[PlannedComponent], links: Iterable[Link]) -> list[Link]:
+    """The links that join two of these components within a tick."""
+    members = set(parts)
+    return [link for link in links if link.immediate and {link.source.part, link.target.part} <= members]
+
+
+def of_one_step(
+    parts: Sequence[PlannedComponent], links: Sequence[Link]
+) -> list[tuple[list[PlannedComponent], list[Link]]]:
+    """The sets of components that are connected and have the same step, each with its links."""
+    return connected_sets(parts, [link for link in links if link.source.part.step == link.target.part.step])
+
+
+def connected_sets(
+    parts: Sequence[PlannedComponent], links: Sequence[Link]
+) -> list[tuple[list[PlannedComponent], list[Link]]]:
+    """The sets of components that are connected, each with its links."""
+    inside = among(parts, links)
+    sets = connected(parts, [(link.source.part, link.target.part) for link in inside])
+    own: dict[PlannedComponent, list[Link]] = {members[0]: [] for members in sets}
+    leader = {part: members[0] for members in sets for part in members}
+    for link in inside:
+        own[leader[link.target.part]].append(link)
+    return [(members, own[members[0]]) for members in sets if own[members[0]]]
+
+
+class Rollback:
+    """Takes components back to where they were when it was made."""
+
+    def __init__(self, machine: SimulationState, parts: Sequence[PlannedComponent]) -> None:
+        self.machine, self.parts = machine, parts
+        self.kept = [
+            (step, float(step.reached[0]), step.outputs.copy()) for step in map(machine.steps.__getitem__, parts)
+        ]
+        for part in parts:
+            with machine.calling(part) as instance:
+                instance.save()
+
+    def __call__(self) -> None:
+        for step, reached, outputs in self.kept:
+            with self.machine.calling(step.part) as instance:
+                instance.restore()
+            step.reached[0], step.outputs[:] = reached, outputs
+
+
+class Coupling:
+    """Some links' numbers as vectors."""
+
+    def __init__(self, machine: SimulationState, links: Sequence[Link]) -> None:
+        routing, self.values = machine.routing, machine.bus.values
+        self.slots = np.array([routing.slot(link.target) for link in links], dtype=int)
+        self.feeds = np.array([routing.feeds[link] for link in links], dtype=int)
+        self.factors = np.array([link.factor for link in links])
+        self.offsets = np.array([link.offset for link in links])
+        self.nominals = np.array([abs(link.target.variable.nominal or 1.0) for link in links])
+        self.floor = 1e-3 * self.nominals
+        """Below this size, an input's error counts as absolute."""
+
+    def held(self) -> NDArray[np.float64]:
+        return self.values[self.slots]
+
+    def offered(self) -> NDArray[np.float64]:
+        return self.values[self.feeds] * self.factors + self.offsets
+
+
+def is_real(link: Link) -> bool:
+    return link.source.variable.kind == link.target.variable.kind == "real" and not link.of_time

@@ -1,0 +1,133 @@
+"""The quick way to carry smooth values among jointly integrated FMUs, which the integrator asks for at every stage."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from ctypes import c_size_t, c_void_p
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.fmus.runtime.fmi.fmu import Fmu
+from periapse.fmus.runtime.fmi.library import WARNING
+from periapse.orchestrator.planning.wiring import order
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.signals import ScalarSignal
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.master.state import SimulationState
+
+
+def can_carry(link: Link) -> bool:
+    """Whether doubles pass on it as they are, but for a factor and an offset."""
+    return all(end.variable.type == "Float64" and not end.variable.negated for end in (link.source, link.target))
+
+
+@dataclass(frozen=True)
+class _Access:
+    """One call of an FMU's get or set function, with its arguments made once."""
+
+    part: PlannedComponent
+    fmu: Fmu
+    name: str
+    function: Any
+    arguments: tuple[Any, ...]
+
+
+def _access(
+    part: PlannedComponent, fmu: Fmu, verb: str, variables: Sequence[Variable], values: NDArray[np.float64]
+) -> _Access:
+    name = verb + fmu.accessors["Float64"][0]
+    references = fmu.references_of(variables)
+    arguments = (fmu.handle, references, c_size_t(len(references)), c_void_p(values.ctypes.data), c_size_t(len(values)))
+    return _Access(part, fmu, name, fmu.function(name), arguments)
+
+
+def _by_part(signals: Sequence[ScalarSignal]) -> dict[PlannedComponent, list[Variable]]:
+    variables: dict[PlannedComponent, dict[str, Variable]] = defaultdict(dict)
+    for signal in signals:
+        variables[signal.part][signal.variable.name] = signal.variable
+    return {part: list(named.values()) for part, named in variables.items()}
+
+
+class _Level:
+    """Links of which none needs another's value. Their outputs are read together, and then their inputs set."""
+
+    def __init__(self, machine: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
+        sources = _by_part([link.source for link in links])
+        self.outputs = np.zeros(sum(variable.size for variables in sources.values() for variable in variables))
+        self.gets = []
+        first: dict[tuple[PlannedComponent, str], int] = {}
+        used = 0
+        for part, variables in sources.items():
+            begin = used
+            for variable in variables:
+                first[part, variable.name] = used
+                used += variable.size
+            self.gets.append(_access(part, fmus[part], "Get", variables, self.outputs[begin:used]))
+        self.sources = np.array([first[k.source.part, k.source.variable.name] + k.source.element for k in links])
+        self.targets = np.array([machine.routing.slot(link.target) for link in links])
+        self.factors = np.array([link.factor for link in links])
+        self.offsets = np.array([link.offset for link in links])
+        self.converts = bool((self.factors != 1).any() or self.offsets.any())
+        self.sets = [
+            _access(part, fmus[part], "Set", run, values)
+            for part, variables in _by_part([link.target for link in links]).items()
+            for run, values in _side_by_side(machine, part, variables)
+        ]
+
+
+def _side_by_side(
+    machine: SimulationState, part: PlannedComponent, variables: Sequence[Variable]
+) -> list[tuple[list[Variable], NDArray[np.float64]]]:
+    """These inputs in runs whose slots follow each other, each with its stretch of the bus."""
+    names = {variable.name for variable in variables}
+    runs = []
+    for wanted, wired in itertools.groupby(machine.routing.wires[part].inputs, lambda wire: wire[0].name in names):
+        if wanted:
+            run, slots = zip(*wired, strict=True)
+            runs.append((list(run), machine.bus.values[slots[0] : slots[-1] + run[-1].size]))
+    return runs
+
+
+def _levels(links: Sequence[Link]) -> list[list[Link]]:
+    """Each link one level after the deepest of those on which its source depends directly. They form no loop."""
+    nodes, edges = order.direct_paths(links)
+    before: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for first, second in edges:
+        before[second].append(first)
+    depth: dict[Hashable, int] = {}
+    levels: dict[int, list[Link]] = defaultdict(list)
+    for (node,) in order.groups(nodes, edges):
+        depth[node] = max((depth[earlier] for earlier in before[node]), default=0)
+        if isinstance(node, Link):
+            depth[node] += 1
+            levels[depth[node]].append(node)
+    return [levels[number] for number in sorted(levels)]
+
+
+class Carrier:
+    def __init__(self, machine: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
+        self.machine = machine
+        self.values = machine.bus.values
+        self.levels = [_Level(machine, fmus, level) for level in _levels(links)]
+
+    def __call__(self) -> None:
+        for level in self.levels:
+            self._perform(level.gets)
+            carried = level.outputs[level.sources]
+            self.values[level.targets] = carried * level.factors + level.offsets if level.converts else carried
+            self._perform(level.sets)
+
+    def _perform(self, accesses: Sequence[_Access]) -> None:
+        for access in accesses:
+            status = access.function(*access.arguments)
+            if status > WARNING:
+                self.machine.busy = access.part
+                access.fmu.check(status, access.name)

@@ -1,0 +1,184 @@
+"""Implicit coupling: a step is taken again until the inputs that it used are the outputs that it ends with."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from periapse.fmus.runtime.fmi.library import FmuError
+from periapse.orchestrator.errors import Problems, listing
+from periapse.orchestrator.executors.operations import Call, Ending, Operation
+from periapse.orchestrator.planning.capabilities import why_not_saved
+from periapse.orchestrator.planning.timing.clock import ANY
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.order import groups
+
+from .base import Algorithm, Coupling, Rollback, among, is_real
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.master.state import SimulationState
+
+Array = NDArray[np.float64]
+TOLERANCE = 1e-9
+STAGNATION = 1e-4
+"""What will do, relative to an input's nominal value, where FMUs' own solvers let the residual fall no further."""
+MOST_ITERATIONS = 50
+_COUNTS = ("steps", "iterations", "stagnated")
+
+
+def _cycles(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[tuple[list[PlannedComponent], bool]]:
+    """The groups in the order of the data, and whether each feeds back to itself."""
+    pairs = {(link.source.part, link.target.part): None for link in among(parts, links)}
+    return [(group, len(group) > 1 or (group[0], group[0]) in pairs) for group in groups(parts, pairs)]
+
+
+class Iterative(Algorithm):
+    """Only components that feed back to each other are repeated. The rest need no rollback."""
+
+    name_for_events = "iterative"
+
+    def __init__(self) -> None:
+        self.cycles: list[_Cycle] = []
+
+    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        for group, cyclic in _cycles(parts, links):
+            for part in group if cyclic else ():
+                if reason := why_not_saved(part, serialized=False):
+                    members = listing(member.name for member in group)
+                    message = f'"iterative" repeats the steps of {members}, but {part.name} cannot go back: {reason}.'
+                    problems.add(message, part.component.place)
+
+    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+        return set(among(parts, links))
+
+    def arrival(self, machine: SimulationState) -> list[Operation]:
+        plan, operations = machine.plan, []
+        for group, cyclic in _cycles(plan.continuous, plan.links):
+            links = {part: among(plan.continuous, plan.into.get(part, ())) for part in group}
+            if cyclic:
+                self.cycles.append(_Cycle(machine, links))
+                operations.append(Call(ANY, self.cycles[-1]))
+            else:
+                operations += [*machine.intake(plan.gates[group[0]], links[group[0]]), *machine.arrival(group[0])]
+        return operations
+
+    def statistics(self) -> dict[str, Any]:
+        return {"coupling": {key: sum(getattr(cycle, key) for cycle in self.cycles) for key in _COUNTS}}
+
+    def state(self) -> Any:
+        return [(cycle.steps, cycle.iterations, cycle.stagnated, list(cycle.inverses.items())) for cycle in self.cycles]
+
+    def restore_state(self, state: Any) -> None:
+        for cycle, (*counts, inverses) in zip(self.cycles, state, strict=True):
+            (cycle.steps, cycle.iterations, cycle.stagnated), cycle.inverses = counts, dict(inverses)
+
+
+class _Sweep:
+    """One Gauss-Seidel pass over the members that are due. The unknowns are the inputs that point backwards."""
+
+    def __init__(
+        self, machine: SimulationState, links: dict[PlannedComponent, list[Link]], due: list[PlannedComponent]
+    ) -> None:
+        self.machine, self.due, rank = machine, due, {part: index for index, part in enumerate(due)}
+        self.back = [link for part in due for link in links[part] if rank.get(link.source.part, -1) >= rank[part]]
+        self.forward = {part: machine.intake(ANY, [k for k in links[part] if k not in self.back]) for part in due}
+        self.unknowns = Coupling(machine, [link for link in self.back if is_real(link)])
+        discrete = [link for link in self.back if not is_real(link)]
+        self.switches = machine.intake(ANY, discrete)
+        self.switch_slots = [machine.routing.slot(link.target) for link in discrete if not link.of_time]
+
+    def __call__(self, time: float) -> Ending | None:
+        ending = None
+        for part in self.due:
+            for operation in self.forward[part]:
+                operation.perform(time)
+            ending = self.machine.step(part, time) or ending
+            self.machine.apply_faults([part], time)
+            if ending is not None and ending.time < time:
+                break
+        return ending
+
+    def switched(self, time: float) -> bool:
+        """Carries the discrete values back, and says whether one has changed."""
+        bus = self.machine.bus
+        before = [(bus.values[slot], bus.objects[slot]) for slot in self.switch_slots]
+        for operation in self.switches:
+            operation.perform(time)
+        return before != [(bus.values[slot], bus.objects[slot]) for slot in self.switch_slots]
+
+
+class _Cycle:
+    """Accelerated by a multi-secant quasi-Newton method, whose inverse Jacobian carries over from step to step."""
+
+    def __init__(self, machine: SimulationState, links: dict[PlannedComponent, list[Link]]) -> None:
+        self.machine, self.links = machine, links
+        self.tolerance = machine.experiment.tolerance or TOLERANCE
+        self.sweeps: dict[str, _Sweep] = {}
+        self.inverses: dict[str, Array] = {}
+        self.steps = self.iterations = self.stagnated = 0
+
+    def _first_half(self, due: Sequence[PlannedComponent], time: float) -> Ending | None:
+        """Half a step on the values of its beginning and half on those of its end is the trapezoidal rule.
+
+        That gives second order to FMUs which take no input derivatives.
+        """
+        steps = [self.machine.steps[part] for part in due]
+        if not self.machine.experiment.extrapolation or any(step.size or step.instead for step in steps):
+            return None
+        endings = (self.machine.step(step.part, (float(step.reached[0]) + time) / 2) for step in steps)
+        return next(filter(None, endings), None)
+
+    def __call__(self, time: float) -> Ending | None:
+        machine = self.machine
+        due = [part for part in self.links if machine.clock.due[machine.plan.gates[part]]]
+        machine.apply_faults((part for part in self.links if part not in due), time)
+        key = " ".join(part.name for part in due)
+        sweep = self.sweeps.get(key) or self.sweeps.setdefault(key, _Sweep(machine, self.links, due))
+        if not sweep.back:
+            return sweep(time)
+        self.steps += 1
+        if ending := self._first_half(due, time):
+            return ending
+        unknowns, back = sweep.unknowns, Rollback(machine, due)
+        known = self.inverses.get(key, np.eye(len(unknowns.slots)))
+        inverse, tried, best, stalled = known, [], np.inf, 0
+        for _ in range(MOST_ITERATIONS):
+            self.iterations += 1
+            guess = unknowns.held()
+            ending = sweep(time)
+            residual = unknowns.offered() - guess
+            scale = np.maximum(np.abs(guess), unknowns.floor)
+            size = float(np.max(np.abs(residual) / scale, initial=0.0))
+            stalled, best = (0, size) if size < best / 2 else (stalled + 1, best)
+            noise = stalled > 2 and bool(np.all(np.abs(residual) <= STAGNATION * np.maximum(scale, unknowns.nominals)))
+            settled = not sweep.switched(time) and (size <= self.tolerance or noise)
+            if settled or (ending is not None and ending.time < time):
+                # A Jacobian that was fitted to noise would mislead the next step.
+                self.inverses[key], self.stagnated = known if noise else inverse, self.stagnated + noise
+                return ending
+            if not np.isfinite(size):
+                break
+            tried = [*tried[-len(guess) :], (guess, residual)]
+            inverse = known if stalled % 4 == 3 else _updated(inverse, tried, scale)
+            unknowns.values[unknowns.slots] = guess + inverse @ residual
+            back()
+        inputs = listing(dict.fromkeys(str(link.target) for link in sweep.back))
+        members = listing(part.name for part in due)
+        raise FmuError(f"the loop of {members}, through {inputs}, does not converge in this step. Try a smaller one")
+
+
+def _updated(inverse: Array, tried: Sequence[tuple[Array, Array]], scale: Array) -> Array:
+    """The least change that maps each fall of the residual to the move that caused it."""
+    if len(tried) < 2 or not len(scale):
+        return inverse
+    guesses, residuals = (np.array(vectors).T for vectors in zip(*tried, strict=True))
+    moves, falls = np.diff(guesses), -np.diff(residuals)
+    lengths = np.maximum(np.linalg.norm(falls / scale[:, None], axis=0), 1e-300)
+    # A fall within the rounding error says nothing of the Jacobian.
+    useful = lengths > 1e-13
+    moves, falls = (matrix[:, useful] / lengths[useful] for matrix in (moves, falls))
+    return inverse + (moves - inverse @ falls) @ np.linalg.pinv(falls / scale[:, None], rcond=1e-7) / scale

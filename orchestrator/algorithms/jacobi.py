@@ -1,0 +1,19 @@
+"""Every component steps on the values of the step's beginning."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from periapse.orchestrator.executors.operations import Operation
+
+from .base import Algorithm
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.master.state import SimulationState
+
+
+class Jacobi(Algorithm):
+    name_for_events = "jacobi"
+
+    def arrival(self, machine: SimulationState) -> list[Operation]:
+        return [operation for part in machine.plan.continuous for operation in machine.arrival(part)]

@@ -1,0 +1,41 @@
+"""Every key of the campaign file, with its type and meaning."""
+
+from periapse.orchestrator.system.keys import Key, Keys
+
+FORMAT = 1
+CAMPAIGN_FILE = "campaign.toml"
+SAMPLINGS = ("random", "sobol", "latin-hypercube")
+REDUCTIONS = ("mean", "median", "min", "max", "rms")
+
+TOP: Keys = {
+    "format": Key("integer", "The version of the file's format"),
+    "name": Key("text", "The campaign's name; by default the system's"),
+    "description": Key("text", "A sentence for the report"),
+    "system": Key("any", "A system file, an SSP, an FMU, or a scenario's name"),
+    "variant": Key("texts", "Variants that every run has"),
+    "set": Key("table", "Values that every run has, as --set gives them"),
+    "runs": Key("integer", "Samples for each point of the grid; 1 by default"),
+    "seed": Key("integer", "What every draw and every run's seed derives from"),
+    "sampling": Key(SAMPLINGS, "How the samples cover the distributions"),
+    "grid": Key("table", "For each name, the values to combine"),
+    "cases": Key("text", "A table with a row for each case: CSV, Excel, MAT or Parquet"),
+    "sheet": Key("text", "The sheet that holds the cases, where that is ambiguous"),
+    "decimal": Key((".", ","), "The decimal mark of the cases, where it is ambiguous"),
+    "vary": Key("table", "For each name, its distribution"),
+    "requirements": Key("table", "What the runs must meet together"),
+    "timeout": Key("interval", "The wall-clock limit of one run"),
+    "memory": Key("text", 'The memory limit of one run, such as "2 GB"'),
+    "keep": Key(("none", "failed", "all"), "The runs whose rows are kept in runs/"),
+}
+
+RETIRED = ("fresh_process",)
+"""Stored files may have these. What they asked for is now always so."""
+
+REQUIREMENT: Keys = {
+    "metric": Key("text", "The metric; by default the requirement's own name"),
+    "pass_rate": Key("quantity", "The least share of the runs that must pass; 0 only reports the share"),
+    "confidence": Key("positive", "Judge the pass rate by its lower bound at this confidence"),
+    "reduce": Key(REDUCTIONS, "How the runs' values become one figure"),
+    "at_most": Key("quantity", "The upper bound"),
+    "at_least": Key("quantity", "The lower bound"),
+}

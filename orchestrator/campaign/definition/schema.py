@@ -1,0 +1,24 @@
+"""The campaign file's JSON Schema, for editors."""
+
+from __future__ import annotations
+
+from periapse.orchestrator.system.schema import DRAFT, Schema, table_schema
+
+from . import keys
+
+
+def json_schema() -> Schema:
+    requirement = table_schema(keys.REQUIREMENT, pass_rate={"type": "number", "minimum": 0, "maximum": 1})
+    campaign = table_schema(
+        keys.TOP,
+        format={"const": keys.FORMAT},
+        grid={"type": "object", "additionalProperties": {"type": ["array", "object"]}},
+        vary={"type": "object", "additionalProperties": {"type": "object"}},
+        requirements={"type": "object", "additionalProperties": requirement},
+    )
+    return {
+        "$schema": DRAFT,
+        "title": "Periapse campaign file",
+        **campaign,
+        "required": ["system"],
+    }

@@ -1,0 +1,1 @@
+"""Which run is which: the points of the grid, and the values drawn for each run."""

@@ -1,0 +1,1 @@
+"""The batch folder: its record, its journal and its summary."""

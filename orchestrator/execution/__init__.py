@@ -1,0 +1,1 @@
+"""Many runs on many processes: the cluster, its workers, and what travels between them."""

@@ -1,0 +1,216 @@
+"""Lays the operations out for executor.c, and takes over where it stops."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from ctypes import c_double, c_int32, c_int64, c_size_t, c_void_p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from periapse.fmus.runtime.fmi.library import FmuError, address
+from periapse.orchestrator.fmi.instance import DO_STEP, Bus, Transfer
+from periapse.orchestrator.planning.timing.clock import Clock
+from periapse.orchestrator.planning.wiring.routing import TIME
+
+from . import _executor  # pyright: ignore[reportMissingModuleSource]
+from .operations import Call, Copy, DoStep, Gather, Operation
+from .python import Halt, PythonExecutor
+
+_PYTHON_STEP, _GATHER, _MOVE, _COPY, _CALL, _SAMPLE = range(3, 9)
+_RAN, _STEP_RETURNED, _TRANSFER_FAILED, _FOUND_NAN, _PYTHON_RETURNED, _DOES_NOT_FIT = range(6)
+_TYPES = [np.dtype(name) for name in ("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "bool")]
+
+
+def _fields(**groups: str) -> list[tuple[str, Any]]:
+    """Each keyword is a type, with a digit to tell its uses apart, and its value lists the fields."""
+    kinds = {"pointer": c_void_p, "size": c_size_t, "long": c_int64, "int": c_int32, "double": c_double}
+    return [(name, kinds[kind.rstrip("0123456789")]) for kind, names in groups.items() for name in names.split()]
+
+
+class _Transfer(ctypes.Structure):
+    _fields_ = _fields(
+        pointer1="function context references",
+        size1="count",
+        pointer2="buffer",
+        size2="size",
+        pointer3="slots",
+        long="type",
+    )
+
+
+class _Operation(ctypes.Structure):
+    _fields_ = _fields(
+        int="kind always_timed",
+        pointer1="due function context inputs outputs end reached",
+        double1="size",
+        pointer2="values",
+        long1="count",
+        pointer3="sources targets factors offsets",
+        long2="capacity",
+        pointer4="reply has_terminated",
+        double2="seconds first_seconds",
+        long3="timings",
+        pointer5="head row",
+        long4="length slow row_outputs",
+    )
+
+
+class _Plain(ctypes.Structure):
+    _fields_ = _fields(
+        pointer="set get do_step context input_references output_references inputs outputs reached",
+        size="input_count output_count",
+    )
+
+
+class _Program(ctypes.Structure):
+    _fields_ = _fields(
+        pointer1="operations",
+        long1="count",
+        pointer2="bus",
+        long2="gates",
+        pointer3="periods next due counts place unions unions_end",
+        long3="origin numerator denominator needs_python status",
+        pointer4="failed",
+        long4="until_timed full",
+        pointer5="result",
+    )
+
+
+def _at(array: NDArray[Any]) -> int:
+    return array.__array_interface__["data"][0]
+
+
+class NativeExecutor(PythonExecutor):
+    def __init__(self, operations: Sequence[Operation], clock: Clock, bus: Bus) -> None:
+        super().__init__(operations, clock, bus)
+        self._natives = {
+            op: None if op.instead else op.instance.native() for op in operations if isinstance(op, DoStep)
+        }
+        self._transfers = [t for step in self._natives.values() if step for t in (*step.inputs, *step.outputs)]
+        self._laid_transfers = (_Transfer * len(self._transfers))(*map(self._transfer, self._transfers))
+        self._next_transfer = ctypes.addressof(self._laid_transfers)
+        self._callables: list[Any] = []
+        self._laid = (_Operation * len(operations))()
+        for operation, laid in zip(operations, self._laid, strict=True):
+            # Until it has been timed once, it is taken to be slow.
+            laid.due, laid.always_timed = _at(clock.due) + 8 * operation.gate, True
+            self._lay(operation, laid)
+        self._rows = [self._lay_row(row) for row in self._plain_rows() if len(row) > 1]
+        schedule = clock.schedule
+        self._program = _Program(
+            ctypes.addressof(self._laid),
+            len(operations),
+            _at(bus.values),
+            len(clock.periods),
+            *map(_at, (clock.periods, clock.next, clock.due, clock.counts, clock.place)),
+            _at(clock.unions),
+            _at(clock.unions) + clock.unions.nbytes,
+            *(schedule.origin, schedule.numerator, schedule.denominator),
+            bool(self._callables),
+        )
+
+    def _plain_rows(self) -> list[list[int]]:
+        """The numbers of plain steps that follow each other, at one rate and with their outputs side by side."""
+        rows: list[list[int]] = []
+        expected = None
+        for number, step in enumerate(self.operations):
+            native = self._natives[step] if isinstance(step, DoStep) else None
+            if not isinstance(step, DoStep) or native is None or native.convention != DO_STEP or native.has_terminated:
+                continue
+            if [[t.buffer.dtype for t in side] for side in (native.inputs, native.outputs)] == [[np.float64]] * 2:
+                if expected != (number, step.gate, step.size, _at(step.outputs)):
+                    rows.append([])
+                rows[-1].append(number)
+                expected = (number + 1, step.gate, step.size, _at(step.outputs) + step.outputs.nbytes)
+        return rows
+
+    def _lay_row(self, numbers: list[int]) -> Any:
+        row, head = (_Plain * len(numbers))(), self._laid[numbers[0]]
+        head.row, head.length, head.slow = ctypes.addressof(row), len(numbers), len(numbers)
+        for index, laid in enumerate(map(self._laid.__getitem__, numbers)):
+            into, out = _Transfer.from_address(laid.inputs), _Transfer.from_address(laid.outputs)
+            functions = (into.function, out.function, laid.function, laid.context)
+            places = (into.references, out.references, into.buffer, out.buffer, laid.reached)
+            row[index] = _Plain(*functions, *places, into.count, out.count)
+            laid.head = ctypes.addressof(head)
+            head.row_outputs += laid.count
+        return row
+
+    def _transfer(self, transfer: Transfer) -> _Transfer:
+        buffer, numbers = transfer.buffer, transfer.references
+        slots = _at(self.bus.values) + 8 * transfer.slot
+        where = (ctypes.addressof(numbers), len(numbers), _at(buffer), len(buffer), slots)
+        return _Transfer(address(transfer.function), transfer.context, *where, _TYPES.index(buffer.dtype))
+
+    def _python(self, function: Any) -> int:
+        self._callables.append(function)
+        return id(function)
+
+    def _lay(self, operation: Operation, laid: _Operation) -> None:
+        if isinstance(operation, DoStep):
+            laid.reached, laid.size = _at(operation.reached), operation.size
+            laid.values, laid.count = _at(operation.outputs), len(operation.outputs)
+            if (native := self._natives[operation]) is None:
+                laid.kind, laid.function = _PYTHON_STEP, self._python(operation.advance)
+                return
+            laid.kind, laid.function, laid.context = native.convention, address(native.function), native.context
+            laid.reply = None if native.reply is None else ctypes.addressof(native.reply)
+            laid.has_terminated = native.has_terminated and address(native.has_terminated)
+            laid.inputs = self._next_transfer
+            laid.outputs = self._next_transfer + len(native.inputs) * ctypes.sizeof(_Transfer)
+            self._next_transfer += (len(native.inputs) + len(native.outputs)) * ctypes.sizeof(_Transfer)
+            laid.end = self._next_transfer
+        elif isinstance(operation, Gather):
+            changes = (operation.factors != 1).any() or operation.offsets.any()
+            laid.kind, laid.count = _GATHER if changes else _MOVE, len(operation.sources)
+            laid.sources, laid.targets = _at(operation.sources), _at(operation.targets)
+            laid.factors, laid.offsets = _at(operation.factors), _at(operation.offsets)
+        elif isinstance(operation, Copy):
+            laid.kind, laid.count = _COPY, len(operation.source)
+            laid.values, laid.factors = _at(operation.target), _at(operation.source)
+        elif isinstance(operation, Call):
+            laid.kind, laid.function = _CALL, self._python(operation.function)
+        else:
+            laid.kind, laid.count, laid.capacity = _SAMPLE, len(operation.slots), len(operation.rows)
+            laid.values, laid.sources, laid.targets = _at(operation.rows), _at(operation.slots), _at(operation.count)
+
+    def run(self, limit: int, budget: int) -> Halt | None:
+        program = self._program
+        outcome, result = _executor.run(ctypes.addressof(program), limit, budget)
+        if outcome == _RAN:
+            return None
+        position, time = int(self.clock.place[1]), float(self.bus.values[TIME])
+        operation = self.operations[position]
+        if not isinstance(operation, DoStep):
+            return Halt(position, Call.outcome(result, time))
+        self._check_row(position)
+        if outcome == _DOES_NOT_FIT:
+            operation.instance.refuse_misfits()
+            raise FmuError("one of its inputs was given a value that its type cannot hold")
+        if outcome in (_STEP_RETURNED, _TRANSFER_FAILED):
+            index = ((program.failed or 0) - ctypes.addressof(self._laid_transfers)) // ctypes.sizeof(_Transfer)
+            failed = self._transfers[index] if outcome == _TRANSFER_FAILED else None
+            result = operation.instance.resume(failed, program.status, float(operation.reached[0]), time)
+        return Halt(position, operation.arrived(time, result))
+
+    def _check_row(self, position: int) -> None:
+        """A row of plain steps looks for NaN only at its end, so those before this step have not been checked."""
+        head = self._laid[position].head
+        first = (head - ctypes.addressof(self._laid)) // ctypes.sizeof(_Operation) if head else position
+        for number, step in enumerate(self.operations[first:position], first):
+            self.clock.place[1] = number
+            assert isinstance(step, DoStep)
+            step.check()
+        self.clock.place[1] = position
+
+    def settle_timings(self) -> None:
+        for operation, laid in zip(self.operations, self._laid, strict=True):
+            if isinstance(operation, DoStep):
+                if not operation.timings:
+                    operation.first_seconds = laid.first_seconds
+                operation.seconds += laid.seconds
+                operation.timings += laid.timings
+                laid.seconds = laid.timings = 0

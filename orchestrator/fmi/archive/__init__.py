@@ -1,0 +1,1 @@
+"""An FMU on disk: unpacked, described, and with a binary for this platform."""

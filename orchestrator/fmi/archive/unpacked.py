@@ -1,0 +1,175 @@
+"""An FMU on disk: unpacked once into the cache, described, and its library found."""
+
+from __future__ import annotations
+
+import platform
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, ModelDescription, Variable
+from periapse.fmus.runtime.fmi.model import CarriedModel
+from periapse.fmus.runtime.solver.integrator import TOLERANCE
+from periapse.orchestrator.cache import cached, digest
+from periapse.orchestrator.errors import InputError, Place, listing
+
+from .description_file import MOST_ELEMENTS, read_description
+from .unzip import unzip
+from .xml_file import parse_xml
+
+_MACHINE = {"AMD64": "x86_64", "arm64": "aarch64"}.get(platform.machine(), platform.machine())
+_SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
+PLATFORMS = (
+    f"{_MACHINE}-{sys.platform}",
+    *([f"{sys.platform}64"] if _MACHINE == "x86_64" or sys.platform == "darwin" else []),
+)
+"""The names of this platform's folder of binaries, in FMI 3 and before it."""
+_EXTERNAL_FUNCTION = re.compile(rb"^ *extern [^\"\n(]*\(", re.MULTILINE)
+
+
+@dataclass(frozen=True, eq=False)
+class UnpackedFmu:
+    path: Path
+    key: str
+    """The digest of its content. Its GUID is no key, since different FMUs share one."""
+    folder: Path
+    description: ModelDescription
+
+    def sized(self, sizes: Mapping[str, int]) -> UnpackedFmu:
+        """With the array sizes that these structural parameters give."""
+        description = _describe(self.folder, self.path, sizes)
+        return replace(self, description=replace(description, shortest_pulse=self.description.shortest_pulse))
+
+    @property
+    def platforms(self) -> list[str]:
+        return sorted(folder.name for folder in (self.folder / "binaries").glob("*") if any(folder.glob("*")))
+
+    @property
+    def has_sources(self) -> bool:
+        return any((self.folder / "sources").rglob("*.c*"))
+
+    def interface(self, wanted: str | None = None) -> str:
+        """The interface to use. OpenModelica's own co-simulation solver is too weak to trust."""
+        offered = [kind for kind in (CO_SIMULATION, MODEL_EXCHANGE) if kind in self.description.interfaces]
+        if not offered:
+            what = "scheduled execution" if self.description.interfaces else "no interface"
+            raise InputError(
+                f"{self.path.name} offers only {what}, which Periapse does not run. "
+                "Export it for co-simulation or model exchange."
+            )
+        if self.description.time_unit is None:
+            raise InputError(
+                f"the independent variable of {self.path.name} is no time, as its unit shows, and Periapse steps "
+                "through time. Export it with time as its independent variable."
+            )
+        if wanted is None:
+            return offered[-1] if self.description.from_openmodelica else offered[0]
+        if wanted not in offered:
+            raise InputError(f"{self.path.name} has no {wanted} interface, only {offered[0]}. Export it with that one.")
+        return wanted
+
+    def _binaries(self) -> list[Path]:
+        return sorted(file for name in PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{_SUFFIX}"))
+
+    def check_platform(self) -> None:
+        if not self._binaries() and not self.has_sources:
+            raise InputError(
+                f"{self.path.name} has no binary for this platform ({PLATFORMS[-1]}) and no C sources. It has "
+                f"binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
+            )
+
+    def misnamed_library(self, interface: str) -> str | None:
+        """The file that stands in for one named after its modelIdentifier."""
+        identifier, found = self.description.interfaces[interface].identifier, self._binaries()
+        return _misnamed(found).name if found and all(file.stem != identifier for file in found) else None
+
+    def library(self, interface: str) -> Path:
+        """Its shared library for this platform, compiled from its sources where it has none."""
+        identifier = self.description.interfaces[interface].identifier
+        if found := self._binaries():
+            return next((file for file in found if file.stem == identifier), None) or _misnamed(found)
+        self.check_platform()
+        from .sources import compile_sources
+
+        return compile_sources(self.folder, identifier, self.description.version)
+
+    def tolerance(self, interface: str) -> float | None:
+        """The relative tolerance that its DefaultExperiment asks for, or None where the solver's default holds.
+
+        An FMU's own solver takes it as it is. Periapse's integrator takes it only where it is the stricter, since tools
+        write their own default whether or not the model asks: OpenModelica puts 1e-6 in every FMU.
+        """
+        asked = self.description.experiment.get("tolerance", 0.0)
+        if asked <= 0:
+            return None
+        own_solver = interface == CO_SIMULATION and not self.description.stock_openmodelica
+        return asked if own_solver or asked < TOLERANCE else None
+
+    def model(self, tolerance: float | None = None, solver: str = "auto") -> CarriedModel:
+        """As a Block's `model`. Without a `tolerance`, its own applies."""
+        library = self.library(self.interface(MODEL_EXCHANGE))
+        return CarriedModel(self.folder, library, self.description, tolerance or self.tolerance(MODEL_EXCHANGE), solver)
+
+
+def array_size(variable: Variable, value: Any) -> int | None:
+    """The length that a value gives, if it is a structural parameter's and can be one. It may be written 4.0 or [4]."""
+    while isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if variable.causality != "structuralParameter" or isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return int(value) if 0 <= value <= MOST_ELEMENTS and value == int(value) else None
+
+
+def _misnamed(libraries: list[Path]) -> Path:
+    """The one that has FMI's functions, found without loading any."""
+    return next((file for file in libraries if b"Instantiate" in file.read_bytes()), libraries[0])
+
+
+def _describe(folder: Path, path: Path, sizes: Mapping[str, int]) -> ModelDescription:
+    shown = f"{path}/modelDescription.xml"
+    description = read_description(parse_xml(folder / "modelDescription.xml", shown), shown, sizes)
+    if description.from_openmodelica:
+        return replace(description, has_external_code=_has_external_code(folder / "sources"))
+    return description
+
+
+def _has_external_code(sources: Path) -> bool:
+    """OpenModelica declares a model's external functions in one header, and puts their `Include` texts in another."""
+    declared = [file.read_bytes() for file in sources.glob("*_functions.h")]
+    included = [file.read_bytes() for file in sources.glob("*_includes.h")]
+    return not declared or any(map(_EXTERNAL_FUNCTION.search, declared)) or any(map(bytes.strip, included))
+
+
+def open_archive(path: Path) -> UnpackedFmu:
+    """This loads no binary."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"cannot read the FMU {path}: {error.strerror}. Check its path.") from None
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not an FMU. Give the .fmu file.")
+    archive = _open(path, path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
+    if not archive.folder.is_dir():  # the cache was emptied
+        _open.cache_clear()
+        return open_archive(path)
+    return archive
+
+
+@lru_cache(maxsize=256)
+def _open(path: Path, *_identity: object) -> UnpackedFmu:
+    def unpack(folder: Path) -> None:
+        unzip(path, folder, "an FMU")
+        if not (folder / "modelDescription.xml").is_file():
+            message = "this is not an FMU: it has no modelDescription.xml at its top. Export it again."
+            raise InputError(message, Place(str(path)))
+
+    try:
+        key = digest(path)
+    except OSError as error:
+        raise InputError(f"cannot read the FMU {path}: {error.strerror}.") from None
+    folder = cached("unpacked", key, unpack)
+    return UnpackedFmu(path, key, folder, _describe(folder, path, {}))

@@ -1,0 +1,1 @@
+"""FMI 3's event mode and clocks."""

@@ -1,0 +1,32 @@
+"""The installed scenarios' files."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from periapse.orchestrator.config.document import read_toml
+from periapse.orchestrator.errors import InputError, Place, suggest
+
+from .targets import scenarios
+
+
+def summaries() -> list[tuple[str, str, list[str]]]:
+    """Each scenario's name, description and variants."""
+    documents = {name: read_toml(path).plain() for name, path in scenarios().items()}
+    return [(name, data.get("description", ""), list(data.get("variants", ()))) for name, data in documents.items()]
+
+
+def copy_scenario(name: str, folder: Path) -> Path:
+    """No file is overwritten. Returns the copy's system file."""
+    if name not in scenarios():
+        raise InputError(f'there is no scenario "{name}".{suggest(name, scenarios())}')
+    home = scenarios()[name].parent
+    files = [path.relative_to(home) for path in sorted(home.rglob("*")) if path.is_file()]
+    files = [file for file in files if "__pycache__" not in file.parts and file != Path("__init__.py")]
+    if taken := next((folder / file for file in files if (folder / file).exists()), None):
+        raise InputError("it exists already. Choose another folder.", Place(str(taken)))
+    for file in files:
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(home / file, folder / file)
+    return folder / scenarios()[name].name

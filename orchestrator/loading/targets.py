@@ -1,0 +1,124 @@
+"""What a command can be pointed at: a system file, an SSP, one FMU, or a scenario's name."""
+
+from __future__ import annotations
+
+import importlib.util
+import re
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from periapse.orchestrator.config.document import Node, from_data, read_toml
+from periapse.orchestrator.config.fields import located
+from periapse.orchestrator.config.overlay import overlaid
+from periapse.orchestrator.errors import InputError, Place, Problems, suggest
+from periapse.orchestrator.system.keys import FORMAT
+
+Target = str | Path | Mapping[str, Any]
+
+MOST_NESTING = 16
+SYSTEM_FILE = "system.toml"
+_DEFAULT_ROWS = 500
+
+
+@cache
+def scenarios() -> dict[str, Path]:
+    """The system file of each installed scenario. An entry point names the package that holds it."""
+    found = {}
+    for point in entry_points(group="periapse.scenarios"):
+        spec = importlib.util.find_spec(point.module)
+        if spec is not None and spec.submodule_search_locations:
+            found[point.name] = Path(spec.submodule_search_locations[0]) / (
+                f"{point.attr}.toml" if point.attr else SYSTEM_FILE
+            )
+    return dict(sorted(found.items()))
+
+
+def find(text: str, folder: Path) -> Path:
+    """A file goes before a scenario of the same name, and a scenario before a folder."""
+    path = located(text, folder)
+    try:
+        if path.is_file():
+            return path
+        if text in scenarios():
+            return scenarios()[text]
+        if (path / SYSTEM_FILE).is_file():
+            return path / SYSTEM_FILE
+        nearby = [str(Path(text).with_name(file.name)) for file in path.parent.glob("*.*") if Path(text).name]
+    except OSError as error:
+        raise InputError(f'cannot read "{text:.200}": {error.strerror}.') from None
+    nearby = [name for name in nearby if name.endswith((".toml", ".ssp", ".ssd", ".fmu"))]
+    raise InputError(f'there is no system file or scenario "{text}".{suggest(text, [*scenarios(), *nearby])}')
+
+
+def read_target(target: Target, problems: Problems) -> Node:
+    """Its document, with `extends` applied."""
+    if isinstance(target, Mapping):
+        return extended(from_data(target, Place("the system"), Path.cwd()), (), problems)
+    return read_file(find(str(target), Path()), (), problems)
+
+
+def read_file(path: Path, within: tuple[Path, ...], problems: Problems) -> Node:
+    """`within` holds the files that led here."""
+    real = path.resolve()
+    if real in within:
+        chain = " → ".join(file.name for file in (*within[within.index(real) :], real))
+        raise InputError(f"{path.name} includes itself: {chain}. Take one of these references out.")
+    if len(within) > MOST_NESTING:
+        raise InputError(f"files include each other deeper than the limit of {MOST_NESTING}.")
+    suffix = path.suffix.lower()
+    if suffix == ".fmu":
+        return _one_fmu(path)
+    if suffix in (".ssp", ".ssd"):
+        from periapse.orchestrator.ssp.reading import read_ssp
+
+        return read_ssp(path, problems)
+    node = read_toml(path)
+    name = path.absolute().parent.name if path.name == SYSTEM_FILE else path.stem
+    return extended(node.having({"name": node.having(name), **node.table}), (*within, real), problems)
+
+
+def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
+    version = node.table.get("format")
+    if version is not None and (type(version.value) is not int or version.value != FORMAT):
+        newer = (
+            " Upgrade Periapse to read it."
+            if type(version.value) is int and version.value > FORMAT
+            else f" Write format = {FORMAT}."
+        )
+        raise InputError(
+            f"format is {version.plain()!r}, but this Periapse reads format {FORMAT}.{newer}", version.place
+        )
+    parent = node.table.get("extends")
+    if parent is None:
+        return overlaid(node.having({}), node, problems)
+    # Nothing can be checked without the base, so its faults end the reading.
+    fatal = Problems()
+    with fatal.at(parent.place, "extends: "):
+        base = read_file(find(str(parent.value), parent.folder), within, problems)
+        return node.having(overlaid(base, node.without("extends"), problems).value)
+    raise InputError(fatal)
+
+
+def _one_fmu(path: Path) -> Node:
+    from periapse.orchestrator.fmi.archive.unpacked import open_archive
+
+    description = open_archive(path).description
+    given = description.experiment
+    start = given.get("start", 0.0)
+    stop = given["stop"] if given.get("stop", start) > start else start + 1
+    fixed = next((kind.fixed_step for kind in description.interfaces.values() if kind.fixed_step), None)
+    step = given.get("step") or fixed or float(f"{(stop - start) / _DEFAULT_ROWS:.3g}")
+    name = re.sub(r"[^\w-]", "_", path.stem)
+    data: dict[str, Any] = {
+        "name": path.stem,
+        "description": description.summary,
+        "experiment": {"start": start, "stop": stop, "step": step},
+        "components": {name: {"fmu": path.name}},
+    }
+    changing = [v for v in description.variables if v.variability in ("continuous", "discrete") and v.kind != "string"]
+    if {variable.causality for variable in changing} & {"input", "local", "output"} in ({"local"}, {"input", "local"}):
+        data["record"] = {"signals": [f"{name}.*"]}
+    return from_data(data, Place(str(path)), path.absolute().parent)

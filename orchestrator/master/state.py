@@ -1,0 +1,135 @@
+"""The live parts of one run, which the initialization, the algorithms and the execution work on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.orchestrator.executors.operations import Call, DoStep, Ending, Operation, intake
+from periapse.orchestrator.fmi.instance import Bus, Instance
+from periapse.orchestrator.planning.faults import FaultyWire
+from periapse.orchestrator.planning.seeds import stream_seed
+from periapse.orchestrator.planning.timing.clock import ANY, Clock
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.links import Link
+from periapse.orchestrator.planning.wiring.routing import TIME
+from periapse.orchestrator.planning.wiring.values import Assignment
+
+if TYPE_CHECKING:
+    from periapse.orchestrator.planning.plan import Plan
+
+
+@dataclass
+class _Changes:
+    """What has been set in a component since its step ended at `time`."""
+
+    time: float
+    blocks_reading: bool
+    """Whether its FMU may not be read until its next step."""
+    assignments: list[Assignment] = field(default_factory=list)
+
+
+class SimulationState:
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self.plan, self.routing, self.seed = plan, plan.routing, seed
+        self.experiment = plan.system.experiment
+        self.start = float(self.experiment.start)
+        self.bus = Bus(np.zeros(plan.routing.size))
+        self.bus.values[[TIME, *self.routing.reached.values()]] = self.start
+        self.clock = Clock(plan.schedule)
+        self.instances: dict[PlannedComponent, Instance] = {}
+        self.steps: dict[PlannedComponent, DoStep] = {}
+        self.busy: PlannedComponent | None = None
+        """The component that Python is calling, outside an operation of its own."""
+        self.warnings: list[tuple[str, str]] = []
+        """Those that FMUs gave on other threads."""
+        self._changes: dict[PlannedComponent, _Changes] = {}
+        self.faults: dict[PlannedComponent, list[FaultyWire]] = defaultdict(list)
+        for route in self.routing.faults:
+            part, name = route.planned.signals[0].part, route.planned.fault.name
+            self.faults[part].append(
+                FaultyWire(route, self.bus, self.start, stream_seed(seed, f"faults.{name}/{part.name}"))
+            )
+
+    @property
+    def time(self) -> float:
+        return float(self.bus.values[TIME])
+
+    @contextmanager
+    def calling(self, part: PlannedComponent) -> Iterator[Instance]:
+        """If the block raises, the component stays named as the busy one."""
+        self.busy = part
+        yield self.instances[part]
+        self.busy = None
+
+    def add(self, part: PlannedComponent, instance: Instance) -> None:
+        values, span, reached = self.bus.values, self.routing.spans[part], self.routing.reached[part]
+        size = float(part.step) if part.sampled or part.fixed_step else 0.0
+        self.instances[part] = instance
+        outputs = values[span.start : span.stop]
+        self.steps[part] = DoStep(self.plan.gates[part], part, instance, values[reached : reached + 1], outputs, size)
+        for variable, slot in instance.wires.inputs:
+            unset = {"string": "", "binary": b""}.get(variable.kind, 0)
+            self.bus.write(variable, slot, variable.start or [unset] * variable.size)
+
+    def assign(self, change: Assignment) -> None:
+        """An array that is partly connected is sent whole from the bus, so its other elements go there too."""
+        with self.calling(change.part) as instance:
+            changes = self._changes_since_step(change.part)
+            if changes is None or not changes.blocks_reading:
+                changes = _Changes(float(self.steps[change.part].reached[0]), instance.keep_readings())
+                self._changes[change.part] = changes
+            instance.set(change.variable, change.values, change.elements)
+            changes.assignments.append(change)
+        slot = self.routing.first_slot(change.part, change.variable)
+        if slot is not None and slot not in self.routing.spans[change.part]:
+            for element, value in zip(change.elements or range(len(change.values)), change.values, strict=True):
+                self.bus.write(change.variable, slot + element, [value])
+
+    def _changes_since_step(self, part: PlannedComponent) -> _Changes | None:
+        changes = self._changes.get(part)
+        return changes if changes is not None and changes.time == self.steps[part].reached[0] else None
+
+    def was_set(self, part: PlannedComponent) -> bool:
+        """Whether something has been set since its last step, so that only its `reading` tells its values."""
+        changes = self._changes_since_step(part)
+        return changes is not None and changes.blocks_reading
+
+    def read(self, part: PlannedComponent, variable: Variable) -> list[Any]:
+        """A variable between two steps, with what has been set in it since the last."""
+        with self.calling(part) as instance:
+            if not self.was_set(part):
+                return instance.get(variable)
+            values = instance.reading(variable)
+        for change in self._changes[part].assignments:
+            if (change.variable.type, change.variable.reference) == (variable.type, variable.reference):
+                for element, value in zip(change.elements or range(variable.size), change.values, strict=True):
+                    values[element] = value
+        return values
+
+    def step(self, part: PlannedComponent, time: float) -> Ending | None:
+        """For an algorithm that steps components itself."""
+        step, began = self.steps[part], perf_counter()
+        with self.calling(part):
+            ending = step.perform(time)
+        step.spent += perf_counter() - began
+        return ending
+
+    def apply_faults(self, parts: Iterable[PlannedComponent], time: float) -> None:
+        for part in parts:
+            for fault in self.faults.get(part, ()):
+                fault(time)
+
+    def intake(self, gate: int, links: Sequence[Link]) -> list[Operation]:
+        return intake(gate, links, self.routing, self.bus)
+
+    def arrival(self, part: PlannedComponent) -> list[Operation]:
+        """Its step, and the faults on its outputs, which begin and end at any tick."""
+        return [self.steps[part], *(Call(ANY, fault) for fault in self.faults.get(part, ()))]

@@ -1,0 +1,75 @@
+"""Whether a component can go back in time, or be saved. One that cannot is named before the run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
+from periapse.fmus.runtime.fmi.memory import hidden_state, saves_state
+from periapse.orchestrator.build.products import FmuProduct
+from periapse.orchestrator.errors import Problems
+from periapse.orchestrator.fmi.instance import Instance
+from periapse.orchestrator.fmi.model_exchange import ModelExchange
+
+from .wiring.components import PlannedComponent
+
+if TYPE_CHECKING:
+    from .plan import Plan
+
+
+def why_not_saved(part: PlannedComponent, serialized: bool) -> str | None:
+    """None if it can be. A model that remembers nothing else needs no more than its continuous states."""
+    if part.interface is None or saves_state(part.description, part.interface, serialized):
+        return None
+    lack = f"its FMU cannot {'serialize' if serialized else 'save'} its state"
+    if part.interface != MODEL_EXCHANGE:
+        both = MODEL_EXCHANGE in part.description.interfaces
+        return lack + (
+            ' in co-simulation. Try interface = "model-exchange"' if both else ". Export it with that ability"
+        )
+    # A run is resumed rightly even where a model only may have a state that it does not show: see `not_saved_whole`.
+    if serialized and not part.description.discrete_states:
+        return None
+    reason = _memory(part)
+    return reason and f"{lack}, and {reason}"
+
+
+def _memory(part: PlannedComponent) -> str | None:
+    """Why a model may remember more than its continuous states. Its sources tell that better than its description."""
+    if part.description.stock_openmodelica and isinstance(part.product, FmuProduct):
+        from periapse.orchestrator.build.stock_openmodelica import memory_in_sources
+
+        memory = memory_in_sources(part.product.archive)
+        if memory is not None:
+            return memory.reason
+    return hidden_state(part.description)
+
+
+def require_saveable(plan: Plan) -> None:
+    problems = Problems()
+    for part in plan.parts.values():
+        if reason := why_not_saved(part, serialized=True):
+            problems.add(f"{part.name} cannot be kept in a checkpoint: {reason}.", part.component.place)
+    problems.raise_errors()
+
+
+def not_saved_whole(instances: Mapping[PlannedComponent, Instance], with_modelica_states: bool = True) -> list[str]:
+    """The components of which a checkpoint may lack something. Such a run is resumed by running up to it again.
+
+    The first checkpoints of this format were written without the states of Modelica FMUs.
+    """
+    return [part.name for part, instance in instances.items() if not _is_whole(part, instance, with_modelica_states)]
+
+
+def _is_whole(part: PlannedComponent, instance: Instance, with_modelica_states: bool) -> bool:
+    if part.interface != MODEL_EXCHANGE:
+        return True
+    description = part.description
+    state_is_kept = with_modelica_states or not description.from_openmodelica
+    if state_is_kept and saves_state(description, MODEL_EXCHANGE, serialized=True):
+        return True
+    # An isolated instance's events cannot be seen from here.
+    if hidden_state(description) or not isinstance(instance, ModelExchange) or instance.integrator is None:
+        return False
+    return not instance.integrator.is_eventful

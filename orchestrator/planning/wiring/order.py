@@ -1,0 +1,154 @@
+"""The order of the data: who goes before whom, and where the loops are."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from periapse.orchestrator.errors import Problems, listing
+
+from .components import PlannedComponent
+from .links import Link
+from .signals import ScalarSignal
+
+Item = TypeVar("Item", bound=Hashable)
+
+
+def groups(items: Sequence[Item], edges: Iterable[tuple[Item, Item]]) -> list[list[Item]]:
+    """The strongly connected groups, each after those that it depends on. The given order breaks ties."""
+    rank = {item: index for index, item in enumerate(items)}
+    after: list[list[int]] = [[] for _ in items]
+    for first, second in edges:
+        after[rank[first]].append(rank[second])
+    leader = _leaders(after)
+    members: dict[int, list[Item]] = defaultdict(list)
+    for index, item in enumerate(items):
+        members[leader[index]].append(item)
+    following: dict[int, set[int]] = defaultdict(set)
+    for first, seconds in enumerate(after):
+        following[leader[first]].update(leader[second] for second in seconds if leader[second] != leader[first])
+    waiting = dict.fromkeys(members, 0)
+    for seconds in following.values():
+        for second in seconds:
+            waiting[second] += 1
+    ready, ordered = sorted(group for group, count in waiting.items() if not count), []
+    while ready:
+        ordered.append(members[group := heapq.heappop(ready)])
+        for second in following[group]:
+            waiting[second] -= 1
+            if not waiting[second]:
+                heapq.heappush(ready, second)
+    return ordered
+
+
+def connected(items: Sequence[Item], edges: Sequence[tuple[Item, Item]]) -> list[list[Item]]:
+    """The groups that the edges tie together, whichever way they point."""
+    return groups(items, [*edges, *((second, first) for first, second in edges)])
+
+
+def _leaders(after: list[list[int]]) -> list[int]:
+    """For each node, the first of its strongly connected group, by Kosaraju's two searches without recursion."""
+    before: list[list[int]] = [[] for _ in after]
+    for first, seconds in enumerate(after):
+        for second in seconds:
+            before[second].append(first)
+    finished, seen = [], set[int]()
+    stack = [(-1, iter(range(len(after))))]
+    while stack:
+        node = next((node for node in stack[-1][1] if node not in seen), None)
+        if node is None:
+            finished.append(stack.pop()[0])
+        else:
+            seen.add(node)
+            stack.append((node, iter(after[node])))
+    leader = [-1] * len(after)
+    for root in reversed(finished[:-1]):
+        if leader[root] < 0:
+            leader[root], group = root, [root]
+            for node in group:
+                for other in before[node]:
+                    if leader[other] < 0:
+                        leader[other] = root
+                        group.append(other)
+            lowest = min(group)
+            for node in group:
+                leader[node] = lowest
+    return leader
+
+
+def _edges(parts: Iterable[PlannedComponent], links: Iterable[Link]) -> list[tuple[PlannedComponent, PlannedComponent]]:
+    among = set(parts)
+    pairs = ((link.source.part, link.target.part) for link in links)
+    return list(dict.fromkeys(pair for pair in pairs if among.issuperset(pair)))
+
+
+def continuous_order(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[PlannedComponent]:
+    edges = _edges(parts, (link for link in links if link.immediate))
+    return [part for group in groups(parts, edges) for part in group]
+
+
+def sampled_order(
+    parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
+) -> list[PlannedComponent]:
+    """A delay does not break a cycle, since until it has passed the input holds a value of the same tick."""
+    current = [link for link in links if not link.previous]
+    edges = _edges(parts, current)
+    ordered, own = groups(parts, edges), {first for first, second in edges if first is second}
+    for group in ordered:
+        if len(group) > 1 or group[0] in own:
+            inside = [link for link in current if link.source.part in group and link.target.part in group]
+            last = max(
+                inside, key=lambda link: group.index(link.source.part) - group.index(link.target.part)
+            ).connection
+            problems.add(
+                f"these sampled components form a cycle, so none can go first: {listing(part.name for part in group)}. "
+                f'Break it, for instance with "{last.target}" = {{ from = "{last.source}", previous = true }}.',
+                last.place,
+            )
+    return [part for group in ordered for part in group]
+
+
+def direct_paths(links: Sequence[Link]) -> tuple[list[Hashable], list[tuple[Hashable, Hashable]]]:
+    """The graph in which a link leads to those whose sources depend directly on its target.
+
+    An output that declares no dependencies may depend on every input, so its component is a node between them.
+    """
+    into: dict[tuple[PlannedComponent, str], list[Link]] = defaultdict(list)
+    for link in links:
+        into[link.target.part, link.target.variable.name].append(link)
+    edges: list[tuple[Hashable, Hashable]] = [(link, link.target.part) for link in links]
+    for link in links:
+        part, listed = link.source.part, link.source.variable.dependencies
+        if listed is None:
+            edges.append((part, link))
+        edges += [(before, link) for name in listed or () for before in into.get((part, name), ())]
+    parts = dict.fromkeys(end.part for link in links for end in (link.source, link.target))
+    return [*links, *parts], edges
+
+
+def algebraic_loops(links: Sequence[Link]) -> list[list[Link]]:
+    nodes, edges = direct_paths(links)
+    own = {first for first, second in edges if first is second}
+    cycles = [group for group in groups(nodes, edges) if len(group) > 1 or group[0] in own]
+    return [[node for node in group if isinstance(node, Link)] for group in cycles]
+
+
+def initial_order(
+    parts: Sequence[PlannedComponent], links: Sequence[Link], watched: Mapping[PlannedComponent, Sequence[ScalarSignal]]
+) -> list[PlannedComponent]:
+    """Each component after those whose values its outputs depend on, as far as loops allow."""
+    through = {
+        part: None
+        if any(s.variable.dependencies is None for s in signals)
+        else {n for s in signals for n in s.variable.dependencies or ()}
+        for part, signals in watched.items()
+    }
+
+    def matters(link: Link) -> bool:
+        inputs = through.get(link.target.part, set())
+        held = link.previous and link.source.part.sampled
+        return not held and (inputs is None or link.target.variable.name in inputs)
+
+    return [part for group in groups(parts, _edges(parts, filter(matters, links))) for part in group]

@@ -1,0 +1,156 @@
+"""A user's value, checked against the variables that it is for and put in their units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from periapse.fmus.runtime.fmi.description import Unit, Variable
+from periapse.orchestrator import units
+from periapse.orchestrator.errors import InputError, suggest
+
+from .components import PlannedComponent
+from .signals import ScalarSignal, Selection, described
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Values for a variable, or for the `elements` of it."""
+
+    part: PlannedComponent
+    variable: Variable
+    values: tuple[Any, ...]
+    elements: tuple[int, ...] | None
+
+
+def spread(value: Any, signals: Selection, name: str) -> list[Any]:
+    """One value for each signal, in row-major order. A single value serves for all."""
+    if isinstance(value, dict) and value.keys() == {"value", "unit"}:
+        return [f"{item!r} {value['unit']}" for item in spread(value["value"], signals, name)]
+    if not isinstance(value, list):
+        return [value] * signals.size
+    try:
+        array = np.array(value, dtype=object)
+    except ValueError:
+        array = np.empty(0)
+    if array.size != signals.size or (array.ndim > 1 and signals.ndim > 1 and array.shape != signals.shape):
+        raise InputError(f"{name} {described(signals)}, but its value {described(array)}.")
+    return list(array.flat)
+
+
+def difference_unit(unit: Unit | None) -> Unit:
+    """For a bias, an offset or a σ, where 1 °C is 1 K."""
+    return units.ANY_DIFFERENCE if unit is None else replace(unit, relative=True)
+
+
+def number(value: Any, unit: Unit | None) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"it must be a number, not {str(value).lower() if isinstance(value, bool) else value!s:.80}.")
+    if isinstance(value, int) and abs(value) > 1e308:
+        raise InputError("it is too large for a floating-point number.")
+    if math.isnan(result := units.quantity(value, unit)):
+        raise InputError("it must be a number, not NaN.")
+    return result
+
+
+def typed(value: Any, signal: ScalarSignal, shown: bool = True) -> Any:
+    """The value as the FMU takes it. A bare number is in the shown unit, or else in the FMU's own."""
+    variable = signal.variable
+    if variable.kind == "real":
+        bare = not isinstance(value, str) or not units.split_quantity(value)[1]
+        result = number(value, signal.unit)
+        if bare and shown and signal.to_shown != units.IDENTITY:
+            result = units.conversion(signal.shown_unit, signal.unit)(result)
+        return _within_limits(result, variable)
+    if variable.kind == "integer":
+        return _within_limits(_integer(value, variable), variable)
+    if variable.kind == "boolean":
+        if value not in (True, False):
+            raise InputError(f"it must be true or false, not {value!r:.80}.")
+        return bool(value)
+    if variable.kind == "string" and isinstance(value, str):
+        return value
+    if variable.kind == "binary" and isinstance(value, bytes | str):
+        try:
+            return value if isinstance(value, bytes) else bytes.fromhex(value)
+        except ValueError:
+            raise InputError("it is binary, so it must be written in hexadecimal digits.") from None
+    raise InputError(f"it must be text in quotes, not {value!r:.80}.")
+
+
+def _integer(value: Any, variable: Variable) -> int:
+    if variable.items and (value if isinstance(value, str) else None) in variable.items:
+        return variable.items[value]
+    if variable.items and value not in variable.items.values():
+        raise InputError(f'it has no choice "{value}".{suggest(str(value), variable.items, "Choose from")}')
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or (isinstance(value, float) and not value.is_integer())
+    ):
+        raise InputError(f"it must be a whole number, not {value!r:.80}.")
+    limits = np.iinfo(np.dtype("int64" if variable.type == "Enumeration" else variable.type.lower()))
+    if not limits.min <= value <= limits.max:
+        raise InputError(f"{value} does not fit its type, {variable.type}.")
+    return int(value)
+
+
+def _within_limits(value: Any, variable: Variable) -> Any:
+    unit = f" {variable.unit.name}" if variable.unit else ""
+    if variable.minimum is not None and value < variable.minimum:
+        raise InputError(f"it must be at least {variable.minimum:g}{unit}, not {value:g}.")
+    if variable.maximum is not None and value > variable.maximum:
+        raise InputError(f"it must be at most {variable.maximum:g}{unit}, not {value:g}.")
+    return value
+
+
+def values_for(value: Any, signals: Selection, name: str) -> dict[ScalarSignal, Any]:
+    """`name` is what the user called the signals. The FMU's own name for a renamed one means its own unit."""
+    found = {}
+    for signal, item in zip(signals.flat, spread(value, signals, name), strict=True):
+        try:
+            found[signal] = typed(
+                item, signal, shown=not name.endswith("." + signal.variable.name) or signal.name == signal.variable.name
+            )
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return found
+
+
+def start_variable(signal: ScalarSignal) -> Variable:
+    """The variable that takes this signal's value before the run."""
+    variable = signal.part.start_values.get(signal.variable.name, signal.variable)
+    if variable.takes_start:
+        return variable
+    if variable.causality == "calculatedParameter" or variable.variability == "constant":
+        remedy = "Set what it is computed from, or, if it shapes the model, give it in `build`"
+        raise InputError(f"{signal} is frozen or computed, so the FMU would ignore a value. {remedy}.")
+    raise InputError(f"{signal} is computed by the FMU and takes no start value. Set a parameter that it follows from.")
+
+
+def require_tunable(signal: ScalarSignal) -> None:
+    variable = signal.variable
+    if variable.causality == "input" or (variable.causality == "parameter" and variable.variability == "tunable"):
+        return
+    if variable.causality in ("parameter", "structuralParameter", "calculatedParameter"):
+        raise InputError(
+            f"{signal} is a fixed parameter, which cannot change during a run. Make it an input of the model."
+        )
+    raise InputError(f"{signal} is computed by the FMU. Only an input or a tunable parameter can be set during a run.")
+
+
+def assignments(values: Iterable[tuple[ScalarSignal, Variable, Any]]) -> list[Assignment]:
+    """Grouped by variable. A later value of an element replaces an earlier one."""
+    grouped: dict[tuple[PlannedComponent, str], tuple[Variable, dict[int, Any]]] = {}
+    for signal, variable, value in values:
+        grouped.setdefault((signal.part, variable.name), (variable, {}))[1][signal.element] = value
+    found = []
+    for (part, _), (variable, given) in grouped.items():
+        elements = tuple(sorted(given))
+        whole = len(elements) == variable.size
+        found.append(Assignment(part, variable, tuple(given[i] for i in elements), None if whole else elements))
+    return found

@@ -1,0 +1,1 @@
+"""What a run hands out as it goes: the columns of its record, and its metrics."""

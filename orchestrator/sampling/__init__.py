@@ -1,0 +1,1 @@
+"""Distributions, and the numbers from which they draw."""

@@ -1,0 +1,118 @@
+"""A component of an SSD as a component's table, and its variables as the system document names them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, Unit
+from periapse.orchestrator.config.document import Node
+from periapse.orchestrator.errors import InputError, Problems
+from periapse.orchestrator.system.keys import APPLIES
+from periapse.orchestrator.units import IDENTITY, Conversion, conversion, defined
+
+from ..schema.annotations import AnnotatedSettings
+from ..schema.layout import kept_xml
+from ..schema.package import Location
+from ..schema.transformations import alike
+from .nodes import node
+from .structure import SsdElement
+from .wiring import End
+
+INTERFACES = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}
+ANNOTATED = ("step", "timing", "tolerance", "isolate", "timeout", "build", "names", "units")
+"""The keys of an FMU's table that SSP has no words for."""
+_OF_A_TABLE = ("description", *APPLIES["table"], "ssp")
+
+
+def packed_source(given: AnnotatedSettings, file: Location) -> dict[str, Any]:
+    """A table or an FMU that an annotation names. Like any source it stays within the archive, and is never code."""
+    kind = "table" if "table" in given.data else "fmu"
+    table = {kind: str(file.follow(given.get(kind, str, ""), given.place).path), **given.only(*_OF_A_TABLE)}
+    table["ssp"] = given.child("ssp").only("xml")
+    if "replaces" in given.data:
+        table["replaces"] = packed_source(given.child("replaces"), file)
+    return {key: value for key, value in table.items() if value != {}}
+
+
+def _same(one: Unit | None, other: Unit) -> bool:
+    try:
+        return one is not None and alike(conversion(one, other), IDENTITY)
+    except InputError:
+        return False
+
+
+class SsdComponent:
+    def __init__(self, member: SsdElement, problems: Problems) -> None:
+        self.member, given = member, member.settings
+        names = given.child("names")
+        self.ours: dict[str, str] = {names.get(name, str): name for name in reversed(names.data)}
+        self.units: dict[str, str] = {name: given.child("units").get(name, str) for name in given.child("units").data}
+        """Those of variables that declare none."""
+        self.shown = {name: _unit(given.child("shown").child(name)) for name in given.child("shown").data}
+        """The units that a swapped-out source had."""
+        self.by_element = bool(self.ours or self.units or self.shown)
+        self.parameters: dict[str, Node] = {}
+        for name, connector in member.connectors.items():
+            variable, unit = member.variable(name), connector.quantity.unit
+            if member.archive and variable is None:
+                message = f'{member.title} has a connector "{name}", but its FMU has no such variable.'
+                problems.add(message, connector.tag.place, "warning")
+            elif variable is None or variable.unit is None:
+                self.give_unit(name, unit)
+            elif unit and unit.name != variable.unit.name and not _same(variable.unit, unit):
+                message = (
+                    f'{member.scope}{name} is taken to be in "{unit.name}", as this connector says, '
+                    f'though its FMU declares "{variable.unit.name}".'
+                )
+                problems.add(message, connector.tag.place, "warning")
+
+    def give_unit(self, name: str, unit: Unit | None) -> None:
+        """`units` takes only a name. A unit that its name does not define is converted by factors instead."""
+        meant = unit and defined(unit)
+        if unit and meant and (unit.powers is None or _same(defined(Unit(unit.name)), replace(meant, name=""))):
+            self.units[name] = unit.name
+
+    def name(self, end: End) -> str:
+        return self.ours.get(end.local, end.local)
+
+    def unit(self, end: End) -> Unit | None:
+        """As the master will see it."""
+        variable, given = self.member.variable(end.name), self.units.get(end.local) or self.units.get(end.name)
+        return (variable and variable.unit) or (Unit(given) if given else None)
+
+    def shown_unit(self, end: End) -> Unit | None:
+        return self.shown.get(end.local) or self.unit(end)
+
+    def to_shown(self, end: End) -> Conversion:
+        return conversion(self.unit(end), self.shown_unit(end))
+
+    def set(self, end: End, value: Node) -> None:
+        unit = self.unit(end)
+        if end.local in self.shown and unit and isinstance(value.value, float):
+            value = value.having(f"{value.value!r} {unit.name}")
+        self.parameters.pop(self.name(end), None)
+        self.parameters[self.name(end)] = value
+
+    def table(self) -> dict[str, Any]:
+        member, tag, given = self.member, self.member.tag, self.member.settings
+        assert member.source is not None
+        table: dict[str, Any] = {member.kind: str(member.source.path)}
+        if member.kind == "table":
+            table["interpolate"] = "linear"  # as in OMSimulator, whose kind of component this is
+        if (wanted := tag.get("implementation", "any")) in INTERFACES and member.archive:
+            table["interface"] = INTERFACES[wanted]
+        elif wanted != "any" and member.archive:
+            raise tag.fault(f'Periapse cannot run {member.title} as "{wanted}". Choose CoSimulation or ModelExchange.')
+        table |= {key: node(value, given.place, tag.file) for key, value in given.only(*ANNOTATED).items()}
+        if "replaces" in given.data:
+            table["replaces"] = packed_source(given.child("replaces"), tag.file)
+        xml = kept_xml(tag)
+        more = {"description": tag.get("description"), "units": self.units, "parameters": self.parameters}
+        return table | {key: value for key, value in {**more, "ssp": xml and {"xml": xml}}.items() if value}
+
+
+def _unit(given: AnnotatedSettings) -> Unit:
+    powers, numbers = given.get("powers", list | None), int | float
+    factor, offset = given.get("factor", numbers, 1.0) or 1.0, given.get("offset", numbers, 0.0)
+    return Unit(given.get("name", str, ""), powers and tuple(powers), factor, offset, given.get("relative", bool))

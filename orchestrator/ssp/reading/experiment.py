@@ -1,0 +1,67 @@
+"""The experiment of an SSD. The standard gives only its start and stop, and not always those."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from periapse.orchestrator.errors import InputError, Problems
+from periapse.orchestrator.units import seconds
+
+from ..schema.annotations import HINT, foreign_step, settings
+from ..schema.markup import Tag
+from .structure import SsdElement
+
+_FEWEST_STEPS, _MOST_STEPS = 500, 1_000_000
+_USUAL_STEP = 0.01
+"""Seconds. A long run does not make its dynamics slow, and too long a step gives wrong numbers without a sign."""
+
+
+def read_experiment(root: Tag, system: SsdElement, problems: Problems) -> dict[str, Any]:
+    given = root.first("DefaultExperiment")
+    tag = given or system.tag
+    table = dict(settings(given).data) if given else {}
+    # The system was made for a master that exchanges values at its steps, so it keeps such a one.
+    table.setdefault("algorithm", "jacobi")
+    fmus = [member.archive.description for member in system.walk() if member.archive]
+    start = tag.number("startTime", 0.0)
+    stops = [stop for fmu in fmus if (stop := fmu.experiment.get("stop", start)) > start]
+    stop = tag.number("stopTime", max(stops, default=start + 1))
+    if not tag.has("stopTime"):
+        problems.add(f"it gives no stop time, so {stop:g} s is the default. --stop sets another.", tag.place, "note")
+    for key, value in (("start", start), ("stop", stop)):
+        if not _is_exactly(table.get(key), value):
+            table[key] = value
+    if "step" in table:
+        return table
+    if found := foreign_step(given) or foreign_step(system.tag):
+        table["step"] = found[1]
+        if algorithm := {"VariableStepSolver": "joint", "VariableStepMaster": "adaptive"}.get(found[0].kind):
+            table["algorithm"] = algorithm
+        return table
+    fixed = [kind.fixed_step for fmu in fmus for kind in fmu.interfaces.values() if not kind.variable_step]
+    steps = [step for step in fixed if step] or [fmu.experiment.get("step", 0) for fmu in fmus]
+    usual = min((stop - start) / _FEWEST_STEPS, max(_USUAL_STEP, (stop - start) / _MOST_STEPS))
+    step = min((step for step in steps if step > 0), default=float(f"{usual:.3g}"))
+    table["step"] = step if step > 0 else 1
+    problems.add(f"it gives no step, so {table['step']:g} s is the default. --step sets another.", tag.place, "note")
+    return table
+
+
+def _is_exactly(ours: Any, value: float) -> bool:
+    """Our annotation's "1/3" is more exact than the SSD's number, and counts while nobody has changed that."""
+    try:
+        return ours is not None and float(seconds(ours)) == value
+    except InputError:
+        return False
+
+
+def own_step(member: SsdElement, base: Any) -> str | float | None:
+    """The step that another master gives an element. libcosim rounds its hint down to a multiple of its own step."""
+    found = foreign_step(member.tag) or foreign_step(member.body)
+    if found is None or found[0].kind != HINT:
+        return found and found[1]
+    if (unit := seconds(base)) <= 0:
+        return None
+    step: Fraction = max(1, seconds(found[1]) // unit) * unit
+    return float(step) if seconds(float(step)) == step else str(step)

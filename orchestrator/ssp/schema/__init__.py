@@ -1,0 +1,1 @@
+"""The parts of SSP's files that reading and writing share."""

@@ -1,0 +1,94 @@
+"""One FMU as a <Component>."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+from periapse.fmus.runtime.fmi.description import Variable
+from periapse.orchestrator.fmi.archive.xml_file import Element
+from periapse.orchestrator.planning.seeds import seeded_parameters, stream_seed
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.planning.wiring.signals import ScalarSignal
+from periapse.orchestrator.planning.wiring.values import Assignment
+
+from ..reading.components import ANNOTATED, INTERFACES
+from ..schema.annotations import HINT
+from .elements import add, graft, kept_element, qualified, section
+from .variables import Addresses, DefinitionsWriter, add_dimensions, add_parameter, addresses, exported_description
+
+_IMPLEMENTATIONS = {interface: name for name, interface in INTERFACES.items()}
+_KINDS = ("input", "output", "parameter", "calculatedParameter", "structuralParameter")
+_UNSET = {"real": 0.0, "integer": 0, "boolean": False, "string": "", "binary": b""}
+
+
+class ComponentWriter:
+    def __init__(self, part: PlannedComponent, element: Element, table: dict[str, Any], places: Addresses) -> None:
+        """`table` is the component's in the bundle."""
+        self.part, self.element, self.table, self.places = part, element, table, places
+        self.description = exported_description(part)
+        self.kept = kept_element(table.get("ssp"), part.component.place)
+        self.settings = {key: table[key] for key in (*ANNOTATED, "replaces") if key in table}
+        self.signals: dict[str, list[ScalarSignal]] = {}
+        """Those of each of the FMU's variables."""
+        for signal in part.own_scalars.by_name.values():
+            self.signals.setdefault(places[signal].variable.name, []).append(signal)
+        element.set("implementation", _IMPLEMENTATIONS[str(part.interface)])
+
+    def write_connectors(self, connected: set[ScalarSignal], definitions: DefinitionsWriter) -> None:
+        """For the inputs and outputs, and for whatever else is connected, has a layout or was given a unit."""
+        laid_out = () if self.kept is None else self.kept.iterfind(f"*/{qualified('ssd:Connector')}")
+        wanted, unsaid = {connector.get("name") for connector in laid_out}, {}
+        for name, signals in self.signals.items():
+            variable = self.description.by_name[name]
+            given = {str(self.places[s]): s.unit.name for s in signals if s.unit and not variable.unit}
+            # libcosim stops at any other type, even on a connector that nothing uses.
+            usual = variable.causality in ("input", "output") and variable.type not in ("Enumeration", "Clock")
+            if usual or given or name in wanted or not connected.isdisjoint(signals):
+                kind = variable.causality if variable.causality in _KINDS else "local"
+                connector = add(section(self.element, "ssd:Connectors"), "ssd:Connector", name=name, kind=kind)
+                unit = signals[0].unit if len({signal.unit for signal in signals}) == 1 else None
+                if not definitions.add_type(connector, variable, unit, self.description.version):
+                    unsaid |= given
+                add_dimensions(connector, variable)
+        self.settings["units"] = unsaid
+
+    def write_parameters(self, starts: Iterable[Assignment], seed: int) -> list[Variable]:
+        """In one inline set, which is the only form that every tool reads. Returns the variables."""
+        values: dict[str, list[Any]] = {}
+        stream = stream_seed(seed, self.part.name)
+        if seeded := seeded_parameters(self.description, stream):
+            self.settings["seed"] = stream
+            values = {name: [value] for name, value in seeded.items()}
+        for start in starts:
+            places = addresses(self.part, start.variable)
+            for element, value in zip(start.elements or range(len(places)), start.values, strict=True):
+                variable = places[element].variable
+                whole = values.setdefault(
+                    variable.name, list(variable.start or [_UNSET[variable.kind]] * variable.size)
+                )
+                whole[element if variable.shape else 0] = value
+        if values:
+            binding = add(add(self.element, "ssd:ParameterBindings"), "ssd:ParameterBinding")
+            version = "2.0" if self.description.version == 3 else "1.0"
+            holder = add(add(binding, "ssd:ParameterValues"), "ssv:ParameterSet", version=version, name="parameters")
+            parameters = add(holder, "ssv:Parameters")
+            for name, own in values.items():
+                add_parameter(parameters, self.description.by_name[name], own, self.description.version)
+        return [self.description.by_name[name] for name in values]
+
+    def finish(self, path: list[str]) -> dict[str, Any]:
+        """Returns its settings. They go in the system's annotation, since OMSimulator 2 refuses one on a component."""
+        part, settings = self.part, self.settings
+        if path != [self.element.get("name")]:
+            settings["path"] = path
+        ours = [(name, s) for name, s in part.scalars.by_name.items() if part.own_scalars.by_name.get(name) is not s]
+        # Of a variable's several names, the first is the one that it is recorded under.
+        settings["names"] = {name: str(self.places[s]) for name, s in sorted(ours, key=lambda p: p[0] != p[1].name)}
+        shown = {str(self.places[s]): s.shown_unit for s in part.signals if s.shown_unit != s.unit}
+        settings["shown"] = {name: dataclasses.asdict(unit) for name, unit in shown.items() if unit}
+        graft(self.element, self.kept)
+        for hint in self.element.iter(f"{{*}}{HINT}"):
+            hint.set("value", repr(float(part.step)))
+        return {key: value for key, value in settings.items() if value != {}}

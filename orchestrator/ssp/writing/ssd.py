@@ -1,0 +1,152 @@
+"""A plan as one flat SSD. What SSP has words for is said in them, and the rest in annotations."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from fractions import Fraction
+from importlib.metadata import version
+from typing import Any
+
+from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
+
+from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
+from periapse.orchestrator.build.python.description_xml import attributes
+from periapse.orchestrator.fmi.archive.xml_file import Element
+from periapse.orchestrator.planning.plan import Plan
+from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from periapse.orchestrator.runs.bundle import Bundle
+from periapse.orchestrator.units import seconds
+
+from ..reading.structure import FMU
+from ..schema.annotations import OMSIMULATOR, OSP
+from .components import ComponentWriter
+from .connections import ConnectionWriter, as_written
+from .elements import PREFIXES, add, annotate, annotation, finish, graft, kept_element, qualified, section
+from .variables import Addresses, DefinitionsWriter, exported_description
+
+RESOURCES = "resources/"
+_OUTLINED = ("components", "events", "faults", "metrics", "record")
+_ONLY_IN_2 = ".//ssc:MetaData | .//ssd:Connector[@kind='local'] | .//ssd:ConnectorGeometry[@systemInnerX|@systemInnerY]"
+
+
+class Ssd:
+    def __init__(self, plan: Plan, bundle: Bundle) -> None:
+        self.plan, system = plan, plan.system
+        self.fmus = [part for part in plan.parts.values() if not part.is_table]
+        self.step = _common_step([part.step for part in self.fmus] or [system.experiment.step])
+        self.names = _element_names(self.fmus)
+        self.started: dict[PlannedComponent, list[Variable]] = {}
+        self._tables: dict[str, tuple[list[str], dict[str, Any]]] = {}
+        # OMSimulator refuses any other name for the whole, and looks for its annotation only in the first place.
+        name = _identifier(system.name)
+        about = attributes(version="1.0", name=name, generationTool=f"Periapse {version('periapse')}")
+        self.root = etree.Element(qualified("ssd:SystemStructureDescription"), about, nsmap=PREFIXES)
+        self.system = add(self.root, "ssd:System", name=name, description=system.description or None)
+        self._write_master(add(annotation(self.system, OMSIMULATOR), "oms:Annotations"))
+        settings = {key: value for key, value in self._outline(bundle.data, []).items() if key in _OUTLINED}
+        settings |= self._write_contents() | ({"name": system.name, "exported": name} if name != system.name else {})
+        annotate(self.system, {key: value for key, value in settings.items() if value})
+        self._write_experiment(bundle.data["experiment"])
+        self.unconnected = graft(self.root, kept_element(bundle.data.get("ssp"), system.resolved.child("ssp").place))
+        """The connectors of an imported system that are not written."""
+        if any(exported_description(part).version == 3 for part in self.fmus) or self.has(_ONLY_IN_2):
+            self.root.set("version", "2.0")
+        finish(self.root)
+
+    def has(self, path: str) -> bool:
+        return bool(self.root.xpath(path, namespaces=PREFIXES))
+
+    def as_bytes(self) -> bytes:
+        return etree.tostring(self.root, encoding="UTF-8", xml_declaration=True) + b"\n"
+
+    def _outline(self, system: dict[str, Any], path: list[str]) -> dict[str, Any]:
+        """The system without what the SSD says itself. An empty table holds each FMU's place."""
+        components = {}
+        for name, table in system["components"].items():
+            if "system" in table:
+                components[name] = table | {"system": self._outline(table["system"], [*path, name])}
+            elif "table" in table:
+                components[name] = _in_resources(table)
+            else:
+                components[name] = {}
+                self._tables[".".join([*path, name])] = [*path, name], _in_resources(table)
+        kept = {"ssp": {"xml": system["ssp"]["xml"]}} if "xml" in system.get("ssp", {}) else {}
+        rest = {key: value for key, value in system.items() if key not in ("connections", "format", "ssp")}
+        return rest | kept | {"components": components}
+
+    def _write_contents(self) -> dict[str, Any]:
+        plan, places, definitions = self.plan, Addresses(self.fmus), DefinitionsWriter(self.root, "ssd")
+        connections = ConnectionWriter(plan, self.system, self.names, places)
+        connections.write_links()
+        ports = connections.write_ports(definitions)
+        starts, fmus = defaultdict(list), {}
+        for start in plan.starts:
+            starts[start.part].append(start)
+        for part in self.fmus:
+            path, table = self._tables[part.name]
+            about = {
+                "name": self.names[part],
+                "type": FMU,
+                "source": table["fmu"],
+                "description": table.get("description"),
+            }
+            element = add(section(self.system, "ssd:Elements"), "ssd:Component", **about)
+            writer = ComponentWriter(part, element, table, places)
+            writer.write_connectors(connections.connected, definitions)
+            self.started[part] = writer.write_parameters(starts[part], plan.system.experiment.seed)
+            if settings := writer.finish(path):
+                fmus[self.names[part]] = settings
+        from_tables = [link for link in plan.links if link.source.part.is_table and not link.of_time]
+        return {
+            "fmus": fmus,
+            "ports": ports,
+            "connections": {str(link.target): as_written(link) for link in from_tables},
+        }
+
+    def _write_experiment(self, written: dict[str, Any]) -> None:
+        experiment = self.plan.system.experiment
+        times = {"start": experiment.start, "stop": experiment.stop}
+        element = add(self.root, "ssd:DefaultExperiment", **{f"{key}Time": float(time) for key, time in times.items()})
+        inexact = {key: time for key, time in times.items() if seconds(float(time)) != time}
+        annotate(element, {key: value for key, value in written.items() if key not in times} | inexact)
+        add(add(annotation(element, OSP), "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=float(self.step))
+
+    def _write_master(self, holder: Element) -> None:
+        """OMSimulator takes from this whether it has a co-simulation or one system of equations."""
+        information, step = add(holder, "oms:SimulationInformation"), float(self.step)
+        tolerance = min((part.tolerance or 1e-6 for part in self.fmus), default=1e-6)
+        tolerances = {"absoluteTolerance": tolerance, "relativeTolerance": tolerance}
+        if self.plan.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):
+            steps = {"minimumStepSize": step * 1e-9, "maximumStepSize": step, "initialStepSize": step * 1e-3}
+            add(information, "oms:VariableStepSolver", description="cvode", **tolerances, **steps)
+        else:
+            add(information, "oms:FixedStepMaster", description="oms-ma", stepSize=step, **tolerances)
+
+
+def _in_resources(table: dict[str, Any]) -> dict[str, Any]:
+    moved = {kind: RESOURCES + table[kind] for kind in ("fmu", "table") if kind in table}
+    return table | moved | ({"replaces": _in_resources(table["replaces"])} if "replaces" in table else {})
+
+
+def _common_step(steps: list[Fraction]) -> Fraction:
+    return Fraction(math.gcd(*(step.numerator for step in steps)), math.lcm(*(step.denominator for step in steps)))
+
+
+def _identifier(name: str) -> str:
+    name = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
+    return name if name[:1].isalpha() else f"system{name and '_'}{name}"
+
+
+def _element_names(parts: list[PlannedComponent]) -> dict[PlannedComponent, str]:
+    """A name stays as its author chose it. The dots and brackets of subsystems and copies mean other things in SSP."""
+    names = {part: part.name for part in parts if not re.search(r"[.\[\]]", part.name)}
+    taken = set(names.values())
+    for part in parts:
+        if part not in names:
+            stem = re.sub(r"[.\[\]]+", "_", part.name).rstrip("_") or "component"
+            free = (f"{stem}{f'_{n}' if n > 1 else ''}" for n in range(1, len(taken) + 2))
+            names[part] = next(name for name in free if name not in taken)
+            taken.add(names[part])
+    return names

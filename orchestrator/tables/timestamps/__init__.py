@@ -1,0 +1,1 @@
+"""A table's time column: numbers, dates and clock times, as seconds."""
