@@ -21,7 +21,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-STEPS, STEP = 100, 0.01
+STEPS = 100
+STEP = 0.01
 _SPIN = """
 int fmi2DoStep(Model *m, double time, double step, int keep) {
     for (volatile long i = 0; i < SPINS; i++) {}
@@ -61,7 +62,8 @@ def _simulate_all(fmu: str, inputs: list[float]) -> list[float]:
 
 def peer(kind: str, fmu: str, runs: int, workers: int) -> None:
     """Both peers get several runs in a task, as Periapse does."""
-    inputs, size = [run / runs for run in range(runs)], max(1, min(50, runs // 100))
+    inputs = [run / runs for run in range(runs)]
+    size = max(1, min(50, runs // 100))
     if kind != "dask":
         import fmpy  # noqa: F401 - before the fork, so that it is imported once
 
@@ -110,7 +112,8 @@ def seconds(driver: str, fmu: Path, runs: int, workers: int) -> tuple[float, flo
         command = batch_command(campaign(fmu.parent, f'fmu = "{fmu.name}"', "a.u", "a.y", runs), workers)
     else:
         command = [sys.executable, "-m", __spec__.name, "--peer", PEERS[driver], fmu, str(runs), str(workers)]
-    began, used = time.perf_counter(), sum(os.times()[2:4])
+    began = time.perf_counter()
+    used = sum(os.times()[2:4])
     subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - began, sum(os.times()[2:4]) - used
 
@@ -120,7 +123,8 @@ DRIVERS = (*PEERS, "Periapse")
 
 
 def short(folder: Path, scale: float) -> None:
-    fmu, runs = make_fmu(folder / "short", 0), int(20_000 * scale)
+    fmu = make_fmu(folder / "short", 0)
+    runs = int(20_000 * scale)
     print(f"{runs:,} runs of {STEPS} steps, on two workers. Target: 3 times the pool's speed.")
     times = {}
     for driver in DRIVERS:
@@ -134,7 +138,8 @@ def long(folder: Path, scale: float) -> None:
     simulate(str(trial), 0)
     began = time.process_time()
     simulate(str(trial), 0)
-    fmu, runs = make_fmu(folder / "long", int(10**6 / (time.process_time() - began))), 2 * round(30 * scale)
+    fmu = make_fmu(folder / "long", int(10**6 / (time.process_time() - began)))
+    runs = 2 * round(30 * scale)
     print(f"{runs} runs of about a second. Target: 90% of the pool's speed-up.")
     gains = {}
     for driver in (driver for driver in DRIVERS if PEERS.get(driver) != "trusting"):
@@ -162,14 +167,17 @@ def watched(file: Path) -> Iterator[Sample]:
 
     temporary = file.with_name("tmp")
     temporary.mkdir()
-    began, environment = time.perf_counter(), os.environ | {"TMPDIR": str(temporary)}
+    began = time.perf_counter()
+    environment = os.environ | {"TMPDIR": str(temporary)}
     process = psutil.Popen(
         batch_command(file, 2), env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            family, runs = [process, *process.children(recursive=True)], _ended(file.parent / "out/runs/journal.sqlite")
-            memory, files = sum(p.memory_info().rss for p in family), sum(p.num_fds() for p in family)
+            family = [process, *process.children(recursive=True)]
+            runs = _ended(file.parent / "out/runs/journal.sqlite")
+            memory = sum(p.memory_info().rss for p in family)
+            files = sum(p.num_fds() for p in family)
             yield Sample(time.perf_counter() - began, runs, memory / 1e6, files)
         time.sleep(0.2)
     assert process.returncode == 0
@@ -180,15 +188,19 @@ def profile(file: Path, runs: int) -> None:
     samples = list(watched(file))
     print(f"  Its first run had ended after {next(s.seconds for s in samples if s.runs):.1f} s.")
     for fifth in range(5):
-        low, high = runs * fifth // 5, runs * (fifth + 1) // 5
-        if within := [sample for sample in samples if low < sample.runs < high]:
-            memory, files = max(s.megabytes for s in within), max(s.files for s in within)
+        low = runs * fifth // 5
+        high = runs * (fifth + 1) // 5
+        within = [sample for sample in samples if low < sample.runs < high]
+        if within:
+            memory = max(s.megabytes for s in within)
+            files = max(s.files for s in within)
             print(f"  runs {low:7,} to {high:7,}: at most {memory:4.0f} MB and {files} open files")
     print(f"  The most at any time, the report included: {max(s.megabytes for s in samples):.0f} MB")
 
 
 def large(folder: Path, scale: float) -> None:
-    fmu, runs = make_fmu(folder / "large", 0), int(100_000 * scale)
+    fmu = make_fmu(folder / "large", 0)
+    runs = int(100_000 * scale)
     print(f"{runs:,} runs of {STEPS} steps. Target: it starts at once, in bounded memory.")
     profile(campaign(fmu.parent, f'fmu = "{fmu.name}"', "a.u", "a.y", runs), runs)
 
@@ -196,7 +208,8 @@ def large(folder: Path, scale: float) -> None:
 def soak(folder: Path, scale: float) -> None:
     from periapse.orchestrator.build.modelica import build_modelica
 
-    model, runs = "Periapse.Examples.Tumbler", int(5000 * scale)
+    model = "Periapse.Examples.Tumbler"
+    runs = int(5000 * scale)
     build_modelica(model)
     (folder / "soak").mkdir()
     print(f"{runs:,} runs of {model}, from OpenModelica. Target: flat memory and open files.")
@@ -212,7 +225,8 @@ def main() -> None:
     given = parser.parse_args()
     if given.peer:
         return peer(given.peer[0], given.peer[1], int(given.peer[2]), int(given.peer[3]))
-    if unknown := set(given.studies) - studies.keys():
+    unknown = set(given.studies) - studies.keys()
+    if unknown:
         parser.error(f"there is no study {', '.join(unknown)}")
     with tempfile.TemporaryDirectory(prefix="periapse-benchmark-") as folder:
         for name in given.studies or studies:

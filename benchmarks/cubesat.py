@@ -19,7 +19,8 @@ from periapse.orchestrator.expressions.functions import angle
 
 from .pictures import picture
 
-SCENARIO, ORBIT = "cubesat-reflection", 5671
+SCENARIO = "cubesat-reflection"
+ORBIT = 5671
 ERRORS = [f"{basis}{kind}_error_deg" for basis in ("", "whole_") for kind in ("estimation", "pointing")]
 PUBLISHED = {
     "oracle+no-reflection": (4.33, 12.01),
@@ -58,7 +59,8 @@ def kept(out: Path, variants: Iterable[str]) -> Result:
 
 def requirements(out: Path) -> None:
     cases = [(), ("oracle",), ("covered",), ("no-recovery",), ("hinge-gap",), ("hinge-gap", "no-recovery")]
-    names, results = [*ERRORS, "recall", "precision", "reflected_share"], {}
+    names = [*ERRORS, "recall", "precision", "reflected_share"]
+    results = {}
     show("Variants", *names)
     for variants in cases:
         results[variants] = result = kept(out, variants)
@@ -66,7 +68,8 @@ def requirements(out: Path) -> None:
     with picture("cubesat-errors", 2, height=4.4, sharex=True, sharey=True) as panels:
         for axes, title, layout in zip(panels, ("The paper's layout", "hinge-gap"), ((), ("hinge-gap",)), strict=True):
             rows = slice(0, 3 * ORBIT, 20)
-            orbits, eclipse = results[layout]["time"][rows] / ORBIT, results[layout]["orbit.eclipse"][rows]
+            orbits = results[layout]["time"][rows] / ORBIT
+            eclipse = results[layout]["orbit.eclipse"][rows]
             for begin, end in np.flatnonzero(np.diff(np.r_[False, eclipse, False])).reshape(-1, 2):
                 axes.axvspan(orbits[begin], orbits[end - 1], color="0.92", linewidth=0)
             for label, more, colour in (("no recovery", ("no-recovery",), "C1"), ("forest", (), "C0")):
@@ -103,7 +106,8 @@ def tuning() -> None:
 
 def speed() -> None:
     """In CPU time, with the run's set-up, its rows and its metrics, and a warm cache."""
-    system, stop = load(SCENARIO), 5 * ORBIT
+    system = load(SCENARIO)
+    stop = 5 * ORBIT
     run(system, stop=10)
     start = time.process_time()
     run(system, stop=stop)
@@ -124,7 +128,8 @@ def main() -> None:
         "tuning": tuning,
         "speed": speed,
     }
-    if unknown := set(given.parts) - set(parts):
+    unknown = set(given.parts) - set(parts)
+    if unknown:
         parser.error(f"there is no part {unknown.pop()}. There are: {', '.join(parts)}")
     for part in given.parts or parts:
         parts[part]()

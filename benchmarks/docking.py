@@ -25,7 +25,8 @@ from periapse.scenarios.docking.geometry import station_angle, station_distance
 from .pictures import picture
 
 CAMPAIGNS = ("campaign", "campaign-blind", "campaign-avoid", "campaign-swarm")
-SAMPLES, SETTLING = 40, 10
+SAMPLES = 40
+SETTLING = 10
 """Solves in a row for each timing, and how many of the first are left out."""
 
 
@@ -34,9 +35,11 @@ def speed(_: argparse.Namespace) -> None:
     for name in ("docking-single", "docking-swarm"):
         for variant in ("default", "open"):
             run(name, variant=variant, stop=0.1)
-            clock, cpu = time.perf_counter(), time.process_time()
+            clock = time.perf_counter()
+            cpu = time.process_time()
             record = run(name, variant=variant).record
-            clock, cpu = time.perf_counter() - clock, time.process_time() - cpu
+            clock = time.perf_counter() - clock
+            cpu = time.process_time() - cpu
             seconds = pd.Series({key: entry["seconds"] for key, entry in record["components"].items()})
             shares = seconds.groupby(lambda key: key.partition("[")[0]).sum().nlargest(3) / seconds.sum()
             largest = ", ".join(f"{key} {share:.0%}" for key, share in shares.items())
@@ -54,11 +57,15 @@ def solvers(_: argparse.Namespace) -> None:
 
 def _solve_times(size: int, solver: str) -> tuple[float, float, np.ndarray]:
     """Chasers close in from 5 cm off on a ring about the tumbling target, with the odometry's noise."""
-    rng, bearings = np.random.default_rng(1), np.arange(size) * 2 * np.pi / size
+    rng = np.random.default_rng(1)
+    bearings = np.arange(size) * 2 * np.pi / size
     ring = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(size)])
     block = Nmpc(size=size, solver=solver, p=1.05 * ring, offset_p=ring, target_omega=[0.015, 0.045, 0.03])
     block.files = {name: build_crate(crate, offline=False) for name, crate in block.crates().items()}
-    problem, guess, times, forces = block.problem, at_rest(block.problem), [], []
+    problem = block.problem
+    guess = at_rest(block.problem)
+    times = []
+    forces = []
     whole = block.solver_of(problem)
     for _ in range(SAMPLES):
         instance = block.instance()
@@ -121,7 +128,8 @@ def pictures(_: argparse.Namespace) -> None:
         for axis, errors, label in zip(axes, _errors(single), ("position, mm", "attitude, °"), strict=True):
             axis.semilogy(single["time"], errors)
             axis.set(xlabel="time, s", ylabel=f"error of the {label}")
-    swarm, avoid = run("docking-swarm", set={"record.every": 0.5}, stop=85), run("docking-avoid", stop=25)
+    swarm = run("docking-swarm", set={"record.every": 0.5}, stop=85)
+    avoid = run("docking-avoid", stop=25)
     with picture("docking-distances", 1, 2, 2.6) as axes:
         for axis, result, title in zip(axes, (swarm, avoid), ("docking-swarm", "docking-avoid"), strict=True):
             for k, distance in enumerate(_ranges(result).T):
@@ -149,7 +157,8 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
+    unknown = set(arguments.parts) - set(PARTS)
+    if unknown:
         parser.error(f"there is no part {min(unknown)}. Choose from {', '.join(PARTS)}")
     for part in arguments.parts or PARTS:
         PARTS[part](arguments)

@@ -46,7 +46,8 @@ def _white(result: Result) -> str:
 
 def _print_mass(variant: str) -> None:
     result = _run("mass", variant)
-    error, sigma = result["ekf.mass"] - result["plant.mass"], result["ekf.mass_sigma"]
+    error = result["ekf.mass"] - result["plant.mass"]
+    sigma = result["ekf.mass_sigma"]
     figures = f"error {error[-1]:.3g} kg, 3σ {3 * sigma[-1]:.3g} kg, inside on {np.mean(abs(error) <= 3 * sigma):.1%}"
     quaternion = 1e3 * result.metrics["quaternion_error"]["value"]
     print(f"{variant or 'joint':7} {figures} of the rows; quaternion {quaternion:.2f}e-3; white {_white(result)}")
@@ -60,7 +61,8 @@ def attitude() -> None:
         print(f"{variant or 'ekf':7} {figures}; white {_white(result)}")
     result = _run("attitude")
     turns = np.array(list(map(rotations.between, result["ekf.q"], result["plant.q"])))
-    times, shown = result["time"], slice(_SETTLED, None, 4)
+    times = result["time"]
+    shown = slice(_SETTLED, None, 4)
     with picture("envisat-attitude", 1, 3, height=2.6, sharey=True) as axes:
         for plot, name, error, sigma in zip(axes, "xyz", 1e3 * turns.T, 1e3 * result["ekf.q_sigma"].T, strict=True):
             plot.fill_between(times[shown], -3 * sigma[shown], 3 * sigma[shown], alpha=0.2, linewidth=0, label="±3σ")
@@ -78,7 +80,8 @@ def mass() -> None:
             axes, {"Joint EKF": "", "The thesis's dual EKF": "dual"}.items(), strict=True
         ):
             result = _run("mass", variant)
-            times, band = result["time"][::4], 3 * result["ekf.mass_sigma"][::4]
+            times = result["time"][::4]
+            band = 3 * result["ekf.mass_sigma"][::4]
             plot.fill_between(times, -band, band, alpha=0.2, linewidth=0, label="±3σ")
             plot.plot(times, (result["ekf.mass"] - result["plant.mass"])[::4], label="Error")
             plot.set_yscale("symlog", linthresh=10)
@@ -98,7 +101,8 @@ def long() -> None:
 
 def campaign() -> None:
     summary = batch("envisat-mass", workers=1)
-    rms, inside = np.sqrt(np.mean(summary["mass_error_kg"] ** 2)), (summary["mass_error_sigmas"] <= 3).sum()
+    rms = np.sqrt(np.mean(summary["mass_error_kg"] ** 2))
+    inside = (summary["mass_error_sigmas"] <= 3).sum()
     print(
         f"RMS error {rms:.2f} kg; widest 3σ {summary['mass_3sigma_kg'].max():.2f} kg; {inside} of {len(summary)} inside"
     )
@@ -115,7 +119,8 @@ def inertia() -> None:
 
 
 def bound() -> None:
-    found, count = information(), sum(map(len, PROPERTIES.values()))
+    found = information()
+    count = sum(map(len, PROPERTIES.values()))
     print(f"All ten, in the order of `inertia`: {_listed(found.bound(list(PRIORS))[:count])}")
     print(f"With the start and the bias known:  {_listed(found.bound(list(PROPERTIES)))}")
     alone = ["mass", *START, "bias"]
@@ -125,7 +130,8 @@ def bound() -> None:
 
 def _timed(work: Callable[[], object]) -> np.ndarray:
     """Seconds on the clock, and of CPU with the compilers'."""
-    wall, cpu = time.perf_counter(), sum(os.times()[:4])
+    wall = time.perf_counter()
+    cpu = sum(os.times()[:4])
     work()
     return np.array([time.perf_counter() - wall, sum(os.times()[:4]) - cpu])
 
@@ -136,9 +142,11 @@ def speed() -> None:
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (source := folder / "Trivial.mo").write_text(TRIVIAL)
+        source = folder / "Trivial.mo"
+        source.write_text(TRIVIAL)
         manual = (Path(__file__).parents[1] / "docs" / "modelica.md").read_text("utf-8")
-        (spinner := folder / "Spinner.mo").write_text(re.findall(r"model Spinner.*?end Spinner;", manual, re.DOTALL)[0])
+        spinner = folder / "Spinner.mo"
+        spinner.write_text(re.findall(r"model Spinner.*?end Spinner;", manual, re.DOTALL)[0])
         print(f"{'':58}{'Clock':>7}{'CPU':>7}")
         with mock.patch.dict(os.environ, PERIAPSE_CACHE=str(folder / "one")):
             trivial = _timed(lambda: build_modelica("Trivial", files=[source]))
@@ -158,7 +166,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     chosen = parser.parse_args().parts
-    if unknown := set(chosen) - parts.keys():
+    unknown = set(chosen) - parts.keys()
+    if unknown:
         parser.error(f"there is no part {', '.join(unknown)}")
     for name in chosen or parts:
         print(f"\n{name}", flush=True)

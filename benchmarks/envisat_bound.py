@@ -14,7 +14,8 @@ from periapse.fmus.runtime.solver.jacobian import Jacobian
 from periapse.orchestrator.build.modelica import build_modelica
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
 
-STACK, STEP = "Periapse.Examples.Envisat", 0.1
+STACK = "Periapse.Examples.Envisat"
+STEP = 0.1
 DEGREE_AN_HOUR = np.radians(1) / 3600
 # The noise of a sample and the priors' σ are those of the scenarios.
 NOISE = {"q": 0.017, "omega": np.radians(0.067) / 60 / STEP**0.5, "acceleration": 1e-3}
@@ -48,7 +49,8 @@ def _moved_points(centre: np.ndarray, names: list[str]) -> np.ndarray:
     for name, sigmas in (PROPERTIES | START).items():
         places = [names.index(name)] if name == "mass" else [i for i, n in enumerate(names) if n.startswith(name + "[")]
         for step in np.diag(sigmas) * _SHARE:
-            point, was = centre.copy(), centre[places]
+            point = centre.copy()
+            was = centre[places]
             point[places] = rotations.multiply(was, rotations.from_vector(step)) if name == "q" else was + step
             rows.append(point)
     return np.array(rows)
@@ -67,13 +69,15 @@ def _advanced(points: np.ndarray, rate: Callable[[np.ndarray], np.ndarray]) -> n
 def information(stop: float = 100) -> Information:
     """The tracker's noise is taken about the body's axes, as in the filter, so the first attitude is immaterial."""
     model = open_archive(build_modelica(STACK).path).model()
-    by_name, probe = model.description.by_name, ModelEvaluator(model)
+    by_name = model.description.by_name
+    probe = ModelEvaluator(model)
     sizes = {"q": 4, "omega": 3, "acceleration": 10}
     readings = Jacobian(model.description, [by_name[f"{n}[{i + 1}]"] for n in sizes for i in range(sizes[n])], True)
     names = [variable.name.removeprefix("_D_outputAlias_") for variable in readings.knowns]
     torque = [names.index(f"torque[{i}]") for i in (1, 2, 3)]
     points = _moved_points(probe.begin(0, np.ravel([v.start for v in probe.inputs]), {}), names)
-    derivatives, pulses = Jacobian(model.description, None, True), TorquePulses()
+    derivatives = Jacobian(model.description, None, True)
+    pulses = TorquePulses()
 
     def each(partials: Jacobian, points: np.ndarray) -> np.ndarray:
         return np.array([probe.evaluate(partials, 0, point, {}) for point in points])

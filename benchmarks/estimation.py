@@ -48,7 +48,11 @@ equation
   m*der(v) = -k*x - c*v;
 end Oscillator;
 """
-STATES, STEP, NOISE, PROCESS, SAMPLES = 50, 0.02, 0.01, 0.05, 200
+STATES = 50
+STEP = 0.02
+NOISE = 0.01
+PROCESS = 0.05
+SAMPLES = 200
 
 Step = Callable[[float, np.ndarray], np.ndarray]
 
@@ -63,7 +67,8 @@ def periapse_filter(archive: UnpackedFmu) -> Step:
     block: Any = driver.block
 
     def step(t: float, reading: np.ndarray) -> np.ndarray:
-        block.y_measured, block.y_measured_time = reading, t
+        block.y_measured = reading
+        block.y_measured_time = t
         driver.sample(t, STEP)
         return block.x
 
@@ -82,7 +87,8 @@ def filterpy_filter(archive: UnpackedFmu, whole_step: bool) -> Step:
     for call in ("instantiate", "setupExperiment", "enterInitializationMode", "exitInitializationMode"):
         getattr(fmu, call)()
     fmu.enterContinuousTimeMode()
-    point, slope = np.zeros(STATES), np.zeros(STATES)
+    point = np.zeros(STATES)
+    slope = np.zeros(STATES)
     to_point, to_slope = (array.ctypes.data_as(POINTER(c_double)) for array in (point, slope))
     fmu.getContinuousStates(to_point, STATES)
     outputs = [description.by_name[f"y[{i + 1}]"].reference for i in range(5)]
@@ -109,7 +115,9 @@ def filterpy_filter(archive: UnpackedFmu, whole_step: bool) -> Step:
         return (np.array([function(moved) for moved in x + 1e-7 * np.eye(STATES)]) - function(x)).T / 1e-7
 
     ekf: Any = ExtendedKalmanFilter(STATES, 5)
-    ekf.x, ekf.P, ekf.R = point.copy(), 0.01 * np.eye(STATES), NOISE**2 * np.eye(5)
+    ekf.x = point.copy()
+    ekf.P = 0.01 * np.eye(STATES)
+    ekf.R = NOISE**2 * np.eye(5)
     ekf.Q = np.diag([PROCESS**2 * STEP * name.startswith("v") for name in description.states])
     ekf.predict_x = lambda _input: setattr(ekf, "x", flow(ekf.x))
 
@@ -137,15 +145,19 @@ def time_steps(archive: UnpackedFmu, rounds: int = 7) -> None:
         "FilterPy, differences of the derivatives": lambda archive: filterpy_filter(archive, False),
         "FilterPy, differences of the step": lambda archive: filterpy_filter(archive, True),
     }
-    best, ends, data = dict.fromkeys(makers, np.inf), {}, readings(archive)
+    best = dict.fromkeys(makers, np.inf)
+    ends = {}
+    data = readings(archive)
     for _ in range(rounds):
         for name, make in makers.items():
-            step, began = make(archive), time.process_time()
+            step = make(archive)
+            began = time.process_time()
             for k, reading in enumerate(data, 1):
                 ends[name] = step(k * STEP, reading)
             best[name] = min(best[name], (time.process_time() - began) / len(data))
     for name, seconds in best.items():
-        ratio, gap = seconds / best["Periapse"], np.abs(ends[name] - ends["Periapse"]).max()
+        ratio = seconds / best["Periapse"]
+        gap = np.abs(ends[name] - ends["Periapse"]).max()
         print(f"EKF step  {name:42}{1e6 * seconds:8.0f} µs {ratio:6.1f} ×   final estimate within {gap:.0e}")
 
 
@@ -153,13 +165,16 @@ def time_jacobians(archive: UnpackedFmu, rounds: int = 7, count: int = 1000) -> 
     import casadi
 
     model = archive.model()
-    probe, partials = ModelEvaluator(model), Jacobian(model.description, None, inputs=True)
+    probe = ModelEvaluator(model)
+    partials = Jacobian(model.description, None, inputs=True)
     partials.check(probe, 0, start := probe.begin(0, np.empty(0), {}), {})
     points = start + np.random.default_rng(2).normal(0, 0.1, (count, STATES))
     function = casadi.DaeBuilder("chain", str(archive.folder)).create("f", ["x"], ["ode"])
     jacobian = function.factory("jacobian", ["x"], ["jac:ode:x"])
     # CasADi's buffers spare it the conversion of its arguments, and the dense copy of its result.
-    (buffer, evaluate), point, entries = jacobian.buffer(), np.zeros(STATES), np.zeros(jacobian.nnz_out(0))
+    (buffer, evaluate) = jacobian.buffer()
+    point = np.zeros(STATES)
+    entries = np.zeros(jacobian.nnz_out(0))
     buffer.set_arg(0, memoryview(point))
     buffer.set_res(0, memoryview(entries))
 
@@ -202,7 +217,8 @@ def nees(seeds: range) -> None:
     """Each row's NEES is averaged over the seeds, which are independent, as the rows are not."""
     from periapse.orchestrator import load, run
 
-    system, (low, high) = load("tumbler", variant="matched"), diagnostics.mean_interval(9, len(seeds))
+    system = load("tumbler", variant="matched")
+    (low, high) = diagnostics.mean_interval(9, len(seeds))
     print(f"The 99% interval of the mean NEES over {len(seeds)} seeds is {low:.2f} to {high:.2f}.")
     for method in ("ekf", "mekf", "ukf"):
         values = []
@@ -223,7 +239,8 @@ def requirements(seeds: range) -> None:
     system = load("tumbler")
     metrics = [run(system, seed=seed).metrics for seed in seeds]
     for name in metrics[0]:
-        values, passed = [found[name]["value"] for found in metrics], sum(found[name]["passed"] for found in metrics)
+        values = [found[name]["value"] for found in metrics]
+        passed = sum(found[name]["passed"] for found in metrics)
         print(f"{name}: median {np.median(values):.4f}, worst {max(values):.4f}; met on {passed} of {len(seeds)} seeds")
 
 
@@ -236,7 +253,8 @@ def recover(seeds: range, problem: dict[str, Any], true: dict[str, float], rate:
     [(output, noise)], scores, widths = problem["measure"].items(), [], []
     with tempfile.TemporaryDirectory() as folder:
         for seed in seeds:
-            rng, data = np.random.default_rng(seed), Path(folder) / "data.csv"
+            rng = np.random.default_rng(seed)
+            data = Path(folder) / "data.csv"
             times = np.append(0, np.sort(rng.uniform(0, 20, 399)))
             values = solve_ivp(rate, (0, 20), start, t_eval=times, rtol=1e-10, atol=1e-12).y[0]
             rows = np.column_stack([times, values + rng.normal(0, noise, 400)])
@@ -246,7 +264,8 @@ def recover(seeds: range, problem: dict[str, Any], true: dict[str, float], rate:
             scores += [(found[name]["value"] - x) / found[name]["sigma"] for name, x in true.items()]
             widths += [3 * found[name]["sigma"] / x for name, x in true.items()]
     title = f"{', '.join(true)} by {problem['method']}"
-    inside, rms = np.sum(np.abs(scores) < 3), np.sqrt(np.mean(np.square(scores)))
+    inside = np.sum(np.abs(scores) < 3)
+    rms = np.sqrt(np.mean(np.square(scores)))
     print(f"{title:40}{inside} of {len(scores)} within 3σ; RMS error {rms:.2f} σ; widest 3σ {max(widths):.1%}")
 
 

@@ -18,7 +18,9 @@ from periapse.scenarios.inspector.scores import correlations, predicted_and_true
 from .pictures import picture
 
 LEARNERS = ("no-learning", "regression", "states")
-SEEDS, TRAINING_SEEDS, SURVEY_SEEDS = 100, 20, 10
+SEEDS = 100
+TRAINING_SEEDS = 20
+SURVEY_SEEDS = 10
 DEADLINE = 30.0  # s
 
 
@@ -105,7 +107,8 @@ def survey(options: argparse.Namespace) -> None:
 
 
 def pictures(_options: argparse.Namespace) -> None:
-    docked, weak = run("inspector-docking"), run("inspector-fault")
+    docked = run("inspector-docking")
+    weak = run("inspector-fault")
     with picture("inspector-docking", 1, 3, height=2.6) as (approach, *errors):
         times = docked["time"][::2]
         approach.plot(times, docked["plant.r"][::2], label=list("xyz"))
@@ -125,7 +128,8 @@ def pictures(_options: argparse.Namespace) -> None:
         learning.set(xlabel="Time, s", title="The weak thruster, mN", ylim=0)
         learning.legend()
         lap = run("inspector-survey")
-        r, looking = lap["plant.r"], np.array([rotations.to_matrix(q)[:, 1] for q in lap["plant.q"][::100]])
+        r = lap["plant.r"]
+        looking = np.array([rotations.to_matrix(q)[:, 1] for q in lap["plant.q"][::100]])
         around.plot(r[::10, 1], r[::10, 0])
         around.quiver(r[::100, 1], r[::100, 0], looking[:, 1], looking[:, 0], angles="xy", scale=9, width=0.005)
         around.plot(0, 0, "ks")
@@ -135,7 +139,8 @@ def pictures(_options: argparse.Namespace) -> None:
 def speed(_options: argparse.Namespace) -> None:
     """Simulated time over CPU time, the best of three. The training flight costs time, and counts as none."""
     for learner in LEARNERS:
-        system, spent = load("inspector-docking", variant=learner), []
+        system = load("inspector-docking", variant=learner)
+        spent = []
         for _ in range(3):
             began = time.process_time()
             result = run(system)
@@ -159,7 +164,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int, help="runs at a time")
     parser.add_argument("--out", type=Path, help="keeps the batches, so that the same command resumes")
     options = parser.parse_args()
-    if unknown := [name for name in options.parts if name not in PARTS]:
+    unknown = [name for name in options.parts if name not in PARTS]
+    if unknown:
         parser.error(f"there is no part {unknown[0]}. Choose from: {', '.join(PARTS)}")
     for name in options.parts or PARTS:
         PARTS[name](options)

@@ -159,7 +159,8 @@ MASTERS = {"Periapse": periapse, "FMPy": fmpy, "libcosim": libcosim, "PyFMI": py
 
 def main(master: str, file: str, *counts: str) -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    case, runs = Case(**json.loads(Path(file).read_text())), []
+    case = Case(**json.loads(Path(file).read_text()))
+    runs = []
     for steps in map(int, counts):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()

@@ -23,7 +23,8 @@ import tomli_w
 from . import trivial
 from .masters import MASTERS, Case, omsimulator_command
 
-ROUNDS, CLOSE_ROUNDS = 5, 15
+ROUNDS = 5
+CLOSE_ROUNDS = 15
 """Where the FMUs do nearly all the work, the masters differ by less than the machine's noise."""
 SECONDS = 0.25
 """About how long the N steps take."""
@@ -52,7 +53,8 @@ def exported(folder: Path, stock: bool = False) -> Case:
     environment = os.environ | ({"PERIAPSE_CACHE": str(folder / "stock")} if stock else {})
     sources = {"plant": "Periapse.Examples.Envisat", "damper": str(Path(__file__).with_name("Damper.mo"))}
     for name, source in sources.items():
-        (fmu := folder / f"{name}.fmu").unlink(missing_ok=True)
+        fmu = folder / f"{name}.fmu"
+        fmu.unlink(missing_ok=True)
         subprocess.run([*command, "build", source, "--out", fmu], env=environment, check=True, capture_output=True)
     pairs = [("plant", "damper", "omega"), ("damper", "plant", "torque")]
     links = [[[a, f"{name}[{i}]"], [b, f"{name}[{i}]"]] for a, b, name in pairs for i in (1, 2, 3)]
@@ -71,7 +73,9 @@ CASES = {
 
 class Bench:
     def __init__(self, peers: Path, folder: Path) -> None:
-        self.peers, self.folder, self.file = peers.absolute(), folder, folder / "case.json"
+        self.peers = peers.absolute()
+        self.folder = folder
+        self.file = folder / "case.json"
 
     def call(self, master: str, command: Sequence[object]) -> float:
         """The seconds that a whole process takes."""
@@ -113,7 +117,8 @@ class Bench:
         """Seconds from the shell to the end of 100 recorded steps of the ring."""
         for package in ("orchestrator", "fmus", "filters", "scenarios"):  # as pip does when it installs a wheel
             compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
-        case, system = ring(self.folder, True), self.folder / "ring.toml"
+        case = ring(self.folder, True)
+        system = self.folder / "ring.toml"
         system.write_text(tomli_w.dumps(case.system(100)))
         commands = {master: self.script(master, case, 100) for master in MASTERS} | {
             "Periapse": [PERIAPSE, "run", system, "--no-report"],

@@ -14,13 +14,15 @@ from tests.support.browser import Browser
 from . import trivial
 
 HERE = Path(__file__).parent
-ROWS, ROUNDS = 10**7, 3
+ROWS = 10**7
+ROUNDS = 3
 
 
 def large(folder: Path) -> None:
     trivial.build(folder)
     run(trivial.ring(folder, 10, ROWS, 1), out=folder / "run")
-    page, seconds = folder / "run/report.html", []
+    page = folder / "run/report.html"
+    seconds = []
     for attempt in range(ROUNDS):
         with Browser(folder / f"profile{attempt}") as browser:
             browser.new_tab()

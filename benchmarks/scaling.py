@@ -135,7 +135,8 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", metavar="|".join(studies))
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies each study's full size")
     given = parser.parse_args()
-    if unknown := set(given.studies) - studies.keys():
+    unknown = set(given.studies) - studies.keys()
+    if unknown:
         parser.error(f"there is no study {', '.join(unknown)}")
     with tempfile.TemporaryDirectory(prefix="periapse-benchmark-") as scratch:
         for name in given.studies or studies:

@@ -25,7 +25,8 @@ def measure(name: str, folder: str) -> tuple[float, str]:
         record = simulation.finish().record
     whole = time.perf_counter() - began
     seconds = {component: entry["seconds"] for component, entry in record["components"].items()}
-    share, largest = 1 - sum(seconds.values()) / (whole - before), max(seconds, key=seconds.__getitem__)
+    share = 1 - sum(seconds.values()) / (whole - before)
+    largest = max(seconds, key=seconds.__getitem__)
     simulated = record["reached"] - record["start"]
     figures = f"{simulated:9.0f} {whole:7.2f} {before:7.2f} {simulated / whole:9.1f} {share:7.1%}"
     return share, f"{name:20} {figures}   {largest}, {seconds[largest] / (whole - before):.0%}"
@@ -36,7 +37,8 @@ def main(*names: str) -> None:
     for name in names or scenarios():
         with tempfile.TemporaryDirectory() as folder:
             run(name, stop=0, out=folder, report=False)
-            runs, began = [], time.perf_counter()
+            runs = []
+            began = time.perf_counter()
             while time.perf_counter() < began + SECONDS:
                 runs.append(measure(name, folder))
         print(sorted(runs)[len(runs) // 2][1], flush=True)

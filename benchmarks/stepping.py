@@ -25,7 +25,8 @@ from periapse.fmus import Block, Input, Output
 from . import masters, peers, trivial
 
 COUNT = 10
-ROUNDS, PAIRS = 5, 41
+ROUNDS = 5
+PAIRS = 41
 Driver = Callable[[Path, int], float]
 """Takes the folder and the number of steps, and returns the first FMU's last output, which is the time."""
 

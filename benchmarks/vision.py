@@ -67,12 +67,15 @@ def speed() -> None:
         "0.4 m": {"target_p": (0.4, 0, 0)},
         "blind": {"target_p": (1, 0, 0), "blind": True},
     }.items():
-        camera, pose, spent = Camera(**values), started(), []
+        camera = Camera(**values)
+        pose = started()
+        spent = []
         for k in range(300):
             camera.target_q = rotations.multiply(camera.target_q, rotations.from_vector(np.multiply(RATE, 0.005)))
             began = time.process_time()
             camera.step(k / 10, 0.1)
-            rendered, pose.image = time.process_time(), camera.image
+            rendered = time.process_time()
+            pose.image = camera.image
             pose.step(k / 10, 0.1)
             spent.append((rendered - began, time.process_time() - rendered))
         first, second = 1e3 * np.mean(spent[10:], axis=0)
@@ -108,7 +111,8 @@ def _rms(values: Any) -> float:
 
 def solvers() -> None:
     """Both get the same corners, of views from any side at 1 m."""
-    lens, cube = Camera().lens(640, 480), Camera().cube()
+    lens = Camera().lens(640, 480)
+    cube = Camera().cube()
     errors: dict[tuple[str, str], list[float]] = {}
     for camera in views(1, None):
         ids, corners = detect(pgm.decode(camera.image), lens, Window(0, 0, 640, 480))

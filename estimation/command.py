@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from periapse.orchestrator.cli import options as o
-from periapse.orchestrator.cli.printing import say, short, table
-from periapse.orchestrator.errors import InputError, Place, SimulationError
+from ..orchestrator.cli import options as o
+from ..orchestrator.cli.printing import say, short, table
+from ..orchestrator.errors import InputError, Place, SimulationError
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.config.document import Node
-    from periapse.orchestrator.runs.result import Result
+    from ..orchestrator.config.document import Node
+    from ..orchestrator.runs.result import Result
 
 _Pairs = list[str] | None
 
@@ -49,9 +49,8 @@ def estimate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate an FMU's states and parameters from measurements."""
-    from periapse.orchestrator.config.document import parse_value
-    from periapse.orchestrator.runs.output import Destination
-
+    from ..orchestrator.config.document import parse_value
+    from ..orchestrator.runs.output import Destination
     from .estimation import carry_out
 
     document = _Document(model, data)
@@ -89,7 +88,7 @@ class _Document:
     """The file, with the options put into it."""
 
     def __init__(self, model: Path, data: Path | None) -> None:
-        from periapse.orchestrator.config.document import Node, read_toml
+        from ..orchestrator.config.document import Node, read_toml
 
         if model.suffix.lower() == ".toml":
             self.node = read_toml(model)
@@ -102,8 +101,7 @@ class _Document:
             self.put(["data"], str(data), str(data))
 
     def put(self, path: list[str], value: Any, option: str) -> None:
-        from periapse.orchestrator.config.document import Node
-
+        from ..orchestrator.config.document import Node
         from .keys import ENTRIES
 
         def placed(node: Node, depth: int) -> Node:
@@ -126,14 +124,17 @@ def _warn(result: Result | None) -> None:
 def _summarize(result: Result) -> None:
     import numpy as np
 
-    from periapse.fmus.runtime.fmi.description import element_names
+    from ..fmus.runtime.fmi.description import element_names
 
-    record, rows = result.record, []
+    record = result.record
+    rows = []
     doubtful = {name for group in record["undetermined"] for name in group}
     _warn(result)
     for section, suffix in (("estimates", ""), ("start_states", " at the start")):
         for name, found in record[section].items():
-            values, sigmas, unit = np.ravel(found["value"]), np.ravel(found["sigma"]), found["unit"] or ""
+            values = np.ravel(found["value"])
+            sigmas = np.ravel(found["sigma"])
+            unit = found["unit"] or ""
             if len(values) != len(sigmas):
                 rows.append((name + suffix, np.round(values, 6).tolist(), f"± {3 * sigmas.max():.2g}", "rad", ""))
                 continue

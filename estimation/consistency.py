@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from periapse.filters import diagnostics
+from ..filters import diagnostics
 
 _FEWEST = 20
 """Fewer readings than this are not tested for whiteness."""

@@ -9,13 +9,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node, from_data, read_toml
-from periapse.orchestrator.errors import InputError, Place, SimulationError
-from periapse.orchestrator.results import folder as run_folder
-from periapse.orchestrator.runs.output import Destination
-from periapse.orchestrator.runs.result import Result
-from periapse.orchestrator.runs.running import one_blas_thread
-
+from ..orchestrator.config.document import Node, from_data, read_toml
+from ..orchestrator.errors import InputError, Place, SimulationError
+from ..orchestrator.results import folder as run_folder
+from ..orchestrator.runs.output import Destination
+from ..orchestrator.runs.result import Result
+from ..orchestrator.runs.running import one_blas_thread
 from .filtering import Filtering
 from .findings import Findings, conclude
 from .fitting import Fitting
@@ -51,7 +50,8 @@ def _attempt(problem: EstimationProblem, recording: Recording, notes: list[str])
 
 
 def carry_out(node: Node, destination: Destination | None) -> Result:
-    began, problem = time.perf_counter(), read_problem(node)
+    began = time.perf_counter()
+    problem = read_problem(node)
     recording = read_recording(problem)
     if destination is not None and (out := destination.folder) is not None:
         run_folder.check_free(out, destination.overwrite)
@@ -66,7 +66,8 @@ def carry_out(node: Node, destination: Destination | None) -> Result:
         with contextlib.suppress(InputError):
             second = _attempt(unscented, recording, [*recording.notes, "The EKF lost track at the model's events."])
             if second[0].failure is None:
-                problem, (outcome, found) = unscented, second
+                problem = unscented
+                (outcome, found) = second
     columns = columns_of(recording, outcome)
     record = record_of(problem, recording, outcome, found, time.perf_counter() - began)
     rows = (list(columns), list(columns.values()))

@@ -14,17 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from periapse.filters import Ekf, ModelError, Prediction, smooth
-from periapse.fmus.estimators import Kalman
-from periapse.fmus.estimators.estimator import Estimator
-from periapse.fmus.estimators.variables import interface
-from periapse.fmus.estimators.variables.layout import BIAS, StateLayout
-from periapse.fmus.estimators.variables.periods import whole_turns
-from periapse.fmus.runtime.block.base import BlockError
-from periapse.fmus.runtime.block.ports import COMPANION, NEVER, Output
-from periapse.orchestrator import progress
-from periapse.orchestrator.errors import InputError
-
+from ..filters import Ekf, ModelError, Prediction, smooth
+from ..fmus.estimators import Kalman
+from ..fmus.estimators.estimator import Estimator
+from ..fmus.estimators.variables import interface
+from ..fmus.estimators.variables.layout import BIAS, StateLayout
+from ..fmus.estimators.variables.periods import whole_turns
+from ..fmus.runtime.block.base import BlockError
+from ..fmus.runtime.block.ports import COMPANION, NEVER, Output
+from ..orchestrator import progress
+from ..orchestrator.errors import InputError
 from .input_samples import InputSamples
 from .outcome import EstimateTrack, EstimationOutcome, Unknown
 from .problem import EstimationProblem
@@ -66,7 +65,9 @@ def _has_settled(moves: list[float], eventful: bool) -> bool:
 
 class Filtering:
     def __init__(self, problem: EstimationProblem, recording: Recording) -> None:
-        self.problem, self.recording, fields = problem, recording, problem.fields
+        self.problem = problem
+        self.recording = recording
+        fields = problem.fields
         self.times, self.distinct = np.unique(recording.times, return_inverse=True)
         self.model = problem.archive.model(fields.get("tolerance"))
         self._passes = 0
@@ -90,7 +91,9 @@ class Filtering:
             raise InputError(f"the filter cannot start: {error}.", fields.place("fmu")) from None
 
     def _configure(self) -> None:
-        problem, settings, gaps = self.problem, self.settings, np.diff(self.times)
+        problem = self.problem
+        settings = self.settings
+        gaps = np.diff(self.times)
         for table in (problem.measure, problem.parameters, problem.states, problem.inputs):
             for name, entry in table.items():
                 if table is problem.states and name not in self.layout.carried:
@@ -100,7 +103,8 @@ class Filtering:
                     settings[name + _ENDINGS.get(key, "_" + key)] = numbers.item() if key == "gate" else numbers
         self.model.values = dict(problem.values)
         for name, quantity in self.layout.inputs.items():
-            if given := [value for v in quantity.variables for value in problem.values.get(v.name, ())]:
+            given = [value for v in quantity.variables for value in problem.values.get(v.name, ())]
+            if given:
                 settings[name] = given
         usual = max(0.6 * np.median(gaps), gaps.max() / 2000) if len(gaps) else np.inf
         settings["linearize_every"] = float(problem.fields.get("linearize_every", usual))
@@ -122,10 +126,12 @@ class Filtering:
 
     def _widen_start(self) -> None:
         """A state of which nothing is said may start anywhere in the range that it covers, in the model or the data."""
-        estimator, times = self._estimator("mekf"), self.recording.times
+        estimator = self._estimator("mekf")
+        times = self.recording.times
         estimator.carry_inputs(np.zeros(0, dtype=np.intp))
         estimator.dynamics.admit(start := estimator.filter.x, estimator.filter.time)
-        reach, size = np.abs(start), np.maximum(np.abs(start), estimator.filter.scales)
+        reach = np.abs(start)
+        size = np.maximum(np.abs(start), estimator.filter.scales)
         estimator.dynamics.linearize_every = np.inf
         for row in np.unique(np.linspace(0, len(times) - 1, _SURVEY_ROWS).astype(int)):
             try:
@@ -150,13 +156,16 @@ class Filtering:
         # A covariance that overflows is reported as divergence.
         with np.errstate(all="ignore"), progress.task("Filtering") as self._update:
             first = self._pass()
-            fixed, most = self._relinearized(first.estimator), self.problem.fields.get("passes", _PASSES)
+            fixed = self._relinearized(first.estimator)
+            most = self.problem.fields.get("passes", _PASSES)
             if most < 2 or not fixed.any():
                 return self._outcome(first, "One pass over the data.")
             for caution in _CAUTIONS if self.layout.estimated else _CAUTIONS[:1]:
-                last, moves = first if caution == 1 else self._pass(caution=caution), []
+                last = first if caution == 1 else self._pass(caution=caution)
+                moves = []
                 while last.states is not None and len(moves) + 1 < most:
-                    previous, last = last, self._pass(self._about(last, fixed))
+                    previous = last
+                    last = self._pass(self._about(last, fixed))
                     moves.append(self._moved(previous, last, fixed))
                     if _has_settled(moves, last.estimator.dynamics.eventful):
                         note = f"It settled in {len(moves) + 1} passes, each linearized about the last."
@@ -185,7 +194,8 @@ class Filtering:
 
     def _about(self, last: _Pass, fixed: np.ndarray) -> About:
         assert last.states is not None
-        states, row = last.states.copy(), {time: row for row, time in enumerate(self.times.tolist())}
+        states = last.states.copy()
+        row = {time: row for row, time in enumerate(self.times.tolist())}
         # These are constant but for rounding, and each change of a parameter costs an initialization.
         constants = slice(self.model.description.state_count, self.layout.discrete.start)
         states[:, constants] = states[-1, constants]
@@ -204,19 +214,23 @@ class Filtering:
         """The largest change of the start and the parameters, in σ."""
         if previous.states is None or last.states is None or last.covariances is None:
             return np.inf
-        space, start = last.estimator.filter.space, last.states[0]
+        space = last.estimator.filter.space
+        start = last.states[0]
         rounding = 1e-8 * np.abs(start)[space.elements] + 1e-13 * last.estimator.filter.scales[space.elements]
         sigma = np.sqrt(np.abs(last.covariances[0].diagonal())) + rounding
         return float((np.abs(space.minus(start, previous.states[0])) / sigma)[fixed[space.elements]].max())
 
     def _pass(self, about: About | None = None, caution: float = 1) -> _Pass:
-        recording, count = self.recording, len(self.recording.times)
+        recording = self.recording
+        count = len(self.recording.times)
         method = self.layout.method if about is None or self.layout.method == "ekf" else "mekf"
-        estimator, tracks = self._estimator(method, caution), self._tracks(count)
+        estimator = self._estimator(method, caution)
+        tracks = self._tracks(count)
         samples = InputSamples(estimator, recording)
         for name, turns in estimator.turns.items():
             turns.preview(recording.readings[name])
-        if isinstance(filter := estimator.filter, Ekf) and about is not None:
+        filter = estimator.filter
+        if isinstance(filter, Ekf) and about is not None:
             filter.about = about
         result = _Pass(estimator, EstimationOutcome({"estimate": tracks}, 0), filter.sigma)
         held: dict[str, Any] = {name + "_nis" + COMPANION: NEVER for name in recording.readings}
@@ -264,7 +278,8 @@ class Filtering:
         return tracks | {name + "_nis" + COMPANION: EstimateTrack(np.zeros(count)) for name in self.layout.measured}
 
     def _outcome(self, result: _Pass, note: str) -> EstimationOutcome:
-        estimator, outcome = result.estimator, result.outcome
+        estimator = result.estimator
+        outcome = result.outcome
         watches = [watch for watch in estimator.watches.values() if watch.report]
         outcome.notes = estimator.model_notes
         for watch in watches:
@@ -276,10 +291,13 @@ class Filtering:
         if result.states is None or result.covariances is None:
             return outcome
         outcome.notes.append(note)
-        tracks, smoothed, order = outcome.components["estimate"], {}, []
+        tracks = outcome.components["estimate"]
+        smoothed = {}
+        order = []
         sigmas = np.sqrt(np.abs(np.diagonal(result.covariances, axis1=1, axis2=2)))
         for name, quantity in self.layout.carried.items():
-            at, errors = estimator.places[name], estimator.errors[name]
+            at = estimator.places[name]
+            errors = estimator.errors[name]
             for key, values in ((name, result.states[:, at]), (name + "_sigma", sigmas[:, errors])):
                 values = values[self.distinct].reshape(tracks[key].values.shape)
                 smoothed[key] = dataclasses.replace(tracks[key], values=values)

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from periapse.filters import diagnostics
-from periapse.fmus.estimators.estimator import undetermined
-from periapse.fmus.runtime.block.ports import COMPANION
-from periapse.fmus.runtime.fmi.description import element_names
-
+from ..filters import diagnostics
+from ..fmus.estimators.estimator import undetermined
+from ..fmus.runtime.block.ports import COMPANION
+from ..fmus.runtime.fmi.description import element_names
 from .consistency import Consistency
 from .outcome import EstimationOutcome, Unknown
 from .problem import EstimationProblem
@@ -58,7 +57,8 @@ def _consistency(outcome: EstimationOutcome, name: str) -> Consistency:
 
 def _judge(problem: EstimationProblem, outcome: EstimationOutcome) -> float:
     """Add to the outcome what its residuals show. Returns the factor by which its σ are too small."""
-    factor, limit = 1.0, problem.fields.get("divergence_sigma", _DIVERGENCE_SIGMA)
+    factor = 1.0
+    limit = problem.fields.get("divergence_sigma", _DIVERGENCE_SIGMA)
     for name in problem.measure:
         check = _consistency(outcome, name)
         size = math.sqrt(check.mean)
@@ -86,22 +86,26 @@ def _judge(problem: EstimationProblem, outcome: EstimationOutcome) -> float:
 
 
 def conclude(problem: EstimationProblem, outcome: EstimationOutcome, notes: list[str]) -> Findings:
-    factor, groups = 1.0, []
+    factor = 1.0
+    groups = []
     if outcome.failure is None:
         factor = _judge(problem, outcome)
     if outcome.failure is not None:
         return Findings(problem.method, {}, {}, [], notes + outcome.notes)
-    if unknowns := outcome.parameters:
+    unknowns = outcome.parameters
+    if unknowns:
         names = [element for name, u in unknowns.items() for element in element_names(name, np.shape(u.sigma))]
         prior = np.concatenate([np.ravel(unknown.prior_sigma) for unknown in unknowns.values()])
         groups = [[names[i] for i in group] for group in diagnostics.undetermined(prior, outcome.covariance)]
     outcome.notes += map(undetermined, groups)
     for name, unknown in unknowns.items():
         numbers = problem.parameters[name].numbers if name in problem.parameters else {}
-        value, sigma = np.ravel(unknown.value), np.ravel(unknown.sigma)
+        value = np.ravel(unknown.value)
+        sigma = np.ravel(unknown.sigma)
         if "min" in numbers and (np.minimum(value - numbers["min"], numbers["max"] - value) < 0.2 * sigma).any():
             outcome.notes.append(f"Warning: {name} is held at a bound, so the data would have it further out.")
         elif "min" in numbers and (np.abs(value - numbers["guess"]) > 4 * numbers["sigma"]).any():
             outcome.notes.append(f"Warning: {name} is over 4σ from its guess, which pulls it back. Widen that σ.")
-    estimates, starts = _reported(unknowns, factor), _reported(outcome.starts, factor)
+    estimates = _reported(unknowns, factor)
+    starts = _reported(outcome.starts, factor)
     return Findings(problem.method, estimates, starts, groups, notes + outcome.notes)

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from periapse.filters import rotations
-from periapse.fmus.estimators.checks.turns import assumed_angle
-from periapse.fmus.estimators.variables.interface import spread_unit
-from periapse.fmus.estimators.variables.layout import BIAS
-from periapse.fmus.estimators.variables.periods import whole_turns
-from periapse.fmus.runtime.block.ports import COMPANION, NEVER
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator import progress
-from periapse.orchestrator.errors import InputError
-
+from ..filters import rotations
+from ..fmus.estimators.checks.turns import assumed_angle
+from ..fmus.estimators.variables.interface import spread_unit
+from ..fmus.estimators.variables.layout import BIAS
+from ..fmus.estimators.variables.periods import whole_turns
+from ..fmus.runtime.block.ports import COMPANION, NEVER
+from ..fmus.runtime.fmi.description import Unit
+from ..fmus.runtime.fmi.library import FmuError
+from ..orchestrator import progress
+from ..orchestrator.errors import InputError
 from .outcome import EstimateTrack, EstimationOutcome, Unknown
 from .problem import EstimationProblem, ProblemEntry, start_variable
 from .recording import Recording
@@ -41,7 +40,9 @@ class Fitting:
     """
 
     def __init__(self, problem: EstimationProblem, recording: Recording) -> None:
-        self.problem, self.recording, self.simulate = problem, recording, ModelSimulation(problem, recording)
+        self.problem = problem
+        self.recording = recording
+        self.simulate = ModelSimulation(problem, recording)
         self.values, self.unknowns = dict(problem.values), self._unknowns()
         self.guess, self.sigma, lower, upper = (
             np.concatenate([entry.numbers[key] for entry in self.unknowns.values()])
@@ -66,9 +67,11 @@ class Fitting:
             raise InputError(message, problem.fields.place("fmu")) from None
 
     def _unknowns(self) -> dict[str, ProblemEntry]:
-        problem, unknowns = self.problem, {}
+        problem = self.problem
+        unknowns = {}
         for name, entry in (problem.parameters | problem.states).items():
-            numbers, quantity = dict(entry.numbers), entry.quantity
+            numbers = dict(entry.numbers)
+            quantity = entry.quantity
             starts = [start_variable(problem.archive.description, variable) for variable in quantity.variables]
             if entry.attitude or not all(variable.takes_start for variable in starts):
                 remedy = "Estimate the parameter that it follows from, or use a filter"
@@ -83,7 +86,8 @@ class Fitting:
             else:
                 self.values |= self._given(entry, numbers["guess"])
         for name, entry in problem.measure.items():
-            if (sigma := entry.numbers.get("bias")) is not None and sigma.all():
+            sigma = entry.numbers.get("bias")
+            if sigma is not None and sigma.all():
                 numbers = {"guess": 0 * sigma, "sigma": sigma, "min": sigma * -np.inf, "max": sigma * np.inf}
                 unknowns[name + BIAS] = ProblemEntry(entry.quantity, entry.place, numbers=numbers)
         if not unknowns:
@@ -92,7 +96,8 @@ class Fitting:
         return unknowns
 
     def _given(self, entry: ProblemEntry, numbers: np.ndarray) -> dict[str, list[Any]]:
-        flat, description = iter(numbers.tolist()), self.problem.archive.description
+        flat = iter(numbers.tolist())
+        description = self.problem.archive.description
         return {
             start_variable(description, v).name: [next(flat) for _ in range(v.size)] for v in entry.quantity.variables
         }
@@ -105,7 +110,9 @@ class Fitting:
         return noise
 
     def _predicted(self, z: np.ndarray, rows: int) -> np.ndarray:
-        values, given, biases = self.guess + self.sigma * z, dict(self.values), np.zeros(self.readings.shape[1])
+        values = self.guess + self.sigma * z
+        given = dict(self.values)
+        biases = np.zeros(self.readings.shape[1])
         for name, entry in self.unknowns.items():
             if name == entry.quantity.name:
                 given |= self._given(entry, values[self.parts[name]])
@@ -165,7 +172,8 @@ class Fitting:
         """Each horizon's fit starts from the last one's."""
         from scipy.optimize import least_squares
 
-        z, result = 0 * self.guess, None
+        z = 0 * self.guess
+        result = None
         with progress.task("Fitting") as update:
             for rows in horizons:
                 update(rows / horizons[-1] / 2, f"{rows} rows")
@@ -266,13 +274,15 @@ class Fitting:
             within = ((self.bounds[0] <= trial) & (trial <= self.bounds[1])).all()
             return float(np.sum(self._residuals(trial, len(self.noise)) ** 2)) if within else np.inf
 
-        least, factor = squares(z), 1
+        least = squares(z)
+        factor = 1
         while min(squares(z + sign * 3 * factor * axis) for sign in (-1, 1)) < least + 9 / 4 and factor < _WIDEST:
             factor *= 2
         return factor
 
     def _outcome(self, z: np.ndarray, jacobian: np.ndarray) -> EstimationOutcome:
-        count, times = len(self.noise), self.recording.times
+        count = len(self.noise)
+        times = self.recording.times
         _, singular, directions = np.linalg.svd(jacobian, full_matrices=False)
         root = directions.T / singular
         widening = [self._widening(z, axis) for axis in root.T]
@@ -285,15 +295,15 @@ class Fitting:
                 "Warning: the fit is flatter around its best than the slopes there say, as where an FMU's outputs move "
                 f"in steps. The σ are widened to match, up to {max(widening)} times."
             )
-        predicted, spread = self._predicted(z, count), np.linalg.norm(self._slopes(z, count) @ root, axis=-1)
+        predicted = self._predicted(z, count)
+        spread = np.linalg.norm(self._slopes(z, count) @ root, axis=-1)
         gaps = np.where(self.present, self._gaps(self.readings, predicted), 0.0)
         normalized = np.where(self.present, gaps / self.noise, 0.0)
         for name, entry in self.problem.measure.items():
-            errors, shape = self.errors[name], (3,) if entry.attitude else entry.quantity.shape
-            unit, there = (
-                spread_unit(entry.quantity, entry.attitude),
-                np.count_nonzero(self.present[:, errors], axis=1) > 0,
-            )
+            errors = self.errors[name]
+            shape = (3,) if entry.attitude else entry.quantity.shape
+            unit = spread_unit(entry.quantity, entry.attitude)
+            there = np.count_nonzero(self.present[:, errors], axis=1) > 0
             latest = np.maximum.accumulate(np.where(there, np.arange(count), 0))
             tracks |= {
                 name: EstimateTrack(

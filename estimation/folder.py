@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from periapse.fmus.runtime.fmi.description import element_names
-from periapse.orchestrator.recording.columns import TIME, RecordColumn
-from periapse.orchestrator.report import write_report
-from periapse.orchestrator.results import folder as run_folder
-from periapse.orchestrator.results import parquet_file
-from periapse.orchestrator.results.csv_file import write_csv
-from periapse.orchestrator.runs.output import Destination
-from periapse.orchestrator.runs.record import provenance
-from periapse.orchestrator.system.keys import FORMAT
-
+from ..fmus.runtime.fmi.description import element_names
+from ..orchestrator.recording.columns import TIME, RecordColumn
+from ..orchestrator.report import write_report
+from ..orchestrator.results import folder as run_folder
+from ..orchestrator.results import parquet_file
+from ..orchestrator.results.csv_file import write_csv
+from ..orchestrator.runs.output import Destination
+from ..orchestrator.runs.record import provenance
+from ..orchestrator.system.keys import FORMAT
 from .findings import Findings
 from .outcome import EstimateTrack, EstimationOutcome
 from .problem import EstimationProblem
@@ -45,7 +44,8 @@ def columns_of(recording: Recording, outcome: EstimationOutcome) -> dict[RecordC
     rows = np.flatnonzero(np.diff(times, append=np.inf) > 0)
     columns = {TIME: times[rows]}
     for name, track in tracks.items():
-        kind, unit = track.values.dtype.name, track.unit.name if track.unit else ""
+        kind = track.values.dtype.name
+        unit = track.unit.name if track.unit else ""
         flat = track.values.reshape(len(track.values), -1)
         for element, values in zip(element_names(name, track.values.shape[1:]), flat.T, strict=True):
             columns[RecordColumn(element, kind, unit, track.description)] = values[rows]
@@ -55,7 +55,9 @@ def columns_of(recording: Recording, outcome: EstimationOutcome) -> dict[RecordC
 def record_of(
     problem: EstimationProblem, recording: Recording, outcome: EstimationOutcome, found: Findings, seconds: float
 ) -> dict[str, Any]:
-    fmu, data, failure = problem.archive.path.name, problem.fields.path("data").name, outcome.failure
+    fmu = problem.archive.path.name
+    data = problem.fields.path("data").name
+    failure = outcome.failure
     estimate = {"kind": problem.method, "source": fmu, **({"like": "truth"} if recording.truth else {})}
     components = {"data": {"kind": "table", "source": data}, "estimate": estimate}
     components |= {"truth": components["data"]} if recording.truth else {}

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from periapse.filters import Prediction
-from periapse.fmus.estimators.estimator import Estimator
-
+from ..filters import Prediction
+from ..fmus.estimators.estimator import Estimator
 from .recording import Recording
 
 

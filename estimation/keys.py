@@ -1,8 +1,8 @@
 """Every key of an estimation's file."""
 
-from periapse.fmus.estimators.variables.layout import METHODS, SCHEMES
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
-from periapse.orchestrator.system.keys import Key, Keys
+from ..fmus.estimators.variables.layout import METHODS, SCHEMES
+from ..fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from ..orchestrator.system.keys import Key, Keys
 
 LEAST_SQUARES = "least-squares"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
+from ..fmus.runtime.fmi.description import Unit
 
 
 @dataclass

@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.estimators.variables.interface import per_root_second, spread_unit
-from periapse.fmus.estimators.variables.periods import Periods
-from periapse.fmus.estimators.variables.quantities import Quantity, by_any_name
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Unit, Variable
-from periapse.fmus.runtime.solver.evaluator import lost_by_initializing
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.config.fields import Fields
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-from periapse.orchestrator.planning.wiring.values import difference_unit, number, spread, typed
-from periapse.orchestrator.system.keys import FORMAT
-from periapse.orchestrator.units import ANY_DIFFERENCE
-
+from ..fmus.estimators.variables.interface import per_root_second, spread_unit
+from ..fmus.estimators.variables.periods import Periods
+from ..fmus.estimators.variables.quantities import Quantity, by_any_name
+from ..fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Unit, Variable
+from ..fmus.runtime.solver.evaluator import lost_by_initializing
+from ..orchestrator.config.document import Node
+from ..orchestrator.config.fields import Fields
+from ..orchestrator.errors import InputError, Place, Problems, suggest
+from ..orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
+from ..orchestrator.planning.wiring.signals import ScalarSignal
+from ..orchestrator.planning.wiring.values import difference_unit, number, spread, typed
+from ..orchestrator.system.keys import FORMAT
+from ..orchestrator.units import ANY_DIFFERENCE
 from . import keys
 from .keys import LEAST_SQUARES
 
@@ -75,7 +74,9 @@ def _entries(node: Node, entry_keys: keys.Keys) -> Iterator[tuple[str, Node]]:
 
 class _ProblemReader:
     def __init__(self, fields: Fields, archive: UnpackedFmu, problems: Problems) -> None:
-        self.fields, self.description, self.problems = fields, archive.description, problems
+        self.fields = fields
+        self.description = archive.description
+        self.problems = problems
         self.model = archive.path.name
         self.known = by_any_name(v for v in self.description.variables if v.causality != "independent")
         self.used: list[tuple[str, Fields]] = []
@@ -87,13 +88,15 @@ class _ProblemReader:
         return self.known[name]
 
     def table(self, table: str) -> dict[str, ProblemEntry]:
-        found, entry_keys = {}, keys.ENTRIES[table]
+        found = {}
+        entry_keys = keys.ENTRIES[table]
         for name, node in _entries(self.fields.node.child(table), entry_keys):
             node = node if isinstance(node.value, dict) else node.having({next(iter(entry_keys)): node})
             given = Fields(node, entry_keys, f"{table}.{name}", self.problems)
             self.used.append((table, given))
             with self.problems.at(node.place):
-                quantity, attitude = self.find(name), name in self.fields.get("quaternions", ())
+                quantity = self.find(name)
+                attitude = name in self.fields.get("quaternions", ())
                 self._check_role(table, quantity)
                 entry = ProblemEntry(quantity, node.place, attitude, columns=tuple(given.get("column", ())))
                 for key in given.values.keys() - {"column"}:
@@ -103,7 +106,8 @@ class _ProblemReader:
         return found
 
     def _check_role(self, table: str, quantity: Quantity) -> None:
-        variables, name = quantity.variables, quantity.name
+        variables = quantity.variables
+        name = quantity.name
         if table == "inputs":
             if any(variable.causality != "input" for variable in variables):
                 raise InputError(f"{name} is no input of {self.model}.")
@@ -148,9 +152,11 @@ class _ProblemReader:
 
 def _numbers(entry: ProblemEntry, key: str, value: Any) -> np.ndarray:
     quantity = entry.quantity
-    shape, unit = quantity.shape, quantity.unit
+    shape = quantity.shape
+    unit = quantity.unit
     if key not in _VALUES:
-        shape, unit = (3,) if entry.attitude else shape, difference_unit(spread_unit(quantity, entry.attitude))
+        shape = (3,) if entry.attitude else shape
+        unit = difference_unit(spread_unit(quantity, entry.attitude))
     density = unit if unit == ANY_DIFFERENCE else per_root_second(unit)
     units: dict[str, Unit | None] = {"process": density, "relative_noise": Unit("1"), "gate": None}
     try:
@@ -166,7 +172,9 @@ def _numbers(entry: ProblemEntry, key: str, value: Any) -> np.ndarray:
 
 
 def _completed(table: str, entry: ProblemEntry) -> ProblemEntry:
-    numbers, quantity, name = entry.numbers, entry.quantity, entry.quantity.name
+    numbers = entry.numbers
+    quantity = entry.quantity
+    name = entry.quantity.name
     if entry.attitude and (
         quantity.shape != (4,) or numbers.keys() & {"min", "max", "bias", "relative_noise", "period"}
     ):

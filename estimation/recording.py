@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from periapse.fmus.estimators.variables.quantities import Quantity, quantities
-from periapse.fmus.runtime.fmi.description import Unit, element_names
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.tables import TimeTable, read_table
-from periapse.orchestrator.units import conversion
-
+from ..fmus.estimators.variables.quantities import Quantity, quantities
+from ..fmus.runtime.fmi.description import Unit, element_names
+from ..orchestrator.errors import InputError, Place, Problems, suggest
+from ..orchestrator.tables import TimeTable, read_table
+from ..orchestrator.units import conversion
 from .problem import EstimationProblem, ProblemEntry
 
 _NEAR_START = 0.1
@@ -48,14 +47,16 @@ def _column_names(table: TimeTable, quantity: Quantity, given: tuple[str, ...]) 
 def _values(table: TimeTable, quantity: Quantity, names: list[str], file: str) -> np.ndarray:
     columns = []
     for name, (variable, _) in zip(names, quantity.elements, strict=True):
-        if (column := table.columns.get(name)) is None:
+        column = table.columns.get(name)
+        if column is None:
             hint = suggest(name, table.columns, "Its columns are")
             raise InputError(f'{file} has no column "{name}".{hint} Another is named by --column {quantity.name}=NAME.')
         if column.kind == "string" or variable.kind in ("string", "binary"):
             raise InputError(f'the column "{name}" of {file} holds text, and {quantity.name} needs numbers.')
         if np.isnan(column.values).all():
             raise InputError(f'the column "{name}" of {file} is empty.')
-        if (huge := np.abs(column.values) > 1e150).any():
+        huge = np.abs(column.values) > 1e150
+        if huge.any():
             time = table.times[np.argmax(huge)]
             raise InputError(f'the column "{name}" of {file} is infinite at t = {time:g} s. Leave that cell empty.')
         try:
@@ -88,8 +89,11 @@ def _start(problem: EstimationProblem, times: np.ndarray) -> float:
 
 
 def read_recording(problem: EstimationProblem) -> Recording:
-    fields, problems, notes = problem.fields, Problems(), []
-    path, linear = fields.path("data"), fields.get("interpolate") == "linear"
+    fields = problem.fields
+    problems = Problems()
+    notes = []
+    path = fields.path("data")
+    linear = fields.get("interpolate") == "linear"
     table = read_table(path, **{key: fields.get(key) for key in ("time", "origin", "decimal", "sheet")})
     if table.span.doubt:
         raise InputError(f'{table.span.doubt}If they are seconds, give "[s]".', Place(str(path)))
@@ -109,7 +113,8 @@ def read_recording(problem: EstimationProblem) -> Recording:
                 names = _column_names(table, entry.quantity, entry.columns)
                 arrays[name] = _values(table, entry.quantity, names, path.name)
     problems.raise_errors()
-    times, start = table.times, _start(problem, table.times)
+    times = table.times
+    start = _start(problem, table.times)
     if start < times[0]:
         times = np.append(start, times)
         found = [{n: np.vstack([np.full(v.shape[1], np.nan), v]) for n, v in arrays.items()} for arrays in found]

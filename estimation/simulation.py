@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.estimators.variables.periods import Periods, whole_turns
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.fmi.binary import Binary
-from periapse.orchestrator.fmi.cosimulation import CoSimulation
-from periapse.orchestrator.fmi.instance import Bus, Instance, InstanceOptions, Wires
-from periapse.orchestrator.fmi.model_exchange import ModelExchange
-
+from ..fmus.estimators.variables.periods import Periods, whole_turns
+from ..fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
+from ..fmus.runtime.fmi.library import FmuError
+from ..orchestrator.fmi.binary import Binary
+from ..orchestrator.fmi.cosimulation import CoSimulation
+from ..orchestrator.fmi.instance import Bus, Instance, InstanceOptions, Wires
+from ..orchestrator.fmi.model_exchange import ModelExchange
 from .problem import EstimationProblem
 from .recording import Recording
 
@@ -35,7 +34,9 @@ class ModelSimulation:
     """Each simulation has a new instance, since some FMUs break after a reset."""
 
     def __init__(self, problem: EstimationProblem, recording: Recording) -> None:
-        archive, fields, self.recording = problem.archive, problem.fields, recording
+        archive = problem.archive
+        fields = problem.fields
+        self.recording = recording
         self.description = archive.description
         # A co-simulation's own solver may be as weak as Euler's, and its error would pass into the parameters.
         own = MODEL_EXCHANGE if MODEL_EXCHANGE in self.description.interfaces else None
@@ -62,8 +63,11 @@ class ModelSimulation:
 
     def _grid(self, step: Any) -> tuple[np.ndarray, float | None]:
         """The communication points, and the size of every step if the FMU needs them all the same."""
-        times, able = np.unique(self.recording.times), self.description.interfaces[self.interface]
-        gaps, span, usual = np.diff(times), times[-1] - times[0], self.description.experiment.get("step")
+        times = np.unique(self.recording.times)
+        able = self.description.interfaces[self.interface]
+        gaps = np.diff(times)
+        span = times[-1] - times[0]
+        usual = self.description.experiment.get("step")
         if self.interface != MODEL_EXCHANGE and span and (able.fixed_step or not able.variable_step):
             size = float(step or able.fixed_step or usual or np.median(gaps))
             return times[0] + size * np.arange(math.ceil(span / size - 1e-9) + 1), size
@@ -77,7 +81,8 @@ class ModelSimulation:
 
     def _inputs(self, points: np.ndarray, ahead: Any) -> np.ndarray:
         """Their values from each point on. One that is interpolated is taken `ahead` of the point."""
-        recording, columns = self.recording, [np.empty((len(points), 0))]
+        recording = self.recording
+        columns = [np.empty((len(points), 0))]
         slack = 0 if self.exact else 1e-9 * (self.grid[1] - self.grid[0])
         rows = np.searchsorted(recording.times, points + slack, side="right") - 1
         for name, values in recording.inputs.items():
@@ -91,7 +96,9 @@ class ModelSimulation:
         """The measured variables in the first rows, for these start values. Raises `FmuError` where the model fails."""
         times = self.recording.times[:rows]
         grid = self.grid[: np.searchsorted(self.grid, times[-1]) + 1].tolist()
-        bus, found, width = Bus(np.zeros(self.size)), np.empty((len(grid), self.size - self.width)), self.width
+        bus = Bus(np.zeros(self.size))
+        found = np.empty((len(grid), self.size - self.width))
+        width = self.width
         # The last of the equal steps may end a rounding error after the last point.
         stop = self.grid[-1] if self.fixed_size is None else max(self.grid[-1], self.grid[-2] + self.fixed_size)
         setup = InstanceOptions("model", grid[0], float(stop), self.tolerance)
@@ -118,7 +125,8 @@ class ModelSimulation:
                 found[index] = bus.values[width:]
         finally:
             instance.close()
-        if not (finite := np.isfinite(found).all(axis=1)).all():
+        finite = np.isfinite(found).all(axis=1)
+        if not finite.all():
             raise FmuError(f"a measured variable is NaN or infinite at t = {grid[np.argmin(finite)]:.9g} s")
         return self._interpolated(times, np.array(grid), found)
 

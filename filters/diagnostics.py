@@ -28,7 +28,8 @@ def nees(error: ArrayLike, covariance: ArrayLike) -> float:
 
 def mean_interval(dimension: float, samples: int, confidence: float = 0.99) -> tuple[float, float]:
     """Where the mean of so many independent NIS or NEES values lies, with this probability."""
-    freedom, tails = dimension * samples, ((1 - confidence) / 2, (1 + confidence) / 2)
+    freedom = dimension * samples
+    tails = ((1 - confidence) / 2, (1 + confidence) / 2)
     low, high = (_chi_square(freedom, tail) / samples for tail in tails)
     return low, high
 
@@ -39,7 +40,9 @@ def _chi_square(freedom: float, probability: float) -> float:
         share = 2 / (9 * freedom)
         return freedom * (1 - share + NormalDist().inv_cdf(probability) * math.sqrt(share)) ** 3
     # Bisection on the power series of the incomplete gamma function.
-    half, low, high = freedom / 2, 0.0, 2.0 * _MANY
+    half = freedom / 2
+    low = 0.0
+    high = 2.0 * _MANY
     for _ in range(60):
         x = (low + high) / 2
         series = 1 + np.cumprod(x / (half + np.arange(1, 4 * _MANY))).sum()

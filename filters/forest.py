@@ -19,7 +19,8 @@ def flattened(tree: Any) -> dict[str, list[Any]]:
     waiting: list[tuple[int, int | None]] = [(0, None)]
     while waiting:
         node, parent = waiting.pop()
-        here, counts = len(flat["feature"]), tree.value[node, 0]
+        here = len(flat["feature"])
+        counts = tree.value[node, 0]
         if parent is not None:
             flat["above"][parent] = here
         leaf = tree.children_left[node] < 0
@@ -48,14 +49,16 @@ class Forest:
 
     def decide(self, sample: Sequence[float]) -> bool:
         """Whether the trees' mean probability is above one half. It stops when the rest cannot change that."""
-        lead, left = 0.0, len(self._trees) / 2
+        lead = 0.0
+        left = len(self._trees) / 2
         for nodes in self._trees:
             here = 0
             feature, value, above = nodes[0]
             while feature != LEAF:
                 here = here + 1 if sample[feature] <= value else above
                 feature, value, above = nodes[here]
-            lead, left = lead + value - 0.5, left - 0.5
+            lead = lead + value - 0.5
+            left = left - 0.5
             if abs(lead) > left:
                 break
         return lead > 0

@@ -83,7 +83,8 @@ class Filter(ABC):
         dual: Sequence[int] = (),
     ) -> None:
         x = np.array(x, dtype=float)
-        self.model, self.time = model, time
+        self.model = model
+        self.time = time
         self.space = Space(len(x), quaternions, self.additive)
         self.x = self.space.normalized(x)
         self.covariance = np.array(covariance, dtype=float)
@@ -120,9 +121,11 @@ class Filter(ABC):
 
     def predict(self, time: float) -> Prediction:
         """Go forward to a time."""
-        before, covariance_before = self.x, self.covariance
+        before = self.x
+        covariance_before = self.covariance
         x, covariance, cross, transition = self._predict(time)
-        self.time, self.covariance = time, (covariance + covariance.T) * 0.5
+        self.time = time
+        self.covariance = (covariance + covariance.T) * 0.5
         self.x = self.within_bounds(x, self.covariance)
         self._corrections, transition = [], None if len(self._dual) else transition
         return Prediction(before, covariance_before, self.x, self.covariance, cross, transition, self._corrections)
@@ -181,11 +184,13 @@ class Filter(ABC):
         noise and innovation are three body angles. For angles that wrap, `turns` is given the reading, its prediction
         and the σ of their difference, and returns the whole turns to take off that difference.
         """
-        reading, noise = np.asarray(reading, dtype=float), np.asarray(noise, dtype=float)
+        reading = np.asarray(reading, dtype=float)
+        noise = np.asarray(noise, dtype=float)
         expected, spread, cross, remaining, jacobian = self._expect(sensor, self._attitude if attitude else None)
         residual = self._attitude.minus(reading, expected) if attitude else reading - expected
         if noise.ndim < 2:
-            sigma, noise = noise, np.zeros(spread.shape)
+            sigma = noise
+            noise = np.zeros(spread.shape)
             noise.flat[:: len(noise) + 1] = sigma * sigma
         if attitude and residual.dot(residual) > _SMALL_ANGLE**2:
             back = np.linalg.inv(self._attitude.transport(residual))
@@ -227,9 +232,11 @@ class Filter(ABC):
             try:
                 self._admit(x)
             except ModelError:
-                gain, self.retreats = gain / 2, self.retreats + 1
+                gain = gain / 2
+                self.retreats = self.retreats + 1
                 continue
-            self.x, self.covariance = x, (covariance + covariance.T) * 0.5
+            self.x = x
+            self.covariance = (covariance + covariance.T) * 0.5
             return gain
         return None
 
@@ -240,7 +247,9 @@ class Filter(ABC):
         """The likeliest state with each number that is out of bounds held at its bound. Those correlated move too."""
         if not self.bounded:
             return x
-        held, moved, target = np.zeros(len(x), dtype=bool), x, x
+        held = np.zeros(len(x), dtype=bool)
+        moved = x
+        target = x
         while (outside := ((moved < self.lower) | (moved > self.upper)) & ~held).any():
             held |= outside
             target = np.where(outside, np.clip(moved, self.lower, self.upper), target)
@@ -251,8 +260,11 @@ class Filter(ABC):
 
     def _discretized(self, start: Array, motion: Motion, dt: float) -> tuple[Array, Array]:
         """The transition of the error, and the noise that it gathers."""
-        size, width, curved = self.space.size, motion.jacobians.shape[1], self.space.quaternions
-        noise, scales = np.zeros((width, self._drive.shape[1])), self.scales
+        size = self.space.size
+        width = motion.jacobians.shape[1]
+        curved = self.space.quaternions
+        noise = np.zeros((width, self._drive.shape[1]))
+        scales = self.scales
         if width > size:
             scales = np.ones(width)
             scales[:size] = self.scales
@@ -262,12 +274,14 @@ class Filter(ABC):
             piece, added = discretize(motion.jacobians[index], noise, dt / pieces, scales)
             if index:
                 piece, added = piece.dot(transition), piece.dot(covariance).dot(piece.T) + added
-            transition, covariance = piece, added
+            transition = piece
+            covariance = added
         if motion.transition is not None:
             transition = motion.transition[:, :width]
         if width > size:
             held = transition[:size, size:]
-            transition, covariance = transition[:size, :size], covariance[:size, :size] + held.dot(held.T)
+            transition = transition[:size, :size]
+            covariance = covariance[:size, :size] + held.dot(held.T)
         if not curved:
             return transition, covariance
         projection = self.space.projection(motion.end)

@@ -23,7 +23,9 @@ class LinearPredictor:
         matrix = np.array(matrix, dtype=float)
         size = len(matrix)
         self._step = np.hstack([matrix[:, :size], gain * np.eye(size), matrix[:, size:]])
-        self._innovations, self._count, self._expected = np.zeros((window, size)), 0, np.zeros(size)
+        self._innovations = np.zeros((window, size))
+        self._count = 0
+        self._expected = np.zeros(size)
 
     def see(self, reading: Array, control: ArrayLike) -> None:
         """`control` is what has acted since the reading before."""

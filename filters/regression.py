@@ -50,7 +50,8 @@ class Regression:
     def _drop(self, window: int) -> None:
         """Subtraction leaves rounding error behind. So the sums are made anew once in each window, and whenever the
         sample that leaves is nearly all of one."""
-        before, self._dropped = self._information.diagonal(0, -2, -1).copy(), self._dropped + 1
+        before = self._information.diagonal(0, -2, -1).copy()
+        self._dropped = self._dropped + 1
         self._count(*self._samples.popleft(), sign=-1)
         if self._dropped % window == 0 or (self._information.diagonal(0, -2, -1) < 1e-3 * before).any():
             self._information, self._evidence = self._prior.copy(), np.zeros_like(self._prior_mean)

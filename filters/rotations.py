@@ -34,7 +34,8 @@ def _floats(values: ArrayLike) -> list[float]:
 
 def multiply(p: ArrayLike, q: ArrayLike) -> Array:
     """p ⊗ q: the attitude p, turned by q about its own body axes."""
-    (a, b, c, d), (w, x, y, z) = _floats(p), _floats(q)
+    (a, b, c, d) = _floats(p)
+    (w, x, y, z) = _floats(q)
     return np.array(
         (
             a * w - b * x - c * y - d * z,
@@ -86,8 +87,11 @@ def to_matrix(q: ArrayLike) -> Array:
 
 def to_body(q: ArrayLike, vector: ArrayLike) -> tuple[float, float, float]:
     """A vector of the reference frame, in the body frame of a unit quaternion."""
-    (w, x, y, z), (a, b, c) = _floats(q), _floats(vector)
-    i, j, k = 2 * (z * b - y * c), 2 * (x * c - z * a), 2 * (y * a - x * b)
+    (w, x, y, z) = _floats(q)
+    (a, b, c) = _floats(vector)
+    i = 2 * (z * b - y * c)
+    j = 2 * (x * c - z * a)
+    k = 2 * (y * a - x * b)
     return a + w * i + z * j - y * k, b + w * j + x * k - z * i, c + w * k + y * i - x * j
 
 

@@ -26,10 +26,13 @@ def sigmoid_step(value: Array, step: Array, lower: Array, upper: Array) -> tuple
 
     Also returns the sigmoid's slope there, as a share of its slope before. A factor on z would cancel in both.
     """
-    below, above, width = value - lower, upper - value, upper - lower
+    below = value - lower
+    above = upper - value
+    width = upper - lower
     slope = below * above / width
     z = np.clip(np.log(below / above) + step / slope, -_FLAT, _FLAT)
-    below, above = width / (1 + np.exp(-z)), width / (1 + np.exp(z))
+    below = width / (1 + np.exp(-z))
+    above = width / (1 + np.exp(z))
     return lower + below, below * above / width / slope
 
 
@@ -41,7 +44,9 @@ class SigmoidFilter(Filter):
 
     teachers: Collection[str] = ()
     """The sensors that correct the parameters alone. The others correct the states alone. With none, all do both."""
-    began, anneal_time, anneal_to = 0.0, 1.0, 1.0
+    began = 0.0
+    anneal_time = 1.0
+    anneal_to = 1.0
     """From `began`, the parameters' `process` falls geometrically for `anneal_time`, to the share `anneal_to`."""
 
     def __init__(self, *arguments: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, **options: Any) -> None:
@@ -53,14 +58,16 @@ class SigmoidFilter(Filter):
         super().bound(lower, upper)
         places = self.space.elements[self._dual]
         both = np.isfinite(self.lower[places]) & np.isfinite(self.upper[places])
-        self._errors, self.squeezed = self._dual[both], places[both]
+        self._errors = self._dual[both]
+        self.squeezed = places[both]
         self.limits = self.lower[self.squeezed], self.upper[self.squeezed]
         """The bounds of the numbers of the state that `squeezed` lists."""
         self.lower[self.squeezed], self.upper[self.squeezed] = -np.inf, np.inf
         super().bound(self.lower, self.upper)
 
     def predict(self, time: float) -> Prediction:
-        hot, cooled = self.process, self.process.copy()
+        hot = self.process
+        cooled = self.process.copy()
         cooled[self._dual] *= self.anneal_to ** min((self.time - self.began) / self.anneal_time, 1)
         self.process = cooled
         try:
@@ -72,7 +79,8 @@ class SigmoidFilter(Filter):
         self._learning, before = sensor in self.teachers or not self.teachers, self.x[self.squeezed]
         innovation = super().update(sensor, reading, noise, **options)
         if self._learning and innovation.used:
-            x, scale = self.x.copy(), np.ones(self.space.dimension)
+            x = self.x.copy()
+            scale = np.ones(self.space.dimension)
             x[self.squeezed], scale[self._errors] = sigmoid_step(before, x[self.squeezed] - before, *self.limits)
             self.x, self.covariance = x, self.covariance * np.outer(scale, scale)
         return innovation

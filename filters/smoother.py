@@ -30,14 +30,16 @@ def _by_adjoints(filter: Filter, predictions: Sequence[Prediction]) -> Iterator[
     """Bryson and Frazier's form, as Bierman modified it. It inverts no covariance, so it is right without process
     noise too, where a stable mode's variance vanishes and each step back would magnify its rounding error."""
     n = filter.space.dimension
-    adjoint, information = np.zeros(n), np.zeros((n, n))
+    adjoint = np.zeros(n)
+    information = np.zeros((n, n))
     for step in reversed(predictions):
         for jacobian, weight, residual, gain in reversed(step.corrections):
             kept = filter.space.transport(gain @ residual) @ (np.eye(n) - gain @ jacobian)
             adjoint = jacobian.T @ (weight @ residual) + kept.T @ adjoint
             information = jacobian.T @ weight @ jacobian + kept.T @ information @ kept
         assert step.transition is not None
-        adjoint, information = step.transition.T @ adjoint, step.transition.T @ information @ step.transition
+        adjoint = step.transition.T @ adjoint
+        information = step.transition.T @ information @ step.transition
         before = step.covariance_before
         root = square_root(before - before @ information @ before)
         yield before @ adjoint, root @ root.T
@@ -47,11 +49,13 @@ def _by_gains(
     filter: Filter, predictions: Sequence[Prediction], states: list[Array], covariances: list[Array]
 ) -> Iterator[tuple[Array, Array]]:
     """From the covariances alone. The caller adds each result to `states` and `covariances`."""
-    space, n = filter.space, filter.space.dimension
+    space = filter.space
+    n = filter.space.dimension
     for step in reversed(predictions):
         # The inverse itself would carry its rounding error into the directions that are known best.
         factor = whitener(step.covariance_after)
-        gain, gap = (step.cross @ factor) @ factor.T, space.minus(states[-1], step.after)
+        gain = (step.cross @ factor) @ factor.T
+        gap = space.minus(states[-1], step.after)
         # P − G P⁻ Gᵀ as a square, since the difference itself can lose its sign.
         root = square_root(np.block([[step.covariance_before, step.cross], [step.cross.T, step.covariance_after]]))
         root = root[:n] - gain @ root[n:]

@@ -19,8 +19,10 @@ class Space:
     """
 
     def __init__(self, size: int, quaternions: Sequence[int] = (), additive: bool = False) -> None:
-        self.size, self.dimension = size, size - len(quaternions)
-        self.quaternions, self.additive = tuple(sorted(quaternions)), additive
+        self.size = size
+        self.dimension = size - len(quaternions)
+        self.quaternions = tuple(sorted(quaternions))
+        self.additive = additive
         self._blocks = [(slice(q, q + 4), slice(q - k, q - k + 3)) for k, q in enumerate(self.quaternions)]
         self.angles = [angles for _, angles in self._blocks]
         """Where each quaternion's angles are in an error."""
@@ -104,12 +106,17 @@ class Space:
             square = x * x + y * y + z * z
             if self.additive:
                 one = 1 / (1 + square / 4)
-                cross, outer = one / 2, 0.0
+                cross = one / 2
+                outer = 0.0
             elif square < 1e-8:
-                one, cross, outer = 1 - square / 6, 0.5, 1 / 6
+                one = 1 - square / 6
+                cross = 0.5
+                outer = 1 / 6
             else:  # the right Jacobian of SO(3)
-                one = math.sin(angle := math.sqrt(square)) / angle
-                cross, outer = (1 - math.cos(angle)) / square, (1 - one) / square
+                angle = math.sqrt(square)
+                one = math.sin(angle) / angle
+                cross = (1 - math.cos(angle)) / square
+                outer = (1 - one) / square
             matrix[angles, angles] = (
                 (one + outer * x * x, outer * x * y + cross * z, outer * x * z - cross * y),
                 (outer * x * y - cross * z, one + outer * y * y, outer * y * z + cross * x),

@@ -28,14 +28,17 @@ class Ukf(Filter):
     own. A sensor's noise needs none: it is added to the reading, so its points would give exactly its covariance.
     """
 
-    alpha, beta, kappa = 1.0, 2.0, 0.0
+    alpha = 1.0
+    beta = 2.0
+    kappa = 0.0
     augmented = False
 
     def _predict(self, time: float) -> tuple[Array, Array, Array, None]:
         # The noise is gathered along the central point's way.
         motion = self.model.linearize(self.x, self.time, time)
         size = self.space.size
-        if held := motion.jacobians.shape[1] - size if self.augmented else 0:
+        held = motion.jacobians.shape[1] - size if self.augmented else 0
+        if held:
             motion = motion._replace(jacobians=motion.jacobians[:, :size, :size])
         noise = self._discretized(self.x, motion, time - self.time)[1]
         centre = self.space.normalized(motion.end)
@@ -93,7 +96,8 @@ class Ukf(Filter):
             except ModelError:
                 if attempt == RETREATS:
                     raise
-                shares, self.retreats = shares / 2, self.retreats + 1
+                shares = shares / 2
+                self.retreats = self.retreats + 1
         results = space.minus_each(points, centre) / np.where(lost, math.inf, shares)[:, None]
         if lost.any():
             results[lost] = -np.roll(results, len(results) // 2, axis=0)[lost]

@@ -1,5 +1,5 @@
 """Periapse's Python API. Each name is imported when it is first used, so that the command starts quickly."""
 
-from periapse.fmus.runtime.lazy import export_lazily
+from ..fmus.runtime.lazy import export_lazily
 
 export_lazily(globals())

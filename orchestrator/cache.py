@@ -12,7 +12,8 @@ from .errors import InputError
 
 def cache_folder() -> Path:
     """Where build products are kept. It may not exist yet."""
-    if chosen := os.environ.get("PERIAPSE_CACHE"):
+    chosen = os.environ.get("PERIAPSE_CACHE")
+    if chosen:
         return Path(chosen).expanduser().absolute()
     import platformdirs
 
@@ -85,7 +86,8 @@ def made_once(folder: Path, make: Callable[[Path], None], variable: str) -> Path
 
 
 def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
-    if (real := folder.resolve()) in above:
+    real = folder.resolve()
+    if real in above:
         return
     for entry in sorted(folder.iterdir()):
         if entry.is_dir():

@@ -104,7 +104,8 @@ class Problems:
         return [problem for problem in self if problem.severity == "error"]
 
     def raise_errors(self) -> None:
-        if errors := self.errors:
+        errors = self.errors
+        if errors:
             raise InputError(errors)
 
 
@@ -118,6 +119,7 @@ def listing(names: Iterable[str], limit: int = 12) -> str:
 def suggest(name: str, known: Iterable[str], otherwise: str = "There are") -> str:
     """A sentence to append to a message: the nearest name, or else the choices."""
     by_case = {candidate.lower(): candidate for candidate in known}
-    if close := difflib.get_close_matches(name.lower()[:200], by_case, n=1):
+    close = difflib.get_close_matches(name.lower()[:200], by_case, n=1)
+    if close:
         return f' Did you mean "{by_case[close[0]]}"?'
     return f" {otherwise}: {listing(by_case.values())}." if by_case else ""

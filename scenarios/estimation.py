@@ -1,5 +1,5 @@
 """The public name of `periapse estimate` in Python."""
 
-from periapse.estimation.estimation import estimate
+from ..estimation.estimation import estimate
 
 __all__ = ["estimate"]

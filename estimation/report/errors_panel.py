@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from periapse.filters import diagnostics
-from periapse.fmus.estimators.variables.interface import COVARIANCE_OF
-from periapse.fmus.estimators.variables.layout import BIAS
-from periapse.fmus.estimators.variables.periods import Periods
-from periapse.orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Series, Table, Text
+from ...filters import diagnostics
+from ...fmus.estimators.variables.interface import COVARIANCE_OF
+from ...fmus.estimators.variables.layout import BIAS
+from ...fmus.estimators.variables.periods import Periods
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Series, Table, Text
 
 _SETTLED = 0.2
 """A plot of errors is scaled to what follows this share of the run, since the first σ dwarf the rest."""
@@ -30,7 +30,8 @@ def _is_attitude(run: Run, name: str) -> bool:
 
 def _truth(run: Run, component: str, name: str) -> str | None:
     """The same variable of the component that the model is like; for a bias, the `true_bias` of its sensor."""
-    like, plain = run.record["components"].get(component, {}).get("like"), name.removeprefix(component)
+    like = run.record["components"].get(component, {}).get("like")
+    plain = name.removeprefix(component)
     candidates = [like + plain] if like else []
     if name.endswith(BIAS):
         measured = name.removesuffix(BIAS) + "_measured"
@@ -79,11 +80,14 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
 
 def nees(run: Run, component: str) -> Iterator[Plot | Text]:
     """With the whole covariance where it was recorded. Else each error is weighed by its own σ, for the same mean."""
-    matrix, names = f"{component}.covariance", _estimated(run, component)
-    if whole := matrix in run.arrays and run.arrays[matrix][0].description.startswith(COVARIANCE_OF):
+    matrix = f"{component}.covariance"
+    names = _estimated(run, component)
+    whole = matrix in run.arrays and run.arrays[matrix][0].description.startswith(COVARIANCE_OF)
+    if whole:
         listed = run.arrays[matrix][0].description.removeprefix(COVARIANCE_OF).split("; ")
         carried = [f"{component}.{name}" for name in listed]
-        names = carried if (whole := set(carried) <= set(names)) else names
+        whole = set(carried) <= set(names)
+        names = carried if whole else names
     truths = {name: truth for name in names if (truth := _truth(run, component, name))}
     if not truths:
         return
@@ -92,7 +96,8 @@ def nees(run: Run, component: str) -> Iterator[Plot | Text]:
     limit = diagnostics.mean_interval(int(known.sum()), 1, 0.98)[1]
 
     def weighed(*columns: np.ndarray) -> np.ndarray:
-        rows, triples = len(columns[0]), zip(truths, columns[0::3], columns[1::3], strict=False)
+        rows = len(columns[0])
+        triples = zip(truths, columns[0::3], columns[1::3], strict=False)
         errors = np.hstack([_errors(run, name, estimate, true) for name, estimate, true in triples])
         sigmas = np.hstack([sigma.reshape(rows, -1) for sigma in columns[2::3]])
         scaled = errors / np.where(sigmas > 0, sigmas, np.inf)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from periapse.filters import diagnostics
-from periapse.fmus.runtime.fmi.description import element_names
-from periapse.orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
-
+from ...filters import diagnostics
+from ...fmus.runtime.fmi.description import element_names
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 from ..consistency import Consistency
 from .errors_panel import attitude_errors, nees, observability
 
@@ -43,16 +42,19 @@ def panel(run: Run) -> Iterator[Section]:
 
 def _read(run: Run, name: str) -> Consistency:
     width = len(run.arrays[name + "_normalized"])
-    kept, after = Consistency(np.empty(0), np.empty(0), np.empty((0, width))), -np.inf
+    kept = Consistency(np.empty(0), np.empty(0), np.empty((0, width)))
+    after = -np.inf
     for times, nis, normalized in run.batches([name + "_nis_time", name + "_nis", name + "_normalized"]):
-        new, after = Consistency.of_rows(times, nis, normalized, after), times[-1]
+        new = Consistency.of_rows(times, nis, normalized, after)
+        after = times[-1]
         pairs = zip((kept.times, kept.nis, kept.normalized), (new.times, new.nis, new.normalized), strict=True)
         kept = Consistency(*(np.concatenate(pair)[-_MOST_READINGS:] for pair in pairs))
     return kept
 
 
 def _estimates(record: Mapping[str, Any]) -> Iterator[Table]:
-    rows, groups = [], record.get("undetermined", ())
+    rows = []
+    groups = record.get("undetermined", ())
     for name, found in record.get("estimates", {}).items():
         if np.shape(found["value"]) != np.shape(found["sigma"]):  # a quaternion, which has its plot
             continue
@@ -81,7 +83,8 @@ def _fits(run: Run, component: str, names: list[str]) -> Iterator[Plot]:
 def _table(run: Run, checks: dict[str, Consistency]) -> Table:
     rows = []
     for name, check in checks.items():
-        (low, high), tests = check.interval, check.whiteness.values()
+        (low, high) = check.interval
+        tests = check.whiteness.values()
         size = Cell("✓ as predicted", "good")
         if not low <= check.mean <= high:
             larger = Cell("✗ larger than predicted", "bad", "its σ are too small")

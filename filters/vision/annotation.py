@@ -10,7 +10,8 @@ from .detection import Markers
 from .lens import Lens
 from .pgm import Image
 
-_OUTLINE, _LABEL = (115, 210, 0), (0, 170, 255)
+_OUTLINE = (115, 210, 0)
+_LABEL = (0, 170, 255)
 """Blue, green, red."""
 _QUALITY = 70
 _FONT_SCALE = 0.65

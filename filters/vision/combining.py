@@ -41,7 +41,8 @@ class State(NamedTuple):
 def in_world(seen: Pose, p: Array, q: Array, position_noise: float, attitude_noise: float) -> Pose:
     """A pose that was seen from a body at `p` and `q`, which are themselves known to those σ on each axis."""
     q = q / np.sqrt(q @ q)
-    rotation, seen_q = rotations.to_matrix(q), seen.q / np.sqrt(seen.q @ seen.q)
+    rotation = rotations.to_matrix(q)
+    seen_q = seen.q / np.sqrt(seen.q @ seen.q)
     frame = np.eye(6)
     frame[:3, :3] = rotation
     swing = np.concatenate((-rotation @ rotations.cross_matrix(seen.p), rotations.to_matrix(seen_q).T))
@@ -65,7 +66,8 @@ class MovingAverage:
         Once a window's worth of samples in a row has been refused, the average starts again.
         """
         if self.state is None or self._refused >= window:
-            self._samples, expected = [], _medoid(time, poses)
+            self._samples = []
+            expected = _medoid(time, poses)
         else:
             expected = self.state.at(time)
         errors = np.array([expected.error(pose) for pose in poses])
@@ -82,7 +84,8 @@ class MovingAverage:
         origin = self._samples[len(self._samples) // 2][2]
         times = np.array([time for time, _, _ in self._samples])
         values = np.array([(*p, *rotations.between(origin, q)) for _, p, q in self._samples])
-        mean, spread = values.mean(axis=0), times - times.mean()
+        mean = values.mean(axis=0)
+        spread = times - times.mean()
         slope = spread @ values / (spread @ spread) if len(times) > 1 else np.zeros(6)
         q = rotations.multiply(origin, rotations.from_vector(mean[3:]))
         return State(float(times.mean()), mean[:3], slope[:3], q, slope[3:])

@@ -22,7 +22,8 @@ _DULL = 0.7
 """An edge with less than this share of its marker's best contrast is that of something in front of it."""
 _COARSE = 8
 """The side, in pixels, of the blocks in which an image is searched for anything lit."""
-_ROUGH, _FINE = np.linspace(-0.3, 0.3, 3), np.linspace(-0.38, 0.38, 10)
+_ROUGH = np.linspace(-0.3, 0.3, 3)
+_FINE = np.linspace(-0.38, 0.38, 10)
 """Where an edge is measured, at first and then again, from its middle, as a share of its length."""
 _ACROSS = np.linspace(-1, 1, 9)
 _RISES = (np.eye(9, 8, -1) - np.eye(9, 8)).astype(np.float32)
@@ -71,7 +72,8 @@ def detect(image: Image, lens: Lens, window: Window) -> Markers:
     found, ids, _ = _detector().detectMarkers(_sampled(_shrunk(image, shrink), table))
     if ids is None or not len(ids):
         return NONE
-    ids, corners = np.ravel(ids), np.reshape(found, (-1, 4, 2)) + np.array((left, top), float)
+    ids = np.ravel(ids)
+    corners = np.reshape(found, (-1, 4, 2)) + np.array((left, top), float)
     corners, _ = _refined(image, lens, (corners + 0.5) * shrink - 0.5, 2.0 + shrink, _ROUGH)
     corners, sound = _refined(image, lens, corners, 3.0, _FINE)
     kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
@@ -82,7 +84,8 @@ def detect(image: Image, lens: Lens, window: Window) -> Markers:
 def _shrunk(image: Any, factor: int) -> Any:
     """By a power of two. OpenCV halves an image ten times as fast as it shrinks one by any other factor."""
     while factor > 1:
-        rows, columns = image.shape[0] // 2, image.shape[1] // 2
+        rows = image.shape[0] // 2
+        columns = image.shape[1] // 2
         image = cv2.resize(image[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
         factor //= 2
     return image
@@ -122,12 +125,14 @@ def _refined(image: Image, lens: Lens, corners: Array, reach: float, along: Arra
     levels = _sampled(image, _sampled(undistortion_of(lens, 1), table)).reshape(-1, len(_ACROSS))
     contrast, moment = (np.maximum(levels @ _RISES, 0) @ _MOMENTS).T.reshape(2, *points.shape[:3])
     offsets = half[..., None] * moment / np.maximum(contrast, 1)
-    shift, slope = offsets.sum(axis=-1) / len(along), offsets @ along / (along @ along)
+    shift = offsets.sum(axis=-1) / len(along)
+    slope = offsets @ along / (along @ along)
     misfit = offsets - shift[..., None] - slope[..., None] * along
     sound = ((misfit * misfit).sum(axis=-1) < len(along) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
     rise = contrast.sum(axis=-1)
     sound &= rise > _DULL * rise.max(axis=1, keepdims=True)
-    middle, edge = middle + outward * shift, edge + outward * slope
+    middle = middle + outward * shift
+    edge = edge + outward * slope
     before = edge[:, _LAST].conj()
     met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag
     return np.ascontiguousarray(met).view(float).reshape(-1, 4, 2), sound.all(axis=1)

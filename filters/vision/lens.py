@@ -30,7 +30,8 @@ class Lens(NamedTuple):
 
     @property
     def matrix(self) -> Array:
-        f, (x, y) = self.focal_length, self.centre
+        f = self.focal_length
+        (x, y) = self.centre
         return np.array(((f, 0.0, x), (0.0, f, y), (0.0, 0.0, 1.0)))
 
     def pixels(self, rays: Array) -> Array:
@@ -62,7 +63,8 @@ def field_of(lens: Lens) -> Field:
     missed = lens.pixels(rim) - np.concatenate((grid[0], grid[-1], grid[:, 0], grid[:, -1]))
     if not np.abs(missed).max() < _INVERSION_TOLERANCE:
         raise ValueError("the distortion folds the image, so that some pixels have no ray")
-    (left, top), (right, bottom) = rim.min(axis=0), rim.max(axis=0)
+    (left, top) = rim.min(axis=0)
+    (right, bottom) = rim.max(axis=0)
     walls = np.array(((1, 0, -left), (-1, 0, right), (0, 1, -top), (0, -1, bottom)))
     return Field(
         np.ascontiguousarray(rays.transpose(2, 0, 1), np.float32), walls / np.linalg.norm(walls, axis=1, keepdims=True)
@@ -75,7 +77,8 @@ def undistortion_of(lens: Lens, shrink: int = 1) -> Array:
 
     Both images are smaller than the lens's by the factor `shrink`.
     """
-    size, matrix = (lens.width // shrink, lens.height // shrink), lens.matrix
+    size = (lens.width // shrink, lens.height // shrink)
+    matrix = lens.matrix
     matrix[:2, 2] -= (shrink - 1) / 2
     matrix[:2] /= shrink
     table, _ = cv2.initUndistortRectifyMap(matrix, np.array(lens.distortion), np.eye(3), matrix, size, cv2.CV_32FC2)

@@ -22,7 +22,8 @@ def decode(data: bytes) -> Image:
     header = _HEADER.match(data)
     if header is None:
         raise ValueError(f"it begins with {data[:12]!r}, and is no binary PGM (P5) of 8 bits")
-    width, height = int(header[1]), int(header[2])
+    width = int(header[1])
+    height = int(header[2])
     if not 0 < width * height == len(data) - header.end():
         raise ValueError(f"its header says {width} × {height} pixels, but {len(data) - header.end()} follow")
     return np.frombuffer(data, np.uint8, offset=header.end()).reshape(height, width)

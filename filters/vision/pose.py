@@ -51,9 +51,11 @@ def sight(
     """Searches where the target last was, and failing that, all that is lit: at full size, then at a quarter."""
     if last and (found := solve(detect(image, lens, _around(last, lens, cube)), lens, cube, method, corner_noise)):
         return found
-    if window := lit_window(image, lens):
+    window = lit_window(image, lens)
+    if window:
         for shrink in (1, 4):
-            if found := solve(detect(image, lens, window._replace(shrink=shrink)), lens, cube, method, corner_noise):
+            found = solve(detect(image, lens, window._replace(shrink=shrink)), lens, cube, method, corner_noise)
+            if found:
                 return found
     return None
 
@@ -66,7 +68,8 @@ def _around(last: Sighting, lens: Lens, cube: MarkedCube) -> Window:
     if vertices[:, 2].min() <= 0:
         return Window(0, 0, lens.width, lens.height, shrink)
     pixels = vertices[:, :2] / vertices[:, 2:] * lens.focal_length + lens.centre
-    (left, top), (right, bottom) = (pixels.min(axis=0) - _SLACK).tolist(), (pixels.max(axis=0) + _SLACK).tolist()
+    (left, top) = (pixels.min(axis=0) - _SLACK).tolist()
+    (right, bottom) = (pixels.max(axis=0) + _SLACK).tolist()
     return Window(int(left), int(top), int(right), int(bottom), shrink)
 
 
@@ -83,7 +86,8 @@ def solve(markers: Markers, lens: Lens, cube: MarkedCube, method: str, corner_no
     """SQPnP is refined, drops stray markers, and allows for a second solution. EPnP is taken as it comes."""
     if not len(markers.ids):
         return None
-    points, pixels = corners_of(cube)[markers.ids].reshape(-1, 3), markers.corners.reshape(-1, 2)
+    points = corners_of(cube)[markers.ids].reshape(-1, 3)
+    pixels = markers.corners.reshape(-1, 2)
     try:
         solved, turn, position = cv2.solvePnP(points, pixels, lens.matrix, None, flags=METHODS[method])  # pyright: ignore
     except cv2.error:  # SQPnP refuses corners that are too close together
@@ -114,7 +118,8 @@ def _fitted(turn: Any, position: Any, points: Array, pixels: Array, lens: Lens, 
     if refine:
         start = turn.reshape(3, 1), position.reshape(3, 1)
         turn, position = cv2.solvePnPRefineLM(points, pixels, lens.matrix, None, *start)  # pyright: ignore
-    position, turn = position.ravel(), turn.ravel()
+    position = position.ravel()
+    turn = turn.ravel()
     if not math.isfinite(position.sum() + turn.sum()):
         return None
     q = rotations.from_vector(turn)
@@ -132,7 +137,9 @@ def _mirrored(fit: _Fit, markers: Markers, points: Array, lens: Lens) -> _Fit | 
     pixels = markers.corners.reshape(-1, 2)
     if first != last or np.ptp(pixels, axis=0).max() ** 2 > _PERSPECTIVE * lens.focal_length:
         return None
-    rotation, middle, normal = rotations.to_matrix(fit.q), points.mean(axis=0), FACES[first, 2]
+    rotation = rotations.to_matrix(fit.q)
+    middle = points.mean(axis=0)
+    normal = FACES[first, 2]
     line = fit.position + rotation @ middle
     rotation = (np.eye(3) - 2 * np.outer(line, line) / (line @ line)) @ rotation
     rotation -= 2 * np.outer(rotation @ normal, normal)
@@ -150,8 +157,10 @@ def _dilution(rays: Array, depths: Array, points: Array, rotation: Array) -> Arr
     jacobian = np.zeros((len(rays), 2, 6))
     jacobian[:, 0, 0] = jacobian[:, 1, 1] = 1 / depths[:, 0]
     jacobian[:, :, 2] = -rays / depths
-    turned, points = jacobian[:, :, :3] @ rotation, points[:, None]
-    ahead, behind = [1, 2, 0], [2, 0, 1]
+    turned = jacobian[:, :, :3] @ rotation
+    points = points[:, None]
+    ahead = [1, 2, 0]
+    behind = [2, 0, 1]
     jacobian[:, :, 3:] = points[..., ahead] * turned[..., behind] - points[..., behind] * turned[..., ahead]
     flat = jacobian.reshape(-1, 6)
     return np.linalg.inv(flat.T @ flat)

@@ -69,7 +69,8 @@ def render(lens: Lens, bodies: Sequence[Body]) -> Image:
         _hide(image, patches, drawn)
         # The faces of a convex body do not overlap, and their blurred edges add up to one.
         for patch in patches:
-            gain, part = patch.light * body.brightness / 255, image[patch.region]
+            gain = patch.light * body.brightness / 255
+            part = image[patch.region]
             cv2.addWeighted(_sampled(patch, body.markers), gain, part, 1.0, 0.0, dst=part)
             drawn.append(patch.region)
     return image
@@ -99,7 +100,8 @@ def _quantiles(dark: float, sigma: float) -> tuple[Image, float]:
 def _eclipses(near: Body, far: Body) -> bool:
     """Whether the sphere inside the one hides the sphere round the other."""
     ranges = math.hypot(*near.position), math.hypot(*far.position)
-    inner, outer = near.size / 2, math.sqrt(3) / 2 * far.size
+    inner = near.size / 2
+    outer = math.sqrt(3) / 2 * far.size
     if ranges[0] <= inner or ranges[1] <= outer:
         return False
     spare = math.asin(inner / ranges[0]) - math.asin(outer / ranges[1])
@@ -112,7 +114,8 @@ def _hide(image: Image, patches: Sequence[_Patch], drawn: Sequence[Region]) -> N
         return
     cover = np.zeros_like(image[both])
     for patch in patches:
-        if part := _overlap(patch.region, both):
+        part = _overlap(patch.region, both)
+        if part:
             column, row = (table[_within(part, patch.region)] for table in patch.texels)
             there = cover[_within(part, both)]
             cv2.add(there, _sampled(patch._replace(texels=(column, row)), None), dst=there)
@@ -136,12 +139,14 @@ def _within(part: Region, whole: Region) -> Region:
 
 
 def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:
-    field, half = field_of(lens), body.size / 2
+    field = field_of(lens)
+    half = body.size / 2
     if (field.walls @ body.position < -math.sqrt(3) * half).any():
         return
     frames = FACES @ body.rotation.T
     for face in np.flatnonzero(frames[:, 2] @ body.position + half < -1e-6 * half).tolist():
-        axes, normal = frames[face, :2], frames[face, 2]
+        axes = frames[face, :2]
+        normal = frames[face, 2]
         centre = body.position + half * normal
         corners = centre + half * SQUARE @ axes
         outline = _clipped(corners, field.walls)
@@ -149,7 +154,8 @@ def _patches(lens: Lens, body: Body) -> Iterator[_Patch]:
             continue
         rays = outline[:, :2] / outline[:, 2:]
         pixels = lens.pixels(rays + _ALONG * (np.concatenate((rays[1:], rays[:1])) - rays)).reshape(-1, 2)
-        (left, top), (right, bottom) = pixels.min(axis=0).tolist(), pixels.max(axis=0).tolist()
+        (left, top) = pixels.min(axis=0).tolist()
+        (right, bottom) = pixels.max(axis=0).tolist()
         region = _span(top, bottom, lens.height), _span(left, right, lens.width)
         if any(span.start >= span.stop for span in region):
             continue
@@ -185,7 +191,8 @@ def _resolution(pixels: float) -> int:
 def _clipped(polygon: Array, walls: Array) -> Array:
     """The part that is inside every wall, by Sutherland and Hodgman's method."""
     for wall in walls[(polygon @ walls.T < 0).any(axis=0)]:
-        heights, kept = (polygon @ wall).tolist(), []
+        heights = (polygon @ wall).tolist()
+        kept = []
         for k, height in enumerate(heights):
             if (height < 0) != (heights[k - 1] < 0):
                 kept.append(polygon[k] + (polygon[k - 1] - polygon[k]) * (height / (height - heights[k - 1])))
@@ -204,7 +211,8 @@ def _sampled(patch: _Patch, markers: MarkedCube | None) -> Any:
 def _texture(cube: MarkedCube | None, face: int, across: int, down: int) -> Image:
     """A white face with its markers. The blur of a rectangle is a product of two profiles, so it is exact."""
     whole = np.array((-0.5, 0.5))
-    columns, rows = [_profiles(whole, across)], [_profiles(whole, down)]
+    columns = [_profiles(whole, across)]
+    rows = [_profiles(whole, down)]
     for k, (centre, side) in enumerate(cube.layout() if cube else ()):
         assert cube is not None
         edges = (centre[:, None] + np.linspace(-side / 2, side / 2, CELLS + 1)) / cube.size
@@ -216,6 +224,7 @@ def _texture(cube: MarkedCube | None, face: int, across: int, down: int) -> Imag
 def _profiles(edges: Array, texels: int) -> Array:
     """For each band between two edges, its blurred share of each texel."""
     beyond = (np.arange(texels + 2 * _MARGIN) - _MARGIN + 0.5 - (edges[:, None] + 0.5) * texels) / BLUR
-    steps, near = (beyond > 0).astype(np.float32), np.abs(beyond) < 5
+    steps = (beyond > 0).astype(np.float32)
+    near = np.abs(beyond) < 5
     steps[near] = [NormalDist().cdf(x) for x in beyond[near].tolist()]
     return steps[:-1] - steps[1:]

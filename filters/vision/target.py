@@ -47,7 +47,8 @@ class MarkedCube(NamedTuple):
 
     def fits(self) -> bool:
         """Whether every marker has white all round it."""
-        inner, outer = self.marker_offset - self.marker_size / 2, self.marker_offset + self.marker_size / 2
+        inner = self.marker_offset - self.marker_size / 2
+        outer = self.marker_offset + self.marker_size / 2
         return self.marker_size > 0 and 0 < self.middle_size / 2 < inner and outer < self.size / 2
 
 

@@ -48,14 +48,16 @@ class PoseTrack(NamedTuple):
 
     def corrected(self, poses: Sequence[Pose], gate: float) -> tuple[PoseTrack, int]:
         """With each pose whose NIS is within the gate, and how many those are."""
-        (state, covariance), used = self, 0
+        (state, covariance) = self
+        used = 0
         for pose in poses:
             residual = state.error(pose)
             weight = np.linalg.inv(covariance[:6, :6] + pose.covariance + _FLOOR)
             if not residual @ weight @ residual <= gate:
                 continue
             gain = covariance[:, :6] @ weight
-            change, kept = gain @ residual, _EYE - gain @ _EYE[:6]
+            change = gain @ residual
+            kept = _EYE - gain @ _EYE[:6]
             covariance = kept @ covariance @ kept.T + gain @ pose.covariance @ gain.T
             q = rotations.multiply(state.q, rotations.from_vector(change[3:6]))
             state = State(state.time, state.p + change[:3], state.v + change[6:9], q, state.omega + change[9:])
@@ -85,20 +87,27 @@ class Tracker:
         """Returns how many of the poses were used."""
         poses = sorted(poses, key=lambda pose: pose.covariance.trace())
         if self.track is None or self._refused >= tuning.restart:
-            first, covariance = poses[0], np.zeros((12, 12))
+            first = poses[0]
+            covariance = np.zeros((12, 12))
             covariance[:6, :6] = first.covariance
             start = PoseTrack(State(time, first.p, np.zeros(3), first.q, np.zeros(3)), covariance).loosened(tuning.jump)
             self.track, used = start.corrected(poses[1:], tuning.gate)
-            self._rival, self._wins, self._refused = None, 0, 0
+            self._rival = None
+            self._wins = 0
+            self._refused = 0
             return used + 1
         track, used = self.track.predicted(time, tuning.process).corrected(poses, tuning.gate)
-        rival, explained = track, used
+        rival = track
+        explained = used
         if used < len(poses):
             rival = self._rival or self.track.loosened(tuning.jump)
             rival, explained = rival.predicted(time, tuning.process).corrected(poses, tuning.gate)
         self._rival, self._wins = (rival, self._wins + 1) if explained > used else (None, 0)
         if self._wins >= tuning.patience:
-            track, used, self._rival, self._wins = rival, explained, None, 0
+            track = rival
+            used = explained
+            self._rival = None
+            self._wins = 0
         self._refused = 0 if used else self._refused + 1
         if used:
             self.track = track

@@ -31,7 +31,8 @@ class ThrusterSelection(Block):
 
     def step(self, t: float, dt: float) -> None:
         members, inverses = _combinations(self.nozzle.tobytes(), self.thrust.tobytes())
-        wanted, self.duty = np.concatenate((self.force, self.torque)), np.zeros(self.size)
+        wanted = np.concatenate((self.force, self.torque))
+        self.duty = np.zeros(self.size)
         if not np.isfinite(wanted).all():
             self.share = 0.0
             return
@@ -49,7 +50,8 @@ def _combinations(nozzles: bytes, thrusts: bytes) -> tuple[np.ndarray, Array]:
     the facet that it points at, which is the one that needs no negative duty. So no linear program is solved in flight.
     """
     nozzle, thrust = (np.frombuffer(values).reshape(-1, 3) for values in (nozzles, thrusts))
-    wrenches, strength = np.hstack([thrust, np.cross(nozzle, thrust)]), np.linalg.norm(thrust, axis=1)
+    wrenches = np.hstack([thrust, np.cross(nozzle, thrust)])
+    strength = np.linalg.norm(thrust, axis=1)
     working = np.flatnonzero(strength)
     points = wrenches[working] / strength[working, None]
     try:

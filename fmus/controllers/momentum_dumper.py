@@ -29,7 +29,8 @@ class MomentumDumper(Block):
 
     def step(self, t: float, dt: float) -> None:
         if not self.enabled or not (square := self.field.dot(self.field)):
-            self.dipole, self.torque = np.zeros(3), np.zeros(3)
+            self.dipole = np.zeros(3)
+            self.torque = np.zeros(3)
             return
         across = rotations.cross_matrix(rotations.to_body(self.q, self.field))
         dipole = self.momentum.dot(across) * (self.gain / square)

@@ -35,10 +35,12 @@ class WheelController(Block):
     def step(self, t: float, dt: float) -> None:
         error = rotations.multiply(rotations.conjugate(self.target), self.q)
         w, x, y, z = error.tolist()
-        gain, sine = self.frequency / self.damping, math.hypot(x, y, z)
+        gain = self.frequency / self.damping
+        sine = math.hypot(x, y, z)
         gain = math.copysign(self.rate_limit / sine if gain * sine > self.rate_limit else gain, w)
         a, b, c = rotations.to_body(error, self.target_rate) if self.feedforward else (0.0, 0.0, 0.0)
-        (p, q, r), stiffness = self.rate.tolist(), 2 * self.damping * self.frequency
+        (p, q, r) = self.rate.tolist()
+        stiffness = 2 * self.damping * self.frequency
         wanted = (stiffness * (a - gain * x - p), stiffness * (b - gain * y - q), stiffness * (c - gain * z - r))
         i, j, k = (self.inertia.dot(self.rate) + self.momentum).tolist()
         self.torque = self.inertia.dot(wanted) + np.array((q * k - r * j, r * i - p * k, p * j - q * i)) - self.external

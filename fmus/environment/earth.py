@@ -43,7 +43,8 @@ def in_shadow(position: Array, sun: Array) -> np.ndarray:
 def magnetic_field(position: Array, days: Array) -> Array:
     """IGRF, in T, with the coefficients of the first of the days."""
     distance = np.linalg.norm(position, axis=1)
-    colatitude, ascension = np.arccos(position[:, 2] / distance), np.arctan2(position[:, 1], position[:, 0])
+    colatitude = np.arccos(position[:, 2] / distance)
+    ascension = np.arctan2(position[:, 1], position[:, 0])
     longitude = ascension - np.array([gstime(JULIAN_J2000 + day) for day in days.tolist()])
     date = J2000 + timedelta(days=float(days[0]))
     parts = ppigrf.igrf_gc(distance / 1e3, np.degrees(colatitude), np.degrees(longitude), date)

@@ -84,7 +84,8 @@ class Orbit(Block):
         """The samples from `t` on."""
         stop = math.inf if self.experiment.stop is None else self.experiment.stop
         count = min(_BATCH, round(min(_LONGEST_BATCH, max(stop - t, 0)) / dt) + 1) if dt else 1
-        times, satellite = t + dt * np.arange(count), self._satellite()
+        times = t + dt * np.arange(count)
+        satellite = self._satellite()
         position, velocity, days = self._propagated(satellite, times)
         if count > 1 and dt < _KNOT:
             knots = np.linspace(t, times[-1], max(4, math.ceil((times[-1] - t) / _KNOT) + 1))
@@ -92,10 +93,12 @@ class Orbit(Block):
         else:
             field = earth.magnetic_field(position, days)
         nadir, normal = (v / np.linalg.norm(v, axis=1)[:, None] for v in (-position, np.cross(position, velocity)))
-        sun, axes = earth.sun_direction(days), np.stack([np.cross(nadir, normal), -normal, nadir], axis=2)
+        sun = earth.sun_direction(days)
+        axes = np.stack([np.cross(nadir, normal), -normal, nadir], axis=2)
         self._vectors = np.stack([position, velocity, velocity - np.cross(earth.SPIN, position), nadir, sun, field], 1)
         self._frames = np.roll(Rotation.from_matrix(axes).as_quat(), 1, axis=1)
-        self._times, self._shadow = times.tolist(), earth.in_shadow(position, sun).tolist()
+        self._times = times.tolist()
+        self._shadow = earth.in_shadow(position, sun).tolist()
         self._row, self._settings = 0, _SETTINGS(self)
 
     def _satellite(self) -> Satrec:
@@ -103,7 +106,8 @@ class Orbit(Block):
             return Satrec.twoline2rv(*two_line.element_lines(self.tle, "its tle"))
         if self._filed:
             return Satrec.twoline2rv(*self._filed[0])
-        satellite, per_minute = Satrec(), self.revolutions * math.tau * 60 / earth.DAY
+        satellite = Satrec()
+        per_minute = self.revolutions * math.tau * 60 / earth.DAY
         epoch = _days(self.epoch, "epoch") + (earth.J2000 - _SGP4_ORIGIN) / timedelta(days=1)
         elements = (self.eccentricity, self.perigee, self.inclination, self.anomaly, per_minute, self.node)
         satellite.sgp4init(WGS72, "i", 0, epoch, 0.0, 0.0, 0.0, *elements)

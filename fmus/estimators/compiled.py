@@ -24,7 +24,9 @@ LARGEST = 24
 _MOST_NUMBERS = 128
 """Of a sensor, and of the model's point. The C code keeps their matrices on its stack."""
 _OLD, _NEW, _IGNORED, _EXPECT_ONLY, _REPLACED = range(5)
-_UNUSUAL, _NOT_FINITE, _OUTSIDE = 10, 11, 12
+_UNUSUAL = 10
+_NOT_FINITE = 11
+_OUTSIDE = 12
 
 
 def _fields(sizes: str, pointers: str) -> list[tuple[str, Any]]:
@@ -54,7 +56,9 @@ def _sample() -> Any:
 
 def suits(estimator: Estimator) -> bool:
     """The dual scheme, events and sensitivities by finite differences stay in Python."""
-    filter, dynamics, layout = estimator.filter, estimator.dynamics, estimator.layout
+    filter = estimator.filter
+    dynamics = estimator.dynamics
+    layout = estimator.layout
     noisy = len(estimator.noisy_inputs().without(dynamics.sampled).slots)
     widest = max(len(dynamics.point), *(len(sensor.selection) for sensor in dynamics.sensors.values()))
     return (
@@ -93,18 +97,25 @@ class NativeEkf:
     """It holds the estimator's tuning of the moment, and no state: the estimate stays in the estimator's filter."""
 
     def __init__(self, estimator: Estimator) -> None:
-        filter, dynamics, space = estimator.filter, estimator.dynamics, estimator.filter.space
-        self.process, self._kept = filter.process, []
+        filter = estimator.filter
+        dynamics = estimator.dynamics
+        space = estimator.filter.space
+        self.process = filter.process
+        self._kept = []
         self._names = list(estimator.layout.measured)
         keys = [*(name + "_measured" for name in self._names), *estimator.derived]
-        size, room = space.size + space.dimension, [2 * len(dynamics.sensors[key].selection) + 2 for key in keys]
-        self._results, self._covariance = np.zeros(size + sum(room)), np.zeros(filter.covariance.shape)
-        self._x, self._work = self._results[: space.size], np.zeros(0)
+        size = space.size + space.dimension
+        room = [2 * len(dynamics.sensors[key].selection) + 2 for key in keys]
+        self._results = np.zeros(size + sum(room))
+        self._covariance = np.zeros(filter.covariance.shape)
+        self._x = self._results[: space.size]
+        self._work = np.zeros(0)
         self._estimates = _Outputs()
         for name, at in estimator.places.items():
             self._estimates.add(name, at, estimator.shapes[name][0])
             self._estimates.add(name + "_sigma", space.size + estimator.errors[name], estimator.shapes[name][1])
-        self._sensors, self._measured = (_NativeSensor * len(keys))(), []
+        self._sensors = (_NativeSensor * len(keys))()
+        self._measured = []
         for index, key in enumerate(keys):
             self._lay(estimator, key, self._sensors[index], size + sum(room[:index]))
         noisy = estimator.noisy_inputs().without(dynamics.sampled)
@@ -118,7 +129,8 @@ class NativeEkf:
             *(dynamics.motion.address, ctypes.addressof(self._sensors)),
             *(array.ctypes.data for array in (self._x, self._results[space.size :], self._covariance)),
         )
-        self._address, self._pieces = ctypes.addressof(self._struct), 0
+        self._address = ctypes.addressof(self._struct)
+        self._pieces = 0
 
     def _keep(self, values: ArrayLike, dtype: type = float) -> int:
         self._kept.append(np.array(values, dtype=dtype, order="C"))
@@ -127,10 +139,13 @@ class NativeEkf:
     def _lay(self, estimator: Estimator, key: str, laid: _NativeSensor, at: int) -> None:
         sensor = estimator.dynamics.sensors[key]
         name = key if key in estimator.derived else key.removesuffix("_measured")
-        laid.rows, laid.selection = len(sensor.selection), self._keep(sensor.selection)
-        laid.attitude, laid.results = name in estimator.layout.quaternions, self._results[at:].ctypes.data
+        laid.rows = len(sensor.selection)
+        laid.selection = self._keep(sensor.selection)
+        laid.attitude = name in estimator.layout.quaternions
+        laid.results = self._results[at:].ctypes.data
         if sensor.partials is not None:
-            laid.partials, laid.columns = sensor.partials.address, sensor.partials.columns
+            laid.partials = sensor.partials.address
+            laid.columns = sensor.partials.columns
         count = laid.rows - laid.attitude
         if key in estimator.derived:
             laid.task = _EXPECT_ONLY
@@ -142,9 +157,11 @@ class NativeEkf:
                 at += quantity.size
             return
         noise, relative, gate = estimator.noise[name]
-        laid.noise, laid.gate = self._keep(np.broadcast_to(noise, count)), self._keep([gate])
+        laid.noise = self._keep(np.broadcast_to(noise, count))
+        laid.gate = self._keep([gate])
         laid.relative = self._keep(np.broadcast_to(0.0 if relative is None else relative, count))
-        reading, outputs = np.zeros(estimator.shapes[name][0]), _Outputs()
+        reading = np.zeros(estimator.shapes[name][0])
+        outputs = _Outputs()
         laid.reading = reading.ctypes.data
         turns = estimator.turns.get(name)
         if turns is not None:
@@ -160,7 +177,9 @@ class NativeEkf:
         self, estimator: Estimator, time: float | None, new: Sequence[bool], state: MutableMapping[str, Any]
     ) -> None:
         """As `Estimator.sample`."""
-        filter, dynamics, struct = estimator.filter, estimator.dynamics, self._struct
+        filter = estimator.filter
+        dynamics = estimator.dynamics
+        struct = self._struct
         ignored = _REPLACED if estimator.replacing else _IGNORED
         for is_new, (_, laid, reading, _, _, _, ports) in zip(new, self._measured, strict=True):
             laid.task = _OLD if not is_new else ignored if state[ports[1]] else _NEW
@@ -169,15 +188,20 @@ class NativeEkf:
         struct.stage, time = (1, filter.time) if time is None else (0, time)
         pieces = max(1, math.ceil((time - filter.time) / dynamics.linearize_every - 1e-6))
         if pieces > self._pieces:
-            self._pieces, self._work = pieces, np.zeros(pieces * dynamics.states * (2 + len(dynamics.point)))
+            self._pieces = pieces
+            self._work = np.zeros(pieces * dynamics.states * (2 + len(dynamics.point)))
             struct.work = self._work.ctypes.data
         while True:
             self._x[:], self._covariance[:] = filter.x, filter.covariance
-            first, probe = struct.stage, dynamics.ready(filter.x, filter.time)
+            first = struct.stage
+            probe = dynamics.ready(filter.x, filter.time)
             status = _sample()(self._address, probe, filter.time, time, pieces)
-            results, stage = self._results.copy(), struct.stage
+            results = self._results.copy()
+            stage = struct.stage
             if stage:
-                filter.x, filter.covariance, filter.time = self._x.copy(), self._covariance.copy(), time
+                filter.x = self._x.copy()
+                filter.covariance = self._covariance.copy()
+                filter.time = time
             for name, laid, reading, outputs, at, count, ports in self._measured[max(first - 1, 0) : max(stage - 1, 0)]:
                 if laid.task:
                     outputs.give(results, state)

@@ -160,10 +160,12 @@ class Estimator:
         return lower, upper
 
     def _start(self, settings: Settings, time: float, quaternions: list[int]) -> Filter:
-        layout, n = self.layout, self.dynamics.states
+        layout = self.layout
+        n = self.dynamics.states
         guess = self._gathered(settings, "_guess", np.full(layout.size, np.nan), self.places)
         sigma = self._gathered(settings, "_sigma0", np.zeros(layout.size - len(quaternions)), self.errors)
-        (lower, upper), scales = self._bounds(settings), np.ones(layout.size)
+        (lower, upper) = self._bounds(settings)
+        scales = np.ones(layout.size)
         for name, quantity in layout.estimated.items():
             at = self.places[name]
             if not ((lower[at] <= guess[at]) & (guess[at] <= upper[at])).all():
@@ -171,7 +173,8 @@ class Estimator:
             if name not in layout.quaternions:
                 for size in (sigma[self.errors[name]], guess[at], quantity.declared("nominal", 0.0).ravel()):
                     scales[at] = np.where(size != 0, np.abs(size), scales[at])
-        self.dynamics.scales, self.dynamics.upper = scales, upper
+        self.dynamics.scales = scales
+        self.dynamics.upper = upper
         x = np.nan_to_num(guess)
         states, scales[:n], slopes = self.dynamics.begin(x, time)
         x[:n] = np.where(np.isnan(guess[:n]), states, x[:n])
@@ -206,13 +209,15 @@ class Estimator:
         filter = self.filter
         filter.process = self._gathered(settings, "_process", np.zeros(filter.space.dimension), self.errors)
         filter.bound(*self._bounds(settings))
-        self.dynamics.upper, self.dynamics.linearize_every = filter.upper, settings["linearize_every"]
+        self.dynamics.upper = filter.upper
+        self.dynamics.linearize_every = settings["linearize_every"]
         if isinstance(filter, Ukf):
             filter.alpha, filter.beta, filter.kappa = (settings[f"ukf_{name}"] for name in ("alpha", "beta", "kappa"))
             filter.augmented = settings["ukf_augmented"]
             if filter.beta < filter.alpha**2 or filter.kappa <= -filter.space.dimension:
                 raise BlockError("it needs ukf_beta ≥ ukf_alpha², and ukf_kappa above minus the number of its states")
-        self.dynamics.input_noise[:], self._input_noise = 0, {}
+        self.dynamics.input_noise[:] = 0
+        self._input_noise = {}
         for name in self._inputs:
             fixed, relative = (np.ravel(settings.get(name + ending, 0.0)) for ending in ("_noise", "_relative_noise"))
             if fixed.any() or relative.any():
@@ -349,7 +354,8 @@ class Estimator:
         return NoisyInputs(np.concatenate(slots), np.concatenate(fixed), np.concatenate(relative))
 
     def set_inputs(self, values: Settings) -> None:
-        point, plain = self.dynamics.point, self._plain
+        point = self.dynamics.point
+        plain = self._plain
         for name, slots in self._inputs.items():
             if name in plain:
                 point[plain[name]] = values[name]
@@ -359,7 +365,8 @@ class Estimator:
                 continue
             value = values[name]
             point[slots] = value = value if getattr(value, "ndim", 0) == 1 else np.ravel(value)
-            if noise := self._input_noise.get(name):
+            noise = self._input_noise.get(name)
+            if noise:
                 self.dynamics.input_noise[slots] = np.hypot(noise[0], noise[1] * value)
 
     def sample(
@@ -432,8 +439,10 @@ class Estimator:
         state[name + "_nis"] = innovation.nis
 
     def update(self, name: str, reading: Any, ignore: bool = False) -> Innovation:
-        (noise, relative, gate), reading = self.noise[name], np.ravel(reading)
-        sensor, attitude = name + "_measured", name in self.layout.quaternions
+        (noise, relative, gate) = self.noise[name]
+        reading = np.ravel(reading)
+        sensor = name + "_measured"
+        attitude = name in self.layout.quaternions
         if attitude and not reading.any():
             reading = reading * np.nan
         if relative is not None:
@@ -461,7 +470,8 @@ class Estimator:
 
     def innovations(self, name: str, innovation: Innovation) -> dict[str, Any]:
         """The outputs that an update gives, but for the NIS. A missing number has no innovation, so it shows 0."""
-        shape, value = self.shapes[name][1], np.where(np.isfinite(innovation.value), innovation.value, 0.0)
+        shape = self.shapes[name][1]
+        value = np.where(np.isfinite(innovation.value), innovation.value, 0.0)
         sigma = np.sqrt(innovation.covariance.diagonal())
         return {
             name + "_innovation": _shaped(value, shape),
@@ -471,15 +481,19 @@ class Estimator:
 
     def estimates(self) -> dict[str, Any]:
         """`NAME` and `NAME_sigma` for every quantity."""
-        x, sigma, found = self.filter.x, self.filter.sigma, {}
+        x = self.filter.x
+        sigma = self.filter.sigma
+        found = {}
         for name, at in self.places.items():
             shape, error_shape = self.shapes[name]
             found[name], found[name + "_sigma"] = _shaped(x[at], shape), _shaped(sigma[self.errors[name]], error_shape)
         for sensor, read in self.derived.items():
             values, covariance = self.filter.expect(sensor, attitude=sensor != _OUTPUTS)
-            sigma, at = np.sqrt(np.abs(covariance.diagonal())), 0
+            sigma = np.sqrt(np.abs(covariance.diagonal()))
+            at = 0
             for quantity in read:
-                (shape, error_shape), part = self.shapes[quantity.name], slice(at, at := at + quantity.size)
+                (shape, error_shape) = self.shapes[quantity.name]
+                part = slice(at, at := at + quantity.size)
                 found[quantity.name] = _shaped(values[part], shape)
                 found[quantity.name + "_sigma"] = _shaped(sigma[part], error_shape)
         if self.layout.covariance:

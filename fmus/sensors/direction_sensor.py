@@ -33,8 +33,10 @@ class DirectionSensor(Block):
         if self.hidden:
             return
         x, y, z = rotations.to_body(self.q, self.direction)
-        if (length := math.hypot(x, y, z)) and (ray := self.received((x / length, y / length, z / length))):
-            noise, self.seen = self.noise, True
+        length = math.hypot(x, y, z)
+        if length and (ray := self.received((x / length, y / length, z / length))):
+            noise = self.noise
+            self.seen = True
             self.measured = np.array((ray[0] + noise * a, ray[1] + noise * b, ray[2] + noise * c))
 
     def received(self, source: Vector) -> Vector | None:
@@ -42,7 +44,8 @@ class DirectionSensor(Block):
         if self.field_of_view >= math.tau:
             return source
         x, y, z = self.boresight.tolist()
-        if not (length := math.hypot(x, y, z)):
+        length = math.hypot(x, y, z)
+        if not length:
             raise BlockError("its boresight is zero. Give the direction in which it looks, such as [0, 0, 1]")
         inside = x * source[0] + y * source[1] + z * source[2] > length * math.cos(self.field_of_view / 2)
         return source if inside else None

@@ -48,7 +48,8 @@ class Camera(Optics):
 
     def _bodies(self) -> list[Body]:
         own = _matrix(self.q, "q")
-        eye, view = self.p + own @ self.mount, (own @ BODY_FROM_OPTICAL).T
+        eye = self.p + own @ self.mount
+        view = (own @ BODY_FROM_OPTICAL).T
         turned = view @ _matrix(self.target_q, "target_q")
         bodies = [Body(view @ (self.target_p - eye), turned, self.target_size, self.brightness, self.cube())]
         grey = self.brightness * self.vehicle_albedo

@@ -103,8 +103,11 @@ class Combiner(Block, ABC):
                 self._last_used = t
         elif t - self._last_used > self.stale:
             self.observers = 0
-        if state := self.estimate(t):
-            self.p, self.v, self.omega = state.p.copy(), state.v.copy(), state.omega.copy()
+        state = self.estimate(t)
+        if state:
+            self.p = state.p.copy()
+            self.v = state.v.copy()
+            self.omega = state.omega.copy()
             self.q = state.q * math.copysign(1.0, state.q @ self.q)
             self.valid = t - self._last_used <= self.timeout
 

@@ -69,7 +69,8 @@ class MarkerPose(Optics):
         if self.annotate_every:
             turn = math.floor((t - self.experiment.start) / self.annotate_every + _ROUNDING)
             if turn != self._turn:
-                self.annotated, self._turn = annotated(pixels, markers, lens), turn
+                self.annotated = annotated(pixels, markers, lens)
+                self._turn = turn
         if found:
             self.p = self.mount + BODY_FROM_OPTICAL @ found.position
             self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)

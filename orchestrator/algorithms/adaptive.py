@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.executors.operations import Call, Ending, Operation
-from periapse.orchestrator.planning.capabilities import why_not_saved
-from periapse.orchestrator.planning.timing.clock import ANY
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ..errors import Problems
+from ..executors.operations import Call, Ending, Operation
+from ..planning.capabilities import why_not_saved
+from ..planning.timing.clock import ANY
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .base import Algorithm, Coupling, Rollback, among, of_one_step
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 TOLERANCE = 1e-5
 SMALLEST = 1e-7
@@ -74,7 +73,8 @@ def warn_of_other_steps(
     name: str, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
 ) -> None:
     for link in among(parts, links):
-        source, target = link.source.part, link.target.part
+        source = link.source.part
+        target = link.target.part
         if source.step != target.step:
             message = f'{source.name} and {target.name} differ in their steps, so "{name}" leaves a lag between them.'
             problems.add(message, link.connection.place, "warning")
@@ -86,7 +86,8 @@ class _Controlled:
     """
 
     def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
-        self.machine, self.parts = machine, parts
+        self.machine = machine
+        self.parts = parts
         self.exchange = machine.intake(ANY, links)
         measured = [link for link in links if link.target.numeric and not link.of_time]
         self.outputs = np.array([machine.routing.slot(link.source) for link in measured], dtype=int)
@@ -115,8 +116,10 @@ class _Controlled:
 
     def _step(self, now: float, time: float) -> tuple[float, Ending | None]:
         """One accepted step. Returns the time of its end."""
-        machine, values = self.machine, self.machine.bus.values
-        before, back = values[self.outputs], Rollback(machine, self.parts) if self.can_go_back else None
+        machine = self.machine
+        values = self.machine.bus.values
+        before = values[self.outputs]
+        back = Rollback(machine, self.parts) if self.can_go_back else None
         while True:
             # What is left is shared evenly, so that no sliver remains.
             count = np.ceil((time - now) / self.size - 1e-3)

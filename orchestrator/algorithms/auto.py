@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from ..errors import Problems
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .base import connected_sets
 from .joint import Joint
 

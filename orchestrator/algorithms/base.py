@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.executors.operations import Operation
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.order import connected
+from ..errors import Problems
+from ..executors.operations import Operation
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.order import connected
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 class Algorithm(ABC):
@@ -94,7 +94,8 @@ class Rollback:
     """Takes components back to where they were when it was made."""
 
     def __init__(self, machine: SimulationState, parts: Sequence[PlannedComponent]) -> None:
-        self.machine, self.parts = machine, parts
+        self.machine = machine
+        self.parts = parts
         self.kept = [
             (step, float(step.reached[0]), step.outputs.copy()) for step in map(machine.steps.__getitem__, parts)
         ]
@@ -113,7 +114,8 @@ class Coupling:
     """Some links' numbers as vectors."""
 
     def __init__(self, machine: SimulationState, links: Sequence[Link]) -> None:
-        routing, self.values = machine.routing, machine.bus.values
+        routing = machine.routing
+        self.values = machine.bus.values
         self.slots = np.array([routing.slot(link.target) for link in links], dtype=int)
         self.feeds = np.array([routing.feeds[link] for link in links], dtype=int)
         self.factors = np.array([link.factor for link in links])

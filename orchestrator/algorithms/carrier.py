@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.fmu import Fmu
-from periapse.fmus.runtime.fmi.library import WARNING
-from periapse.orchestrator.planning.wiring import order
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.fmi.fmu import Fmu
+from ...fmus.runtime.fmi.library import WARNING
+from ..planning.wiring import order
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.signals import ScalarSignal
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 def can_carry(link: Link) -> bool:

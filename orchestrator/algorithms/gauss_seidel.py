@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from periapse.orchestrator.executors.operations import Operation
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ..executors.operations import Operation
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .base import Algorithm
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 def forward(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> set[Link]:
@@ -29,7 +28,8 @@ class GaussSeidel(Algorithm):
         return forward(parts, links)
 
     def arrival(self, machine: SimulationState) -> list[Operation]:
-        plan, operations = machine.plan, []
+        plan = machine.plan
+        operations = []
         fresh = forward(plan.continuous, plan.links)
         for part in plan.continuous:
             operations += machine.intake(plan.gates[part], [link for link in plan.into.get(part, ()) if link in fresh])

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.errors import Problems, listing
-from periapse.orchestrator.executors.operations import Call, Ending, Operation
-from periapse.orchestrator.planning.capabilities import why_not_saved
-from periapse.orchestrator.planning.timing.clock import ANY
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.order import groups
-
+from ...fmus.runtime.fmi.library import FmuError
+from ..errors import Problems, listing
+from ..executors.operations import Call, Ending, Operation
+from ..planning.capabilities import why_not_saved
+from ..planning.timing.clock import ANY
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.order import groups
 from .base import Algorithm, Coupling, Rollback, among, is_real
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 Array = NDArray[np.float64]
 TOLERANCE = 1e-9
@@ -47,7 +46,8 @@ class Iterative(Algorithm):
     def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
         for group, cyclic in _cycles(parts, links):
             for part in group if cyclic else ():
-                if reason := why_not_saved(part, serialized=False):
+                reason = why_not_saved(part, serialized=False)
+                if reason:
                     members = listing(member.name for member in group)
                     message = f'"iterative" repeats the steps of {members}, but {part.name} cannot go back: {reason}.'
                     problems.add(message, part.component.place)
@@ -56,7 +56,8 @@ class Iterative(Algorithm):
         return set(among(parts, links))
 
     def arrival(self, machine: SimulationState) -> list[Operation]:
-        plan, operations = machine.plan, []
+        plan = machine.plan
+        operations = []
         for group, cyclic in _cycles(plan.continuous, plan.links):
             links = {part: among(plan.continuous, plan.into.get(part, ())) for part in group}
             if cyclic:
@@ -74,7 +75,8 @@ class Iterative(Algorithm):
 
     def restore_state(self, state: Any) -> None:
         for cycle, (*counts, inverses) in zip(self.cycles, state, strict=True):
-            (cycle.steps, cycle.iterations, cycle.stagnated), cycle.inverses = counts, dict(inverses)
+            (cycle.steps, cycle.iterations, cycle.stagnated) = counts
+            cycle.inverses = dict(inverses)
 
 
 class _Sweep:
@@ -83,7 +85,9 @@ class _Sweep:
     def __init__(
         self, machine: SimulationState, links: dict[PlannedComponent, list[Link]], due: list[PlannedComponent]
     ) -> None:
-        self.machine, self.due, rank = machine, due, {part: index for index, part in enumerate(due)}
+        self.machine = machine
+        self.due = due
+        rank = {part: index for index, part in enumerate(due)}
         self.back = [link for part in due for link in links[part] if rank.get(link.source.part, -1) >= rank[part]]
         self.forward = {part: machine.intake(ANY, [k for k in links[part] if k not in self.back]) for part in due}
         self.unknowns = Coupling(machine, [link for link in self.back if is_real(link)])
@@ -115,7 +119,8 @@ class _Cycle:
     """Accelerated by a multi-secant quasi-Newton method, whose inverse Jacobian carries over from step to step."""
 
     def __init__(self, machine: SimulationState, links: dict[PlannedComponent, list[Link]]) -> None:
-        self.machine, self.links = machine, links
+        self.machine = machine
+        self.links = links
         self.tolerance = machine.experiment.tolerance or TOLERANCE
         self.sweeps: dict[str, _Sweep] = {}
         self.inverses: dict[str, Array] = {}
@@ -141,11 +146,16 @@ class _Cycle:
         if not sweep.back:
             return sweep(time)
         self.steps += 1
-        if ending := self._first_half(due, time):
+        ending = self._first_half(due, time)
+        if ending:
             return ending
-        unknowns, back = sweep.unknowns, Rollback(machine, due)
+        unknowns = sweep.unknowns
+        back = Rollback(machine, due)
         known = self.inverses.get(key, np.eye(len(unknowns.slots)))
-        inverse, tried, best, stalled = known, [], np.inf, 0
+        inverse = known
+        tried = []
+        best = np.inf
+        stalled = 0
         for _ in range(MOST_ITERATIONS):
             self.iterations += 1
             guess = unknowns.held()
@@ -176,7 +186,8 @@ def _updated(inverse: Array, tried: Sequence[tuple[Array, Array]], scale: Array)
     if len(tried) < 2 or not len(scale):
         return inverse
     guesses, residuals = (np.array(vectors).T for vectors in zip(*tried, strict=True))
-    moves, falls = np.diff(guesses), -np.diff(residuals)
+    moves = np.diff(guesses)
+    falls = -np.diff(residuals)
     lengths = np.maximum(np.linalg.norm(falls / scale[:, None], axis=0), 1e-300)
     # A fall within the rounding error says nothing of the Jacobian.
     useful = lengths > 1e-13

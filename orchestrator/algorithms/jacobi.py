@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from periapse.orchestrator.executors.operations import Operation
-
+from ..executors.operations import Operation
 from .base import Algorithm
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 class Jacobi(Algorithm):

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.solver.integrator import DETECT_EVENT, NO_EVENT_MODE, Integrator
-from periapse.orchestrator.fmi.model_exchange import ModelExchange
-from periapse.orchestrator.master.loops import Loop, Vector
-from periapse.orchestrator.planning.wiring import order
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.solver.integrator import DETECT_EVENT, NO_EVENT_MODE, Integrator
+from ..fmi.model_exchange import ModelExchange
+from ..master.loops import Loop, Vector
+from ..planning.wiring import order
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .base import is_real
 from .carrier import Carrier, can_carry
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 def _continuous(link: Link) -> bool:
@@ -36,7 +35,10 @@ class Joining:
     def __init__(
         self, machine: SimulationState, members: Mapping[PlannedComponent, ModelExchange], links: Sequence[Link]
     ) -> None:
-        self.machine, self.members, self.bus, routing = machine, members, machine.bus, machine.routing
+        self.machine = machine
+        self.members = members
+        self.bus = machine.bus
+        routing = machine.routing
         faulty = [link for link in links if routing.feeds[link] != routing.slot(link.source) and not link.of_time]
         self.faulty = {link.source.part for link in faulty}
         links = [link for link in links if not link.of_time]
@@ -91,7 +93,8 @@ class Joining:
             self.members[part].fmu.set(variable, values)
 
     def _offered(self, link: Link) -> Any:
-        source, routing = link.source, self.machine.routing
+        source = link.source
+        routing = self.machine.routing
         with self.machine.calling(source.part):
             values = self.members[source.part].fmu.get(source.variable)
         value = values[source.element]
@@ -125,7 +128,8 @@ class Joining:
             return False
         if mode == DETECT_EVENT:
             return any(self._differs(link, self._offered(link)) for link in self.discrete)
-        changed, in_event = False, mode != NO_EVENT_MODE
+        changed = False
+        in_event = mode != NO_EVENT_MODE
         for links, loop in self.stages:
             for link in links:
                 if in_event or _continuous(link):

@@ -7,23 +7,22 @@ from collections.abc import Collection, Sequence
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.fmus.runtime.fmi.memory import saves_state
-from periapse.fmus.runtime.solver.integrator import Integrator, Position
-from periapse.orchestrator.errors import InputError, Problems, listing
-from periapse.orchestrator.executors.operations import Call, Ending, Operation
-from periapse.orchestrator.fmi.model_exchange import ModelExchange
-from periapse.orchestrator.planning.timing.clock import ANY
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from ...fmus.runtime.fmi.library import FmuError
+from ...fmus.runtime.fmi.memory import saves_state
+from ...fmus.runtime.solver.integrator import Integrator, Position
+from ..errors import InputError, Problems, listing
+from ..executors.operations import Call, Ending, Operation
+from ..fmi.model_exchange import ModelExchange
+from ..planning.timing.clock import ANY
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .adaptive import warn_of_other_steps
 from .base import Algorithm, among, of_one_step
 from .joining import Joining
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.master.state import SimulationState
+    from ..master.state import SimulationState
 
 
 class Joint(Algorithm):
@@ -100,7 +99,8 @@ class _JointSystem:
         self.machine = machine
         self.members: dict[PlannedComponent, ModelExchange] = {}
         for part in parts:
-            if not isinstance(instance := machine.instances[part], ModelExchange):
+            instance = machine.instances[part]
+            if not isinstance(instance, ModelExchange):
                 raise InputError(_NOT_ISOLATED.format(part.name), part.component.place)
             self.members[part] = instance
         self.joining = Joining(machine, self.members, links)
@@ -117,8 +117,11 @@ class _JointSystem:
             instance.integrator = self.integrator
 
     def __call__(self, time: float) -> Ending | None:
-        machine, integrator, parts = self.machine, self.integrator, list(self.members)
-        ending, steps = None, [machine.steps[part] for part in parts]
+        machine = self.machine
+        integrator = self.integrator
+        parts = list(self.members)
+        ending = None
+        steps = [machine.steps[part] for part in parts]
         if machine.clock.due[steps[0].gate]:
             began = perf_counter()
             self._integrate(float(steps[0].reached[0]), time)

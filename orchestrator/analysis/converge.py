@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.loading.changes import Changes
-from periapse.orchestrator.loading.targets import Target
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.planning.plan import Plan, make_plan
-from periapse.orchestrator.runs.api import Time, build_plan
-from periapse.orchestrator.runs.result import Result
-from periapse.orchestrator.runs.running import Running
-from periapse.orchestrator.system.spec import System
+from ..build.products import Builder
+from ..errors import InputError, Problems
+from ..loading.changes import Changes
+from ..loading.targets import Target
+from ..master.instances import ExecutionOptions
+from ..planning.plan import Plan, make_plan
+from ..runs.api import Time, build_plan
+from ..runs.result import Result
+from ..runs.running import Running
+from ..system.spec import System
 
 _NOISE = 1e-3
 """A difference below this share of the tolerance says nothing of an order, and needs none."""
@@ -99,7 +99,8 @@ def _estimate(name: str, results: Sequence[Result], rows: Sequence[NDArray[np.in
     values = np.array([result[name][own] for result, own in zip(results, rows, strict=True)])
     values = values[:, np.isfinite(values).all(axis=0)]
     coarse, fine = np.max(np.abs(np.diff(values, axis=0)), axis=1, initial=0.0).tolist()
-    peak, unit = float(np.max(np.abs(values[2]), initial=0.0)) or 1.0, results[0].units[name]
+    peak = float(np.max(np.abs(values[2]), initial=0.0)) or 1.0
+    unit = results[0].units[name]
     if max(coarse, fine) <= _NOISE * tolerance * peak:
         return SignalError(name, unit, coarse + fine, (coarse + fine) / peak, None, 1)
     order = math.log2(coarse / fine) if coarse and fine else 1.0 if coarse else 0.0

@@ -8,9 +8,8 @@ import platform
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 
-from periapse.fmus.runtime.fmi.library import FmuError, native
-from periapse.orchestrator.cache import cache_folder
-
+from ...fmus.runtime.fmi.library import FmuError, native
+from ..cache import cache_folder
 from .modelica import toolchain_state
 from .rust import rust_state
 

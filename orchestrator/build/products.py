@@ -7,21 +7,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from periapse.fmus.runtime.block.base import declarations
-from periapse.fmus.runtime.block.ports import ModelOption, Option
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription
-from periapse.fmus.runtime.solver.integrator import SOLVERS
-from periapse.orchestrator.errors import InputError, suggest
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
-from periapse.orchestrator.fmi.table import TableTrack, describe_table
-from periapse.orchestrator.system.spec import Source
-
+from ...fmus.runtime.block.base import declarations
+from ...fmus.runtime.block.ports import ModelOption, Option
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription
+from ...fmus.runtime.solver.integrator import SOLVERS
+from ..errors import InputError, suggest
+from ..fmi.archive.unpacked import UnpackedFmu, open_archive
+from ..fmi.table import TableTrack, describe_table
+from ..system.spec import Source
 from .python.classes import first_copy
 from .python.product import BlockProduct, described
 from .python.read_log import ReadLog
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.tables import TimeSpan
+    from ..tables import TimeSpan
 
 _FMU_OPTIONS = ("solver", "event_mode", "shortest_pulse")
 _MODELICA_OPTIONS = ("solver", "shortest_pulse", "flags")
@@ -71,7 +70,8 @@ class Builder:
                 self._built[key] = getattr(self, f"_{source.kind}")(source)
             except InputError as error:
                 self._built[key] = error
-        if isinstance(built := self._built[key], InputError):
+        built = self._built[key]
+        if isinstance(built, InputError):
             raise built
         return built
 
@@ -101,7 +101,7 @@ class Builder:
         return FmuProduct(archive, _solver(source), None, built.notes, versions, built.origin)
 
     def _table(self, source: Source) -> Product:
-        from periapse.orchestrator.tables import read_table
+        from ..tables import read_table
 
         options = source.options
         reading: dict[str, Any] = {key: options.get(key) for key in ("time", "origin", "decimal", "sheet")}
@@ -118,7 +118,9 @@ class Builder:
         code, block = first_copy(source.target, source.folder, reads.recorder)
         declared = declarations(block.cls)
         _refuse_unknown(source.options, [n for n, d in declared.items() if isinstance(d, Option)], block.cls.__name__)
-        options, notes, versions = dict(source.options), (), {}
+        options = dict(source.options)
+        notes = ()
+        versions = {}
         if source.model is not None:
             if not isinstance(declared.get("model"), ModelOption):
                 raise InputError(f"{block.cls.__name__} takes no `model`. A Block declares `model = ModelOption()` to.")
@@ -126,7 +128,8 @@ class Builder:
             if not isinstance(model, FmuProduct) or MODEL_EXCHANGE not in model.description.interfaces:
                 raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
             options["model"] = model.archive.model(source.model.tolerance, model.solver)
-            notes, versions = tuple(f"Its model: {note}" for note in model.notes), model.versions
+            notes = tuple(f"Its model: {note}" for note in model.notes)
+            versions = model.versions
         product = described(code, block, reads, options, source.packed, self.offline)
         return replace(product, notes=notes, versions=versions)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.orchestrator import units
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from .. import units
+from ..cache import cached, digest
+from ..errors import InputError
+from ..fmi.archive.unpacked import UnpackedFmu, open_archive
 
 _DESCRIPTION = "modelDescription.xml"
 _FOR_THE_FMUS_OWN_SOLVER = "resources/shortest_pulse.txt"

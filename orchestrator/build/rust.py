@@ -9,13 +9,12 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.fmus.runtime.block.base import Crate
-from periapse.fmus.runtime.block.driver import explain
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cache_folder, cached, digest
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.sources import Compiler
-
+from ...fmus.runtime.block.base import Crate
+from ...fmus.runtime.block.driver import explain
+from .. import progress
+from ..cache import cache_folder, cached, digest
+from ..errors import InputError
+from ..fmi.archive.sources import Compiler
 from .modelica.processes import output_of, version_text
 from .modelica.toolchain import install_packages, toolchain_folder
 
@@ -32,7 +31,8 @@ class Rust:
 
     @classmethod
     def find(cls) -> Rust:
-        if cargo := shutil.which("cargo"):
+        cargo = shutil.which("cargo")
+        if cargo:
             return cls(Path(cargo).absolute(), pinned=False)
         return cls(toolchain_folder() / f"rust-{RUST_VERSION}" / "bin" / "cargo", pinned=True)
 
@@ -54,7 +54,8 @@ class Rust:
 
     def version(self) -> str:
         answer = version_text(self.cargo)
-        if version := re.search(r"(?m)^cargo (\d\S*)", answer):
+        version = re.search(r"(?m)^cargo (\d\S*)", answer)
+        if version:
             return version[1]
         remedy = f"Delete {self.cargo.parents[1]}, and it is installed again" if self.pinned else "Repair or remove it"
         raise InputError(f"{self.cargo} does not start: {answer[:300] or 'it prints nothing'}. {remedy}.")
@@ -66,7 +67,8 @@ class Rust:
         programs = self.cargo.parent
         compiler = next(iter(sorted(programs.glob("*-conda-*-gcc"))), None) or Compiler.of_system().command[0]
         own = {"CARGO_HOME": str(toolchain_folder() / "cargo"), "CC": str(compiler)}
-        if archiver := next(iter(sorted(programs.glob("*-conda-*-gnu-ar"))), None):
+        archiver = next(iter(sorted(programs.glob("*-conda-*-gnu-ar"))), None)
+        if archiver:
             own["AR"] = str(archiver)
         flags = {"CARGO_ENCODED_RUSTFLAGS": f"-Clinker={compiler}"}
         return own | dict(os.environ) | flags | {"PATH": os.pathsep.join([str(programs), *os.get_exec_path()])}
@@ -78,7 +80,8 @@ def build_crate(crate: Crate, offline: bool) -> Path:
     def make(folder: Path) -> None:
         from filelock import FileLock
 
-        rust, source = Rust.find(), folder / "source"
+        rust = Rust.find()
+        source = folder / "source"
         rust.install(offline)
         rust.version()
         source.mkdir()
@@ -100,7 +103,8 @@ def _compiled(rust: Rust, source: Path, offline: bool) -> Path:
     command += ["--target-dir", str(cache_folder() / "rust" / "target"), *["--offline"] * offline]
     environment = rust.environment()
     environment["CFLAGS"] = f"{environment.get('CFLAGS', '')} -ffp-contract=off"
-    messages, said = [], []
+    messages = []
+    said = []
     with output_of(command, source, environment) as lines:
         for line in lines:
             if line.startswith('{"reason":'):
@@ -112,7 +116,8 @@ def _compiled(rust: Rust, source: Path, offline: bool) -> Path:
         hint = " If a dependency is missing, run once without --offline." * offline
         raise InputError(f"its Rust library does not compile: {reason}.{hint}")
     files = [Path(name) for message in messages[-2:] for name in message.get("filenames", ())]
-    if not (libraries := [file for file in files if file.suffix in (".so", ".dylib")]):
+    libraries = [file for file in files if file.suffix in (".so", ".dylib")]
+    if not libraries:
         raise InputError('its crate makes no shared library. Give it crate-type = ["cdylib"].')
     return libraries[0]
 

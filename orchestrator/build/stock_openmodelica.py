@@ -6,12 +6,11 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cached, digest, files_under
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.unpacked import PLATFORMS, UnpackedFmu, open_archive
-
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from .. import progress
+from ..cache import cached, digest, files_under
+from ..errors import InputError
+from ..fmi.archive.unpacked import PLATFORMS, UnpackedFmu, open_archive
 from .modelica import binary, repairs, runtime
 from .modelica.model_memory import ModelMemory
 from .modelica.repairs.generated import Generated

@@ -9,15 +9,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.errors import InputError, Interrupted, Place, Problems
-from periapse.orchestrator.execution.cluster import local_cluster, running_cluster
-from periapse.orchestrator.execution.messages import COMPLETED, BatchOptions, RunOutcome, RunSpec
-from periapse.orchestrator.execution.packing import Packer
-from periapse.orchestrator.runs.record import provenance
-from periapse.orchestrator.sampling.sampler import BLOCK, run_seed
-from periapse.orchestrator.units import seconds
-
+from .. import progress
+from ..errors import InputError, Interrupted, Place, Problems
+from ..execution.cluster import local_cluster, running_cluster
+from ..execution.messages import COMPLETED, BatchOptions, RunOutcome, RunSpec
+from ..execution.packing import Packer
+from ..runs.record import provenance
+from ..sampling.sampler import BLOCK, run_seed
+from ..units import seconds
 from .definition.file import CampaignSource, read_campaign
 from .definition.spec import Campaign
 from .design.runs import Design, Drawn
@@ -65,7 +64,8 @@ def run_batch(
     with folder.claimed():
         begin(folder, design, record, options.overwrite)
         with folder.journal() as journal:
-            if (ended := journal.tally()[0]) < design.total:
+            ended = journal.tally()[0]
+            if ended < design.total:
                 if ended:
                     tell(f"Resuming: {ended:,} of {design.total:,} runs have ended already.")
                 _run(design, folder, journal, options, tell)
@@ -95,7 +95,9 @@ def _default_folder(campaign: Campaign) -> Path:
 
 def _record(design: Design) -> dict[str, Any]:
     """batch.json."""
-    campaign, plans, problems = design.campaign, design.plans.values(), Problems()
+    campaign = design.campaign
+    plans = design.plans.values()
+    problems = Problems()
     metrics = design.metrics
     varied = design.logged(0)
     for name in (*metrics, *varied):
@@ -141,7 +143,8 @@ def _draws_alone(design: Design, record: dict[str, Any], folder: BatchFolder, wr
 
 
 def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options, tell: Callable[[str], None]) -> None:
-    campaign, total = design.campaign, design.total
+    campaign = design.campaign
+    total = design.total
     ended, passed, _ = journal.tally()
     before, began, waited = ended, time.monotonic(), False
     terms = BatchOptions(campaign.timeout, campaign.memory, campaign.keep)
@@ -186,7 +189,8 @@ def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options
 
 def _refuse_identical(design: Design, journal: Journal) -> None:
     """An FMU may hold a parameter's value and never read it, which only the runs can show."""
-    settings, outcomes = set[str](), set[str]()
+    settings = set[str]()
+    outcomes = set[str]()
     for entry in (entry for page in journal.pages() for entry in page):
         outcomes.add(repr((entry.outcome.digest, entry.outcome.metrics)))
         if len(outcomes) > 1 or entry.outcome.status != COMPLETED:

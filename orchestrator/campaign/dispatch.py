@@ -11,11 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, PeriapseError, SimulationError
-from periapse.orchestrator.execution import dask_worker
-from periapse.orchestrator.execution.cluster import Cluster
-from periapse.orchestrator.execution.messages import FAILED, BatchOptions, RunOutcome, Task
-
+from ..errors import InputError, PeriapseError, SimulationError
+from ..execution import dask_worker
+from ..execution.cluster import Cluster
+from ..execution.messages import FAILED, BatchOptions, RunOutcome, Task
 from .design.runs import Design, Drawn
 from .storage.folder import BatchFolder
 
@@ -37,11 +36,17 @@ class _Flight:
 
 class Dispatcher:
     def __init__(self, cluster: Cluster, design: Design, folder: BatchFolder, terms: BatchOptions, keep: Keep) -> None:
-        self.cluster, self.design, self.folder, self.terms, self.keep = cluster, design, folder, terms, keep
+        self.cluster = cluster
+        self.design = design
+        self.folder = folder
+        self.terms = terms
+        self.keep = keep
         self._flights: dict[Any, _Flight] = {}
         self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._size, self._numbers = 1, itertools.count()
-        self.threads, self._counted = 0, -float("inf")
+        self._size = 1
+        self._numbers = itertools.count()
+        self.threads = 0
+        self._counted = -float("inf")
 
     def run(self, waiting: Iterator[int], count: int, tick: Callable[[], None]) -> None:
         """`tick` is called at least once a second."""
@@ -70,20 +75,24 @@ class Dispatcher:
     def _count_threads(self) -> None:
         """Workers come and go on a cluster."""
         if time.monotonic() > self._counted + 2:
-            self.threads, self._counted = sum(self.cluster.client.nthreads().values()), time.monotonic()
+            self.threads = sum(self.cluster.client.nthreads().values())
+            self._counted = time.monotonic()
 
     def _launch(self, drawn: list[Drawn]) -> None:
-        if faulty := [(run, RunOutcome(FAILED, run.fault, {})) for run in drawn if run.pack is None]:
+        faulty = [(run, RunOutcome(FAILED, run.fault, {})) for run in drawn if run.pack is None]
+        if faulty:
             self.keep(faulty)
         packs = {run.pack.key: run.pack for run in drawn if run.pack is not None}
         for pack in packs.values():
             self.folder.store_files(pack.files, self.design.packer.files)
-        if ready := [run for run in drawn if run.pack is not None]:
+        ready = [run for run in drawn if run.pack is not None]
+        if ready:
             store = self.folder.store.absolute() if self.cluster.local else None
             self._submit(_Flight(ready, Task(self.terms, store, packs, [run.job for run in ready])))
 
     def _submit(self, flight: _Flight) -> None:
-        number, batch = next(self._numbers), self.cluster.batch
+        number = next(self._numbers)
+        batch = self.cluster.batch
         future = self.cluster.client.submit(
             dask_worker.work,
             batch,
@@ -116,7 +125,8 @@ class Dispatcher:
         if done.outcomes is None:
             self._send(flight.task, done.worker)
             return self._submit(flight)
-        if ignored := next((outcome.ignored for outcome in done.outcomes if outcome.ignored), None):
+        ignored = next((outcome.ignored for outcome in done.outcomes if outcome.ignored), None)
+        if ignored:
             raise InputError(ignored, self.design.campaign.place)
         self.keep(list(zip(flight.runs, done.outcomes, strict=True)))
         fitting = int(len(flight.runs) * _TASK_SECONDS / max(done.seconds, 1e-6))
@@ -125,7 +135,8 @@ class Dispatcher:
 
     def _send(self, task: Task, worker: str) -> None:
         """It is asked again, since an earlier task's files may have reached it meanwhile."""
-        client, names = self.cluster.client, sorted({name for pack in task.packs.values() for name in pack.files})
+        client = self.cluster.client
+        names = sorted({name for pack in task.packs.values() for name in pack.files})
         with suppress(OSError, KeyError):  # the worker has gone, and the task finds another
             for name in client.run(dask_worker.lacking, names, workers=[worker])[worker]:
                 client.run(dask_worker.receive, name, (self.folder.store / name).read_bytes(), workers=[worker])

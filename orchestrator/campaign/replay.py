@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError, suggest
-from periapse.orchestrator.execution.dask_worker import SupervisorHandle
-from periapse.orchestrator.execution.messages import BatchOptions, RunOutcome, Task
-from periapse.orchestrator.results.folder import RECORD, check_free, open_run, write_record
-from periapse.orchestrator.runs.record import provenance
-from periapse.orchestrator.runs.replay import Replay
-
+from ..errors import InputError, suggest
+from ..execution.dask_worker import SupervisorHandle
+from ..execution.messages import BatchOptions, RunOutcome, Task
+from ..results.folder import RECORD, check_free, open_run, write_record
+from ..runs.record import provenance
+from ..runs.replay import Replay
 from .result import BatchResult
 from .storage.block_inputs import BatchInputs
 from .storage.folder import BatchFolder
@@ -53,12 +52,14 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
     if run is None or not 0 <= run < total:
         raise InputError(f"this batch has the runs 0 to {total - 1}. Choose one with --run or --worst.", folder.place)
     with folder.journal() as journal:
-        if (entry := journal.entry(run)) is None:
+        entry = journal.entry(run)
+        if entry is None:
             raise InputError(f"run {run} has not ended yet. Resume the batch first.", folder.place)
         if not entry.job.pack:
             raise InputError(f"run {run} never began: {entry.outcome.cause}", folder.place)
         pack = journal.pack(entry.job.pack)
-    if lost := [name for name in pack.files if not folder.has_stored(name)]:
+    lost = [name for name in pack.files if not folder.has_stored(name)]
+    if lost:
         raise InputError(f"{folder.store.name}/{lost[0]}, which this run needs, is lost or damaged.", folder.place)
     target = out or folder.runs / str(run)
     check_free(target, overwrite or (out is None and is_run_of(record, target)))
@@ -81,7 +82,7 @@ def replay_run(path: Path, run: int | None, out: Path | None, overwrite: bool) -
 
 def _finish(folder: Path, outcome: RunOutcome) -> int:
     """Recovers the rows of a run whose process died, and writes the report. Returns the number of rows."""
-    from periapse.orchestrator.report import write_report
+    from ..report import write_report
 
     if not (folder / RECORD).is_file():
         return 0
@@ -100,6 +101,7 @@ def _differences(then: RunOutcome, now: RunOutcome) -> dict[str, str]:
         return {"cause": f"Then: {then.cause} Now: {now.cause}"}
     found = {} if then.digest == now.digest else {"rows": "They are not those that the batch saw."}
     for name, (value, _) in then.metrics.items():
-        if (again := now.metrics.get(name, (None,))[0]) != value:
+        again = now.metrics.get(name, (None,))[0]
+        if again != value:
             found[name] = f"The metric was {value!r}, and is now {again!r}."
     return found

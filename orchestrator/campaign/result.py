@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from periapse.orchestrator.execution.messages import COMPLETED
-
+from ..execution.messages import COMPLETED
 from .storage.folder import REPORT, SUMMARY, BatchFolder
 from .storage.journal import Journal
 from .storage.notes import Notes

@@ -13,9 +13,8 @@ from typing import Annotated, Any
 
 import typer
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.errors import InputError, SimulationError
-
+from .. import progress
+from ..errors import InputError, SimulationError
 from . import batch, converge, export, inspect, linearize, run, scenarios, stored
 from .printing import BAD_INPUT, FAILED, INTERRUPTED, bar, complain, show_problems
 

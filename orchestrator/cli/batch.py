@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from periapse.orchestrator.errors import InputError, Interrupted, SimulationError
-
+from ..errors import InputError, Interrupted, SimulationError
 from . import options as o
 from .printing import FAILED, UNMET, say, short, table
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.campaign.result import BatchResult
+    from ..campaign.result import BatchResult
 
-_SHOWN_DRAWS, _SHOWN_CAUSES = 20, 5
+_SHOWN_DRAWS = 20
+_SHOWN_CAUSES = 5
 
 
 def batch(
@@ -37,8 +37,8 @@ def batch(
     offline: o.Offline = False,
 ) -> None:
     """Run a campaign of many runs. The same command resumes it."""
-    from periapse.orchestrator.campaign.batching import Options, run_batch
-    from periapse.orchestrator.results.junit import Case, write_junit
+    from ..campaign.batching import Options, run_batch
+    from ..results.junit import Case, write_junit
 
     began = time.perf_counter()
     options = Options(workers, scheduler, timeout, dry_run, overwrite, offline, report)
@@ -70,10 +70,11 @@ def batch(
 
 
 def _show_draws(result: BatchResult) -> None:
-    from periapse.orchestrator.campaign.storage.summary import varied_columns
-    from periapse.orchestrator.report.pieces import printed
+    from ..campaign.storage.summary import varied_columns
+    from ..report.pieces import printed
 
-    names, units = ["run", "seed", *varied_columns(result.table.column_names, result.record)], result.record["units"]
+    names = ["run", "seed", *varied_columns(result.table.column_names, result.record)]
+    units = result.record["units"]
     rows = [[printed(row[name]) for name in names] for row in result.table.slice(0, _SHOWN_DRAWS).to_pylist()]
     table([[f"{name} [{units[name]}]" if units.get(name) else name for name in names], *rows])
     more = f", of which these are the first {_SHOWN_DRAWS}" if result.total > _SHOWN_DRAWS else ""
@@ -82,7 +83,7 @@ def _show_draws(result: BatchResult) -> None:
 
 def _show_missed_bounds(result: BatchResult) -> None:
     """A requirement on whole runs does not say which metric they missed."""
-    from periapse.orchestrator.campaign.storage.summary import VERDICT
+    from ..campaign.storage.summary import VERDICT
 
     completed = result.summary[result.summary["status"] == "completed"]
     for name, metric in result.record["metrics"].items():
@@ -91,12 +92,14 @@ def _show_missed_bounds(result: BatchResult) -> None:
 
 
 def _summarize(result: BatchResult, report: bool) -> None:
-    from periapse.orchestrator.campaign.report.page import replay_command
+    from ..campaign.report.page import replay_command
 
-    summary, record = result.summary, result.record
+    summary = result.summary
+    record = result.record
     for note in result.notes:
         say(f"note: {note}")
-    passed, broken = int(summary["passed"].sum()), summary[summary["status"] != "completed"]
+    passed = int(summary["passed"].sum())
+    broken = summary[summary["status"] != "completed"]
     missed = len(summary) - passed - len(broken)
     counts = f"{passed:,} passed, {missed:,} missed a bound, {len(broken):,} failed"
     say(f"{record['name']}: {len(summary):,} runs. {counts}.")

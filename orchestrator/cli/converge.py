@@ -28,7 +28,7 @@ def converge(
     offline: o.Offline = False,
 ) -> None:
     """Estimate the coupling error, and say which step would do."""
-    from periapse.orchestrator.analysis.converge import converge
+    from ..analysis.converge import converge
 
     asked = o.changes(variants, swaps, sets)
     experiment = {"stop": stop, "step": step, "seed": seed, "algorithm": algorithm}

@@ -25,9 +25,9 @@ def export(
     offline: o.Offline = False,
 ) -> None:
     """The system with its FMUs as an SSP, for other tools; or an SSP as a system file."""
-    from periapse.orchestrator import export
-    from periapse.orchestrator.errors import Problem
-    from periapse.orchestrator.runs.api import build_plan
+    from .. import export
+    from ..errors import Problem
+    from ..runs.api import build_plan
 
     export.check_suffix(out)
     o.writable(out, overwrite)

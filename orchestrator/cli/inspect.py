@@ -12,7 +12,7 @@ from . import options as o
 from .printing import UNMET, say, short, table
 
 if TYPE_CHECKING:
-    from periapse.fmus.runtime.fmi.description import Variable
+    from ...fmus.runtime.fmi.description import Variable
 
 _ABILITIES = {
     "variable_step": "variable step",
@@ -45,7 +45,7 @@ def info(
     everything: Annotated[bool, typer.Option("--all", help="List local and calculated variables too.")] = False,
 ) -> None:
     """Show what an FMU offers. Its binary is not loaded."""
-    from periapse.orchestrator.fmi.archive.unpacked import open_archive
+    from ..fmi.archive.unpacked import open_archive
 
     archive = open_archive(fmu)
     about = archive.description
@@ -97,7 +97,7 @@ def build(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Build one Modelica model or Python class as an FMU."""
-    from periapse.orchestrator.export.single import build_one
+    from ..export.single import build_one
 
     for note in build_one(source, files or [], o.changes(None, None, sets).set, offline, o.writable(out, overwrite)):
         say(f"note: {note}")
@@ -106,8 +106,8 @@ def build(
 
 def schema(campaign: Annotated[bool, typer.Option("--campaign", help="That of the campaign file.")] = False) -> None:
     """Print the system file's JSON Schema, for an editor."""
-    from periapse.orchestrator.campaign.definition.schema import json_schema as of_campaigns
-    from periapse.orchestrator.system.schema import json_schema
+    from ..campaign.definition.schema import json_schema as of_campaigns
+    from ..system.schema import json_schema
 
     print(json.dumps(of_campaigns() if campaign else json_schema(), indent=2))
 
@@ -116,9 +116,9 @@ def doctor(
     install: Annotated[bool, typer.Option("--install", help="Install OpenModelica, its library and Rust now.")] = False,
 ) -> None:
     """Show the state of the toolchain."""
-    from periapse.orchestrator.build.health import health
-    from periapse.orchestrator.build.modelica import install_toolchain
-    from periapse.orchestrator.build.rust import Rust
+    from ..build.health import health
+    from ..build.modelica import install_toolchain
+    from ..build.rust import Rust
 
     if install:
         install_toolchain()

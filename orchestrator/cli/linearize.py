@@ -32,8 +32,8 @@ def linearize(
     offline: o.Offline = False,
 ) -> None:
     """A, B, C and D of an FMU or a system at a time of its run, with its modes."""
-    from periapse.orchestrator.analysis import linear
-    from periapse.orchestrator.analysis.linear.state_space import check_suffix
+    from ..analysis import linear
+    from ..analysis.linear.state_space import check_suffix
 
     if out is not None:
         check_suffix(out)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from periapse.orchestrator.errors import InputError, Place
+from ..errors import InputError, Place
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.loading.changes import Changes
+    from ..loading.changes import Changes
 
 Target = Annotated[str, typer.Argument(help="A system file, an .ssp, an .ssd, one .fmu, or a scenario's name.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
@@ -50,7 +50,8 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
     """NAME=VALUE, where the name may hold a = within quotes. A later one of a name replaces an earlier."""
     found: dict[str, str] = {}
     for text in texts or ():
-        if not (pair := re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^=])+)=(.*)""", text, re.DOTALL)):
+        pair = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^=])+)=(.*)""", text, re.DOTALL)
+        if not pair:
             raise InputError(f'"{text}" has no name and value. Write NAME=VALUE.', Place(option))
         found.pop(pair[1].strip(), None)
         found[pair[1].strip()] = pair[2].strip()
@@ -58,8 +59,8 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
 
 
 def changes(variants: list[str] | None, swaps: list[str] | None, sets: list[str] | None, **experiment: Any) -> Changes:
-    from periapse.orchestrator.config.document import parse_value
-    from periapse.orchestrator.loading.changes import Changes
+    from ..config.document import parse_value
+    from ..loading.changes import Changes
 
     values = {path: parse_value(text) for path, text in pairs(sets, "--set").items()}
     return Changes(variants or (), pairs(swaps, "--swap"), values, experiment)

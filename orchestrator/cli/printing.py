@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from periapse.orchestrator.errors import Problem
-from periapse.orchestrator.progress import Update
+from ..errors import Problem
+from ..progress import Update
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.runs.result import Result
+    from ..runs.result import Result
 
-UNMET, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
+UNMET = 1
+BAD_INPUT = 2
+FAILED = 3
+INTERRUPTED = 130
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "passed": "green", "FAILED": "red", "ok": "green"}
 _MOST_PROBLEMS = 200
 

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from periapse.orchestrator.errors import InputError, Interrupted, Problems, SimulationError
-
+from ..errors import InputError, Interrupted, Problems, SimulationError
 from . import options as o
 from .printing import BAD_INPUT, UNMET, say, short, show_problems, table
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.runs.result import Result
+    from ..runs.result import Result
 
 _LONG_PREPARATION_SECONDS = 1.0
 """A run that had to build first must not be taken for a slow one."""
@@ -46,14 +45,15 @@ def run(
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
     with _never_collected():
-        from periapse.orchestrator.master.instances import ExecutionOptions
-        from periapse.orchestrator.runs.api import start_run
-        from periapse.orchestrator.runs.output import Destination
-        from periapse.orchestrator.runs.pace import paced
+        from ..master.instances import ExecutionOptions
+        from ..runs.api import start_run
+        from ..runs.output import Destination
+        from ..runs.pace import paced
 
     with _junit_on_failure(junit, target):
         changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
-        destination, pace = Destination(out, overwrite, report, csv), paced(checkpoint, realtime, True)
+        destination = Destination(out, overwrite, report, csv)
+        pace = paced(checkpoint, realtime, True)
         result = start_run(
             target, changes, offline, ExecutionOptions(through_fmi, isolate), destination, pace
         ).complete(pace)
@@ -71,9 +71,9 @@ def resume(
     realtime: o.Realtime = None,
 ) -> None:
     """Go on from a checkpoint, into a run folder that holds the whole run."""
-    from periapse.orchestrator.runs.output import Destination
-    from periapse.orchestrator.runs.pace import paced
-    from periapse.orchestrator.runs.resuming import resumed
+    from ..runs.output import Destination
+    from ..runs.pace import paced
+    from ..runs.resuming import resumed
 
     with _junit_on_failure(junit, str(source)):
         pace = paced(checkpoint, realtime, True)
@@ -101,7 +101,7 @@ def _conclude(result: Result, junit: Path | None) -> None:
 
 def _write_junit(path: Path | None, result: Result) -> None:
     if path is not None:
-        from periapse.orchestrator.results.junit import run_cases, write_junit
+        from ..results.junit import run_cases, write_junit
 
         write_junit(path, result.record["name"], run_cases(result.record), result.record["wall_seconds"])
 
@@ -112,17 +112,19 @@ def _junit_on_failure(path: Path | None, target: str) -> Iterator[None]:
     try:
         yield
     except (InputError, SimulationError, Interrupted) as error:
-        if (result := getattr(error, "result", None)) is not None:
+        result = getattr(error, "result", None)
+        if result is not None:
             _write_junit(path, result)
         elif path is not None:
-            from periapse.orchestrator.results.junit import Case, write_junit
+            from ..results.junit import Case, write_junit
 
             write_junit(path, Path(target).stem, [Case("the system is valid", error=str(error))], 0.0)
         raise
 
 
 def summarize(result: Result) -> None:
-    record, verdicts = result.record, {True: "passed", False: "FAILED", None: ""}
+    record = result.record
+    verdicts = {True: "passed", False: "FAILED", None: ""}
     for note in record["notes"]:
         say(f"{'warning' if note in record.get('warnings', ()) else 'note'}: {note}")
     rows = []
@@ -135,7 +137,8 @@ def summarize(result: Result) -> None:
         rows.append((name, value, ", ".join(bounds), verdicts[metric["passed"]]))
     ending = f" {record['ending']}" if record["ending"] else ""
     span = record["reached"] - record["start"]
-    wall, stepping = record["wall_seconds"], record["stepping_seconds"]
+    wall = record["wall_seconds"]
+    stepping = record["stepping_seconds"]
     part = f" ({stepping:.2f} s of it stepping)" if wall - stepping > max(stepping, _LONG_PREPARATION_SECONDS) else ""
     say(f"{record['name']}: {span:g} s simulated in {wall:.2f} s{part}, {record['rows']} rows.{ending}")
     table(rows, indent="  ")
@@ -155,7 +158,7 @@ def check(
     offline: o.Offline = False,
 ) -> None:
     """Find every fault that can be found without running."""
-    from periapse.orchestrator.runs.api import build_plan
+    from ..runs.api import build_plan
 
     problems = Problems()
     with problems.at(None):
@@ -163,7 +166,8 @@ def check(
             target, o.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm), offline, problems
         )
     show_problems(problems, error=bool(problems.errors))
-    if count := len(problems.errors):
+    count = len(problems.errors)
+    if count:
         say(f"{count} error{'s' * (count > 1)}.", error=True)
         raise typer.Exit(BAD_INPUT)
     say(f"{target} is ready to run.")

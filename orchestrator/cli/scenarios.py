@@ -13,7 +13,7 @@ from .printing import say, short, table
 
 def list_scenarios() -> None:
     """List the scenarios that are installed."""
-    from periapse.orchestrator.loading.scenario_files import summaries
+    from ..loading.scenario_files import summaries
 
     table(
         [(name, about, f"variants: {', '.join(variants)}" if variants else "") for name, about, variants in summaries()]
@@ -25,7 +25,7 @@ def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the copy goes.")],
 ) -> None:
     """Make an editable copy of a scenario."""
-    from periapse.orchestrator.loading.scenario_files import copy_scenario
+    from ..loading.scenario_files import copy_scenario
 
     system = copy_scenario(name, folder)
     say(f"Copied {name} to {short(folder)}. Run it with: periapse run {shlex.quote(short(system))}")

@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from . import options as o
 from .printing import UNMET, say, short
 
@@ -32,12 +31,12 @@ def replay(
     worst: Annotated[str | None, typer.Option(metavar="METRIC", help="The worst run of a batch, by this.")] = None,
 ) -> None:
     """Run again from the folder alone, and verify every bit."""
-    from periapse.orchestrator.campaign.storage.folder import is_batch
+    from ..campaign.storage.folder import is_batch
 
     if run is not None and worst is not None:
         raise InputError("each chooses a run. Give one of them.", Place("--run and --worst"))
     if run is not None or worst is not None or is_batch(folder):
-        from periapse.orchestrator.campaign.replay import replay_run, worst_run
+        from ..campaign.replay import replay_run, worst_run
 
         run = run if worst is None else worst_run(folder, worst)
         again = replay_run(folder, run, out, overwrite)
@@ -48,7 +47,7 @@ def replay(
         if outcome.identical and again.died:
             return say("The replay ended as the run did. The rows of a process that died cannot be compared.")
     else:
-        from periapse.orchestrator.runs.replay import replay
+        from ..runs.replay import replay
 
         outcome = replay(folder, out=out, overwrite=overwrite)
     if outcome.identical:
@@ -62,12 +61,12 @@ def replay(
 
 def report(folder: Stored) -> None:
     """Write the report of a run or a batch again. This recovers the rows of a run that was killed."""
-    from periapse.orchestrator.campaign.storage.folder import REPORT, is_batch
-    from periapse.orchestrator.report import write_report
-    from periapse.orchestrator.results.folder import open_run
+    from ..campaign.storage.folder import REPORT, is_batch
+    from ..report import write_report
+    from ..results.folder import open_run
 
     if is_batch(folder):
-        from periapse.orchestrator.campaign.result import report_again
+        from ..campaign.result import report_again
 
         result = report_again(folder)
         say(f"Report of {len(result.table):,} of {result.total:,} runs: {short(folder / REPORT)}")
@@ -88,9 +87,9 @@ def compare(
     junit: o.Junit = None,
 ) -> None:
     """Check that a run meets each of a reference's values within atol + rtol times its size."""
-    from periapse.orchestrator.results.compare import compare
-    from periapse.orchestrator.results.folder import RECORD, open_run
-    from periapse.orchestrator.results.junit import Case, write_junit
+    from ..results.compare import compare
+    from ..results.folder import RECORD, open_run
+    from ..results.junit import Case, write_junit
 
     for path in (folder, reference):
         if (path / RECORD).is_file():

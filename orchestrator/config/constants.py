@@ -6,9 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.units import quantity, split_quantity
-
+from ..errors import InputError, Problems, suggest
+from ..units import quantity, split_quantity
 from .document import Node
 
 _NAME = re.compile(r"\$([A-Za-z_]\w*)")
@@ -114,7 +113,8 @@ class Constants:
             return value
         if value.startswith("$$"):
             return value[1:]
-        if whole := _NAME.fullmatch(value):
+        whole = _NAME.fullmatch(value)
+        if whole:
             return self.lookup(whole[1]).plain()
         if key in _EXPRESSIONS:
             return _NAME.sub(lambda found: _in_expression(self.lookup(found[1]).plain()), value)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.system.keys import CONNECTION
-from periapse.orchestrator.text import read_text
+from ..errors import InputError, Place
+from ..system.keys import CONNECTION
+from ..text import read_text
 
 MOST_BYTES = 16 << 20
 MOST_DEPTH = 32
@@ -164,7 +164,9 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
     found: dict[tuple[str, ...], int] = {}
     table: tuple[str, ...] = ()
     key: list[str] = []
-    line, depth, in_value = 1, 0, False
+    line = 1
+    depth = 0
+    in_value = False
 
     def note(path: tuple[str, ...]) -> None:
         for length in range(1, len(path) + 1):
@@ -172,11 +174,13 @@ def _key_lines(text: str) -> dict[tuple[str, ...], int]:
 
     for token in _TOKEN.findall(text):
         if token == "\n" and not depth:
-            key, in_value = [], False
+            key = []
+            in_value = False
         elif in_value:
             depth += (token in "[{") - (token in "]}")
         elif token == "]" and key:
-            table, key = tuple(key), []
+            table = tuple(key)
+            key = []
             note(table)
         elif token == "=":
             note((*table, *key))

@@ -6,10 +6,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.system.keys import Keys
-from periapse.orchestrator.units import seconds, split_quantity
-
+from ..errors import InputError, Place, Problems, suggest
+from ..system.keys import Keys
+from ..units import seconds, split_quantity
 from .document import Node
 
 
@@ -58,7 +57,9 @@ class Fields:
     """A table's values, checked. A wrong one is reported and then counts as absent, so that checking goes on."""
 
     def __init__(self, node: Node, keys: Keys, title: str, problems: Problems) -> None:
-        self.node, self.title, self.problems = node, title, problems
+        self.node = node
+        self.title = title
+        self.problems = problems
         self.values: dict[str, Any] = {}
         if not isinstance(node.value, dict):
             problems.add(f"{title} must be a table, not {node.value!r:.80}.", node.place)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.system.keys import OF_THE_PLACE, SOURCES
-
+from ..errors import InputError, Problems, suggest
+from ..system.keys import OF_THE_PLACE, SOURCES
 from .document import MOST_DEPTH, Node
 
 _SOURCES = (*SOURCES, "like")
@@ -30,7 +29,8 @@ def merged(base: Node, top: Node, path: tuple[str, ...] = ()) -> Node:
     if not isinstance(base.value, dict) or not isinstance(top.value, dict):
         return top
     if path:
-        base, top = _flat(base, path[-1]), _flat(top, path[-1])
+        base = _flat(base, path[-1])
+        top = _flat(top, path[-1])
     is_component = path[-2:-1] == ("components",) or (path[-3:-2] == ("components",) and path[-1] == "model")
     if is_component and source_kind(top) and source_kind(base) not in (None, source_kind(top)):
         base = base.having({key: node for key, node in base.table.items() if key in OF_THE_PLACE})
@@ -59,7 +59,8 @@ def overlaid(base: Node, top: Node, problems: Problems) -> Node:
 
 def _split(node: Node, path: str) -> tuple[str, str]:
     """The first key of a path, and the rest. A key may hold dots, with or without quotes around it."""
-    if quoted := re.fullmatch(r'"([^"]*)"(?:\.(.+))?', path):
+    quoted = re.fullmatch(r'"([^"]*)"(?:\.(.+))?', path)
+    if quoted:
         return quoted[1], quoted[2] or ""
     fits = [key for key in node.table if path == key or path.startswith(key + ".")]
     key = max(fits, key=len) if fits else path.partition(".")[0]
@@ -80,7 +81,8 @@ def changed(document: Node, path: str, value: Node) -> Node:
         key, rest = _split(node, path)
         named = keys[-1:] in (("parameters",), ("set",), ("names",), ("units",), ("connections",))
         if named and key not in node.table and not path.startswith('"'):
-            key, rest = path, ""
+            key = path
+            rest = ""
         # A misspelt name would otherwise add an entry that nothing reads.
         must_exist = keys == ("constants",) or (len(keys) == 1 and rest and keys[0] != "connections")
         family = keys == ("components",) and (copy := COPY.fullmatch(key)) and copy[1] in node.table

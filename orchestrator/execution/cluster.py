@@ -12,8 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place, listing
-
+from ..errors import InputError, Place, listing
 from . import dask_worker
 
 _SCHEDULER = Place("--scheduler")
@@ -60,7 +59,8 @@ def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Clu
     import dask.config
     from dask.system import CPU_COUNT
 
-    batch, count = os.urandom(8).hex(), min(workers or CPU_COUNT, runs)
+    batch = os.urandom(8).hex()
+    count = min(workers or CPU_COUNT, runs)
     with ExitStack() as stack:
         stack.callback(_remove_scratch, scratch)
         stack.callback(dask_worker.dismiss, batch)
@@ -128,7 +128,8 @@ def _refusal(scheduler: Any, error: BaseException) -> str:
         return f"the scheduler at {scheduler} takes TLS, and Dask's configuration has no certificate. {_TLS_REMEDY}"
     if "encryption required" in str(error):
         return f"Dask's configuration requires encryption, which {scheduler} lacks. Give an address with tls://."
-    if tls_error := next((cause for cause in causes if isinstance(cause, ssl.SSLError)), None):
+    tls_error = next((cause for cause in causes if isinstance(cause, ssl.SSLError)), None)
+    if tls_error:
         return f"TLS with the scheduler at {scheduler} failed ({tls_error.reason or tls_error}). {_TLS_REMEDY}"
     for key in _TLS_FILES:
         file = dask.config.get(key, None)

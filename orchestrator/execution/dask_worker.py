@@ -17,9 +17,8 @@ from multiprocessing.connection import Pipe
 from pathlib import Path
 from typing import NamedTuple
 
-from periapse.orchestrator.cache import cache_folder
-from periapse.orchestrator.errors import InputError, SimulationError
-
+from ..cache import cache_folder
+from ..errors import InputError, SimulationError
 from .messages import RunOutcome, Task
 
 _ATTEMPTS = 4
@@ -30,7 +29,8 @@ class SupervisorHandle:
     """A supervisor's process, which is started again if it is lost."""
 
     def __init__(self, quiet: bool = True) -> None:
-        self._quiet, self._dismissed = quiet, False
+        self._quiet = quiet
+        self._dismissed = False
         self._lock = threading.Lock()
         self._start()
 
@@ -94,7 +94,7 @@ _dismissed: set[str] = set()
 
 
 def versions() -> dict[str, str]:
-    from periapse.orchestrator.runs.record import provenance
+    from ..runs.record import provenance
 
     return provenance()
 

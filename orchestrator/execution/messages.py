@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from periapse.orchestrator.system.spec import Source
+from ..system.spec import Source
 
-COMPLETED, FAILED = "completed", "failed"
+COMPLETED = "completed"
+FAILED = "failed"
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.build.products import BlockProduct, Builder, FmuProduct, Product, TableProduct
-from periapse.orchestrator.cache import digest
-from periapse.orchestrator.fmi.archive.unpacked import open_archive
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.runs.bundle import Bundle, as_toml
-from periapse.orchestrator.system.spec import Source
-
+from ..build.products import BlockProduct, Builder, FmuProduct, Product, TableProduct
+from ..cache import digest
+from ..fmi.archive.unpacked import open_archive
+from ..planning.plan import Plan
+from ..runs.bundle import Bundle, as_toml
+from ..system.spec import Source
 from .messages import SystemBundle
 
 
@@ -62,7 +61,8 @@ class Packer(Builder):
             del bundle.data["experiment"]["algorithm"]
         # The runs of a batch fill the cores already.
         bundle.data["experiment"].setdefault("threads", 1)
-        files, blocks = set(names.values()), {}
+        files = set(names.values())
+        blocks = {}
         for part in plan.parts.values():
             source = part.component.source
             if isinstance(part.built, BlockProduct):

@@ -12,9 +12,9 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from periapse.fmus.runtime.fmi.library import forget
-from periapse.fmus.runtime.fmi.static_data import has_static_data
-from periapse.orchestrator.fmi.binary import Binary
+from ...fmus.runtime.fmi.library import forget
+from ...fmus.runtime.fmi.static_data import has_static_data
+from ..fmi.binary import Binary
 
 _SYSTEM_LIBRARIES = ("libc.so", "libm.so", "libdl.so", "libpthread.so", "librt.so", "libgcc_s.so", "ld-linux")
 

@@ -13,21 +13,20 @@ from typing import NamedTuple
 
 import numpy.random
 
-from periapse.fmus.runtime.fmi.library import native
-from periapse.orchestrator.build.products import BlockProduct, FmuProduct
-from periapse.orchestrator.build.python.inputs import inputs_of, warnings_of
-from periapse.orchestrator.campaign.storage.block_inputs import used_by
-from periapse.orchestrator.errors import InputError, Place, SimulationError
-from periapse.orchestrator.fmi.binary import Binary
-from periapse.orchestrator.master.execution import Execution
-from periapse.orchestrator.master.instances import ExecutionOptions, binaries
-from periapse.orchestrator.planning.plan import Plan, start_values
-from periapse.orchestrator.planning.seeds import stream_seed
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.values import Assignment, assignments
-from periapse.orchestrator.recording.columns import Memory, Sink
-from periapse.orchestrator.system.spec import Setting
-
+from ...fmus.runtime.fmi.library import native
+from ..build.products import BlockProduct, FmuProduct
+from ..build.python.inputs import inputs_of, warnings_of
+from ..campaign.storage.block_inputs import used_by
+from ..errors import InputError, Place, SimulationError
+from ..fmi.binary import Binary
+from ..master.execution import Execution
+from ..master.instances import ExecutionOptions, binaries
+from ..planning.plan import Plan, start_values
+from ..planning.seeds import stream_seed
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.values import Assignment, assignments
+from ..recording.columns import Memory, Sink
+from ..system.spec import Setting
 from .messages import COMPLETED, FAILED, BatchOptions, RunOutcome, RunSpec, SystemBundle
 from .reloading import can_reload
 from .unpacking import Unpacker
@@ -111,8 +110,11 @@ class RunExecutor:
     def _summarized(
         self, job: RunSpec, plan: Plan, changes: list[Assignment], keep: str, pause: Callable[[], None]
     ) -> RunOutcome:
-        began, error, ignored = time.perf_counter(), None, None
-        tracer, memory = Tracer(plan) if job.traced else None, None if keep == "none" else Memory(plan.columns)
+        began = time.perf_counter()
+        error = None
+        ignored = None
+        tracer = Tracer(plan) if job.traced else None
+        memory = None if keep == "none" else Memory(plan.columns)
         sinks: list[Sink] = [sink for sink in (tracer, memory) if sink is not None]
         digest = Digest(*sinks)
         execution = Execution(tracer.plan if tracer else plan, job.seed, digest, _MANNER, changes)
@@ -126,13 +128,14 @@ class RunExecutor:
             error = failure
         finally:
             execution.close()
-        self.stepping_seconds, self._budgets[job.pack] = execution.stepping_seconds, min(execution.budget, _MOST_TICKS)
+        self.stepping_seconds = execution.stepping_seconds
+        self._budgets[job.pack] = min(execution.budget, _MOST_TICKS)
         values = {} if error else execution.observers.metrics()
         verdicts = {m.gauge.metric.name: m.gauge.verdict(values.get(m.gauge.metric.name)) for m in plan.metrics}
         outcome = _outcome(error, verdicts, digest)
         outcome = outcome._replace(trace=tracer and tracer.trace(), ignored=ignored, notes=list(execution.notes))
         if memory is not None and (keep == "all" or not outcome.passed):
-            from periapse.orchestrator.runs.record import closing_record, opening_record
+            from ..runs.record import closing_record, opening_record
 
             record = closing_record(opening_record(plan, job.seed), execution, outcome.status, error)
             record["wall_seconds"] = time.perf_counter() - began
@@ -143,9 +146,9 @@ class RunExecutor:
         """As `periapse run` would do it, into a run folder that replays by itself."""
         import pyarrow.parquet
 
-        from periapse.orchestrator.results.parquet_file import RESULTS
-        from periapse.orchestrator.runs.output import Destination
-        from periapse.orchestrator.runs.running import Running
+        from ..results.parquet_file import RESULTS
+        from ..runs.output import Destination
+        from ..runs.running import Running
 
         plan = self.unpacker.plan(pack, {f"{part}.{name}": value for part, name, value in job.settings})
         plan = replace(plan, system=replace(plan.system, experiment=replace(plan.system.experiment, seed=job.seed)))
@@ -156,7 +159,8 @@ class RunExecutor:
                 running.execution.advance(plan.schedule.last, pause)
             result = running.finish()
         except SimulationError as failure:
-            error, result = failure, failure.result
+            error = failure
+            result = failure.result
         digest = Digest()
         for rows in pyarrow.parquet.ParquetFile(folder / RESULTS).iter_batches():
             digest.write([column.to_numpy(zero_copy_only=False) for column in rows.columns])
@@ -183,7 +187,8 @@ def _ignored(execution: Execution, changes: list[Assignment]) -> str | None:
     """Some FMUs accept a parameter's value and drop it, or overwrite it in initialization."""
     moved = {(change.part, change.variable.name) for event in execution.plan.events for change in event.changes}
     for change in changes:
-        part, variable = change.part, change.variable
+        part = change.part
+        variable = change.variable
         foreign = isinstance(part.product, FmuProduct) and not part.description.block
         if not foreign or variable.causality != "parameter" or (part, variable.name) in moved:
             continue

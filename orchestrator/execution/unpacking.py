@@ -14,15 +14,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.scope.user_modules import compiled
-from periapse.orchestrator.build.products import BlockProduct, Builder, Product
-from periapse.orchestrator.config.document import from_data
-from periapse.orchestrator.errors import Place, Problems
-from periapse.orchestrator.loading.expand import expanded
-from periapse.orchestrator.planning.plan import Plan, make_plan
-from periapse.orchestrator.system.parse import parse
-from periapse.orchestrator.system.spec import Recipe, Source
-
+from ...fmus.runtime.scope.user_modules import compiled
+from ..build.products import BlockProduct, Builder, Product
+from ..config.document import from_data
+from ..errors import Place, Problems
+from ..loading.expand import expanded
+from ..planning.plan import Plan, make_plan
+from ..system.parse import parse
+from ..system.spec import Recipe, Source
 from .messages import SystemBundle
 
 KnownBlocks = dict[str, BlockProduct | None]

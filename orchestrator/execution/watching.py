@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from periapse.orchestrator.planning.plan import Plan, PlannedMetric
-from periapse.orchestrator.recording.columns import Chunk, Sink
-
+from ..planning.plan import Plan, PlannedMetric
+from ..recording.columns import Chunk, Sink
 from .messages import Trace
 
 TRACE_POINTS = 121
@@ -23,7 +22,9 @@ class Digest:
     """A sink that hashes every bit of the rows, however they are cut into chunks, and passes them on."""
 
     def __init__(self, *others: Sink) -> None:
-        self._numbers, self._objects, self._others = hashlib.sha256(), hashlib.sha256(), others
+        self._numbers = hashlib.sha256()
+        self._objects = hashlib.sha256()
+        self._others = others
 
     def write(self, chunk: Chunk) -> None:
         self._numbers.update(np.array([c for c in chunk if c.dtype != object], dtype=float).T.tobytes())
@@ -59,7 +60,8 @@ class Tracer:
         self._last = -np.inf
 
     def _watched(self, planned: PlannedMetric) -> PlannedMetric:
-        gauge, row = planned.gauge, len(self.names)
+        gauge = planned.gauge
+        row = len(self.names)
         if gauge.of.shape:
             return planned
         self.names.append(METRIC + gauge.metric.name)

@@ -30,7 +30,8 @@ STALL_SECONDS = 600.0
 _POLL_SECONDS = 0.05
 _LONG_RUN_SECONDS = 0.2
 """A new process costs about 10 ms, so a run that steps for this long can afford one."""
-_LEAKED_BYTES, _LEAKED_FILES = 16 << 20, 16
+_LEAKED_BYTES = 16 << 20
+_LEAKED_FILES = 16
 _COLLECT_AFTER = 2000
 _SYSTEM = ctypes.CDLL(None)
 _PR_SET_PDEATHSIG = 1
@@ -57,7 +58,8 @@ class WorkerReply(NamedTuple):
 class WorkerProcess:
     def __init__(self, performer: RunExecutor, terms: BatchOptions, master: Connection) -> None:
         """When `master` closes, the watch ends with EOFError."""
-        self.terms, self._master = terms, master
+        self.terms = terms
+        self._master = master
         self._shared = memoryview(mmap.mmap(-1, mmap.PAGESIZE)).cast("Q")
         self._connection, theirs = Pipe()
         parent = os.getpid()
@@ -71,15 +73,18 @@ class WorkerProcess:
     def run(self, jobs: Sequence[RunSpec], packs: Mapping[str, SystemBundle]) -> WorkerReply:
         """Short runs go many at a time: a process that sleeps between them takes twice as long over each."""
         needed = {job.pack: packs[job.pack] for job in jobs}
-        self._shared[_RUN], code = jobs[0].run, 0
+        self._shared[_RUN] = jobs[0].run
+        code = 0
         try:
             self._connection.send((jobs, needed))
-            if (cause := self._watch()) is None:
+            cause = self._watch()
+            if cause is None:
                 return self._connection.recv()
         except (EOFError, OSError):
             if self._master.poll():
                 raise EOFError from None
-            cause = _cause_of(code := self.close())
+            code = self.close()
+            cause = _cause_of(code)
         return WorkerReply([RunOutcome(FAILED, cause, {})], True, (), {}, self._shared[_RUN], -code in _FROM_OUTSIDE)
 
     def _watch(self) -> str | None:
@@ -91,9 +96,11 @@ class WorkerProcess:
             now = time.monotonic()
             timeout = None if self._shared[_LOADING] else self.terms.timeout
             if self._shared[_RUN] != run or self._shared[_LOADING]:
-                run, began = self._shared[_RUN], now
+                run = self._shared[_RUN]
+                began = now
             if self._shared[_BEATS] != beats:
-                beats, moved = self._shared[_BEATS], now
+                beats = self._shared[_BEATS]
+                moved = now
             if timeout is not None and now - began > timeout:
                 return f"It hung, or was too slow: it did not end within the timeout of {timeout:g} s."
             if timeout is None and now - moved > STALL_SECONDS:

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.library import FmuError, address
-from periapse.orchestrator.fmi.instance import DO_STEP, Bus, Transfer
-from periapse.orchestrator.planning.timing.clock import Clock
-from periapse.orchestrator.planning.wiring.routing import TIME
-
+from ...fmus.runtime.fmi.library import FmuError, address
+from ..fmi.instance import DO_STEP, Bus, Transfer
+from ..planning.timing.clock import Clock
+from ..planning.wiring.routing import TIME
 from . import _executor  # pyright: ignore[reportMissingModuleSource]
 from .operations import Call, Copy, DoStep, Gather, Operation
 from .python import Halt, PythonExecutor
@@ -96,7 +95,8 @@ class NativeExecutor(PythonExecutor):
         self._laid = (_Operation * len(operations))()
         for operation, laid in zip(operations, self._laid, strict=True):
             # Until it has been timed once, it is taken to be slow.
-            laid.due, laid.always_timed = _at(clock.due) + 8 * operation.gate, True
+            laid.due = _at(clock.due) + 8 * operation.gate
+            laid.always_timed = True
             self._lay(operation, laid)
         self._rows = [self._lay_row(row) for row in self._plain_rows() if len(row) > 1]
         schedule = clock.schedule
@@ -128,10 +128,14 @@ class NativeExecutor(PythonExecutor):
         return rows
 
     def _lay_row(self, numbers: list[int]) -> Any:
-        row, head = (_Plain * len(numbers))(), self._laid[numbers[0]]
-        head.row, head.length, head.slow = ctypes.addressof(row), len(numbers), len(numbers)
+        row = (_Plain * len(numbers))()
+        head = self._laid[numbers[0]]
+        head.row = ctypes.addressof(row)
+        head.length = len(numbers)
+        head.slow = len(numbers)
         for index, laid in enumerate(map(self._laid.__getitem__, numbers)):
-            into, out = _Transfer.from_address(laid.inputs), _Transfer.from_address(laid.outputs)
+            into = _Transfer.from_address(laid.inputs)
+            out = _Transfer.from_address(laid.outputs)
             functions = (into.function, out.function, laid.function, laid.context)
             places = (into.references, out.references, into.buffer, out.buffer, laid.reached)
             row[index] = _Plain(*functions, *places, into.count, out.count)
@@ -140,7 +144,8 @@ class NativeExecutor(PythonExecutor):
         return row
 
     def _transfer(self, transfer: Transfer) -> _Transfer:
-        buffer, numbers = transfer.buffer, transfer.references
+        buffer = transfer.buffer
+        numbers = transfer.references
         slots = _at(self.bus.values) + 8 * transfer.slot
         where = (ctypes.addressof(numbers), len(numbers), _at(buffer), len(buffer), slots)
         return _Transfer(address(transfer.function), transfer.context, *where, _TYPES.index(buffer.dtype))
@@ -151,12 +156,18 @@ class NativeExecutor(PythonExecutor):
 
     def _lay(self, operation: Operation, laid: _Operation) -> None:
         if isinstance(operation, DoStep):
-            laid.reached, laid.size = _at(operation.reached), operation.size
-            laid.values, laid.count = _at(operation.outputs), len(operation.outputs)
-            if (native := self._natives[operation]) is None:
-                laid.kind, laid.function = _PYTHON_STEP, self._python(operation.advance)
+            laid.reached = _at(operation.reached)
+            laid.size = operation.size
+            laid.values = _at(operation.outputs)
+            laid.count = len(operation.outputs)
+            native = self._natives[operation]
+            if native is None:
+                laid.kind = _PYTHON_STEP
+                laid.function = self._python(operation.advance)
                 return
-            laid.kind, laid.function, laid.context = native.convention, address(native.function), native.context
+            laid.kind = native.convention
+            laid.function = address(native.function)
+            laid.context = native.context
             laid.reply = None if native.reply is None else ctypes.addressof(native.reply)
             laid.has_terminated = native.has_terminated and address(native.has_terminated)
             laid.inputs = self._next_transfer
@@ -165,24 +176,35 @@ class NativeExecutor(PythonExecutor):
             laid.end = self._next_transfer
         elif isinstance(operation, Gather):
             changes = (operation.factors != 1).any() or operation.offsets.any()
-            laid.kind, laid.count = _GATHER if changes else _MOVE, len(operation.sources)
-            laid.sources, laid.targets = _at(operation.sources), _at(operation.targets)
-            laid.factors, laid.offsets = _at(operation.factors), _at(operation.offsets)
+            laid.kind = _GATHER if changes else _MOVE
+            laid.count = len(operation.sources)
+            laid.sources = _at(operation.sources)
+            laid.targets = _at(operation.targets)
+            laid.factors = _at(operation.factors)
+            laid.offsets = _at(operation.offsets)
         elif isinstance(operation, Copy):
-            laid.kind, laid.count = _COPY, len(operation.source)
-            laid.values, laid.factors = _at(operation.target), _at(operation.source)
+            laid.kind = _COPY
+            laid.count = len(operation.source)
+            laid.values = _at(operation.target)
+            laid.factors = _at(operation.source)
         elif isinstance(operation, Call):
-            laid.kind, laid.function = _CALL, self._python(operation.function)
+            laid.kind = _CALL
+            laid.function = self._python(operation.function)
         else:
-            laid.kind, laid.count, laid.capacity = _SAMPLE, len(operation.slots), len(operation.rows)
-            laid.values, laid.sources, laid.targets = _at(operation.rows), _at(operation.slots), _at(operation.count)
+            laid.kind = _SAMPLE
+            laid.count = len(operation.slots)
+            laid.capacity = len(operation.rows)
+            laid.values = _at(operation.rows)
+            laid.sources = _at(operation.slots)
+            laid.targets = _at(operation.count)
 
     def run(self, limit: int, budget: int) -> Halt | None:
         program = self._program
         outcome, result = _executor.run(ctypes.addressof(program), limit, budget)
         if outcome == _RAN:
             return None
-        position, time = int(self.clock.place[1]), float(self.bus.values[TIME])
+        position = int(self.clock.place[1])
+        time = float(self.bus.values[TIME])
         operation = self.operations[position]
         if not isinstance(operation, DoStep):
             return Halt(position, Call.outcome(result, time))

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.fmi.instance import OBJECT_TYPES, Bus, Instance
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.routing import Routing
+from ...fmus.runtime.fmi.library import FmuError
+from ..fmi.instance import OBJECT_TYPES, Bus, Instance
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.routing import Routing
 
 Indices = NDArray[np.int64]
 _SAME_TIME = 1e-9
@@ -157,7 +157,8 @@ class Sample:
 
     def take(self) -> NDArray[np.float64]:
         """The rows so far, which are valid until the next tick."""
-        rows, self.count[0] = self.rows[: self.count[0]], 0
+        rows = self.rows[: self.count[0]]
+        self.count[0] = 0
         return rows
 
 
@@ -166,10 +167,13 @@ Operation = Gather | Copy | DoStep | Call | Sample
 
 def intake(gate: int, links: Sequence[Link], routing: Routing, bus: Bus) -> list[Operation]:
     """What carries these links' values to their inputs' slots."""
-    moves, objects, maps = [], [], []
+    moves = []
+    objects = []
+    maps = []
     times: dict[int, dict[int, None]] = defaultdict(dict)
     for link in links:
-        source, target = routing.feeds[link], routing.slot(link.target)
+        source = routing.feeds[link]
+        target = routing.slot(link.target)
         if link.of_time:
             times[target][source] = None
             continue

@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from periapse.orchestrator.fmi.instance import Bus
-from periapse.orchestrator.planning.timing.clock import Clock
-from periapse.orchestrator.planning.wiring.routing import TIME
-
+from ..fmi.instance import Bus
+from ..planning.timing.clock import Clock
+from ..planning.wiring.routing import TIME
 from .operations import DoStep, Ending, Operation, Sample
 
 
@@ -24,16 +23,20 @@ class Halt:
 
 class PythonExecutor:
     def __init__(self, operations: Sequence[Operation], clock: Clock, bus: Bus) -> None:
-        self.operations, self.clock, self.bus = operations, clock, bus
+        self.operations = operations
+        self.clock = clock
+        self.bus = bus
         self.samples = [operation for operation in operations if isinstance(operation, Sample)]
 
     def run(self, limit: int, budget: int) -> Halt | None:
         """At most `budget` ticks, up to the tick `limit`, or until a buffer is full."""
         for _ in range(budget):
-            if (tick := self.clock.upcoming) > limit:
+            tick = self.clock.upcoming
+            if tick > limit:
                 break
             self.begin(tick)
-            if halt := self.finish(0):
+            halt = self.finish(0)
+            if halt:
                 return halt
             if any(sample.full for sample in self.samples):
                 break
@@ -45,7 +48,8 @@ class PythonExecutor:
 
     def finish(self, first: int) -> Halt | None:
         """The rest of the present tick."""
-        clock, now = self.clock, float(self.bus.values[TIME])
+        clock = self.clock
+        now = float(self.bus.values[TIME])
         for position in range(first, len(self.operations)):
             operation = self.operations[position]
             if clock.due[operation.gate]:

@@ -11,15 +11,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from periapse.orchestrator.config.fields import Fields, located
-from periapse.orchestrator.errors import InputError, Place, Problems, listing
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.runs.block_inputs import pack_rehearsed
-from periapse.orchestrator.runs.bundle import Bundle, as_toml
-from periapse.orchestrator.ssp.schema.package import DEFAULT_SSD
-from periapse.orchestrator.ssp.writing.limits import what_others_miss
-from periapse.orchestrator.ssp.writing.ssd import RESOURCES, Ssd
-from periapse.orchestrator.system import keys
+from ..config.fields import Fields, located
+from ..errors import InputError, Place, Problems, listing
+from ..planning.plan import Plan
+from ..runs.block_inputs import pack_rehearsed
+from ..runs.bundle import Bundle, as_toml
+from ..ssp.schema.package import DEFAULT_SSD
+from ..ssp.writing.limits import what_others_miss
+from ..ssp.writing.ssd import RESOURCES, Ssd
+from ..system import keys
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,13 @@ def check_suffix(out: Path) -> None:
 def export(plan: Plan, out: Path, overwrite: bool = False) -> Exported:
     """`overwrite` is for the files beside a .toml. `out` itself is replaced."""
     check_suffix(out)
-    bundle, kept, notes = Bundle(plan), _kept_files(plan), []
+    bundle = Bundle(plan)
+    kept = _kept_files(plan)
+    notes = []
     notes += pack_rehearsed(plan, bundle)
     recipe = plan.system.recipe
-    if variants := [name for name in recipe.document.child("variants").table if name not in recipe.variants]:
+    variants = [name for name in recipe.document.child("variants").table if name not in recipe.variants]
+    if variants:
         notes.append(f"The variants {listing(variants)} are not carried along. Export each with --variant.")
     if out.suffix.lower() == ".toml":
         return Exported(_write_toml(bundle, kept, out, overwrite), notes)
@@ -51,11 +54,13 @@ def export(plan: Plan, out: Path, overwrite: bool = False) -> Exported:
 
 
 def _kept_files(plan: Plan) -> dict[str, Path]:
-    problems, found = Problems(), {}
+    problems = Problems()
+    found = {}
     kept = plan.system.resolved.child("ssp")
     Fields(kept, keys.SSP, "ssp", problems)
     for name, entry in kept.child("files").table.items():
-        inside, path = PurePosixPath(name.replace("\\", "/")), located(str(entry.value), entry.folder)
+        inside = PurePosixPath(name.replace("\\", "/"))
+        path = located(str(entry.value), entry.folder)
         if inside.is_absolute() or ".." in inside.parts or not inside.name:
             problems.add(f'"{name}" cannot name a file in a package. Write one such as "extra/a.txt".', entry.place)
         elif not path.is_file():
@@ -101,7 +106,8 @@ def _write_toml(bundle: Bundle, kept: dict[str, Path], out: Path, overwrite: boo
     copies = {out.parent / name: path for name, path in bundle.files.items()}
     copies |= {out.parent / beside[name]: path for name, path in kept.items()}
     new = {copy: path for copy, path in copies.items() if not (copy.is_file() and filecmp.cmp(copy, path, False))}
-    if taken := [str(copy) for copy in new if copy.exists() and not overwrite]:
+    taken = [str(copy) for copy in new if copy.exists() and not overwrite]
+    if taken:
         raise InputError(f"{listing(taken)} would be replaced. Export to another folder, or add --overwrite.")
     for copy, path in new.items():
         with _replacing(copy) as partial:

@@ -8,19 +8,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.build.products import BlockProduct, Builder, TableProduct
-from periapse.orchestrator.build.python.inputs import inputs_of, warnings_of
-from periapse.orchestrator.build.python.packing import write_with_inputs
-from periapse.orchestrator.build.python.presets import write_with_presets
-from periapse.orchestrator.build.python.rehearsal import rehearse
-from periapse.orchestrator.config.document import MOST_BYTES
-from periapse.orchestrator.errors import InputError, Place, Problems
-from periapse.orchestrator.loading.changes import Changes, component_table, resolve
-from periapse.orchestrator.planning.plan import start_values
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.values import assignments
-from periapse.orchestrator.system.keys import COMPONENT
-from periapse.orchestrator.text import read_text
+from ..build.products import BlockProduct, Builder, TableProduct
+from ..build.python.inputs import inputs_of, warnings_of
+from ..build.python.packing import write_with_inputs
+from ..build.python.presets import write_with_presets
+from ..build.python.rehearsal import rehearse
+from ..config.document import MOST_BYTES
+from ..errors import InputError, Place, Problems
+from ..loading.changes import Changes, component_table, resolve
+from ..planning.plan import start_values
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.values import assignments
+from ..system.keys import COMPONENT
+from ..text import read_text
 
 _NAME = "source"
 
@@ -73,7 +73,8 @@ def build_one(
     if not component.parameters:
         shutil.copyfile(product.archive.path, target)
     elif isinstance(product, BlockProduct):
-        part, given = PlannedComponent(component, product, None, problems), []
+        part = PlannedComponent(component, product, None, problems)
+        given = []
         for setting in component.parameters:
             with problems.at(setting.place):
                 given += start_values(part, setting)
@@ -88,6 +89,7 @@ def build_one(
     if not isinstance(product, BlockProduct):
         return product.notes
     rehearse(product, changes)
-    if inputs := inputs_of(product):
+    inputs = inputs_of(product)
+    if inputs:
         write_with_inputs(target, target, inputs, product.code.recipe.roots, str(Path.cwd()))
     return [*product.notes, *warnings_of(product.description.name, inputs)]

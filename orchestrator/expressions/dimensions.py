@@ -6,20 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.units import (
-    IDENTITY,
-    Conversion,
-    ShiftedTemperature,
-    conversion,
-    defined,
-    has_angle,
-    likeliest,
-)
+from ...fmus.runtime.fmi.description import Unit
+from ..errors import InputError
+from ..units import IDENTITY, Conversion, ShiftedTemperature, conversion, defined, has_angle, likeliest
 
 _NONE = (0,) * 7
-RADIAN, DEGREE, ONE = Unit("rad", _NONE), Unit("deg", _NONE, math.pi / 180), Unit("1", _NONE)
+RADIAN = Unit("rad", _NONE)
+DEGREE = Unit("deg", _NONE, math.pi / 180)
+ONE = Unit("1", _NONE)
 SECOND = Unit("s", (0, 0, 1, 0, 0, 0, 0))
 _TEMPERATURE = (0, 0, 0, 0, 1, 0, 0)
 _COLDEST = 20.0
@@ -177,7 +171,8 @@ def _added(a: Measure, b: Measure, subtracted: bool) -> tuple[Measure, list[Conv
         result, conversions = _in_one_unit([b, a])
         return result, conversions[::-1]
     result, conversions = _in_one_unit([a, b])
-    if (unit := result.unit) is None:
+    unit = result.unit
+    if unit is None:
         return result, conversions
     if a.unit and b.unit and not result.quantity:
         relative = _is_difference(a) == _is_difference(b) if subtracted else _is_difference(a) and _is_difference(b)

@@ -11,19 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.units import (
-    IDENTITY,
-    Conversion,
-    ShiftedTemperature,
-    conversion,
-    named,
-    quantity,
-    si_unit,
-    split_quantity,
-)
-
+from ...fmus.runtime.fmi.description import Unit
+from ..errors import InputError, Problems, suggest
+from ..units import IDENTITY, Conversion, ShiftedTemperature, conversion, named, quantity, si_unit, split_quantity
 from .dimensions import LITERAL, SECOND, Measure, into, keeps_quantities, measure_of, passed
 from .functions import FUNCTIONS, OPERATORS, Array, Function, installed
 from .one_tick import OneTick, of_numbers, of_vector
@@ -108,7 +98,8 @@ def _compile(tree: Tree, lookup: Lookup) -> Expression:
         return _quantity(tree.text)
     if tree.kind == "name":
         return _name(tree.text, lookup)
-    problems, operands = Problems(), []
+    problems = Problems()
+    operands = []
     for operand in tree.operands:
         with problems.at(None):
             operands.append(_compile(operand, lookup))
@@ -152,8 +143,10 @@ def _indexing(text: str, shape: tuple[int, ...]) -> Function:
     chosen: list[Any] = []
     indices = text.split(",")
     for index, length in zip(indices, shape, strict=False):
-        if found := re.fullmatch(r"(\d*)(:?)(\d*)", index) if index else None:
-            low, high = int(found[1] or 1), int((found[3] or length) if found[2] else found[1])
+        found = re.fullmatch(r"(\d*)(:?)(\d*)", index) if index else None
+        if found:
+            low = int(found[1] or 1)
+            high = int((found[3] or length) if found[2] else found[1])
             if 1 <= low <= high <= length:
                 chosen.append(slice(low - 1, high) if found[2] else low - 1)
     if len(chosen) != len(indices):
@@ -183,7 +176,8 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
         raise InputError(f"{symbol} cannot take {given}{reason}.") from None
     apply = function.apply
     constant = all(operand.constant for operand in operands)
-    shape, shortcut = trial.shape[:-1], _shortcut(symbol, converted)
+    shape = trial.shape[:-1]
+    shortcut = _shortcut(symbol, converted)
     result = Expression(
         lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), shape, measure, constant, shortcut
     )

@@ -29,7 +29,8 @@ def _norm(vector: Sequence[float]) -> float:
 
 def of_numbers(symbol: str, operands: Sequence[OneTick]) -> OneTick | None:
     """None for an operation that is left to NumPy."""
-    first, second = operands[0], operands[-1]
+    first = operands[0]
+    second = operands[-1]
     if len(operands) == 1:
         unary = _OF_ONE.get(symbol)
         return unary and (lambda row: unary(first(row)))

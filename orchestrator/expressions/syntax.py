@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from periapse.orchestrator.errors import InputError
+from ..errors import InputError
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100
@@ -19,7 +19,10 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = r'"[^"]+"'
 _POWERS = {"or": 1, "and": 2, **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 4), "+": 5, "-": 5}
 _POWERS |= {"*": 6, "/": 6, "%": 6, "@": 6, "^": 8, "**": 8}
-_NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
+_NOT = 3
+_COMPARISON = 4
+_SIGN = 7
+_POWER = 8
 _HINTS = {"=": " Compare with ==.", "&": " Write `and`.", "|": " Write `or`.", "!": " Write `not`."}
 
 
@@ -81,7 +84,8 @@ class _Parser:
     def expression(self, least: int, depth: int) -> Tree:
         if depth > MOST_DEPTH:
             raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH} levels.")
-        left, compared = self.operand(depth + 1), None
+        left = self.operand(depth + 1)
+        compared = None
         while (power := _POWERS.get(self.next, 0)) > least:
             symbol = self.tokens.pop()[1]
             right = self.expression(_SIGN - 1 if power == _POWER else power, depth + 1)

@@ -16,13 +16,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import ModelDescription, Variable
-from periapse.fmus.runtime.fmi.fmi3 import Fmi3
-from periapse.fmus.runtime.fmi.fmu import Fmu, refuse_misfits
-from periapse.fmus.runtime.fmi.library import WARNING, FmuError
-from periapse.fmus.runtime.fmi.model import instantiate
-from periapse.fmus.runtime.fmi.static_data import has_static_data, uses_process_state
-
+from ...fmus.runtime.fmi.description import ModelDescription, Variable
+from ...fmus.runtime.fmi.fmi3 import Fmi3
+from ...fmus.runtime.fmi.fmu import Fmu, refuse_misfits
+from ...fmus.runtime.fmi.library import WARNING, FmuError
+from ...fmus.runtime.fmi.model import instantiate
+from ...fmus.runtime.fmi.static_data import has_static_data, uses_process_state
 from .instance import OBJECT_TYPES, Bus, Instance, InstanceOptions, Transfer, Wires
 
 
@@ -45,7 +44,8 @@ class Binary:
     @cached_property
     def our_pythonfmu(self) -> bool:
         """Whether the pythonfmu that it carries is the version that is installed."""
-        theirs, spec = self.folder / "resources" / "pythonfmu" / "_version.py", importlib.util.find_spec("pythonfmu")
+        theirs = self.folder / "resources" / "pythonfmu" / "_version.py"
+        spec = importlib.util.find_spec("pythonfmu")
         if spec is None or spec.origin is None or not theirs.is_file():
             return False
         return theirs.read_bytes().split() == Path(spec.origin).with_name(theirs.name).read_bytes().split()
@@ -174,7 +174,8 @@ class BinaryInstance(Instance):
                     buffer[:] = view if buffer.dtype == np.float32 else view.astype(np.int64)
                 if (np.isinf(buffer) if buffer.dtype == np.float32 else buffer != view).any():
                     self.refuse_misfits()
-            if (status := transfer.function(transfer.context, *transfer.arguments)) > WARNING:
+            status = transfer.function(transfer.context, *transfer.arguments)
+            if status > WARNING:
                 self.fmu.check(status, transfer.name)
 
     def refuse_misfits(self) -> None:
@@ -195,7 +196,8 @@ class BinaryInstance(Instance):
         if self.binary.description.version == 1:
             self.fmu.exit_initialization()
         for transfer in self.outputs:
-            if (status := transfer.function(transfer.context, *transfer.arguments)) > WARNING:
+            status = transfer.function(transfer.context, *transfer.arguments)
+            if status > WARNING:
                 self.fmu.check(status, transfer.name)
             if transfer.buffer.dtype != np.float64:
                 self.bus.values[transfer.slot : transfer.slot + len(transfer.buffer)] = transfer.buffer

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from ctypes import byref, c_bool, c_double, c_int, c_size_t
 from typing import Any
 
-from periapse.fmus.runtime.block.ports import HELD
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.fmu import references
-from periapse.fmus.runtime.fmi.library import DISCARD, WARNING, FmuError, native
-
+from ...fmus.runtime.block.ports import HELD
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.fmi.fmu import references
+from ...fmus.runtime.fmi.library import DISCARD, WARNING, FmuError, native
 from .binary import Binary, BinaryInstance
 from .instance import DO_STEP, DO_STEP_3, Bus, InstanceOptions, NativeStep, Transfer, Wires
 from .readings import Readings
 
-_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
+_LAST_SUCCESSFUL_TIME = 2
+_TERMINATED = 3
 """Values of fmi2StatusKind."""
 _SHORTEST_RETRY = 1e-4
 """A step that was discarded is halved down to this share of it."""
@@ -177,7 +177,8 @@ class CoSimulation(BinaryInstance):
 
     def set_slopes(self, variables: Sequence[Variable], slopes: Sequence[float]) -> None:
         count = len(variables)
-        numbers, orders = references([variable.reference for variable in variables]), (c_int * count)(*[1] * count)
+        numbers = references([variable.reference for variable in variables])
+        orders = (c_int * count)(*[1] * count)
         self.fmu.call("SetRealInputDerivatives", numbers, c_size_t(count), orders, (c_double * count)(*slopes))
 
     def save(self) -> None:

@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 from ctypes import c_double, c_int64, c_void_p, py_object
 from typing import Any
 
-from periapse.fmus.runtime.block.driver import Driver
-from periapse.fmus.runtime.fmi.description import Variable
-
+from ...fmus.runtime.block.driver import Driver
+from ...fmus.runtime.fmi.description import Variable
 from . import _ports  # pyright: ignore[reportMissingModuleSource]
 from .instance import Bus, Instance, InstanceOptions, Wires
 
@@ -37,7 +36,8 @@ class _Stepper(ctypes.Structure):
 class DirectBlock(Instance):
     def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, driver: Driver) -> None:
         super().__init__(setup, bus, wires)
-        self.driver, self._stepper = driver, _Stepper()
+        self.driver = driver
+        self._stepper = _Stepper()
         driver.begin(setup.start, setup.stop)
 
     def get(self, variable: Variable) -> list[Any]:
@@ -62,8 +62,10 @@ class DirectBlock(Instance):
 
     def _fused(self) -> Callable[[float, float, float], float | None]:
         """`advance`, with ports.c moving the numbers between the bus and the Block's attributes."""
-        driver, bus = self.driver, self.bus
-        (inputs, others_in), (outputs, others_out) = self._lay(self.wires.inputs), self._lay(self.wires.outputs)
+        driver = self.driver
+        bus = self.bus
+        (inputs, others_in) = self._lay(self.wires.inputs)
+        (outputs, others_out) = self._lay(self.wires.outputs)
 
         def other_inputs() -> None:
             for variable, slot in others_in:
@@ -87,9 +89,11 @@ class DirectBlock(Instance):
 
     def _lay(self, wired: Sequence[tuple[Variable, int]]) -> tuple[list[_Port], list[tuple[Variable, int]]]:
         """The ports that ports.c carries, and the others."""
-        laid, others = [], []
+        laid = []
+        others = []
         for variable, slot in wired:
-            port, view = self.driver.ports.get(variable.name), self.bus.values[slot : slot + variable.size]
+            port = self.driver.ports.get(variable.name)
+            view = self.bus.values[slot : slot + variable.size]
             if port is None or port.dtype not in (_SCALARS[:1] if port.shape else _SCALARS):
                 others.append((variable, slot))
                 continue

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.library import FmuError
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.fmi.library import FmuError
 
 OBJECT_TYPES = frozenset({"String", "Binary", "Int64", "UInt64"})
 """The types that a double cannot hold."""
@@ -112,7 +112,9 @@ class Instance(ABC):
     """
 
     def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires) -> None:
-        self.setup, self.bus, self.wires = setup, bus, wires
+        self.setup = setup
+        self.bus = bus
+        self.wires = wires
 
     @abstractmethod
     def get(self, variable: Variable) -> list[Any]: ...

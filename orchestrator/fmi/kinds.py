@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
 from .binary import Binary, BinaryInstance
 from .cosimulation import CoSimulation
 from .events.event_mode import EventCoSimulation, EventExchange

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.library import DISCARD, FmuError, address, native
-from periapse.fmus.runtime.fmi.memory import saves_state
-from periapse.fmus.runtime.solver.integrator import Channel, Integrator, Position
-from periapse.orchestrator.errors import InputError
-
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.fmi.library import DISCARD, FmuError, address, native
+from ...fmus.runtime.fmi.memory import saves_state
+from ...fmus.runtime.solver.integrator import Channel, Integrator, Position
+from ..errors import InputError
 from .binary import Binary, BinaryInstance
 from .instance import ADVANCE, Bus, InstanceOptions, NativeStep, Transfer, Wires
 

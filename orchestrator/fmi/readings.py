@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from ctypes import c_size_t
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.fmu import Fmu
+from ...fmus.runtime.fmi.description import Variable
+from ...fmus.runtime.fmi.fmu import Fmu
 
 _Key = tuple[str, int]
 """A variable's type and reference, which its aliases share."""

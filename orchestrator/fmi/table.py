@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.fmus.runtime.block.ports import COMPANION, NEVER
-from periapse.fmus.runtime.fmi.description import ModelDescription, Unit, Variable
-from periapse.fmus.runtime.fmi.library import FmuError
-
+from ...fmus.runtime.block.ports import COMPANION, NEVER
+from ...fmus.runtime.fmi.description import ModelDescription, Unit, Variable
+from ...fmus.runtime.fmi.library import FmuError
 from .instance import Bus, Instance, InstanceOptions, Wires
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.tables import TableColumn, TimeTable
+    from ..tables import TableColumn, TimeTable
 
 _TYPES = {"real": "Float64", "boolean": "Boolean", "string": "String"}
 
@@ -41,10 +40,12 @@ class TableTrack:
         return bisect.bisect_right(self.times, time + 4 * math.ulp(time)) - 1
 
     def time(self, time: float) -> float:
-        return NEVER if (row := self._row(time)) < 0 else self.times[row]
+        row = self._row(time)
+        return NEVER if row < 0 else self.times[row]
 
     def value(self, time: float) -> Any:
-        row, values = self._row(time), self.values
+        row = self._row(time)
+        values = self.values
         if not len(values):
             return "" if self.column.kind == "string" else 0.0
         if not self.linear or not 0 <= row < len(values) - 1:
@@ -67,7 +68,8 @@ def describe_table(name: str, table: TimeTable) -> ModelDescription:
 class TablePlayer(Instance):
     def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, tracks: Sequence[TableTrack]) -> None:
         super().__init__(setup, bus, wires)
-        self.tracks, self.time = tracks, setup.start
+        self.tracks = tracks
+        self.time = setup.start
 
     def get(self, variable: Variable) -> list[Any]:
         index, companion = divmod(variable.reference, 2)

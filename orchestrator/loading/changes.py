@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node, from_data, read_toml
-from periapse.orchestrator.errors import InputError, Place, Problems
-from periapse.orchestrator.system.parse import parse
-from periapse.orchestrator.system.spec import Recipe, System
-
+from ..config.document import Node, from_data, read_toml
+from ..errors import InputError, Place, Problems
+from ..system.parse import parse
+from ..system.spec import Recipe, System
 from .expand import expanded
 from .targets import Target, read_target
 
@@ -48,7 +47,8 @@ class Changes:
 
 def component_table(name: str, new: Any) -> Node:
     """A component's table, from an FMU, a Block, a table, a dict or a TOML file."""
-    place, text = Place("--swap"), str(new)
+    place = Place("--swap")
+    text = str(new)
     if not isinstance(new, Mapping | type) and text.lower().endswith(".toml"):
         node = read_toml(Path(text)).without("format")
         tables = node.child("components").table

@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from periapse.orchestrator.config.constants import Constants, SizeBudget, TooLargeError, count_of
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.config.overlay import COPY, changed, merged, overlaid, swapped
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.system.keys import EXPERIMENT, TOP
-from periapse.orchestrator.system.spec import Recipe
-
+from ..config.constants import Constants, SizeBudget, TooLargeError, count_of
+from ..config.document import Node
+from ..config.overlay import COPY, changed, merged, overlaid, swapped
+from ..errors import InputError, Problems, suggest
+from ..system.keys import EXPERIMENT, TOP
+from ..system.spec import Recipe
 from .targets import MOST_NESTING, extended, find, read_file
 
 MOST_COMPONENTS = 100_000
@@ -93,14 +92,16 @@ class _Expander:
             if self.count > MOST_COMPONENTS:
                 raise TooLargeError(f"{MOST_COMPONENTS:,} components")
         for name, component in components.table.items():
-            if (copy := COPY.fullmatch(name)) and copy[1] in counts:
+            copy = COPY.fullmatch(name)
+            if copy and copy[1] in counts:
                 if 0 < counts[copy[1]] < int(copy[2]):
                     message = f"there is no {name} to overlay, since {copy[1]} has a count of {counts[copy[1]]}."
                     self.problems.add(message, component.place)
             elif name not in counts:
                 yield name, component, constants
             for index in range(1, counts.get(name, 0) + 1):
-                one, full = component.without("count"), f"{name}[{index}]"
+                one = component.without("count")
+                full = f"{name}[{index}]"
                 if full in components.table:
                     one = merged(one, components.table[full], ("components", full))
                 yield full, one, constants.plus("i", component.having(index))
@@ -117,7 +118,8 @@ class _Expander:
         else:
             source = constants.filled(source, "system")
             path = find(str(source.value), source.folder)
-            inner, within = read_file(path, within, self.problems), (*within, path.resolve())
+            inner = read_file(path, within, self.problems)
+            within = (*within, path.resolve())
         variants = component.child("variants")
         names = [variants.value] if isinstance(variants.value, str) else variants.value
         inner = _with_variants(inner, list(map(str, names)) if isinstance(names, list) else [], variants, self.problems)
@@ -139,7 +141,8 @@ def _addressed(document: Node, path: str) -> list[tuple[str, str]]:
     heads = {path[: dot.start()] for dot in re.finditer(r"\.|$", path)}
     families = {head.removesuffix("[i]").removesuffix("[:]") for head in heads}
     for name in [name for name in components if name in heads or name.rpartition("[")[0] in families]:
-        family = copy[1] if (copy := COPY.fullmatch(name)) else name
+        copy = COPY.fullmatch(name)
+        family = copy[1] if copy else name
         for head in (name, family, f"{family}[i]", f"{family}[:]"):
             if path == head or path.startswith(head + "."):
                 found.append((len(head), name, path[len(head) + 1 :]))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
-from periapse.orchestrator.config.document import read_toml
-from periapse.orchestrator.errors import InputError, Place, suggest
-
+from ..config.document import read_toml
+from ..errors import InputError, Place, suggest
 from .targets import scenarios
 
 
@@ -24,7 +23,8 @@ def copy_scenario(name: str, folder: Path) -> Path:
     home = scenarios()[name].parent
     files = [path.relative_to(home) for path in sorted(home.rglob("*")) if path.is_file()]
     files = [file for file in files if "__pycache__" not in file.parts and file != Path("__init__.py")]
-    if taken := next((folder / file for file in files if (folder / file).exists()), None):
+    taken = next((folder / file for file in files if (folder / file).exists()), None)
+    if taken:
         raise InputError("it exists already. Choose another folder.", Place(str(taken)))
     for file in files:
         (folder / file).parent.mkdir(parents=True, exist_ok=True)

@@ -10,11 +10,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node, from_data, read_toml
-from periapse.orchestrator.config.fields import located
-from periapse.orchestrator.config.overlay import overlaid
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.system.keys import FORMAT
+from ..config.document import Node, from_data, read_toml
+from ..config.fields import located
+from ..config.overlay import overlaid
+from ..errors import InputError, Place, Problems, suggest
+from ..system.keys import FORMAT
 
 Target = str | Path | Mapping[str, Any]
 
@@ -72,7 +72,7 @@ def read_file(path: Path, within: tuple[Path, ...], problems: Problems) -> Node:
     if suffix == ".fmu":
         return _one_fmu(path)
     if suffix in (".ssp", ".ssd"):
-        from periapse.orchestrator.ssp.reading import read_ssp
+        from ..ssp.reading import read_ssp
 
         return read_ssp(path, problems)
     node = read_toml(path)
@@ -103,7 +103,7 @@ def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
 
 
 def _one_fmu(path: Path) -> Node:
-    from periapse.orchestrator.fmi.archive.unpacked import open_archive
+    from ..fmi.archive.unpacked import open_archive
 
     description = open_archive(path).description
     given = description.experiment

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from periapse.fmus.runtime.block.base import BlockError
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.errors import Problems
-
+from ...fmus.runtime.block.base import BlockError
+from ...fmus.runtime.fmi.library import FmuError
+from ..errors import Problems
 from .execution import Execution
 
 

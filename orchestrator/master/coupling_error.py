@@ -20,17 +20,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.executors.operations import Sample
-from periapse.orchestrator.planning.timing.cadence import Cadence
-from periapse.orchestrator.planning.timing.clock import RateGroups
-from periapse.orchestrator.planning.timing.rates import Rates
-from periapse.orchestrator.planning.timing.table_rows import track_of
-from periapse.orchestrator.planning.wiring import order
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.routing import TIME, Routing
-from periapse.orchestrator.system.spec import Experiment
-
+from ..executors.operations import Sample
+from ..planning.timing.cadence import Cadence
+from ..planning.timing.clock import RateGroups
+from ..planning.timing.rates import Rates
+from ..planning.timing.table_rows import track_of
+from ..planning.wiring import order
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.routing import TIME, Routing
+from ..system.spec import Experiment
 from .extrapolation import takes_slopes
 
 LARGE = 0.02

@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.algorithms.base import among, is_real
-from periapse.orchestrator.errors import Problems, listing
-from periapse.orchestrator.executors.operations import Call, DoStep, Ending
-from periapse.orchestrator.fmi.events.clocks import is_time_based
-from periapse.orchestrator.fmi.events.event_steps import EventParticipant, EventSteps
-from periapse.orchestrator.fmi.model_exchange import saves_state
-from periapse.orchestrator.planning.timing.clock import ANY
-from periapse.orchestrator.planning.wiring import order
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ...fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from ...fmus.runtime.fmi.library import FmuError
+from ..algorithms.base import among, is_real
+from ..errors import Problems, listing
+from ..executors.operations import Call, DoStep, Ending
+from ..fmi.events.clocks import is_time_based
+from ..fmi.events.event_steps import EventParticipant, EventSteps
+from ..fmi.model_exchange import saves_state
+from ..planning.timing.clock import ANY
+from ..planning.wiring import order
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 from .loops import Loop, LoopError, Vector
 
 if TYPE_CHECKING:
@@ -96,7 +95,8 @@ def prepare(parts: list[PlannedComponent], links: Sequence[Link], algorithm: str
     `parts` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
     """
     able = [part for part in parts if part.offers_event_mode and part.interface == CO_SIMULATION]
-    inside, resolved = set(), []
+    inside = set()
+    resolved = []
     if algorithm in _EXPLICIT and (able or any(part.event_mode for part in parts)):
         declared = [link for link in among(able, links) if link.source.variable.dependencies is not None]
         for loop in order.algebraic_loops(declared):
@@ -111,7 +111,8 @@ def prepare(parts: list[PlannedComponent], links: Sequence[Link], algorithm: str
             resolved += filter(_carries_ticks, own)
             _place(group, problems)
     for link in links:
-        if reason := _refusal(link, link in inside, algorithm):
+        reason = _refusal(link, link in inside, algorithm)
+        if reason:
             problems.add(f"{link.target} cannot take {link.source}: {reason}.", link.connection.place)
     for part in parts if algorithm == "joint" else ():
         if part.event_mode and part.interface == MODEL_EXCHANGE:
@@ -154,7 +155,8 @@ class _Named:
     """A member whose calls are timed, and that is blamed if one fails."""
 
     def __init__(self, machine: SimulationState, part: PlannedComponent) -> None:
-        self.machine, self.part = machine, part
+        self.machine = machine
+        self.part = part
 
     def __getattr__(self, name: str) -> Any:
         def call(*arguments: Any) -> Any:
@@ -171,7 +173,9 @@ class EventGroup:
     """It keeps nothing from one step to the next, so a checkpoint needs only its members."""
 
     def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
-        self.machine, self.parts, self.links = machine, parts, links
+        self.machine = machine
+        self.parts = parts
+        self.links = links
         self.members = {part: cast(EventParticipant, _Named(machine, part)) for part in parts}
         self.looped = _loop_links(links)
         ticks = [link for link in links if _carries_ticks(link)]
@@ -244,7 +248,8 @@ class EventGroup:
             self.machine.apply_faults([part], time)
 
     def _solve(self, time: float) -> None:
-        values, feeds = self.machine.bus.values, [self.machine.routing.feeds[link] for link in self.looped]
+        values = self.machine.bus.values
+        feeds = [self.machine.routing.feeds[link] for link in self.looped]
         factors, offsets = np.array([[link.factor, link.offset] for link in self.looped]).T
 
         def respond(inputs: Vector) -> Vector:
@@ -257,7 +262,8 @@ class EventGroup:
     def _exchange(self, time: float) -> bool:
         """One instant of super-dense time."""
         self.active = {}
-        first, loop = self._inputs(self.plain_slots), self.machine.bus.values[self.loop_slots]
+        first = self._inputs(self.plain_slots)
+        loop = self.machine.bus.values[self.loop_slots]
         for _ in range(len(self.links) + 3):
             before = self._inputs(self.plain_slots), dict(self.active)
             (self._solve if self.looped else self._sweep)(time)

@@ -8,23 +8,22 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
-from periapse.fmus.runtime.block.driver import explain
-from periapse.fmus.runtime.fmi.library import FmuError, take_warnings
-from periapse.orchestrator.algorithms import algorithm
-from periapse.orchestrator.errors import PeriapseError, SimulationError, listing
-from periapse.orchestrator.executors.native import NativeExecutor
-from periapse.orchestrator.executors.operations import DoStep, Ending
-from periapse.orchestrator.executors.python import Halt, PythonExecutor
-from periapse.orchestrator.fmi.binary import Binary
-from periapse.orchestrator.fmi.instance import InstanceOptions
-from periapse.orchestrator.planning.events import Events
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.timing.clock import EXPERIMENT, RECORD, Tick
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.routing import TIME
-from periapse.orchestrator.planning.wiring.values import Assignment
-from periapse.orchestrator.recording.columns import Sink
-
+from ...fmus.runtime.block.driver import explain
+from ...fmus.runtime.fmi.library import FmuError, take_warnings
+from ..algorithms import algorithm
+from ..errors import PeriapseError, SimulationError, listing
+from ..executors.native import NativeExecutor
+from ..executors.operations import DoStep, Ending
+from ..executors.python import Halt, PythonExecutor
+from ..fmi.binary import Binary
+from ..fmi.instance import InstanceOptions
+from ..planning.events import Events
+from ..planning.plan import Plan
+from ..planning.timing.clock import EXPERIMENT, RECORD, Tick
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.routing import TIME
+from ..planning.wiring.values import Assignment
+from ..recording.columns import Sink
 from . import event_groups
 from .coupling_error import LARGE, CouplingError
 from .initialization import Propagation, set_start_values
@@ -47,7 +46,9 @@ class Execution:
         self, plan: Plan, seed: int, sink: Sink, manner: ExecutionOptions, changes: Sequence[Assignment] = ()
     ) -> None:
         """`changes` are start values on top of the plan's."""
-        self.plan, self.manner, self._changes = plan, manner, changes
+        self.plan = plan
+        self.manner = manner
+        self._changes = changes
         self.machine = machine = SimulationState(plan, seed)
         self.algorithm = algorithm(plan.system.experiment.algorithm)
         self.observers = Observers(machine, sink)
@@ -91,7 +92,8 @@ class Execution:
         except PeriapseError:
             raise
         except (Exception, SystemExit) as error:
-            part, now = self.culprit(), self.machine.time
+            part = self.culprit()
+            now = self.machine.time
             if part is None and not isinstance(error, FmuError):
                 raise
             self.finished = True
@@ -102,9 +104,11 @@ class Execution:
 
     def initialize(self, made: Mapping[PlannedComponent, Binary] | None = None) -> None:
         """`made` is what `binaries` gives for the plan, for a caller that keeps it over many short runs."""
-        plan, machine = self.plan, self.machine
+        plan = self.plan
+        machine = self.machine
         made = binaries(plan.initial, self.manner) if made is None else made
-        start, stop = machine.start, float(machine.experiment.stop)
+        start = machine.start
+        stop = float(machine.experiment.stop)
         staying = self._kept_in_this_process()
         take_warnings()
         with self.blaming():
@@ -140,7 +144,8 @@ class Execution:
 
     def _leave_initialization(self) -> list[Ending]:
         """Continuous components go first, since their first event may change what the sampled ones see."""
-        plan, machine = self.plan, self.machine
+        plan = self.plan
+        machine = self.machine
         propagation = Propagation(machine)
         propagation.settle(plan.initial)
         self.notes |= dict.fromkeys(propagation.warnings)
@@ -190,11 +195,13 @@ class Execution:
 
     def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
         """Take every tick up to this one. `pause` is called now and then, between ticks."""
-        clock, last = self.machine.clock, self.plan.schedule.last
+        clock = self.machine.clock
+        last = self.plan.schedule.last
         with self.blaming():
             while not self.finished and self.upcoming <= until:
                 assert self.executor is not None
-                special, began = self._special.tick, time.perf_counter()
+                special = self._special.tick
+                began = time.perf_counter()
                 if clock.upcoming < special:
                     limit = min(math.ceil(special) - 1, math.floor(until))
                     self._conclude(self.executor.run(limit, 1 if self.waiting else self.budget), [])
@@ -210,7 +217,8 @@ class Execution:
                 self.stepping_seconds += time.perf_counter() - began
                 if self.threads.undecided and self.stepping_seconds > _SLICE_SECONDS:
                     self.executor.settle_timings()
-                    if (threaded := self.threads.arrange(self.program)) is not None:
+                    threaded = self.threads.arrange(self.program)
+                    if threaded is not None:
                         self.program = threaded
                         self.renew_executor()
                 pause()
@@ -221,7 +229,8 @@ class Execution:
 
     def _empty_buffers(self) -> None:
         self.observers.drain()
-        if (now := time.perf_counter()) > self._flushed + _FLUSH_SECONDS:
+        now = time.perf_counter()
+        if now > self._flushed + _FLUSH_SECONDS:
             self._flushed = now
             self.observers.flush()
             self._note_warnings()
@@ -231,7 +240,8 @@ class Execution:
         assert self.executor is not None
         machine = self.machine
         while halt is not None:
-            if (ending := halt.ending) is not None:
+            ending = halt.ending
+            if ending is not None:
                 endings.append(ending)
                 machine.clock.due[[RECORD, *self._closing_gates()]] = 1
                 if ending.time < machine.time:
@@ -253,7 +263,9 @@ class Execution:
 
         The others' steps have not ended by then, so they show their earlier values, and no sample is taken.
         """
-        machine, routing, values = self.machine, self.plan.routing, self.machine.bus.values
+        machine = self.machine
+        routing = self.plan.routing
+        values = self.machine.bus.values
         stopped = [part for part in (ending.part, *ending.together) if part is not None]
         for step in machine.steps.values():
             if not step.part.sampled and step.reached[0] > ending.time and step.part not in stopped:
@@ -270,7 +282,8 @@ class Execution:
         self.executor.finish(self.program.closing)
 
     def _note_warnings(self) -> None:
-        elsewhere, self.machine.warnings = self.machine.warnings, []
+        elsewhere = self.machine.warnings
+        self.machine.warnings = []
         for name, text in (*take_warnings(), *elsewhere):
             if len(self.notes) < _MOST_NOTES:
                 self.notes[f"{name} warned: {text}" if name else f"An FMU warned: {text}"] = None

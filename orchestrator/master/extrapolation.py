@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
+from ...fmus.runtime.fmi.description import CO_SIMULATION
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 
 if TYPE_CHECKING:
     from .state import SimulationState
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def takes_slopes(link: Link) -> bool:
     """A sampled, tabulated or slower source changes in jumps, which have no slope."""
-    source, target = link.source.part, link.target.part
+    source = link.source.part
+    target = link.target.part
     able = target.interface == CO_SIMULATION and target.description.interfaces[CO_SIMULATION].interpolates_inputs
     smooth = all(end.variable.variability == "continuous" for end in (link.source, link.target)) and not link.of_time
     paced = not (source.sampled or source.is_table or target.sampled) and source.step <= target.step
@@ -30,7 +31,8 @@ class Slopes:
     def __init__(
         self, machine: SimulationState, part: PlannedComponent, links: Sequence[Link], fresh: Collection[Link]
     ) -> None:
-        self.instance, self.values = machine.instances[part], machine.bus.values
+        self.instance = machine.instances[part]
+        self.values = machine.bus.values
         self.variables = [link.target.variable for link in links]
         self.slots = [machine.routing.slot(link.target) for link in links]
         self.at_end = np.array([link in fresh for link in links])
@@ -61,7 +63,8 @@ class Slopes:
 def _has_slope(link: Link, machine: SimulationState) -> bool:
     """Where splits fall between the values' arrivals, the distances of the steps are not those of the values."""
     rates = machine.plan.timing.rates
-    source, target = link.source.part, link.target.part
+    source = link.source.part
+    target = link.target.part
     together = link.immediate and rates.groups[source] is rates.groups[target]
     return takes_slopes(link) and (together or len(rates.of(source)) == len(rates.of(target)) == 1)
 
@@ -69,6 +72,7 @@ def _has_slope(link: Link, machine: SimulationState) -> bool:
 def extrapolate(machine: SimulationState, fresh: Collection[Link]) -> dict[PlannedComponent, Slopes]:
     slopes = {}
     for part in machine.plan.continuous if machine.experiment.extrapolation else ():
-        if links := [link for link in machine.plan.into.get(part, ()) if _has_slope(link, machine)]:
+        links = [link for link in machine.plan.into.get(part, ()) if _has_slope(link, machine)]
+        if links:
             machine.steps[part].instead = slopes[part] = Slopes(machine, part, links, fresh)
     return slopes

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.block.ports import NEVER
-from periapse.orchestrator.algorithms.base import is_real
-from periapse.orchestrator.planning.seeds import seeded_parameters, stream_seed
-from periapse.orchestrator.planning.timing.clock import ANY
-from periapse.orchestrator.planning.wiring import order
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.values import Assignment
-
+from ...fmus.runtime.block.ports import NEVER
+from ..algorithms.base import is_real
+from ..planning.seeds import seeded_parameters, stream_seed
+from ..planning.timing.clock import ANY
+from ..planning.wiring import order
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.values import Assignment
 from .loops import Loop, LoopError, Vector
 from .state import SimulationState
 
@@ -52,7 +51,9 @@ class Propagation:
     """Carries values along the connections until none changes. A component is evaluated only when its inputs have."""
 
     def __init__(self, machine: SimulationState) -> None:
-        self.machine, self.bus, self.routing = machine, machine.bus, machine.routing
+        self.machine = machine
+        self.bus = machine.bus
+        self.routing = machine.routing
         self.taken: dict[PlannedComponent, Any] = {}
         self.memos = defaultdict(list)
         for memo in self.routing.memos:
@@ -63,9 +64,11 @@ class Propagation:
 
     def _hold(self) -> None:
         """At the start, `previous` reads a sampled component's outputs as they are before its first sample."""
-        bus, routing = self.bus, self.routing
+        bus = self.bus
+        routing = self.routing
         for part, memos in self.memos.items():
-            if held := [memo for memo in memos if memo.previous and part.sampled]:
+            held = [memo for memo in memos if memo.previous and part.sampled]
+            if held:
                 with self.machine.calling(part) as instance:
                     for variable, slot in instance.wires.outputs:
                         bus.write(variable, slot, instance.held(variable))

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from periapse.fmus.runtime.exact import exact
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION
-from periapse.orchestrator.build.products import BlockProduct, FmuProduct, TableProduct
-from periapse.orchestrator.fmi.binary import Binary
-from periapse.orchestrator.fmi.direct import DirectBlock
-from periapse.orchestrator.fmi.instance import Bus, Instance, InstanceOptions, Wires
-from periapse.orchestrator.fmi.isolation import sharing
-from periapse.orchestrator.fmi.kinds import instance_of
-from periapse.orchestrator.fmi.table import TablePlayer
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
+from ...fmus.runtime.exact import exact
+from ...fmus.runtime.fmi.description import CO_SIMULATION
+from ..build.products import BlockProduct, FmuProduct, TableProduct
+from ..fmi.binary import Binary
+from ..fmi.direct import DirectBlock
+from ..fmi.instance import Bus, Instance, InstanceOptions, Wires
+from ..fmi.isolation import sharing
+from ..fmi.kinds import instance_of
+from ..fmi.table import TablePlayer
+from ..planning.wiring.components import PlannedComponent
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class ExecutionOptions:
 
 def binary_of(part: PlannedComponent) -> Binary:
     """For a Block, this exports it. For an FMU without a binary, this compiles its sources."""
-    product, interface = part.product, part.interface
+    product = part.product
+    interface = part.interface
     assert not isinstance(product, TableProduct) and interface is not None
     archive = product.archive
     description = archive.description
@@ -79,9 +80,10 @@ def instantiate(
         if not sharing.has_conditions(binary):
             return instance_of(setup, bus, wires, binary)
         with sharing.admission:
-            if (reason := sharing.conflict(binary, part.stays_in_process)) is None:
+            reason = sharing.conflict(binary, part.stays_in_process)
+            if reason is None:
                 sharing.reserve(binary, part.name)
                 return instance_of(setup, bus, wires, binary)
-    from periapse.orchestrator.fmi.isolation.isolated import Isolated
+    from ..fmi.isolation.isolated import Isolated
 
     return Isolated(setup, bus, wires, binary, part.component.timeout, reason)

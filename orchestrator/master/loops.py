@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator.errors import listing
-from periapse.orchestrator.fmi.instance import Instance
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
+from ...fmus.runtime.fmi.library import FmuError
+from ..errors import listing
+from ..fmi.instance import Instance
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
 
 Vector = NDArray[np.float64]
 MOST_ITERATIONS = 50
@@ -38,14 +38,17 @@ class Loop:
     def __init__(
         self, links: Sequence[Link], instances: Mapping[PlannedComponent, Instance], respond: Callable[[Vector], Vector]
     ) -> None:
-        self.links, self.instances, self.respond = links, instances, respond
+        self.links = links
+        self.instances = instances
+        self.respond = respond
         self.floor = np.array([1e-3 * abs(link.target.variable.nominal or 1.0) for link in links])
         self._inverse: Vector | None = None
 
     def solve(self, guess: Vector) -> Vector:
         """The inputs are left at the solution. The Jacobian is kept for as long as it serves."""
         u = np.array(guess, dtype=float)
-        residual, failures = self.respond(u) - u, 0
+        residual = self.respond(u) - u
+        failures = 0
         for _ in range(MOST_ITERATIONS):
             scale = np.maximum(np.abs(u), self.floor)
             size = float(np.max(np.abs(residual) / scale))
@@ -59,15 +62,18 @@ class Loop:
             step = self._inverse @ residual
             for share in 0.5 ** np.arange(20 if fresh else 1):
                 trial = self.respond(u + share * step) - (u + share * step)
-                if (reduced := np.max(np.abs(trial) / scale)) < size:
-                    u, residual = u + share * step, trial
+                reduced = np.max(np.abs(trial) / scale)
+                if reduced < size:
+                    u = u + share * step
+                    residual = trial
                     self._inverse = self._inverse if reduced < 1e-2 * size else None
                     break
             else:
                 self.respond(u)
                 if size <= ACCEPTED:
                     return u
-                self._inverse, failures = None, failures + fresh
+                self._inverse = None
+                failures = failures + fresh
         raise LoopError(self.links)
 
     def _inverted(self, u: Vector, response: Vector, scale: Vector, trust_fmus: bool) -> Vector:
@@ -89,10 +95,12 @@ class Loop:
 
     def _column(self, link: Link) -> Vector | None:
         """From the FMU's directional derivatives."""
-        part, column = link.target.part, np.zeros(len(self.links))
+        part = link.target.part
+        column = np.zeros(len(self.links))
         for row, other in enumerate(self.links):
             if other.source.part is part:
-                source, target = other.source, link.target
+                source = other.source
+                target = link.target
                 gain = self.instances[part].sensitivity([source.variable], target.variable, target.element)
                 if gain is None:
                     return None

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.executors.operations import Call, Operation, Sample
-from periapse.orchestrator.planning.timing.clock import RECORD
-from periapse.orchestrator.planning.wiring.routing import TIME
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-from periapse.orchestrator.recording.columns import Lender, Sink, typed_chunk
-from periapse.orchestrator.recording.metrics import MetricAccumulator
-
+from ..executors.operations import Call, Operation, Sample
+from ..planning.timing.clock import RECORD
+from ..planning.wiring.routing import TIME
+from ..planning.wiring.signals import ScalarSignal
+from ..recording.columns import Lender, Sink, typed_chunk
+from ..recording.metrics import MetricAccumulator
 from .coupling_error import CouplingProbes
 from .state import SimulationState
 
-_RECORD_VALUES, _MOST_RECORD_VALUES, _RECORD_ROWS = 1 << 17, 1 << 22, 1 << 12
+_RECORD_VALUES = 1 << 17
+_MOST_RECORD_VALUES = 1 << 22
+_RECORD_ROWS = 1 << 12
 """A narrow record's buffer fits the processor's cache. A wide one's has more, since each column costs a few calls."""
 _METRIC_ROWS = 1 << 12
 """A metric's rows are reduced in blocks of this size and no other, so that its sums round alike in every run."""
@@ -27,7 +28,9 @@ _OBJECT_ROWS = 64
 
 class Observers:
     def __init__(self, machine: SimulationState, sink: Sink) -> None:
-        self.machine, self.sink, plan = machine, sink, machine.plan
+        self.machine = machine
+        self.sink = sink
+        plan = machine.plan
         signals = list(plan.record.values())
         self._objects: list[list[Any]] = []
         self._object_slots = [
@@ -78,9 +81,12 @@ class Observers:
         tally.add(self.machine.plan.metrics[index].gauge, rows.T, usual_step)
 
     def flush(self) -> None:
-        if len(rows := self.record.take()):
-            objects, self._objects = self._objects[: len(rows)], []
-            self.rows, self.last_row = self.rows + len(rows), float(rows[-1, 0])
+        rows = self.record.take()
+        if len(rows):
+            objects = self._objects[: len(rows)]
+            self._objects = []
+            self.rows = self.rows + len(rows)
+            self.last_row = float(rows[-1, 0])
             self.sink.write(typed_chunk(self.machine.plan.columns, rows, objects))
 
     def metrics(self) -> dict[str, float | None]:

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from periapse.orchestrator.algorithms import Algorithm
-from periapse.orchestrator.executors.operations import Call, Copy, Operation, gather
-from periapse.orchestrator.planning.events import Events
-from periapse.orchestrator.planning.timing.clock import ANY, SPECIAL
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.delays import DelayLine, Memo
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ..algorithms import Algorithm
+from ..executors.operations import Call, Copy, Operation, gather
+from ..planning.events import Events
+from ..planning.timing.clock import ANY, SPECIAL
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.delays import DelayLine, Memo
+from ..planning.wiring.links import Link
 from .extrapolation import Slopes, extrapolate
 from .observers import Observers
 from .state import SimulationState
@@ -28,7 +27,9 @@ class Program:
 
 
 def assemble(machine: SimulationState, algorithm: Algorithm, events: Events, observers: Observers) -> Program:
-    plan, routing, bus = machine.plan, machine.routing, machine.bus
+    plan = machine.plan
+    routing = machine.routing
+    bus = machine.bus
     unsplit = plan.timing.unsplit_gates
     # `previous` reaches back to a component's last own tick, past any split since, as a delay line does.
     delays = [DelayLine(memo, bus, machine.clock) for memo in routing.memos if memo.delay or memo.part in unsplit]

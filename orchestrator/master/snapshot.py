@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.planning.capabilities import not_saved_whole
-from periapse.orchestrator.planning.wiring.delays import DelayLine
-
+from ..errors import InputError
+from ..planning.capabilities import not_saved_whole
+from ..planning.wiring.delays import DelayLine
 from .coupling_error import CouplingProbes
 from .execution import Execution
 
@@ -22,7 +21,8 @@ class ExecutionSnapshot:
 
 def _holders(execution: Execution) -> dict[str, Any]:
     """What has a state of its own, by name."""
-    program, faults = execution.program, execution.machine.faults
+    program = execution.program
+    faults = execution.machine.faults
     return {
         "events": execution.events,
         "observers": execution.observers,
@@ -44,14 +44,16 @@ def _begin_afresh(name: str, holder: object, time: float) -> None:
 
 
 def take_snapshot(execution: Execution) -> ExecutionSnapshot:
-    machine, instances = execution.machine, {}
+    machine = execution.machine
+    instances = {}
     if execution.waiting:
         raise InputError(f"{execution.waiting[0].part.name} has a change waiting for its step's end. Step on first.")
     for part in machine.instances:
         if part not in execution.joined:
             with machine.calling(part) as instance:
                 instances[part.name] = instance.serialize()
-    labels, bus = machine.routing.labels(), machine.bus
+    labels = machine.routing.labels()
+    bus = machine.bus
     master = {
         "elapsed": execution.tick * execution.plan.schedule.unit,
         "values": {name: float(bus.values[slot]) for name, slot in labels.items()},
@@ -65,7 +67,8 @@ def take_snapshot(execution: Execution) -> ExecutionSnapshot:
 
 def restore_state(execution: Execution, snapshot: ExecutionSnapshot) -> None:
     """For an execution that has just been initialized."""
-    machine, master = execution.machine, snapshot.master
+    machine = execution.machine
+    master = snapshot.master
     for name, slot in machine.routing.labels().items():
         # An older checkpoint lacks the companions that a shipped Block has gained since.
         if name in master["values"]:

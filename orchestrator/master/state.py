@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.orchestrator.executors.operations import Call, DoStep, Ending, Operation, intake
-from periapse.orchestrator.fmi.instance import Bus, Instance
-from periapse.orchestrator.planning.faults import FaultyWire
-from periapse.orchestrator.planning.seeds import stream_seed
-from periapse.orchestrator.planning.timing.clock import ANY, Clock
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.routing import TIME
-from periapse.orchestrator.planning.wiring.values import Assignment
+from ...fmus.runtime.fmi.description import Variable
+from ..executors.operations import Call, DoStep, Ending, Operation, intake
+from ..fmi.instance import Bus, Instance
+from ..planning.faults import FaultyWire
+from ..planning.seeds import stream_seed
+from ..planning.timing.clock import ANY, Clock
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.links import Link
+from ..planning.wiring.routing import TIME
+from ..planning.wiring.values import Assignment
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.planning.plan import Plan
+    from ..planning.plan import Plan
 
 
 @dataclass
@@ -38,7 +38,9 @@ class _Changes:
 
 class SimulationState:
     def __init__(self, plan: Plan, seed: int) -> None:
-        self.plan, self.routing, self.seed = plan, plan.routing, seed
+        self.plan = plan
+        self.routing = plan.routing
+        self.seed = seed
         self.experiment = plan.system.experiment
         self.start = float(self.experiment.start)
         self.bus = Bus(np.zeros(plan.routing.size))
@@ -53,7 +55,8 @@ class SimulationState:
         self._changes: dict[PlannedComponent, _Changes] = {}
         self.faults: dict[PlannedComponent, list[FaultyWire]] = defaultdict(list)
         for route in self.routing.faults:
-            part, name = route.planned.signals[0].part, route.planned.fault.name
+            part = route.planned.signals[0].part
+            name = route.planned.fault.name
             self.faults[part].append(
                 FaultyWire(route, self.bus, self.start, stream_seed(seed, f"faults.{name}/{part.name}"))
             )
@@ -70,7 +73,9 @@ class SimulationState:
         self.busy = None
 
     def add(self, part: PlannedComponent, instance: Instance) -> None:
-        values, span, reached = self.bus.values, self.routing.spans[part], self.routing.reached[part]
+        values = self.bus.values
+        span = self.routing.spans[part]
+        reached = self.routing.reached[part]
         size = float(part.step) if part.sampled or part.fixed_step else 0.0
         self.instances[part] = instance
         outputs = values[span.start : span.stop]
@@ -116,7 +121,8 @@ class SimulationState:
 
     def step(self, part: PlannedComponent, time: float) -> Ending | None:
         """For an algorithm that steps components itself."""
-        step, began = self.steps[part], perf_counter()
+        step = self.steps[part]
+        began = perf_counter()
         with self.calling(part):
             ending = step.perform(time)
         step.spent += perf_counter() - began

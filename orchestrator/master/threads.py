@@ -9,12 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from time import perf_counter
 
-from periapse.fmus.runtime.fmi.library import take_warnings
-from periapse.orchestrator.build.products import FmuProduct
-from periapse.orchestrator.executors.operations import Call, DoStep, Ending, Gather, Operation
-from periapse.orchestrator.fmi.isolation.isolated import Isolated
-from periapse.orchestrator.planning.timing.clock import ANY
-
+from ...fmus.runtime.fmi.library import take_warnings
+from ..build.products import FmuProduct
+from ..executors.operations import Call, DoStep, Ending, Gather, Operation
+from ..fmi.isolation.isolated import Isolated
+from ..planning.timing.clock import ANY
 from .program import Program
 from .state import SimulationState
 
@@ -55,7 +54,8 @@ class Threads:
         )
 
     def _reads(self, gather: Gather, step: DoStep) -> bool:
-        span, reached = self.machine.routing.spans[step.part], self.machine.routing.reached[step.part]
+        span = self.machine.routing.spans[step.part]
+        reached = self.machine.routing.reached[step.part]
         inputs = [slot + i for variable, slot in step.instance.wires.inputs for i in range(variable.size)]
         return any(slot in span or slot in (reached, *inputs) for slot in gather.sources.tolist())
 
@@ -68,7 +68,9 @@ class Threads:
         for queue in sorted(queues, key=lambda queue: -sum(costs[step] for step in queue)):
             min(shares, key=lambda share: sum(costs[member] for member in share)).extend(queue)
         for step in steps:
-            step.spent, step.seconds, step.timings = step.spent + step.seconds, 0.0, 0
+            step.spent = step.spent + step.seconds
+            step.seconds = 0.0
+            step.timings = 0
 
         def perform(time: float) -> Ending | None:
             assert self._pool is not None

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.fmus.runtime.fmi.memory import hidden_state, saves_state
-from periapse.orchestrator.build.products import FmuProduct
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.fmi.instance import Instance
-from periapse.orchestrator.fmi.model_exchange import ModelExchange
-
+from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from ...fmus.runtime.fmi.memory import hidden_state, saves_state
+from ..build.products import FmuProduct
+from ..errors import Problems
+from ..fmi.instance import Instance
+from ..fmi.model_exchange import ModelExchange
 from .wiring.components import PlannedComponent
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ def why_not_saved(part: PlannedComponent, serialized: bool) -> str | None:
 def _memory(part: PlannedComponent) -> str | None:
     """Why a model may remember more than its continuous states. Its sources tell that better than its description."""
     if part.description.stock_openmodelica and isinstance(part.product, FmuProduct):
-        from periapse.orchestrator.build.stock_openmodelica import memory_in_sources
+        from ..build.stock_openmodelica import memory_in_sources
 
         memory = memory_in_sources(part.product.archive)
         if memory is not None:
@@ -49,7 +48,8 @@ def _memory(part: PlannedComponent) -> str | None:
 def require_saveable(plan: Plan) -> None:
     problems = Problems()
     for part in plan.parts.values():
-        if reason := why_not_saved(part, serialized=True):
+        reason = why_not_saved(part, serialized=True)
+        if reason:
             problems.add(f"{part.name} cannot be kept in a checkpoint: {reason}.", part.component.place)
     problems.raise_errors()
 

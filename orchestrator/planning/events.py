@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.expressions import Expression
-from periapse.orchestrator.system.spec import Event
-
+from ..errors import InputError, Problems
+from ..expressions import Expression
+from ..system.spec import Event
 from .formulas import Reading
 from .timing.clock import Clock
 from .wiring.links import Link
@@ -36,7 +35,8 @@ def changes_for(name: str, value: Any, names: Names, connected: dict[ScalarSigna
     for signals in names.find_all(name, "parameter"):
         for signal in signals.flat:
             require_tunable(signal)
-            if link := connected.get(signal):
+            link = connected.get(signal)
+            if link:
                 raise InputError(
                     f"{signal} is connected to {link.source}, which would undo it. Use a fault on that output."
                 )
@@ -49,7 +49,8 @@ def plan_event(event: Event, names: Names, connected: dict[ScalarSignal, Link], 
     for setting in event.settings:
         with problems.at(setting.place, f"events.{event.name}: "):
             changes += changes_for(setting.name, setting.value, names, connected)
-    reading, condition = Reading(names), None
+    reading = Reading(names)
+    condition = None
     if event.when is not None:
         with problems.at(event.when.place, f"events.{event.name}.when: "):
             condition = reading.compile(event.when)
@@ -70,7 +71,10 @@ class Events:
         apply: Callable[[Assignment], bool],
     ) -> None:
         """`slots` holds the rows of each condition. `apply` returns false where the change must wait."""
-        self.events, self.values, self.clock, self.apply = events, values, clock, apply
+        self.events = events
+        self.values = values
+        self.clock = clock
+        self.apply = apply
         self.rows = [np.array(rows, dtype=np.intp) for rows in slots]
         self.conditions = {i: p.condition.at_one_tick() for i, p in enumerate(events) if p.condition is not None}
         schedule = clock.schedule

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.instance import Bus
-from periapse.orchestrator.system.spec import Fault
-
+from ...fmus.runtime.fmi.description import Unit
+from .. import units
+from ..errors import InputError
+from ..fmi.instance import Bus
+from ..system.spec import Fault
 from .wiring.names import Names
 from .wiring.signals import ScalarSignal
 from .wiring.values import difference_unit, number, spread, typed
@@ -77,16 +76,23 @@ class FaultyWire:
 
     def __init__(self, route: FaultRoute, bus: Bus, start: float, seed: int) -> None:
         fault = route.planned.fault
-        self.route, self.bus, self.start, self.kind = route, bus, start, fault.kind
+        self.route = route
+        self.bus = bus
+        self.start = start
+        self.kind = fault.kind
         self.after = start if fault.after is None else float(fault.after)
         self.until = math.inf if fault.until is None else float(fault.until)
         self.value = np.array(route.planned.values or ())
         self.rng = np.random.default_rng(seed)
-        self.noise, self.drawn_at = self.value * 0, math.nan
-        self.clean, self.faulty = np.array(route.clean), np.array(route.faulty)
+        self.noise = self.value * 0
+        self.drawn_at = math.nan
+        self.clean = np.array(route.clean)
+        self.faulty = np.array(route.faulty)
 
     def __call__(self, time: float) -> None:
-        route, values, objects = self.route, self.bus.values, self.bus.objects
+        route = self.route
+        values = self.bus.values
+        objects = self.bus.objects
         active = self.after <= time < self.until
         # At the start there is nothing earlier to hold.
         holding = active and self.kind in ("stuck", "dropout") and time != self.start
@@ -99,7 +105,8 @@ class FaultyWire:
         if not active or not len(self.value):
             return
         if self.kind == "noise" and values[route.reached] != self.drawn_at:
-            self.noise, self.drawn_at = self.rng.normal(0.0, self.value), values[route.reached]
+            self.noise = self.rng.normal(0.0, self.value)
+            self.drawn_at = values[route.reached]
         if self.kind == "stuck":
             values[self.faulty] = self.value
         elif self.kind == "scale":
@@ -112,4 +119,6 @@ class FaultyWire:
         return self.rng.bit_generator.state, self.noise.tolist(), float(self.drawn_at)
 
     def restore_state(self, state: Any) -> None:
-        self.rng.bit_generator.state, self.noise, self.drawn_at = state[0], np.array(state[1]), state[2]
+        self.rng.bit_generator.state = state[0]
+        self.noise = np.array(state[1])
+        self.drawn_at = state[2]

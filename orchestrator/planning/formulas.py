@@ -8,10 +8,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.expressions import Expression, compile_expression
-from periapse.orchestrator.system.spec import Formula
-
+from ..errors import InputError
+from ..expressions import Expression, compile_expression
+from ..system.spec import Formula
 from .wiring.names import Names
 from .wiring.signals import ScalarSignal
 

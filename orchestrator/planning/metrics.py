@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.recording.metrics import CompiledMetric, gauge
-from periapse.orchestrator.system.spec import Metric, System
-
+from ..errors import InputError, Problems, suggest
+from ..recording.metrics import CompiledMetric, gauge
+from ..system.spec import Metric, System
 from .formulas import Reading
 from .timing.cadence import Cadence, Cadences, covered, union
 from .timing.rates import Rates

@@ -7,15 +7,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.orchestrator.algorithms import algorithm
-from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.errors import InputError, Problem, Problems
-from periapse.orchestrator.loading.changes import SET
-from periapse.orchestrator.master import event_groups
-from periapse.orchestrator.recording.columns import TIME, RecordColumn
-from periapse.orchestrator.system.spec import Setting, System
-
+from ...fmus.runtime.fmi.description import Variable
+from ..algorithms import algorithm
+from ..build.products import Builder
+from ..errors import InputError, Problem, Problems
+from ..loading.changes import SET
+from ..master import event_groups
+from ..recording.columns import TIME, RecordColumn
+from ..system.spec import Setting, System
 from . import warnings
 from .events import PlannedEvent, plan_event
 from .faults import PlannedFault, plan_fault
@@ -93,7 +92,8 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     for fault in system.faults:
         with problems.at(fault.place, f"faults.{fault.name}: "):
             faults += plan_fault(fault, names)
-    record, metrics = recorded(system.record, names, problems), plan_metrics(system, names, problems)
+    record = recorded(system.record, names, problems)
+    metrics = plan_metrics(system, names, problems)
     tables = [part for part in parts if part.is_table and not part.sampled]
     continuous = order.continuous_order([part for part in parts if not part.sampled and not part.is_table], links)
     sampled = order.sampled_order([part for part in parts if part.sampled], links, problems)
@@ -146,7 +146,8 @@ def _check_ports(names: Names, problems: Problems) -> None:
         with problems.at(port.place, f"the port {port.name}: "):
             arrays = names.find_all(port.name)
             allowed = ("input",) if port.causality == "input" else ("output", "local")
-            if wrong := next((s for a in arrays for s in a.flat if s.variable.causality not in allowed), None):
+            wrong = next((s for a in arrays for s in a.flat if s.variable.causality not in allowed), None)
+            if wrong:
                 raise InputError(f"{wrong} is no {port.causality}.")
 
 
@@ -167,7 +168,8 @@ def _starts(
             with problems.at(setting.place):
                 given.update(part.find(setting.name, "parameter").flat)
                 values += (own := start_values(part, setting))
-                if link := next((connected[signal] for signal, _, _ in own if signal in connected), None):
+                link = next((connected[signal] for signal, _, _ in own if signal in connected), None)
+                if link:
                     message = f"{link.target} is connected to {link.source}, so a value for it has no lasting effect."
                     problems.add(message, setting.place, "error" if setting.place == SET else "warning")
         required = (s for s in part.having("parameter") if s.variable.start is None and part.description.block)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from periapse.fmus.runtime.fmi.description import element_names
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.fmi.instance import OBJECT_TYPES
-from periapse.orchestrator.recording.columns import RecordColumn
-from periapse.orchestrator.system.spec import Record
-
+from ...fmus.runtime.fmi.description import element_names
+from ..errors import InputError, Problems, suggest
+from ..fmi.instance import OBJECT_TYPES
+from ..recording.columns import RecordColumn
+from ..system.spec import Record
 from .wiring.names import Names, Reported
 from .wiring.signals import ScalarSignal, split_index
 

@@ -2,8 +2,8 @@
 
 import hashlib
 
-from periapse.fmus.runtime.block.driver import SEED
-from periapse.fmus.runtime.fmi.description import ModelDescription, Variable
+from ...fmus.runtime.block.driver import SEED
+from ...fmus.runtime.fmi.description import ModelDescription, Variable
 
 _LIBRARY_SEEDS = {"fixedSeed": 67867967, "globalSeed": 30020}
 """The Modelica Standard Library's seeds, with their defaults: that of `Blocks.Noise`, and that of its clocked noise."""

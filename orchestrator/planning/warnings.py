@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
-from periapse.fmus.runtime.exact import exact
-from periapse.orchestrator.errors import Problems, listing
-from periapse.orchestrator.master.extrapolation import takes_slopes
-from periapse.orchestrator.system.spec import System
-
+from ...fmus.runtime.exact import exact
+from ..errors import Problems, listing
+from ..master.extrapolation import takes_slopes
+from ..system.spec import System
 from .events import PlannedEvent
 from .faults import PlannedFault
 from .wiring import order
@@ -97,7 +96,8 @@ def _lags(links: Sequence[Link], problems: Problems) -> None:
         outputs = list(part.having("output"))
         declared = [s for s in outputs if fed.intersection(s.variable.dependencies or ())]
         lagging = declared or [signal for signal in outputs if signal.variable.dependencies is None]
-        if names := dict.fromkeys(f"{part.name}.{split_index(signal.name)[0]}" for signal in lagging):
+        names = dict.fromkeys(f"{part.name}.{split_index(signal.name)[0]}" for signal in lagging)
+        if names:
             how = (
                 "has direct feedthrough to"
                 if declared

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.units import IDENTITY, Conversion
+from ..units import IDENTITY, Conversion
 
 Chunk = list[NDArray[Any]]
 """An array for each column."""
@@ -46,7 +46,8 @@ class Lender(ABC):
 
 def _transposed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     """In blocks that fit the processor's cache, which is three times as fast for wide rows."""
-    columns, block = np.empty(rows.shape[::-1]), max(64, (1 << 15) // rows.shape[1])
+    columns = np.empty(rows.shape[::-1])
+    block = max(64, (1 << 15) // rows.shape[1])
     for start in range(0, len(rows), block):
         columns[:, start : start + block] = rows[start : start + block].T
     return columns

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.expressions import Expression
-from periapse.orchestrator.expressions.dimensions import SECOND
-from periapse.orchestrator.system.spec import Metric
+from .. import units
+from ..errors import InputError
+from ..expressions import Expression
+from ..expressions.dimensions import SECOND
+from ..system.spec import Metric
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def gauge(metric: Metric, of: Expression, where: Expression | None) -> CompiledM
     unit = units.named(metric.unit) if metric.unit and not label else None
     finally_ = units.IDENTITY
     if metric.reduce == "first_time":
-        finally_, unit = units.conversion(SECOND, unit), unit or SECOND
+        finally_ = units.conversion(SECOND, unit)
+        unit = unit or SECOND
     elif unit is None:
         unit = of.measure.unit
     else:
@@ -112,7 +113,8 @@ class MetricAccumulator:
 
     def add(self, gauge: CompiledMetric, rows: NDArray[np.float64], usual_step: float | None = None) -> None:
         """`rows` has a column for each tick. `usual_step` is given where the ticks are uneven."""
-        metric, times = gauge.metric, rows[0]
+        metric = gauge.metric
+        times = rows[0]
         counts = np.ones(len(times), dtype=bool) if gauge.where is None else gauge.where(rows) != 0
         if metric.after is not None:
             counts &= times >= float(metric.after)

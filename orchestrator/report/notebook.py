@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, suggest
-
+from ..errors import InputError, suggest
 from .decimation import Decimator
 from .pieces import Line, Plot
 from .plotting import axis_unit, literal, traces

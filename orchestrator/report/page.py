@@ -15,8 +15,7 @@ from urllib.parse import quote
 import jinja2
 import numpy as np
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from .pieces import Cell, Figure, Page, Picture, Plot, Scene, Section, printed
 from .plotting import Arrays, plot_json, shapes
 
@@ -25,7 +24,9 @@ _ASSETS = Path(__file__).parent
 
 def write_page(path: Path, page: Page) -> None:
     """Write the page whole, or leave what was there."""
-    arrays, plots, scenes = Arrays(), [], []
+    arrays = Arrays()
+    plots = []
+    scenes = []
 
     def register(plot: Plot | Figure) -> int:
         raw = isinstance(plot, Figure)

@@ -138,7 +138,8 @@ class Scene:
         caption: str = "",
     ) -> Scene:
         """Each part is a name, a colour, its own points, and faces that index those."""
-        shapes, start = [], 0
+        shapes = []
+        start = 0
         for name, colour, points, faces in parts:
             shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
             start += points.shape[1]

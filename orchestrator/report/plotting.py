@@ -17,7 +17,8 @@ _STYLES: dict[str, dict[str, Any]] = {"solid": {}, "dashed": {"dash": "4px,3px"}
 _DENSE = 500  # points
 _EVENT, _WINDOW = "#5b6472", "#c2410c"
 # Plotly takes about a millisecond for each shape, in each plot.
-_MOST_MARKS, _MOST_LABELS = 60, 8
+_MOST_MARKS = 60
+_MOST_LABELS = 8
 
 Store = Callable[[np.ndarray], Any]
 """Gives what stands for an array in the JSON."""
@@ -76,7 +77,8 @@ def _line(line: Line, colour: str, store: Store) -> Iterator[dict[str, Any]]:
 
 def _band(band: Band, colour: str, store: Store) -> Iterator[dict[str, Any]]:
     edge = {"mode": "lines", "line": {"width": 1, "color": _faint(colour, 0.45)}}
-    lower, upper = band.lower.envelope(np.fmin), band.upper.envelope(np.fmax)
+    lower = band.lower.envelope(np.fmin)
+    upper = band.upper.envelope(np.fmax)
     yield edge | {"x": store(lower.x), "y": store(lower.y), "hoverinfo": "skip"}
     yield edge | {"x": store(upper.x), "y": store(upper.y), "fill": "tonexty", "fillcolor": _faint(colour, 0.14)}
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.text import read_text
+from ..errors import InputError, Place
+from ..text import read_text
 
 _LIMIT = 256 * 2**20
 _NUMBER = (int, float)

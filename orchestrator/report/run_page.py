@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from periapse.orchestrator.progress import task
-from periapse.orchestrator.results.folder import REPORT, check_report
-
+from ..progress import task
+from ..results.folder import REPORT, check_report
 from .page import write_page
 from .panels import estimates, overview, plots, system, timing
 from .pieces import Section, Text

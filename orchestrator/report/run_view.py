@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.errors import InputError, Place, suggest
-from periapse.orchestrator.tables.formats.parquet import batches_at, opened
-
+from ..errors import InputError, Place, suggest
+from ..tables.formats.parquet import batches_at, opened
 from .decimation import Decimator, Series
 from .record import read_record
 from .signals import Signal, arrays_of, doubles, signals_in
@@ -42,7 +41,8 @@ class Run:
     """The most that a series has. It is chosen so that the page stays small."""
 
     def __init__(self, record: Mapping[str, Any], results: pq.ParquetFile) -> None:
-        self.record, self._results = record, results
+        self.record = record
+        self._results = results
         schema = results.schema_arrow  # Arrow builds it anew each time
         self._positions = {name: position for position, name in enumerate(schema.names)}
         self.signals = MappingProxyType(signals_in(schema, record["components"]))
@@ -125,7 +125,8 @@ class Run:
         Those that a failed run left without numbers are dropped.
         """
         wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
-        kept, start = [], 0
+        kept = []
+        start = 0
         for batch in self.batches(names):
             end = start + len(batch[0])
             here = wanted[(start <= wanted) & (wanted < end)] - start

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.errors import InputError, Place, suggest
-from periapse.orchestrator.tables.cells import floats, pc
-from periapse.orchestrator.tables.formats.parquet import as_hex, field_label, is_binary
-from periapse.orchestrator.tables.names import label
-from periapse.orchestrator.tables.table import shown
-from periapse.orchestrator.units import IDENTITY, Conversion, conversion
-
+from ...fmus.runtime.fmi.description import Unit
+from ..errors import InputError, Place, suggest
+from ..tables.cells import floats, pc
+from ..tables.formats.parquet import as_hex, field_label, is_binary
+from ..tables.names import label
+from ..tables.table import shown
+from ..units import IDENTITY, Conversion, conversion
 from .streams import ROUNDING, is_numeric, match_times, open_stream, side_by_side, windows
 
 _SUGGESTIONS = 20
@@ -49,7 +48,8 @@ class _Tally:
         if errors is not None:
             errors = np.where(wrong & ~np.isnan(errors), errors, 0)
             if errors[row := errors.argmax()] > self.largest:
-                self.largest, self.largest_at = float(errors[row]), float(times[row])
+                self.largest = float(errors[row])
+                self.largest_at = float(times[row])
 
     def __str__(self) -> str:
         count = "1 value differs." if self.count == 1 else f"{self.count:,} values differ."
@@ -77,13 +77,15 @@ def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0,
             times = floats(expected["time"])
             nearest, found = match_times(times, floats(window["time"]) if window else np.empty(0))
             has_value = _has_value(expected)
-            if (absent := has_value & ~found).any():
+            absent = has_value & ~found
+            if absent.any():
                 first_missing = first_missing if missing else times[absent][0]
                 missing += int(absent.sum())
             found &= has_value
             rows += int(found.sum())
             if window and found.any():
-                expected, actual = expected.filter(pa.array(found)), window.take(nearest[found])
+                expected = expected.filter(pa.array(found))
+                actual = window.take(nearest[found])
                 for name, (own_name, convert) in pairs.items():
                     _check(tallies[name], times[found], actual[own_name], expected[name], convert, atol, rtol)
     if not rows and not missing:
@@ -98,7 +100,8 @@ def compare(run: Path, reference: Path, *, atol: float = 0.0, rtol: float = 0.0,
 def identical(a: Path, b: Path) -> Comparison:
     """Whether two runs have the same columns and rows, bit for bit. Any NaN equals any other."""
     with ExitStack() as stack:
-        one, other = open_stream(a, stack), open_stream(b, stack)
+        one = open_stream(a, stack)
+        other = open_stream(b, stack)
         types, other_types = ({field.name: field.type for field in source.schema} for source in (one, other))
         differences = {name: f"Only {a} has this column." for name in types if name not in other_types}
         for name, kind in other_types.items():
@@ -139,7 +142,8 @@ def _without_components(run: pa.Schema) -> dict[str, pa.Field]:
 def _recorded_part(run: pa.Schema, result: pa.Schema, path: Path) -> pa.Schema:
     """Of all the variables in a simulation's result, those that the run recorded."""
     recorded = {*run.names, *(name.partition(".")[2] for name in run.names)} - {"time"}
-    if not (shared := [field for field in result if field.name in recorded]):
+    shared = [field for field in result if field.name in recorded]
+    if not shared:
         raise InputError("The run recorded none of this result's variables. Name some in [record].", Place(str(path)))
     return pa.schema(shared)
 
@@ -151,12 +155,14 @@ def _pair_columns(run: pa.Schema, reference: pa.Schema) -> tuple[dict[str, tuple
     ours = {label(field.name).name: field for field in run if field.name not in wanted_names}
     ours |= {field.name: field for field in run}
     ours = _without_components(run) | ours
-    pairs, differences = {}, {}
+    pairs = {}
+    differences = {}
     for field in reference:
         if field.name == "time":
             continue
         wanted = field_label(field)
-        if (own := ours.get(field.name) or ours.get(wanted.name)) is None:
+        own = ours.get(field.name) or ours.get(wanted.name)
+        if own is None:
             hint = suggest(wanted.name, run.names, "It has") if len(differences) < _SUGGESTIONS else ""
             differences[field.name] = f"The run has no such column.{hint}"
             continue
@@ -180,7 +186,8 @@ def _check(
     given = expected.is_valid().to_numpy(zero_copy_only=False)
     errors = None
     if is_numeric(actual.type) and is_numeric(expected.type):
-        have, want = floats(actual), convert(floats(expected))
+        have = floats(actual)
+        want = convert(floats(expected))
         with np.errstate(invalid="ignore", over="ignore"):
             errors = np.where(have == want, 0, abs(have - want))
             if pa.types.is_integer(actual.type) and actual.type == expected.type and convert == IDENTITY:
@@ -191,7 +198,8 @@ def _check(
                 expected = pa.array(want)
             wrong = given & (errors != 0) & ~(np.isfinite(errors) & (errors <= allowed))
     else:
-        actual, expected = _as_text(actual), _as_text(expected)
+        actual = _as_text(actual)
+        expected = _as_text(expected)
         wrong = given & pc.not_equal(actual, expected).fill_null(True).to_numpy(zero_copy_only=False)
     if wrong.any():
         row = int(wrong.argmax())
@@ -211,7 +219,8 @@ def _integer_errors(actual: pa.Array, expected: pa.Array) -> np.ndarray:
 def _check_bits(tally: _Tally, time: pa.Array, left: pa.Array, right: pa.Array) -> None:
     errors = None
     if pa.types.is_floating(left.type):
-        one, other = floats(left), floats(right)
+        one = floats(left)
+        other = floats(right)
         wrong = (one.view(np.uint64) != other.view(np.uint64)) & ~(np.isnan(one) & np.isnan(other))
         with np.errstate(invalid="ignore", over="ignore"):
             errors = abs(one - other)
@@ -220,7 +229,8 @@ def _check_bits(tally: _Tally, time: pa.Array, left: pa.Array, right: pa.Array) 
     else:
         wrong = np.array([a != b for a, b in zip(left.to_pylist(), right.to_pylist(), strict=True)])
     if wrong.any():
-        row, times = int(wrong.argmax()), floats(time)
+        row = int(wrong.argmax())
+        times = floats(time)
         first = (
             f"At t = {times[row]:.15g} s it is {_value(left, row)} in one run and {_value(right, row)} in the other."
         )

@@ -8,9 +8,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from periapse.orchestrator.tables.cells import pc
-from periapse.orchestrator.tables.formats.parquet import as_hex, batches, is_binary, opened
-from periapse.orchestrator.tables.spelling import NEEDS_GUARD, guarded
+from ..tables.cells import pc
+from ..tables.formats.parquet import as_hex, batches, is_binary, opened
+from ..tables.spelling import NEEDS_GUARD, guarded
 
 
 def write_csv(parquet: Path, csv: Path) -> None:

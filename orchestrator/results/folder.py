@@ -14,8 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from . import ownership
 from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING, is_running, recover
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from periapse.orchestrator.errors import InputError, Place
+from ..errors import InputError, Place
 
 # XML 1.0 has no way at all to write these, not even as references.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -55,9 +55,11 @@ def run_cases(record: Mapping[str, Any]) -> list[Case]:
     stopped = (record.get("error") or {}).get("message") or f"The run did not complete: its status is {status}."
     output = "\n".join(filter(None, [record.get("ending"), *(record.get("notes") or [])]))
     cases = [Case("completes", error=None if status == "completed" else stopped, output=output)]
-    metrics, definitions = record.get("metrics") or {}, record.get("metric_definitions") or {}
+    metrics = record.get("metrics") or {}
+    definitions = record.get("metric_definitions") or {}
     for name in dict.fromkeys([*definitions, *metrics]):
-        metric, definition = metrics.get(name) or {}, definitions.get(name) or {}
+        metric = metrics.get(name) or {}
+        definition = definitions.get(name) or {}
         unit = f" {definition['unit']}" if definition.get("unit") else ""
         bounds = [
             f"{key.replace('_', ' ')} {definition[key]}{unit}"

@@ -17,7 +17,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.tables.spelling import guarded
+from ..tables.spelling import guarded
 
 _PAGE_START = 1 << 16
 """The title of a page lies within so many bytes."""

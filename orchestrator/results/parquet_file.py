@@ -15,16 +15,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.recording.columns import Chunk, Lender, RecordColumn, typed_chunk
-from periapse.orchestrator.units import Conversion
+from ..errors import InputError, Place
+from ..recording.columns import Chunk, Lender, RecordColumn, typed_chunk
+from ..units import Conversion
 
 RESULTS = "results.parquet"
 JOURNAL = "results.journal"
 WAITING = "results.waiting"
 """The rows that are not in the journal yet: their count, each column's factor and offset, and then the doubles."""
 UNFINISHED = "results.parquet.partial"
-_GROUP_VALUES, _GROUP_ROWS = 1 << 19, 1 << 13
+_GROUP_VALUES = 1 << 19
+_GROUP_ROWS = 1 << 13
 """A row group has at least this many values and rows. Its entry in the footer stays in memory until the end."""
 _GROUP_BYTES = 1 << 25
 """Or it has this much text and bytes, of which a row may hold any amount."""
@@ -63,9 +64,11 @@ def _codec(column: Any) -> str:
 
 class _Parquet:
     def __init__(self, folder: Path, schema: Any) -> None:
-        self.folder, self.rows = folder, 0
+        self.folder = folder
+        self.rows = 0
         self.last_time: float | None = None
-        self._schema, self._writer = schema, None
+        self._schema = schema
+        self._writer = None
         self._file = pa.output_stream(folder / UNFINISHED, compression=None, buffer_size=_BUFFER_BYTES)
         self._waiting: list[Any] = []
         self._group = max(_GROUP_ROWS, _GROUP_VALUES // len(schema))
@@ -81,7 +84,9 @@ class _Parquet:
             self._flush(last=False)
 
     def _flush(self, last: bool) -> None:
-        table, self._waiting, self._bytes = pa.Table.from_batches(self._waiting, self._schema), [], 0
+        table = pa.Table.from_batches(self._waiting, self._schema)
+        self._waiting = []
+        self._bytes = 0
         if self._writer is None:
             codecs = "snappy" if last else {name: _codec(table[name]) for name in table.column_names}
             options: dict[str, Any] = {"compression": codecs, "use_dictionary": False, "write_statistics": False}
@@ -103,7 +108,8 @@ class ParquetRecorder(Lender):
     """A sink that streams to a run folder. Its lock on the journal shows that the run is alive."""
 
     def __init__(self, folder: Path, columns: Sequence[RecordColumn]) -> None:
-        self.schema, self._columns = schema_of(columns), columns
+        self.schema = schema_of(columns)
+        self._columns = columns
         self._file = (folder / JOURNAL).open("wb", _BUFFER_BYTES)
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(self._file, fcntl.LOCK_EX)
@@ -115,7 +121,8 @@ class ParquetRecorder(Lender):
 
     def buffer(self, capacity: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """It is mapped to a file, so its rows outlive a process that hangs and is killed, or that an FMU crashes."""
-        width, path = len(self._columns), self._parquet.folder / WAITING
+        width = len(self._columns)
+        path = self._parquet.folder / WAITING
         head = np.array([0, *(x for c in self._columns for x in (c.conversion.factor, c.conversion.offset))], float)
         path.write_bytes(head.tobytes() + bytes(8 * capacity * width))
         try:
@@ -150,7 +157,8 @@ def journal_batches(folder: Path) -> Iterator[Any]:
 
 
 def _waiting_batch(folder: Path, schema: Any) -> Any:
-    memory, width = np.fromfile(folder / WAITING), len(schema)
+    memory = np.fromfile(folder / WAITING)
+    width = len(schema)
     conversions = memory[1 : 1 + 2 * width].reshape(width, 2).tolist()
     rows = memory[1 + 2 * width :].reshape(-1, width)[: memory[:1].view(np.int64)[0]]
     kinds = [str(kind).replace("double", "float64") for kind in schema.types]

@@ -9,20 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.tables import TableColumn, read_table
-from periapse.orchestrator.tables.cells import floats
-from periapse.orchestrator.tables.formats.parquet import (
-    batches,
-    field_label,
-    is_binary,
-    is_number,
-    is_parquet,
-    opened,
-    reading,
-)
-from periapse.orchestrator.tables.names import refuse_repeated
-from periapse.orchestrator.tables.timestamps.times import check_order
+from ..errors import InputError, Place
+from ..tables import TableColumn, read_table
+from ..tables.cells import floats
+from ..tables.formats.parquet import batches, field_label, is_binary, is_number, is_parquet, opened, reading
+from ..tables.names import refuse_repeated
+from ..tables.timestamps.times import check_order
 
 # Adding 0.001 a million times is off by 2e-11 of the sum. The second bound matters for times such as 1.7e9 + 0.001.
 _NOISE_OF_TIME = 1e-9
@@ -87,7 +79,8 @@ def is_numeric(kind: pa.DataType) -> bool:
 
 
 def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordBatch]:
-    last, start = np.empty(0), 1
+    last = np.empty(0)
+    start = 1
 
     def fault(row: int, message: str) -> InputError:
         return InputError(f"Row {start + row}: {message}", Place(str(path)))
@@ -97,7 +90,8 @@ def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordB
         for batch in rows:
             times = np.concatenate([last, floats(batch["time"])])
             check_order(times, True, fault)
-            last, start = times[-1:], start + len(times) - 1
+            last = times[-1:]
+            start = start + len(times) - 1
             yield batch
 
 
@@ -124,7 +118,8 @@ def windows(
                     continue
                 covered = len(times)
             yield rows[:covered], window
-            rows, times = rows[covered:], times[covered:]
+            rows = rows[covered:]
+            times = times[covered:]
 
 
 def match_times(wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -143,7 +138,8 @@ def side_by_side(
     one: Iterator[pa.RecordBatch], other: Iterator[pa.RecordBatch]
 ) -> Iterator[tuple[pa.RecordBatch | None, pa.RecordBatch | None]]:
     """Batches of equal length, and then what remains of the longer file."""
-    left, right = next(one, None), next(other, None)
+    left = next(one, None)
+    right = next(other, None)
     while left or right:
         count = min(len(rows) for rows in (left, right) if rows)
         yield left and left[:count], right and right[:count]

@@ -9,17 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.errors import InputError, Problem, Problems
-from periapse.orchestrator.loading.changes import Changes, resolve
-from periapse.orchestrator.loading.targets import Target
-from periapse.orchestrator.master.block_saving import require_saveable_blocks
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.planning.capabilities import require_saveable
-from periapse.orchestrator.planning.plan import Plan, make_plan
-from periapse.orchestrator.results.folder import check_free, open_run
-from periapse.orchestrator.system.spec import System
-
+from ..build.products import Builder
+from ..errors import InputError, Problem, Problems
+from ..loading.changes import Changes, resolve
+from ..loading.targets import Target
+from ..master.block_saving import require_saveable_blocks
+from ..master.instances import ExecutionOptions
+from ..planning.capabilities import require_saveable
+from ..planning.plan import Plan, make_plan
+from ..results.folder import check_free, open_run
+from ..system.spec import System
 from .output import Destination
 from .pace import RealTimePacer, paced
 from .result import Result
@@ -111,7 +110,8 @@ def start_run(
     destination: Destination | None,
     pace: RealTimePacer | None = None,
 ) -> Running:
-    began, problems = time.perf_counter(), Problems()
+    began = time.perf_counter()
+    problems = Problems()
     if destination is not None and destination.folder is not None:
         with problems.at(None):
             check_free(destination.folder, destination.overwrite)

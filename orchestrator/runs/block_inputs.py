@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from periapse.orchestrator.build.products import BlockProduct
-from periapse.orchestrator.build.python.inputs import BlockInputFile, inputs_of, warnings_of
-from periapse.orchestrator.build.python.packing import write_with_inputs
-from periapse.orchestrator.build.python.rehearsal import rehearse
-from periapse.orchestrator.planning.plan import Plan
-
+from ..build.products import BlockProduct
+from ..build.python.inputs import BlockInputFile, inputs_of, warnings_of
+from ..build.python.packing import write_with_inputs
+from ..build.python.rehearsal import rehearse
+from ..planning.plan import Plan
 from .bundle import Bundle
 
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import tomli_w
 
-from periapse.orchestrator.build.products import BlockProduct, Product, TableProduct
-from periapse.orchestrator.build.python.presets import write_with_presets
-from periapse.orchestrator.config.constants import escaped
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.loading.targets import SYSTEM_FILE
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.values import Assignment
-from periapse.orchestrator.system.keys import FORMAT, SOURCES
+from ..build.products import BlockProduct, Product, TableProduct
+from ..build.python.presets import write_with_presets
+from ..config.constants import escaped
+from ..config.document import Node
+from ..loading.targets import SYSTEM_FILE
+from ..planning.plan import Plan
+from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring.values import Assignment
+from ..system.keys import FORMAT, SOURCES
 
 _OF_THE_SOURCE = (*SOURCES, "files", "libraries", "model", "build", "replaces")
 _RUN_OPTIONS = ("solver", "event_mode", "shortest_pulse")
@@ -29,7 +29,8 @@ class Bundle:
     """`data` is a system file's content, whose paths are the keys of `files`."""
 
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
-        self.parts, self._starts = plan.parts, plan.starts
+        self.parts = plan.parts
+        self._starts = plan.starts
         self.files: dict[str, Path] = {}
         self._names: dict[Product, str] = {}
         self.data: dict[str, Any] = {"format": FORMAT, **self._system(plan.system.resolved, "")}
@@ -53,7 +54,8 @@ class Bundle:
                 table["parameters"].pop(setting.name, None)
                 table["parameters"][setting.name] = setting.value
         options = part.component.source.options if part.component.source.kind != "python" else {}
-        if build := {key: options[key] for key in _RUN_OPTIONS if key in options}:
+        build = {key: options[key] for key in _RUN_OPTIONS if key in options}
+        if build:
             table["build"] = build
         if part.original is not None and part.component.replaces is not None:
             reading = part.component.replaces.options if isinstance(part.original, TableProduct) else {}

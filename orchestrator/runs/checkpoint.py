@@ -15,14 +15,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.fmi.archive.unzip import open_zip
-from periapse.orchestrator.loading.targets import SYSTEM_FILE
-from periapse.orchestrator.master.snapshot import ExecutionSnapshot, take_snapshot
-from periapse.orchestrator.planning.capabilities import require_saveable
-from periapse.orchestrator.results.folder import REPLAY
-from periapse.orchestrator.results.parquet_file import RESULTS, schema_of
-
+from ..errors import InputError, Place
+from ..fmi.archive.unzip import open_zip
+from ..loading.targets import SYSTEM_FILE
+from ..master.snapshot import ExecutionSnapshot, take_snapshot
+from ..planning.capabilities import require_saveable
+from ..results.folder import REPLAY
+from ..results.parquet_file import RESULTS, schema_of
 from .block_inputs import BlockInputs
 from .bundle import Bundle, as_toml
 

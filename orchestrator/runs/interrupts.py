@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from periapse.orchestrator.executors import _executor  # pyright: ignore[reportMissingModuleSource]
+from ..executors import _executor  # pyright: ignore[reportMissingModuleSource]
 
 
 @contextmanager

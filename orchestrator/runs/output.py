@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.recording.columns import Memory, Sink
-from periapse.orchestrator.results import folder as layout
-from periapse.orchestrator.results.parquet_file import RESULTS, ParquetRecorder, batch_of, journal_batches, schema_of
-
+from ..errors import InputError, Place
+from ..planning.plan import Plan
+from ..recording.columns import Memory, Sink
+from ..results import folder as layout
+from ..results.parquet_file import RESULTS, ParquetRecorder, batch_of, journal_batches, schema_of
 from .block_inputs import BlockInputs
 from .bundle import Bundle
 from .result import Result
@@ -86,11 +85,11 @@ class OnDisk:
         layout.write_record(self.folder, record)
         self._recording.close()
         if self.destination.csv:
-            from periapse.orchestrator.results.csv_file import write_csv
+            from ..results.csv_file import write_csv
 
             write_csv(self.folder / RESULTS, self.folder / layout.CSV)
         if self.destination.report:
-            from periapse.orchestrator.report import write_report
+            from ..report import write_report
 
             write_report(self.folder)
         return Result(record, self.folder)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from periapse.orchestrator.errors import InputError, Place, Problems
-from periapse.orchestrator.results.folder import CHECKPOINT
-from periapse.orchestrator.units import seconds
+from ..errors import InputError, Place, Problems
+from ..results.folder import CHECKPOINT
+from ..units import seconds
 
 if TYPE_CHECKING:
     from .running import Running
@@ -31,9 +31,12 @@ class RealTimePacer:
     def advance(self, running: Running, until: int | Fraction, pause: Callable[[], None]) -> None:
         from .checkpoint import write_checkpoint
 
-        execution, schedule = running.execution, running.plan.schedule
+        execution = running.execution
+        schedule = running.plan.schedule
         period = schedule.in_ticks(self.every) if self.every else None
-        origin, first, behind = time.perf_counter(), execution.tick, 0.0
+        origin = time.perf_counter()
+        first = execution.tick
+        behind = 0.0
         while not execution.finished and (tick := execution.upcoming) <= until:
             # A checkpoint is saved at the first tick that reaches each multiple of its interval.
             mark = (execution.tick // period + 1) * period if period else math.inf
@@ -51,7 +54,8 @@ class RealTimePacer:
 
 
 def paced(checkpoint: object, realtime: float | None, has_folder: bool) -> RealTimePacer | None:
-    problems, every = Problems(), None
+    problems = Problems()
+    every = None
     with problems.at(Place("--checkpoint")):
         every = None if checkpoint is None else seconds(checkpoint)
         if every is not None and (every <= 0 or not has_folder):

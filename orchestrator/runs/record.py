@@ -7,12 +7,12 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from periapse.orchestrator.build.products import FmuProduct
-from periapse.orchestrator.errors import SimulationError
-from periapse.orchestrator.master.execution import Execution
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.results.folder import FORMAT
+from ..build.products import FmuProduct
+from ..errors import SimulationError
+from ..master.execution import Execution
+from ..planning.plan import Plan
+from ..planning.wiring.components import PlannedComponent
+from ..results.folder import FORMAT
 
 
 @cache
@@ -28,7 +28,8 @@ def provenance() -> dict[str, str]:
 
 
 def _component(part: PlannedComponent) -> dict[str, Any]:
-    component, product = part.component, part.product
+    component = part.component
+    product = part.product
     return {
         "kind": component.source.kind,
         "source": str(component.source),
@@ -45,7 +46,8 @@ def _component(part: PlannedComponent) -> dict[str, Any]:
 
 def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
     """As it stands until the run ends, and so as a killed run leaves it."""
-    system, experiment = plan.system, plan.system.experiment
+    system = plan.system
+    experiment = plan.system.experiment
     pairs = {
         (link.connection, link.source.part.name, link.target.part.name): link for link in plan.links if not link.of_time
     }

@@ -10,12 +10,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.exact import exact
-from periapse.orchestrator.errors import InputError, Place, SimulationError
-from periapse.orchestrator.loading.targets import SYSTEM_FILE
-from periapse.orchestrator.results.compare import identical
-from periapse.orchestrator.results.folder import REPLAY, open_run
-
+from ...fmus.runtime.exact import exact
+from ..errors import InputError, Place, SimulationError
+from ..loading.targets import SYSTEM_FILE
+from ..results.compare import identical
+from ..results.folder import REPLAY, open_run
 from .api import read
 from .output import Destination
 from .record import provenance
@@ -49,7 +48,8 @@ def _run_again(folder: Path, record: dict[str, Any], destination: Destination) -
 def replay(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None, overwrite: bool = False) -> Replay:
     """Run again from the folder's own copy of the system, and compare every bit. `out` keeps the new run."""
     folder = Path(folder)
-    record, system = open_run(folder), folder / REPLAY / SYSTEM_FILE
+    record = open_run(folder)
+    system = folder / REPLAY / SYSTEM_FILE
     # A folder that another package's command wrote names the function that repeats it.
     foreign = next(iter(entry_points(group="periapse.replays", name=str(record.get("replayed_by")))), None)
     if foreign is None and not system.is_file():
@@ -65,7 +65,8 @@ def replay(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
                 _run_again(folder, record, destination)
             else:
                 foreign.load()(folder / REPLAY, destination)
-        differences, new = dict(identical(folder, again).differences), open_run(again)
+        differences = dict(identical(folder, again).differences)
+        new = open_run(again)
     if record["status"] not in (new["status"], "interrupted"):
         cause = f" {new['error']['message']}" if new["error"] else ""
         differences["status"] = f"It was {record['status']}, and is now {new['status']}.{cause}"

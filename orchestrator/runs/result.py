@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import InputError, Place, suggest
-from periapse.orchestrator.recording.columns import Chunk, RecordColumn
+from ..errors import InputError, Place, suggest
+from ..recording.columns import Chunk, RecordColumn
 
 if TYPE_CHECKING:
     import pandas
@@ -97,7 +97,7 @@ class Result:
             return self._file().read()
         import pyarrow
 
-        from periapse.orchestrator.results.parquet_file import batch_of, schema_of
+        from ..results.parquet_file import batch_of, schema_of
 
         return pyarrow.Table.from_batches([batch_of(schema_of(self._kept[0]), self._kept[1])])
 
@@ -110,7 +110,7 @@ class Result:
 
     def plot(self, *signals: str) -> Any:
         """A Plotly figure of these signals, or of all. A name may hold `*`."""
-        from periapse.orchestrator.report import figure
+        from ..report import figure
 
         return figure(self._table(), signals)
 

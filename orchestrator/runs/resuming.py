@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError, Place, listing
-from periapse.orchestrator.fmi.archive.unzip import unzip
-from periapse.orchestrator.master.snapshot import ExecutionSnapshot, restore_state
-from periapse.orchestrator.planning.capabilities import not_saved_whole
-from periapse.orchestrator.results.folder import CHECKPOINT, RECORD, open_run
-from periapse.orchestrator.results.parquet_file import RESULTS
-
+from ..cache import cached, digest
+from ..errors import InputError, Place, listing
+from ..fmi.archive.unzip import unzip
+from ..master.snapshot import ExecutionSnapshot, restore_state
+from ..planning.capabilities import not_saved_whole
+from ..results.folder import CHECKPOINT, RECORD, open_run
+from ..results.parquet_file import RESULTS
 from .checkpoint import read_checkpoint
 from .output import Destination
 from .running import Running

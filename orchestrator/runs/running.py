@@ -11,13 +11,12 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.errors import Interrupted, SimulationError
-from periapse.orchestrator.master.execution import Execution
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.planning.events import changes_for
-from periapse.orchestrator.planning.plan import Plan
-
+from .. import progress
+from ..errors import Interrupted, SimulationError
+from ..master.execution import Execution
+from ..master.instances import ExecutionOptions
+from ..planning.events import changes_for
+from ..planning.plan import Plan
 from . import interrupts
 from .output import Destination, InMemory, OnDisk
 from .pace import RealTimePacer
@@ -45,7 +44,8 @@ class Running:
     def __init__(
         self, plan: Plan, manner: ExecutionOptions, destination: Destination | None, began: float | None = None
     ) -> None:
-        self.plan, self._began = plan, began or time.perf_counter()
+        self.plan = plan
+        self._began = began or time.perf_counter()
         seed = plan.system.experiment.seed
         self.record = opening_record(plan, seed)
         self.output = InMemory(plan) if destination is None else OnDisk(plan, self.record, destination)
@@ -69,7 +69,8 @@ class Running:
             raise
         except KeyboardInterrupt:
             busiest = max(execution.seconds_in().items(), key=lambda entry: entry[1], default=(None, 0))[0]
-            part, now = execution.culprit() or busiest, execution.machine.time
+            part = execution.culprit() or busiest
+            now = execution.machine.time
             message = f"Interrupted at t = {now:.12g} s" + (f", while stepping {part.name}." if part else ".")
             raise Interrupted(
                 message, self._end("interrupted", SimulationError(message, part and part.name, now))
@@ -87,7 +88,8 @@ class Running:
             raise
 
     def advance(self, until: int | Fraction, pace: RealTimePacer | None = None) -> None:
-        execution, schedule = self.execution, self.plan.schedule
+        execution = self.execution
+        schedule = self.plan.schedule
         with self.guarded() as pause, progress.task(f"Running {self.plan.system.name}") as update:
 
             def between() -> None:
@@ -101,7 +103,8 @@ class Running:
 
     def set(self, name: str, value: Any) -> None:
         """Change an input or a tunable parameter between ticks. The record keeps it, so that a replay can."""
-        execution, plan = self.execution, self.plan
+        execution = self.execution
+        plan = self.plan
         changes = changes_for(name, value, plan.names, {link.target: link for link in plan.links})
         with self.guarded(), execution.blaming():
             execution.waiting += [change for change in changes if not execution.change(change)]

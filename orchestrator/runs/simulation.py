@@ -9,15 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from periapse.orchestrator.config.document import from_data
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.loading.changes import Changes
-from periapse.orchestrator.loading.targets import Target
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-from periapse.orchestrator.system.spec import System
-from periapse.orchestrator.units import seconds
-
+from ..config.document import from_data
+from ..errors import InputError, Place
+from ..loading.changes import Changes
+from ..loading.targets import Target
+from ..master.instances import ExecutionOptions
+from ..planning.wiring.signals import ScalarSignal
+from ..system.spec import System
+from ..units import seconds
 from .api import Time, start_run
 from .checkpoint import write_checkpoint
 from .output import Destination
@@ -104,8 +103,10 @@ class Simulation:
         return np.array(values).reshape(signals.shape) if signals.ndim else values[0]
 
     def _read(self, signal: ScalarSignal) -> Any:
-        running, machine = self._running, self._running.execution.machine
-        if (slot := machine.routing.first_slot(signal.part, signal.variable)) is not None:
+        running = self._running
+        machine = self._running.execution.machine
+        slot = machine.routing.first_slot(signal.part, signal.variable)
+        if slot is not None:
             return signal.to_shown(machine.bus.read(signal.variable, slot)[signal.element])
         if running.result is not None:
             raise InputError(f"The run has been closed, and {signal} was not recorded.")

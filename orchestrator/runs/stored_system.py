@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from periapse.orchestrator.config.document import read_toml
-from periapse.orchestrator.loading.changes import Changes
-from periapse.orchestrator.loading.targets import SYSTEM_FILE
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.results.folder import REPLAY
-
+from ..config.document import read_toml
+from ..loading.changes import Changes
+from ..loading.targets import SYSTEM_FILE
+from ..master.instances import ExecutionOptions
+from ..results.folder import REPLAY
 from .api import start_run
 from .output import Destination
 from .running import Running

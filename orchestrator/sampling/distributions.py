@@ -9,8 +9,7 @@ from importlib.metadata import entry_points
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError
-
+from ..errors import InputError
 from .distribution import ROUNDING, Distribution, gaussian
 from .parameters import Parameters
 from .sampler import Array
@@ -29,17 +28,20 @@ def _uniform(p: Parameters) -> Distribution:
     if isinstance(p.given, dict) and "within" in p:
         p.expect(["within"], ["mean"])
         mean = p.nominal("mean")
-        low, high = mean - p.spread("within", mean), mean + p.spread("within", mean)
+        low = mean - p.spread("within", mean)
+        high = mean + p.spread("within", mean)
     else:
         p.expect(["low", "high"])
-        low, high = p.values("low"), p.values("high")
+        low = p.values("low")
+        high = p.values("high")
     _ordered(low, high)
     return Distribution(p.size, lambda u: low + (high - low) * u)
 
 
 def _log_uniform(p: Parameters) -> Distribution:
     p.expect(["low", "high"])
-    low, high = p.values("low"), p.values("high")
+    low = p.values("low")
+    high = p.values("high")
     _ordered(low, high)
     if (low <= 0).any():
         raise InputError("`low` must be above 0, since the draws are uniform in their logarithm.")
@@ -48,7 +50,8 @@ def _log_uniform(p: Parameters) -> Distribution:
 
 def _integer(p: Parameters) -> Distribution:
     p.expect(["low", "high"])
-    low, high = p.values("low"), p.values("high")
+    low = p.values("low")
+    high = p.values("high")
     _ordered(low, high)
     if (low % 1).any() or (high % 1).any() or np.abs([low, high]).max() > 2**52:
         raise InputError("`low` and `high` must be whole numbers, of at most 15 digits.")
@@ -70,7 +73,8 @@ def _normal(p: Parameters) -> Distribution:
         return Distribution(p.size, lambda u: mean + sigma * gaussian(u))
     from scipy.stats import truncnorm
 
-    low, high = p.values("low", -math.inf, infinite=True), p.values("high", math.inf, infinite=True)
+    low = p.values("low", -math.inf, infinite=True)
+    high = p.values("high", math.inf, infinite=True)
     if (low >= high).any():
         raise InputError("`low` must be below `high`.")
     scale = np.where(sigma > 0, sigma, 1)
@@ -88,10 +92,12 @@ def _truncated(p: Parameters) -> Distribution:
 def _correlated(p: Parameters) -> Distribution:
     if isinstance(p.given, dict) and "covariance" in p:
         p.expect(["covariance"], ["mean"])
-        key, matrix = "covariance", p.bare("covariance")
+        key = "covariance"
+        matrix = p.bare("covariance")
     else:
         p.expect(["sigma", "correlation"], ["mean"])
-        key, matrix = "correlation", p.bare("correlation")
+        key = "correlation"
+        matrix = p.bare("correlation")
         matrix = matrix if matrix.ndim else np.where(np.eye(p.size), 1.0, matrix)
     if p.size < 2:
         raise InputError("correlated draws an array, or several values: list them in `names`.")

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError, suggest
-from periapse.orchestrator.planning.wiring.signals import described
-from periapse.orchestrator.planning.wiring.values import difference_unit, number
-
+from ...fmus.runtime.fmi.description import Unit
+from .. import units
+from ..errors import InputError, suggest
+from ..planning.wiring.signals import described
+from ..planning.wiring.values import difference_unit, number
 from .sampler import Array
 
 
@@ -51,8 +50,13 @@ class Parameters:
     def __init__(
         self, kind: str, given: Any, shape: tuple[int, ...], of: Sequence[Unit | None], nominal: Array | None
     ) -> None:
-        self.kind, self.given, self.shape, self.units, self._nominal = kind, given, shape, list(of), nominal
-        self.size, self.has_nominal = math.prod(shape), nominal is not None
+        self.kind = kind
+        self.given = given
+        self.shape = shape
+        self.units = list(of)
+        self._nominal = nominal
+        self.size = math.prod(shape)
+        self.has_nominal = nominal is not None
 
     def __contains__(self, key: str) -> bool:
         return key in self.given

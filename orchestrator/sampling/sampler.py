@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.planning.seeds import stream_seed
+from ..errors import InputError
+from ..planning.seeds import stream_seed
 
 BLOCK = 1024
 _BITS = 52
@@ -33,7 +33,10 @@ class Sampler:
     """`widths` says how many numbers each varied name takes for one sample."""
 
     def __init__(self, sampling: str, seed: int, runs: int, widths: Mapping[str, int]) -> None:
-        self.sampling, self.seed, self.runs, self.widths = sampling, seed, runs, dict(widths)
+        self.sampling = sampling
+        self.seed = seed
+        self.runs = runs
+        self.widths = dict(widths)
         self._strata: dict[str, Array] = {}
         self._engine: Any = None
         self._points: tuple[int, Array] | None = None
@@ -66,7 +69,8 @@ class Sampler:
             if self._engine is None or self._engine.num_generated > number * BLOCK:
                 dimensions = -(-sum(self.widths.values()) // _SOBOL_STRIDE) * _SOBOL_STRIDE
                 self._engine = _qmc().Sobol(dimensions, bits=_SOBOL_BITS, seed=stream_seed(self.seed, "sobol"))
-            if ahead := number * BLOCK - self._engine.num_generated:
+            ahead = number * BLOCK - self._engine.num_generated
+            if ahead:
                 self._engine.fast_forward(ahead)
             self._points = number, self._engine.random(BLOCK) + 0.5 / 2**_SOBOL_BITS
         return self._points[1]

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError
-
+from ..errors import InputError
 from .distribution import ROUNDING, Distribution, gaussian
 from .parameters import Parameters
 from .sampler import Array
@@ -17,7 +16,8 @@ from .sampler import Array
 def _cap(u: Array, half_angle: float) -> Array:
     """Unit vectors, uniform over the cap about z: by Archimedes' theorem, their z is uniform."""
     drop = u[:, 0] * 2 * math.sin(min(half_angle, math.pi) / 2) ** 2
-    radius, azimuth = np.sqrt(drop * (2 - drop)), 2 * np.pi * u[:, 1]
+    radius = np.sqrt(drop * (2 - drop))
+    azimuth = 2 * np.pi * u[:, 1]
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), 1 - drop])
 
 
@@ -55,7 +55,8 @@ def attitude_law(p: Parameters) -> Distribution:
         raise InputError("a quaternion of zeros is no attitude. Give `about`.")
     rotation = _rotations()
     centre = rotation.from_quat(np.roll(about, -1))
-    sigma, most = p.scalar("sigma", "rad", 0), min(p.scalar("within", "rad", math.pi), math.pi)
+    sigma = p.scalar("sigma", "rad", 0)
+    most = min(p.scalar("within", "rad", math.pi), math.pi)
 
     def draw(u: Array) -> Array:
         turns = sigma * gaussian(u) if "sigma" in p else _cap(u, math.pi) * _angles(u[:, 2], most)[:, None]
@@ -70,7 +71,8 @@ def _angles(u: Array, most: float) -> Array:
     def share(angle: Any) -> Any:
         return np.where(angle < 1e-3, angle**3 / 6, angle - np.sin(angle))
 
-    low, wanted = np.zeros(len(u)), u * share(most)
+    low = np.zeros(len(u))
+    wanted = u * share(most)
     for halving in range(1, 54):
         middle = low + most / 2**halving
         low = np.where(share(middle) < wanted, middle, low)
@@ -85,7 +87,8 @@ def inertia_law(p: Parameters) -> Distribution:
     """
     p.expect([], ["moments", "axes", "about"])
     p.need_shape((3, 3), (3,))
-    share, tilt = p.scalar("moments", "1", 0), p.scalar("axes", "rad", 0)
+    share = p.scalar("moments", "1", 0)
+    tilt = p.scalar("axes", "rad", 0)
     if not share and not tilt:
         raise InputError("inertia needs `moments`, `axes` or both, above 0.")
     if share > 1:

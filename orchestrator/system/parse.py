@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.config.fields import Fields
-from periapse.orchestrator.errors import Problems
-
+from ..config.document import Node
+from ..config.fields import Fields
+from ..errors import Problems
 from . import keys
 from .parse_components import ComponentReader, kind_of, settings
 from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metric, Recipe, Record, System, SystemPort
@@ -49,7 +48,8 @@ def _experiment(fields: Fields, components: Node) -> Experiment:
     steps = [Fields(node, keys.COMPONENT, "", Problems()).get("step") for node in own]
     shortest = min(steps) if steps and all(steps) else None
     fields.require("stop", *([] if shortest else ["step"]))
-    start, step = fields.get("start", Fraction(0)), fields.get("step", shortest or Fraction(1))
+    start = fields.get("start", Fraction(0))
+    step = fields.get("step", shortest or Fraction(1))
     stop = fields.get("stop", start + step)
     if stop < start:
         fields.refuse("stop", f"it is before the start, {float(start):g} s.")
@@ -63,7 +63,8 @@ class _Contents:
     """Those of a system and all its subsystems, in one list of each kind."""
 
     def __init__(self, experiment: Experiment, problems: Problems) -> None:
-        self.experiment, self.problems = experiment, problems
+        self.experiment = experiment
+        self.problems = problems
         self.components: dict[str, Component] = {}
         self.broken: set[str] = set()
         self.connections: list[Connection] = []
@@ -107,7 +108,8 @@ class _Contents:
                 Fields(node.table[kind], keys.TOP, "the file", self.problems)
                 self.read(node.table[kind], f"{scope}{name}.", fields.get("step", step))
             elif component := kind and reader.component(name, fields, kind, step):
-                if other := self.components.get(component.name):
+                other = self.components.get(component.name)
+                if other:
                     message = f'two components are named "{component.name}". The other is at {other.place}. Rename one.'
                     self.problems.add(message, node.place)
                 self.components[component.name] = replace(component, own_step="step" in fields)
@@ -137,7 +139,8 @@ class _Contents:
             self.ports[name] = SystemPort(name, tuple(f"{scope}{target}" for target in targets), causality, node.place)
 
     def read_event(self, name: str, fields: Fields, scope: str) -> None:
-        node, at = fields.node, fields.get("at")
+        node = fields.node
+        at = fields.get("at")
         if ("at" in node.table) == ("when" in node.table):
             self.problems.add(f"{fields.title} needs either `at` or `when`.", node.place)
         elif at is not None and at < self.experiment.start:

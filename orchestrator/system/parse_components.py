@@ -7,10 +7,9 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.config.fields import Fields, located
-from periapse.orchestrator.errors import Problems, suggest
-
+from ..config.document import Node
+from ..config.fields import Fields, located
+from ..errors import Problems, suggest
 from . import keys
 from .spec import Component, Setting, Source
 
@@ -39,7 +38,8 @@ def kind_of(fields: Fields, kinds: tuple[str, ...]) -> str | None:
 
 
 def _source(fields: Fields, kind: str) -> Source:
-    node, build = fields.node, fields.node.child("build")
+    node = fields.node
+    build = fields.node.child("build")
     options = {key: entry.plain() for key, entry in build.without("files").table.items()}
     options |= {key: fields.get(key) for key in _TABLE_KEYS if key in fields}
     listed = build.having({key: entry for key, entry in build.table.items() if key == "files"})
@@ -66,13 +66,16 @@ class ComponentReader:
     """Reads the components of one system, which may take their models from each other."""
 
     def __init__(self, tables: dict[str, Node], scope: str, problems: Problems) -> None:
-        self.tables, self.scope, self.problems = tables, scope, problems
+        self.tables = tables
+        self.scope = scope
+        self.problems = problems
 
     def component(self, name: str, fields: Fields, kind: str, step: Fraction) -> Component | None:
         source, like = self.source(fields, kind)
         if source is None:
             return None
-        node, timeout = fields.node, fields.get("timeout")
+        node = fields.node
+        timeout = fields.get("timeout")
         return Component(
             self.scope + name,
             source,
@@ -103,7 +106,8 @@ class ComponentReader:
         if "model" not in fields or kind != "python":
             return source, None
         inner = Fields(fields.node.table["model"], keys.MODEL, f"{fields.title}.model", self.problems)
-        inner_kind, like = kind_of(inner, ("like", "modelica", "fmu", "python")), inner.get("like")
+        inner_kind = kind_of(inner, ("like", "modelica", "fmu", "python"))
+        like = inner.get("like")
         model = _source(inner, inner_kind) if inner_kind else None
         if model and like is not None:
             like = like if like in self.tables else f"{like}[1]"

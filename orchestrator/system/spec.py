@@ -7,8 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import Place
+from ..config.document import Node
+from ..errors import Place
 
 
 @dataclass(frozen=True)

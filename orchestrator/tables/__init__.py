@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from .cells import Cells, decimal_mark, floats, real_column
 from .files import read_grid
 from .formats.parquet import as_text, is_number

@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute
 
-from periapse.orchestrator.units import is_meant_as_unit
-
+from ..units import is_meant_as_unit
 from .spelling import FALSE, GROUPING, MEANT_AS_NUMBER, MISSING, NUMBER, TRUE, is_guarded
 from .table import Fault, Kind, TableColumn, shown
 
@@ -30,7 +29,9 @@ class Cells:
     """One column. Its kind is that of most of its cells, so a slip in one is reported and does not make it text."""
 
     def __init__(self, cells: pa.Array, name: str, fault: Fault) -> None:
-        self.name, self.fault, self._written = name, fault, cells
+        self.name = name
+        self.fault = fault
+        self._written = cells
         trimmed = pc.utf8_trim_whitespace(cells)
         self.text = pc.if_else(pc.equal(trimmed, ""), None, trimmed)
 
@@ -94,7 +95,8 @@ class Cells:
     def numbers(self, mark: str) -> pa.Array:
         numbers = self.plain if mark == "." else None
         if numbers is None:
-            if (row := first(pc.invert(self.reads_with[mark]))) is not None:
+            row = first(pc.invert(self.reads_with[mark]))
+            if row is not None:
                 raise self.fault(row, f"{self.quote(row)} is not a number{self._remedy(row, mark)}")
             text = pc.replace_substring_regex(self._given, GROUPING[mark], "")
             for old, new in ((",", "."), ("−", "-"), ("∞", "inf"), ("d", "e"), ("D", "e")):
@@ -102,7 +104,8 @@ class Cells:
             numbers = text.cast(pa.float64())
         if pc.any(infinite := pc.is_inf(numbers)).as_py():
             overflows = pc.and_(infinite, pc.match_substring_regex(self.text, "[0-9]"))
-            if (row := first(overflows)) is not None:
+            row = first(overflows)
+            if row is not None:
                 raise self.fault(row, f"{self.quote(row)} is too large for a floating-point number. Correct it.")
         return numbers
 
@@ -118,14 +121,16 @@ class Cells:
     def _booleans(self) -> np.ndarray:
         words = pc.utf8_lower(self._given)
         index = pc.index_in(words, pa.array(TRUE + FALSE))
-        if (row := first(pc.and_(words.is_valid(), index.is_null()))) is not None:
+        row = first(pc.and_(words.is_valid(), index.is_null()))
+        if row is not None:
             raise self.fault(row, f"{self.quote(row)} is not true or false. Correct it, or leave the cell empty.")
         return floats(pc.less(index, len(TRUE)))
 
     def _strings(self) -> np.ndarray:
         values = np.array(self.text.to_pylist(), dtype=object)
         for row in pc.indices_nonzero(pc.starts_with(self._written, "'")).to_pylist():
-            if is_guarded(cell := self._written[row].as_py()):
+            cell = self._written[row].as_py()
+            if is_guarded(cell):
                 values[row] = cell[1:]
         return values
 
@@ -156,7 +161,8 @@ def decimal_mark(columns: Sequence[Cells], separator: str) -> str:
         return max(votes, key=votes.__getitem__)
     for cells in numeric:
         in_doubt = pc.and_(cells.reads_with["."], pc.match_substring_regex(cells.text, f"[{doubted}]"))
-        if (row := first(in_doubt)) is not None:
+        row = first(in_doubt)
+        if row is not None:
             cell = cells.text[row].as_py()
             raise cells.fault(
                 row,

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.text import read_bytes, read_text
-
+from ..errors import InputError, Place
+from ..text import read_bytes, read_text
 from .formats.delimited import read_delimited
 from .formats.parquet import is_parquet, read_parquet
 from .grid import Grid, Heading, fault_by_row
@@ -60,6 +59,7 @@ def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, 
     first_row = [
         str(column[0]) if len(column) and not name else "" for name, column in zip(names, columns, strict=True)
     ]
-    if (key := heading.key(names, first_row)) is None:
+    key = heading.key(names, first_row)
+    if key is None:
         raise heading.missing(names, place)
     return Grid(labels, columns, key, place, fault_by_row(place))

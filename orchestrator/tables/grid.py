@@ -6,8 +6,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from .names import Label
 from .table import Fault
 

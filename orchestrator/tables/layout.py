@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ..errors import InputError, Place
 from .grid import Heading, Row, check_size
 from .names import TIME_UNITS, Label, is_unit, label, labels, refuse_repeated, unit_in
 from .spelling import MEANT_AS_NUMBER
@@ -65,7 +64,8 @@ def find_layout(text: str, heading: Heading, file: str, separator: str | None = 
         raise InputError("The file is empty. A table needs a header and at least one row.", Place(file))
     check_size(1, max(line.count(mark) for line in lines for mark in _SEPARATORS), 0, Place(file))
     separators = (separator,) if separator else (*_SEPARATORS, SPACES, ALIGNED)
-    if hint := _HINT.fullmatch(lines[0]):
+    hint = _HINT.fullmatch(lines[0])
+    if hint:
         separators = (hint[1].replace("\\t", "\t"),)
         lines[0] = ""
     # A wide table's first rows are enough, and six readings of two hundred would be slow.
@@ -127,7 +127,8 @@ def _candidates(rows: list[_Row], separator: str, heading: Heading, cut_short: b
         if cut_short and len(below) <= _ROWS_UNDER_HEADER:
             return
         last_in_reach = below[: _ROWS_UNDER_HEADER + 1][-1].cells if below else []
-        if (key := heading.key(row.cells, last_in_reach)) is None:
+        key = heading.key(row.cells, last_in_reach)
+        if key is None:
             continue
         header = [row]
         while below and len(header) <= _ROWS_UNDER_HEADER + 1 and heading.continues(row.cells, key, _cells(below)):

@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.units import is_meant_as_unit
-
+from ..errors import InputError, Place
+from ..units import is_meant_as_unit
 from .spelling import unguarded
 from .table import shown
 
@@ -44,7 +43,9 @@ def label(cell: str) -> Label:
     found = _BRACKETS.fullmatch(text.translate(_FULL_WIDTH)) if len(text) < LONGEST_LABEL else None
     if found is None:
         return Label(text)
-    name, spaced, square = found[1], bool(found[2]), found[3] is not None
+    name = found[1]
+    spaced = bool(found[2])
+    square = found[3] is not None
     unit = (found[3] if square else found[4]).strip()
     if _INDEX.fullmatch(unit):
         has_unit = spaced and unit == "1"
@@ -66,7 +67,8 @@ def labels(cells: Sequence[str]) -> list[Label]:
 def unit_in(cell: str) -> str | None:
     """The unit in a cell of a row of units, with or without brackets."""
     text = cell.strip()
-    if found := re.fullmatch(r"\[(.*)\]|\(([^()]*)\)", text):
+    found = re.fullmatch(r"\[(.*)\]|\(([^()]*)\)", text)
+    if found:
         text = (found[1] or found[2] or "").strip()
     return None if text in _NO_UNIT else text
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError
+from ..errors import InputError
 
 Kind = Literal["real", "boolean", "string"]
 

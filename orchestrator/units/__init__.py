@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from periapse.fmus.runtime.exact import exact
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.errors import InputError
-
+from ...fmus.runtime.exact import exact
+from ...fmus.runtime.fmi.description import Unit
+from ..errors import InputError
 from .meanings import factors, readings, remedy
 
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
@@ -69,7 +68,8 @@ def likeliest(unit: Unit) -> Unit | None:
 
 def named(name: str) -> Unit:
     """The unit that a user's text names."""
-    if (known := defined(Unit(name))) is None:
+    known = defined(Unit(name))
+    if known is None:
         raise _unknown(name)
     return known
 
@@ -146,7 +146,8 @@ def _meanings(unit: Unit) -> list[Unit]:
 
 
 def _known_meanings(unit: Unit) -> list[Unit]:
-    if not (found := _meanings(unit)):
+    found = _meanings(unit)
+    if not found:
         raise _unknown(unit.name)
     return found
 

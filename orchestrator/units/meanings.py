@@ -11,9 +11,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.cache import cache_folder, digest
-
+from ...fmus.runtime.fmi.description import Unit
+from ..cache import cache_folder, digest
 from .words import DEFINITIONS, REMEDIES, Product, meanings
 
 _DIMENSIONS = ("[mass]", "[length]", "[time]", "[current]", "[temperature]", "[substance]", "[luminosity]")
@@ -138,7 +137,8 @@ def _unit(name: str, text: str) -> Unit | None:
     with suppress(OSError, ValueError, TypeError):
         powers, factor, offset = json.loads(file.read_bytes())
         return Unit(name, tuple(powers), factor, offset, relative)
-    if (unit := _ask_pint(text)) is None:
+    unit = _ask_pint(text)
+    if unit is None:
         return None
     with suppress(OSError, TypeError):  # it works without a cache
         file.parent.mkdir(parents=True, exist_ok=True)

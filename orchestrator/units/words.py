@@ -216,7 +216,8 @@ def meanings(word: str, *, alone: bool, power: int) -> list[Product]:
     if word in ("krad", "gm") and alone and power == 1:
         return []
     found: list[Product] = []
-    if (simple := _simple(word)) is not None:
+    simple = _simple(word)
+    if simple is not None:
         found.append((simple,))
     elif (product := _product(word)) is not None:
         found.append(product)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from periapse.filters import linear_predictor
-from periapse.filters.model import Array
-from periapse.fmus.studies.cubesat.reflection_detector import SENSORS, SUN_SENSORS
-from periapse.fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures, controls, stacked
-from periapse.orchestrator import InputError, Result
+from ...filters import linear_predictor
+from ...filters.model import Array
+from ...fmus.studies.cubesat.reflection_detector import SENSORS, SUN_SENSORS
+from ...fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures, controls, stacked
+from ...orchestrator import InputError, Result
 
 _PORTS = ("noise", "field", "earth", "sun", "torque", "dumping", "q", "q_sigma", "omega", "omega_sigma")
 
@@ -38,7 +38,8 @@ class RecordedFlight:
 
     def samples(self, features: InvariantFeatures | RegressionFeatures) -> tuple[Array, np.ndarray]:
         """A row for each reading of a sun sensor, and whether it was a reflection. `features` must be fresh."""
-        rows, labels = [], []
+        rows = []
+        labels = []
         for row, (readings, ports, dt) in enumerate(self):
             features.observe(readings, ports)
             for sensor in SUN_SENSORS:

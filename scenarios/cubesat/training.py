@@ -13,19 +13,22 @@ import typer
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-from periapse.filters.forest import flattened
-from periapse.fmus.studies.cubesat.reflection_classifier import FORMAT
-from periapse.fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures
-from periapse.orchestrator import InputError, SimulationError, batch, read
-from periapse.orchestrator.cli.printing import BAD_INPUT, FAILED, complain, show_problems
-
+from ...filters.forest import flattened
+from ...fmus.studies.cubesat.reflection_classifier import FORMAT
+from ...fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures
+from ...orchestrator import InputError, SimulationError, batch, read
+from ...orchestrator.cli.printing import BAD_INPUT, FAILED, complain, show_problems
 from .samples import RecordedFlight, regression
 
-TREES, DEPTH, WINDOW, GAIN = 30, 10, 20, 0.001
+TREES = 30
+DEPTH = 10
+WINDOW = 20
+GAIN = 0.001
 """Those of Louw, Jordaan and Schoeman."""
 LEAVES = 256
 """The most in one tree, which keeps a forest's file under 300 kB."""
-LOST, LOST_WEIGHT = 5.0, 0.01
+LOST = 5.0
+LOST_WEIGHT = 0.01
 """In a run with a mean error above so many degrees, the filter may follow the reflection and doubt the sun. At full
 weight, its samples would teach a classifier to distrust the innovations of a filter that is on track."""
 _DIGITS = 7
@@ -73,7 +76,8 @@ def train(
                 f'{campaign} has left no rows to learn from. It needs keep = "all", and runs that complete.'
             )
         for name, stored in classifiers([RecordedFlight(read(path)) for path in runs]):
-            path, facts = out / f"{name}.json", stored["training"]
+            path = out / f"{name}.json"
+            facts = stored["training"]
             size = path.write_text(json.dumps(stored, separators=(",", ":")) + "\n", "utf-8")
             print(f"{path}: {size / 1e3:.0f} kB, right on {facts['accuracy']:.3%} of its {facts['samples']} samples")
     except InputError as error:

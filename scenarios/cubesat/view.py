@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from periapse.fmus.studies.cubesat.reflection_detector import SUN_SENSORS
-from periapse.orchestrator.expressions.functions import angle
-from periapse.orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
+from ...fmus.studies.cubesat.reflection_detector import SUN_SENSORS
+from ...orchestrator.expressions.functions import angle
+from ...orchestrator.report import GREY, Band, Cell, Line, Plot, Run, Section, Series, Table, Text
 
 _REFLECTED = [f"{name}.reflected" for name in SUN_SENSORS]
 _FLAGGED = [f"detector.{name}_flagged" for name in SUN_SENSORS]
@@ -54,7 +54,8 @@ def _beginning(series: Series) -> Series:
 
 
 def _plot(title: str, error: Series, shades: dict[str, Series]) -> Plot:
-    ends, traces = error.x[[0, -1]], []
+    ends = error.x[[0, -1]]
+    traces = []
     for (name, top), colour in zip(shades.items(), (GREY, _ORANGE), strict=True):
         # A band has no entry in the legend, so an empty line gives it one.
         traces.append(Band(name, Series(ends, np.full(2, _RANGE[0] / 2)), top, colour))

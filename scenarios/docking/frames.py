@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from periapse.orchestrator.report import Picture, Run, Section, Text
+from ...orchestrator.report import Picture, Run, Section, Text
 
-_MOST_IN_ALL, _MOST_OF_ONE, _IN_A_ROW = 32, 8, 4
+_MOST_IN_ALL = 32
+_MOST_OF_ONE = 8
+_IN_A_ROW = 4
 _MOST_BYTES = 1_500_000
 
 
@@ -27,7 +29,9 @@ def panel(run: Run) -> Iterator[Section]:
 
 def _pictures(run: Run, name: str, most: int, room: int) -> list[Picture] | list[Text]:
     """Evenly spaced, with the first and the last. A frame that several rows hold counts once."""
-    rows, largest, last = [], 1, None
+    rows = []
+    largest = 1
+    last = None
     for row, value in enumerate(run.values(name)):
         if value != last and isinstance(value, bytes) and value.startswith(Picture.JPEG):
             rows.append(row)

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from periapse.orchestrator.expressions.functions import Array, angle, conjugate, dot, norm, relative, rotate
+from ...orchestrator.expressions.functions import Array, angle, conjugate, dot, norm, relative, rotate
 
 ALIGNED = math.radians(5)
 """Within it, a chaser looks straight at a face of the target. Such cubes of 0.2 and 0.3 m touch at under 0.28 m."""
@@ -48,5 +48,6 @@ def separation(p: Array, q: Array, target_p: Array, target_q: Array, docking: Ar
 def _aligned(p: Array, q: Array, target_p: Array, target_q: Array) -> Array:
     """Whether the line of centres is along both the chaser's +x axis and one of the target's axes."""
     line = (target_p - p) / norm(target_p - p)
-    ahead, facing = rotate(conjugate(q), line)[0], np.abs(rotate(conjugate(target_q), line)).max(axis=0)
+    ahead = rotate(conjugate(q), line)[0]
+    facing = np.abs(rotate(conjugate(target_q), line)).max(axis=0)
     return np.minimum(ahead, facing) >= math.cos(ALIGNED)

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from periapse.orchestrator.cli import options as o
-from periapse.orchestrator.cli.printing import say, short
-from periapse.orchestrator.errors import InputError, Place
+from ...orchestrator.cli import options as o
+from ...orchestrator.cli.printing import say, short
+from ...orchestrator.errors import InputError, Place
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.planning.plan import Plan
+    from ...orchestrator.planning.plan import Plan
 
 _WRITTEN = ".periapse-frames"
 """After a line with its format, the frames that this command has saved in a folder. Only these are ever deleted."""
@@ -33,12 +33,14 @@ def frames(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Run a system, or a stored run again, and save its cameras' frames as picture files."""
-    from periapse.orchestrator.loading.targets import SYSTEM_FILE
-    from periapse.orchestrator.results.folder import REPLAY, open_run
-    from periapse.orchestrator.runs.api import build_plan
+    from ...orchestrator.loading.targets import SYSTEM_FILE
+    from ...orchestrator.results.folder import REPLAY, open_run
+    from ...orchestrator.runs.api import build_plan
 
-    interval, interventions = _interval(every), []
-    if (stored := Path(target) / REPLAY / SYSTEM_FILE).is_file():
+    interval = _interval(every)
+    interventions = []
+    stored = Path(target) / REPLAY / SYSTEM_FILE
+    if stored.is_file():
         target, interventions = str(stored), open_run(Path(target)).get("interventions", [])
     earlier = _saved_frames(out)
     if earlier and not overwrite:
@@ -47,7 +49,8 @@ def frames(
     digits = max(3, math.ceil(-math.log10(min(plan.system.record.every, *(p.step for p in plan.parts.values())))))
     counts: dict[Path, int] = {}
     for name, time, value in _binary_outputs(plan, interval, interventions):
-        if picture := _as_file(value):
+        picture = _as_file(value)
+        if picture:
             while earlier:  # only now, so that a mistake in the command costs none of them
                 earlier.pop().unlink()
             folder = out / re.sub(r"[^\w.]+", "-", name.replace("]", ""))
@@ -78,10 +81,11 @@ def _save(path: Path, picture: bytes, out: Path) -> None:
 
 
 def _interval(text: str | None) -> Fraction:
-    from periapse.orchestrator.errors import Problems
-    from periapse.orchestrator.units import seconds
+    from ...orchestrator.errors import Problems
+    from ...orchestrator.units import seconds
 
-    interval, problems = Fraction(0), Problems()
+    interval = Fraction(0)
+    problems = Problems()
     with problems.at(Place("--every")):
         if text is not None and (interval := seconds(text)) <= 0:
             raise InputError("it must be more than 0 s. Leave it out to save every frame.")
@@ -91,11 +95,13 @@ def _interval(text: str | None) -> Fraction:
 
 def _binary_outputs(plan: Plan, every: Fraction, changes: list[dict[str, Any]]) -> Iterator[tuple[str, float, bytes]]:
     """Each one's name, time and value, at its component's first sample in each interval."""
-    from periapse.orchestrator import Simulation
+    from ...orchestrator import Simulation
 
-    start, stop = plan.schedule.start, plan.schedule.stop
+    start = plan.schedule.start
+    stop = plan.schedule.stop
     signals = [s for part in plan.names.parts.values() for s in part.having("output") if s.variable.kind == "binary"]
-    due, changes = dict.fromkeys(signals, start), list(changes)
+    due = dict.fromkeys(signals, start)
+    changes = list(changes)
     if not signals:
         return
     with Simulation(plan.system) as simulation:
@@ -117,8 +123,8 @@ def _as_file(value: bytes) -> tuple[str, bytes] | None:
     """A suffix and the contents. PGM becomes PNG, which loses nothing."""
     import cv2
 
-    from periapse.filters.vision import pgm
-    from periapse.orchestrator.report import Picture
+    from ...filters.vision import pgm
+    from ...orchestrator.report import Picture
 
     if value.startswith(Picture.JPEG):
         return "jpg", value

@@ -7,14 +7,15 @@ from itertools import count, product, takewhile
 
 import numpy as np
 
-from periapse.filters import rotations
-from periapse.orchestrator.report import Line, Plot, Run, Scene, Section, Shape
-from periapse.orchestrator.report.plotting import PALETTE
-
+from ...filters import rotations
+from ...orchestrator.report import Line, Plot, Run, Scene, Section, Shape
+from ...orchestrator.report.plotting import PALETTE
 from .geometry import station_angle, station_distance
 
-_MOST_FRAMES, _MOST_POINTS = 600, 40_000
-_TARGET_SIDE, _CHASER_SIDE = 0.3, 0.2
+_MOST_FRAMES = 600
+_MOST_POINTS = 40_000
+_TARGET_SIDE = 0.3
+_CHASER_SIDE = 0.2
 """In m, where `side` was not recorded."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 _LENS = np.array([(0.5, 0, 0), (1, -0.29, -0.22), (1, -0.29, 0.22), (1, 0.29, 0.22), (1, 0.29, -0.22)])
@@ -40,9 +41,11 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
     known = np.linalg.norm(poses[:, :, 3:], axis=2).min(axis=1) > 0
     if not known.any():
         return
-    times, poses = rows[known, 0], poses[known]
+    times = rows[known, 0]
+    poses = poses[known]
     turns = np.array([[rotations.to_matrix(q / np.linalg.norm(q)) for q in frame] for frame in poses[:, :, 3:]])
-    world, turning = [], []
+    world = []
+    turning = []
     for k, name in enumerate(vehicles):
         outline, faces = (np.vstack([_CORNERS, _LENS]), Shape.BOX + _LENS_FACES) if k else (_CORNERS, Shape.BOX)
         side, colour = (_CHASER_SIDE, PALETTE[(k - 1) % len(PALETTE)]) if k else (_TARGET_SIDE, _GREY)

@@ -8,12 +8,21 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from periapse.orchestrator.report import Run, Scene, Section, Shape, Text
+from ...orchestrator.report import Run, Scene, Section, Shape, Text
 
 # Where the model keeps each part, in `points` and in `outline`. Every size and offset is the model's.
-_POINTS, _OUTLINE = (29, 3), (13, 3)
-_CHASER, _JOINTS, _ENVISAT, _CHASER_PANEL, _ENVISAT_PANEL = 0, slice(1, 8), 8, slice(9, 19), slice(19, 29)
-_CHASER_BOX, _ENVISAT_BOX, _CLAMP, _CHASER_ROOT, _ENVISAT_ROOT = slice(4), slice(4, 8), 8, slice(9, 11), slice(11, 13)
+_POINTS = (29, 3)
+_OUTLINE = (13, 3)
+_CHASER = 0
+_JOINTS = slice(1, 8)
+_ENVISAT = 8
+_CHASER_PANEL = slice(9, 19)
+_ENVISAT_PANEL = slice(19, 29)
+_CHASER_BOX = slice(4)
+_ENVISAT_BOX = slice(4, 8)
+_CLAMP = 8
+_CHASER_ROOT = slice(9, 11)
+_ENVISAT_ROOT = slice(11, 13)
 
 _VIEW = ((0.92, -0.20, 0.35), (0.0, 0.88, 0.49), (-0.40, -0.45, 0.80))
 """The first view's right, up and toward, in Envisat's axes. From there neither body hides the arm."""
@@ -57,7 +66,8 @@ def _items(run: Run, component: str) -> Iterator[Scene | Text]:
 
 
 def _solid(points: np.ndarray, outline: np.ndarray) -> list[_Part]:
-    clamp, envisat = outline[:, [_CLAMP]], _box(outline[:, _ENVISAT_BOX])
+    clamp = outline[:, [_CLAMP]]
+    envisat = _box(outline[:, _ENVISAT_BOX])
     near, far, root = (_middle(ends) for ends in (envisat[:, :4], envisat[:, 4:], outline[:, _ENVISAT_ROOT]))
     return [
         (_box(outline[:, _CHASER_BOX]), [*Shape.BOX]),
@@ -70,7 +80,9 @@ def _solid(points: np.ndarray, outline: np.ndarray) -> list[_Part]:
 
 
 def _skeleton(points: np.ndarray) -> list[_Part]:
-    joints, small, large = points[:, _JOINTS], points[:, _CHASER_PANEL], points[:, _ENVISAT_PANEL]
+    joints = points[:, _JOINTS]
+    small = points[:, _CHASER_PANEL]
+    large = points[:, _ENVISAT_PANEL]
     return [
         _rods(joints[:, :1], points[:, [_CHASER]], _middle(small[:, :2])),
         _strip(small),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from periapse.orchestrator import Result
+from ...orchestrator import Result
 
 
 class VelocityChanges(NamedTuple):
@@ -18,7 +18,8 @@ class VelocityChanges(NamedTuple):
 
 def predicted_and_true(result: Result) -> tuple[VelocityChanges, VelocityChanges]:
     """Linear and angular, for a run of `inspector-training`. Each is predicted before the step's sample is learned."""
-    dt, valves = np.diff(result["time"])[:, None], result["controller.valves"][:-1]
+    dt = np.diff(result["time"])[:, None]
+    valves = result["controller.valves"][:-1]
     linear, angular = (
         np.einsum("tk,tki->ti", valves, result[f"learner.{kind}"][:-1]) for kind in ("linear", "angular")
     )

@@ -7,10 +7,11 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from periapse.filters import rotations
-from periapse.orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
+from ...filters import rotations
+from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
 
-_THRUST, _VALVES = "plant.true_thrust", "controller.valves"
+_THRUST = "plant.true_thrust"
+_VALVES = "controller.valves"
 
 # In m. They serve the picture alone: the inspector's box, its camera's axis, and the host behind the dock.
 _BODY = tuple(product((-0.09, 0.09), (-0.06, 0.06), (-0.03, 0.03)))

@@ -10,7 +10,8 @@ class Watch:
     """A sensor's last readings. Their median is judged, so outliers and a short transient do not count."""
 
     def __init__(self, sensor: str, samples: int) -> None:
-        self.sensor, self.lost = sensor, False
+        self.sensor = sensor
+        self.lost = False
         self._recent: deque[float] = deque(maxlen=samples)
         self.report: str | None = None
         """What to tell the user, once it has diverged."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...runtime.solver.evaluator import Array
 
-_SIGMAS, _SHARE = 0.1, 0.01
+_SIGMAS = 0.1
+_SHARE = 0.01
 """An anchor holds while the estimate is within this many σ of it, and within this share of its size."""
 
 
@@ -18,7 +19,9 @@ class Anchor:
     """
 
     def __init__(self, places: np.ndarray, x: Array) -> None:
-        self.places, self._values, self._slack = places, x[places], np.zeros(len(places))
+        self.places = places
+        self._values = x[places]
+        self._slack = np.zeros(len(places))
 
     def __call__(self, x: Array, _time: float) -> Array:
         if (np.abs(x[self.places] - self._values) > self._slack).any():

@@ -84,9 +84,11 @@ class Dynamics:
     """The period at which the model has been seen to wrap each of its states, or 0."""
 
     def __init__(self, model: CarriedModel, layout: StateLayout) -> None:
-        self.layout, self.states = layout, model.description.state_count
+        self.layout = layout
+        self.states = model.description.state_count
         self.linearize_every = math.inf
-        self._probe, self._ensemble = ModelEvaluator(model), Ensemble(model)
+        self._probe = ModelEvaluator(model)
+        self._ensemble = Ensemble(model)
         self._slots: dict[int, slice] = {}
         width = self.states
         for variable in continuous_inputs(model.description):
@@ -98,7 +100,8 @@ class Dynamics:
         # The numbers of the filter's state that are in the FMU's point, and their places there.
         pairs = [(index, index) for index in range(self.states)]
         for variable in self._probe.inputs:
-            if (place := layout.place(variable)) is not None:
+            place = layout.place(variable)
+            if place is not None:
                 pairs += [(place + k, self._slots[variable.reference].start + k) for k in range(variable.size)]
         self.carried, self.in_point = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         self._parameters = {v.name: slice(at := layout.place(v) or 0, at + v.size) for v in layout.parameters}
@@ -112,10 +115,12 @@ class Dynamics:
 
     def add_sensor(self, name: str, read: Sequence[Quantity], bias: Quantity | None = None) -> None:
         whole = Quantity(name, (), tuple(variable for quantity in read for variable in quantity.variables))
-        selection, rows = np.zeros((whole.size, self.layout.size)), np.arange(whole.size)
+        selection = np.zeros((whole.size, self.layout.size))
+        rows = np.arange(whole.size)
         if bias is not None:
             selection[rows, self.layout.places(bias)] = 1
-        if (places := self.layout.places(whole)) is not None:
+        places = self.layout.places(whole)
+        if places is not None:
             selection[rows, places] = 1
             self.sensors[name] = _Sensor(selection, None)
         else:
@@ -142,7 +147,9 @@ class Dynamics:
 
         Returns the model's initial states, their nominal sizes, and how they depend on each number of `x`.
         """
-        point, values, n = self._at(x), self._values(x), self.states
+        point = self._at(x)
+        values = self._values(x)
+        n = self.states
         slopes = np.zeros((n, len(x)))
         for holder in (self._probe, self._ensemble, *self._displaced.values()):
             holder.origin = Origin(time, point[n:].copy())
@@ -205,7 +212,8 @@ class Dynamics:
     def notes(self) -> list[str]:
         """Which kind of Jacobian is used, and why."""
         kinds = {True: "the FMU's directional derivatives", False: "finite differences"}
-        motion, notes = self.motion, []
+        motion = self.motion
+        notes = []
         if self.states:
             saving = f", {motion.evaluations} for {motion.columns} columns" * (motion.evaluations < motion.columns)
             notes.append(f"Its Jacobians come from {kinds[motion.exact]}{saving}.")
@@ -221,7 +229,10 @@ class Dynamics:
         return list(dict.fromkeys(notes))
 
     def linearize(self, x: Array, start: float, stop: float) -> Motion:
-        n, size, point, values = self.states, len(x), self._at(x), self._values(x)
+        n = self.states
+        size = len(x)
+        point = self._at(x)
+        values = self._values(x)
         pieces = max(1, math.ceil((stop - start) / self.linearize_every - 1e-6))
         noisy = self._held()
         jacobians = np.zeros((pieces, size + len(noisy), size + len(noisy)))
@@ -229,13 +240,15 @@ class Dynamics:
             states, slopes, matrices = self._probe.propagate(self.motion, start, stop, pieces, point, values)
             for index, probe, step, moved in self._steps(x):
                 for piece in range(pieces):
-                    time, middle = start + (stop - start) * (piece + 0.5) / pieces, np.append(states[piece], point[n:])
+                    time = start + (stop - start) * (piece + 0.5) / pieces
+                    middle = np.append(states[piece], point[n:])
                     slope = probe.evaluate(self.motion, time, middle, moved)
                     jacobians[piece, :n, index] = (slope - slopes[piece]) / step
         self._spread(matrices, jacobians[:, :n])
         if len(noisy):
             jacobians[:, :n, size:] = matrices.take(noisy, axis=2) * self.input_noise[noisy]
-        end, middles = x.copy(), x[None].repeat(pieces, axis=0)
+        end = x.copy()
+        middles = x[None].repeat(pieces, axis=0)
         end[:n], middles[:, :n] = point[:n], states
         return Motion(end, middles, jacobians)
 
@@ -253,7 +266,8 @@ class Dynamics:
         return np.hstack([moved[:, : self.states], points[:, self.states : size]])
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
-        selection, partials = self.sensors[sensor].selection, self.sensors[sensor].partials
+        selection = self.sensors[sensor].selection
+        partials = self.sensors[sensor].partials
         if partials is None:
             return selection.dot(x), selection
         point = self._at(x)
@@ -446,6 +460,7 @@ class Dynamics:
     def _steps(self, x: Array) -> Iterator[tuple[int, ModelEvaluator, float, Values]]:
         """For each estimated parameter: its place, its own instance, its step, and the values with that step taken."""
         for index, probe in self._displaced.items():
-            moved, step = x.copy(), _DIFFERENCE * max(abs(x[index]), self.scales[index])
+            moved = x.copy()
+            step = _DIFFERENCE * max(abs(x[index]), self.scales[index])
             moved[index] += step if x[index] + step <= self.upper[index] else -step
             yield index, probe, moved[index] - x[index], self._values(moved)

@@ -49,9 +49,12 @@ def has_companion(layout: StateLayout, name: str) -> bool:
 
 def _inputs(layout: StateLayout) -> _Ports:
     for name, quantity in layout.inputs.items():
-        first, shape, previous = quantity.variables[0], quantity.shape, name not in layout.current
+        first = quantity.variables[0]
+        shape = quantity.shape
+        previous = name not in layout.current
         start = quantity.start if first.start else None
-        kind, about = _DTYPES[first.kind], first.description
+        kind = _DTYPES[first.kind]
+        about = first.description
         yield name, Input(start, shape=shape, unit=quantity.unit, dtype=kind, previous=previous, description=about)
         if all((v.type, v.variability) == ("Float64", "continuous") for v in quantity.variables):
             unit = spread_unit(quantity)
@@ -65,8 +68,10 @@ def _inputs(layout: StateLayout) -> _Ports:
 def _measurements(layout: StateLayout) -> _Ports:
     for name, quantity in layout.measured.items():
         attitude = name in layout.quaternions
-        shape, unit = layout.error_shape(quantity), spread_unit(quantity, attitude)
-        start, about = (1, 0, 0, 0) if attitude else None, f"The sensor's reading of {name}"
+        shape = layout.error_shape(quantity)
+        unit = spread_unit(quantity, attitude)
+        start = (1, 0, 0, 0) if attitude else None
+        about = f"The sensor's reading of {name}"
         reading = Input(start, shape=quantity.shape, unit=quantity.unit, measurement=True, description=about)
         yield name + "_measured", reading
         yield name + "_ignore", Input(False, description=f"Whether to leave the reading of {name} unused")
@@ -83,7 +88,8 @@ def _measurements(layout: StateLayout) -> _Ports:
 def _tuning(layout: StateLayout) -> _Ports:
     for name, quantity in layout.carried.items():
         attitude = name in layout.quaternions
-        shape, unit = layout.error_shape(quantity), spread_unit(quantity, attitude)
+        shape = layout.error_shape(quantity)
+        unit = spread_unit(quantity, attitude)
         size = np.abs(quantity.declared("nominal", 0.0))
         if name in layout.estimated:
             about = f"Initial estimate of {name}"

@@ -23,7 +23,8 @@ SCHEMES = ("joint", "dual")
 
 def _hint(name: str, known: Iterable[str]) -> str:
     known = list(known)
-    if close := difflib.get_close_matches(name, known, n=1):
+    close = difflib.get_close_matches(name, known, n=1)
+    if close:
         return f' Did you mean "{close[0]}"?'
     return f" There are: {', '.join(known[:12])}{' and more' * (len(known) > 12)}." if known else " There are none."
 
@@ -32,7 +33,8 @@ def _names(options: Mapping[str, Any], key: str) -> list[str]:
     names = options.get(key) or []
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise BlockError(f'build.{key} must be a list of names, such as ["x"], not {names!r}')
-    if twice := [name for name in names if names.count(name) > 1]:
+    twice = [name for name in names if names.count(name) > 1]
+    if twice:
         raise BlockError(f'build.{key} lists "{twice[0]}" twice. Remove one')
     return list(names)
 
@@ -58,7 +60,8 @@ class StateLayout:
     def __init__(self, description: ModelDescription, options: Mapping[str, Any]) -> None:
         _check_model(description)
         self.description = description
-        self.method, self.scheme = options.get("method", "ekf"), options.get("scheme", "joint")
+        self.method = options.get("method", "ekf")
+        self.scheme = options.get("scheme", "joint")
         for key, value, choices in (("method", self.method, METHODS), ("scheme", self.scheme, SCHEMES)):
             if value not in choices:
                 raise BlockError(f"build.{key} is {value!r}. It must be one of: {', '.join(choices)}")
@@ -125,7 +128,8 @@ class StateLayout:
     def _states(self, reals: Sequence[Variable]) -> dict[str, Quantity]:
         """Each under the name of the output that shows it, where there is one."""
         outputs = [variable for variable in reals if variable.causality == "output"]
-        by_reference, by_name = {v.reference: v for v in outputs}, {v.name: v for v in outputs}
+        by_reference = {v.reference: v for v in outputs}
+        by_name = {v.name: v for v in outputs}
         named = []
         for state in state_variables(self.description):
             output = by_name.get(state.plain_name) or by_reference.get(state.reference) or state

@@ -54,7 +54,8 @@ def quantities(variables: Iterable[Variable]) -> dict[str, Quantity]:
     result: dict[str, Quantity] = {}
     for name, members in families.items():
         indices = sorted(members)
-        shape, kinds = indices[-1], {variable.type for variable in members.values()}
+        shape = indices[-1]
+        kinds = {variable.type for variable in members.values()}
         whole = shape and len(kinds) == 1 and len(indices) == np.prod(shape, dtype=float)
         if whole and element_names("", shape) == [f"[{','.join(map(str, index))}]" for index in indices]:
             result[name] = Quantity(name, shape, tuple(members[index] for index in indices))

@@ -36,7 +36,8 @@ class Measured:
     """Stands for a measurement on the class. It has no `__get__`, so reading costs what any attribute does."""
 
     def __init__(self, name: str, port: Declaration | None) -> None:
-        self.name, self.port = name, port
+        self.name = name
+        self.port = port
 
     def __set__(self, block: Block, value: Any) -> None:
         state = block.__dict__
@@ -82,7 +83,8 @@ class Block:
         if "_ports" in self.__dict__:
             return
         declared = declarations(type(self))
-        self.rng, self.experiment = np.random.default_rng(0), Span(0.0, None)
+        self.rng = np.random.default_rng(0)
+        self.experiment = Span(0.0, None)
         self.__dict__.setdefault("files", {})
         options: dict[str, Any] = {}
         for name, option in declared.items():

@@ -52,9 +52,12 @@ class Driver:
     """Values are flat lists, by the names of the description."""
 
     def __init__(self, cls: type[Block], options: Mapping[str, Any], files: Mapping[str, Path] | None = None) -> None:
-        self.cls, self.options, self.files = cls, dict(options), dict(files or {})
+        self.cls = cls
+        self.options = dict(options)
+        self.files = dict(files or {})
         self.model: CarriedModel | None = None
-        if isinstance(given := options.get("model"), CarriedModel):
+        given = options.get("model")
+        if isinstance(given, CarriedModel):
             self.options["model"] = self.model = dataclasses.replace(given, values={})
         self._model_variables = {MODEL + v.plain_name: v for v in self.model.settable()} if self.model else {}
         self.block = cls.__new__(cls)
@@ -168,7 +171,8 @@ class Driver:
         self._call_setup()
         self._after_setup = self._copy_of(self._saved())
         self._held = {n: self.flat(n, self.state[n]) for n, port in self.ports.items() if isinstance(port, Output)}
-        self._sampled, self._stale = False, True
+        self._sampled = False
+        self._stale = True
 
     def _call_setup(self) -> None:
         self.block.setup()
@@ -198,7 +202,8 @@ class Driver:
         if self._sampled:
             self._return_to_setup()
         self.state.update({n: copy.copy(v) for n, v in self._given.items() if isinstance(self.ports[n], Input)})
-        self._sampled, self._stale = True, False
+        self._sampled = True
+        self._stale = False
         self.sample(self.span.start, 0.0)
 
     def exit_initialization(self) -> None:
@@ -279,7 +284,8 @@ class Driver:
         self._untimed |= {name: mask for name, mask in untimed.items() if name in added}
         saved = added | saved
         self._replace(saved | {name: self.state[name] for name in self.cls.unsaved if name in self.state})
-        self.initializing, self._after_setup = False, {}
+        self.initializing = False
+        self._after_setup = {}
 
     def close(self) -> None:
         self.state.clear()

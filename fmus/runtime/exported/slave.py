@@ -52,14 +52,17 @@ class BlockSlave(Fmi2Slave):
         resources = Path(keywords["resources"])
         manifest = json.loads((resources / MANIFEST).read_text(encoding="utf-8"))
         options = manifest["options"]
-        if model := manifest["model"]:
-            folder, description = resources / "model", ModelDescription.from_data(model["description"])
+        model = manifest["model"]
+        if model:
+            folder = resources / "model"
+            description = ModelDescription.from_data(model["description"])
             options["model"] = CarriedModel(
                 folder, folder / model["library"], description, model["tolerance"], model["solver"]
             )
         files = {name: resources / path for name, path in manifest["files"].items()}
         self.driver = driver_of(recipe_in(manifest, resources), options, files)
-        if (presets := resources / "presets.json").exists():
+        presets = resources / "presets.json"
+        if presets.exists():
             for name, values in json.loads(presets.read_text(encoding="utf-8")).items():
                 self.driver.set(name, values)
         # The order comes from the manifest, since a class that has been pickled has lost its own.

@@ -75,7 +75,8 @@ class Fmi3(Fmu):
         return active.value
 
     def interval(self, clock: int) -> tuple[float, int]:
-        seconds, qualifier = c_double(), c_int()
+        seconds = c_double()
+        qualifier = c_int()
         self.call("GetIntervalDecimal", references([clock]), _ONE, byref(seconds), byref(qualifier))
         return seconds.value, qualifier.value
 
@@ -89,7 +90,8 @@ class Fmi3(Fmu):
     def get(self, variable: Variable) -> list[Any]:
         if variable.type != "Binary":
             return super().get(variable)
-        sizes, pointers = (c_size_t * variable.size)(), (c_void_p * variable.size)()
+        sizes = (c_size_t * variable.size)()
+        pointers = (c_void_p * variable.size)()
         self.call("GetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))
         return [ctypes.string_at(at, size) if at else b"" for at, size in zip(pointers, sizes, strict=True)]
 
@@ -97,5 +99,6 @@ class Fmi3(Fmu):
         if variable.type != "Binary":
             super().set(variable, values)
             return
-        sizes, pointers = (c_size_t * len(values))(*map(len, values)), (c_char_p * len(values))(*values)
+        sizes = (c_size_t * len(values))(*map(len, values))
+        pointers = (c_char_p * len(values))(*values)
         self.call("SetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))

@@ -60,7 +60,10 @@ class Fmu(ABC):
     state_word: ClassVar[str] = "FMUstate"
 
     def __init__(self, folder: Path, library: Path, description: ModelDescription, interface: str, name: str) -> None:
-        self.folder, self.description, self.interface, self.name = folder, description, interface, name
+        self.folder = folder
+        self.description = description
+        self.interface = interface
+        self.name = name
         self.capabilities = description.interfaces[interface]
         self.by_pythonfmu = _by_pythonfmu(folder)
         self.library_path = library
@@ -145,7 +148,8 @@ class Fmu(ABC):
         return self._functions[name]
 
     def function(self, name: str) -> Any:
-        if (function := self.optional(name)) is None:
+        function = self.optional(name)
+        if function is None:
             raise FmuError(f"its library has no function {self.prefix}{name}")
         return function
 

@@ -70,7 +70,8 @@ def load(path: Path, fresh: Callable[[], bool]) -> tuple[ctypes.CDLL, bool]:
             _loaded[path] = _open(path)
             # At the C library's exit, pythonfmu 0.7 releases its state twice, which can corrupt the heap and abort the
             # process. Released before then, it is released once.
-            if release := getattr(_loaded[path], "finalizePythonInterpreter", None):
+            release = getattr(_loaded[path], "finalizePythonInterpreter", None)
+            if release:
                 atexit.register(release)
         elif fatal_errors[path] or fresh():
             # Beside the original, it finds the libraries that came with it.

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_size_t, c_void_p
 
-_BYTES, _BYTES_FOR_A_VARIABLE = 1 << 14, 256
+_BYTES = 1 << 14
+_BYTES_FOR_A_VARIABLE = 256
 """The size of the first block. The library's own has 2 MB, too much for each of a thousand instances."""
 
 _system = ctypes.CDLL(None)
-_system.calloc.restype, _system.calloc.argtypes = c_void_p, [c_size_t, c_size_t]
+_system.calloc.restype = c_void_p
+_system.calloc.argtypes = [c_size_t, c_size_t]
 _Key = ctypes.c_ulong if sys.platform == "darwin" else ctypes.c_uint
 _lock = threading.RLock()
 _instances: Counter[int] = Counter()
@@ -46,7 +48,8 @@ class Pool:
     the whole of it. So each is made, and freed, with a pool of its own in that one's place."""
 
     def __init__(self, library: ctypes.CDLL, variables: int) -> None:
-        self._library, self._current = library, c_void_p.in_dll(library, "memory_pools")
+        self._library = library
+        self._current = c_void_p.in_dll(library, "memory_pools")
         self._own = _system.calloc(1, ctypes.sizeof(_Block))
         block = _Block.from_address(self._own)
         block.size = _BYTES + _BYTES_FOR_A_VARIABLE * variables
@@ -61,11 +64,13 @@ class Pool:
     @contextmanager
     def in_place(self) -> Iterator[None]:
         with _lock:
-            shared, self._current.value = self._current.value, self._own
+            shared = self._current.value
+            self._current.value = self._own
             try:
                 yield
             finally:
-                self._own, self._current.value = self._current.value, shared
+                self._own = self._current.value
+                self._current.value = shared
 
     def close(self) -> None:
         """The shared pool, which serves every other call, goes with the last instance."""

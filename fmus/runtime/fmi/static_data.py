@@ -21,9 +21,11 @@ _SECTION = np.dtype(
      ("", "V20")]
 )  # fmt: skip
 _SYMBOL = np.dtype([("name", "<u4"), ("info", "u1"), ("", "V1"), ("section", "<u2"), ("", "V8"), ("size", "<u8")])
-_SYMBOL_TABLE, _DYNAMIC_SYMBOL_TABLE = 2, 11
+_SYMBOL_TABLE = 2
+_DYNAMIC_SYMBOL_TABLE = 11
 _WRITABLE = 1
-_GLOBAL, _UNIQUE = 1, 10
+_GLOBAL = 1
+_UNIQUE = 10
 """Bindings of a symbol, which are the upper four bits of its `info`."""
 
 _SET_BY_THE_LOADER = re.compile(

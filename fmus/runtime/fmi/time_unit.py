@@ -39,7 +39,8 @@ class TimeUnit:
         """The time event that the FMU has announced. Like `stop`, it is in the FMU's unit."""
         self.functions: dict[str, Any] = {}
         for name, (converter, *types) in self._converters(version).items():
-            if (own := find(name)) is not None:
+            own = find(name)
+            if own is not None:
                 prototype = CFUNCTYPE(c_int, c_void_p, *types)
                 self.functions[name] = _converting(prototype, converter, own)
 

@@ -78,7 +78,8 @@ class GlobalState:
             for name, member in _members(holder).items():
                 if isinstance(member, _NEVER_STATE):
                     continue
-                if (definition := _definition(member)) is None:
+                definition = _definition(member)
+                if definition is None:
                     if not name.startswith(_PYTHONS_OWN) and self._is_data(member):
                         survey.values[path, name] = member
                 elif self._is_own(definition) and _belongs(definition, holder):
@@ -115,7 +116,8 @@ def _members(holder: Any) -> Mapping[str, Any]:
         return holder if isinstance(holder, dict) else vars(holder)
     found = dict(vars(holder))
     for name, attribute in _DEFAULTS.items():
-        if defaults := getattr(holder, attribute):
+        defaults = getattr(holder, attribute)
+        if defaults:
             found[name] = defaults
     for name, cell in zip(holder.__code__.co_freevars, holder.__closure__ or (), strict=True):
         with suppress(ValueError):  # an empty cell

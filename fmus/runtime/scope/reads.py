@@ -214,7 +214,8 @@ class Recorder(FileAccess):
             return
 
         def reporting(path: Any, *arguments: Any, **keywords: Any) -> os.stat_result:
-            if (access := calling_block()) is not None and (text := path_in(path)):
+            access = calling_block()
+            if access is not None and (text := path_in(path)):
                 access.probed(text)
             return original(path, *arguments, **keywords)
 

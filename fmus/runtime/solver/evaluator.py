@@ -276,7 +276,8 @@ class ModelEvaluator:
         self, partials: Jacobian, start: float, stop: float, pieces: int, point: Array, values: Values
     ) -> tuple[Array, Array, Array]:
         """Integrate `point` in place. For the middle of each piece: the states, their derivatives, and the Jacobian."""
-        middles, matrices = np.empty((pieces, 2, self.states)), np.empty((pieces, self.states, partials.columns))
+        middles = np.empty((pieces, 2, self.states))
+        matrices = np.empty((pieces, self.states, partials.columns))
         arguments = (partials.address, start, stop, pieces, _pointer(point), _pointer(middles), _pointer(matrices))
         self._check(_library().periapse_propagate(self.ready(start, point, values), *arguments))
         return middles[:, 0], middles[:, 1], matrices
@@ -322,7 +323,8 @@ class ModelEvaluator:
     def _change_parameters(self, time: float, point: Array, values: Values) -> None:
         """By a new initialization, after which the model takes back its discrete state."""
         description = self.model.description
-        if reason := lost_by_initializing(description):
+        reason = lost_by_initializing(description)
+        if reason:
             raise FmuError(f"a new value of a parameter needs a new initialization, but {reason}. Make it an input")
         snapshot = self.snapshot() if hidden_state(description) and moves_memory(description) else None
         self._begin_again(time, point, values)
@@ -387,7 +389,8 @@ class ModelEvaluator:
         integrator.restore_state(position)
 
     def _open(self, time: float, inputs: Array) -> tuple[Fmu, Integrator]:
-        model, self._sent = self.model, np.array(inputs, dtype=float)
+        model = self.model
+        self._sent = np.array(inputs, dtype=float)
         flat = iter(self._sent.tolist())
         given = {variable.name: [next(flat) for _ in range(variable.size)] for variable in self.inputs}
         return self._attach(model.start(time, {**self._values, **given}), time)
@@ -449,7 +452,8 @@ class Ensemble:
         self._check(_library().periapse_propagate_each(table, len(points), start, stop, _pointer(points)))
 
     def evaluate(self, partials: Jacobian, time: float, points: Array, values: Sequence[Values]) -> Array:
-        table, result = self._ready(time, points, values), np.empty((len(points), partials.rows))
+        table = self._ready(time, points, values)
+        result = np.empty((len(points), partials.rows))
         arguments = (len(points), partials.address, time, _pointer(points), _pointer(result))
         self._check(_library().periapse_evaluate_each(table, *arguments))
         return result

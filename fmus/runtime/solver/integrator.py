@@ -112,7 +112,8 @@ def _sundials() -> bytes | None:
 
 def _member(fmu: Fmu) -> IntegratedModel:
     description = fmu.description
-    states, indicators = description.state_count, description.indicator_count
+    states = description.state_count
+    indicators = description.indicator_count
     unused = {1: not states, 2: not states, 3: not states, 4: not indicators, 7: True}
     functions = [
         address(fmu.optional(name) if unused.get(index) else fmu.function(name)) if name else 0
@@ -131,7 +132,8 @@ def _member(fmu: Fmu) -> IntegratedModel:
         member.history_horizon = address(fmu.library.periapse_history_horizon)
         member.history_record = address(fmu.library.periapse_history_record)
     if isinstance(fmu, Fmi1):
-        member.has_next_event, member.next_event = fmu.first_event.has_next, fmu.first_event.next
+        member.has_next_event = fmu.first_event.has_next
+        member.next_event = fmu.first_event.next
     return member
 
 

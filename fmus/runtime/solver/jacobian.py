@@ -146,7 +146,8 @@ class Jacobian:
     def compare(self, probe: ModelEvaluator, time: float, point: Array, values: Values) -> None:
         """The same at the point itself, which causes no event. The Jacobian stays dense."""
         size = np.maximum(np.abs(point), probe.scales)
-        offered, self._struct.exact = self.exact, False
+        offered = self.exact
+        self._struct.exact = False
         try:
             result, differences = map(np.copy, probe.differentiate(self, time, point, values))
         finally:
@@ -154,7 +155,8 @@ class Jacobian:
         scaled = np.abs(differences) * size[: self.columns]
         rows = scaled.sum(axis=1, keepdims=True)
         rounding = 1e-9 * (rows + np.abs(result)[:, None])
-        if (missed := (scaled > rounding) & ~self._pattern).any():
+        missed = (scaled > rounding) & ~self._pattern
+        if missed.any():
             self._misdeclared = True
             self._warnings.append(
                 f"it does not declare that {self._entry(missed, 'depends on')}, so no sparsity is used"

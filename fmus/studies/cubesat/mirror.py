@@ -16,13 +16,17 @@ def reflects(
     """
     if sun[2] <= 0:
         return False
-    low, high = max(centre[2] - size[2] / 2 - level, 0.0), centre[2] + size[2] / 2 - level
+    low = max(centre[2] - size[2] / 2 - level, 0.0)
+    high = centre[2] + size[2] / 2 - level
     for axis in (0, 1):
-        near, far = min(panel[axis]) - centre[axis] - size[axis] / 2, max(panel[axis]) - centre[axis] + size[axis] / 2
+        near = min(panel[axis]) - centre[axis] - size[axis] / 2
+        far = max(panel[axis]) - centre[axis] + size[axis] / 2
         slope = sun[axis] / sun[2]
         if slope:
-            one, other = near / slope, far / slope
-            low, high = max(low, min(one, other)), min(high, max(one, other))
+            one = near / slope
+            other = far / slope
+            low = max(low, min(one, other))
+            high = min(high, max(one, other))
         elif not near < 0 < far:
             return False
     return low < high

@@ -25,7 +25,8 @@ _NOTHING = (0.0, 0.0, 0.0)
 
 
 def _angle(u: Sequence[float], v: Sequence[float]) -> float:
-    (a, b, c), (x, y, z) = u, v
+    (a, b, c) = u
+    (x, y, z) = v
     return math.atan2(math.hypot(b * z - c * y, c * x - a * z, a * y - b * x), a * x + b * y + c * z)
 
 
@@ -37,7 +38,8 @@ def innovations(sensors: Sequence[str], readings: Readings, ports: Ports, dt: fl
     """
     attitude = rotations.multiply(ports["q"], rotations.from_vector(ports["omega"] * dt))
     sigma = math.hypot(*ports["q_sigma"].tolist()) + dt * math.hypot(*ports["omega_sigma"].tolist())
-    noise, found = ports["noise"].tolist(), []
+    noise = ports["noise"].tolist()
+    found = []
     for sensor in sensors:
         if sensor in readings:
             angle = _angle(readings[sensor], rotations.to_body(attitude, ports[_MODELLED[sensor]]))

@@ -15,10 +15,15 @@ from ...runtime.block.ports import Input, Output, Parameter
 
 def _shortest_turn(start: Sequence[float], end: Sequence[float]) -> tuple[float, ...]:
     """The quaternion that takes one direction to another. Between opposite ones, it is any half turn that does."""
-    (a, b, c), (x, y, z) = start, end
-    if not (lengths := math.hypot(a, b, c) * math.hypot(x, y, z)):
+    (a, b, c) = start
+    (x, y, z) = end
+    lengths = math.hypot(a, b, c) * math.hypot(x, y, z)
+    if not lengths:
         raise BlockError("its axis or its sun is zero. Each must be a direction, such as [0, 0, 1]")
-    w, i, j, k = lengths + a * x + b * y + c * z, b * z - c * y, c * x - a * z, a * y - b * x
+    w = lengths + a * x + b * y + c * z
+    i = b * z - c * y
+    j = c * x - a * z
+    k = a * y - b * x
     if w < 1e-14 * lengths:
         w, i, j, k = (0.0, -b, a, 0.0) if abs(a) > abs(c) else (0.0, 0.0, -c, b)
     length = math.hypot(w, i, j, k)
@@ -38,18 +43,23 @@ class SunNadirGuidance(Block):
     sweep_every = Parameter(0.0, unit="s", minimum=0, description="Unless 0, a random axis is drawn so often")
 
     def setup(self) -> None:
-        self._sweep, self._drawn, self._switched = -1, [0.0, 0.0, 1.0], 0.0
+        self._sweep = -1
+        self._drawn = [0.0, 0.0, 1.0]
+        self._switched = 0.0
         self._aim: list[float] | None = None
 
     def step(self, t: float, dt: float) -> None:
         if self.sweep_every and (sweep := int((t - self.experiment.start) // self.sweep_every)) != self._sweep:
             self._sweep, self._drawn = sweep, self.rng.standard_normal(3).tolist()
-        aim, q = None, self.frame
+        aim = None
+        q = self.frame
         if not self.eclipse:
             aim = self._drawn if self.sweep_every else self.axis.tolist()
             q = rotations.multiply(q, _shortest_turn(aim, rotations.to_body(q, self.sun)))
         if dt and aim == self._aim:
             self.rate = rotations.between(self.q, q) / dt
         else:
-            self.rate, self._aim, self._switched = np.zeros(3), aim, t
+            self.rate = np.zeros(3)
+            self._aim = aim
+            self._switched = t
         self.q, self.since_switch = q if q.dot(self.q) >= 0 else -q, t - self._switched

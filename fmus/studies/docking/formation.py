@@ -55,7 +55,8 @@ class Formation(Block):
 
     def step(self, t: float, dt: float) -> None:
         for i, bearing in enumerate(getattr(self, "bearing")):  # noqa: B009 - `ports` declares it
-            turned, pitched = (0, 0, bearing + math.pi), (0, self.elevation[i], 0)
+            turned = (0, 0, bearing + math.pi)
+            pitched = (0, self.elevation[i], 0)
             self.offset_q[i] = rotations.multiply(rotations.from_vector(turned), rotations.from_vector(pitched))
             self.direction[i] = -rotations.to_matrix(self.offset_q[i])[:, 0]
             self.docking[i] = self.dock and i + 1 in self.dockers

@@ -92,17 +92,21 @@ class Nmpc(Block):
         return {_library(problem): crate_of(problem) for problem in problems}
 
     def setup(self) -> None:
-        self._plan, self._planned = at_rest(self.problem), -np.inf
+        self._plan = at_rest(self.problem)
+        self._planned = -np.inf
 
     def step(self, t: float, dt: float) -> None:
-        instance, step = self.instance(), self.horizon / self.steps
+        instance = self.instance()
+        step = self.horizon / self.steps
         if self.target_valid:
             age = t - self._planned
             guess = resampled(self._plan, step, age, step, self.steps) if age < self.horizon else at_rest(self.problem)
-            if (found := self._solve(instance, guess)) is None:
+            found = self._solve(instance, guess)
+            if found is None:
                 self.failures += 1
             else:
-                self._plan, self._planned = found, t
+                self._plan = found
+                self._planned = t
         self.braking = not t - self._planned <= min(self.patience, self.horizon) + _TINY
         if self.braking:
             commands = [
@@ -117,7 +121,8 @@ class Nmpc(Block):
     def instance(self) -> ProblemData:
         """The problem's data, as the inputs and parameters now are."""
         step = self.horizon / self.steps
-        limits, weights = (self.force_limit, self.torque_limit), (self.force_weight, self.torque_weight)
+        limits = (self.force_limit, self.torque_limit)
+        weights = (self.force_weight, self.torque_weight)
         distances = self.max_range, self.separation
         settings = PlannerSettings._make(
             (step, self.mass, *self.inertia, *limits, *weights, self.breach_weight, *distances)
@@ -125,7 +130,8 @@ class Nmpc(Block):
         target = np.concatenate((self.target_p, self.target_v, self.target_q, self.target_omega))
         running = self.position_weight, self.attitude_weight
         final = self.final_position_weight, self.final_attitude_weight
-        times, ranges = step * np.arange(1, self.steps + 1), np.hypot.reduce(self.p - self.target_p, axis=1)
+        times = step * np.arange(1, self.steps + 1)
+        ranges = np.hypot.reduce(self.p - self.target_p, axis=1)
         return ProblemData(
             settings,
             np.hstack((self.p, self.v, self.q, self.omega)),

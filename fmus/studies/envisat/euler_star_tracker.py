@@ -31,6 +31,7 @@ class EulerStarTracker(Block):
 
 def _euler_angles(w: float, x: float, y: float, z: float) -> np.ndarray:
     """From half-angle sums, which stay exact at a pitch of 90° and keep the quaternion's sign."""
-    half_sum, half_difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
+    half_sum = math.atan2(z + x, w - y)
+    half_difference = math.atan2(z - x, w + y)
     pitch = 2 * math.atan2(math.hypot(w + y, z - x), math.hypot(w - y, z + x)) - math.pi / 2
     return np.array([half_sum + half_difference, pitch, half_sum - half_difference])

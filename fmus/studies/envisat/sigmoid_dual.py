@@ -26,7 +26,8 @@ class _Estimator(Estimator):
     def tune(self, settings: Settings) -> None:
         super().tune(settings)
         assert isinstance(self.filter, SigmoidFilter)
-        self.filter.anneal_time, self.filter.anneal_to = settings["anneal_time"], settings["anneal_to"]
+        self.filter.anneal_time = settings["anneal_time"]
+        self.filter.anneal_to = settings["anneal_to"]
         for name in self.layout.estimated:
             if name not in self.layout.quaternions:
                 value = self.filter.x[self.places[name]]
@@ -44,7 +45,8 @@ class SigmoidDual(Kalman):
     anneal_to = Parameter(1.0, unit="1", minimum=0, description="The share of each NAME_process that is then left")
 
     def ports(self) -> dict[str, Port]:
-        ports, measured = super().ports(), list(self._layout.measured)
+        ports = super().ports()
+        measured = list(self._layout.measured)
         if self.scheme != "dual":
             raise BlockError(f"build.scheme is {self.scheme!r}, but it is a dual filter. Use Kalman for a joint one")
         if not isinstance(self.learn_from, list | tuple) or any(name not in measured for name in self.learn_from):

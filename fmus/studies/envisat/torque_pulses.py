@@ -30,7 +30,8 @@ class TorquePulses(Block):
     _was_first = False
 
     def step(self, t: float, dt: float) -> None:
-        if (end := max(self.push, self.brake) + self.width) > self.period + _EARLY:
+        end = max(self.push, self.brake) + self.width
+        if end > self.period + _EARLY:
             raise ValueError(f"a pulse ends at {end:g} s, after the period of {self.period:g} s. Lengthen the period")
         if not dt:
             self.torque = self._at(t)

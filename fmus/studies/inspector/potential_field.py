@@ -47,8 +47,10 @@ class PotentialField(Block):
     def _on_circle(self) -> tuple[Array, Array, Array, Array]:
         """The nearest point of the circle, the attitude that faces the origin, and the vortex's velocity and rate."""
         x, y, z = self.r.tolist()
-        azimuth, elevation = math.atan2(x, -y), math.atan2(z, math.hypot(x, y))
-        sine, cosine = math.sin(azimuth), math.cos(azimuth)
+        azimuth = math.atan2(x, -y)
+        elevation = math.atan2(z, math.hypot(x, y))
+        sine = math.sin(azimuth)
+        cosine = math.cos(azimuth)
         facing = rotations.multiply(rotations.from_vector(azimuth * _Z), rotations.from_vector((-elevation, 0, 0)))
         turning = self.circling_speed / self.radius
         return (

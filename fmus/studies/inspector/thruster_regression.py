@@ -51,7 +51,8 @@ class ThrusterRegression(ThrusterLearner):
             self._begin()
         rate = self.rate.copy() if self.is_new("rate") else None
         if not dt or not self.valves.any():
-            self.specific_force, self.force_sigma = np.zeros(3), np.zeros(3)
+            self.specific_force = np.zeros(3)
+            self.force_sigma = np.zeros(3)
         else:
             self._take(rate, dt)
         self._last_rate = rate
@@ -64,17 +65,21 @@ class ThrusterRegression(ThrusterLearner):
         self._publish()
 
     def _publish(self) -> None:
-        mean, self._covariance = self._regression.mean, self._regression.covariance[:3]
-        self.linear, self.angular = mean[:, :3].copy(), mean[:, 3:].copy()
+        mean = self._regression.mean
+        self._covariance = self._regression.covariance[:3]
+        self.linear = mean[:, :3].copy()
+        self.angular = mean[:, 3:].copy()
 
     def _take(self, rate: Array | None, dt: float) -> None:
-        predicted, doubt = self.valves @ self.linear, self._covariance @ self.valves @ self.valves
+        predicted = self.valves @ self.linear
+        doubt = self._covariance @ self.valves @ self.valves
         # A share of the reading itself would give most weight to those that happen to be small.
         of_sensor = self.accelerometer_noise**2 + self.accelerometer_relative_noise**2 * (predicted**2 + doubt)
         of_sample = of_sensor + self.linear_misfit**2
         of_model = doubt + of_sample
         if not self.is_new("acceleration"):
-            self.specific_force, self.force_sigma = predicted, np.sqrt(of_model)
+            self.specific_force = predicted
+            self.force_sigma = np.sqrt(of_model)
             return
         trust = of_sensor / (of_sensor + of_model) if self.enabled and self._samples >= self.warm_up else 0.0
         self.specific_force = self.acceleration + trust * (predicted - self.acceleration)

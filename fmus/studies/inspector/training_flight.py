@@ -34,7 +34,8 @@ class TrainingFlight(ThrusterLearner):
     rate_limit = Parameter(0.3, unit="rad/s", minimum=0, description="The largest magnitude of the predicted rate")
 
     def ports(self) -> dict[str, Port]:
-        description, self._quantities = self.model.description, {}
+        description = self.model.description
+        self._quantities = {}
         outputs = [variable for variable in description.variables if variable.causality == "output"]
         for kind, variables, shapes in (
             ("input", continuous_inputs(description), {"thrust": (self.count, 3), "valves": (self.count,)}),
@@ -57,7 +58,8 @@ class TrainingFlight(ThrusterLearner):
             self._train(learner, _Plant(self.model, self._quantities, self.thrust, t - self.samples * self.period), t)
         except FmuError as error:
             raise BlockError(f"its model fails in the training flight: {error}") from None
-        self.linear, self.angular = learner.linear, learner.angular
+        self.linear = learner.linear
+        self.angular = learner.angular
 
     def _train(self, learner: ThrusterRegression, plant: _Plant, end: float) -> None:
         walk = ValveWalk(count=self.count, rate_limit=self.rate_limit)
@@ -71,9 +73,12 @@ class TrainingFlight(ThrusterLearner):
             accelerometer.acceleration, gyro.omega = plant.fly(walk.valves, time)
             accelerometer.step(time, self.period)
             gyro.step(time, self.period)
-            learner.valves, learner.acceleration, learner.rate = walk.valves, accelerometer.measured, gyro.measured
+            learner.valves = walk.valves
+            learner.acceleration = accelerometer.measured
+            learner.rate = gyro.measured
             learner.step(time, self.period)
-            walk.rate, walk.angular = gyro.measured, learner.angular
+            walk.rate = gyro.measured
+            walk.angular = learner.angular
             walk.step(time, self.period)
 
 
@@ -81,12 +86,15 @@ class _Plant:
     """The model, with its thrust set, flown from one sample to the next."""
 
     def __init__(self, model: CarriedModel, quantities: Mapping[str, Quantity], thrust: Array, start: float) -> None:
-        probe, self._flight, self._time = ModelEvaluator(model), Ensemble(model), start
+        probe = ModelEvaluator(model)
+        self._flight = Ensemble(model)
+        self._time = start
         given = [(variable, index) for variable in probe.inputs for index in range(variable.size)]
         at_thrust, at_valves = ([given.index(e) for e in quantities[name].elements] for name in ("thrust", "valves"))
         inputs = np.array([variable.start[index] if variable.start else 0.0 for variable, index in given])
         inputs[at_thrust] = thrust.ravel()
-        self._point, self._valves = probe.begin(start, inputs, {})[None], probe.states + np.array(at_valves)
+        self._point = probe.begin(start, inputs, {})[None]
+        self._valves = probe.states + np.array(at_valves)
         probe.close()
         sensed = quantities["specific_force"].variables + quantities["omega"].variables
         self._sensed = Jacobian(model.description, sensed, inputs=False)

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Variable, element_names
-from periapse.orchestrator.errors import InputError, listing
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-
+from ....fmus.runtime.fmi.description import Variable, element_names
+from ...errors import InputError, listing
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.links import Link
+from ...planning.wiring.signals import ScalarSignal
 from .local import Local
 from .state_space import Array, StateSpace
 
@@ -49,7 +48,10 @@ class Joined:
             )
             whole[np.ix_(np.append(x, n + y), np.append(x, n + u))] = local.matrix
             self.x0[x], self.u0[u], self.y0[y] = np.split(local.values, [len(x), len(x) + len(u)])
-        self.a, self.b, self.c, self.d = whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:]
+        self.a = whole[:n, :n]
+        self.b = whole[:n, n:]
+        self.c = whole[n:, :n]
+        self.d = whole[n:, n:]
 
     def closed(
         self,
@@ -60,7 +62,8 @@ class Joined:
         notes: list[str],
     ) -> StateSpace:
         """An input is a component's input, to which it is added, or an output that is held; each with its value."""
-        feedback, entry = np.zeros((len(self.inputs), len(self.outputs))), np.zeros((len(self.inputs), len(inputs)))
+        feedback = np.zeros((len(self.inputs), len(self.outputs)))
+        entry = np.zeros((len(self.inputs), len(inputs)))
         columns = {signal: column for column, signal in enumerate(inputs)}
         for link in links:
             if key(link.source) in self.outputs:
@@ -99,7 +102,8 @@ class Joined:
         """y from y = d · feedback · y + right."""
         loop = self.d @ feedback
         gains, shapes = np.linalg.eig(loop)
-        if (singular := np.abs(gains - 1) < _SINGULAR).any():
+        singular = np.abs(gains - 1) < _SINGULAR
+        if singular.any():
             weights = np.abs(shapes[:, singular]).max(axis=1)
             parts = dict.fromkeys(k[0].name for k, row in self.outputs.items() if weights[row] > _SINGULAR)
             raise InputError(

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError, listing
-from periapse.orchestrator.planning.wiring.links import Link
-
+from ...errors import InputError, listing
+from ...planning.wiring.links import Link
 from .joining import Joined, key
 from .state_space import Array
 

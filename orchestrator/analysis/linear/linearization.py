@@ -7,22 +7,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from periapse.fmus.runtime.block.ports import COMPANION
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
-from periapse.orchestrator import progress, units
-from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.loading.changes import Changes, resolve
-from periapse.orchestrator.loading.targets import Target
-from periapse.orchestrator.master.execution import Execution
-from periapse.orchestrator.master.instances import ExecutionOptions
-from periapse.orchestrator.master.state import SimulationState
-from periapse.orchestrator.planning.plan import Plan, make_plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-from periapse.orchestrator.recording.columns import Chunk
-from periapse.orchestrator.system.spec import System
-
+from ....fmus.runtime.block.ports import COMPANION
+from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
+from ... import progress, units
+from ...build.products import Builder
+from ...errors import InputError, Place, Problems, suggest
+from ...loading.changes import Changes, resolve
+from ...loading.targets import Target
+from ...master.execution import Execution
+from ...master.instances import ExecutionOptions
+from ...master.state import SimulationState
+from ...planning.plan import Plan, make_plan
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.signals import ScalarSignal
+from ...recording.columns import Chunk
+from ...system.spec import System
 from .joining import Joined, key
 from .lags import judge_lags
 from .local import Local, NotLinearizable, linearized
@@ -70,7 +69,8 @@ def linearize(
 def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) -> tuple[Plan, Fraction]:
     problems = Problems()
     system = resolve(target, changes, problems)
-    experiment, end = system.experiment, system.experiment.start
+    experiment = system.experiment
+    end = system.experiment.start
     with problems.at(Place("--at")):
         end = end if at is None else units.seconds(at)
         if end < experiment.start:
@@ -92,7 +92,8 @@ def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) 
 
 
 def _chosen(plan: Plan, inputs: Sequence[str], outputs: Sequence[str], hold: Sequence[str]) -> list[list[ScalarSignal]]:
-    problems, found = Problems(), []
+    problems = Problems()
+    found = []
     for name in hold:
         if name not in plan.parts:
             problems.add(f'there is no component "{name}".{suggest(name, plan.parts)}', Place("--hold"))
@@ -121,7 +122,9 @@ def _variables(part: PlannedComponent, signals: Iterable[ScalarSignal]) -> list[
 def _at_this_point(
     execution: Execution, inputs: list[ScalarSignal], outputs: list[ScalarSignal], hold: Sequence[str]
 ) -> StateSpace:
-    plan, machine, notes = execution.plan, execution.machine, []
+    plan = execution.plan
+    machine = execution.machine
+    notes = []
     links = [link for link in plan.links if not link.of_time and _smooth(link.source) and _smooth(link.target)]
     offered = [signal for part in plan.parts.values() for signal in part.having("output") if _smooth(signal)]
     values = {link.source: float(machine.bus.values[plan.routing.slot(link.source)]) for link in links}

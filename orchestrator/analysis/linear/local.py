@@ -9,19 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from periapse.fmus.runtime.block.base import BlockError
-from periapse.fmus.runtime.fmi.description import ModelDescription, Variable, element_names
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.fmus.runtime.fmi.model import CarriedModel
-from periapse.fmus.runtime.solver.evaluator import ModelEvaluator, state_variables
-from periapse.fmus.runtime.solver.jacobian import Jacobian
-from periapse.orchestrator.fmi.binary import BinaryInstance
-from periapse.orchestrator.fmi.cosimulation import CoSimulation
-from periapse.orchestrator.fmi.instance import Instance
-from periapse.orchestrator.fmi.model_exchange import ModelExchange
-from periapse.orchestrator.master.state import SimulationState
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-
+from ....fmus.runtime.block.base import BlockError
+from ....fmus.runtime.fmi.description import ModelDescription, Variable, element_names
+from ....fmus.runtime.fmi.library import FmuError
+from ....fmus.runtime.fmi.model import CarriedModel
+from ....fmus.runtime.solver.evaluator import ModelEvaluator, state_variables
+from ....fmus.runtime.solver.jacobian import Jacobian
+from ...fmi.binary import BinaryInstance
+from ...fmi.cosimulation import CoSimulation
+from ...fmi.instance import Instance
+from ...fmi.model_exchange import ModelExchange
+from ...master.state import SimulationState
+from ...planning.wiring.components import PlannedComponent
 from .state_space import Array
 
 _DIFFERENCE = 6e-6
@@ -84,7 +83,8 @@ def _named_states(description: ModelDescription) -> ModelDescription:
 
 
 def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: float) -> Local:
-    binary, description = instance.binary, _named_states(instance.binary.description)
+    binary = instance.binary
+    description = _named_states(instance.binary.description)
     assert instance.integrator is not None
     instance.integrator.enter_event_mode()
     BinaryInstance.set_inputs(instance)
@@ -92,7 +92,10 @@ def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: floa
     point = probe.adopt(instance.fmu, instance.integrator.time)
     # A local variable has no directional derivative, and must not cost the outputs theirs.
     groups = [[v for v in outputs if (v.causality == "output") == wanted] for wanted in (True, False)]
-    matrices, values, notes, exact = [], [], [], set()
+    matrices = []
+    values = []
+    notes = []
+    exact = set()
     for unknowns in (None, *groups):
         partials = Jacobian(description, unknowns, inputs=True)
         partials.compare(probe, max(time, instance.integrator.time), point, {})
@@ -119,7 +122,8 @@ def _co_simulation(
     outputs: list[Variable],
 ) -> Local:
     """FMI forbids a get after a set. So the outputs are read first, and moved along their gains to the new inputs."""
-    fmu, description = instance.fmu, instance.fmu.description
+    fmu = instance.fmu
+    description = instance.fmu.description
     if not fmu.capabilities.directional_derivatives or any(v.causality != "output" for v in outputs):
         raise NotLinearizable("it is a co-simulation without the directional derivatives that this needs")
     states = state_variables(description)
@@ -143,7 +147,8 @@ def _co_simulation(
 def _block(instance: Instance, inputs: list[Variable], outputs: list[Variable], time: float, step: float) -> Local:
     """Each trial starts from the same saved state, and so draws the same noise."""
     instance.setup = dataclasses.replace(instance.setup, stop=math.inf)
-    point, values = _flat(instance, inputs), _flat(instance, outputs)
+    point = _flat(instance, inputs)
+    values = _flat(instance, outputs)
     ends = np.cumsum([variable.size for variable in inputs])
     times = [
         v for v in instance.wires.inputs if v[0].name.endswith("_time") and v[0].name not in {i.name for i in inputs}
@@ -162,7 +167,8 @@ def _block(instance: Instance, inputs: list[Variable], outputs: list[Variable], 
         return np.array(found)
 
     try:
-        saved, sizes = instance.serialize(), _DIFFERENCE * np.maximum(np.abs(point), 1)
+        saved = instance.serialize()
+        sizes = _DIFFERENCE * np.maximum(np.abs(point), 1)
         later = samples(point, 1 + _LATER_SAMPLES)[1:]
         matrix = np.zeros((len(values), len(point)))
         for column, change in enumerate(np.diag(sizes)):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.errors import InputError, Place
+from ...errors import InputError, Place
 
 Array = NDArray[np.floating]
 
@@ -67,9 +67,11 @@ class StateSpace:
         values, shapes = np.linalg.eig(self.A)
         # Participation factors do not depend on the states' units, as a shape does.
         parts = np.abs(shapes * np.linalg.pinv(shapes).T)
-        modes, floor = [], _ROUNDING * np.abs(values).max(initial=0)
+        modes = []
+        floor = _ROUNDING * np.abs(values).max(initial=0)
         for index in np.lexsort((-np.imag(values), np.abs(values))):
-            value, part = complex(values[index]), parts[:, index]
+            value = complex(values[index])
+            part = parts[:, index]
             value = complex(0, value.imag) if abs(value.real) <= floor else value
             damping = -value.real / abs(value) + 0.0 if abs(value) > floor else math.nan
             leading = tuple(
@@ -80,8 +82,10 @@ class StateSpace:
 
     def save(self, path: str | PathLike[str]) -> None:
         """As .npz or .mat, by the name. It has every field, and `eigenvalues`, `frequencies`, `damping` and `modes`."""
-        check_suffix(path := Path(path))
-        modes, matlab = self.modes, path.suffix.lower() == ".mat"
+        path = Path(path)
+        check_suffix(path)
+        modes = self.modes
+        matlab = path.suffix.lower() == ".mat"
         arrays: dict[str, Any] = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         arrays |= {name: np.array(arrays[name], dtype=object if matlab else str) for name in _NAMES}
         arrays |= {

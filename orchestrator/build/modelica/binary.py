@@ -12,11 +12,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cached, digest, files_under
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.sources import C_FLAGS, SHARED_SUFFIX, CompileError, Compiler, compile_each
-
+from ... import progress
+from ...cache import cached, digest, files_under
+from ...errors import InputError
+from ...fmi.archive.sources import C_FLAGS, SHARED_SUFFIX, CompileError, Compiler, compile_each
 from .paths import MachinePaths
 from .repairs.generated import INTERFACE
 from .runtime import UNIT, unknown_runtime
@@ -137,7 +136,8 @@ class _Headers:
         # The settings hold the model's name and sizes. Most files use none, and the rest ask only what is zero.
         settings = []
         for macro, value in self._settings:
-            if uses := text.count(macro):
+            uses = text.count(macro)
+            if uses:
                 tests = len(re.findall(rf"{macro}\s*(?:>|==)\s*0", text)) + text.count(f"defined({macro})")
                 settings.append(f"{macro} {value != '0' if tests == uses else value}")
         return digest(text, *settings)
@@ -161,9 +161,11 @@ def _libraries(cmake: str, cvode: bool) -> tuple[list[str], list[Path]]:
     folders = _cmake_paths(cmake, r"set\(EXTERNAL_LIBDIRECTORIES")
     names = re.findall(r"find_library\(\S+\s+NAMES (\S+)", cmake)
     names += ["sundials_cvode", "sundials_nvecserial"] if cvode else []
-    inputs, shared = [], []
+    inputs = []
+    shared = []
     for name in names:
-        if archives := [file for folder in folders if (file := folder / f"lib{name}.a").is_file()]:
+        archives = [file for folder in folders if (file := folder / f"lib{name}.a").is_file()]
+        if archives:
             inputs.append(str(archives[0]))
         else:
             # Given by its path, a shared library would be looked for at that path when the FMU runs.

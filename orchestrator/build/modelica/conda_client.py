@@ -43,7 +43,8 @@ def _needed(records: list[rattler.RepoDataRecord], specs: list[str]) -> list[rat
     needed = []
     pending = list(specs)
     while pending:
-        if record := unreached.pop(rattler.PackageName.from_matchspec_str(pending.pop()).normalized, None):
+        record = unreached.pop(rattler.PackageName.from_matchspec_str(pending.pop()).normalized, None)
+        if record:
             needed.append(record)
             pending += record.depends
     return needed

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from periapse.orchestrator.errors import Place, Problem
-
+from ...errors import Place, Problem
 from .libraries import STANDARD, Library
 from .omc import Message
 from .project import Project
@@ -21,7 +20,8 @@ def diagnose(messages: Sequence[Message], project: Project, copy: Path, librarie
     def place_of(message: Message) -> Place | None:
         if message.file is None:
             return None
-        if original := originals.get(message.file):
+        original = originals.get(message.file)
+        if original:
             return Place(str(original), message.line)
         file = Path(message.file)
         if any(file.is_relative_to(library.path.resolve()) for library in libraries if not library.released):

@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive import sources
-
+from ... import progress
+from ...cache import cached, digest
+from ...errors import InputError
+from ...fmi.archive import sources
 from .libraries import STANDARD, STANDARD_4, Library, resolve_libraries
 from .project import Project
 from .runtime import runtime_files
@@ -72,7 +71,8 @@ def build_modelica(
                 f'build.flags has {flag!r}, which is not an option of omc, such as "--tearingMethod=cellier".'
             )
     identifier = re.sub(r"\W", "_", re.findall(IDENTIFIER, model)[-1], flags=re.ASCII)
-    target, generated = model, None
+    target = model
+    generated = None
     if modifiers:
         target = f"{identifier}_modified"
         generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"

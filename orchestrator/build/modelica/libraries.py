@@ -10,10 +10,9 @@ from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import digest, made_once
-from periapse.orchestrator.errors import InputError, Problems
-
+from ... import progress
+from ...cache import digest, made_once
+from ...errors import InputError, Problems
 from .omc import PACKAGE_FOLDER, run_calls
 from .project import Project
 from .syntax import ModelicaText, quoted
@@ -202,7 +201,8 @@ def _in_folder(name: str, path: Path) -> Library:
         if declared != name:
             raise InputError(f"libraries gives {path} for {name}, but that is the library {declared}.")
         return Library(name, file.absolute(), version or "", uses, released=False)
-    if library := next(_candidates(name, path, released=False), None):
+    library = next(_candidates(name, path, released=False), None)
+    if library:
         return library
     raise InputError(f'The library {name} is not in {path}. Give the folder of its package.mo, or a version: "1.0.0".')
 

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError
-
+from ...errors import InputError
 from .processes import client, output_of
 from .toolchain import Toolchain
 

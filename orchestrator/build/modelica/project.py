@@ -13,9 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
-from periapse.orchestrator.cache import digest, files_under
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-
+from ...cache import digest, files_under
+from ...errors import InputError, Place, Problems, suggest
 from .records import without_final_records
 from .syntax import Literal, ModelicaText, quoted
 

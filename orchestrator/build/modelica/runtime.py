@@ -9,9 +9,8 @@ from pathlib import Path
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.fmus.runtime.solver import integrator
-from periapse.orchestrator.errors import InputError
-
+from ....fmus.runtime.solver import integrator
+from ...errors import InputError
 from .model_memory import ModelMemory
 from .repairs.generated import INTERFACE, Generated
 

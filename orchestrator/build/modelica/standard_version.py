@@ -8,8 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from periapse.orchestrator.errors import InputError
-
+from ...errors import InputError
 from .libraries import STANDARD, STANDARD_4, install_library, installed_versions
 from .project import Project
 from .toolchain import STANDARD_LIBRARY_VERSION as STANDARD_3

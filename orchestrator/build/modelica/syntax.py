@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.text import read_text
+from ...errors import InputError
+from ...text import read_text
 
 IDENTIFIER = r"(?:[A-Za-z_][A-Za-z0-9_]*|'[^'\"\\\x00-\x1f]+')"
 NAME = rf"{IDENTIFIER}(?:\.{IDENTIFIER})*"
@@ -138,7 +138,8 @@ def modification(modifiers: Mapping[str, object]) -> str:
 
 
 def _value(name: str, value: object) -> str:
-    if to_list := getattr(value, "tolist", None):
+    to_list = getattr(value, "tolist", None)
+    if to_list:
         value = to_list()
     if isinstance(value, bool):
         return "true" if value else "false"

@@ -6,11 +6,10 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cached, digest, made_once
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.sources import Compiler
-
+from ... import progress
+from ...cache import cached, digest, made_once
+from ...errors import InputError
+from ...fmi.archive.sources import Compiler
 from .processes import client, output_of, version_text
 
 OMC_VERSION = "1.26.3"
@@ -22,7 +21,8 @@ TOOLCHAIN_VARIABLE = "PERIAPSE_TOOLCHAIN"
 
 def toolchain_folder() -> Path:
     """Where compilers and libraries are installed. It is apart from the cache, which may be emptied offline."""
-    if chosen := os.environ.get(TOOLCHAIN_VARIABLE):
+    chosen = os.environ.get(TOOLCHAIN_VARIABLE)
+    if chosen:
         return Path(chosen).expanduser().absolute()
     import platformdirs
 
@@ -41,7 +41,8 @@ class Toolchain:
     @classmethod
     def find(cls, offline: bool = False) -> "Toolchain":
         """An omc on PATH of another series is tried only where the pinned one cannot be had."""
-        if home := os.environ.get("OPENMODELICAHOME"):
+        home = os.environ.get("OPENMODELICAHOME")
+        if home:
             if not shutil.which(Path(home, "bin", "omc")):
                 raise InputError(f"OPENMODELICAHOME is {home}, which has no bin/omc. Correct it, or unset it.")
             return cls(Path(home).absolute(), pinned=False)
@@ -86,7 +87,8 @@ class Toolchain:
 
     def ask_version(self) -> str:
         answer = version_text(self.omc)
-        if version := re.match(r"(?:\w+ )?v?(\d+\.\d+[\w.~+-]*)", answer):
+        version = re.match(r"(?:\w+ )?v?(\d+\.\d+[\w.~+-]*)", answer)
+        if version:
             return "OpenModelica " + version[1].removesuffix("-cmake")
         remedy = f"Delete {self.home}, and it is installed again" if self.pinned else "Repair or remove it"
         raise InputError(f"{self.omc} does not start: {answer[:300] or 'it prints nothing'}. {remedy}.")
@@ -129,8 +131,10 @@ def install_packages(prefix: Path, specs: list[str], title: str, remedy: str) ->
         command = [*client("conda_client.py"), str(folder), str(prefix), *specs]
         with progress.task(f"Installing {title}") as update, output_of(command) as lines:
             for line in lines:
-                if counts := re.fullmatch(r"(\d+) (\d+)\n", line):
-                    done, total = int(counts[1]), max(int(counts[2]), 1)
+                counts = re.fullmatch(r"(\d+) (\d+)\n", line)
+                if counts:
+                    done = int(counts[1])
+                    total = max(int(counts[2]), 1)
                     update(min(done / total, 1), f"{done / 1e6:.0f} of {total / 1e6:.0f} MB")
                 else:
                     said.append(line)

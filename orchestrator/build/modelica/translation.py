@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import files_under
-from periapse.orchestrator.errors import InputError, suggest
-from periapse.orchestrator.fmi.archive.sources import CompileError
-
+from ... import progress
+from ...cache import files_under
+from ...errors import InputError, suggest
+from ...fmi.archive.sources import CompileError
 from .binary import compile_binary
 from .diagnosis import diagnose
 from .libraries import STANDARD, Library
@@ -158,7 +157,8 @@ class Translation:
 
     def _refusal(self, transcript: Transcript) -> InputError:
         problems = diagnose(transcript.messages, self.project, self.copy, self.libraries)
-        if placed := [problem for problem in problems if problem.place]:
+        placed = [problem for problem in problems if problem.place]
+        if placed:
             # A file that does not parse also leaves its classes missing, which is no news.
             return InputError(placed if any(self._is_missing(p.message) for p in problems) else problems)
         if any(self._is_missing(problem.message) for problem in problems):

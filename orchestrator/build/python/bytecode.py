@@ -10,7 +10,7 @@ from itertools import pairwise
 from types import CodeType
 from typing import NamedTuple
 
-from periapse.fmus.runtime.scope.generators import ALL, NUMPY
+from ....fmus.runtime.scope.generators import ALL, NUMPY
 
 _NEVER_DRAW = {"periapse", "numpy", "cloudpickle", "casadi", "cv2", "pyarrow", "sgp4", "ppigrf", "pint", "yaml"}
 _DRAW_FROM_NUMPY = {"scipy", "pandas", "sklearn", "filterpy", "control"}

@@ -10,14 +10,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import CodeType
 
-from periapse.fmus.runtime.block.base import Block
-from periapse.fmus.runtime.block.driver import explain
-from periapse.fmus.runtime.scope.private_driver import BlockRecipe, PrivateCopy
-from periapse.fmus.runtime.scope.reads import FileAccess
-from periapse.fmus.runtime.scope.user_modules import UserModules, compiled, is_installed, module_at
-from periapse.orchestrator.config.fields import located
-from periapse.orchestrator.errors import InputError, Place, suggest
-
+from ....fmus.runtime.block.base import Block
+from ....fmus.runtime.block.driver import explain
+from ....fmus.runtime.scope.private_driver import BlockRecipe, PrivateCopy
+from ....fmus.runtime.scope.reads import FileAccess
+from ....fmus.runtime.scope.user_modules import UserModules, compiled, is_installed, module_at
+from ...config.fields import located
+from ...errors import InputError, Place, suggest
 from .bytecode import generators_in_reach, uses_of
 from .imports import Closure, closure
 

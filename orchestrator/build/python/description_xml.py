@@ -8,8 +8,8 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from periapse.fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
-from periapse.orchestrator.units import defined
+from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
+from ...units import defined
 
 _TAGS = {"real": "Real", "integer": "Integer", "boolean": "Boolean", "string": "String", "binary": "String"}
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd")
@@ -43,11 +43,13 @@ def description_xml(description: ModelDescription, identifier: str, guid: str) -
     able = ("needsExecutionTool", "canHandleVariableCommunicationStepSize", "canGetAndSetFMUstate",
             "canSerializeFMUstate", "canNotUseMemoryManagementFunctions")  # fmt: skip
     SubElement(root, "CoSimulation", {"modelIdentifier": identifier, **dict.fromkeys(able, "true")})
-    if units := {variable.unit.name: variable.unit for variable in description.variables if variable.unit}:
+    units = {variable.unit.name: variable.unit for variable in description.variables if variable.unit}
+    if units:
         definitions = SubElement(root, "UnitDefinitions")
         for name, unit in units.items():
             element = SubElement(definitions, "Unit", name=name)
-            if (base := base_unit(unit)) is not None:
+            base = base_unit(unit)
+            if base is not None:
                 SubElement(element, "BaseUnit", base)
     categories = SubElement(root, "LogCategories")
     for name in _CATEGORIES:
@@ -66,7 +68,8 @@ def description_xml(description: ModelDescription, identifier: str, guid: str) -
     for reference, (variable, name, index) in enumerate(scalars):
         listed.append(_scalar(variable, name, index, reference))
     structure = SubElement(root, "ModelStructure")
-    if outputs := [str(number) for number, (v, _, _) in enumerate(scalars, 1) if v.causality == "output"]:
+    outputs = [str(number) for number, (v, _, _) in enumerate(scalars, 1) if v.causality == "output"]
+    if outputs:
         for section in ("Outputs", "InitialUnknowns"):
             SubElement(structure, section).extend([Element("Unknown", index=number) for number in outputs])
     indent(root)

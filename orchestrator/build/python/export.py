@@ -12,14 +12,13 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.exported.carried import PICKLE
-from periapse.fmus.runtime.fmi.description import ModelDescription
-from periapse.fmus.runtime.fmi.library import library_file
-from periapse.fmus.runtime.fmi.model import CarriedModel
-from periapse.fmus.runtime.scope.user_modules import Module, UserModules, is_installed
-from periapse.orchestrator.cache import cached, digest, files_under
-from periapse.orchestrator.errors import InputError
-
+from ....fmus.runtime.exported.carried import PICKLE
+from ....fmus.runtime.fmi.description import ModelDescription
+from ....fmus.runtime.fmi.library import library_file
+from ....fmus.runtime.fmi.model import CarriedModel
+from ....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
+from ...cache import cached, digest, files_under
+from ...errors import InputError
 from .classes import BlockCode
 from .description_xml import description_xml
 from .imports import closure
@@ -118,7 +117,8 @@ def export_block(
     wrapper = _pythonfmu()
     makers = (Path(__file__), Path(__file__).with_name("description_xml.py"), wrapper / "_version.py")
     key = digest(listed, *makers, *(part for name in sorted(files) for part in (name, files[name])))
-    package, identifier = f"periapse_{key[:16]}", re.sub(r"\W|^(?=\d)", "_", about.name, flags=re.ASCII)
+    package = f"periapse_{key[:16]}"
+    identifier = re.sub(r"\W|^(?=\d)", "_", about.name, flags=re.ASCII)
 
     def write(folder: Path) -> None:
         requirements = _requirements(needed.others | code.needed.others, code).encode()

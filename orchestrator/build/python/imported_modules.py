@@ -6,8 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from periapse.fmus.runtime.scope.user_modules import Module, UserModules, is_installed
-
+from ....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
 from .imports import closure
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from pathlib import Path
 
-from periapse.fmus.runtime.lazy import homes
-from periapse.fmus.runtime.scope.user_modules import Module, UserModules
+from ....fmus.runtime.lazy import homes
+from ....fmus.runtime.scope.user_modules import Module, UserModules
 
 _NEVER_PACKED = "periapse.orchestrator"
 
@@ -115,7 +115,8 @@ def closure(modules: Iterable[str], sources: UserModules) -> Closure:
         parts = name.split(".")
         waiting.append(".".join(parts[:-1]))
         if parts[0] == "periapse" and not name.startswith(_NEVER_PACKED):
-            if (path := _our_file(*parts)) is not None:
+            path = _our_file(*parts)
+            if path is not None:
                 found.ours[name] = path
                 waiting += _imported_by_ours(name, path)
         elif (module := sources.find(name)) is not None:

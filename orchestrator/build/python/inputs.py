@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from periapse.fmus.runtime.scope import reads
-from periapse.fmus.runtime.scope.reads import Read, stamp_of
-from periapse.orchestrator.cache import cache_folder
-
+from ....fmus.runtime.scope import reads
+from ....fmus.runtime.scope.reads import Read, stamp_of
+from ...cache import cache_folder
 from .product import BlockProduct
 
 MOST_BYTES = 100_000_000
@@ -75,7 +74,8 @@ def _why_withheld(read: Read, roots: Sequence[Path], room: int) -> str | None:
         return None
     # A link may lead from an innocent name to any file.
     for path in {Path(read.path), Path(read.path).resolve()}:
-        if reason := _not_for_others(path, roots):
+        reason = _not_for_others(path, roots)
+        if reason:
             return f"{reason}. {_NAME_IT}"
     if read.kind == reads.LISTING or read.stamp is None:
         return None

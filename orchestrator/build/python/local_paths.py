@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from periapse.fmus.runtime.fmi.description import ModelDescription
-from periapse.orchestrator.cache import cache_folder
+from ....fmus.runtime.fmi.description import ModelDescription
+from ...cache import cache_folder
 
 
 def library_without_paths(library: Path) -> bytes:

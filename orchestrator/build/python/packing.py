@@ -10,11 +10,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.exported.packed_reads import INDEX, keys_of
-from periapse.fmus.runtime.scope import reads
-from periapse.fmus.runtime.scope.reads import Read
-from periapse.fmus.runtime.scope.user_modules import Module
-
+from ....fmus.runtime.exported.packed_reads import INDEX, keys_of
+from ....fmus.runtime.scope import reads
+from ....fmus.runtime.scope.reads import Read
+from ....fmus.runtime.scope.user_modules import Module
 from .export import Files, add_to_zip, module_place
 from .inputs import BlockInputFile
 
@@ -59,7 +58,8 @@ class _Layout:
                 self.index["modules"].setdefault(name, (number, name.replace(".", "/")))
 
     def _folder(self, folder: Path) -> str:
-        if roots := [root for root in self._roots if folder.is_relative_to(root)]:
+        roots = [root for root in self._roots if folder.is_relative_to(root)]
+        if roots:
             root = max(roots, key=lambda root: len(root.parts))
             return str(Path(self._places[root], folder.relative_to(root)))
         if folder.parent in self._listed and folder.name:

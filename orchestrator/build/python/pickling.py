@@ -24,10 +24,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from periapse.fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
-from periapse.fmus.runtime.scope.user_modules import UserModules
-from periapse.orchestrator.errors import InputError
-
+from ....fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
+from ....fmus.runtime.scope.user_modules import UserModules
+from ...errors import InputError
 from .bytecode import only_adds_to
 from .imported_modules import ImportedModules
 

@@ -8,14 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu
-
+from ....fmus.runtime.fmi.description import CO_SIMULATION
+from ...fmi.archive.unpacked import UnpackedFmu
 from .description_xml import description_xml
 from .export import write_described
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.planning.wiring.values import Assignment
+    from ...planning.wiring.values import Assignment
 
 
 def write_with_presets(archive: UnpackedFmu, changes: Iterable[Assignment], target: Path) -> None:

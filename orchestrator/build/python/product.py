@@ -8,12 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.block.driver import Driver, explain
-from periapse.fmus.runtime.fmi.description import ModelDescription
-from periapse.fmus.runtime.scope.private_driver import PrivateCopy, driver_of
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
-
+from ....fmus.runtime.block.driver import Driver, explain
+from ....fmus.runtime.fmi.description import ModelDescription
+from ....fmus.runtime.scope.private_driver import PrivateCopy, driver_of
+from ...errors import InputError
+from ...fmi.archive.unpacked import UnpackedFmu, open_archive
 from .classes import BlockCode
 from .read_log import ReadLog
 

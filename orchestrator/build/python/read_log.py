@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from periapse.fmus.runtime.exported.carried import LOCAL
-from periapse.fmus.runtime.scope.reads import Read, Recorder
+from ....fmus.runtime.exported.carried import LOCAL
+from ....fmus.runtime.scope.reads import Read, Recorder
 
 _LOG = "reads.pickle"
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from .product import BlockProduct
 
 if TYPE_CHECKING:
-    from periapse.orchestrator.planning.wiring.values import Assignment
+    from ...planning.wiring.values import Assignment
 
 
 def rehearse(product: BlockProduct, changes: Iterable[Assignment]) -> None:

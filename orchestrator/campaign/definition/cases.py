@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import parse_value
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.tables.cells import Cells, decimal_mark
-from periapse.orchestrator.tables.files import read_grid
-from periapse.orchestrator.tables.formats.parquet import as_text
-from periapse.orchestrator.tables.grid import Row
-from periapse.orchestrator.tables.names import Label, is_unit, label, refuse_repeated, unit_in
-from periapse.orchestrator.tables.spelling import FALSE, MISSING, TRUE
-from periapse.orchestrator.tables.table import shown
-
+from ...config.document import parse_value
+from ...errors import InputError, Place
+from ...tables.cells import Cells, decimal_mark
+from ...tables.files import read_grid
+from ...tables.formats.parquet import as_text
+from ...tables.grid import Row
+from ...tables.names import Label, is_unit, label, refuse_repeated, unit_in
+from ...tables.spelling import FALSE, MISSING, TRUE
+from ...tables.table import shown
 from .spec import CASE, Axis
 
 _VARIANT = "variant"
@@ -91,7 +90,8 @@ def read_cases(path: Path, decimal: str | None, sheet: str | None = None) -> Axi
         if name and name.lower() not in _REMARKS:
             unit = None if name in (CASE, _VARIANT) else written.unit
             columns[Label(name, unit)] = Cells(as_text(values, written, grid.header), name, grid.fault)
-    if (cases := columns.get(Label(CASE))) and count > 2 and _TOTAL.fullmatch(last := cases.text[-1].as_py() or ""):
+    cases = columns.get(Label(CASE))
+    if cases and count > 2 and _TOTAL.fullmatch(last := cases.text[-1].as_py() or ""):
         message = f"{shown(last)} looks like a spreadsheet's total. Remove the row, or rename the case."
         raise grid.fault(count - 1, message)
     numbers = [cells for one, cells in columns.items() if one.name != CASE]

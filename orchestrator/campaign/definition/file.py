@@ -8,13 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node, from_data, read_toml
-from periapse.orchestrator.config.fields import Fields
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.loading.targets import extended, find, read_file, scenarios
-from periapse.orchestrator.sampling.distributions import known_kinds
-from periapse.orchestrator.system.spec import Recipe, System
-
+from ...config.document import Node, from_data, read_toml
+from ...config.fields import Fields
+from ...errors import InputError, Place, Problems, suggest
+from ...loading.targets import extended, find, read_file, scenarios
+from ...sampling.distributions import known_kinds
+from ...system.spec import Recipe, System
 from . import keys
 from .spec import Axis, Campaign, Variation
 
@@ -111,7 +110,8 @@ def _memory(fields: Fields) -> int | None:
     from dask.utils import parse_bytes
 
     try:
-        if (size := parse_bytes(fields.get("memory"))) >= 1 << 20:
+        size = parse_bytes(fields.get("memory"))
+        if size >= 1 << 20:
             return size
     except (ValueError, IndexError, OverflowError):
         pass
@@ -135,7 +135,8 @@ def _holds_distribution(node: Node) -> bool:
 
 def _variations(vary: Node, prefix: str, problems: Problems) -> Iterator[Variation]:
     for key, node in vary.table.items():
-        name, kinds = prefix + key, list(node.table)
+        name = prefix + key
+        kinds = list(node.table)
         # Without its quotes, `plant.mass = {...}` is a table within a table.
         if kinds and all(map(_holds_distribution, node.table.values())):
             yield from _variations(node, f"{name}.", problems)
@@ -146,7 +147,8 @@ def _variations(vary: Node, prefix: str, problems: Problems) -> Iterator[Variati
             hint = suggest(kinds[0], known_kinds(), "Choose from")
             problems.add(f'{name}: there is no distribution "{kinds[0]}".{hint}', node.place)
         else:
-            parameters, names = node.table[kinds[0]].plain(), [name]
+            parameters = node.table[kinds[0]].plain()
+            names = [name]
             if kinds[0] == "correlated" and isinstance(parameters, dict):
                 names = parameters.pop("names", names)
             if isinstance(names, list) and names and all(isinstance(item, str) for item in names):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from periapse.orchestrator.system.schema import DRAFT, Schema, table_schema
-
+from ...system.schema import DRAFT, Schema, table_schema
 from . import keys
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import Place
-from periapse.orchestrator.system.spec import Recipe
+from ...config.document import Node
+from ...errors import Place
+from ...system.spec import Recipe
 
 CASE = "case"
 """The column of the cases that only labels them."""

@@ -11,18 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.expressions import Expression, compile_expression
-from periapse.orchestrator.expressions.dimensions import into
-from periapse.orchestrator.expressions.syntax import Tree, parse
-from periapse.orchestrator.planning.wiring.signals import described, indexed, split_index
-from periapse.orchestrator.sampling.distribution import Distribution
-from periapse.orchestrator.sampling.distributions import DERIVED, law
-from periapse.orchestrator.sampling.parameters import Parameters
-from periapse.orchestrator.sampling.sampler import BLOCK, Sampler
-
+from ....fmus.runtime.fmi.description import Unit
+from ... import units
+from ...errors import InputError, Problems
+from ...expressions import Expression, compile_expression
+from ...expressions.dimensions import into
+from ...expressions.syntax import Tree, parse
+from ...planning.wiring.signals import described, indexed, split_index
+from ...sampling.distribution import Distribution
+from ...sampling.distributions import DERIVED, law
+from ...sampling.parameters import Parameters
+from ...sampling.sampler import BLOCK, Sampler
 from ..definition.spec import Variation
 from .targets import Target
 
@@ -73,7 +72,8 @@ class _Random:
     """One entry of [vary] that has a distribution."""
 
     def __init__(self, variation: Variation, targets: list[Target]) -> None:
-        self.variation, self.targets = variation, targets
+        self.variation = variation
+        self.targets = targets
         shape = targets[0].shape if len(targets) == 1 else (sum(len(target.units) for target in targets),)
         nominals = [numbers for target in targets if (numbers := target.nominal_numbers) is not None]
         nominal = np.concatenate(nominals) if len(nominals) == len(targets) else None
@@ -89,13 +89,16 @@ class _Random:
         return self._block[1]
 
     def give(self, elements: list[Any], values: dict[str, Any], logged: Logged) -> None:
-        if (choices := self.law.choices) is None:
+        choices = self.law.choices
+        if choices is None:
             for target in self.targets:
-                own, elements = elements[: len(target.units)], elements[len(target.units) :]
+                own = elements[: len(target.units)]
+                elements = elements[len(target.units) :]
                 values[target.name] = written_as(target, own)
                 logged.update(zip(target.columns, own, strict=True))
             return
-        target, chosen = self.targets[0], [choices[index] for index in elements]
+        target = self.targets[0]
+        chosen = [choices[index] for index in elements]
         whole = len(chosen) == 1
         values[target.name] = value = chosen[0] if whole else np.array(chosen, object).reshape(target.shape).tolist()
         if target.places:
@@ -167,9 +170,11 @@ def _derived(variation: Variation, target: Target, find: Callable[[str], Target]
     if not target.places and target.nominal is None:
         target = Target(target.name, expression.shape, target.units[:1] * math.prod(expression.shape), None)
     if expression.shape not in ((), target.shape):
-        given, wanted = described(np.empty(expression.shape)), described(np.empty(target.shape))
+        given = described(np.empty(expression.shape))
+        wanted = described(np.empty(target.shape))
         raise InputError(f"its expression {given}, but {target.name} {wanted}.")
-    if (unit := target.units[0] and units.defined(target.units[0])) is not None:
+    unit = target.units[0] and units.defined(target.units[0])
+    if unit is not None:
         expression = expression.converted(into(expression.measure, unit))
     return _Derived(variation, target, expression, reads)
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.planning.wiring.components import build_parts
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal, split_index
-from periapse.orchestrator.sampling.distributions import DERIVED, SHAPES
-from periapse.orchestrator.sampling.parameters import as_array, unit_written
-from periapse.orchestrator.system.spec import Recipe
-
+from ...build.products import Builder
+from ...config.document import Node
+from ...errors import InputError, Problems
+from ...planning.wiring.components import build_parts
+from ...planning.wiring.signals import ScalarSignal, split_index
+from ...sampling.distributions import DERIVED, SHAPES
+from ...sampling.parameters import as_array, unit_written
+from ...system.spec import Recipe
 from ..definition.spec import CASE, Axis, Variation
 from .draws import Draws, names_in
 from .targets import Target, is_path, path_target, system_with, variable_targets
@@ -60,7 +59,8 @@ class GridPoint:
         problems.raise_errors()
 
     def _path(self, variation: Variation, index: int) -> Target:
-        name, given = variation.names[index], variation.parameters
+        name = variation.names[index]
+        given = variation.parameters
         if variation.kind in (DERIVED, "choice"):
             unit = unit_written(given) if variation.kind == "choice" else None
             return (
@@ -87,7 +87,8 @@ class GridPoint:
 
     def _find(self, name: str) -> Target:
         """What a derived value reads: a varied name, or else the system's own value."""
-        if target := self.targets.get(name) or self.targets.get(split_index(name)[0]):
+        target = self.targets.get(name) or self.targets.get(split_index(name)[0])
+        if target:
             return target
         if is_path(name, self.system.recipe):
             target = path_target(split_index(name)[0], self.system, None, ())

@@ -11,14 +11,13 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.execution.messages import RunSpec, SystemBundle
-from periapse.orchestrator.execution.packing import Packer
-from periapse.orchestrator.planning.plan import Plan, make_plan
-from periapse.orchestrator.sampling.parameters import unit_written
-from periapse.orchestrator.sampling.sampler import Sampler, run_seed
-
+from ...config.document import Node
+from ...errors import InputError, Problems
+from ...execution.messages import RunSpec, SystemBundle
+from ...execution.packing import Packer
+from ...planning.plan import Plan, make_plan
+from ...sampling.parameters import unit_written
+from ...sampling.sampler import Sampler, run_seed
 from ..definition.spec import CASE, Campaign, Variation
 from .draws import Logged, for_copy, names_in, shown, written_as
 from .grid_point import GridPoint, free_names
@@ -58,7 +57,9 @@ class Design:
 
     def __init__(self, campaign: Campaign, packer: Packer, problems: Problems) -> None:
         """Raises InputError with all that can be found before the first run."""
-        self.campaign, self.packer, self.axes = campaign, packer, campaign.axes
+        self.campaign = campaign
+        self.packer = packer
+        self.axes = campaign.axes
         self.points = math.prod(len(axis.rows) for axis in self.axes)
         self.total = self.points * campaign.runs
         if self.total > _MOST_RUNS:
@@ -79,7 +80,8 @@ class Design:
         self._check()
 
     def _prepare(self, problems: Problems) -> None:
-        campaign, first = self.campaign, (0,) * len(self.axes)
+        campaign = self.campaign
+        first = (0,) * len(self.axes)
         system = system_with(campaign.recipe, self._shaping_at(first), problems)
         self.name = campaign.name or system.name
         self.variations: list[Variation] = []
@@ -129,7 +131,9 @@ class Design:
         sample, point = divmod(run, self.points)
         rows = self._rows(point)
         alike = tuple(first[row] for first, row in zip(self._first_alike, rows, strict=True))
-        layout, values, logged = self._layout(alike), {}, {}
+        layout = self._layout(alike)
+        values = {}
+        logged = {}
         for axis, row, labels in zip(self.axes, rows, self._labels, strict=True):
             for column, (name, value) in enumerate(zip(axis.names, axis.rows[row], strict=True)):
                 target = layout.targets.get(name)
@@ -159,7 +163,8 @@ class Design:
                 problems.add(message, variation.place)
         sources = {str(link.target): link.source for link in plan.links}
         for name, target in layout.targets.items():
-            if signal := next((signal for signal in target.signals if str(signal) in sources), None):
+            signal = next((signal for signal in target.signals if str(signal) in sources), None)
+            if signal:
                 message = f"{signal} is connected to {sources[str(signal)]}, so varying it would have no effect."
                 problems.add(message, layout.nodes[name].place)
         problems.raise_errors()
@@ -187,7 +192,8 @@ class Design:
     def _draw(self, run: int, checking: bool = False) -> Drawn:
         layout, alike, values, logged = self._values(run)
         key = repr((alike, [value for name, value in values.items() if name in self._shaping]))
-        if (pack := self._packs.get(key)) is None:
+        pack = self._packs.get(key)
+        if pack is None:
             plan = self._plan(layout, values)
             self._compare_metrics(plan, checking)
             if len(self._packs) >= 4 * _CHECKED_POINTS:
@@ -246,12 +252,14 @@ class Design:
         problems.raise_errors()
 
     def _check_point(self, rows: Rows, every_row: bool) -> None:
-        layout, problems = self._layout(rows), Problems()
+        layout = self._layout(rows)
+        problems = Problems()
         for axis, own, first in zip(self.axes, rows, self._first_alike, strict=True):
             checked = range(len(axis.rows) if every_row else min(len(axis.rows), _CHECKED_SAMPLES))
             for row, (column, name) in itertools.product(checked, enumerate(axis.names)):
                 if first[row] == own and name in layout.targets and layout.targets[name].places:
-                    node, target = axis.node(row, column), layout.targets[name]
+                    node = axis.node(row, column)
+                    target = layout.targets[name]
                     with problems.at(node.place):
                         if node.value is not None:
                             target.check(node.value)

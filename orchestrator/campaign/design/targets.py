@@ -13,24 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit, element_names
-from periapse.orchestrator import units
-from periapse.orchestrator.config.document import Node, from_data
-from periapse.orchestrator.config.fields import located
-from periapse.orchestrator.config.overlay import overlaid
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.loading.changes import component_table
-from periapse.orchestrator.loading.expand import expanded
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal, Selection
-from periapse.orchestrator.planning.wiring.values import spread, start_variable, values_for
-from periapse.orchestrator.sampling.parameters import as_array, unit_written
-from periapse.orchestrator.sampling.sampler import Array
-from periapse.orchestrator.system import keys
-from periapse.orchestrator.system.parse import parse
-from periapse.orchestrator.system.spec import Recipe, System
+from ....fmus.runtime.fmi.description import Unit, element_names
+from ... import units
+from ...config.document import Node, from_data
+from ...config.fields import located
+from ...config.overlay import overlaid
+from ...errors import InputError, Problems, suggest
+from ...loading.changes import component_table
+from ...loading.expand import expanded
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.signals import ScalarSignal, Selection
+from ...planning.wiring.values import spread, start_variable, values_for
+from ...sampling.parameters import as_array, unit_written
+from ...sampling.sampler import Array
+from ...system import keys
+from ...system.parse import parse
+from ...system.spec import Recipe, System
 
-VARIANT, SWAP = "variant", "swap"
+VARIANT = "variant"
+SWAP = "swap"
 
 
 def _is(word: str, name: str, recipe: Recipe) -> bool:
@@ -39,14 +40,17 @@ def _is(word: str, name: str, recipe: Recipe) -> bool:
 
 def is_path(name: str, recipe: Recipe) -> bool:
     """Whether it changes the system itself, and not just a start value."""
-    head, document = name.partition(".")[0], recipe.document
+    head = name.partition(".")[0]
+    document = recipe.document
     in_file = head in keys.TOP and not (head in document.child("components").table and head not in document.table)
     return in_file or _is(VARIANT, name, recipe) or _is(SWAP, name, recipe)
 
 
 def system_with(recipe: Recipe, values: Mapping[str, Node], problems: Problems) -> System:
     """The system with these variants, swaps and values on top."""
-    variants, swaps, changes = list(recipe.variants), list(recipe.swaps), list(recipe.changes)
+    variants = list(recipe.variants)
+    swaps = list(recipe.swaps)
+    changes = list(recipe.changes)
     for name, node in values.items():
         with problems.at(node.place, f"{name}: "):
             if _is(VARIANT, name, recipe):
@@ -154,7 +158,8 @@ def variable_targets(
     targets = {}
     for name, mark in marks.items():
         with problems.at(mark.place):
-            if own := by_place.get(id(mark.place)):
+            own = by_place.get(id(mark.place))
+            if own:
                 targets[name] = _variable_target(name, own)
             elif not problems.errors:
                 raise InputError(f"{name} is set under another name as well. Keep one.")
@@ -171,7 +176,8 @@ def _variable_target(name: str, own: list[tuple[PlannedComponent, str]]) -> Targ
     for setting in part.component.parameters:
         with suppress(InputError):  # the plan reports it
             given |= values_for(setting.value, part.find(setting.name), f"{part.name}.{setting.name}")
-    of, nominal = [], []
+    of = []
+    nominal = []
     for signal in signals.flat:
         # As in the system file, the FMU's own name for a renamed variable means its own unit.
         shown = signal.name == signal.variable.name or variable != signal.variable.name
@@ -189,18 +195,21 @@ def value_in_file(path: str, system: System) -> Any:
         for name in system.recipe.variants:
             document = overlaid(document, document.child("variants").child(name), Problems())
         document = document.plus({name: node for name, node in system.recipe.changes if name == path})
-    node, rest = document if path.startswith("constants.") else system.resolved, path
+    node = document if path.startswith("constants.") else system.resolved
+    rest = path
     while rest:
         key = max((key for key in node.table if f"{rest}.".startswith(f"{key}.")), key=len, default=None)
         if key is None:
             return None
-        node, rest = node.table[key], rest[len(key) + 1 :]
+        node = node.table[key]
+        rest = rest[len(key) + 1 :]
     return node.plain()
 
 
 def path_target(path: str, system: System, written: Any, shape: tuple[int, ...]) -> Target:
     """A path has no unit of its own: it is drawn in SI units. `written` is what the campaign gives for it."""
-    own, nominal = value_in_file(path, system), None
+    own = value_in_file(path, system)
+    nominal = None
     unit = unit_written([own, written])
     if own is not None:
         with suppress(InputError, TypeError):

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from periapse.orchestrator.execution.messages import Trace
-from periapse.orchestrator.execution.watching import METRIC, MOST_TRACED_SIGNALS, TRACE_POINTS
-from periapse.orchestrator.report.decimation import Series
-from periapse.orchestrator.report.pieces import GREY, Band, Cell, Line, Plot, Section, Table, Text, printed
-
+from ...execution.messages import Trace
+from ...execution.watching import METRIC, MOST_TRACED_SIGNALS, TRACE_POINTS
+from ...report.decimation import Series
+from ...report.pieces import GREY, Band, Cell, Line, Plot, Section, Table, Text, printed
 from ..result import BatchResult
 from ..storage.summary import varied_columns
 from ..verdicts.influence import Influence, influences
 
-_BLUE, _RED = 0, 1
+_BLUE = 0
+_RED = 1
 _MOST_DOTS = 2000
 _MOST_DRAWS = 60
 _MOST_MEDIANS = 6
@@ -34,7 +34,8 @@ def unit_of(name: str, result: BatchResult) -> str:
 
 
 def titled(name: str, result: BatchResult) -> str:
-    return f"{name} [{unit}]" if (unit := unit_of(name, result)) not in ("", "1") else name
+    unit = unit_of(name, result)
+    return f"{name} [{unit}]" if unit not in ("", "1") else name
 
 
 def envelopes(result: BatchResult, traces: Mapping[int, Trace]) -> Section:
@@ -120,13 +121,17 @@ def _point_name(point: int, result: BatchResult) -> str:
 
 def _histogram(name: str, result: BatchResult, bounds: Mapping[str, float], caption: str = "") -> Plot:
     values = result.summary[name].to_numpy(float)
-    missing, values = int(np.isnan(values).sum()), values[np.isfinite(values)]
+    missing = int(np.isnan(values).sum())
+    values = values[np.isfinite(values)]
     caption = f"{missing:,} runs have no value" if missing else caption
     if not len(values):
         return Plot(name, [], "runs", caption, titled(name, result))
-    bins, low, high = min(50, max(5, round(math.sqrt(len(values))))), values.min(), values.max()
+    bins = min(50, max(5, round(math.sqrt(len(values)))))
+    low = values.min()
+    high = values.max()
     if high - low <= 1e-12 * max(abs(low), abs(high)):
-        centres, counts = values[:1], np.array([len(values)])
+        centres = values[:1]
+        counts = np.array([len(values)])
     else:
         counts, edges = np.histogram(values, bins)
         centres = (edges[1:] + edges[:-1]) / 2
@@ -154,7 +159,8 @@ def _numeric(column: Any) -> bool:
 
 
 def drivers(result: BatchResult) -> Section:
-    summary, record = result.summary, result.record
+    summary = result.summary
+    record = result.record
     varied = [name for name in varied_columns(summary.columns, record) if summary[name].nunique() > 1]
     judged = [name for name in (*record["metrics"], "passed") if summary[name].nunique() > 1]
     sections = []
@@ -197,7 +203,8 @@ def _scatter(driver: str, metric: str, result: BatchResult) -> Plot:
 
 
 def draws(result: BatchResult) -> Section:
-    record, summary = result.record, result.summary
+    record = result.record
+    summary = result.summary
     rows = [
         [name, kind, json.dumps(given, ensure_ascii=False)]
         for name, law in record["vary"].items()

@@ -7,17 +7,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.execution.messages import COMPLETED, Trace
-from periapse.orchestrator.progress import task
-from periapse.orchestrator.report.page import write_page
-from periapse.orchestrator.report.pieces import Cell, Page, Section, Table, Text
-
+from ...execution.messages import COMPLETED, Trace
+from ...progress import task
+from ...report.page import write_page
+from ...report.pieces import Cell, Page, Section, Table, Text
 from ..result import BatchResult
 from ..storage.summary import VERDICT, varied_columns
 from ..verdicts.pass_rate import CONFIDENCE, Rate, percent, rate_of
 from . import figures
 
-_WORST, _MOST_CAUSES, _MOST_POINTS = 5, 20, 200
+_WORST = 5
+_MOST_CAUSES = 20
+_MOST_POINTS = 200
 _INTERVAL = f"{percent(CONFIDENCE)} interval"
 
 
@@ -26,7 +27,8 @@ def replay_command(folder: Path, run: int) -> str:
 
 
 def write_batch_report(path: Path, result: BatchResult, traces: Mapping[int, Trace]) -> None:
-    record, summary = result.record, result.summary
+    record = result.record
+    summary = result.summary
     with task("Writing the report"):
         sections = [_requirements(result), _points(result), _worst(result)]
         if len(summary):
@@ -58,14 +60,16 @@ def _rate_cell(rate: Rate) -> Cell:
 
 
 def _requirements(result: BatchResult) -> Section:
-    record, summary = result.record, result.summary
+    record = result.record
+    summary = result.summary
     rows = [
         [v.name, *(_rate_cells(v.rate) if v.rate else [v.found, ""]), v.wanted, _verdict(v.passed, result.complete)]
         for v in result.verdicts
     ]
     figures_of_metrics = []
     for name, metric in record["metrics"].items():
-        values, bounded = summary[name].dropna(), VERDICT + name in summary
+        values = summary[name].dropna()
+        bounded = VERDICT + name in summary
         bounds = [f"{key.replace('_', ' ')} {metric[key]:g}" for key in ("at_least", "at_most") if key in metric]
         spread = [float(x) for x in (values.min(), values.median(), values.mean(), values.max())]
         figures_of_metrics.append(
@@ -98,7 +102,8 @@ def _plain(value: Any) -> Any:
 
 
 def _points(result: BatchResult) -> Section:
-    record, summary = result.record, result.summary
+    record = result.record
+    summary = result.summary
     if record["points"] == 1:
         return Section("Grid", [])
     varied = varied_columns(summary.columns, record)
@@ -120,7 +125,8 @@ def _points(result: BatchResult) -> Section:
 
 
 def _worst(result: BatchResult) -> Section:
-    summary, items = result.summary, []
+    summary = result.summary
+    items = []
 
     def command(run: Any) -> list[Cell | str]:
         page = f"runs/{run}/report.html"

@@ -11,14 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from periapse.fmus.runtime.scope import reads
-from periapse.fmus.runtime.scope.reads import Read, listing_of, stamp_of
-from periapse.orchestrator.build.products import BlockProduct
-from periapse.orchestrator.build.python.inputs import MOST_BYTES, BlockInputFile
-from periapse.orchestrator.build.python.packing import write_with_inputs
-from periapse.orchestrator.cache import digest, files_under
-from periapse.orchestrator.errors import InputError, Place
-
+from ....fmus.runtime.scope import reads
+from ....fmus.runtime.scope.reads import Read, listing_of, stamp_of
+from ...build.products import BlockProduct
+from ...build.python.inputs import MOST_BYTES, BlockInputFile
+from ...build.python.packing import write_with_inputs
+from ...cache import digest, files_under
+from ...errors import InputError, Place
 from .folder import START_AGAIN, BatchFolder
 
 FORMAT = 1

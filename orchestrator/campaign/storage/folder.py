@@ -14,11 +14,10 @@ from typing import Any
 import pyarrow
 import pyarrow.parquet
 
-from periapse.orchestrator.cache import digest
-from periapse.orchestrator.errors import InputError, Place, listing
-from periapse.orchestrator.results import folder as run_folder
-from periapse.orchestrator.results.parquet_file import RESULTS, ParquetRecorder
-
+from ...cache import digest
+from ...errors import InputError, Place, listing
+from ...results import folder as run_folder
+from ...results.parquet_file import RESULTS, ParquetRecorder
 from . import ownership
 from .journal import Journal
 
@@ -37,7 +36,8 @@ def is_batch(path: Path) -> bool:
 
 class BatchFolder:
     def __init__(self, path: Path) -> None:
-        self.path, self.place = path, Place(str(path))
+        self.path = path
+        self.place = Place(str(path))
         self.runs = path / "runs"
         self.store = path / "replay"
         self.scratch = path / ".periapse-dask"
@@ -97,7 +97,8 @@ class BatchFolder:
         version = ownership.json_table(self.path / RECORD).get("format")
         if isinstance(version, int) and version > FORMAT:
             self.record()
-        if found := [name for name in _OURS if os.path.lexists(self.path / name)]:
+        found = [name for name in _OURS if os.path.lexists(self.path / name)]
+        if found:
             raise InputError(f"it has a {found[0]}, though it holds no batch. Choose another folder.", self.place)
 
     def check_results(self, report: bool) -> None:
@@ -170,7 +171,8 @@ class BatchFolder:
             )
         changed = [name for name, value in record["identity"].items() if earlier["identity"].get(name) != value]
         # The first samples are part of the systems that are compared, so another draw changes those too.
-        if changed := [name for name in changed if name != "system"] or changed:
+        changed = [name for name in changed if name != "system"] or changed
+        if changed:
             raise InputError(f"the {listing(changed)} has changed since this batch began. {START_AGAIN}", self.place)
         if highest > record["runs"] * record["points"]:
             message = f"it holds runs of {earlier['runs']:,} samples, and `runs` is now {record['runs']:,}."

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.execution.messages import RunOutcome, RunSpec, SystemBundle, Trace
+from ...errors import InputError, Place
+from ...execution.messages import RunOutcome, RunSpec, SystemBundle, Trace
 
 _FIRST_TABLES = """
 CREATE TABLE runs (run INTEGER PRIMARY KEY, passed INTEGER NOT NULL, entry TEXT NOT NULL);
@@ -31,7 +31,8 @@ class JournalEntry(NamedTuple):
 
 
 def _text(entry: JournalEntry) -> str:
-    job, outcome = entry.job, entry.outcome
+    job = entry.job
+    outcome = entry.outcome
     fields = {"seed": job.seed, "system": job.pack, "settings": job.settings, "values": entry.logged}
     fields |= {"status": outcome.status, "cause": outcome.cause, "metrics": outcome.metrics, "digest": outcome.digest}
     if outcome.notes:

@@ -12,9 +12,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.cache import digest
-from periapse.orchestrator.results.folder import RECORD as RUN_RECORD
-from periapse.orchestrator.sampling.sampler import run_seed
+from ...cache import digest
+from ...results.folder import RECORD as RUN_RECORD
+from ...sampling.sampler import run_seed
 
 _PAGE_START = 1 << 16
 """The title of a page lies within so many bytes."""

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from periapse.orchestrator.errors import InputError
-
+from ...errors import InputError
 from ..design.runs import Design
 from .block_inputs import BatchInputs
 from .folder import START_AGAIN, BatchFolder, is_batch

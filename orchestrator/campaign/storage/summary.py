@@ -9,8 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.execution.messages import COMPLETED, RunOutcome
-
+from ...execution.messages import COMPLETED, RunOutcome
 from .journal import JournalEntry
 
 PLANNED = "planned"
@@ -33,7 +32,8 @@ def summary_of(pages: Iterable[Sequence[JournalEntry]], record: Mapping[str, Any
 
 
 def _page(entries: Sequence[JournalEntry], record: Mapping[str, Any]) -> Any:
-    jobs, outcomes = [entry.job for entry in entries], [entry.outcome for entry in entries]
+    jobs = [entry.job for entry in entries]
+    outcomes = [entry.outcome for entry in entries]
     first = (
         [job.run for job in jobs],
         [job.seed for job in jobs],

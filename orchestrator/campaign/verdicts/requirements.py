@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator import units
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.config.fields import Fields
-from periapse.orchestrator.errors import InputError, Problems, suggest
-from periapse.orchestrator.execution.messages import COMPLETED
-
+from ....fmus.runtime.fmi.description import Unit
+from ... import units
+from ...config.document import Node
+from ...config.fields import Fields
+from ...errors import InputError, Problems, suggest
+from ...execution.messages import COMPLETED
 from ..definition import keys
 from ..storage.summary import VERDICT
 from .pass_rate import Rate, percent, rate_of, samples_needed
@@ -48,7 +47,8 @@ def read_requirements(
 
 
 def _checked(given: Requirement, metrics: Mapping[str, Mapping[str, Any]]) -> Requirement:
-    metric, bounds = given["metric"], [key for key in _BOUNDS if key in given]
+    metric = given["metric"]
+    bounds = [key for key in _BOUNDS if key in given]
     if metric not in (*metrics, *WHOLE_RUN):
         raise InputError(f'the system has no metric "{metric}".{suggest(metric, [*metrics, *WHOLE_RUN])}')
     if ("pass_rate" in given) == ("reduce" in given):
@@ -62,7 +62,8 @@ def _checked(given: Requirement, metrics: Mapping[str, Mapping[str, Any]]) -> Re
         raise InputError(f"{metric} takes only a `pass_rate`.")
     if metric in metrics and not bounds and ("reduce" in given or not metrics[metric]["bounded"]):
         raise InputError("it needs a bound: `at_most` or `at_least`.")
-    unit = Unit(name) if (name := metrics.get(metric, {}).get("unit")) else None
+    name = metrics.get(metric, {}).get("unit")
+    unit = Unit(name) if name else None
     checked = given | {key: _bound(given[key], unit) for key in bounds}
     if checked.get("at_least", -math.inf) > checked.get("at_most", math.inf):
         raise InputError("`at_least` is above `at_most`, so nothing can meet it.")
@@ -135,14 +136,16 @@ def judge(name: str, requirement: Requirement, summary: Any, unit: str) -> Verdi
         values = summary[requirement["metric"]].to_numpy(float)
         value = _reduced(values, requirement)
         found = f"{requirement['reduce']} " + ("null" if value is None else f"{value:.6g}{unit}")
-        if missing := int(np.isnan(values).sum()):
+        missing = int(np.isnan(values).sum())
+        if missing:
             found += f"; {missing:,} of {len(values):,} runs have no value"
         low, high = _limits(requirement)
         return Verdict(name, value is not None and low <= value <= high, value, found, bounds)
     of_runs = _verdicts_of_runs(requirement, summary)
     rate = rate_of(of_runs)
     least = requirement["pass_rate"]
-    if confidence := requirement.get("confidence"):
+    confidence = requirement.get("confidence")
+    if confidence:
         samples = summary["sample"][of_runs.notna()].nunique()
         passed = rate.shows(least, confidence, alike=rate.runs / max(samples, 1))
     else:

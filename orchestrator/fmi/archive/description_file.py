@@ -11,16 +11,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import (
-    CO_SIMULATION,
-    MODEL_EXCHANGE,
-    Interface,
-    ModelDescription,
-    Unit,
-    Variable,
-)
-from periapse.orchestrator.errors import InputError, Place
-
+from ....fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, Interface, ModelDescription, Unit, Variable
+from ...errors import InputError, Place
 from .description_times import in_seconds
 from .xml_file import Element, flag, number
 
@@ -106,7 +98,8 @@ class _DeclaredType:
 class _DescriptionReader:
     def __init__(self, root: Element, version: int, sizes: Mapping[str, int]) -> None:
         self.root = self.element = root
-        self.version, self.sizes = version, sizes
+        self.version = version
+        self.sizes = sizes
         self.warnings: list[str] = []
         self.types = {
             e.get("name"): e if version == 3 else e[0]
@@ -173,7 +166,8 @@ class _DescriptionReader:
 
     def read_units(self) -> None:
         for element in self.each("UnitDefinitions/Unit"):
-            if (base := element.find("BaseUnit")) is not None:
+            base = element.find("BaseUnit")
+            if base is not None:
                 name = element.get("name")
                 powers = tuple(float(base.get(key, 0)) for key in ("kg", "m", "s", "A", "K", "mol", "cd"))
                 self.units[name] = Unit(name, powers, number(base, "factor") or 1.0, number(base, "offset") or 0.0)
@@ -201,7 +195,8 @@ class _DescriptionReader:
 
     def interfaces(self) -> dict[str, Interface]:
         if self.version == 1:
-            identifier, slave = self.root.attrib["modelIdentifier"], self.root.find("Implementation")
+            identifier = self.root.attrib["modelIdentifier"]
+            slave = self.root.find("Implementation")
             if slave is None:
                 return {MODEL_EXCHANGE: Interface(identifier)}
             able = slave.find(".//Capabilities")
@@ -222,7 +217,8 @@ class _DescriptionReader:
         new = self.version == 3
         for path in ("Output", "ContinuousStateDerivative") if new else ("Outputs/Unknown", "Derivatives/Unknown"):
             for element in self.each(f"ModelStructure/{path}"):
-                if (listed := element.get("dependencies")) is None:
+                listed = element.get("dependencies")
+                if listed is None:
                     continue
                 numbers = [int(text) for text in (element.get("valueReference" if new else "index"), *listed.split())]
                 if all(n in known for n in numbers):
@@ -247,7 +243,8 @@ class _DescriptionReader:
 
     def variable(self, element: Element) -> Variable:
         if self.version == 3:
-            typed, kind = element, element.tag
+            typed = element
+            kind = element.tag
             if kind not in _NEW_TYPES:
                 raise ValueError("no such type")
         else:
@@ -293,7 +290,8 @@ class _DescriptionReader:
 
     def role(self, element: Element, typed: Element, kind: str) -> tuple[str, str, str | None]:
         """The causality, variability and `initial`, in FMI 3's words and with its defaults."""
-        causality, variability = element.get("causality", "local"), element.get("variability")
+        causality = element.get("causality", "local")
+        variability = element.get("variability")
         if self.version == 1:
             has_start = typed.get("start") is not None
             causality = causality if causality in ("input", "output") else "local"
@@ -331,7 +329,8 @@ class _DescriptionReader:
 
 def _seconds(clock: dict[str, str], name: str) -> float | None:
     """The fraction is exact, where the decimal may be rounded."""
-    counter, resolution = number(clock, f"{name}Counter"), number(clock, "resolution")
+    counter = number(clock, f"{name}Counter")
+    resolution = number(clock, "resolution")
     return counter / resolution if counter and resolution else number(clock, f"{name}Decimal")
 
 
@@ -347,7 +346,8 @@ def _as_block(scalars: list[Variable], notes: dict[str, Any]) -> list[Variable]:
     """Add what FMI 2 cannot say of a Block's ports, so that the export is described as the class is."""
     previous, binary, required = (set(notes.get(key, ())) for key in ("previous", "binary", "required"))
     arrays = {first: (name, tuple(shape)) for name, (first, *shape) in notes.get("arrays", {}).items()}
-    variables, at = [], 0
+    variables = []
+    at = 0
     while at < len(scalars):
         name, shape = arrays.get(scalars[at].reference, (scalars[at].name, ()))
         elements = scalars[at : (at := at + max(1, math.prod(shape)))]

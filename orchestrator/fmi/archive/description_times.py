@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Unit
-from periapse.fmus.runtime.fmi.time_unit import rounded
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError
+from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Unit
+from ....fmus.runtime.fmi.time_unit import rounded
+from ... import units
+from ...errors import InputError
 
 
 def _time_unit(description: ModelDescription) -> float | None:

@@ -13,9 +13,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator import progress
-from periapse.orchestrator.cache import cached, digest, files_under
-from periapse.orchestrator.errors import InputError
+from ... import progress
+from ...cache import cached, digest, files_under
+from ...errors import InputError
 
 SHARED_SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 
@@ -44,7 +44,8 @@ class Compiler:
             command = shlex.split(os.environ.get("CC", "")) or ["cc"]
         except ValueError as error:
             raise InputError(f"The variable CC is not a command: {error}.") from error
-        if (program := shutil.which(command[0])) is None:
+        program = shutil.which(command[0])
+        if program is None:
             raise InputError(f'There is no C compiler "{command[0]}". Install gcc or clang, or set CC to one.')
         return cls((str(Path(program).absolute()), *command[1:]))
 
@@ -132,7 +133,8 @@ def _recipe(folder: Path, description: Path, identifier: str) -> tuple[dict[str,
     """Each file to compile with its options, and the libraries to link."""
     sources: dict[str, list[str]] = {}
     libraries: list[str] = []
-    if (build := folder / "buildDescription.xml").is_file():
+    build = folder / "buildDescription.xml"
+    if build.is_file():
         sources, libraries = _configured(folder, _xml(build), identifier)
     if not sources:
         root = _xml(description)
@@ -147,7 +149,8 @@ def _recipe(folder: Path, description: Path, identifier: str) -> tuple[dict[str,
     sources = {name: options for name, options in sources.items() if not name.endswith((".h", ".hpp"))}
     if not sources:
         raise InputError("The FMU's sources folder has no C file. Ask its maker for a binary for this platform.")
-    if missing := [name for name in sources if not (folder / name).is_file()]:
+    missing = [name for name in sources if not (folder / name).is_file()]
+    if missing:
         raise InputError(f"The FMU lists the source {missing[0]}, but does not hold it. Export it again.")
     return sources, libraries
 

@@ -11,12 +11,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, ModelDescription, Variable
-from periapse.fmus.runtime.fmi.model import CarriedModel
-from periapse.fmus.runtime.solver.integrator import TOLERANCE
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError, Place, listing
-
+from ....fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, ModelDescription, Variable
+from ....fmus.runtime.fmi.model import CarriedModel
+from ....fmus.runtime.solver.integrator import TOLERANCE
+from ...cache import cached, digest
+from ...errors import InputError, Place, listing
 from .description_file import MOST_ELEMENTS, read_description
 from .unzip import unzip
 from .xml_file import parse_xml
@@ -84,13 +83,15 @@ class UnpackedFmu:
 
     def misnamed_library(self, interface: str) -> str | None:
         """The file that stands in for one named after its modelIdentifier."""
-        identifier, found = self.description.interfaces[interface].identifier, self._binaries()
+        identifier = self.description.interfaces[interface].identifier
+        found = self._binaries()
         return _misnamed(found).name if found and all(file.stem != identifier for file in found) else None
 
     def library(self, interface: str) -> Path:
         """Its shared library for this platform, compiled from its sources where it has none."""
         identifier = self.description.interfaces[interface].identifier
-        if found := self._binaries():
+        found = self._binaries()
+        if found:
             return next((file for file in found if file.stem == identifier), None) or _misnamed(found)
         self.check_platform()
         from .sources import compile_sources

@@ -11,14 +11,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
-from periapse.orchestrator.errors import InputError, Place
+from ...errors import InputError, Place
 
 MOST_BYTES = 4 << 30
 MOST_ENTRIES = 100_000
 MOST_EXPANSION = 200
 """How many times its own size an archive may grow, once it passes a tenth of `MOST_BYTES`."""
 _READ_AS_XML = re.compile(r"Description\.xml$|\.ss[dvmb]$")
-_MOST_XML_EXPANSION, _FREE_XML_BYTES = 500, 64 << 20
+_MOST_XML_EXPANSION = 500
+_FREE_XML_BYTES = 64 << 20
 """The XML reader would refuse such an entry too, but only after the seconds that it takes to unpack."""
 _MOST_LIST_BYTES = 200 * MOST_ENTRIES
 
@@ -96,7 +97,8 @@ def unzip(archive: Path, folder: Path, kind: str) -> None:
                     shutil.copyfileobj(packed, unpacked)
                 if entry.external_attr >> 16 & 0o100:
                     target.chmod(0o755)
-                if within := _size_within(target):
+                within = _size_within(target)
+                if within:
                     nested += within
                     _check_size(nested, len(entries), archive)
     except InputError as error:

@@ -8,14 +8,16 @@ from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.orchestrator.errors import InputError, Place
+from ...errors import InputError, Place
 
 Element = Any
 MOST_BYTES = 512 << 20
 MOST_NODES = 30_000_000
 """Tags, attributes and references, each of which takes about 200 bytes once parsed. A variable has about ten."""
-_FREE_BYTES, _FREE_NODES = 16 << 20, 500_000
-_BYTES_A_PACKED_BYTE, _NODES_A_PACKED_BYTE = 150, 8
+_FREE_BYTES = 16 << 20
+_FREE_NODES = 500_000
+_BYTES_A_PACKED_BYTE = 150
+_NODES_A_PACKED_BYTE = 8
 """Beyond the free amounts, how much a file may hold for each byte that it compresses to.
 
 Variables have names and references that differ, so real files stay under 3 nodes a byte. One that only repeats itself
@@ -26,7 +28,8 @@ _CHUNK_BYTES = 1 << 20
 
 def parse_xml(path: Path, shown: str) -> Element:
     """The root element. `shown` is the file's name in messages. libxml2 itself refuses nesting past 256 levels."""
-    if excess := _excess(path):
+    excess = _excess(path)
+    if excess:
         raise InputError(f"{excess}. Export it again with less in it.", Place(shown))
     parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True)
     entities = "it declares XML entities, which are refused. Write their text in place."

@@ -6,10 +6,10 @@ import math
 from collections.abc import Collection
 from fractions import Fraction
 
-from periapse.fmus.runtime.exact import exact
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.fmi3 import CHANGED, NOT_YET_KNOWN, Fmi3
-from periapse.fmus.runtime.fmi.library import FmuError
+from ....fmus.runtime.exact import exact
+from ....fmus.runtime.fmi.description import Variable
+from ....fmus.runtime.fmi.fmi3 import CHANGED, NOT_YET_KNOWN, Fmi3
+from ....fmus.runtime.fmi.library import FmuError
 
 PERIODIC = ("constant", "fixed", "tunable")
 
@@ -36,9 +36,11 @@ class Timetable:
             if clock.interval not in PERIODIC:
                 self._count_down(number, time)
                 continue
-            period, shift = clock.period, clock.shift
+            period = clock.period
+            shift = clock.shift
             if period is None:
-                period, shift = self.fmu.interval(number)[0], self.fmu.shift(number)
+                period = self.fmu.interval(number)[0]
+                shift = self.fmu.shift(number)
             elif clock.interval != "constant":
                 self.fmu.set_interval(number, period)
             self.periods[number] = self._span(number, period, positive=True)

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.fmi3 import Fmi3
-from periapse.fmus.runtime.fmi.library import DISCARD, FmuError, native
-
+from ....fmus.runtime.fmi.description import Variable
+from ....fmus.runtime.fmi.fmi3 import Fmi3
+from ....fmus.runtime.fmi.library import DISCARD, FmuError, native
 from ..binary import Binary, BinaryInstance
 from ..cosimulation import CoSimulation
 from ..instance import Bus, InstanceOptions, NativeStep, Wires
@@ -68,7 +67,11 @@ class EventMode(BinaryInstance):
         self._values_in = [(v, slot) for v, slot in wires.inputs if v.type != "Clock"]
         self._clocked_out = [(v, slot) for v, slot in wires.outputs if v.clocks and v.type != "Clock"]
         self._active: set[int] = set()
-        self._in_event, self._end, self._size, self._begin, self._window = True, setup.start, 0.0, setup.start, 0.0
+        self._in_event = True
+        self._end = setup.start
+        self._size = 0.0
+        self._begin = setup.start
+        self._window = 0.0
 
     @abstractmethod
     def _waits_for_event(self, variable: Variable) -> bool:
@@ -94,7 +97,8 @@ class EventMode(BinaryInstance):
         if variable.type != "Clock" and self._allowed(variable):
             return super().get(variable)
         wired = (*self.wires.inputs, *self.wires.outputs)
-        if (slot := next((slot for v, slot in wired if v.reference == variable.reference), None)) is None:
+        slot = next((slot for v, slot in wired if v.reference == variable.reference), None)
+        if slot is None:
             raise FmuError(f"{variable.name} can be read only when its clock ticks. Record it, so that it is kept")
         return self.bus.read(variable, slot)
 
@@ -145,7 +149,8 @@ class EventMode(BinaryInstance):
         return None
 
     def _outlook(self) -> Outlook:
-        memory, tick = self.memory, self.timetable.upcoming
+        memory = self.memory
+        tick = self.timetable.upcoming
         event = memory.needs_event or memory.next_event <= memory.time or tick <= memory.time + self._window
         upcoming = min(tick, memory.next_event)
         if upcoming >= self._end - self._window or not self.fmu.capabilities.variable_step:
@@ -153,8 +158,12 @@ class EventMode(BinaryInstance):
         return Outlook(memory.time, event, upcoming, memory.terminated)
 
     def open_step(self, end: float, size: float) -> Outlook:
-        memory, by_name = self.memory, self.binary.description.by_name
-        self._begin, self._end, self._size, self._window = memory.time, end, size, _WINDOW * size + 8 * math.ulp(end)
+        memory = self.memory
+        by_name = self.binary.description.by_name
+        self._begin = memory.time
+        self._end = end
+        self._size = size
+        self._window = _WINDOW * size + 8 * math.ulp(end)
         self.bus.values[list(self._clock_slots.values())] = 0
         memory.triggers += [v.reference for v, slot in self.wires.inputs if v.type == "Clock" and self.bus.values[slot]]
         memory.needs_event |= bool(memory.triggers) or any(not by_name[name].clocks for name, *_ in memory.waiting)
@@ -185,7 +194,8 @@ class EventMode(BinaryInstance):
             memory.served = memory.next_event
 
     def react(self, ticks: Collection[int]) -> frozenset[int]:
-        memory, by_name = self.memory, self.binary.description.by_name
+        memory = self.memory
+        by_name = self.binary.description.by_name
         if not self.fmu.capabilities.variable_step:
             self.timetable.refuse_missed(memory.time - self._window)
         due = {*ticks, *memory.triggers, *self.timetable.take_due(memory.time + self._window)} - self._active
@@ -194,7 +204,8 @@ class EventMode(BinaryInstance):
             self._active |= due
         memory.triggers = []
         while True:  # one clock may allow an input, which makes another clock tick
-            waiting, memory.waiting = memory.waiting, []
+            waiting = memory.waiting
+            memory.waiting = []
             for change in waiting:
                 if self._allowed(variable := by_name[change[0]]):
                     super().set(variable, *change[1:])
@@ -202,7 +213,8 @@ class EventMode(BinaryInstance):
                     memory.waiting.append(change)
             self._send_inputs()
             asked = [c for c in self._own_clocks if c.reference not in self._active and self._allowed(c)]
-            if not (ticked := {c.reference for c in asked if self.fmu.is_active(c.reference)}):
+            ticked = {c.reference for c in asked if self.fmu.is_active(c.reference)}
+            if not ticked:
                 break
             self._active |= ticked
         self.bus.values[[slot for number, slot in self._clock_slots.items() if number in self._active]] = 1
@@ -216,7 +228,8 @@ class EventMode(BinaryInstance):
         # A time that has come already is handled in the next event that is entered (FMI 3.0, section 2.3.5).
         is_stale = upcoming == memory.served and memory.repeats >= _MOST_REPEATS
         memory.next_event = math.inf if is_stale else upcoming
-        ticked, self._active = self._active, set()
+        ticked = self._active
+        self._active = set()
         self.timetable.revise(memory.time, ticked)
         return again, memory.terminated
 
@@ -236,7 +249,8 @@ class EventMode(BinaryInstance):
 
     def restore(self) -> None:
         super().restore()
-        self.memory, self._in_event = self._saved[0].copy(), False
+        self.memory = self._saved[0].copy()
+        self._in_event = False
         self.timetable.restore_state(self._saved[1])
         for (variable, slot), values in zip(self._clocked_out, self._saved[2], strict=True):
             self.bus.write(variable, slot, values)
@@ -250,7 +264,8 @@ class EventMode(BinaryInstance):
     def deserialize(self, data: bytes) -> None:
         memory, timetable, own = marshal.loads(data)
         super().deserialize(own)  # pyright: ignore[reportAbstractUsage]
-        self.memory, self._in_event = _Memory(**memory), False
+        self.memory = _Memory(**memory)
+        self._in_event = False
         self.timetable.restore_state(timetable)
 
 
@@ -269,7 +284,8 @@ class EventCoSimulation(EventMode, CoSimulation):
         self.fmu.call("EnterStepMode")
 
     def _move(self, time: float) -> None:
-        memory, reply = self.memory, self._reply
+        memory = self.memory
+        reply = self._reply
         whole = (memory.time, time) == (self._begin, self._end)
         status = self._call(memory.time, self._size if whole else time - memory.time)
         self._whole_step = self._end - self._begin
@@ -300,7 +316,8 @@ class EventExchange(EventMode, ModelExchange):
         self.memory.terminated |= self.integrator.terminated
 
     def _move(self, time: float) -> None:
-        integrator, memory = self.integrator, self.memory
+        integrator = self.integrator
+        memory = self.memory
         assert integrator is not None
         status = native().periapse_advance_to_event(integrator.pointer, memory.time, time)
         if status != DISCARD:

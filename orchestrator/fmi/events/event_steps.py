@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, Protocol
 
-from periapse.fmus.runtime.fmi.library import FmuError
+from ....fmus.runtime.fmi.library import FmuError
 
 MOST_INSTANTS = 1000
 MOST_EVENTS = 100_000

@@ -18,7 +18,8 @@ def receive(connection: socket.socket) -> Any:
     """Raises EOFError if the other end has gone. The two ends take turns, so nothing follows a message."""
     data = bytearray()
     while len(data) < _HEAD or len(data) < _HEAD + int.from_bytes(data[:_HEAD], "little"):
-        if not (more := connection.recv(1 << 16)):
+        more = connection.recv(1 << 16)
+        if not more:
             raise EOFError
         data += more
     return pickle.loads(memoryview(data)[_HEAD:])

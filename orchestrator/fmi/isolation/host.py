@@ -14,8 +14,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.library import FmuError, take_warnings
-
+from ....fmus.runtime.fmi.library import FmuError, take_warnings
 from ..instance import Bus, Instance
 from ..kinds import instance_of
 from .channel import receive, send

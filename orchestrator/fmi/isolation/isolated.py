@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.fmus.runtime.fmi.library import WARNING, FmuError, native
-
+from ....fmus.runtime.fmi.description import Variable
+from ....fmus.runtime.fmi.library import WARNING, FmuError, native
 from ..binary import Binary
 from ..events.event_steps import Outlook
 from ..instance import OBJECT_TYPES, Bus, Instance, InstanceOptions, Wires
@@ -40,7 +39,8 @@ class Isolated(Instance):
     ) -> None:
         """`reason` says why it is isolated, where nobody asked."""
         super().__init__(setup, bus, wires)
-        self.timeout, self.reason = timeout, reason
+        self.timeout = timeout
+        self.reason = reason
         self._inputs, self._outputs = inputs, outputs = _span(wires.inputs), _span(wires.outputs)
         count = outputs.stop - outputs.start
         size = count + inputs.stop - inputs.start
@@ -50,7 +50,8 @@ class Isolated(Instance):
             tuple((variable, slot - outputs.start) for variable, slot in wires.outputs),
         )
         self._process = Process(size)
-        self._their_outputs, self._their_inputs = slice(count), slice(count, size)
+        self._their_outputs = slice(count)
+        self._their_inputs = slice(count, size)
         try:
             self._call("", setup, theirs, binary)
         except BaseException:
@@ -70,7 +71,9 @@ class Isolated(Instance):
 
     def _wired_call(self, method: str, *arguments: Any) -> Any:
         """One that uses the bus. The outputs go there too, since a clocked one holds its value between ticks."""
-        bus, inputs, outputs = self.bus, self._inputs, self._outputs
+        bus = self.bus
+        inputs = self._inputs
+        outputs = self._outputs
         shared = self._process.values
         shared[self._their_inputs], shared[self._their_outputs] = bus.values[inputs], bus.values[outputs]
         objects = bus.objects[outputs] + bus.objects[inputs] if self._has_objects else None

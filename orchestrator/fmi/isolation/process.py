@@ -19,8 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.library import FmuError
-
+from ....fmus.runtime.fmi.library import FmuError
 from .channel import receive, send
 
 _LOOK_SECONDS = 0.25

@@ -7,8 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
-from periapse.orchestrator.errors import listing
-
+from ...errors import listing
 from ..binary import Binary
 
 admission = threading.RLock()
@@ -54,7 +53,8 @@ def conflict(binary: Binary, stays_in_process: bool) -> str | None:
         if binary.companions:
             return f"it would share the variables of {binary.companions[0].name} with {first}"
         return f"its FMU allows one instance in a process, and this one has had {first}"
-    if taken := [name for name in _modules(binary) if _taken(name, binary.folder)]:
+    taken = [name for name in _modules(binary) if _taken(name, binary.folder)]
+    if taken:
         return f"other Python modules have the names of its own: {listing(taken, 4)}"
     return None
 

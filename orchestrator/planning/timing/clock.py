@@ -8,9 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.system.spec import Experiment
-
+from ...errors import InputError
+from ...system.spec import Experiment
 from .cadence import Cadence, Cadences
 
 Tick = int | Fraction
@@ -91,10 +90,12 @@ class Schedule:
             return float(self.stop)
         if not isinstance(tick, int):
             return float(self.start + tick * self.unit)
-        numerator, denominator = self.origin + tick * self.numerator, self.denominator
+        numerator = self.origin + tick * self.numerator
+        denominator = self.denominator
         if max(abs(numerator), denominator) > EXACT_INTEGERS:
             divisor = math.gcd(numerator, denominator)
-            numerator, denominator = numerator // divisor, denominator // divisor
+            numerator = numerator // divisor
+            denominator = denominator // divisor
         return float(numerator) / float(denominator)
 
     def next_ticks(self, tick: Tick) -> list[int]:

@@ -6,10 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.master.coupling_error import HeldSignals, plan_probes
-from periapse.orchestrator.system.spec import System
-
+from ...errors import Problems
+from ...master.coupling_error import HeldSignals, plan_probes
+from ...system.spec import System
 from ..events import PlannedEvent
 from ..faults import PlannedFault
 from ..metrics import PlannedMetric

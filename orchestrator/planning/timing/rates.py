@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
-from periapse.orchestrator.errors import Problems
-
+from ...errors import Problems
 from ..events import PlannedEvent
 from ..wiring import order
 from ..wiring.components import PlannedComponent

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from periapse.fmus.runtime.exact import exact
-
+from ....fmus.runtime.exact import exact
 from .clock import Schedule, Tick
 from .table_rows import Times
 

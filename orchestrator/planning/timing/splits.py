@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from periapse.orchestrator.errors import Place, Problems
-from periapse.orchestrator.system.spec import System
-
+from ...errors import Place, Problems
+from ...system.spec import System
 from ..events import PlannedEvent
 from ..faults import PlannedFault
 from ..wiring.components import PlannedComponent

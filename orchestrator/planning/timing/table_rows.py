@@ -7,9 +7,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.orchestrator.build.products import TableProduct
-from periapse.orchestrator.fmi.table import TableTrack
-
+from ...build.products import TableProduct
+from ...fmi.table import TableTrack
 from ..wiring.signals import ScalarSignal
 from .cadence import Cadence, Cadences
 

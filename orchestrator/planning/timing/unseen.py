@@ -7,9 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from periapse.orchestrator.errors import Place, Problems
-from periapse.orchestrator.system.spec import Experiment, System
-
+from ...errors import Place, Problems
+from ...system.spec import Experiment, System
 from ..events import PlannedEvent
 from ..faults import PlannedFault
 from ..wiring.components import PlannedComponent

@@ -9,24 +9,26 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
-from periapse.fmus.runtime.block.driver import SEED
-from periapse.fmus.runtime.exact import exact
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, ModelDescription, Variable, element_names
-from periapse.orchestrator import units
-from periapse.orchestrator.build.products import Builder, FmuProduct, Product, TableProduct
-from periapse.orchestrator.errors import InputError, Problems, listing, suggest
-from periapse.orchestrator.fmi.archive.unpacked import array_size
-from periapse.orchestrator.fmi.events.clocks import PERIODIC, is_time_based
-from periapse.orchestrator.system.spec import Component, Setting, System
-
+from ....fmus.runtime.block.driver import SEED
+from ....fmus.runtime.exact import exact
+from ....fmus.runtime.fmi.description import CO_SIMULATION, ModelDescription, Variable, element_names
+from ... import units
+from ...build.products import Builder, FmuProduct, Product, TableProduct
+from ...errors import InputError, Problems, listing, suggest
+from ...fmi.archive.unpacked import array_size
+from ...fmi.events.clocks import PERIODIC, is_time_based
+from ...system.spec import Component, Setting, System
 from .signals import Alias, Scalars, ScalarSignal, Selection, split_index
 
 
 class PlannedComponent:
     def __init__(self, component: Component, product: Product, original: Product | None, problems: Problems) -> None:
         """`original` is what stood in this place before a swap."""
-        self.component, self.name, self.step = component, component.name, component.step
-        self.built, self.original = product, original
+        self.component = component
+        self.name = component.name
+        self.step = component.step
+        self.built = product
+        self.original = original
         self.product = _sized(product, component)
         self.description: ModelDescription = self.product.description
         self.is_table = isinstance(product, TableProduct)
@@ -113,7 +115,8 @@ class PlannedComponent:
 
     def find(self, name: str, role: str = "variable", copy: int | None = None) -> Selection:
         """`role` says what was wanted, for the message."""
-        if (found := self.scalars.find(name, copy)) is not None:
+        found = self.scalars.find(name, copy)
+        if found is not None:
             return found
         roles = {"input": ("input",), "output": ("output",), "parameter": ("parameter", "structuralParameter", "input")}
         known = self.summary(*roles.get(role, ("input", "output", "parameter", "local")))
@@ -131,7 +134,8 @@ class PlannedComponent:
     def _own(self, name: object) -> Selection:
         if not isinstance(name, str):
             raise InputError(f"{name!r} must be a variable's name, in quotes.")
-        if (found := self.own_scalars.find(name)) is None:
+        found = self.own_scalars.find(name)
+        if found is None:
             known = self.summary("input", "output", "parameter")
             raise InputError(f'{self.component.source} has no variable "{name}".{suggest(name, known, "It has")}')
         return found
@@ -186,14 +190,13 @@ class PlannedComponent:
         """A name keeps its unit, so that the file's bare numbers and the record mean what they did."""
         for variable in original.variables:
             for name in element_names(variable.name, variable.shape):
-                if (signal := self.scalars.by_name.get(name)) is not None:
+                signal = self.scalars.by_name.get(name)
+                if signal is not None:
                     signal.previous |= variable.previous
                     if variable.unit and signal.unit:
                         with suppress(InputError):
-                            signal.to_shown, signal.shown_unit = (
-                                units.conversion(signal.unit, variable.unit),
-                                variable.unit,
-                            )
+                            signal.to_shown = units.conversion(signal.unit, variable.unit)
+                            signal.shown_unit = variable.unit
 
 
 def _same(one: units.Unit, other: units.Unit) -> bool:
@@ -225,7 +228,8 @@ def build_parts(system: System, builder: Builder, problems: Problems) -> dict[st
     parts = {}
     for name, component in system.components.items():
         with problems.at(component.source.place, f"{name}: "):
-            product, original = builder.product(component.source), None
+            product = builder.product(component.source)
+            original = None
             if component.replaces is not None:
                 with suppress(InputError):  # it may have been swapped out because it is not at hand
                     original = builder.product(component.replaces)
@@ -279,7 +283,8 @@ def _warn(part: PlannedComponent, problems: Problems) -> None:
         problems.add(f"{part.name}: {note}", place, "warning")
     warnings = list(part.description.warnings)
     if isinstance(part.product, FmuProduct) and part.interface:
-        if library := part.product.archive.misnamed_library(part.interface):
+        library = part.product.archive.misnamed_library(part.interface)
+        if library:
             warnings.append(f"its library, {library}, is not named after its modelIdentifier")
         if part.has_clocks and not part.event_mode:
             warnings.append("it has clocks but runs without event mode, so they and their variables are never read")

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from periapse.orchestrator.fmi.instance import Bus
-
+from ...fmi.instance import Bus
 from ..timing.clock import Clock
 from .components import PlannedComponent
 from .links import Link
@@ -48,8 +47,11 @@ class DelayLine:
     """Gives the value that was held a delay ago, and the start's until the delay has passed."""
 
     def __init__(self, memo: Memo, bus: Bus, clock: Clock) -> None:
-        self.memo, self.bus, self.clock = memo, bus, clock
-        self.sources, self.targets = list(memo.slots), list(memo.slots.values())
+        self.memo = memo
+        self.bus = bus
+        self.clock = clock
+        self.sources = list(memo.slots)
+        self.targets = list(memo.slots.values())
         self.delay = clock.schedule.in_ticks(to_the_nanosecond(memo.delay))
         self.waiting: deque[tuple[int | Fraction, Any, list[Any]]] = deque()
 
@@ -60,7 +62,8 @@ class DelayLine:
 
     def emit(self, _time: float) -> None:
         """At the beginning of a tick."""
-        now, waiting = self.clock.tick, self.waiting
+        now = self.clock.tick
+        waiting = self.waiting
         while waiting and (waiting[0][0] < now if self.memo.previous else waiting[0][0] <= now):
             self._deliver(waiting.popleft())
 

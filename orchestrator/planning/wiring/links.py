@@ -7,12 +7,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from periapse.fmus.runtime.fmi.library import FmuError
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.expressions.dimensions import SECOND
-from periapse.orchestrator.system.spec import Connection, System
-
+from ....fmus.runtime.fmi.library import FmuError
+from ... import units
+from ...errors import InputError, Problems
+from ...expressions.dimensions import SECOND
+from ...system.spec import Connection, System
 from .names import Names
 from .signals import ScalarSignal, Selection, described
 from .table_sources import hold_column, kind_for
@@ -74,14 +73,16 @@ def wire(system: System, names: Names, problems: Problems) -> list[Link]:
                 target = link.target
                 # The reference also tells a negated alias of FMI 1, which is a signal of its own.
                 key = (target.part, target.variable.type, target.variable.reference, target.element)
-                if (other := by_reference.setdefault(key, link)) is not link:
+                other = by_reference.setdefault(key, link)
+                if other is not link:
                     alias = "" if other.target.name == target.name else f", by its other name {other.target.name},"
                     where = f"{other.source} ({other.connection.place})"
                     raise InputError(f"{target} is connected{alias} to {where} already. An input takes one connection.")
                 links[target] = link
     times = {}
     for link in links.values():
-        if (time := names.time_of(link.target)) is not None and time not in links:
+        time = names.time_of(link.target)
+        if time is not None and time not in links:
             timed = Link(link.source, time, link.connection, previous=link.previous, of_time=True)
             times[time, link.source] = timed
             if link.target.variable.name.endswith("_measured"):
@@ -104,7 +105,8 @@ def _require_seconds(companions: list[ScalarSignal | None], target: ScalarSignal
 
 
 def _links(connection: Connection, names: Names, problems: Problems) -> list[Link]:
-    copies, paired = names.copies(connection.target), names.copies(connection.source)
+    copies = names.copies(connection.target)
+    paired = names.copies(connection.source)
     if copies and paired and copies != paired:
         raise InputError(
             f"[i] pairs {len(copies)} copies in {connection.target} with {len(paired)} in {connection.source}."
@@ -114,7 +116,8 @@ def _links(connection: Connection, names: Names, problems: Problems) -> list[Lin
     links: list[Link] = []
     for copy in copies or paired or [None]:
         ends = Problems()
-        targets, sources = [], None
+        targets = []
+        sources = None
         with ends.at(connection.place):
             targets = names.find_all(connection.target, "input", copy)
         with ends.at(connection.place):
@@ -127,13 +130,16 @@ def _links(connection: Connection, names: Names, problems: Problems) -> list[Lin
 
 
 def _pairs(connection: Connection, sources: Selection, targets: Selection, problems: Problems) -> list[Link]:
-    source_name, target_name = connection.source, connection.target
-    if wrong := next((s for s in targets.flat if s.variable.causality != "input"), None):
+    source_name = connection.source
+    target_name = connection.target
+    wrong = next((s for s in targets.flat if s.variable.causality != "input"), None)
+    if wrong:
         hint = (
             "A connection reads input = output." if wrong.variable.causality == "output" else "Set it in `parameters`."
         )
         raise InputError(f"{target_name} is no input: its causality is {wrong.variable.causality}. {hint}")
-    if wrong := next((s for s in sources.flat if s.variable.causality not in _SOURCES), None):
+    wrong = next((s for s in sources.flat if s.variable.causality not in _SOURCES), None)
+    if wrong:
         raise InputError(f"{source_name} is no output: its causality is {wrong.variable.causality}.")
     shapes = [tuple(length for length in array.shape if length != 1) for array in (sources, targets)]
     if sources.size != targets.size or (shapes[0] != shapes[1] and min(map(len, shapes)) > 1):
@@ -141,7 +147,8 @@ def _pairs(connection: Connection, sources: Selection, targets: Selection, probl
             f"{target_name} {described(targets)}, but {source_name} {described(sources)}. "
             "Connect arrays of one shape, or their elements."
         )
-    factors, offsets = spread(connection.factor, targets, "factor"), spread(connection.offset, targets, "offset")
+    factors = spread(connection.factor, targets, "factor")
+    offsets = spread(connection.offset, targets, "offset")
     try:
         return [
             _link(connection, *scalars, problems)
@@ -182,9 +189,11 @@ def _link(
         if unit and unit.name != "1":
             problems.add(f'{bare} has no unit, so it is taken to be in "{unit.name}".', connection.place, "note")
     # Between the shown units the connection is as it was written; the conversions around it undo a swap's.
-    before, after = source.to_shown, units.conversion(target.shown_unit, target.unit)
+    before = source.to_shown
+    after = units.conversion(target.shown_unit, target.unit)
     between = units.conversion(source.shown_unit, target.shown_unit) if connection.convert else units.IDENTITY
-    scale, shift = number(factor, None), number(offset, difference_unit(target.shown_unit))
+    scale = number(factor, None)
+    shift = number(offset, difference_unit(target.shown_unit))
     return replace(
         link,
         factor=after.factor * scale * between.factor * before.factor,

@@ -7,10 +7,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from periapse.orchestrator.config.overlay import COPY
-from periapse.orchestrator.errors import InputError, suggest
-from periapse.orchestrator.system.spec import System
-
+from ...config.overlay import COPY
+from ...errors import InputError, suggest
+from ...system.spec import System
 from .components import PlannedComponent
 from .signals import ScalarSignal, Selection, indexed, split_index
 
@@ -26,7 +25,8 @@ class Reported(InputError):
 
 class Names:
     def __init__(self, system: System, parts: dict[str, PlannedComponent]) -> None:
-        self.parts, self.ports = parts, system.ports
+        self.parts = parts
+        self.ports = system.ports
         self.broken = system.broken | (system.components.keys() - parts.keys())
         self.owners: set[str] = set()
         """Components and subsystems."""
@@ -34,7 +34,8 @@ class Names:
             self.owners.update(name[: dot.start()] for dot in re.finditer(r"\.|$", name))
         self.families: dict[str, list[int]] = defaultdict(list)
         for name in self.owners:
-            if copy := COPY.fullmatch(name):
+            copy = COPY.fullmatch(name)
+            if copy:
                 self.families[copy[1]].append(int(copy[2]))
 
     def copies(self, name: str) -> list[int] | None:
@@ -57,8 +58,10 @@ class Names:
         return self.find_all(name, role, copy)[0]
 
     def find_all(self, name: str, role: str = "variable", copy: int | None = None) -> list[Selection]:
-        if found := _FAMILY.search(name):
-            family, rest = name[: found.start()], name[found.end() :]
+        found = _FAMILY.search(name)
+        if found:
+            family = name[: found.start()]
+            rest = name[found.end() :]
             if found[1] == "i" and copy is not None:
                 return self.find_all(f"{family}[{copy}].{rest}", role, copy)
             each = [self.find_all(f"{family}[{number}].{rest}", role, copy) for number in self._members(family)]
@@ -66,7 +69,8 @@ class Names:
                 raise InputError(f"{name} cannot be stacked, since its copies differ in shape.")
             return [np.stack(arrays) for arrays in zip(*each, strict=True)]
         base, indices = split_index(name)
-        if port := self.ports.get(name) or self.ports.get(base):
+        port = self.ports.get(name) or self.ports.get(base)
+        if port:
             arrays = [array for target in port.targets for array in self.find_all(target, port.causality)]
             return arrays if name in self.ports else [indexed(array, indices, base, copy) for array in arrays]
         part, variable = self._split(name, role)
@@ -80,7 +84,8 @@ class Names:
             if rest in part.scalars.by_name or split_index(rest)[0] in part.scalars.arrays():
                 return part, rest
         for dot in dots:
-            owner, rest = name[:dot], name[dot + 1 :]
+            owner = name[:dot]
+            rest = name[dot + 1 :]
             if owner in self.parts:
                 return self.parts[owner], rest
             if owner in self.broken:

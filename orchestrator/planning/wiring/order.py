@@ -7,8 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from periapse.orchestrator.errors import Problems, listing
-
+from ...errors import Problems, listing
 from .components import PlannedComponent
 from .links import Link
 from .signals import ScalarSignal
@@ -33,7 +32,8 @@ def groups(items: Sequence[Item], edges: Iterable[tuple[Item, Item]]) -> list[li
     for seconds in following.values():
         for second in seconds:
             waiting[second] += 1
-    ready, ordered = sorted(group for group, count in waiting.items() if not count), []
+    ready = sorted(group for group, count in waiting.items() if not count)
+    ordered = []
     while ready:
         ordered.append(members[group := heapq.heappop(ready)])
         for second in following[group]:
@@ -54,7 +54,8 @@ def _leaders(after: list[list[int]]) -> list[int]:
     for first, seconds in enumerate(after):
         for second in seconds:
             before[second].append(first)
-    finished, seen = [], set[int]()
+    finished = []
+    seen = set[int]()
     stack = [(-1, iter(range(len(after))))]
     while stack:
         node = next((node for node in stack[-1][1] if node not in seen), None)
@@ -95,7 +96,8 @@ def sampled_order(
     """A delay does not break a cycle, since until it has passed the input holds a value of the same tick."""
     current = [link for link in links if not link.previous]
     edges = _edges(parts, current)
-    ordered, own = groups(parts, edges), {first for first, second in edges if first is second}
+    ordered = groups(parts, edges)
+    own = {first for first, second in edges if first is second}
     for group in ordered:
         if len(group) > 1 or group[0] in own:
             inside = [link for link in current if link.source.part in group and link.target.part in group]
@@ -120,7 +122,8 @@ def direct_paths(links: Sequence[Link]) -> tuple[list[Hashable], list[tuple[Hash
         into[link.target.part, link.target.variable.name].append(link)
     edges: list[tuple[Hashable, Hashable]] = [(link, link.target.part) for link in links]
     for link in links:
-        part, listed = link.source.part, link.source.variable.dependencies
+        part = link.source.part
+        listed = link.source.variable.dependencies
         if listed is None:
             edges.append((part, link))
         edges += [(before, link) for name in listed or () for before in into.get((part, name), ())]

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from periapse.fmus.runtime.fmi.description import Variable, element_names
-from periapse.orchestrator.fmi.instance import OBJECT_TYPES, Wires
-
+from ....fmus.runtime.fmi.description import Variable, element_names
+from ...fmi.instance import OBJECT_TYPES, Wires
 from ..faults import FaultRoute, PlannedFault
 from .components import PlannedComponent
 from .delays import Memo
@@ -118,12 +117,15 @@ class Routing:
     def _route(self, planned: PlannedFault) -> FaultRoute:
         signals = planned.signals
         timed = signals if planned.fault.kind == "dropout" else ()
-        clean, clean_times = [self.received(s) for s in signals], [self._time(s) for s in timed]
-        faulty, faulty_times = [self._allocate() for _ in signals], [self._allocate() for _ in timed]
+        clean = [self.received(s) for s in signals]
+        clean_times = [self._time(s) for s in timed]
+        faulty = [self._allocate() for _ in signals]
+        faulty_times = [self._allocate() for _ in timed]
         self._received |= zip(signals, faulty, strict=True)
         for signal, slot in zip(timed, faulty_times, strict=True):
             self._times[signal] = slot
-            if companion := self._companions[signal]:
+            companion = self._companions[signal]
+            if companion:
                 self._received[companion] = slot
         return FaultRoute(planned, clean, faulty, clean_times, faulty_times, self.reached[signals[0].part])
 

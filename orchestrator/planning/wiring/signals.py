@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from periapse.fmus.runtime.fmi.description import Unit, Variable
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.units import IDENTITY, Conversion
+from ....fmus.runtime.fmi.description import Unit, Variable
+from ...errors import InputError
+from ...units import IDENTITY, Conversion
 
 if TYPE_CHECKING:
     from .components import PlannedComponent
@@ -128,7 +128,9 @@ class Scalars:
 
     def _whole(self, name: str) -> tuple[Selection, tuple[int, ...]]:
         entries = sorted(self.arrays()[name], key=lambda entry: entry[0])
-        signals, first, last = [signal for _, signal in entries], entries[0][0], entries[-1][0]
+        signals = [signal for _, signal in entries]
+        first = entries[0][0]
+        last = entries[-1][0]
         shape = tuple(high - low + 1 for low, high in zip(first, last, strict=False))
         if np.prod(shape) != len(signals) or len(first) != len(last):
             return selection(signals, (len(signals),)), (1,)

@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from periapse.orchestrator.build.products import TableProduct
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.fmi.table import TableTrack
-from periapse.orchestrator.system.spec import Experiment
-
+from ...build.products import TableProduct
+from ...errors import InputError, Problems
+from ...fmi.table import TableTrack
+from ...system.spec import Experiment
 from .components import PlannedComponent
 from .signals import ScalarSignal
 

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit, Variable
-from periapse.orchestrator import units
-from periapse.orchestrator.errors import InputError, suggest
-
+from ....fmus.runtime.fmi.description import Unit, Variable
+from ... import units
+from ...errors import InputError, suggest
 from .components import PlannedComponent
 from .signals import ScalarSignal, Selection, described
 
@@ -52,7 +51,8 @@ def number(value: Any, unit: Unit | None) -> float:
         raise InputError(f"it must be a number, not {str(value).lower() if isinstance(value, bool) else value!s:.80}.")
     if isinstance(value, int) and abs(value) > 1e308:
         raise InputError("it is too large for a floating-point number.")
-    if math.isnan(result := units.quantity(value, unit)):
+    result = units.quantity(value, unit)
+    if math.isnan(result):
         raise InputError("it must be a number, not NaN.")
     return result
 

@@ -7,8 +7,7 @@ from html import escape
 from itertools import pairwise
 from typing import Any
 
-from periapse.orchestrator.errors import listing
-
+from ...errors import listing
 from ..pieces import printed
 from .layout import WIDTH, Box, Edge, Point, lay_out
 
@@ -48,7 +47,9 @@ def diagram(components: Mapping[str, Entry], connections: Sequence[Entry]) -> st
     parts += [_box(name, layout.boxes[name], components[names[0]], len(names)) for name, names in members.items()]
     corners = [(box.x + WIDTH, y) for box in layout.boxes.values() for y in (box.y, box.y + box.height)]
     xs, ys = zip(*corners, *(point for route in layout.routes.values() for point in route), strict=True)
-    width, top, height = max(xs) + 2 * _MARGIN, min(ys) - _MARGIN, max(ys) - min(ys) + 2 * _MARGIN
+    width = max(xs) + 2 * _MARGIN
+    top = min(ys) - _MARGIN
+    height = max(ys) - min(ys) + 2 * _MARGIN
     return (
         f'<svg class="diagram" role="img" aria-label="The system" viewBox="{-_MARGIN} {top:.0f} {width:.0f} '
         f'{height:.0f}" style="max-width:{width:.0f}px;min-width:{_SMALLEST_SCALE * width:.0f}px">'
@@ -99,6 +100,7 @@ def _label(links: Sequence[Entry], points: Sequence[Point]) -> str:
     text = ", ".join(names)
     if len(text) > 14 and len(names) > 1:
         text = f"{names[0]} +{len(names) - 1}"
-    (x, y), rightwards = points[0], points[1][0] > points[0][0]
+    (x, y) = points[0]
+    rightwards = points[1][0] > points[0][0]
     anchor, x = ("start", x + 5) if rightwards else ("end", x - 5)
     return f'<text x="{x:.0f}" y="{y - 4:.0f}" text-anchor="{anchor}">{_cut(text, 14)}</text>'

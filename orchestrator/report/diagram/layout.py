@@ -14,11 +14,17 @@ Edge = tuple[str, str]
 Point = tuple[float, float]
 
 # All in pixels.
-WIDTH, _HEIGHT = 140, 48
-_LAYER_GAP, _BOX_GAP, _PORT_GAP = 104, 22, 17
-_GRID_GAP, _GRID_COLUMNS = 30, 7
+WIDTH = 140
+_HEIGHT = 48
+_LAYER_GAP = 104
+_BOX_GAP = 22
+_PORT_GAP = 17
+_GRID_GAP = 30
+_GRID_COLUMNS = 7
 
-_MOST_LAYERS, _MOST_IN_A_LAYER, _SWEEPS = 12, 40, 4
+_MOST_LAYERS = 12
+_MOST_IN_A_LAYER = 40
+_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -65,12 +71,14 @@ def _flow_order(nodes: Sequence[str], edges: Sequence[Edge]) -> list[str]:
     for source, target in edges:
         successors[source].append(target)
     linked = {node for edge in edges for node in edge}
-    finished, seen = [], set()
+    finished = []
+    seen = set()
     for root in nodes:
         stack = [(root, iter(successors[root]))] if root in linked and root not in seen else []
         seen.add(root)
         while stack:
-            if (node := next((node for node in stack[-1][1] if node not in seen), None)) is None:
+            node = next((node for node in stack[-1][1] if node not in seen), None)
+            if node is None:
                 finished.append(stack.pop()[0])
             else:
                 seen.add(node)
@@ -83,7 +91,8 @@ def _layer_numbers(order: Sequence[str], edges: Sequence[Edge]) -> dict[str, int
     for left, right in edges:
         layer[right] = max(layer[right], layer[left] + 1)
     # A box that nothing feeds moves up to the first that it feeds.
-    fed, nearest = {right for _, right in edges}, {}
+    fed = {right for _, right in edges}
+    nearest = {}
     for left, right in edges:
         if left not in fed:
             nearest[left] = min(nearest.get(left, len(order)), layer[right] - 1)
@@ -92,7 +101,8 @@ def _layer_numbers(order: Sequence[str], edges: Sequence[Edge]) -> dict[str, int
 
 def _untangle(layers: list[list[Hashable]], links: Sequence[tuple[Hashable, Hashable]]) -> None:
     """Sort each layer by the mean place of its neighbours, to the right and back, so that few arrows cross."""
-    before, after = defaultdict(list), defaultdict(list)
+    before = defaultdict(list)
+    after = defaultdict(list)
     for left, right in links:
         before[right].append(left)
         after[left].append(right)
@@ -148,6 +158,7 @@ def _grid(order: Sequence[str], edges: Sequence[Edge]) -> DiagramLayout:
 
 def _rim(box: Box, towards: Box) -> Point:
     """Where the line between two boxes' centres leaves the first."""
-    dx, dy = towards.x - box.x, towards.y - box.y
+    dx = towards.x - box.x
+    dy = towards.y - box.y
     share = 0.5 / max(abs(dx) / WIDTH, abs(dy) / _HEIGHT)
     return box.x + WIDTH / 2 + share * dx, box.y + _HEIGHT / 2 + share * dy

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.units import Conversion, conversion
-
+from ....fmus.runtime.fmi.description import Unit
+from ...errors import InputError
+from ...units import Conversion, conversion
 from ..decimation import Series
 from ..pieces import Band, Line, Plot, Section, Text
 from ..run_view import Run
@@ -62,7 +61,8 @@ def _plots(
     traces: list[Line | Band] = []
     errors = []
     for colour, signal in enumerate(group):
-        name, truth = short_name(signal), truths.get(signal)
+        name = short_name(signal)
+        truth = truths.get(signal)
         (lower, upper, *against_truth), within = _derived(run, signal, sigmas[signal], truth)
         traces += [Band(f"{name} + 3σ", lower, upper, colour), Line(name, run.series([signal.name])[0], colour=colour)]
         if truth:

@@ -16,7 +16,8 @@ def page_of(run: Run, sections: Sequence[Section], default_name: str) -> Page:
     record = run.record
     status = record.get("status") or "interrupted"
     badges = [Text(status, _STATUS_TONES.get(status, "warning"))]
-    if verdicts := [verdict for name in _metric_names(record) if (verdict := _verdict(record, name)) is not None]:
+    verdicts = [verdict for name in _metric_names(record) if (verdict := _verdict(record, name)) is not None]
+    if verdicts:
         text = f"{sum(verdicts)} of {len(verdicts)} requirement{'s' * (len(verdicts) > 1)} met"
         badges.append(Text(text, "good" if all(verdicts) else "bad"))
     lead = [Text(record[key], "muted") for key in ("description", "ending") if record.get(key)]
@@ -24,8 +25,10 @@ def page_of(run: Run, sections: Sequence[Section], default_name: str) -> Page:
     if warnings:
         badges.append(Text(f"{len(warnings)} warning{'s' * (len(warnings) > 1)}", "warning"))
         lead += [Text(warning, "warning") for warning in warnings[:_WARNINGS_AT_THE_TOP]]
-    if error := record["error"]:
-        component, time = error.get("component"), error.get("time")
+    error = record["error"]
+    if error:
+        component = error.get("component")
+        time = error.get("time")
         where = [f"in {component}"] * (component is not None) + [f"at t = {_seconds(time)}"] * (time is not None)
         lead.append(Text(f"{' '.join(['The run stopped', *where])}.\n{error.get('message') or ''}", "bad"))
     return Page(record.get("name") or default_name, sections, badges, lead, list(_facts(run)), list(_marks(run)))
@@ -53,7 +56,8 @@ def _marks(run: Run) -> Iterator[Mark]:
     if not len(times):
         return
     # A mark beyond the rows would stretch every plot's axis.
-    start, end = float(times[0]), float(times[-1])
+    start = float(times[0])
+    end = float(times[-1])
     for fault in run.record["faults"]:
         after = max(start, -math.inf if fault.get("after") is None else fault["after"])
         until = min(end, math.inf if fault.get("until") is None else fault["until"])
@@ -84,7 +88,8 @@ def _verdict(record: Mapping[str, Any], name: str) -> bool | None:
 def _meaning(definition: Mapping[str, Any]) -> str:
     words = [f"{definition.get('reduce') or 'final'} of {definition['of']}"] if definition.get("of") else []
     for key in ("after", "until", "held_for", "where"):
-        if (value := definition.get(key)) is not None:
+        value = definition.get(key)
+        if value is not None:
             words.append(f"{key.replace('_', ' ')} {value if isinstance(value, str) else printed(value) + ' s'}")
     if definition.get("ticks_of"):
         words.append(f"at the ticks of {definition['ticks_of']}")
@@ -92,10 +97,12 @@ def _meaning(definition: Mapping[str, Any]) -> str:
 
 
 def requirements(run: Run) -> Iterator[Section]:
-    record, rows = run.record, []
+    record = run.record
+    rows = []
     verdicts = {name: _verdict(record, name) for name in _metric_names(record)}
     for name in sorted(verdicts, key=lambda name: (False, True, None).index(verdicts[name])):
-        definition, value = record["metric_definitions"].get(name, {}), record["metrics"].get(name, {}).get("value")
+        definition = record["metric_definitions"].get(name, {})
+        value = record["metrics"].get(name, {}).get("value")
         unit = f" {definition['unit']}" if definition.get("unit") else ""
         failed = "✗ failed" if name in record["metrics"] else "✗ not evaluated"
         verdict = {True: Cell("✓ passed", "good"), False: Cell(failed, "bad"), None: Cell("no bound", "muted")}
@@ -128,7 +135,9 @@ def events_and_faults(run: Run) -> Iterator[Section]:
 
 
 def notes_and_provenance(run: Run) -> Iterator[Section]:
-    if notes := run.record["notes"]:
+    notes = run.record["notes"]
+    if notes:
         yield Section("Notes", [Table([], [[note] for note in notes])])
-    if provenance := run.record["provenance"]:
+    provenance = run.record["provenance"]
+    if provenance:
         yield Section("Provenance", [Table([], [[Cell(key, "muted"), value] for key, value in provenance.items()])])

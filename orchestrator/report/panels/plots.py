@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from periapse.orchestrator.errors import listing
-
+from ...errors import listing
 from ..pieces import Line, Plot, Section, Text
 from ..run_view import Run
 from ..signals import Signal, plot_groups, worth_plotting
@@ -37,7 +36,8 @@ def signals(run: Run) -> Iterator[Section]:
         items += [Section(component, plots) for component, plots in by_component.items()]
     if large:
         items.append(Text(f"Recorded, but too large to plot: {listing(large)}.", "muted"))
-    if others := [signal.name for signal in run.signals.values() if signal.kind == "other"]:
+    others = [signal.name for signal in run.signals.values() if signal.kind == "other"]
+    if others:
         items.append(Text(f"Recorded, but not numbers: {listing(others)}.", "muted"))
     yield Section("Signals", items)
 

@@ -11,7 +11,8 @@ _MOST_ROWS = 2000
 
 
 def system(run: Run) -> Iterator[Section]:
-    components, connections = run.record["components"], run.record["connections"]
+    components = run.record["components"]
+    connections = run.record["connections"]
     if not components:
         return
     parts = [

@@ -7,11 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.loading.targets import MOST_NESTING
-from periapse.orchestrator.system.keys import FORMAT
-
+from ...config.document import Node
+from ...errors import InputError, Problems
+from ...loading.targets import MOST_NESTING
+from ...system.keys import FORMAT
 from ..schema.annotations import AnnotatedSettings
 from ..schema.layout import kept_xml, name_the_unused, other_files
 from ..schema.package import Location
@@ -32,12 +31,15 @@ def read_ssp(path: Path, problems: Problems) -> Node:
     if path.suffix.lower() == ".ssp":
         file = file.unpacked()
     assembly = _Assembly(file, problems)
-    document, root = assembly.document, assembly.structure.root
+    document = assembly.document
+    root = assembly.structure.root
     others = sorted(file.archive.glob("*.ssd")) if file.archive else []
     variants = {ssd.stem: _variant(file, ssd.name, document, problems) for ssd in others if ssd not in file.used}
-    if variants := {name: variant for name, variant in variants.items() if variant}:
+    variants = {name: variant for name, variant in variants.items() if variant}
+    if variants:
         document = document.plus({"variants": document.having(variants)})
-    if files := other_files(root):
+    files = other_files(root)
+    if files:
         kept = document.child("ssp").plus({"files": node(files, root.place, file)})
         document = document.plus({"ssp": kept})
     return document
@@ -45,7 +47,8 @@ def read_ssp(path: Path, problems: Problems) -> Node:
 
 def _variant(default: Location, name: str, document: Node, problems: Problems) -> Node | None:
     """Another SSD of the package, as an overlay that replaces all. Its faults must not stop the default's run."""
-    own, variant = Problems(), None
+    own = Problems()
+    variant = None
     with own.at(document.place):
         variant = _Assembly(default.follow(name, document.place), own).document
     if own.errors or variant is None:
@@ -58,8 +61,10 @@ def _variant(default: Location, name: str, document: Node, problems: Problems) -
 
 class _Assembly:
     def __init__(self, file: Location, problems: Problems) -> None:
-        self.problems, self.structure = problems, Structure(file, problems)
-        root, system = self.structure.root, self.structure.system
+        self.problems = problems
+        self.structure = Structure(file, problems)
+        root = self.structure.root
+        system = self.structure.system
         name_the_unused(root, problems)
         rename_puns(system, problems)
         self.flows = Flows(system, problems)
@@ -74,7 +79,8 @@ class _Assembly:
         if "record" in system.settings.data:
             table["record"] = node(system.settings.data["record"], system.settings.place, file)
         table.pop("ssp", None)
-        if xml := kept_xml(root):
+        xml = kept_xml(root)
+        if xml:
             table["ssp"] = {"xml": xml}
         self.document = node(table, system.tag.place, file)
 
@@ -134,7 +140,8 @@ class _Subsystem:
     """One that an export flattened, as its annotation outlines it."""
 
     def __init__(self, given: AnnotatedSettings, components: dict[str, Any]) -> None:
-        self.given, self.components = given, components
+        self.given = given
+        self.components = components
 
 
 def _outline(given: AnnotatedSettings, file: Location, depth: int) -> dict[str, Any]:
@@ -166,7 +173,8 @@ def _finished(components: dict[str, Any], given: AnnotatedSettings, file: Locati
     found = {}
     for name, entry in components.items():
         if isinstance(entry, _Subsystem):
-            inner, system = _finished(entry.components, given, file), entry.given.child("system")
+            inner = _finished(entry.components, given, file)
+            system = entry.given.child("system")
             table = {**entry.given.only("description", "step"), **_layout(entry.given)}
             table["system"] = {**system.only(*_OF_A_SUBSYSTEM), **_layout(system), "components": inner}
             entry = node(table, given.place, file) if inner else None
@@ -176,4 +184,5 @@ def _finished(components: dict[str, Any], given: AnnotatedSettings, file: Locati
 
 
 def _layout(given: AnnotatedSettings) -> dict[str, Any]:
-    return {"ssp": kept} if (kept := given.child("ssp").only("xml")) else {}
+    kept = given.child("ssp").only("xml")
+    return {"ssp": kept} if kept else {}

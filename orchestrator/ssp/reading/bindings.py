@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.orchestrator.errors import InputError, Place, Problems, listing, suggest
-from periapse.orchestrator.units import IDENTITY
-
+from ....fmus.runtime.fmi.description import Variable
+from ...errors import InputError, Place, Problems, listing, suggest
+from ...units import IDENTITY
 from ..schema.definitions import INTEGERS, REALS, SsdDefinitions, SsdQuantity, type_of, whole
 from ..schema.markup import Tag, content
 from ..schema.transformations import KINDS, TransformationStep, boolean, effect, read_step
@@ -32,9 +31,11 @@ class Bound:
 
     def along(self, route: Route, variable: Variable) -> Any:
         """As it reaches the variable at the end of a route, at whose first end it is bound."""
-        steps, ends = [self.step, *route.steps], [self.quantity, *route.quantities()]
+        steps = [self.step, *route.steps]
+        ends = [self.quantity, *route.quantities()]
         ends[0] = replace(ends[0], items=ends[0].items or ends[1].items)
-        change, values = effect(steps, ends), self._at(route.ends[0].index)
+        change = effect(steps, ends)
+        values = self._at(route.ends[0].index)
         if change.entries:
             values = [change.mapped(value, ends[0], ends[-1]) for value in values]
         if change.linear != IDENTITY:
@@ -46,7 +47,8 @@ class Bound:
         return values[0] if len(values) == 1 else values
 
     def _at(self, index: tuple[int, ...]) -> list[Any]:
-        shape, position = self.shape or (len(self.values),), 0
+        shape = self.shape or (len(self.values),)
+        position = 0
         if not index or len(self.values) == 1:
             return list(self.values)
         for number, length in zip(index, shape, strict=False):
@@ -71,7 +73,8 @@ def bound_values(root: SsdElement, problems: Problems) -> dict[End, Bound]:
         for binding, definitions in member.bindings if member.kind != "broken" else ():
             with problems.at(binding.place):
                 for name, bound in _mapped(member, binding, definitions, problems):
-                    if not (ends := list(_named(member, name))):
+                    ends = list(_named(member, name))
+                    if not ends:
                         known = member.variables or member.connectors
                         hint = suggest(name, known) if len(known) < 1000 else ""
                         hint = hint if hint.endswith("?") else ""
@@ -121,7 +124,8 @@ def _mapped(member: SsdElement, binding: Tag, outer: SsdDefinitions, problems: P
     unmet: list[Tag] = []
     for entry in mapping.each("MappingEntry"):
         entry.name_strangers(KINDS, problems)
-        source, target = entry.need("source"), entry.need("target")
+        source = entry.need("source")
+        target = entry.need("target")
         if source not in values:
             unmet.append(entry)
         elif sources.setdefault(target, source) != source:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, Unit
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.system.keys import APPLIES
-from periapse.orchestrator.units import IDENTITY, Conversion, conversion, defined
-
+from ....fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE, Unit
+from ...config.document import Node
+from ...errors import InputError, Problems
+from ...system.keys import APPLIES
+from ...units import IDENTITY, Conversion, conversion, defined
 from ..schema.annotations import AnnotatedSettings
 from ..schema.layout import kept_xml
 from ..schema.package import Location
@@ -44,7 +43,8 @@ def _same(one: Unit | None, other: Unit) -> bool:
 
 class SsdComponent:
     def __init__(self, member: SsdElement, problems: Problems) -> None:
-        self.member, given = member, member.settings
+        self.member = member
+        given = member.settings
         names = given.child("names")
         self.ours: dict[str, str] = {names.get(name, str): name for name in reversed(names.data)}
         self.units: dict[str, str] = {name: given.child("units").get(name, str) for name in given.child("units").data}
@@ -54,7 +54,8 @@ class SsdComponent:
         self.by_element = bool(self.ours or self.units or self.shown)
         self.parameters: dict[str, Node] = {}
         for name, connector in member.connectors.items():
-            variable, unit = member.variable(name), connector.quantity.unit
+            variable = member.variable(name)
+            unit = connector.quantity.unit
             if member.archive and variable is None:
                 message = f'{member.title} has a connector "{name}", but its FMU has no such variable.'
                 problems.add(message, connector.tag.place, "warning")
@@ -78,7 +79,8 @@ class SsdComponent:
 
     def unit(self, end: End) -> Unit | None:
         """As the master will see it."""
-        variable, given = self.member.variable(end.name), self.units.get(end.local) or self.units.get(end.name)
+        variable = self.member.variable(end.name)
+        given = self.units.get(end.local) or self.units.get(end.name)
         return (variable and variable.unit) or (Unit(given) if given else None)
 
     def shown_unit(self, end: End) -> Unit | None:
@@ -95,12 +97,15 @@ class SsdComponent:
         self.parameters[self.name(end)] = value
 
     def table(self) -> dict[str, Any]:
-        member, tag, given = self.member, self.member.tag, self.member.settings
+        member = self.member
+        tag = self.member.tag
+        given = self.member.settings
         assert member.source is not None
         table: dict[str, Any] = {member.kind: str(member.source.path)}
         if member.kind == "table":
             table["interpolate"] = "linear"  # as in OMSimulator, whose kind of component this is
-        if (wanted := tag.get("implementation", "any")) in INTERFACES and member.archive:
+        wanted = tag.get("implementation", "any")
+        if wanted in INTERFACES and member.archive:
             table["interface"] = INTERFACES[wanted]
         elif wanted != "any" and member.archive:
             raise tag.fault(f'Periapse cannot run {member.title} as "{wanted}". Choose CoSimulation or ModelExchange.')
@@ -113,6 +118,8 @@ class SsdComponent:
 
 
 def _unit(given: AnnotatedSettings) -> Unit:
-    powers, numbers = given.get("powers", list | None), int | float
-    factor, offset = given.get("factor", numbers, 1.0) or 1.0, given.get("offset", numbers, 0.0)
+    powers = given.get("powers", list | None)
+    numbers = int | float
+    factor = given.get("factor", numbers, 1.0) or 1.0
+    offset = given.get("offset", numbers, 0.0)
     return Unit(given.get("name", str, ""), powers and tuple(powers), factor, offset, given.get("relative", bool))

@@ -5,14 +5,14 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.units import seconds
-
+from ...errors import InputError, Problems
+from ...units import seconds
 from ..schema.annotations import HINT, foreign_step, settings
 from ..schema.markup import Tag
 from .structure import SsdElement
 
-_FEWEST_STEPS, _MOST_STEPS = 500, 1_000_000
+_FEWEST_STEPS = 500
+_MOST_STEPS = 1_000_000
 _USUAL_STEP = 0.01
 """Seconds. A long run does not make its dynamics slow, and too long a step gives wrong numbers without a sign."""
 
@@ -34,9 +34,11 @@ def read_experiment(root: Tag, system: SsdElement, problems: Problems) -> dict[s
             table[key] = value
     if "step" in table:
         return table
-    if found := foreign_step(given) or foreign_step(system.tag):
+    found = foreign_step(given) or foreign_step(system.tag)
+    if found:
         table["step"] = found[1]
-        if algorithm := {"VariableStepSolver": "joint", "VariableStepMaster": "adaptive"}.get(found[0].kind):
+        algorithm = {"VariableStepSolver": "joint", "VariableStepMaster": "adaptive"}.get(found[0].kind)
+        if algorithm:
             table["algorithm"] = algorithm
         return table
     fixed = [kind.fixed_step for fmu in fmus for kind in fmu.interfaces.values() if not kind.variable_step]
@@ -61,7 +63,8 @@ def own_step(member: SsdElement, base: Any) -> str | float | None:
     found = foreign_step(member.tag) or foreign_step(member.body)
     if found is None or found[0].kind != HINT:
         return found and found[1]
-    if (unit := seconds(base)) <= 0:
+    unit = seconds(base)
+    if unit <= 0:
         return None
     step: Fraction = max(1, seconds(found[1]) // unit) * unit
     return float(step) if seconds(float(step)) == step else str(step)

@@ -9,13 +9,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.orchestrator.config.document import Node
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.fmi.archive.unpacked import array_size
-from periapse.orchestrator.planning.seeds import seeded_parameters
-from periapse.orchestrator.units import IDENTITY, Conversion, conversion
-
+from ....fmus.runtime.fmi.description import Variable
+from ...config.document import Node
+from ...errors import InputError, Problems
+from ...fmi.archive.unpacked import array_size
+from ...planning.seeds import seeded_parameters
+from ...units import IDENTITY, Conversion, conversion
 from ..schema.annotations import AnnotatedSettings, settings
 from ..schema.layout import kept_xml
 from ..schema.transformations import TransformationStep, alike, effect, inverse, line_through, then
@@ -28,7 +27,8 @@ from .wiring import End, Route, Wiring
 
 class Flows:
     def __init__(self, root: SsdElement, problems: Problems) -> None:
-        self.root, self.problems = root, problems
+        self.root = root
+        self.problems = problems
         self.components: dict[SsdElement, SsdComponent] = {}
         self.connections: dict[str, Node] = {}
         self.ports: dict[SsdElement, dict[str, list[str]]] = defaultdict(dict)
@@ -37,7 +37,8 @@ class Flows:
             if member.kind in ("fmu", "table"):
                 with problems.at(member.tag.place):
                     self.components[member] = SsdComponent(member, problems)
-        self.wiring, self.bound = Wiring(root, problems), bound_values(root, problems)
+        self.wiring = Wiring(root, problems)
+        self.bound = bound_values(root, problems)
         self._bound_variables = {
             (end.member, _original(end)): bound for end, bound in self.bound.items() if end.member.variable(end.name)
         }
@@ -84,7 +85,8 @@ class Flows:
     def _routes(self, end: End) -> list[Route]:
         """One for a whole array, unless its elements go different ways or have names of their own."""
         route = self.wiring.route(end)
-        first, given = route.ends[0], self.wiring.into[end]
+        first = route.ends[0]
+        given = self.wiring.into[end]
         variable = end.member.variable(end.name)
         for index, hop in given.items():
             if variable and any(map(int.__gt__, index, variable.shape)):
@@ -95,7 +97,8 @@ class Flows:
         return [route]
 
     def _bind(self, end: End, bound: Bound) -> None:
-        variable, component = end.member.variable(end.name), self.components[end.member]
+        variable = end.member.variable(end.name)
+        component = self.components[end.member]
         # OpenModelica moves the start value of a state that is an output to another variable.
         if variable is None or not (variable.takes_start or end.member.variable(f"_D_outputAlias_{end.name}")):
             if variable is not None and variable.start == bound.values:
@@ -148,8 +151,10 @@ class Flows:
         return self._bound_variables.get((end.member, _original(end)))
 
     def _follow(self, route: Route) -> None:
-        source, target = route.ends[0], route.ends[-1]
-        variable, origin = target.member.variable(target.name), source.member.variable(source.name)
+        source = route.ends[0]
+        target = route.ends[-1]
+        variable = target.member.variable(target.name)
+        origin = source.member.variable(source.name)
         if source.is_variable and target.kind == "input":
             self._connect(route)
         elif source.is_variable and not (origin and origin.variability == "constant" and origin.start):
@@ -161,11 +166,14 @@ class Flows:
             self.components[target.member].set(target, value)
 
     def _connect(self, route: Route) -> None:
-        source, target = route.ends[0], route.ends[-1]
+        source = route.ends[0]
+        target = route.ends[-1]
         hop = min(route.hops, key=lambda hop: len(hop.system.scope))
-        given, scope = settings(hop.tag), hop.system.scope
+        given = settings(hop.tag)
+        scope = hop.system.scope
         # An export writes out the companion of a measurement, which the master connects along with it anyway.
-        main = self._fed.get(scope + along[1]) if len(along := given.texts("along")) == 2 else None
+        along = given.texts("along")
+        main = self._fed.get(scope + along[1]) if len(along) == 2 else None
         if main and hop.step.plain and main.ends[0].is_variable and self._name(main.ends[0]) == scope + along[0]:
             return
         change = effect(route.steps, route.quantities())
@@ -176,7 +184,8 @@ class Flows:
             table = {key: value for key, value in table.items() if key not in ("factor", "offset")} | {"map": pairs}
         elif change.entries:
             table["map"] = [list(entry) for entry in change.entries.items()]
-        if xml := kept_xml(hop.tag):
+        xml = kept_xml(hop.tag)
+        if xml:
             table["ssp"] = {"xml": xml}
         self.connections[self._name(target)] = node(
             table if len(table) > 1 else table["from"], hop.tag.place, hop.tag.file
@@ -184,11 +193,15 @@ class Flows:
 
     def _linear(self, route: Route, net: Conversion, given: AnnotatedSettings) -> dict[str, Any]:
         """`factor`, `offset` and `convert`: as their author wrote them if that has the same effect, or else the net."""
-        source, target = route.ends[0], route.ends[-1]
-        giver, taker = self.components[source.member], self.components[target.member]
-        before, after = giver.to_shown(source), inverse(taker.to_shown(target))
+        source = route.ends[0]
+        target = route.ends[-1]
+        giver = self.components[source.member]
+        taker = self.components[target.member]
+        before = giver.to_shown(source)
+        after = inverse(taker.to_shown(target))
         last = next((step.linear for step in reversed(route.steps) if step.linear != IDENTITY), IDENTITY)
-        written, convert = last, all(step.convert for step in route.steps)
+        written = last
+        convert = all(step.convert for step in route.steps)
         if "convert" in given.data:
             written = Conversion(given.get("factor", int | float, 1.0), given.get("offset", int | float, 0.0))
             convert = given.get("convert", bool)
@@ -197,7 +210,8 @@ class Flows:
         except InputError:
             units = None
         if units is None or not alike(then(then(then(before, units), written), after), net):
-            written, convert = then(then(inverse(before), net), inverse(after)), False
+            written = then(then(inverse(before), net), inverse(after))
+            convert = False
         table = {"factor": written.factor, "offset": written.offset, "convert": convert}
         return {
             key: value for (key, value), default in zip(table.items(), (1, 0, True), strict=True) if value != default

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from periapse.orchestrator.config.constants import escaped
-from periapse.orchestrator.config.document import Node, from_data
-from periapse.orchestrator.errors import Place
-
+from ...config.constants import escaped
+from ...config.document import Node, from_data
+from ...errors import Place
 from ..schema.package import Location
 
 

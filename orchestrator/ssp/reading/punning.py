@@ -8,8 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from periapse.orchestrator.errors import Problems
-
+from ...errors import Problems
 from .structure import SsdElement
 
 

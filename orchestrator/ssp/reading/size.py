@@ -10,9 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.loading.targets import MOST_NESTING
-
+from ...errors import InputError
+from ...loading.targets import MOST_NESTING
 from ..schema.markup import Tag, parsed
 
 MOST_MEMBERS = 100_000

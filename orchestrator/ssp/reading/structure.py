@@ -8,11 +8,10 @@ from functools import lru_cache
 from typing import Literal
 from urllib.parse import unquote
 
-from periapse.fmus.runtime.fmi.description import ModelDescription, Variable, element_names
-from periapse.orchestrator.errors import InputError, Problems, listing, suggest
-from periapse.orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
-from periapse.orchestrator.loading.targets import MOST_NESTING
-
+from ....fmus.runtime.fmi.description import ModelDescription, Variable, element_names
+from ...errors import InputError, Problems, listing, suggest
+from ...fmi.archive.unpacked import UnpackedFmu, open_archive
+from ...loading.targets import MOST_NESTING
 from ..schema.annotations import AnnotatedSettings, settings
 from ..schema.definitions import TYPES, SsdDefinitions, SsdQuantity, type_of
 from ..schema.markup import Tag, content, read_root
@@ -20,7 +19,8 @@ from ..schema.package import Location
 from .size import check_size
 
 FMU = "application/x-fmu-sharedlibrary"
-_DEFINITION, _PACKAGE = "application/x-ssp-definition", "application/x-ssp-package"
+_DEFINITION = "application/x-ssp-definition"
+_PACKAGE = "application/x-ssp-package"
 _TABLES = ("application/table", "text/csv")
 _OF_ANY = ("Connectors", "ElementGeometry", "ParameterBindings")
 _OF_A_SYSTEM = (*_OF_ANY, "Elements", "Connections", "SignalDictionaries", "SystemGeometry", "GraphicalElements")
@@ -105,7 +105,8 @@ class SsdElement:
 
     def quantity(self, name: str) -> SsdQuantity:
         """A connector's unit stands in for the variable's."""
-        variable, connector = self.variable(name), self.connectors.get(name)
+        variable = self.variable(name)
+        connector = self.connectors.get(name)
         declared = connector.quantity if connector else SsdQuantity()
         if variable is None:
             return declared
@@ -142,7 +143,8 @@ class Structure:
         for connector in tag.each("Connectors/Connector"):
             with self.problems.at(connector.place):
                 connector.name_strangers((*TYPES, "Dimension", "ConnectorGeometry"), self.problems)
-                if (name := connector.need("name")) in own:
+                name = connector.need("name")
+                if name in own:
                     raise InputError(f'{member.title} has two connectors named "{name}". Keep one.')
                 own[name] = Connector(connector, connector.get("kind"), definitions.quantity(type_of(connector)))
         member.connectors |= own
@@ -157,7 +159,9 @@ class Structure:
         body.name_strangers(_OF_A_SYSTEM, self.problems)
         self._common(member, body, definitions)
         member.settings = settings(body)
-        member.kind, member.body, member.definitions = "system", body, definitions
+        member.kind = "system"
+        member.body = body
+        member.definitions = definitions
         self._open.append(identity)
         for tag in body.each("SignalDictionaries/SignalDictionary"):
             with self.problems.at(tag.place):
@@ -196,7 +200,8 @@ class Structure:
         member.kind = "dictionary"
 
     def _member(self, system: SsdElement, tag: Tag) -> None:
-        if (name := tag.need("name")) in system.members:
+        name = tag.need("name")
+        if name in system.members:
             raise InputError(f'{system.title} has two elements named "{name}". Rename one.')
         member = system.members[name] = SsdElement(
             tag, system, system.definitions, AnnotatedSettings(tag.place), [name]
@@ -225,7 +230,8 @@ class Structure:
         source = _source(tag)
         member.source = source.file
         if source.kind == FMU:
-            member.archive, member.kind = _opened(source.file), "fmu"
+            member.archive = _opened(source.file)
+            member.kind = "fmu"
         elif source.kind in _TABLES:
             member.kind = "table"
         else:
@@ -273,7 +279,8 @@ def _opened(file: Location) -> UnpackedFmu:
 
 def _system_in(root: Tag, identifier: str = "") -> Tag:
     if not identifier:
-        if (body := root.first("System")) is None:
+        body = root.first("System")
+        if body is None:
             raise root.fault("it has no <System>. Export the system again.")
         return body
     known = {tag.get("id"): tag for tag in root.each("/System") if tag.has("id")}
@@ -287,8 +294,10 @@ def _refer(member: SsdElement, name: str) -> None:
     visible: dict[str, SsdElement] = {}
     system = member.parent
     while system is not None:
-        visible, system = system.dictionaries | visible, system.parent
+        visible = system.dictionaries | visible
+        system = system.parent
     if name not in visible:
         raise InputError(f'there is no signal dictionary "{name}".{suggest(name, visible) or " Define it."}')
     if visible[name].kind == "dictionary":
-        member.kind, member.refers = "reference", visible[name]
+        member.kind = "reference"
+        member.refers = visible[name]

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from periapse.orchestrator.errors import InputError, Problems, suggest
-
+from ...errors import InputError, Problems, suggest
 from ..schema.definitions import SsdQuantity, whole
 from ..schema.markup import Tag
 from ..schema.transformations import KINDS, TransformationStep, read_step
@@ -104,18 +103,22 @@ class Wiring:
                         continue
 
     def _add(self, hop: Hop) -> None:
-        index, others = hop.target.index, self.into[hop.target.whole]
-        if other := (others.get(index) or others.get(())) if index else next(iter(others.values()), None):
+        index = hop.target.index
+        others = self.into[hop.target.whole]
+        other = (others.get(index) or others.get(())) if index else next(iter(others.values()), None)
+        if other:
             where = f"{other.source} ({other.tag.place})"
             raise InputError(f"{hop.target} is connected to {where} already. A connector takes one connection.")
         others[index] = hop
 
     def route(self, end: End) -> Route:
         """Back from an end, as far as there are connections. It stops at an array that is fed by the element."""
-        ends, hops = [end], []
+        ends = [end]
+        hops = []
         while not (hops and end.is_variable):
             others = self.into.get(end.whole, {})
-            if (hop := others.get(end.index) or others.get(())) is None:
+            hop = others.get(end.index) or others.get(())
+            if hop is None:
                 break
             if hop in hops or len(hops) > MOST_HOPS:
                 raise hop.tag.fault(f"{end} is fed by itself, through connectors alone. Connect it to a component.")
@@ -127,7 +130,8 @@ class Wiring:
 
 def _end(system: SsdElement, tag: Tag, side: str) -> tuple[End, bool | None]:
     """The end, and whether data comes from it, if its kind tells."""
-    element, name = tag.get(f"{side}Element"), tag.need(f"{side}Connector")
+    element = tag.get(f"{side}Element")
+    name = tag.need(f"{side}Connector")
     if element and element not in system.members:
         raise InputError(f'{system.title} has no element "{element}".{suggest(element, system.members)}')
     member = system.members[element] if element else system
@@ -149,7 +153,8 @@ def _end(system: SsdElement, tag: Tag, side: str) -> tuple[End, bool | None]:
 
 def _hop(system: SsdElement, tag: Tag) -> Hop:
     """`start` and `end` say nothing of the direction: the kinds of the connectors do."""
-    (start, start_gives), (end, end_gives) = _end(system, tag, "start"), _end(system, tag, "end")
+    (start, start_gives) = _end(system, tag, "start")
+    (end, end_gives) = _end(system, tag, "end")
     if start_gives is not None and start_gives == end_gives:
         raise InputError(
             f"{start} ({start.kind}) and {end} ({end.kind}) both {'give' if end_gives else 'take'} a value. "

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ...errors import InputError, Place
 from .markup import Tag
 
 TYPE = "org.periapse"
@@ -65,7 +64,8 @@ def settings(tag: Tag) -> AnnotatedSettings:
     ours = next((one for one in tag.each("Annotations/Annotation") if one.get("type") == TYPE), None)
     if ours is None:
         return AnnotatedSettings(tag.place)
-    empty, holder = AnnotatedSettings(ours.place), ours.first("Settings")
+    empty = AnnotatedSettings(ours.place)
+    holder = ours.first("Settings")
     if holder is None:
         raise empty.damaged("it has no <Settings>")
     if holder.get("version") != str(VERSION):
@@ -91,6 +91,7 @@ def foreign_step(tag: Tag | None) -> tuple[Tag, float] | None:
     """The element in which another master gives its step, and that step."""
     for annotation in tag.each("Annotations/Annotation") if tag else ():
         for found in steps_in(annotation):
-            if (step := found.number(STEPS[found.kind])) > 0:
+            step = found.number(STEPS[found.kind])
+            if step > 0:
                 return found, step
     return None

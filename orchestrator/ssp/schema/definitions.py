@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from periapse.fmus.runtime.fmi.description import Unit
-from periapse.orchestrator.units import defined
-
+from ....fmus.runtime.fmi.description import Unit
+from ...units import defined
 from .markup import Tag
 
 REALS = ("Real", "Float64", "Float32")
@@ -56,10 +55,12 @@ class SsdDefinitions:
 
 
 def _unit(tag: Tag) -> Unit:
-    by_name, base = Unit(tag.need("name")), tag.first("BaseUnit")
+    by_name = Unit(tag.need("name"))
+    base = tag.first("BaseUnit")
     # OMSimulator writes an empty <BaseUnit/> for any unit whose definition it does not know.
     if base is None or (not base.element.attrib and (by_name.name == "1" or defined(by_name))):
         return by_name
-    if not (factor := base.number("factor", 1.0)):
+    factor = base.number("factor", 1.0)
+    if not factor:
         raise base.fault(f'the unit "{by_name.name}" has a factor of 0. Give its size in SI units.')
     return Unit(by_name.name, tuple(base.number(key, 0.0) for key in _BASES), factor, base.number("offset", 0.0))

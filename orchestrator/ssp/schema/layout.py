@@ -9,10 +9,9 @@ from urllib.parse import unquote
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.orchestrator.cache import files_under
-from periapse.orchestrator.errors import Problems
-from periapse.orchestrator.fmi.archive.xml_file import Element
-
+from ...cache import files_under
+from ...errors import Problems
+from ...fmi.archive.xml_file import Element
 from . import annotations
 from .markup import NAMESPACES, Tag
 
@@ -26,7 +25,8 @@ ENDS = ("startElement", "startConnector", "endElement", "endConnector")
 
 def kept_xml(tag: Tag) -> str | None:
     """The element, with all taken out that the system document says in its own way."""
-    if (element := _pruned(tag)) is None:
+    element = _pruned(tag)
+    if element is None:
         return None
     etree.cleanup_namespaces(element)
     return etree.tostring(element, encoding="unicode")

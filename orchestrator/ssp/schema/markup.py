@@ -12,10 +12,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError, Place, Problems, suggest
-from periapse.orchestrator.fmi.archive.xml_file import Element, flag, parse_xml
-
+from ...cache import cached, digest
+from ...errors import InputError, Place, Problems, suggest
+from ...fmi.archive.xml_file import Element, flag, parse_xml
 from .package import Location
 
 _STANDARD = "http://ssp-standard.org/SSP1/SystemStructure"
@@ -72,7 +71,8 @@ class Tag:
         """Without a default, it must be there."""
         text = self.need(name) if default is None else self.get(name, repr(default))
         try:
-            if math.isfinite(value := float(text)):
+            value = float(text)
+            if math.isfinite(value):
                 return value
         except ValueError:
             pass
@@ -110,7 +110,8 @@ def parsed(file: Location) -> Element:
         if "Namespace prefix" not in str(error):
             raise
     data = file.path.read_bytes()
-    if not (root := re.search(rb"(?s)\A(?:[^<]|<\?.*?\?>|<!--.*?-->)*+<[\w:.-]+(?=([^>]*))", data)):
+    root = re.search(rb"(?s)\A(?:[^<]|<\?.*?\?>|<!--.*?-->)*+<[\w:.-]+(?=([^>]*))", data)
+    if not root:
         return parse_xml(file.path, file.shown)
     missing = {name for name in re.findall(rb"<([\w.-]+):", data) if b"xmlns:" + name + b"=" not in root[1]}
     declared = "".join(

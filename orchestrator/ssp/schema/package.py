@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from periapse.orchestrator.cache import cached, digest
-from periapse.orchestrator.errors import InputError, Place, suggest
-from periapse.orchestrator.fmi.archive.unzip import unzip
+from ...cache import cached, digest
+from ...errors import InputError, Place, suggest
+from ...fmi.archive.unzip import unzip
 
 DEFAULT_SSD = "SystemStructure.ssd"
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:|//")

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place, suggest
-from periapse.orchestrator.units import IDENTITY, Conversion, conversion
-
+from ...errors import InputError, Place, suggest
+from ...units import IDENTITY, Conversion, conversion
 from .definitions import SsdQuantity, whole
 from .markup import Tag
 
@@ -44,7 +43,8 @@ class Effect:
 
 
 def boolean(tag: Tag, text: str) -> bool:
-    if (word := text.strip().lower()) not in ("true", "1", "false", "0"):
+    word = text.strip().lower()
+    if word not in ("true", "1", "false", "0"):
         raise tag.fault(f'this <{tag.kind}> needs true or false, not "{text:.80}".')
     return word in ("true", "1")
 
@@ -100,7 +100,8 @@ def item_number(name: Any, quantity: SsdQuantity) -> Any:
 def effect(steps: Sequence[TransformationStep], ends: Sequence[SsdQuantity]) -> Effect:
     """Step k leads from end k to end k + 1. Units convert first, and then the transformation applies."""
     relative = any(end.unit.relative for end in ends if end.unit)
-    linear, entries = IDENTITY, {}
+    linear = IDENTITY
+    entries = {}
     for step, source, target in zip(steps, ends, ends[1:], strict=False):
         try:
             own = {item_number(a, source): item_number(b, target) for a, b in step.entries}
@@ -123,5 +124,6 @@ def effect(steps: Sequence[TransformationStep], ends: Sequence[SsdQuantity]) -> 
 
 def _by_name(source: SsdQuantity, target: SsdQuantity) -> dict[int, int]:
     """An item that no entry names is kept unchanged. It is known by its name, and its number may differ."""
-    given, taken = source.items or {}, target.items or {}
+    given = source.items or {}
+    taken = target.items or {}
     return {number: taken[name] for name, number in given.items() if taken.get(name, number) != number}

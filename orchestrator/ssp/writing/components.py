@@ -6,13 +6,12 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import Variable
-from periapse.orchestrator.fmi.archive.xml_file import Element
-from periapse.orchestrator.planning.seeds import seeded_parameters, stream_seed
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-from periapse.orchestrator.planning.wiring.values import Assignment
-
+from ....fmus.runtime.fmi.description import Variable
+from ...fmi.archive.xml_file import Element
+from ...planning.seeds import seeded_parameters, stream_seed
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.signals import ScalarSignal
+from ...planning.wiring.values import Assignment
 from ..reading.components import ANNOTATED, INTERFACES
 from ..schema.annotations import HINT
 from .elements import add, graft, kept_element, qualified, section
@@ -26,7 +25,10 @@ _UNSET = {"real": 0.0, "integer": 0, "boolean": False, "string": "", "binary": b
 class ComponentWriter:
     def __init__(self, part: PlannedComponent, element: Element, table: dict[str, Any], places: Addresses) -> None:
         """`table` is the component's in the bundle."""
-        self.part, self.element, self.table, self.places = part, element, table, places
+        self.part = part
+        self.element = element
+        self.table = table
+        self.places = places
         self.description = exported_description(part)
         self.kept = kept_element(table.get("ssp"), part.component.place)
         self.settings = {key: table[key] for key in (*ANNOTATED, "replaces") if key in table}
@@ -39,7 +41,8 @@ class ComponentWriter:
     def write_connectors(self, connected: set[ScalarSignal], definitions: DefinitionsWriter) -> None:
         """For the inputs and outputs, and for whatever else is connected, has a layout or was given a unit."""
         laid_out = () if self.kept is None else self.kept.iterfind(f"*/{qualified('ssd:Connector')}")
-        wanted, unsaid = {connector.get("name") for connector in laid_out}, {}
+        wanted = {connector.get("name") for connector in laid_out}
+        unsaid = {}
         for name, signals in self.signals.items():
             variable = self.description.by_name[name]
             given = {str(self.places[s]): s.unit.name for s in signals if s.unit and not variable.unit}
@@ -58,7 +61,8 @@ class ComponentWriter:
         """In one inline set, which is the only form that every tool reads. Returns the variables."""
         values: dict[str, list[Any]] = {}
         stream = stream_seed(seed, self.part.name)
-        if seeded := seeded_parameters(self.description, stream):
+        seeded = seeded_parameters(self.description, stream)
+        if seeded:
             self.settings["seed"] = stream
             values = {name: [value] for name, value in seeded.items()}
         for start in starts:
@@ -80,7 +84,8 @@ class ComponentWriter:
 
     def finish(self, path: list[str]) -> dict[str, Any]:
         """Returns its settings. They go in the system's annotation, since OMSimulator 2 refuses one on a component."""
-        part, settings = self.part, self.settings
+        part = self.part
+        settings = self.settings
         if path != [self.element.get("name")]:
             settings["path"] = path
         ours = [(name, s) for name, s in part.scalars.by_name.items() if part.own_scalars.by_name.get(name) is not s]

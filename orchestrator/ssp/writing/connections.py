@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import element_names
-from periapse.orchestrator.errors import InputError, Problems
-from periapse.orchestrator.fmi.archive.xml_file import Element
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.links import Link
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-
+from ....fmus.runtime.fmi.description import element_names
+from ...errors import InputError, Problems
+from ...fmi.archive.xml_file import Element
+from ...planning.plan import Plan
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.links import Link
+from ...planning.wiring.signals import ScalarSignal
 from ..schema.transformations import line_through
 from .elements import add, annotate, graft, kept_element, section
 from .variables import Addresses, DefinitionsWriter, exported_description
@@ -44,7 +43,8 @@ def port_signals(plan: Plan) -> Iterator[tuple[str, str, Any, dict[str, list[Sca
             with problems.at(node.place, f"the port {name}: "):
                 targets = node.value if isinstance(node.value, list) else [node.value]
                 arrays = [array for target in targets for array in plan.names.find_all(target, kind)]
-                if wrong := next((s for a in arrays for s in a.flat if s.variable.causality not in allowed), None):
+                wrong = next((s for a in arrays for s in a.flat if s.variable.causality not in allowed), None)
+                if wrong:
                     raise InputError(f"{wrong} is no {kind}.")
                 if len({array.size for array in arrays}) != 1:
                     raise InputError("it must name inputs of one size.")
@@ -55,7 +55,10 @@ def port_signals(plan: Plan) -> Iterator[tuple[str, str, Any, dict[str, list[Sca
 
 class ConnectionWriter:
     def __init__(self, plan: Plan, system: Element, names: dict[PlannedComponent, str], places: Addresses) -> None:
-        self.plan, self.system, self.names, self.places = plan, system, names, places
+        self.plan = plan
+        self.system = system
+        self.names = names
+        self.places = places
         self.connected: set[ScalarSignal] = set()
 
     def _add(self, source: ScalarSignal | str, target: ScalarSignal | str, whole: bool = False) -> Element:
@@ -86,7 +89,8 @@ class ConnectionWriter:
     def _is_whole(self, links: Sequence[Link]) -> bool:
         """Whether they join two arrays of one shape, every element in the same way."""
         first = links[0]
-        source, target = self.places[first.source].variable, self.places[first.target].variable
+        source = self.places[first.source].variable
+        target = self.places[first.target].variable
         return (source.shape, source.size) == (target.shape, len(links)) and all(
             (link.connection, link.source.part, link.factor, link.offset, link.written)
             == (first.connection, first.source.part, first.factor, first.offset, first.written)
@@ -96,8 +100,10 @@ class ConnectionWriter:
         )
 
     def _write(self, link: Link, whole: bool) -> None:
-        element, settings = self._add(link.source, link.target, whole), _timing(link)
-        source, target = link.source, link.target
+        element = self._add(link.source, link.target, whole)
+        settings = _timing(link)
+        source = link.source
+        target = link.target
         if link.map and target.variable.kind == "real":
             # SSP maps only to whole numbers. A line through the values for 0 and 1 says the same of a boolean.
             if source.variable.kind == "boolean":
@@ -119,10 +125,12 @@ class ConnectionWriter:
 
     def _write_companions(self, links: Sequence[Link]) -> None:
         """Other tools do not connect the time of a measurement by themselves."""
-        names, sources = self.plan.names, {}
+        names = self.plan.names
+        sources = {}
         implied = {link.target for link in self.plan.links if link.of_time}
         for link in links:
-            if (target := names.time_of(link.target)) in implied:
+            target = names.time_of(link.target)
+            if target in implied:
                 sources.setdefault(target, (link, set()))[1].add(names.time_of(link.source))
         for target, (link, times) in sources.items():
             if len(times) == 1 and (source := times.pop()) is not None:
@@ -130,13 +138,16 @@ class ConnectionWriter:
 
     def write_ports(self, definitions: DefinitionsWriter) -> dict[str, Any]:
         """Returns what is needed to know them again as the file wrote them."""
-        fed, ports = {link.target for link in self.plan.links}, {}
+        fed = {link.target for link in self.plan.links}
+        ports = {}
         for kind, name, written, scalars in port_signals(self.plan):
             said: dict[str, list[str]] = {}
             for scalar, signals in scalars.items():
-                if not (signals := [s for s in signals if not s.part.is_table and (kind == "output" or s not in fed)]):
+                signals = [s for s in signals if not s.part.is_table and (kind == "output" or s not in fed)]
+                if not signals:
                     continue
-                first, said[scalar] = signals[0], [str(signal) for signal in signals]
+                first = signals[0]
+                said[scalar] = [str(signal) for signal in signals]
                 connector = add(section(self.system, "ssd:Connectors"), "ssd:Connector", name=scalar, kind=kind)
                 definitions.add_type(connector, first.variable, first.unit, exported_description(first.part).version)
                 for signal in signals:

@@ -7,10 +7,9 @@ from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.orchestrator.build.python.description_xml import attributes
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.fmi.archive.xml_file import Element
-
+from ...build.python.description_xml import attributes
+from ...errors import InputError, Place
+from ...fmi.archive.xml_file import Element
 from ..schema import annotations
 from ..schema.layout import ENDS
 from ..schema.markup import NAMESPACES, local_name
@@ -59,7 +58,8 @@ def annotate(parent: Element, data: dict[str, Any]) -> None:
 
 def kept_element(kept: Any, place: Place) -> Element | None:
     """What the key `ssp` of a table holds."""
-    if not (text := kept.get("xml") if isinstance(kept, dict) else None):
+    text = kept.get("xml") if isinstance(kept, dict) else None
+    if not text:
         return None
     try:
         if not isinstance(text, str) or "<!DOCTYPE" in text:
@@ -80,7 +80,8 @@ def graft(target: Element, kept: Element | None) -> list[str]:
     if kept is None:
         return []
     target.attrib.update({key: value for key, value in kept.attrib.items() if key not in (*target.attrib, *ENDS)})
-    own, missing = {_identity(child): child for child in target}, []
+    own = {_identity(child): child for child in target}
+    missing = []
     for child in list(kept):
         kind = local_name(child)
         if kind == "Annotations":
@@ -100,7 +101,8 @@ def finish(root: Element) -> None:
     for element in list(root.iter(f"{{{PREFIXES['ssd']}}}*")):
         if local_name(element) in _SEQUENCES:
             element[:] = sorted(element, key=lambda e: _ORDER.index(name) if (name := local_name(e)) in _ORDER else -1)
-        if (identifier := element.attrib.pop("id", None)) and identifier not in seen:
+        identifier = element.attrib.pop("id", None)
+        if identifier and identifier not in seen:
             seen.add(identifier)
             element.set("id", identifier)
     etree.indent(root)

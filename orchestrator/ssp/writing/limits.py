@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from periapse.fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
-from periapse.orchestrator.build.products import FmuProduct
-from periapse.orchestrator.errors import listing
-from periapse.orchestrator.fmi.archive.unpacked import PLATFORMS
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-
+from ....fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from ...build.products import FmuProduct
+from ...errors import listing
+from ...fmi.archive.unpacked import PLATFORMS
+from ...planning.plan import Plan
+from ...planning.wiring.components import PlannedComponent
 from .ssd import Ssd
 from .variables import exported_description
 
@@ -23,7 +22,8 @@ def what_others_miss(plan: Plan, ssd: Ssd) -> list[str]:
 
 def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
     """Each sentence, and the names that it is about. The tools are libcosimpy 0.0.6 and OMSimulator 2.1."""
-    system, fmus = plan.system, ssd.fmus
+    system = plan.system
+    fmus = ssd.fmus
     links = [link for link in plan.links if not link.of_time]
     ignored = "Other tools will ignore "
     yield (

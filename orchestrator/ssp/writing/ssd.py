@@ -11,14 +11,13 @@ from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
-from periapse.orchestrator.build.python.description_xml import attributes
-from periapse.orchestrator.fmi.archive.xml_file import Element
-from periapse.orchestrator.planning.plan import Plan
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.runs.bundle import Bundle
-from periapse.orchestrator.units import seconds
-
+from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
+from ...build.python.description_xml import attributes
+from ...fmi.archive.xml_file import Element
+from ...planning.plan import Plan
+from ...planning.wiring.components import PlannedComponent
+from ...runs.bundle import Bundle
+from ...units import seconds
 from ..reading.structure import FMU
 from ..schema.annotations import OMSIMULATOR, OSP
 from .components import ComponentWriter
@@ -33,7 +32,8 @@ _ONLY_IN_2 = ".//ssc:MetaData | .//ssd:Connector[@kind='local'] | .//ssd:Connect
 
 class Ssd:
     def __init__(self, plan: Plan, bundle: Bundle) -> None:
-        self.plan, system = plan, plan.system
+        self.plan = plan
+        system = plan.system
         self.fmus = [part for part in plan.parts.values() if not part.is_table]
         self.step = _common_step([part.step for part in self.fmus] or [system.experiment.step])
         self.names = _element_names(self.fmus)
@@ -77,11 +77,14 @@ class Ssd:
         return rest | kept | {"components": components}
 
     def _write_contents(self) -> dict[str, Any]:
-        plan, places, definitions = self.plan, Addresses(self.fmus), DefinitionsWriter(self.root, "ssd")
+        plan = self.plan
+        places = Addresses(self.fmus)
+        definitions = DefinitionsWriter(self.root, "ssd")
         connections = ConnectionWriter(plan, self.system, self.names, places)
         connections.write_links()
         ports = connections.write_ports(definitions)
-        starts, fmus = defaultdict(list), {}
+        starts = defaultdict(list)
+        fmus = {}
         for start in plan.starts:
             starts[start.part].append(start)
         for part in self.fmus:
@@ -96,7 +99,8 @@ class Ssd:
             writer = ComponentWriter(part, element, table, places)
             writer.write_connectors(connections.connected, definitions)
             self.started[part] = writer.write_parameters(starts[part], plan.system.experiment.seed)
-            if settings := writer.finish(path):
+            settings = writer.finish(path)
+            if settings:
                 fmus[self.names[part]] = settings
         from_tables = [link for link in plan.links if link.source.part.is_table and not link.of_time]
         return {
@@ -115,7 +119,8 @@ class Ssd:
 
     def _write_master(self, holder: Element) -> None:
         """OMSimulator takes from this whether it has a co-simulation or one system of equations."""
-        information, step = add(holder, "oms:SimulationInformation"), float(self.step)
+        information = add(holder, "oms:SimulationInformation")
+        step = float(self.step)
         tolerance = min((part.tolerance or 1e-6 for part in self.fmus), default=1e-6)
         tolerances = {"absoluteTolerance": tolerance, "relativeTolerance": tolerance}
         if self.plan.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):

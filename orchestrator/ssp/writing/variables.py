@@ -8,13 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from periapse.fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
-from periapse.orchestrator.build.products import TableProduct
-from periapse.orchestrator.build.python.description_xml import base_unit, xml_value
-from periapse.orchestrator.fmi.archive.xml_file import Element
-from periapse.orchestrator.planning.wiring.components import PlannedComponent
-from periapse.orchestrator.planning.wiring.signals import ScalarSignal
-
+from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
+from ...build.products import TableProduct
+from ...build.python.description_xml import base_unit, xml_value
+from ...fmi.archive.xml_file import Element
+from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.signals import ScalarSignal
 from ..reading.structure import as_declared
 from .elements import add, section
 
@@ -68,7 +67,8 @@ class DefinitionsWriter:
     """Those of one SSD or one parameter set, in each of which a name has one meaning."""
 
     def __init__(self, root: Element, prefix: str) -> None:
-        self.root, self.prefix = root, prefix
+        self.root = root
+        self.prefix = prefix
         self._units: dict[str, dict[str, str]] = {}
         self._enumerations: dict[tuple[tuple[str, int], ...], str] = {}
 
@@ -83,7 +83,8 @@ class DefinitionsWriter:
         return unit.name if self._units[unit.name] == base else None
 
     def enumeration(self, items: dict[str, int]) -> str:
-        if (key := tuple(items.items())) not in self._enumerations:
+        key = tuple(items.items())
+        if key not in self._enumerations:
             name = self._enumerations[key] = f"Enumeration{len(self._enumerations) + 1}"
             element = add(section(self.root, f"{self.prefix}:Enumerations"), "ssc:Enumeration", name=name)
             for item, value in key:
@@ -92,7 +93,8 @@ class DefinitionsWriter:
 
     def add_type(self, connector: Element, variable: Variable, unit: Unit | None, fmi: int) -> str | None:
         """Returns the unit's name, if it could be written."""
-        kind, name = type_name(variable, fmi), self.unit(unit) if variable.kind == "real" else None
+        kind = type_name(variable, fmi)
+        name = self.unit(unit) if variable.kind == "real" else None
         if kind == "Enumeration" and variable.items:
             add(connector, "ssc:Enumeration", name=self.enumeration(variable.items))
         else:
@@ -102,14 +104,16 @@ class DefinitionsWriter:
 
 def add_parameter(parameters: Element, variable: Variable, values: Sequence[Any], fmi: int) -> None:
     """The values are in the FMU's own unit. They name none, so that no tool converts them."""
-    kind, element = type_name(variable, fmi), add(parameters, "ssv:Parameter", name=variable.name)
+    kind = type_name(variable, fmi)
+    element = add(parameters, "ssv:Parameter", name=variable.name)
     if kind == "Enumeration" and variable.items:
         names = {number: name for name, number in variable.items.items()}
         texts = [names[value] for value in values]
     elif variable.kind == "binary":
         texts = [value.hex() if kind == "Binary" else base64.b64encode(value).decode() for value in values]
     else:
-        kind, texts = "Integer" if kind == "Enumeration" else kind, [xml_value(value) for value in values]
+        kind = "Integer" if kind == "Enumeration" else kind
+        texts = [xml_value(value) for value in values]
     if variable.shape and kind in ("String", "Enumeration", "Binary"):
         typed = add(element, f"ssv:{kind}")
         for text in texts:

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from periapse.orchestrator.errors import InputError, Place
+from ...errors import InputError, Place
 
 _MEMORY_OF_ANY_FILE = 160 * 2**20
 _MEMORY_A_BYTE = 100

@@ -10,8 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from periapse.orchestrator.errors import InputError, Place
-
+from ...errors import InputError, Place
 from ..cells import first, pc
 from ..grid import Grid, Heading, check_size
 from ..layout import ALIGNED, COMMENT, SPACES, TableLayout, find_layout, lines_of, rejoined, with_tabs
@@ -72,7 +71,8 @@ class _Body:
 
     def columns(self) -> list[pa.Array]:
         """The cells of each column, without the empty rows."""
-        if (columns := self._regular_columns()) is not None:
+        columns = self._regular_columns()
+        if columns is not None:
             return columns
         parts: list[list[pa.Array]] = [[] for _ in self._layout.labels]
         rows = (cells for _, cells in self._rows())

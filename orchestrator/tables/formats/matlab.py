@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from periapse.fmus.runtime.fmi.description import element_names
-from periapse.orchestrator.errors import InputError, Place, listing, suggest
-from periapse.orchestrator.text import read_bytes
-
+from ....fmus.runtime.fmi.description import element_names
+from ...errors import InputError, Place, listing, suggest
+from ...text import read_bytes
 from ..grid import Heading, check_size
 from ..names import Label, is_unit
 from ..table import shown

@@ -7,9 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from periapse.orchestrator.errors import InputError, Place
-from periapse.orchestrator.text import read_bytes
-
+from ...errors import InputError, Place
+from ...text import read_bytes
 from ..grid import check_size
 from ..names import Label, label
 

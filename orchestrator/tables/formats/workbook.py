@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError, Place, listing, suggest
-
+from ...errors import InputError, Place, listing, suggest
 from ..grid import Grid, Heading
 from ..layout import find_layout
 from ..table import shown

@@ -62,7 +62,8 @@ def read_stamps(cells: Cells, hint: str | None) -> Stamps:
             continue
     text = pc.replace_substring_regex(cells.text, _COMPACT, r"\1 \2:\3:\4\5")
     parts = pc.extract_regex(pc.replace_substring_regex(text, _YEAR_AND_DAY, r"\1-\2 "), f"^{STAMP}$")
-    if (row := first(parts.is_null())) is not None:
+    row = first(parts.is_null())
+    if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is not a timestamp. {FORMS}, in every row.")
     dates = pc.binary_join_element_wise(parts.field("date"), parts.field("year"), "")
     dates = pc.replace_substring_regex(dates, _SEPARATORS, "-")
@@ -102,12 +103,14 @@ def _fits(date: str, form: str) -> bool:
 
 def _date_forms(date: str, written: str, hint: str | None) -> list[str]:
     """The formats that the first row's date may have."""
-    if certain := [form for form in _ONE_WAY if _fits(date, form)]:
+    certain = [form for form in _ONE_WAY if _fits(date, form)]
+    if certain:
         # "May" is both the short and the full name of its month.
         return certain
     # Only the countries that put the day first write a date with dots.
     orders = ["dmy"] if "." in written else list(_BY_ORDER)
-    if stated := re.match(r"(d|m|y)\1*\W(d|m|y)\2*\W(d|m|y)", (hint or "").lower()):
+    stated = re.match(r"(d|m|y)\1*\W(d|m|y)\2*\W(d|m|y)", (hint or "").lower())
+    if stated:
         orders = ["".join(stated.groups())]
     return [form for order in orders for form in _BY_ORDER.get(order, ()) if _fits(date, form)]
 
@@ -122,7 +125,8 @@ def _time_of_day(cells: Cells, parts: pa.StructArray) -> tuple[pa.Array, str]:
     universal = pc.is_in(parts.field("scale"), pa.array(_UNIVERSAL))
     # A name such as CET or TDB may be left aside only as long as every row has it.
     zones = pc.if_else(pc.or_(has_offset, universal), "UTC", parts.field("scale"))
-    if (row := first(pc.not_equal(zones, zones[0]))) is not None:
+    row = first(pc.not_equal(zones, zones[0]))
+    if row is not None:
         message = (
             "only some rows have a time zone, or this one. Give it in all or in none, as an offset such as +02:00."
         )
@@ -137,7 +141,8 @@ def _time_of_day(cells: Cells, parts: pa.StructArray) -> tuple[pa.Array, str]:
         pc.replace_substring_regex(field("offset", "+0000"), "^(...)$", r"\1:00"),
         ":",
     )
-    if (row := first(pc.equal(parts.field("second"), "60"))) is not None:
+    row = first(pc.equal(parts.field("second"), "60"))
+    if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is a leap second. Time this log in seconds, or in TAI or GPS time.")
     return clock, "%I:%M:%S:%f:%p:%z" if twelve_hours else "%H:%M:%S:%f::%z"
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError, Place, listing, suggest
-
+from ...errors import InputError, Place, listing, suggest
 from ..cells import Cells, pc
 from ..formats.parquet import as_text, is_number
 from ..grid import Grid, Row
@@ -169,7 +168,8 @@ def _bracketed(name: str) -> str | None:
 def _plain_words(cell: str) -> tuple[str, str | None]:
     """A cell's name in plain words, and the unit that the name implies, as in `time_ms`, `TimeUS` or `MJD`."""
     bare = _BRACKETED.sub("", cell[:LONGEST_LABEL].translate(_FULL_WIDTH).strip())
-    if found := _GMAT_NAME.fullmatch(bare):
+    found = _GMAT_NAME.fullmatch(bare)
+    if found:
         return _GMAT_TIMES[found[1] or found[2]]
     words = re.sub(r"[\s_/-]+|(?<=[a-z])(?=[A-Z])", " ", bare).strip().lower()
     stem, _, last = words.rpartition(" ")

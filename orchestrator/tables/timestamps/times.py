@@ -8,9 +8,8 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from periapse.orchestrator.errors import InputError
-from periapse.orchestrator.units import seconds, split_quantity
-
+from ...errors import InputError
+from ...units import seconds, split_quantity
 from ..cells import Cells, first, floats, pc
 from ..names import TIME_UNITS
 from ..table import Fault, TimeSpan
@@ -56,7 +55,8 @@ _TOO_MANY_SECONDS = 1e11
 def read_times(clock: TimeColumns, origin: float | str | None, mark: str) -> tuple[np.ndarray, TimeSpan]:
     """`mark` is the table's decimal mark."""
     cells = clock.cells
-    if (row := first((clock.values if cells is None else cells.text).is_null())) is not None:
+    row = first((clock.values if cells is None else cells.text).is_null())
+    if row is not None:
         raise clock.fault(row, f'The row has no time in column "{clock.name}". Fill it in, or remove the row.')
     if cells is None:
         return _typed(clock, origin)
@@ -216,7 +216,8 @@ def _durations(cells: Cells) -> np.ndarray:
 def _clock(cells: Cells) -> np.ndarray:
     """In seconds, from h:mm:ss, perhaps after a count of days. A time of day goes on past midnight."""
     parts = pc.extract_regex(cells.text, _CLOCK)
-    if (row := first(parts.is_null())) is not None:
+    row = first(parts.is_null())
+    if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is not h:mm:ss, as the first row is. Write every time alike.")
     days, hours, minutes, whole = (
         pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()).to_numpy() for name in "dhms"

@@ -23,7 +23,8 @@ def chain_modes(plate: Plate, stiffness: ArrayLike) -> ChainModes:
     """The bending modes of a chain with the plate's size and mass, and these springs in N m/rad."""
     springs = np.asarray(stiffness, float)
     count = len(springs)
-    length, mass = plate.length / count, plate.mass / count
+    length = plate.length / count
+    mass = plate.mass / count
     # How each element's slope, centre and far end move with each hinge's angle.
     slopes = np.tri(count)
     ends = length * slopes @ slopes

@@ -35,7 +35,8 @@ def calibrate(
 
 def _calibrate(panel: Panel, pictures: Path | None) -> None:
     plate = panel.plate
-    target, twist = target_modes(plate), twisting_modes(plate).frequencies[0]
+    target = target_modes(plate)
+    twist = twisting_modes(plate).frequencies[0]
     relative = {f"Relative, w = {weight:g}": fit(plate, target, weight) for weight in WEIGHTS}
     in_hertz = {f"In Hz, w = {weight:g}": fit(plate, target, weight, relative=False) for weight in WEIGHTS}
     published = {
@@ -90,11 +91,9 @@ def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def _shape_charts(plate: Plate, fits: Mapping[str, Fit]) -> list[Chart]:
     count = len(next(iter(fits.values())).stiffness)
-    modes, x, ends = (
-        bending_modes(plate, count),
-        np.linspace(0, plate.length, 61),
-        np.linspace(0, plate.length, count + 1),
-    )
+    modes = bending_modes(plate, count)
+    x = np.linspace(0, plate.length, 61)
+    ends = np.linspace(0, plate.length, count + 1)
     charts = []
     for index, (frequency, line) in enumerate(zip(modes.frequencies, modes.deflections(x), strict=True)):
         chains = {name: (ends, np.append(0, found.modes.shapes[index])) for name, found in fits.items()}

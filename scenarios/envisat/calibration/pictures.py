@@ -13,7 +13,10 @@ _COLOURS = ("#1c2430", "#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _WIDTH = 900
 _ROW = 230
 _LEGEND = 30
-_LEFT, _RIGHT, _TOP, _BOTTOM = 48, 14, 26, 40
+_LEFT = 48
+_RIGHT = 14
+_TOP = 26
+_BOTTOM = 40
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ def picture(charts: Sequence[Chart], columns: int) -> str:
     """The charts in a grid, under one legend."""
     names = list(dict.fromkeys(name for chart in charts for name in chart.lines))
     colours = {name: _COLOURS[index % len(_COLOURS)] for index, name in enumerate(names)}
-    width, height = _WIDTH // columns, _LEGEND + _ROW * math.ceil(len(charts) / columns)
+    width = _WIDTH // columns
+    height = _LEGEND + _ROW * math.ceil(len(charts) / columns)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" width="{_WIDTH}" '
         'font-family="sans-serif" font-size="12" fill="#5b6472">',
@@ -50,7 +54,8 @@ def _draw(chart: Chart, width: int, colours: Mapping[str, str]) -> Iterator[str]
     lines = {name: (x, np.log10(y) if chart.logarithmic else y) for name, (x, y) in chart.lines.items()}
     x_ticks = _ticks(np.concatenate([x for x, _ in lines.values()]))
     y_ticks = _ticks(np.concatenate([y for _, y in lines.values()]), 1 if chart.logarithmic else None)
-    right, bottom = width - _RIGHT, _ROW - _BOTTOM
+    right = width - _RIGHT
+    bottom = _ROW - _BOTTOM
 
     def across(x: np.ndarray) -> np.ndarray:
         return np.interp(x, x_ticks[[0, -1]], [_LEFT, right])

@@ -98,7 +98,9 @@ def _solve(plate: Plate, count: int, degrees: range) -> tuple[np.ndarray, list[L
     # Integrating twice from the root clamps each term, and leaves their curvatures orthogonal.
     along = [Legendre.basis(degree, [0, plate.length]).integ(2, lbnd=0) for degree in range(count)]
     across = [Legendre.basis(degree, [-plate.width / 2, plate.width / 2]) for degree in degrees]
-    x, y, d = _integrals(along), _integrals(across), plate.rigidity
+    x = _integrals(along)
+    y = _integrals(across)
+    d = plate.rigidity
     stiffness = (
         d[0, 0] * np.kron(x[2, 2], y[0, 0])
         + d[1, 1] * np.kron(x[0, 0], y[2, 2])

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from periapse.orchestrator import run
-
+from ....orchestrator import run
 from .fit import ELEMENTS
 from .plate import Plate, symmetric_modes
 

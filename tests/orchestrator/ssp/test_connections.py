@@ -6,7 +6,7 @@ import pytest
 
 from periapse.orchestrator import load, run
 from support.fmus import V, make_fmu, repacked
-from support.ssp import (  # fmt: skip
+from support.ssp import (
     binding,
     component,
     connection,

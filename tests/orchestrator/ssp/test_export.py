@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from periapse.orchestrator import load, run
 from support.fmus import V, gain, integrator, make_fmu
-from support.ssp import (  # fmt: skip
+from support.ssp import (
     component,
     connection,
     connector,

@@ -6,7 +6,7 @@ import pytest
 
 from periapse.orchestrator import run
 from support.fmus import make_fmu, sized_ramp
-from support.ssp import (  # fmt: skip
+from support.ssp import (
     XMLNS,
     binding,
     component,

@@ -7,7 +7,7 @@ import pytest
 
 from periapse.orchestrator import InputError, check, run
 from support.fmus import gain
-from support.ssp import (  # fmt: skip
+from support.ssp import (
     binding,
     component,
     connection,

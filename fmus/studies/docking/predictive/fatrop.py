@@ -17,13 +17,16 @@ _QUIET = {"print_time": False, "show_eval_warnings": False}
 
 class Fatrop:
     def __init__(self, problem: OptimalControlProblem) -> None:
-        advance, judge = problem.advance(), problem.judge()
+        advance = problem.advance()
+        judge = problem.judge()
         data = casadi.SX.sym("data", problem.data_size)
         settings, start, columns = problem.unpacked(data)
         x = casadi.SX.sym("x", STATES * problem.chasers, problem.steps + 1)
         u = casadi.SX.sym("u", INPUTS * problem.chasers, problem.steps)
         # Fatrop finds the stages from the order: each has its state and input, its gap, and then its constraints.
-        cost, constraints, equal = 0, [], []
+        cost = 0
+        constraints = []
+        equal = []
         for k in range(problem.steps):
             later = advance(x[:, k], u[:, k], settings)
             cost += judge(x[:, k + 1], u[:, k], columns[:, k], settings)[0]

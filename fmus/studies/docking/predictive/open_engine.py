@@ -23,7 +23,8 @@ from .problem import BREACH, HIGHEST, INPUTS, LOWEST, OptimalControlProblem, Pro
 _ENGINE = "0.12.0"
 """The version of the crate `optimization_engine` that opengen's templates are written for."""
 _NAME = "nmpc"
-_CONVERGED, _ATTEMPTS = 0, 2
+_CONVERGED = 0
+_ATTEMPTS = 2
 _REACH = 1.05
 """Of a limit. It is beyond 1, so that the problem is unchanged and smooth on the whole box."""
 _NO_TIME_LIMIT = 10**12
@@ -113,17 +114,21 @@ class OpenEngine:
                 ("multipliers", ctypes.c_double * (problem.margins * problem.steps)),
             )
 
-        loaded, pointer = ctypes.CDLL(str(library)), ctypes.c_void_p
+        loaded = ctypes.CDLL(str(library))
+        pointer = ctypes.c_void_p
         self._new, self._solve, self._free = (loaded[f"{_NAME}_{verb}"] for verb in ("new", "solve", "free"))
-        self._new.restype, self._free.argtypes = pointer, [pointer]
-        self._solve.restype, self._solve.argtypes = Status, [pointer] * 5
+        self._new.restype = pointer
+        self._free.argtypes = [pointer]
+        self._solve.restype = Status
+        self._solve.argtypes = [pointer] * 5
         u, data, cost, _ = _shot(problem)
         self._cost = Buffered(casadi.Function("cost", [u, data], [cost]))
 
     def solve(self, instance: ProblemData, guess: Array) -> Array | None:
         # PANOC overlooks a step that is too long while the harm is under a millionth of the cost, and then circles
         # the solution for ever. So the last datum is taken off the cost, and is the cost of where it starts.
-        inputs, data = np.array(guess, dtype=float, order="C"), np.append(instance.flat(), 0.0)
+        inputs = np.array(guess, dtype=float, order="C")
+        data = np.append(instance.flat(), 0.0)
         for _ in range(_ATTEMPTS):
             # Its step length comes from the curvature along its start, and a large breach would make that look flat.
             inputs[:, :, BREACH] = 0

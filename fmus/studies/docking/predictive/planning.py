@@ -34,7 +34,8 @@ def plan(
     guess[:, :, BREACH] = instance.settings.breach_weight * breaches(problem, instance, states[:, :, P])
     if problem.chasers == 1:
         return solver_of(problem).solve(instance, guess)
-    solver, inputs = solver_of(replace(problem, chasers=1)), np.empty_like(guess)
+    solver = solver_of(replace(problem, chasers=1))
+    inputs = np.empty_like(guess)
     for index in range(problem.chasers):
         alone = solver.solve(instance.alone(index), guess[:, index : index + 1])
         if alone is None:

@@ -16,7 +16,8 @@ def references(target: Array, offset_p: Array, offset_q: Array, times: Array) ->
     angle = (rate * times)[:, None, None]
     centres = target[P] + times[:, None] * target[V]
     # Rodrigues' formula, and q ⊗ (cos, axis sin) ⊗ offset, are both linear in terms that time does not change.
-    to_world, across = rotations.to_matrix(target[Q]).T, rotations.cross_matrix(axis).T
+    to_world = rotations.to_matrix(target[Q]).T
+    across = rotations.cross_matrix(axis).T
     swung = offset_p @ across
     arms = (offset_p + np.sin(angle) * swung + (1 - np.cos(angle)) * (swung @ across)) @ to_world
     spun = rotations.multiply(target[Q], (0, *axis))

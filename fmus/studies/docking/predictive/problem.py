@@ -20,11 +20,19 @@ import numpy as np
 
 from .....filters.model import Array
 
-STATES, INPUTS, POSE = 13, 7, 7
-FORCE, TORQUE, BREACH = slice(0, 3), slice(3, 6), 6
-LOWEST, HIGHEST = (-1.0,) * 6 + (0.0,), (1.0,) * 6 + (np.inf,)
+STATES = 13
+INPUTS = 7
+POSE = 7
+FORCE = slice(0, 3)
+TORQUE = slice(3, 6)
+BREACH = 6
+LOWEST = (-1.0,) * 6 + (0.0,)
+HIGHEST = (1.0,) * 6 + (np.inf,)
 """The bounds of the inputs. A breach is counted by its cost."""
-P, V, Q, OMEGA = slice(0, 3), slice(3, 6), slice(6, 10), slice(10, 13)
+P = slice(0, 3)
+V = slice(3, 6)
+Q = slice(6, 10)
+OMEGA = slice(10, 13)
 RULES = ("midpoint", "euler")
 
 
@@ -112,7 +120,8 @@ class OptimalControlProblem:
 
     def advance(self) -> casadi.Function:
         """(states, inputs, settings) to the states one step later."""
-        x, u = casadi.SX.sym("x", STATES, self.chasers), casadi.SX.sym("u", INPUTS, self.chasers)
+        x = casadi.SX.sym("x", STATES, self.chasers)
+        u = casadi.SX.sym("u", INPUTS, self.chasers)
         symbol, settings = _settings()
         later = []
         for state, control in zip(casadi.horzsplit(x), casadi.horzsplit(u), strict=True):
@@ -127,16 +136,19 @@ class OptimalControlProblem:
 
         The margins are those of 7b to 7d, in m. None may be negative.
         """
-        x, u = casadi.SX.sym("x", STATES, self.chasers), casadi.SX.sym("u", INPUTS, self.chasers)
+        x = casadi.SX.sym("x", STATES, self.chasers)
+        u = casadi.SX.sym("u", INPUTS, self.chasers)
         symbol, settings = _settings()
         column = casadi.SX.sym("column", sum(self._step_sizes))
         weights, target, references, keep_out = _split(column, self._step_sizes[:-1])
         cost = settings.force_weight * settings.force_limit**2 * casadi.sumsqr(u[FORCE, :])
         cost += settings.torque_weight * settings.torque_limit**2 * casadi.sumsqr(u[TORQUE, :])
         cost += casadi.sum2(u[BREACH, :])
-        breach, margins = u[BREACH, :] / settings.breach_weight, []
+        breach = u[BREACH, :] / settings.breach_weight
+        margins = []
         for index, reference in enumerate(casadi.vertsplit(references, POSE)):
-            p, q = x[P, index], x[Q, index]
+            p = x[P, index]
+            q = x[Q, index]
             turn = _multiplied(casadi.vertcat(reference[3], -reference[4:]), q)
             cost += weights[0] * casadi.sumsqr(reference[:3] - p) + weights[1] * casadi.sumsqr(turn[1:])
             margins.append(breach[index] + _beyond(p - target, keep_out[index]))
@@ -169,7 +181,8 @@ def _multiplied(a: Any, b: Any) -> Any:
 
 def _rates(state: Any, control: Any, settings: PlannerSettings) -> Any:
     """Newton's and Euler's equations. Only the force turns into the world frame."""
-    q, omega = state[Q], state[OMEGA]
+    q = state[Q]
+    omega = state[OMEGA]
     inertia = casadi.vertcat(settings.inertia_x, settings.inertia_y, settings.inertia_z)
     push = settings.force_limit / settings.mass * control[FORCE]
     twice = 2 * casadi.cross(q[1:], push)

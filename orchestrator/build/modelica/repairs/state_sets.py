@@ -6,8 +6,7 @@ the rest follow from the constraint. The choice must change before the constrain
 
 from pathlib import Path
 
-from periapse.orchestrator.errors import InputError
-
+from ....errors import InputError
 from .generated import INITIALIZATION, INTERFACE, Generated
 from .loops import guesses_from_accepted_points
 
