@@ -1,20 +1,31 @@
-"""The top-level folders install under the one namespace `periapse`, with three small C libraries."""
+"""The top-level folders install under the one namespace `periapse`, with their C libraries."""
 
 from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 
 FOLDERS = ["orchestrator", "fmus", "filters", "modelica", "estimation", "scenarios"]
+RUNTIME_C_FOLDER = "fmus/runtime/native"
 
 # A fused multiply-add rounds once where Python rounds twice, and the two executors must agree to the bit.
 FLAGS = ["-std=gnu11", "-O2", "-g0", "-ffp-contract=off"]
 
 
+def files(folder: str, pattern: str) -> list[str]:
+    """The files of a folder that match a pattern, in an order that is the same on every machine."""
+    return sorted(path.as_posix() for path in Path(folder).glob(pattern))
+
+
 def library(name: str, folder: str) -> Extension:
-    """One extension from all the C files of a folder."""
-    sources, headers = (sorted(path.as_posix() for path in Path(folder).glob(kind)) for kind in ("*.c", "*.h"))
+    """One extension from all the C files of a folder. They may include the runtime's headers, such as layout.h."""
     return Extension(
-        name, sources, depends=headers, extra_compile_args=FLAGS, libraries=["m", "dl"], py_limited_api=True
+        name,
+        sources=files(folder, "*.c"),
+        include_dirs=[RUNTIME_C_FOLDER],
+        depends=sorted({*files(folder, "*.h"), *files(RUNTIME_C_FOLDER, "*.h")}),
+        extra_compile_args=FLAGS,
+        libraries=["m", "dl"],
+        py_limited_api=True,
     )
 
 
@@ -24,7 +35,7 @@ setup(
     ext_modules=[
         library("periapse.orchestrator.executors._executor", "orchestrator/executors"),
         library("periapse.orchestrator.fmi._ports", "orchestrator/fmi"),
-        library("periapse.fmus.runtime._native", "fmus/runtime/native"),
+        library("periapse.fmus.runtime._native", RUNTIME_C_FOLDER),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -14,6 +14,7 @@ from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 
+from ..structs import CStruct, struct_type
 from .static_data import private_copy
 
 OK, WARNING, DISCARD, ERROR, FATAL = range(5)
@@ -46,6 +47,11 @@ def native() -> ctypes.CDLL:
     for name in ("periapse_close", "periapse_settle", "periapse_enter_event_mode", "periapse_in_event_mode"):
         getattr(library, name).argtypes = [c_void_p]
     return library
+
+
+def native_struct(name: str) -> type[CStruct]:
+    """The class for one of the structs of the runtime's C library."""
+    return struct_type(native(), name)
 
 
 def _open(path: Path) -> ctypes.CDLL:
