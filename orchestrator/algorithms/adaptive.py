@@ -29,39 +29,42 @@ class Adaptive(Algorithm):
     def __init__(self) -> None:
         self.sets: list[_Controlled] = []
 
-    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
-        for members, _ in of_one_step(parts, links):
-            for part in members:
-                if part.fixed_step:
-                    message = f'"adaptive" varies the step, but the FMU of {part.name} takes only a fixed one.'
+    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        for members, _ in of_one_step(components, links):
+            for component in members:
+                if component.fixed_step:
+                    message = f'"adaptive" varies the step, but the FMU of {component.name} takes only a fixed one.'
                     problems.add(
-                        f"{message} Export it with a variable step, or use another algorithm.", part.component.place
+                        f"{message} Export it with a variable step, or use another algorithm.", component.spec.place
                     )
-                elif reason := why_not_saved(part, serialized=False):
-                    message = (
-                        f'"adaptive" cannot take back a step that proves too long, since {part.name} cannot go back'
-                    )
+                elif reason := why_not_saved(component, serialized=False):
+                    message = f'"adaptive" cannot take back a step that proves too long, since {component.name} cannot go back'
                     problems.add(
-                        f"{message}: {reason}. It shortens only the next one.", part.component.place, "warning"
+                        f"{message}: {reason}. It shortens only the next one.", component.spec.place, "warning"
                     )
-        warn_of_other_steps("adaptive", parts, links, problems)
+        warn_of_other_steps("adaptive", components, links, problems)
 
-    def held(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
-        fmus = [part for part in parts if not part.is_table]
+    def held(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
+        fmus = [component for component in components if not component.is_table]
         controlled = {link for _, inside in of_one_step(fmus, links) for link in inside}
-        return [link for link in super().held(parts, links) if link not in controlled]
+        return [link for link in super().held(components, links) if link not in controlled]
 
-    def arrival(self, machine: SimulationState) -> list[Operation]:
-        plan = machine.plan
-        self.sets = [_Controlled(machine, *each) for each in of_one_step(plan.continuous, plan.links)]
-        inside = {part for each in self.sets for part in each.parts}
-        alone = [operation for part in plan.continuous if part not in inside for operation in machine.arrival(part)]
+    def arrival(self, state: SimulationState) -> list[Operation]:
+        plan = state.plan
+        self.sets = [_Controlled(state, *each) for each in of_one_step(plan.continuous, plan.links)]
+        inside = {component for each in self.sets for component in each.components}
+        alone = [
+            operation
+            for component in plan.continuous
+            if component not in inside
+            for operation in state.arrival(component)
+        ]
         return [*(Call(ANY, each) for each in self.sets), *alone]
 
     def statistics(self) -> dict[str, Any]:
         return {"coupling": {key: sum(getattr(each, key) for each in self.sets) for key in ("steps", "rejected")}}
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         return [(each.size, each.peak, each.steps, each.rejected) for each in self.sets]
 
     def restore_state(self, state: Any) -> None:
@@ -70,11 +73,11 @@ class Adaptive(Algorithm):
 
 
 def warn_of_other_steps(
-    name: str, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
+    name: str, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
 ) -> None:
-    for link in among(parts, links):
-        source = link.source.part
-        target = link.target.part
+    for link in among(components, links):
+        source = link.source.component
+        target = link.target.component
         if source.step != target.step:
             message = f'{source.name} and {target.name} differ in their steps, so "{name}" leaves a lag between them.'
             problems.add(message, link.connection.place, "warning")
@@ -85,46 +88,46 @@ class _Controlled:
     of the components' own step that it lasts. So it falls with the square of the step, and a jump costs a short one.
     """
 
-    def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
-        self.machine = machine
-        self.parts = parts
-        self.exchange = machine.intake(ANY, links)
+    def __init__(self, state: SimulationState, components: list[PlannedComponent], links: list[Link]) -> None:
+        self.state = state
+        self.components = components
+        self.exchange = state.intake(ANY, links)
         measured = [link for link in links if link.target.numeric and not link.of_time]
-        self.outputs = np.array([machine.routing.slot(link.source) for link in measured], dtype=int)
-        coupling = Coupling(machine, measured)
+        self.outputs = np.array([state.routing.slot(link.source) for link in measured], dtype=int)
+        coupling = Coupling(state, measured)
         self.peak = coupling.floor / np.maximum(np.abs(coupling.factors), 1e-300)
-        self.tolerance = machine.experiment.tolerance or TOLERANCE
-        self.can_go_back = not any(why_not_saved(part, serialized=False) for part in parts)
-        self.longest = float(parts[0].step)
+        self.tolerance = state.experiment.tolerance or TOLERANCE
+        self.can_go_back = not any(why_not_saved(component, serialized=False) for component in components)
+        self.longest = float(components[0].step)
         self.size = self.longest * self.tolerance
         self.steps = self.rejected = 0
 
     def __call__(self, time: float) -> Ending | None:
-        machine = self.machine
-        now = float(machine.steps[self.parts[0]].reached[0])
-        if not machine.clock.due[machine.plan.gates[self.parts[0]]]:
-            machine.apply_faults(self.parts, time)
+        state = self.state
+        now = float(state.steps[self.components[0]].reached[0])
+        if not state.clock.due[state.plan.rate_groups[self.components[0]]]:
+            state.apply_faults(self.components, time)
             return None
         while now < time:
             now, ending = self._step(now, time)
-            machine.apply_faults(self.parts, now)
+            state.apply_faults(self.components, now)
             if ending is not None:
-                return Ending(ending.time, ending.part, tuple(self.parts) if ending.time == now else ())
+                return Ending(ending.time, ending.part, tuple(self.components) if ending.time == now else ())
             for operation in self.exchange:
                 operation.perform(now)
         return None
 
     def _step(self, now: float, time: float) -> tuple[float, Ending | None]:
         """One accepted step. Returns the time of its end."""
-        machine = self.machine
-        values = self.machine.bus.values
+        state = self.state
+        values = self.state.bus.values
         before = values[self.outputs]
-        back = Rollback(machine, self.parts) if self.can_go_back else None
+        back = Rollback(state, self.components) if self.can_go_back else None
         while True:
             # What is left is shared evenly, so that no sliver remains.
             count = np.ceil((time - now) / self.size - 1e-3)
             end = time if count <= 1 else now + (time - now) / float(count)
-            endings = [ending for part in self.parts if (ending := machine.step(part, end))]
+            endings = [ending for component in self.components if (ending := state.step(component, end))]
             peak = np.maximum(self.peak, np.maximum(np.abs(before), np.abs(values[self.outputs])))
             with np.errstate(invalid="ignore"):
                 miss = np.nanmax(np.abs(values[self.outputs] - before) / peak, initial=0.0)

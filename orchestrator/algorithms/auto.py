@@ -12,9 +12,9 @@ from .base import connected_sets
 from .joint import Joint
 
 
-def _can_join(part: PlannedComponent) -> bool:
+def _can_join(component: PlannedComponent) -> bool:
     """One that has a process of its own cannot share an integrator, and one with clocks needs its own events."""
-    return part.interface == MODEL_EXCHANGE and not part.event_mode and not part.component.isolate
+    return component.interface == MODEL_EXCHANGE and not component.event_mode and not component.spec.isolate
 
 
 class Auto(Joint):
@@ -23,13 +23,13 @@ class Auto(Joint):
     name_for_events = "jacobi"
 
     def _sets(
-        self, parts: Sequence[PlannedComponent], links: Sequence[Link]
+        self, components: Sequence[PlannedComponent], links: Sequence[Link]
     ) -> list[tuple[list[PlannedComponent], list[Link]]]:
         """Members of different steps are joined too, and all of them then step at the ticks of each."""
-        return connected_sets([part for part in parts if _can_join(part)], links)
+        return connected_sets([component for component in components if _can_join(component)], links)
 
-    def prepare(self, parts: Sequence[PlannedComponent]) -> None:
+    def prepare(self, components: Sequence[PlannedComponent]) -> None:
         pass
 
-    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
         pass

@@ -25,38 +25,38 @@ class Algorithm(ABC):
     name_for_events: ClassVar[str]
     """The algorithm that FMUs in event mode step under."""
 
-    def prepare(self, parts: Sequence[PlannedComponent]) -> None:  # noqa: B027
+    def prepare(self, components: Sequence[PlannedComponent]) -> None:  # noqa: B027
         """Choose the interfaces that the file has left open."""
 
-    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:  # noqa: B027
+    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:  # noqa: B027
         """Name each of the continuous components that lacks a capability."""
 
-    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+    def resolved(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
         """The links whose inputs take the value of the step's end, and so do not lag."""
         return ()
 
-    def joined(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[list[PlannedComponent]]:
+    def joined(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[list[PlannedComponent]]:
         """The sets of components that it integrates as one system."""
         return []
 
-    def held(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
+    def held(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
         """The links among these components whose values stand still over a step, with no control of that error."""
-        members = set(parts)
-        return [link for link in links if link.source.part in members and link.target.part in members]
+        members = set(components)
+        return [link for link in links if link.source.component in members and link.target.component in members]
 
-    def start_simulation(self, machine: SimulationState) -> Collection[PlannedComponent]:
+    def start_simulation(self, state: SimulationState) -> Collection[PlannedComponent]:
         """Launch the instances that it integrates itself, and return them."""
         return ()
 
     @abstractmethod
-    def arrival(self, machine: SimulationState) -> list[Operation]:
+    def arrival(self, state: SimulationState) -> list[Operation]:
         """What brings the continuous components that are due to the tick's time."""
 
     def statistics(self) -> dict[str, Any]:
         """For run.json."""
         return {}
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         """What a checkpoint must keep."""
         return None
 
@@ -64,48 +64,50 @@ class Algorithm(ABC):
         """From a checkpoint."""
 
 
-def among(parts: Iterable[PlannedComponent], links: Iterable[Link]) -> list[Link]:
+def among(components: Iterable[PlannedComponent], links: Iterable[Link]) -> list[Link]:
     """The links that join two of these components within a tick."""
-    members = set(parts)
-    return [link for link in links if link.immediate and {link.source.part, link.target.part} <= members]
+    members = set(components)
+    return [link for link in links if link.immediate and {link.source.component, link.target.component} <= members]
 
 
 def of_one_step(
-    parts: Sequence[PlannedComponent], links: Sequence[Link]
+    components: Sequence[PlannedComponent], links: Sequence[Link]
 ) -> list[tuple[list[PlannedComponent], list[Link]]]:
     """The sets of components that are connected and have the same step, each with its links."""
-    return connected_sets(parts, [link for link in links if link.source.part.step == link.target.part.step])
+    return connected_sets(
+        components, [link for link in links if link.source.component.step == link.target.component.step]
+    )
 
 
 def connected_sets(
-    parts: Sequence[PlannedComponent], links: Sequence[Link]
+    components: Sequence[PlannedComponent], links: Sequence[Link]
 ) -> list[tuple[list[PlannedComponent], list[Link]]]:
     """The sets of components that are connected, each with its links."""
-    inside = among(parts, links)
-    sets = connected(parts, [(link.source.part, link.target.part) for link in inside])
+    inside = among(components, links)
+    sets = connected(components, [(link.source.component, link.target.component) for link in inside])
     own: dict[PlannedComponent, list[Link]] = {members[0]: [] for members in sets}
-    leader = {part: members[0] for members in sets for part in members}
+    leader = {component: members[0] for members in sets for component in members}
     for link in inside:
-        own[leader[link.target.part]].append(link)
+        own[leader[link.target.component]].append(link)
     return [(members, own[members[0]]) for members in sets if own[members[0]]]
 
 
 class Rollback:
     """Takes components back to where they were when it was made."""
 
-    def __init__(self, machine: SimulationState, parts: Sequence[PlannedComponent]) -> None:
-        self.machine = machine
-        self.parts = parts
+    def __init__(self, state: SimulationState, components: Sequence[PlannedComponent]) -> None:
+        self.state = state
+        self.components = components
         self.kept = [
-            (step, float(step.reached[0]), step.outputs.copy()) for step in map(machine.steps.__getitem__, parts)
+            (step, float(step.reached[0]), step.outputs.copy()) for step in map(state.steps.__getitem__, components)
         ]
-        for part in parts:
-            with machine.calling(part) as instance:
+        for component in components:
+            with state.calling(component) as instance:
                 instance.save()
 
     def __call__(self) -> None:
         for step, reached, outputs in self.kept:
-            with self.machine.calling(step.part) as instance:
+            with self.state.calling(step.part) as instance:
                 instance.restore()
             step.reached[0], step.outputs[:] = reached, outputs
 
@@ -113,9 +115,9 @@ class Rollback:
 class Coupling:
     """Some links' numbers as vectors."""
 
-    def __init__(self, machine: SimulationState, links: Sequence[Link]) -> None:
-        routing = machine.routing
-        self.values = machine.bus.values
+    def __init__(self, state: SimulationState, links: Sequence[Link]) -> None:
+        routing = state.routing
+        self.values = state.bus.values
         self.slots = np.array([routing.slot(link.target) for link in links], dtype=int)
         self.feeds = np.array([routing.feeds[link] for link in links], dtype=int)
         self.factors = np.array([link.factor for link in links])

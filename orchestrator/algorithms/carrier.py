@@ -33,7 +33,7 @@ def can_carry(link: Link) -> bool:
 class _Access:
     """One call of an FMU's get or set function, with its arguments made once."""
 
-    part: PlannedComponent
+    component: PlannedComponent
     fmu: Fmu
     name: str
     function: Any
@@ -41,58 +41,58 @@ class _Access:
 
 
 def _access(
-    part: PlannedComponent, fmu: Fmu, verb: str, variables: Sequence[Variable], values: NDArray[np.float64]
+    component: PlannedComponent, fmu: Fmu, verb: str, variables: Sequence[Variable], values: NDArray[np.float64]
 ) -> _Access:
     name = verb + fmu.accessors["Float64"][0]
     references = fmu.references_of(variables)
     arguments = (fmu.handle, references, c_size_t(len(references)), c_void_p(values.ctypes.data), c_size_t(len(values)))
-    return _Access(part, fmu, name, fmu.function(name), arguments)
+    return _Access(component, fmu, name, fmu.function(name), arguments)
 
 
-def _by_part(signals: Sequence[ScalarSignal]) -> dict[PlannedComponent, list[Variable]]:
+def _by_component(signals: Sequence[ScalarSignal]) -> dict[PlannedComponent, list[Variable]]:
     variables: dict[PlannedComponent, dict[str, Variable]] = defaultdict(dict)
     for signal in signals:
-        variables[signal.part][signal.variable.name] = signal.variable
-    return {part: list(named.values()) for part, named in variables.items()}
+        variables[signal.component][signal.variable.name] = signal.variable
+    return {component: list(named.values()) for component, named in variables.items()}
 
 
 class _Level:
     """Links of which none needs another's value. Their outputs are read together, and then their inputs set."""
 
-    def __init__(self, machine: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
-        sources = _by_part([link.source for link in links])
+    def __init__(self, state: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
+        sources = _by_component([link.source for link in links])
         self.outputs = np.zeros(sum(variable.size for variables in sources.values() for variable in variables))
         self.gets = []
         first: dict[tuple[PlannedComponent, str], int] = {}
         used = 0
-        for part, variables in sources.items():
+        for component, variables in sources.items():
             begin = used
             for variable in variables:
-                first[part, variable.name] = used
+                first[component, variable.name] = used
                 used += variable.size
-            self.gets.append(_access(part, fmus[part], "Get", variables, self.outputs[begin:used]))
-        self.sources = np.array([first[k.source.part, k.source.variable.name] + k.source.element for k in links])
-        self.targets = np.array([machine.routing.slot(link.target) for link in links])
+            self.gets.append(_access(component, fmus[component], "Get", variables, self.outputs[begin:used]))
+        self.sources = np.array([first[k.source.component, k.source.variable.name] + k.source.element for k in links])
+        self.targets = np.array([state.routing.slot(link.target) for link in links])
         self.factors = np.array([link.factor for link in links])
         self.offsets = np.array([link.offset for link in links])
         self.converts = bool((self.factors != 1).any() or self.offsets.any())
         self.sets = [
-            _access(part, fmus[part], "Set", run, values)
-            for part, variables in _by_part([link.target for link in links]).items()
-            for run, values in _side_by_side(machine, part, variables)
+            _access(component, fmus[component], "Set", run, values)
+            for component, variables in _by_component([link.target for link in links]).items()
+            for run, values in _side_by_side(state, component, variables)
         ]
 
 
 def _side_by_side(
-    machine: SimulationState, part: PlannedComponent, variables: Sequence[Variable]
+    state: SimulationState, component: PlannedComponent, variables: Sequence[Variable]
 ) -> list[tuple[list[Variable], NDArray[np.float64]]]:
     """These inputs in runs whose slots follow each other, each with its stretch of the bus."""
     names = {variable.name for variable in variables}
     runs = []
-    for wanted, wired in itertools.groupby(machine.routing.wires[part].inputs, lambda wire: wire[0].name in names):
+    for wanted, wired in itertools.groupby(state.routing.wires[component].inputs, lambda wire: wire[0].name in names):
         if wanted:
             run, slots = zip(*wired, strict=True)
-            runs.append((list(run), machine.bus.values[slots[0] : slots[-1] + run[-1].size]))
+            runs.append((list(run), state.bus.values[slots[0] : slots[-1] + run[-1].size]))
     return runs
 
 
@@ -113,10 +113,10 @@ def _levels(links: Sequence[Link]) -> list[list[Link]]:
 
 
 class Carrier:
-    def __init__(self, machine: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
-        self.machine = machine
-        self.values = machine.bus.values
-        self.levels = [_Level(machine, fmus, level) for level in _levels(links)]
+    def __init__(self, state: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
+        self.state = state
+        self.values = state.bus.values
+        self.levels = [_Level(state, fmus, level) for level in _levels(links)]
 
     def __call__(self) -> None:
         for level in self.levels:
@@ -129,5 +129,5 @@ class Carrier:
         for access in accesses:
             status = access.function(*access.arguments)
             if status > WARNING:
-                self.machine.busy = access.part
+                self.state.busy = access.component
                 access.fmu.check(status, access.name)

@@ -14,24 +14,28 @@ if TYPE_CHECKING:
     from ..master.state import SimulationState
 
 
-def forward(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> set[Link]:
+def forward(components: Sequence[PlannedComponent], links: Sequence[Link]) -> set[Link]:
     """The links from an earlier component to a later one."""
-    rank = {part: index for index, part in enumerate(parts)}
-    inside = [link for link in links if link.source.part in rank and link.target.part in rank and not link.previous]
-    return {link for link in inside if rank[link.source.part] < rank[link.target.part]}
+    rank = {component: index for index, component in enumerate(components)}
+    inside = [
+        link for link in links if link.source.component in rank and link.target.component in rank and not link.previous
+    ]
+    return {link for link in inside if rank[link.source.component] < rank[link.target.component]}
 
 
 class GaussSeidel(Algorithm):
     name_for_events = "gauss-seidel"
 
-    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
-        return forward(parts, links)
+    def resolved(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+        return forward(components, links)
 
-    def arrival(self, machine: SimulationState) -> list[Operation]:
-        plan = machine.plan
+    def arrival(self, state: SimulationState) -> list[Operation]:
+        plan = state.plan
         operations = []
         fresh = forward(plan.continuous, plan.links)
-        for part in plan.continuous:
-            operations += machine.intake(plan.gates[part], [link for link in plan.into.get(part, ()) if link in fresh])
-            operations += machine.arrival(part)
+        for component in plan.continuous:
+            operations += state.intake(
+                plan.rate_groups[component], [link for link in plan.links_into.get(component, ()) if link in fresh]
+            )
+            operations += state.arrival(component)
         return operations

@@ -29,10 +29,10 @@ MOST_ITERATIONS = 50
 _COUNTS = ("steps", "iterations", "stagnated")
 
 
-def _cycles(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[tuple[list[PlannedComponent], bool]]:
+def _cycles(components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[tuple[list[PlannedComponent], bool]]:
     """The groups in the order of the data, and whether each feeds back to itself."""
-    pairs = {(link.source.part, link.target.part): None for link in among(parts, links)}
-    return [(group, len(group) > 1 or (group[0], group[0]) in pairs) for group in groups(parts, pairs)]
+    pairs = {(link.source.component, link.target.component): None for link in among(components, links)}
+    return [(group, len(group) > 1 or (group[0], group[0]) in pairs) for group in groups(components, pairs)]
 
 
 class Iterative(Algorithm):
@@ -43,34 +43,36 @@ class Iterative(Algorithm):
     def __init__(self) -> None:
         self.cycles: list[_Cycle] = []
 
-    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
-        for group, cyclic in _cycles(parts, links):
-            for part in group if cyclic else ():
-                reason = why_not_saved(part, serialized=False)
+    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        for group, cyclic in _cycles(components, links):
+            for component in group if cyclic else ():
+                reason = why_not_saved(component, serialized=False)
                 if reason:
                     members = listing(member.name for member in group)
-                    message = f'"iterative" repeats the steps of {members}, but {part.name} cannot go back: {reason}.'
-                    problems.add(message, part.component.place)
+                    message = (
+                        f'"iterative" repeats the steps of {members}, but {component.name} cannot go back: {reason}.'
+                    )
+                    problems.add(message, component.spec.place)
 
-    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
-        return set(among(parts, links))
+    def resolved(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+        return set(among(components, links))
 
-    def arrival(self, machine: SimulationState) -> list[Operation]:
-        plan = machine.plan
+    def arrival(self, state: SimulationState) -> list[Operation]:
+        plan = state.plan
         operations = []
         for group, cyclic in _cycles(plan.continuous, plan.links):
-            links = {part: among(plan.continuous, plan.into.get(part, ())) for part in group}
+            links = {component: among(plan.continuous, plan.links_into.get(component, ())) for component in group}
             if cyclic:
-                self.cycles.append(_Cycle(machine, links))
+                self.cycles.append(_Cycle(state, links))
                 operations.append(Call(ANY, self.cycles[-1]))
             else:
-                operations += [*machine.intake(plan.gates[group[0]], links[group[0]]), *machine.arrival(group[0])]
+                operations += [*state.intake(plan.rate_groups[group[0]], links[group[0]]), *state.arrival(group[0])]
         return operations
 
     def statistics(self) -> dict[str, Any]:
         return {"coupling": {key: sum(getattr(cycle, key) for cycle in self.cycles) for key in _COUNTS}}
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         return [(cycle.steps, cycle.iterations, cycle.stagnated, list(cycle.inverses.items())) for cycle in self.cycles]
 
     def restore_state(self, state: Any) -> None:
@@ -83,32 +85,39 @@ class _Sweep:
     """One Gauss-Seidel pass over the members that are due. The unknowns are the inputs that point backwards."""
 
     def __init__(
-        self, machine: SimulationState, links: dict[PlannedComponent, list[Link]], due: list[PlannedComponent]
+        self, state: SimulationState, links: dict[PlannedComponent, list[Link]], due: list[PlannedComponent]
     ) -> None:
-        self.machine = machine
+        self.state = state
         self.due = due
-        rank = {part: index for index, part in enumerate(due)}
-        self.back = [link for part in due for link in links[part] if rank.get(link.source.part, -1) >= rank[part]]
-        self.forward = {part: machine.intake(ANY, [k for k in links[part] if k not in self.back]) for part in due}
-        self.unknowns = Coupling(machine, [link for link in self.back if is_real(link)])
+        rank = {component: index for index, component in enumerate(due)}
+        self.back = [
+            link
+            for component in due
+            for link in links[component]
+            if rank.get(link.source.component, -1) >= rank[component]
+        ]
+        self.forward = {
+            component: state.intake(ANY, [k for k in links[component] if k not in self.back]) for component in due
+        }
+        self.unknowns = Coupling(state, [link for link in self.back if is_real(link)])
         discrete = [link for link in self.back if not is_real(link)]
-        self.switches = machine.intake(ANY, discrete)
-        self.switch_slots = [machine.routing.slot(link.target) for link in discrete if not link.of_time]
+        self.switches = state.intake(ANY, discrete)
+        self.switch_slots = [state.routing.slot(link.target) for link in discrete if not link.of_time]
 
     def __call__(self, time: float) -> Ending | None:
         ending = None
-        for part in self.due:
-            for operation in self.forward[part]:
+        for component in self.due:
+            for operation in self.forward[component]:
                 operation.perform(time)
-            ending = self.machine.step(part, time) or ending
-            self.machine.apply_faults([part], time)
+            ending = self.state.step(component, time) or ending
+            self.state.apply_faults([component], time)
             if ending is not None and ending.time < time:
                 break
         return ending
 
     def switched(self, time: float) -> bool:
         """Carries the discrete values back, and says whether one has changed."""
-        bus = self.machine.bus
+        bus = self.state.bus
         before = [(bus.values[slot], bus.objects[slot]) for slot in self.switch_slots]
         for operation in self.switches:
             operation.perform(time)
@@ -118,10 +127,10 @@ class _Sweep:
 class _Cycle:
     """Accelerated by a multi-secant quasi-Newton method, whose inverse Jacobian carries over from step to step."""
 
-    def __init__(self, machine: SimulationState, links: dict[PlannedComponent, list[Link]]) -> None:
-        self.machine = machine
+    def __init__(self, state: SimulationState, links: dict[PlannedComponent, list[Link]]) -> None:
+        self.state = state
         self.links = links
-        self.tolerance = machine.experiment.tolerance or TOLERANCE
+        self.tolerance = state.experiment.tolerance or TOLERANCE
         self.sweeps: dict[str, _Sweep] = {}
         self.inverses: dict[str, Array] = {}
         self.steps = self.iterations = self.stagnated = 0
@@ -131,18 +140,18 @@ class _Cycle:
 
         That gives second order to FMUs which take no input derivatives.
         """
-        steps = [self.machine.steps[part] for part in due]
-        if not self.machine.experiment.extrapolation or any(step.size or step.instead for step in steps):
+        steps = [self.state.steps[component] for component in due]
+        if not self.state.experiment.extrapolation or any(step.size or step.instead for step in steps):
             return None
-        endings = (self.machine.step(step.part, (float(step.reached[0]) + time) / 2) for step in steps)
+        endings = (self.state.step(step.part, (float(step.reached[0]) + time) / 2) for step in steps)
         return next(filter(None, endings), None)
 
     def __call__(self, time: float) -> Ending | None:
-        machine = self.machine
-        due = [part for part in self.links if machine.clock.due[machine.plan.gates[part]]]
-        machine.apply_faults((part for part in self.links if part not in due), time)
-        key = " ".join(part.name for part in due)
-        sweep = self.sweeps.get(key) or self.sweeps.setdefault(key, _Sweep(machine, self.links, due))
+        state = self.state
+        due = [component for component in self.links if state.clock.due[state.plan.rate_groups[component]]]
+        state.apply_faults((component for component in self.links if component not in due), time)
+        key = " ".join(component.name for component in due)
+        sweep = self.sweeps.get(key) or self.sweeps.setdefault(key, _Sweep(state, self.links, due))
         if not sweep.back:
             return sweep(time)
         self.steps += 1
@@ -150,7 +159,7 @@ class _Cycle:
         if ending:
             return ending
         unknowns = sweep.unknowns
-        back = Rollback(machine, due)
+        back = Rollback(state, due)
         known = self.inverses.get(key, np.eye(len(unknowns.slots)))
         inverse = known
         tried = []
@@ -177,7 +186,7 @@ class _Cycle:
             unknowns.values[unknowns.slots] = guess + inverse @ residual
             back()
         inputs = listing(dict.fromkeys(str(link.target) for link in sweep.back))
-        members = listing(part.name for part in due)
+        members = listing(component.name for component in due)
         raise FmuError(f"the loop of {members}, through {inputs}, does not converge in this step. Try a smaller one")
 
 

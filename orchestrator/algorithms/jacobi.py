@@ -14,5 +14,5 @@ if TYPE_CHECKING:
 class Jacobi(Algorithm):
     name_for_events = "jacobi"
 
-    def arrival(self, machine: SimulationState) -> list[Operation]:
-        return [operation for part in machine.plan.continuous for operation in machine.arrival(part)]
+    def arrival(self, state: SimulationState) -> list[Operation]:
+        return [operation for component in state.plan.continuous for operation in state.arrival(component)]

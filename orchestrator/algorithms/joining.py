@@ -33,14 +33,14 @@ class Joining:
     """
 
     def __init__(
-        self, machine: SimulationState, members: Mapping[PlannedComponent, ModelExchange], links: Sequence[Link]
+        self, state: SimulationState, members: Mapping[PlannedComponent, ModelExchange], links: Sequence[Link]
     ) -> None:
-        self.machine = machine
+        self.state = state
         self.members = members
-        self.bus = machine.bus
-        routing = machine.routing
+        self.bus = state.bus
+        routing = state.routing
         faulty = [link for link in links if routing.feeds[link] != routing.slot(link.source) and not link.of_time]
-        self.faulty = {link.source.part for link in faulty}
+        self.faulty = {link.source.component for link in faulty}
         links = [link for link in links if not link.of_time]
         self.discrete = [link for link in links if not _continuous(link)]
         cyclic = {link for loop in order.algebraic_loops(links) for link in loop}
@@ -58,63 +58,66 @@ class Joining:
         self.carrier = None
         """For the usual case: no loop and no fault."""
         if not order.algebraic_loops(smooth) and not faulty and all(map(can_carry, smooth)):
-            self.carrier = Carrier(machine, {part: member.fmu for part, member in members.items()}, smooth)
+            self.carrier = Carrier(state, {component: member.fmu for component, member in members.items()}, smooth)
         inner = {link.target for link in links}
         outer = [
-            link.target for part in members for link in machine.plan.into.get(part, ()) if link.target not in inner
+            link.target
+            for component in members
+            for link in state.plan.links_into.get(component, ())
+            if link.target not in inner
         ]
-        self.outer = list({(target.part, target.variable.name): target for target in outer}.values())
+        self.outer = list({(target.component, target.variable.name): target for target in outer}.values())
         self.sent: dict[tuple[PlannedComponent, str], list[Any]] = {}
 
-    def state(self) -> list[list[Any] | None]:
+    def save_state(self) -> list[list[Any] | None]:
         """What each input from outside was last set to."""
-        sent = [self.sent.get((target.part, target.variable.name)) for target in self.outer]
+        sent = [self.sent.get((target.component, target.variable.name)) for target in self.outer]
         return [None if values is None else list(values) for values in sent]
 
     def restore_state(self, state: Sequence[list[Any] | None]) -> None:
         """With an empty state, every input is sent again."""
         pairs = zip(self.outer, state, strict=False)
-        self.sent = {(target.part, target.variable.name): values for target, values in pairs if values is not None}
+        self.sent = {(target.component, target.variable.name): values for target, values in pairs if values is not None}
 
     def take_inputs(self, integrator: Integrator) -> None:
         """Those from outside, which change at ticks and so are events."""
         for target in self.outer:
-            values = self._held(target.part, target.variable)
-            if values != self.sent.get((target.part, target.variable.name)):
+            values = self._held(target.component, target.variable)
+            if values != self.sent.get((target.component, target.variable.name)):
                 integrator.enter_event_mode()
-                self._send(target.part, target.variable, values)
-                self.sent[target.part, target.variable.name] = values
+                self._send(target.component, target.variable, values)
+                self.sent[target.component, target.variable.name] = values
 
-    def _held(self, part: PlannedComponent, variable: Variable) -> list[Any]:
-        return self.bus.read(variable, self.machine.routing.first_slot(part, variable) or 0)
+    def _held(self, component: PlannedComponent, variable: Variable) -> list[Any]:
+        return self.bus.read(variable, self.state.routing.first_slot(component, variable) or 0)
 
-    def _send(self, part: PlannedComponent, variable: Variable, values: list[Any]) -> None:
-        with self.machine.calling(part):
-            self.members[part].fmu.set(variable, values)
+    def _send(self, component: PlannedComponent, variable: Variable, values: list[Any]) -> None:
+        with self.state.calling(component):
+            self.members[component].fmu.set(variable, values)
 
     def _offered(self, link: Link) -> Any:
         source = link.source
-        routing = self.machine.routing
-        with self.machine.calling(source.part):
-            values = self.members[source.part].fmu.get(source.variable)
+        routing = self.state.routing
+        with self.state.calling(source.component):
+            values = self.members[source.component].fmu.get(source.variable)
         value = values[source.element]
-        if source.part in self.faulty and source.numeric:
+        if source.component in self.faulty and source.numeric:
             # A fault acts as it did at the last tick, on the value of this moment.
             self.bus.write(source.variable, routing.slot(source) - source.element, values)
-            self.machine.apply_faults([source.part], float(self.machine.steps[source.part].reached[0]))
+            self.state.apply_faults([source.component], float(self.state.steps[source.component].reached[0]))
             value = float(self.bus.values[routing.feeds[link]])
         if link.map:
             return link.mapped(value)
         return value * link.factor + link.offset if link.target.variable.kind == "real" else value
 
     def _differs(self, link: Link, value: Any) -> bool:
-        held = self._held(link.target.part, link.target.variable)[link.target.element]
+        held = self._held(link.target.component, link.target.variable)[link.target.element]
         return not math.isclose(held, value, rel_tol=1e-10, abs_tol=1e-14) if _continuous(link) else held != value
 
     def _deliver(self, link: Link, value: Any) -> None:
         target = link.target
-        self.bus.write(target.variable, self.machine.routing.slot(target), [value])
-        self._send(target.part, target.variable, self._held(target.part, target.variable))
+        self.bus.write(target.variable, self.state.routing.slot(target), [value])
+        self._send(target.component, target.variable, self._held(target.component, target.variable))
 
     def _respond(self, links: Sequence[Link], inputs: Vector) -> Vector:
         for link, value in zip(links, inputs.tolist(), strict=True):
@@ -122,7 +125,7 @@ class Joining:
         return np.array([self._offered(link) for link in links])
 
     def __call__(self, mode: int) -> bool:
-        self.machine.busy = None  # a trial point that a member has refused is no longer its fault
+        self.state.busy = None  # a trial point that a member has refused is no longer its fault
         if mode == NO_EVENT_MODE and self.carrier is not None:
             self.carrier()
             return False
@@ -137,7 +140,7 @@ class Joining:
                     changed = changed or (in_event and self._differs(link, value))
                     self._deliver(link, value)
             if loop is not None:
-                guess = self.bus.values[[self.machine.routing.slot(link.target) for link in loop.links]]
+                guess = self.bus.values[[self.state.routing.slot(link.target) for link in loop.links]]
                 solution = loop.solve(guess)
                 changed = changed or (in_event and not np.allclose(solution, guess, rtol=1e-7, atol=1e-12))
         return changed

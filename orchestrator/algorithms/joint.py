@@ -32,53 +32,58 @@ class Joint(Algorithm):
         self.systems: list[_JointSystem] = []
 
     def _sets(
-        self, parts: Sequence[PlannedComponent], links: Sequence[Link]
+        self, components: Sequence[PlannedComponent], links: Sequence[Link]
     ) -> list[tuple[list[PlannedComponent], list[Link]]]:
         """The components to integrate together, each set with its links."""
-        return of_one_step([part for part in parts if part.interface == MODEL_EXCHANGE], links)
+        return of_one_step([component for component in components if component.interface == MODEL_EXCHANGE], links)
 
-    def prepare(self, parts: Sequence[PlannedComponent]) -> None:
-        for part in parts:
-            if part.component.interface is None and MODEL_EXCHANGE in part.description.interfaces:
-                part.interface = MODEL_EXCHANGE
+    def prepare(self, components: Sequence[PlannedComponent]) -> None:
+        for component in components:
+            if component.spec.interface is None and MODEL_EXCHANGE in component.description.interfaces:
+                component.interface = MODEL_EXCHANGE
 
-    def check(self, parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
-        for part in dict.fromkeys(end.part for link in among(parts, links) for end in (link.source, link.target)):
-            if part.interface != MODEL_EXCHANGE and part.component.interface is None:
+    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
+        for component in dict.fromkeys(
+            end.component for link in among(components, links) for end in (link.source, link.target)
+        ):
+            if component.interface != MODEL_EXCHANGE and component.spec.interface is None:
                 problems.add(
-                    f'"joint" integrates model-exchange FMUs, and {part.name} has only co-simulation. Export it for '
+                    f'"joint" integrates model-exchange FMUs, and {component.name} has only co-simulation. Export it for '
                     'model exchange, or write interface = "co-simulation" to step it beside the others, with a lag.',
-                    part.component.place,
+                    component.spec.place,
                 )
-        for part in (part for members in self.joined(parts, links) for part in members if part.component.isolate):
-            problems.add(_NOT_ISOLATED.format(part.name), part.component.place)
-        warn_of_other_steps("joint", parts, links, problems)
+        for component in (
+            component for members in self.joined(components, links) for component in members if component.spec.isolate
+        ):
+            problems.add(_NOT_ISOLATED.format(component.name), component.spec.place)
+        warn_of_other_steps("joint", components, links, problems)
 
-    def resolved(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
-        return {link for _, inside in self._sets(parts, links) for link in inside}
+    def resolved(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
+        return {link for _, inside in self._sets(components, links) for link in inside}
 
-    def joined(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[list[PlannedComponent]]:
-        return [members for members, _ in self._sets(parts, links)]
+    def joined(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[list[PlannedComponent]]:
+        return [members for members, _ in self._sets(components, links)]
 
-    def held(self, parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
-        resolved = self.resolved(parts, links)
-        return [link for link in super().held(parts, links) if link not in resolved]
+    def held(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
+        resolved = self.resolved(components, links)
+        return [link for link in super().held(components, links) if link not in resolved]
 
-    def start_simulation(self, machine: SimulationState) -> Collection[PlannedComponent]:
-        self.systems = [
-            _JointSystem(machine, *each) for each in self._sets(machine.plan.continuous, machine.plan.links)
-        ]
-        return {part for system in self.systems for part in system.members}
+    def start_simulation(self, state: SimulationState) -> Collection[PlannedComponent]:
+        self.systems = [_JointSystem(state, *each) for each in self._sets(state.plan.continuous, state.plan.links)]
+        return {component for system in self.systems for component in system.members}
 
-    def arrival(self, machine: SimulationState) -> list[Operation]:
-        inside = {part for system in self.systems for part in system.members}
+    def arrival(self, state: SimulationState) -> list[Operation]:
+        inside = {component for system in self.systems for component in system.members}
         alone = [
-            operation for part in machine.plan.continuous if part not in inside for operation in machine.arrival(part)
+            operation
+            for component in state.plan.continuous
+            if component not in inside
+            for operation in state.arrival(component)
         ]
         return [*(Call(ANY, system) for system in self.systems), *alone]
 
-    def state(self) -> Any:
-        return [system.state() for system in self.systems]
+    def save_state(self) -> Any:
+        return [system.save_state() for system in self.systems]
 
     def restore_state(self, state: Any) -> None:
         for system, saved in zip(self.systems, state, strict=True):
@@ -88,28 +93,28 @@ class Joint(Algorithm):
 _NOT_ISOLATED = '"joint" needs {} in the same process as the others. Do not isolate it, or use "iterative".'
 
 
-def _tolerance(parts: Sequence[PlannedComponent], of_the_experiment: float | None) -> float | None:
+def _tolerance(components: Sequence[PlannedComponent], of_the_experiment: float | None) -> float | None:
     """The tightest that the file gives a member, or else the experiment's, or else the tightest of the FMUs' own."""
-    given = min(filter(None, (part.component.tolerance for part in parts)), default=of_the_experiment)
-    return given or min(filter(None, (part.tolerance for part in parts)), default=None)
+    given = min(filter(None, (component.spec.tolerance for component in components)), default=of_the_experiment)
+    return given or min(filter(None, (component.tolerance for component in components)), default=None)
 
 
 class _JointSystem:
-    def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
-        self.machine = machine
+    def __init__(self, state: SimulationState, components: list[PlannedComponent], links: list[Link]) -> None:
+        self.state = state
         self.members: dict[PlannedComponent, ModelExchange] = {}
-        for part in parts:
-            instance = machine.instances[part]
+        for component in components:
+            instance = state.instances[component]
             if not isinstance(instance, ModelExchange):
-                raise InputError(_NOT_ISOLATED.format(part.name), part.component.place)
-            self.members[part] = instance
-        self.joining = Joining(machine, self.members, links)
+                raise InputError(_NOT_ISOLATED.format(component.name), component.spec.place)
+            self.members[component] = instance
+        self.joining = Joining(state, self.members, links)
         solvers = {instance.binary.solver for instance in self.members.values()}
         self.integrator = Integrator(
             [instance.fmu for instance in self.members.values()],
-            machine.start,
-            float(machine.experiment.stop),
-            _tolerance(parts, machine.experiment.tolerance),
+            state.start,
+            float(state.experiment.stop),
+            _tolerance(components, state.experiment.tolerance),
             "cvode" if "cvode" in solvers else "auto" if "auto" in solvers else "dopri",
             self.joining,
         )
@@ -117,37 +122,37 @@ class _JointSystem:
             instance.integrator = self.integrator
 
     def __call__(self, time: float) -> Ending | None:
-        machine = self.machine
+        state = self.state
         integrator = self.integrator
-        parts = list(self.members)
+        components = list(self.members)
         ending = None
-        steps = [machine.steps[part] for part in parts]
-        if machine.clock.due[steps[0].gate]:
+        steps = [state.steps[component] for component in components]
+        if state.clock.due[steps[0].gate]:
             began = perf_counter()
             self._integrate(float(steps[0].reached[0]), time)
             for step, member in zip(steps, integrator.members, strict=True):
-                with machine.calling(step.part) as instance:
+                with state.calling(step.part) as instance:
                     instance.get_outputs()
                     ending = step.arrived(time, min(integrator.time, time) if member.terminated else None) or ending
             for step in steps:
                 step.spent += (perf_counter() - began) / len(steps)
-        machine.apply_faults(parts, time)
-        return ending and dataclasses.replace(ending, together=tuple(parts))
+        state.apply_faults(components, time)
+        return ending and dataclasses.replace(ending, together=tuple(components))
 
     def _integrate(self, begin: float, end: float) -> None:
         try:
             self.joining.take_inputs(self.integrator)
             self.integrator.advance(end, begin)
         except FmuError as error:
-            if self.machine.busy is not None:
+            if self.state.busy is not None:
                 raise
-            names = listing(part.name for part in self.members)
+            names = listing(component.name for component in self.members)
             raise FmuError(f"in the joint integration of {names}, {error}") from error
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         position = dataclasses.astuple(self.integrator.position())
         members = [(m.given, m.fmu.serialize() if _serializes(m) else b"") for m in self.members.values()]
-        return position, members, self.joining.state()
+        return position, members, self.joining.save_state()
 
     def restore_state(self, state: Any) -> None:
         """A member without a saved state has no discrete states, so moving it forward is enough."""

@@ -12,13 +12,13 @@ def require_saveable_blocks(execution: Execution) -> None:
     """After initialization and before the first step, so that no work is lost at the first checkpoint."""
     problems = Problems()
     refused = set()
-    for part, instance in execution.machine.instances.items():
-        if part.description.block and part.product not in refused:
+    for component, instance in execution.state.instances.items():
+        if component.description.block and component.product not in refused:
             try:
                 instance.serialize()
             except (BlockError, FmuError) as error:
-                refused.add(part.product)
+                refused.add(component.product)
                 problems.add(
-                    f"{part.name} cannot be kept in a checkpoint: {str(error).rstrip('.')}.", part.component.place
+                    f"{component.name} cannot be kept in a checkpoint: {str(error).rstrip('.')}.", component.spec.place
                 )
     problems.raise_errors()

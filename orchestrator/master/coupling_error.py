@@ -56,7 +56,7 @@ class HeldLink:
 
 @dataclass(frozen=True)
 class HeldSignals:
-    """The links that are probed at one step, and the gates at the beginnings and the ends of the probed steps."""
+    """The links that are probed at one step, and the rate groups at the beginnings and the ends of the probed steps."""
 
     links: list[HeldLink]
     step: Fraction
@@ -90,34 +90,36 @@ def _is_smooth(link: Link) -> bool:
     variable = link.source.variable
     if link.of_time or variable.kind != "real":
         return False
-    if link.source.part.is_table:
+    if link.source.component.is_table:
         track = track_of(link.source)
         return track is not None and track.linear
     return variable.variability == "continuous"
 
 
-def plan_probes(held: Sequence[Link], rates: Rates, gates: RateGroups, experiment: Experiment) -> list[HeldSignals]:
-    """Adds the gates that the probes need. They are due only at ticks that the run has anyway."""
+def plan_probes(
+    held: Sequence[Link], rates: Rates, rate_groups: RateGroups, experiment: Experiment
+) -> list[HeldSignals]:
+    """Adds the rate groups that the probes need. They are due only at ticks that the run has anyway."""
     links = list(filter(_is_smooth, held))
-    pairs = dict.fromkeys((link.source.part, link.target.part) for link in links)
-    parts = list(dict.fromkeys(part for pair in pairs for part in pair))
-    loop_of = {part: loop[0] for loop in order.groups(parts, pairs) for part in loop}
+    pairs = dict.fromkeys((link.source.component, link.target.component) for link in links)
+    components = list(dict.fromkeys(component for pair in pairs for component in pair))
+    loop_of = {component: loop[0] for loop in order.groups(components, pairs) for component in loop}
     cancelling = _cancelling(links, loop_of) if experiment.algorithm == "gauss-seidel" else set()
     by_step: dict[Fraction, list[HeldLink]] = defaultdict(list)
     for link in links:
-        ends = (link.source.part, link.target.part)
-        hold = max(rates.of(part)[0].period for part in ends)
+        ends = (link.source.component, link.target.component)
+        hold = max(rates.of(component)[0].period for component in ends)
         in_loop = loop_of[ends[0]] is loop_of[ends[1]]
         drifts = in_loop and loop_of[ends[0]] not in cancelling
         trapezoidal = in_loop and experiment.algorithm == "iterative"
         extrapolated = bool(experiment.extrapolation) and (trapezoidal or takes_slopes(link))
-        by_step[max(part.step for part in ends)].append(HeldLink(link, hold, drifts, extrapolated))
+        by_step[max(component.step for component in ends)].append(HeldLink(link, hold, drifts, extrapolated))
     count = max(_FEWEST_STEPS_PROBED, min(_STEPS_PROBED, _MOST_VALUES // max(len(links), 1)))
     probes = []
     for step, own in by_step.items():
         stride = _prime_from(math.ceil((experiment.stop - experiment.start) / step / count))
         beginnings = Cadence(step * stride)
-        gate_pair = gates.gate((beginnings,)), gates.gate((beginnings.shifted(step),))
+        gate_pair = rate_groups.number((beginnings,)), rate_groups.number((beginnings.shifted(step),))
         probes.append(HeldSignals(own, step, stride, count, *gate_pair))
     return probes
 
@@ -125,8 +127,10 @@ def plan_probes(held: Sequence[Link], rates: Rates, gates: RateGroups, experimen
 def _cancelling(links: Sequence[Link], loop_of: Mapping[PlannedComponent, PlannedComponent]) -> set[PlannedComponent]:
     """The loops of two components without feedthrough, in which the lead one way undoes the lag the other."""
     pairs = {loop for loop, size in Counter(loop_of.values()).items() if size == 2}
-    inside = [link for link in links if loop_of[link.source.part] is loop_of[link.target.part]]
-    return pairs - {loop_of[k.source.part] for k in inside if k.source.variable.dependencies != () or not k.immediate}
+    inside = [link for link in links if loop_of[link.source.component] is loop_of[link.target.component]]
+    return pairs - {
+        loop_of[k.source.component] for k in inside if k.source.variable.dependencies != () or not k.immediate
+    }
 
 
 def _prime_from(number: int) -> int:
@@ -146,17 +150,17 @@ class CouplingProbes:
         """For each entry of `held`, that of the beginnings and that of the ends."""
         for signals in held:
             slots = np.array([TIME, *(routing.slot(each.link.source) for each in signals.links)], dtype=np.int64)
-            for gate in (signals.beginning, signals.end):
+            for rate_group in (signals.beginning, signals.end):
                 # A full buffer would stop the executor, so each has a row to spare.
-                self.samples.append(Sample(gate, values, slots, np.empty((signals.count + 2, len(slots)))))
+                self.samples.append(Sample(rate_group, values, slots, np.empty((signals.count + 2, len(slots)))))
 
     def largest(self) -> CouplingError | None:
         """Over the run so far. None where nothing is held."""
-        rows = self.state()
+        rows = self.save_state()
         errors = [_largest(*probe) for probe in zip(self.held, rows[::2], rows[1::2], strict=True)]
         return max(filter(None, errors), key=lambda error: error.relative, default=None)
 
-    def state(self) -> list[NDArray[np.float64]]:
+    def save_state(self) -> list[NDArray[np.float64]]:
         return [sample.rows[: sample.count[0]].copy() for sample in self.samples]
 
     def restore_state(self, state: Sequence[NDArray[np.float64]]) -> None:

@@ -38,11 +38,11 @@ def _carries_ticks(link: Link) -> bool:
 
 
 def _groups(
-    parts: Sequence[PlannedComponent], links: Sequence[Link]
+    components: Sequence[PlannedComponent], links: Sequence[Link]
 ) -> list[tuple[list[PlannedComponent], list[Link]]]:
-    members = [part for part in parts if part.event_mode]
-    inside = [link for link in among(members, links) if link.source.part.step == link.target.part.step]
-    pairs = [(link.source.part, link.target.part) for link in inside]
+    members = [component for component in components if component.event_mode]
+    inside = [link for link in among(members, links) if link.source.component.step == link.target.component.step]
+    pairs = [(link.source.component, link.target.component) for link in inside]
     found = order.groups(members, [*pairs, *((second, first) for first, second in pairs)])
     return [(group, own) for group in found if (own := among(group, inside))]
 
@@ -52,18 +52,22 @@ def _loop_links(links: Sequence[Link]) -> list[Link]:
     return [link for link in looped if is_real(link)]
 
 
-def _may_stop_short(part: PlannedComponent) -> bool:
+def _may_stop_short(component: PlannedComponent) -> bool:
     """At an event that nobody foresaw. In model exchange that may be a step event, which no description shows."""
-    return part.interface == MODEL_EXCHANGE or part.description.interfaces[CO_SIMULATION].early_return
+    return component.interface == MODEL_EXCHANGE or component.description.interfaces[CO_SIMULATION].early_return
 
 
-def _declares_sudden_events(part: PlannedComponent) -> bool:
-    return part.description.indicator_count > 0 if part.interface == MODEL_EXCHANGE else _may_stop_short(part)
+def _declares_sudden_events(component: PlannedComponent) -> bool:
+    return (
+        component.description.indicator_count > 0
+        if component.interface == MODEL_EXCHANGE
+        else _may_stop_short(component)
+    )
 
 
 def _overtaken(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
     """Those that have moved already when a later member stops short."""
-    sudden = [index for index, part in enumerate(group) if _may_stop_short(part)]
+    sudden = [index for index, component in enumerate(group) if _may_stop_short(component)]
     return list(group[: max(sudden, default=0)])
 
 
@@ -75,36 +79,42 @@ def _moving_order(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
 
 
 def _side_by_side(
-    parts: Sequence[PlannedComponent], links: Sequence[Link], groups: Sequence[list[PlannedComponent]]
+    components: Sequence[PlannedComponent], links: Sequence[Link], groups: Sequence[list[PlannedComponent]]
 ) -> list[PlannedComponent]:
     """The order of the data in which each group counts as one component, since it steps as one."""
-    members = {part: [part] for part in parts} | {group[0]: group for group in groups}
-    leader = {part: part for part in parts} | {part: group[0] for group in groups for part in group}
-    edges = [(leader[link.source.part], leader[link.target.part]) for link in among(parts, links)]
-    ordered = order.groups([part for part in parts if leader[part] is part], edges)
-    return [part for cycle in ordered for first in cycle for part in members[first]]
+    members = {component: [component] for component in components} | {group[0]: group for group in groups}
+    leader = {component: component for component in components} | {
+        component: group[0] for group in groups for component in group
+    }
+    edges = [(leader[link.source.component], leader[link.target.component]) for link in among(components, links)]
+    ordered = order.groups([component for component in components if leader[component] is component], edges)
+    return [component for cycle in ordered for first in cycle for component in members[first]]
 
 
-def _can_return(part: PlannedComponent) -> bool:
-    return saves_state(part.description, part.interface or "", serialized=False)
+def _can_return(component: PlannedComponent) -> bool:
+    return saves_state(component.description, component.interface or "", serialized=False)
 
 
-def prepare(parts: list[PlannedComponent], links: Sequence[Link], algorithm: str, problems: Problems) -> list[Link]:
+def prepare(
+    components: list[PlannedComponent], links: Sequence[Link], algorithm: str, problems: Problems
+) -> list[Link]:
     """Switches event mode on where a loop needs it. Returns the links on which that leaves no lag.
 
-    `parts` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
+    `components` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
     """
-    able = [part for part in parts if part.offers_event_mode and part.interface == CO_SIMULATION]
+    able = [
+        component for component in components if component.offers_event_mode and component.interface == CO_SIMULATION
+    ]
     inside = set()
     resolved = []
-    if algorithm in _EXPLICIT and (able or any(part.event_mode for part in parts)):
+    if algorithm in _EXPLICIT and (able or any(component.event_mode for component in components)):
         declared = [link for link in among(able, links) if link.source.variable.dependencies is not None]
         for loop in order.algebraic_loops(declared):
-            if len({link.target.part.step for link in loop}) == 1:
+            if len({link.target.component.step for link in loop}) == 1:
                 for link in loop:
-                    link.target.part.in_event_loop = True
-        groups = _groups(parts, links)
-        parts[:] = _side_by_side(parts, links, [group for group, _ in groups])
+                    link.target.component.in_event_loop = True
+        groups = _groups(components, links)
+        components[:] = _side_by_side(components, links, [group for group, _ in groups])
         for group, own in groups:
             inside.update(own)
             resolved += own if _loop_links(own) else [link for link in own if link.source.variable.clocks]
@@ -114,34 +124,34 @@ def prepare(parts: list[PlannedComponent], links: Sequence[Link], algorithm: str
         reason = _refusal(link, link in inside, algorithm)
         if reason:
             problems.add(f"{link.target} cannot take {link.source}: {reason}.", link.connection.place)
-    for part in parts if algorithm == "joint" else ():
-        if part.event_mode and part.interface == MODEL_EXCHANGE:
+    for component in components if algorithm == "joint" else ():
+        if component.event_mode and component.interface == MODEL_EXCHANGE:
             problems.add(
-                f'"joint" does not tick clocks, and {part.name} uses event mode for them. Use "jacobi" or '
+                f'"joint" does not tick clocks, and {component.name} uses event mode for them. Use "jacobi" or '
                 '"gauss-seidel", or write interface = "co-simulation".',
-                part.component.place,
+                component.spec.place,
             )
     return resolved
 
 
 def _place(group: Sequence[PlannedComponent], problems: Problems) -> None:
-    for part in group:
-        part.in_event_group = True
-    stuck = [part for part in group if _declares_sudden_events(part) and not _can_return(part)]
+    for component in group:
+        component.in_event_group = True
+    stuck = [component for component in group if _declares_sudden_events(component) and not _can_return(component)]
     if len(stuck) > 1:
         problems.add(
-            f"{listing(part.name for part in stuck)} are connected in event mode, and each may stop at an event that "
+            f"{listing(component.name for component in stuck)} are connected in event mode, and each may stop at an event that "
             "another has stepped past. That one must then go back, but none of them can save its state. Export them "
             "with canGetAndSetFMUState, or, where no clock passes between them, write previous = true on their "
             "connections, so that each takes the values of the step before.",
-            stuck[0].component.place,
+            stuck[0].spec.place,
         )
 
 
 def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
     for end in (link.source, link.target):
-        if (end.variable.type == "Clock" or end.variable.clocks) and not end.part.event_mode:
-            return f"{end} is clocked, which needs event mode, and {end.part.name} runs without"
+        if (end.variable.type == "Clock" or end.variable.clocks) and not end.component.event_mode:
+            return f"{end} is clocked, which needs event mode, and {end.component.name} runs without"
     if link.target.variable.type == "Clock" and is_time_based(link.target.variable):
         return "that clock keeps its own time. Only a triggered clock takes a connection"
     if not _carries_ticks(link) or grouped:
@@ -154,16 +164,16 @@ def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
 class _Named:
     """A member whose calls are timed, and that is blamed if one fails."""
 
-    def __init__(self, machine: SimulationState, part: PlannedComponent) -> None:
-        self.machine = machine
-        self.part = part
+    def __init__(self, state: SimulationState, component: PlannedComponent) -> None:
+        self.state = state
+        self.component = component
 
     def __getattr__(self, name: str) -> Any:
         def call(*arguments: Any) -> Any:
             began = perf_counter()
-            with self.machine.calling(self.part) as instance:
+            with self.state.calling(self.component) as instance:
                 result = getattr(instance, name)(*arguments)
-            self.machine.steps[self.part].spent += perf_counter() - began
+            self.state.steps[self.component].spent += perf_counter() - began
             return result
 
         return call
@@ -172,84 +182,87 @@ class _Named:
 class EventGroup:
     """It keeps nothing from one step to the next, so a checkpoint needs only its members."""
 
-    def __init__(self, machine: SimulationState, parts: list[PlannedComponent], links: list[Link]) -> None:
-        self.machine = machine
-        self.parts = parts
+    def __init__(self, state: SimulationState, components: list[PlannedComponent], links: list[Link]) -> None:
+        self.state = state
+        self.components = components
         self.links = links
-        self.members = {part: cast(EventParticipant, _Named(machine, part)) for part in parts}
+        self.members = {component: cast(EventParticipant, _Named(state, component)) for component in components}
         self.looped = _loop_links(links)
         ticks = [link for link in links if _carries_ticks(link)]
         plain = [link for link in links if link not in {*ticks, *self.looped}]
-        self.ticks = {part: [link for link in ticks if link.target.part is part] for part in parts}
+        self.ticks = {
+            component: [link for link in ticks if link.target.component is component] for component in components
+        }
         self.intakes = {
-            part: machine.intake(ANY, [link for link in plain if link.target.part is part]) for part in parts
+            component: state.intake(ANY, [link for link in plain if link.target.component is component])
+            for component in components
         }
         self.tick_slots, self.plain_slots, self.loop_slots = (
-            [machine.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
+            [state.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
         )
         self.active: dict[PlannedComponent, frozenset[int]] = {}
-        self.moving = _moving_order(parts)
-        returning = [self.moving.index(part) for part in _overtaken(self.moving) if _can_return(part)]
-        fresh = (
-            [link for link in plain if self._is_fresh(link)] if machine.experiment.algorithm == "gauss-seidel" else []
-        )
-        self.fresh = {part: [link for link in fresh if link.target.part is part] for part in parts}
+        self.moving = _moving_order(components)
+        returning = [self.moving.index(component) for component in _overtaken(self.moving) if _can_return(component)]
+        fresh = [link for link in plain if self._is_fresh(link)] if state.experiment.algorithm == "gauss-seidel" else []
+        self.fresh = {
+            component: [link for link in fresh if link.target.component is component] for component in components
+        }
         """The links on which a member takes the value that an earlier one has at the end of its move."""
-        self.fresh_intakes = {part: machine.intake(ANY, own) for part, own in self.fresh.items()}
-        members = [self.members[part] for part in self.moving]
+        self.fresh_intakes = {component: state.intake(ANY, own) for component, own in self.fresh.items()}
+        members = [self.members[component] for component in self.moving]
         self.steps = EventSteps(members, self._exchange, returning, self._hand_over if fresh else None)
 
     def _is_fresh(self, link: Link) -> bool:
         """Any other value passes at the events at which it changes."""
         variables = (link.source.variable, link.target.variable)
         continuous = all(v.kind == "real" and v.variability == "continuous" and not v.clocks for v in variables)
-        forward = self.moving.index(link.source.part) < self.moving.index(link.target.part)
-        return continuous and forward and link.target.part.interface == CO_SIMULATION
+        forward = self.moving.index(link.source.component) < self.moving.index(link.target.component)
+        return continuous and forward and link.target.component.interface == CO_SIMULATION
 
     def _hand_over(self, index: int, time: float) -> None:
-        part = self.moving[index]
-        sources = list(dict.fromkeys(link.source.part for link in self.fresh[part]))
+        component = self.moving[index]
+        sources = list(dict.fromkeys(link.source.component for link in self.fresh[component]))
         for source in sources:
             self.members[source].get_outputs()
-        self.machine.apply_faults(sources, time)
-        for operation in self.fresh_intakes[part]:
+        self.state.apply_faults(sources, time)
+        for operation in self.fresh_intakes[component]:
             operation.perform(time)
         if sources:
-            self.members[part].take_continuous_inputs()
+            self.members[component].take_continuous_inputs()
 
-    def _refuse_late_tick(self, part: PlannedComponent, time: float) -> None:
+    def _refuse_late_tick(self, component: PlannedComponent, time: float) -> None:
         """Only a fixed step, or an event that its FMU does not declare, takes a member past another's tick."""
-        reached = self.steps.outlooks[self.moving.index(part)].time if self.steps.outlooks else time
-        if reached - time > _SAME_TIME * float(part.step):
+        reached = self.steps.outlooks[self.moving.index(component)].time if self.steps.outlooks else time
+        if reached - time > _SAME_TIME * float(component.step):
             remedy = (
                 "Its FMU takes only a fixed step, so choose a `step` at whose ends the ticks fall"
-                if part.fixed_step
+                if component.fixed_step
                 else "Export the FMU that ticks it with mightReturnEarlyFromDoStep"
             )
-            self.machine.busy = part
+            self.state.busy = component
             raise FmuError(f"it has stepped past a tick at t = {time:.9g} s, and cannot go back. {remedy}")
 
     def _inputs(self, slots: list[int]) -> Any:
-        bus = self.machine.bus
+        bus = self.state.bus
         return bus.values[slots].tobytes(), [bus.objects[slot] for slot in slots]
 
     def _sweep(self, time: float) -> None:
-        for part, member in self.members.items():
-            for operation in self.intakes[part]:
+        for component, member in self.members.items():
+            for operation in self.intakes[component]:
                 operation.perform(time)
             ticks = [
                 link.target.variable.reference
-                for link in self.ticks[part]
-                if link.source.variable.reference in self.active.get(link.source.part, ())
+                for link in self.ticks[component]
+                if link.source.variable.reference in self.active.get(link.source.component, ())
             ]
             if ticks:
-                self._refuse_late_tick(part, time)
-            self.active[part] = member.react(ticks)
-            self.machine.apply_faults([part], time)
+                self._refuse_late_tick(component, time)
+            self.active[component] = member.react(ticks)
+            self.state.apply_faults([component], time)
 
     def _solve(self, time: float) -> None:
-        values = self.machine.bus.values
-        feeds = [self.machine.routing.feeds[link] for link in self.looped]
+        values = self.state.bus.values
+        feeds = [self.state.routing.feeds[link] for link in self.looped]
         factors, offsets = np.array([[link.factor, link.offset] for link in self.looped]).T
 
         def respond(inputs: Vector) -> Vector:
@@ -257,57 +270,59 @@ class EventGroup:
             self._sweep(time)
             return values[feeds] * factors + offsets
 
-        Loop(self.looped, self.machine.instances, respond).solve(values[self.loop_slots])
+        Loop(self.looped, self.state.instances, respond).solve(values[self.loop_slots])
 
     def _exchange(self, time: float) -> bool:
         """One instant of super-dense time."""
         self.active = {}
         first = self._inputs(self.plain_slots)
-        loop = self.machine.bus.values[self.loop_slots]
+        loop = self.state.bus.values[self.loop_slots]
         for _ in range(len(self.links) + 3):
             before = self._inputs(self.plain_slots), dict(self.active)
             (self._solve if self.looped else self._sweep)(time)
             if before == (self._inputs(self.plain_slots), self.active):
-                moved = not np.allclose(loop, self.machine.bus.values[self.loop_slots], rtol=1e-9, atol=1e-12)
+                moved = not np.allclose(loop, self.state.bus.values[self.loop_slots], rtol=1e-9, atol=1e-12)
                 return moved or first != before[0] or any(self.active.values())
         raise LoopError(self.links, "keeps switching")
 
     def start_simulation(self) -> Ending | None:
-        self.steps.settle(self.machine.start)
-        return self._ending(self.machine.start) if self.steps.terminated else None
+        self.steps.settle(self.state.start)
+        return self._ending(self.state.start) if self.steps.terminated else None
 
     def _ending(self, time: float) -> Ending:
-        asking = next(part for part, seen in zip(self.moving, self.steps.outlooks, strict=True) if seen.terminated)
-        return Ending(time, asking, tuple(self.parts))
+        asking = next(
+            component for component, seen in zip(self.moving, self.steps.outlooks, strict=True) if seen.terminated
+        )
+        return Ending(time, asking, tuple(self.components))
 
     def __call__(self, time: float) -> Ending | None:
-        machine = self.machine
-        steps = [machine.steps[part] for part in self.parts]
+        state = self.state
+        steps = [state.steps[component] for component in self.components]
         # An event that sets one member splits its step, and so those of all.
-        if not any(machine.clock.due[step.gate] for step in steps):
+        if not any(state.clock.due[step.gate] for step in steps):
             return None
         # The bus says that a clock ticked in the last step, and that tick was delivered then.
-        machine.bus.values[self.tick_slots] = 0
+        state.bus.values[self.tick_slots] = 0
         begin = float(steps[0].reached[0])
         ended = self.steps.step(begin, time, steps[0].size or time - begin, final_event=bool(self.looped))
         for step in steps:
-            with machine.calling(step.part) as instance:
+            with state.calling(step.part) as instance:
                 instance.get_outputs()
                 step.arrived(time, None)
-        machine.apply_faults(self.parts, time)
+        state.apply_faults(self.components, time)
         return None if ended is None else self._ending(ended)
 
 
-def groups_of(machine: SimulationState) -> list[EventGroup]:
-    grouped = [part for part in machine.plan.continuous if part.in_event_group]
-    return [EventGroup(machine, *each) for each in _groups(grouped, machine.plan.links)] if grouped else []
+def groups_of(state: SimulationState) -> list[EventGroup]:
+    grouped = [component for component in state.plan.continuous if component.in_event_group]
+    return [EventGroup(state, *each) for each in _groups(grouped, state.plan.links)] if grouped else []
 
 
 def arrange(program: Program, groups: Sequence[EventGroup]) -> Program:
     """Each group steps where its last member would have."""
     if not groups:
         return program
-    last = {group.parts[-1]: Call(ANY, group) for group in groups}
+    last = {group.components[-1]: Call(ANY, group) for group in groups}
     operations = [
         last.get(operation.part, operation) if isinstance(operation, DoStep) else operation
         for operation in program.operations

@@ -43,23 +43,23 @@ class Execution:
     """`initialize`, then `advance` as often as wanted, then `close`."""
 
     def __init__(
-        self, plan: Plan, seed: int, sink: Sink, manner: ExecutionOptions, changes: Sequence[Assignment] = ()
+        self, plan: Plan, seed: int, sink: Sink, options: ExecutionOptions, changes: Sequence[Assignment] = ()
     ) -> None:
         """`changes` are start values on top of the plan's."""
         self.plan = plan
-        self.manner = manner
+        self.options = options
         self._changes = changes
-        self.machine = machine = SimulationState(plan, seed)
+        self.state = state = SimulationState(plan, seed)
         self.algorithm = algorithm(plan.system.experiment.algorithm)
-        self.observers = Observers(machine, sink)
+        self.observers = Observers(state, sink)
         rows = [[TIME, *map(plan.routing.slot, event.signals)] for event in plan.events]
-        self.events = Events(plan.events, rows, machine.bus.values, machine.clock, self.change)
+        self.events = Events(plan.events, rows, state.bus.values, state.clock, self.change)
         self.executor: PythonExecutor | None = None
         self.joined: Collection[PlannedComponent] = ()
         """The components that the algorithm integrates itself."""
         self.waiting: list[Assignment] = []
         """Changes from outside, for components that are in the middle of a step."""
-        self.threads = Threads(machine)
+        self.threads = Threads(state)
         self.finished = False
         self.ending: str | None = None
         """Why it ended before the stop time."""
@@ -76,13 +76,21 @@ class Execution:
 
     @property
     def tick(self) -> int | Fraction:
-        return self.machine.clock.tick
+        return self.state.clock.tick
+
+    @property  # old name
+    def machine(self) -> SimulationState:
+        return self.state
+
+    @property  # old name
+    def manner(self) -> ExecutionOptions:
+        return self.options
 
     def culprit(self) -> PlannedComponent | None:
         """The component that is being called."""
-        position = self.machine.clock.place[1]
+        position = self.state.clock.place[1]
         running = self.executor.operations[position] if self.executor and position >= 0 else None
-        return self.machine.busy or (running.part if isinstance(running, DoStep) else None)
+        return self.state.busy or (running.part if isinstance(running, DoStep) else None)
 
     @contextmanager
     def blaming(self) -> Iterator[None]:
@@ -92,39 +100,39 @@ class Execution:
         except PeriapseError:
             raise
         except (Exception, SystemExit) as error:
-            part = self.culprit()
-            now = self.machine.time
-            if part is None and not isinstance(error, FmuError):
+            component = self.culprit()
+            now = self.state.time
+            if component is None and not isinstance(error, FmuError):
                 raise
             self.finished = True
             when = f"at t = {now:.12g} s" + (", in initialization" if self.executor is None else "")
             reason = str(error) if isinstance(error, FmuError) else explain(error)
-            message = f"{part.name if part else 'The system'} failed {when}: {reason.rstrip('.')}."
-            raise SimulationError(message, part and part.name, now) from error
+            message = f"{component.name if component else 'The system'} failed {when}: {reason.rstrip('.')}."
+            raise SimulationError(message, component and component.name, now) from error
 
     def initialize(self, made: Mapping[PlannedComponent, Binary] | None = None) -> None:
         """`made` is what `binaries` gives for the plan, for a caller that keeps it over many short runs."""
         plan = self.plan
-        machine = self.machine
-        made = binaries(plan.initial, self.manner) if made is None else made
-        start = machine.start
-        stop = float(machine.experiment.stop)
+        state = self.state
+        made = binaries(plan.initial, self.options) if made is None else made
+        start = state.start
+        stop = float(state.experiment.stop)
         staying = self._kept_in_this_process()
         take_warnings()
         with self.blaming():
-            for part in plan.parts.values():
-                machine.busy = part
-                setup = InstanceOptions(part.name, start, stop)
-                wires = plan.routing.wires[part]
-                isolate = self.manner.isolate and part not in staying
-                machine.add(part, instantiate(part, made.get(part), setup, machine.bus, wires, isolate))
+            for component in plan.components.values():
+                state.busy = component
+                setup = InstanceOptions(component.name, start, stop)
+                wires = plan.routing.wires[component]
+                isolate = self.options.isolate and component not in staying
+                state.add(component, instantiate(component, made.get(component), setup, state.bus, wires, isolate))
             # An event at the start comes before that tick's samples, which are taken in initialization.
-            first = [event for event in plan.events if event.event.at == machine.experiment.start]
-            early = [change for event in first for change in event.changes if change.part.sampled]
-            set_start_values(machine, [*plan.starts, *self._changes, *early])
-            self._groups = event_groups.groups_of(machine)
+            first = [event for event in plan.events if event.event.at == state.experiment.start]
+            early = [change for event in first for change in event.changes if change.component.sampled]
+            set_start_values(state, [*plan.starts, *self._changes, *early])
+            self._groups = event_groups.groups_of(state)
             endings = self._leave_initialization()
-            self.program = assemble(machine, self.algorithm, self.events, self.observers)
+            self.program = assemble(state, self.algorithm, self.events, self.observers)
             self.program = event_groups.arrange(self.program, self._groups)
             self.renew_executor()
             if plan.events and self.events(start):
@@ -135,67 +143,67 @@ class Execution:
 
     def _kept_in_this_process(self) -> set[PlannedComponent]:
         """`isolate` changes no result, so it leaves alone the components that the default algorithm joins."""
-        if not self.manner.isolate or self.machine.experiment.algorithm != "auto" or not self.plan.joined:
+        if not self.options.isolate or self.state.experiment.algorithm != "auto" or not self.plan.joined:
             return set()
-        parts = [part for members in self.plan.joined for part in members]
-        names = listing(part.name for part in parts)
+        components = [component for members in self.plan.joined for component in members]
+        names = listing(component.name for component in components)
         self.notes[f'{names} are integrated jointly, and so are not isolated. Under "jacobi" they would be.'] = None
-        return set(parts)
+        return set(components)
 
     def _leave_initialization(self) -> list[Ending]:
         """Continuous components go first, since their first event may change what the sampled ones see."""
         plan = self.plan
-        machine = self.machine
-        propagation = Propagation(machine)
+        state = self.state
+        propagation = Propagation(state)
         propagation.settle(plan.initial)
         self.notes |= dict.fromkeys(propagation.warnings)
         endings = []
-        for parts in ([*plan.tables, *plan.continuous], plan.sampled):
-            if parts is plan.sampled:
-                propagation.sweep(parts)
-            for part in parts:
-                with machine.calling(part) as instance:
+        for components in ([*plan.tables, *plan.continuous], plan.sampled):
+            if components is plan.sampled:
+                propagation.sweep(components)
+            for component in components:
+                with state.calling(component) as instance:
                     instance.exit_initialization()
-            if parts is not plan.sampled:
-                self.joined = self.algorithm.start_simulation(machine)
-            for part in parts:
-                with machine.calling(part) as instance:
-                    if part not in self.joined and instance.start_simulation() is not None:
-                        endings.append(Ending(machine.start, part))
-                propagation.read(part)
-            for group in () if parts is plan.sampled else self._groups:
+            if components is not plan.sampled:
+                self.joined = self.algorithm.start_simulation(state)
+            for component in components:
+                with state.calling(component) as instance:
+                    if component not in self.joined and instance.start_simulation() is not None:
+                        endings.append(Ending(state.start, component))
+                propagation.read(component)
+            for group in () if components is plan.sampled else self._groups:
                 endings += filter(None, [group.start_simulation()])
-                for part in group.parts:
-                    propagation.read(part)
-        for part in plan.initial:
-            with machine.calling(part):
-                machine.steps[part].check()
+                for component in group.components:
+                    propagation.read(component)
+        for component in plan.initial:
+            with state.calling(component):
+                state.steps[component].check()
         return endings
 
     def renew_executor(self) -> None:
         """After the operations, or the instances behind them, have changed."""
-        kind = NativeExecutor if self.manner.compiled else PythonExecutor
-        self.executor = kind(self.program.operations, self.machine.clock, self.machine.bus)
+        kind = NativeExecutor if self.options.compiled else PythonExecutor
+        self.executor = kind(self.program.operations, self.state.clock, self.state.bus)
 
     def change(self, change: Assignment) -> bool:
         """Set a variable now, unless its component is in the middle of a step."""
-        if not change.part.sampled and self.machine.steps[change.part].reached[0] != self.machine.time:
+        if not change.component.sampled and self.state.steps[change.component].reached[0] != self.state.time:
             return False
-        self.machine.assign(change)
+        self.state.assign(change)
         return True
 
     @property
     def upcoming(self) -> int | Fraction:
-        return min(self._special.tick, self.machine.clock.upcoming)
+        return min(self._special.tick, self.state.clock.upcoming)
 
     def restore_state(self, tick: Tick) -> None:
         """Puts the clock where it is after that tick."""
-        self.machine.clock.restore_state(tick)
+        self.state.clock.restore_state(tick)
         self._special = self.plan.timing.special.after(tick)
 
     def advance(self, until: int | Fraction, pause: Callable[[], None] = lambda: None) -> None:
         """Take every tick up to this one. `pause` is called now and then, between ticks."""
-        clock = self.machine.clock
+        clock = self.state.clock
         last = self.plan.schedule.last
         with self.blaming():
             while not self.finished and self.upcoming <= until:
@@ -208,7 +216,7 @@ class Execution:
                     if clock.upcoming <= limit and not self.waiting:  # it was the budget that ended the slice
                         self._pace(time.perf_counter() - began)
                 else:
-                    self.executor.begin(special, self._special.gates)
+                    self.executor.begin(special, self._special.rate_groups)
                     self._special = self.plan.timing.special.after(special)
                     self._conclude(self.executor.finish(0), [])
                     self.finished |= special == last
@@ -238,52 +246,56 @@ class Execution:
     def _conclude(self, halt: Halt | None, endings: list[Ending]) -> None:
         """Finish a tick that has stopped, as the run's last where it was asked to."""
         assert self.executor is not None
-        machine = self.machine
+        state = self.state
         while halt is not None:
             ending = halt.ending
             if ending is not None:
                 endings.append(ending)
-                machine.clock.due[[RECORD, *self._closing_gates()]] = 1
-                if ending.time < machine.time:
+                state.clock.due[[RECORD, *self._closing_gates()]] = 1
+                if ending.time < state.time:
                     self._cut_short(ending)
                     break
             halt = self.executor.finish(halt.position + 1)
         if endings:
             self.finished = True
-            part = min(endings, key=lambda ending: ending.time).part
-            cause = f"{part.name} asked to terminate" if part else f"The event {self.events.stopped_by} stopped the run"
-            self.ending = f"{cause} at t = {machine.time:.12g} s."
+            component = min(endings, key=lambda ending: ending.time).part
+            cause = (
+                f"{component.name} asked to terminate"
+                if component
+                else f"The event {self.events.stopped_by} stopped the run"
+            )
+            self.ending = f"{cause} at t = {state.time:.12g} s."
 
     def _closing_gates(self) -> list[int]:
         """Those of the metrics that are taken wherever the run ends."""
-        return [ticks.gate for metric, ticks in self.plan.timing.metrics.items() if metric.is_taken_at_any_end]
+        return [ticks.rate_group for metric, ticks in self.plan.timing.metrics.items() if metric.is_taken_at_any_end]
 
     def _cut_short(self, ending: Ending) -> None:
         """A component has terminated within its step, so the last row is at that time.
 
         The others' steps have not ended by then, so they show their earlier values, and no sample is taken.
         """
-        machine = self.machine
+        state = self.state
         routing = self.plan.routing
-        values = self.machine.bus.values
-        stopped = [part for part in (ending.part, *ending.together) if part is not None]
-        for step in machine.steps.values():
+        values = self.state.bus.values
+        stopped = [component for component in (ending.part, *ending.together) if component is not None]
+        for step in state.steps.values():
             if not step.part.sampled and step.reached[0] > ending.time and step.part not in stopped:
                 first = routing.before + routing.spans[step.part].start - routing.continuous.start
                 step.outputs[:] = values[first : first + len(step.outputs)]
         self.observers.flush()
-        values[TIME] = now = max(ending.time, self.observers.last_row or machine.start)
+        values[TIME] = now = max(ending.time, self.observers.last_row or state.start)
         metrics = self.plan.timing.metrics
-        taken = [ticks.gate for metric, ticks in metrics.items() if metric.is_taken_at_the_end_of(stopped)]
-        stepped = [machine.steps[part].gate for part in stopped]
-        machine.clock.due[:] = 0
-        machine.clock.due[[RECORD, EXPERIMENT, *stepped, *taken]] = now != self.observers.last_row
+        taken = [ticks.rate_group for metric, ticks in metrics.items() if metric.is_taken_at_the_end_of(stopped)]
+        stepped = [state.steps[component].gate for component in stopped]
+        state.clock.due[:] = 0
+        state.clock.due[[RECORD, EXPERIMENT, *stepped, *taken]] = now != self.observers.last_row
         assert self.executor is not None
         self.executor.finish(self.program.closing)
 
     def _note_warnings(self) -> None:
-        elsewhere = self.machine.warnings
-        self.machine.warnings = []
+        elsewhere = self.state.warnings
+        self.state.warnings = []
         for name, text in (*take_warnings(), *elsewhere):
             if len(self.notes) < _MOST_NOTES:
                 self.notes[f"{name} warned: {text}" if name else f"An FMU warned: {text}"] = None
@@ -292,19 +304,21 @@ class Execution:
         """The time spent in each component, estimated from the steps that were timed."""
         if self.executor is not None:
             self.executor.settle_timings()
-        counts = self.machine.clock.counts
-        seconds = {part: step.estimated_seconds(int(counts[step.gate])) for part, step in self.machine.steps.items()}
-        carrying = {part: step.instance.carrying_seconds for part, step in self.machine.steps.items()}
+        counts = self.state.clock.counts
+        seconds = {
+            component: step.estimated_seconds(int(counts[step.gate])) for component, step in self.state.steps.items()
+        }
+        carrying = {component: step.instance.carrying_seconds for component, step in self.state.steps.items()}
         # Reading the clock inflates the time of the quickest steps.
         share = min(1.0, self.stepping_seconds / (sum(seconds.values()) or 1.0))
-        return {part: share * max(value - carrying[part], 0.0) for part, value in seconds.items()}
+        return {component: share * max(value - carrying[component], 0.0) for component, value in seconds.items()}
 
     def close(self) -> None:
         """Frees the instances. The rows so far go to the sink."""
         try:
-            for part, instance in self.machine.instances.items():
+            for component, instance in self.state.instances.items():
                 with suppress(FmuError):
-                    self.notes |= dict.fromkeys(f"{part.name}: {note}" for note in instance.notes())
+                    self.notes |= dict.fromkeys(f"{component.name}: {note}" for note in instance.notes())
             self._note_warnings()
             self.coupling_error = self.observers.coupling.largest()
             if self.coupling_error is not None and self.coupling_error.relative >= LARGE:
@@ -318,5 +332,5 @@ class Execution:
         """Frees the instances, and writes nothing more."""
         self.finished = True
         self.threads.close()
-        for instance in self.machine.instances.values():
+        for instance in self.state.instances.values():
             instance.close()

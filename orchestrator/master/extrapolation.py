@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 def takes_slopes(link: Link) -> bool:
     """A sampled, tabulated or slower source changes in jumps, which have no slope."""
-    source = link.source.part
-    target = link.target.part
+    source = link.source.component
+    target = link.target.component
     able = target.interface == CO_SIMULATION and target.description.interfaces[CO_SIMULATION].interpolates_inputs
     smooth = all(end.variable.variability == "continuous" for end in (link.source, link.target)) and not link.of_time
     paced = not (source.sampled or source.is_table or target.sampled) and source.step <= target.step
@@ -29,15 +29,15 @@ class Slopes:
     """Stands in for an instance's `advance`. Where an input holds the value of the step's end, it interpolates."""
 
     def __init__(
-        self, machine: SimulationState, part: PlannedComponent, links: Sequence[Link], fresh: Collection[Link]
+        self, state: SimulationState, component: PlannedComponent, links: Sequence[Link], fresh: Collection[Link]
     ) -> None:
-        self.instance = machine.instances[part]
-        self.values = machine.bus.values
+        self.instance = state.instances[component]
+        self.values = state.bus.values
         self.variables = [link.target.variable for link in links]
-        self.slots = [machine.routing.slot(link.target) for link in links]
+        self.slots = [state.routing.slot(link.target) for link in links]
         self.at_end = np.array([link in fresh for link in links])
-        self.earlier = self.latest = (np.full(len(links), machine.start), self.values[self.slots])
-        self.begin = machine.start
+        self.earlier = self.latest = (np.full(len(links), state.start), self.values[self.slots])
+        self.begin = state.start
 
     def __call__(self, begin: float, end: float, size: float) -> float | None:
         if begin > self.begin:  # and otherwise the last step was taken back
@@ -53,26 +53,26 @@ class Slopes:
         self.instance.get_outputs()
         return ended
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         return self.begin, self.earlier, self.latest
 
     def restore_state(self, state: Any) -> None:
         self.begin, self.earlier, self.latest = state
 
 
-def _has_slope(link: Link, machine: SimulationState) -> bool:
+def _has_slope(link: Link, state: SimulationState) -> bool:
     """Where splits fall between the values' arrivals, the distances of the steps are not those of the values."""
-    rates = machine.plan.timing.rates
-    source = link.source.part
-    target = link.target.part
+    rates = state.plan.timing.rates
+    source = link.source.component
+    target = link.target.component
     together = link.immediate and rates.groups[source] is rates.groups[target]
     return takes_slopes(link) and (together or len(rates.of(source)) == len(rates.of(target)) == 1)
 
 
-def extrapolate(machine: SimulationState, fresh: Collection[Link]) -> dict[PlannedComponent, Slopes]:
+def extrapolate(state: SimulationState, fresh: Collection[Link]) -> dict[PlannedComponent, Slopes]:
     slopes = {}
-    for part in machine.plan.continuous if machine.experiment.extrapolation else ():
-        links = [link for link in machine.plan.into.get(part, ()) if _has_slope(link, machine)]
+    for component in state.plan.continuous if state.experiment.extrapolation else ():
+        links = [link for link in state.plan.links_into.get(component, ()) if _has_slope(link, state)]
         if links:
-            machine.steps[part].instead = slopes[part] = Slopes(machine, part, links, fresh)
+            state.steps[component].instead = slopes[component] = Slopes(state, component, links, fresh)
     return slopes

@@ -24,7 +24,7 @@ class LoopError(FmuError):
     """A loop has no solution that could be found."""
 
     def __init__(self, links: Sequence[Link], reason: str = "has no solution that Newton's method finds") -> None:
-        members = listing(dict.fromkeys(link.target.part.name for link in links))
+        members = listing(dict.fromkeys(link.target.component.name for link in links))
         inputs = listing(dict.fromkeys(str(link.target) for link in links))
         super().__init__(
             f"the algebraic loop of {members}, through {inputs}, {reason}. "
@@ -95,13 +95,13 @@ class Loop:
 
     def _column(self, link: Link) -> Vector | None:
         """From the FMU's directional derivatives."""
-        part = link.target.part
+        component = link.target.component
         column = np.zeros(len(self.links))
         for row, other in enumerate(self.links):
-            if other.source.part is part:
+            if other.source.component is component:
                 source = other.source
                 target = link.target
-                gain = self.instances[part].sensitivity([source.variable], target.variable, target.element)
+                gain = self.instances[component].sensitivity([source.variable], target.variable, target.element)
                 if gain is None:
                     return None
                 column[row] = other.factor * gain[source.element]

@@ -27,14 +27,14 @@ _OBJECT_ROWS = 64
 
 
 class Observers:
-    def __init__(self, machine: SimulationState, sink: Sink) -> None:
-        self.machine = machine
+    def __init__(self, state: SimulationState, sink: Sink) -> None:
+        self.state = state
         self.sink = sink
-        plan = machine.plan
+        plan = state.plan
         signals = list(plan.record.values())
         self._objects: list[list[Any]] = []
         self._object_slots = [
-            machine.routing.slot(s) for s, c in zip(signals, plan.columns[1:], strict=True) if c.from_objects
+            state.routing.slot(s) for s, c in zip(signals, plan.columns[1:], strict=True) if c.from_objects
         ]
         width = len(plan.columns)
         rows = max(512, _RECORD_VALUES // width, min(_RECORD_ROWS, _MOST_RECORD_VALUES // width))
@@ -47,19 +47,19 @@ class Observers:
         self.tallies = [MetricAccumulator() for _ in plan.metrics]
         self.ticks = [plan.timing.metrics[metric] for metric in plan.metrics]
         self.taps = [
-            self._sample(ticks.gate, metric.signals, _METRIC_ROWS)
+            self._sample(ticks.rate_group, metric.signals, _METRIC_ROWS)
             for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
         ]
-        self.coupling = CouplingProbes(plan.timing.held, machine.routing, machine.bus.values)
+        self.coupling = CouplingProbes(plan.timing.held, state.routing, state.bus.values)
 
-    def _sample(self, gate: int, signals: Sequence[ScalarSignal], capacity: int) -> Sample:
-        slots = np.array([TIME, *map(self.machine.routing.slot, signals)], dtype=np.int64)
+    def _sample(self, rate_group: int, signals: Sequence[ScalarSignal], capacity: int) -> Sample:
+        slots = np.array([TIME, *map(self.state.routing.slot, signals)], dtype=np.int64)
         # A short run is not worth the pages of a large buffer. Its first and last ticks come on top.
-        capacity = min(capacity, self.machine.plan.schedule.most_ticks(gate) + 2)
-        return Sample(gate, self.machine.bus.values, slots, np.empty((capacity, len(slots))))
+        capacity = min(capacity, self.state.plan.schedule.most_ticks(rate_group) + 2)
+        return Sample(rate_group, self.state.bus.values, slots, np.empty((capacity, len(slots))))
 
     def operations(self) -> list[Operation]:
-        objects = self.machine.bus.objects
+        objects = self.state.bus.objects
 
         def note(_time: float) -> None:
             self._objects.append([objects[slot] for slot in self._object_slots])
@@ -78,7 +78,7 @@ class Observers:
     def _add(self, index: int, tally: MetricAccumulator, rows: NDArray[np.float64]) -> None:
         ticks = self.ticks[index]
         usual_step = float(ticks.cadences[0].period) if ticks.uneven else None
-        tally.add(self.machine.plan.metrics[index].gauge, rows.T, usual_step)
+        tally.add(self.state.plan.metrics[index].gauge, rows.T, usual_step)
 
     def flush(self) -> None:
         rows = self.record.take()
@@ -87,19 +87,19 @@ class Observers:
             self._objects = []
             self.rows = self.rows + len(rows)
             self.last_row = float(rows[-1, 0])
-            self.sink.write(typed_chunk(self.machine.plan.columns, rows, objects))
+            self.sink.write(typed_chunk(self.state.plan.columns, rows, objects))
 
     def metrics(self) -> dict[str, float | None]:
         """Their values so far."""
         values = {}
-        for index, (planned, tap) in enumerate(zip(self.machine.plan.metrics, self.taps, strict=True)):
+        for index, (planned, tap) in enumerate(zip(self.state.plan.metrics, self.taps, strict=True)):
             complete = MetricAccumulator(**vars(self.tallies[index]))
             if tap.count[0]:
                 self._add(index, complete, tap.rows[: tap.count[0]])
             values[planned.gauge.metric.name] = complete.result(planned.gauge)
         return values
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         self.flush()
         return (
             self.rows,

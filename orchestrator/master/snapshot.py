@@ -22,15 +22,21 @@ class ExecutionSnapshot:
 def _holders(execution: Execution) -> dict[str, Any]:
     """What has a state of its own, by name."""
     program = execution.program
-    faults = execution.machine.faults
+    faults = execution.state.faults
     return {
         "events": execution.events,
         "observers": execution.observers,
         "algorithm": execution.algorithm,
         "coupling error": execution.observers.coupling,
-        **{f"slopes of {part.name}": slopes for part, slopes in program.slopes.items()},
-        **{f"fault {f.route.planned.fault.name} on {part.name}": f for part, wires in faults.items() for f in wires},
-        **{f"delay {d.memo.delay}{' previous' * d.memo.previous} on {d.memo.part.name}": d for d in program.delays},
+        **{f"slopes of {component.name}": slopes for component, slopes in program.slopes.items()},
+        **{
+            f"fault {f.route.planned.fault.name} on {component.name}": f
+            for component, wires in faults.items()
+            for f in wires
+        },
+        **{
+            f"delay {d.memo.delay}{' previous' * d.memo.previous} on {d.memo.component.name}": d for d in program.delays
+        },
     }
 
 
@@ -44,22 +50,27 @@ def _begin_afresh(name: str, holder: object, time: float) -> None:
 
 
 def take_snapshot(execution: Execution) -> ExecutionSnapshot:
-    machine = execution.machine
+    state = execution.state
     instances = {}
     if execution.waiting:
-        raise InputError(f"{execution.waiting[0].part.name} has a change waiting for its step's end. Step on first.")
-    for part in machine.instances:
-        if part not in execution.joined:
-            with machine.calling(part) as instance:
-                instances[part.name] = instance.serialize()
-    labels = machine.routing.labels()
-    bus = machine.bus
+        raise InputError(
+            f"{execution.waiting[0].component.name} has a change waiting for its step's end. Step on first."
+        )
+    for component in state.instances:
+        if component not in execution.joined:
+            with state.calling(component) as instance:
+                instances[component.name] = instance.serialize()
+    labels = state.routing.labels()
+    bus = state.bus
     master = {
         "elapsed": execution.tick * execution.plan.schedule.unit,
         "values": {name: float(bus.values[slot]) for name, slot in labels.items()},
         "objects": {name: bus.objects[slot] for name, slot in labels.items() if bus.objects[slot] is not None},
-        "holders": {name: holder.state() for name, holder in _holders(execution).items()},
-        "not whole": not_saved_whole(machine.instances),
+        "holders": {
+            name: (getattr(holder, "save_state", None) or holder.state)()
+            for name, holder in _holders(execution).items()
+        },
+        "not whole": not_saved_whole(state.instances),
         "notes": list(execution.notes),
     }
     return ExecutionSnapshot(master, instances)
@@ -67,22 +78,22 @@ def take_snapshot(execution: Execution) -> ExecutionSnapshot:
 
 def restore_state(execution: Execution, snapshot: ExecutionSnapshot) -> None:
     """For an execution that has just been initialized."""
-    machine = execution.machine
+    state = execution.state
     master = snapshot.master
-    for name, slot in machine.routing.labels().items():
+    for name, slot in state.routing.labels().items():
         # An older checkpoint lacks the companions that a shipped Block has gained since.
         if name in master["values"]:
-            machine.bus.values[slot] = master["values"][name]
-            machine.bus.objects[slot] = master["objects"].get(name)
+            state.bus.values[slot] = master["values"][name]
+            state.bus.objects[slot] = master["objects"].get(name)
     execution.restore_state(execution.plan.schedule.in_ticks(master["elapsed"]))
-    for part in machine.instances:
-        if part not in execution.joined:
-            with machine.calling(part) as instance:
-                instance.deserialize(snapshot.instances[part.name])
+    for component in state.instances:
+        if component not in execution.joined:
+            with state.calling(component) as instance:
+                instance.deserialize(snapshot.instances[component.name])
     for name, holder in _holders(execution).items():
         if name in master["holders"]:
             holder.restore_state(master["holders"][name])
         else:
-            _begin_afresh(name, holder, machine.time)
+            _begin_afresh(name, holder, state.time)
     execution.notes = dict.fromkeys(master["notes"])
     execution.renew_executor()

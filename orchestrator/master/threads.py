@@ -24,11 +24,11 @@ _WORTH_A_THREAD = 200e-6
 class Threads:
     """It changes no result: outcomes are taken in the order in which the steps would have run."""
 
-    def __init__(self, machine: SimulationState) -> None:
-        self.machine = machine
+    def __init__(self, state: SimulationState) -> None:
+        self.state = state
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.most = machine.experiment.threads or cores
-        self.undecided = self.most > 1 and len(machine.plan.parts) > 1
+        self.most = state.experiment.threads or cores
+        self.undecided = self.most > 1 and len(state.plan.components) > 1
         self.used = 1
         self._pool: ThreadPoolExecutor | None = None
 
@@ -54,8 +54,8 @@ class Threads:
         )
 
     def _reads(self, gather: Gather, step: DoStep) -> bool:
-        span = self.machine.routing.spans[step.part]
-        reached = self.machine.routing.reached[step.part]
+        span = self.state.routing.spans[step.part]
+        reached = self.state.routing.reached[step.part]
         inputs = [slot + i for variable, slot in step.instance.wires.inputs for i in range(variable.size)]
         return any(slot in span or slot in (reached, *inputs) for slot in gather.sources.tolist())
 
@@ -87,14 +87,14 @@ class Threads:
         self, steps: Sequence[DoStep], time: float, outcomes: dict[DoStep, Ending | BaseException | None]
     ) -> None:
         for step in steps:
-            if self.machine.clock.due[step.gate]:
+            if self.state.clock.due[step.gate]:
                 began = perf_counter()
                 try:
                     outcomes[step] = step.perform(time)
                 except Exception as error:
                     outcomes[step] = error
                 step.spent += perf_counter() - began
-        self.machine.warnings += take_warnings()
+        self.state.warnings += take_warnings()
 
     def _first(
         self, steps: Sequence[DoStep], outcomes: dict[DoStep, Ending | BaseException | None], time: float
@@ -103,7 +103,7 @@ class Threads:
         for step in steps:
             outcome = outcomes.get(step)
             if isinstance(outcome, BaseException):
-                self.machine.busy = step.part
+                self.state.busy = step.part
                 raise outcome
             if outcome is not None and outcome.time < time:
                 return outcome

@@ -17,40 +17,40 @@ if TYPE_CHECKING:
     from .plan import Plan
 
 
-def why_not_saved(part: PlannedComponent, serialized: bool) -> str | None:
+def why_not_saved(component: PlannedComponent, serialized: bool) -> str | None:
     """None if it can be. A model that remembers nothing else needs no more than its continuous states."""
-    if part.interface is None or saves_state(part.description, part.interface, serialized):
+    if component.interface is None or saves_state(component.description, component.interface, serialized):
         return None
     lack = f"its FMU cannot {'serialize' if serialized else 'save'} its state"
-    if part.interface != MODEL_EXCHANGE:
-        both = MODEL_EXCHANGE in part.description.interfaces
+    if component.interface != MODEL_EXCHANGE:
+        both = MODEL_EXCHANGE in component.description.interfaces
         return lack + (
             ' in co-simulation. Try interface = "model-exchange"' if both else ". Export it with that ability"
         )
     # A run is resumed rightly even where a model only may have a state that it does not show: see `not_saved_whole`.
-    if serialized and not part.description.discrete_states:
+    if serialized and not component.description.discrete_states:
         return None
-    reason = _memory(part)
+    reason = _memory(component)
     return reason and f"{lack}, and {reason}"
 
 
-def _memory(part: PlannedComponent) -> str | None:
+def _memory(component: PlannedComponent) -> str | None:
     """Why a model may remember more than its continuous states. Its sources tell that better than its description."""
-    if part.description.stock_openmodelica and isinstance(part.product, FmuProduct):
+    if component.description.stock_openmodelica and isinstance(component.product, FmuProduct):
         from ..build.stock_openmodelica import memory_in_sources
 
-        memory = memory_in_sources(part.product.archive)
+        memory = memory_in_sources(component.product.archive)
         if memory is not None:
             return memory.reason
-    return hidden_state(part.description)
+    return hidden_state(component.description)
 
 
 def require_saveable(plan: Plan) -> None:
     problems = Problems()
-    for part in plan.parts.values():
-        reason = why_not_saved(part, serialized=True)
+    for component in plan.components.values():
+        reason = why_not_saved(component, serialized=True)
         if reason:
-            problems.add(f"{part.name} cannot be kept in a checkpoint: {reason}.", part.component.place)
+            problems.add(f"{component.name} cannot be kept in a checkpoint: {reason}.", component.spec.place)
     problems.raise_errors()
 
 
@@ -59,13 +59,17 @@ def not_saved_whole(instances: Mapping[PlannedComponent, Instance], with_modelic
 
     The first checkpoints of this format were written without the states of Modelica FMUs.
     """
-    return [part.name for part, instance in instances.items() if not _is_whole(part, instance, with_modelica_states)]
+    return [
+        component.name
+        for component, instance in instances.items()
+        if not _is_whole(component, instance, with_modelica_states)
+    ]
 
 
-def _is_whole(part: PlannedComponent, instance: Instance, with_modelica_states: bool) -> bool:
-    if part.interface != MODEL_EXCHANGE:
+def _is_whole(component: PlannedComponent, instance: Instance, with_modelica_states: bool) -> bool:
+    if component.interface != MODEL_EXCHANGE:
         return True
-    description = part.description
+    description = component.description
     state_is_kept = with_modelica_states or not description.from_openmodelica
     if state_is_kept and saves_state(description, MODEL_EXCHANGE, serialized=True):
         return True

@@ -45,7 +45,7 @@ class Plan:
     initial: list[PlannedComponent]
     """All of them, in the order of initialization."""
     links: list[Link]
-    into: dict[PlannedComponent, list[Link]]
+    links_into: dict[PlannedComponent, list[Link]]
     starts: list[Assignment]
     events: list[PlannedEvent]
     record: dict[str, ScalarSignal]
@@ -58,16 +58,28 @@ class Plan:
     remarks: list[Problem]
 
     @property
+    def components(self) -> dict[str, PlannedComponent]:
+        return self.names.components
+
+    @property  # old name
     def parts(self) -> dict[str, PlannedComponent]:
-        return self.names.parts
+        return self.components
+
+    @property  # old name
+    def gates(self) -> dict[PlannedComponent, int]:
+        return self.rate_groups
+
+    @property  # old name
+    def into(self) -> dict[PlannedComponent, list[Link]]:
+        return self.links_into
 
     @property
     def schedule(self) -> Schedule:
         return self.timing.schedule
 
     @property
-    def gates(self) -> dict[PlannedComponent, int]:
-        return self.timing.gates
+    def rate_groups(self) -> dict[PlannedComponent, int]:
+        return self.timing.rate_groups
 
     @property
     def algorithm(self) -> str:
@@ -81,12 +93,12 @@ class Plan:
 def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     """Raises InputError with every error in `problems`, those that were there before included."""
     names = Names(system, build_parts(system, builder, problems))
-    parts = list(names.parts.values())
+    components = list(names.components.values())
     _check_ports(names, problems)
-    check_tables(parts, system.experiment, problems)
+    check_tables(components, system.experiment, problems)
     links = wire(system, names, problems)
     connected = {link.target: link for link in links}
-    starts = _starts(parts, connected, problems)
+    starts = _starts(components, connected, problems)
     events = [plan_event(event, names, connected, problems) for event in system.events]
     faults: list[PlannedFault] = []
     for fault in system.faults:
@@ -94,9 +106,11 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
             faults += plan_fault(fault, names)
     record = recorded(system.record, names, problems)
     metrics = plan_metrics(system, names, problems)
-    tables = [part for part in parts if part.is_table and not part.sampled]
-    continuous = order.continuous_order([part for part in parts if not part.sampled and not part.is_table], links)
-    sampled = order.sampled_order([part for part in parts if part.sampled], links, problems)
+    tables = [component for component in components if component.is_table and not component.sampled]
+    continuous = order.continuous_order(
+        [component for component in components if not component.sampled and not component.is_table], links
+    )
+    sampled = order.sampled_order([component for component in components if component.sampled], links, problems)
     ordered = [*tables, *continuous, *sampled]
     coupling = algorithm(system.experiment.algorithm)
     coupling.prepare(continuous)
@@ -104,14 +118,14 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     in_events = event_groups.prepare(continuous, links, coupling.name_for_events, problems)
     joined = coupling.joined(continuous, links)
     for members in joined:
-        for part in members:
-            part.stays_in_process = True
+        for component in members:
+            component.stays_in_process = True
     demands = Demands(links, coupling.held([*tables, *continuous], links), events, faults, metrics)
     timing = None
     with problems.at(system.resolved.child("experiment").place):
         timing = plan_timing(system, Rates(ordered, links, joined), demands, problems)
     resolved = {*coupling.resolved(continuous, links), *in_events}
-    warnings.collect_warnings(system, parts, links, starts, events, faults, resolved, problems)
+    warnings.collect_warnings(system, components, links, starts, events, faults, resolved, problems)
     problems.raise_errors()
     assert timing is not None
     name_what_is_unseen(system, timing, demands, record.values(), problems)
@@ -119,7 +133,7 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
     routing = Routing(ordered, links, faults, read, names)
     into: dict[PlannedComponent, list[Link]] = defaultdict(list)
     for link in links:
-        into[link.target.part].append(link)
+        into[link.target.component].append(link)
     return Plan(
         system=system,
         names=names,
@@ -128,7 +142,7 @@ def make_plan(system: System, problems: Problems, builder: Builder) -> Plan:
         sampled=sampled,
         initial=order.initial_order(ordered, links, routing.watched),
         links=links,
-        into=into,
+        links_into=into,
         starts=starts,
         events=events,
         record=record,
@@ -151,28 +165,30 @@ def _check_ports(names: Names, problems: Problems) -> None:
                 raise InputError(f"{wrong} is no {port.causality}.")
 
 
-def start_values(part: PlannedComponent, setting: Setting) -> list[tuple[ScalarSignal, Variable, Any]]:
-    signals = part.find(setting.name, "parameter")
+def start_values(component: PlannedComponent, setting: Setting) -> list[tuple[ScalarSignal, Variable, Any]]:
+    signals = component.find(setting.name, "parameter")
     variables = {signal: start_variable(signal) for signal in signals.flat}
-    values = values_for(setting.value, signals, f"{part.name}.{setting.name}")
+    values = values_for(setting.value, signals, f"{component.name}.{setting.name}")
     return [(signal, variables[signal], value) for signal, value in values.items()]
 
 
 def _starts(
-    parts: Iterable[PlannedComponent], connected: dict[ScalarSignal, Link], problems: Problems
+    components: Iterable[PlannedComponent], connected: dict[ScalarSignal, Link], problems: Problems
 ) -> list[Assignment]:
     values: list[tuple[ScalarSignal, Variable, Any]] = []
-    for part in parts:
+    for component in components:
         given: set[ScalarSignal] = set()
-        for setting in part.component.parameters:
+        for setting in component.spec.parameters:
             with problems.at(setting.place):
-                given.update(part.find(setting.name, "parameter").flat)
-                values += (own := start_values(part, setting))
+                given.update(component.find(setting.name, "parameter").flat)
+                values += (own := start_values(component, setting))
                 link = next((connected[signal] for signal, _, _ in own if signal in connected), None)
                 if link:
                     message = f"{link.target} is connected to {link.source}, so a value for it has no lasting effect."
                     problems.add(message, setting.place, "error" if setting.place == SET else "warning")
-        required = (s for s in part.having("parameter") if s.variable.start is None and part.description.block)
+        required = (
+            s for s in component.having("parameter") if s.variable.start is None and component.description.block
+        )
         for name in dict.fromkeys(signal.variable.name.partition("[")[0] for signal in required if signal not in given):
-            problems.add(f'{part.name} needs a value for "{name}" in its `parameters`.', part.component.place)
+            problems.add(f'{component.name} needs a value for "{name}" in its `parameters`.', component.spec.place)
     return assignments(values)

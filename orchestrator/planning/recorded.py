@@ -25,8 +25,8 @@ def column(name: str, signal: ScalarSignal) -> RecordColumn:
 
 def _all(names: Names, outputs: bool) -> Iterator[tuple[str, ScalarSignal]]:
     """The numeric outputs, those of subsystems too; or the other numeric variables that change."""
-    for part in names.parts.values():
-        for signal in part.having("output") if outputs else part.having("input", "local"):
+    for component in names.components.values():
+        for signal in component.having("output") if outputs else component.having("input", "local"):
             variable = signal.variable
             if signal.numeric and (outputs or variable.variability in ("continuous", "discrete")):
                 yield str(signal), signal
@@ -57,7 +57,7 @@ def _matching(pattern: str, names: Names) -> dict[str, ScalarSignal]:
             return found
     if names.broken:
         raise Reported
-    raise InputError(f'"{pattern}" matches no signal.{suggest(pattern, (f"{name}.*" for name in names.parts))}')
+    raise InputError(f'"{pattern}" matches no signal.{suggest(pattern, (f"{name}.*" for name in names.components))}')
 
 
 def _fits(name: str, pieces: list[str]) -> bool:

@@ -20,7 +20,7 @@ from .wiring.values import Assignment
 
 def collect_warnings(
     system: System,
-    parts: Sequence[PlannedComponent],
+    components: Sequence[PlannedComponent],
     links: Sequence[Link],
     starts: Sequence[Assignment],
     events: Sequence[PlannedEvent],
@@ -30,14 +30,14 @@ def collect_warnings(
 ) -> None:
     """`resolved` holds the links on which the algorithm leaves no lag."""
     if not problems.errors:
-        _unconnected(parts, links, [*starts, *(change for event in events for change in event.changes)], problems)
+        _unconnected(components, links, [*starts, *(change for event in events for change in event.changes)], problems)
         _unheard(faults, links, problems)
     _lags([link for link in links if link not in resolved and not link.of_time], problems)
-    for part in parts:
-        inner = part.interface and part.description.interfaces[part.interface].fixed_step
-        if inner and part.interface == "co-simulation" and part.step % exact(inner) != Fraction(0):
-            message = f"{part.name} steps by {inner:g} s inside. Make its step a multiple of that."
-            problems.add(message, part.component.place, "warning")
+    for component in components:
+        inner = component.interface and component.description.interfaces[component.interface].fixed_step
+        if inner and component.interface == "co-simulation" and component.step % exact(inner) != Fraction(0):
+            message = f"{component.name} steps by {inner:g} s inside. Make its step a multiple of that."
+            problems.add(message, component.spec.place, "warning")
     experiment = system.experiment
     if experiment.extrapolation and experiment.algorithm != "iterative" and not any(map(takes_slopes, links)):
         message = "extrapolation has no effect: no FMU that takes input derivatives has an input from a continuous one."
@@ -48,23 +48,23 @@ def collect_warnings(
 
 
 def _unconnected(
-    parts: Sequence[PlannedComponent], links: Sequence[Link], given: Sequence[Assignment], problems: Problems
+    components: Sequence[PlannedComponent], links: Sequence[Link], given: Sequence[Assignment], problems: Problems
 ) -> None:
     fed = {link.target for link in links}
-    assigned = {(change.part, change.variable.name) for change in given}
-    for part in parts:
-        inputs = list(part.having("input"))
+    assigned = {(change.component, change.variable.name) for change in given}
+    for component in components:
+        inputs = list(component.having("input"))
         arrays = {split_index(signal.name)[0] for signal in inputs}
         partly = {split_index(signal.name)[0] for signal in inputs if signal in fed}
         free = {}
         for signal in inputs:
             base = split_index(signal.name)[0]
             companion = base.endswith("_time") and base.removesuffix("_time") in arrays
-            if signal not in fed and (part, signal.variable.name) not in assigned and not companion:
-                free[f"{part.name}.{signal.name if base in partly else base}"] = None
+            if signal not in fed and (component, signal.variable.name) not in assigned and not companion:
+                free[f"{component.name}.{signal.name if base in partly else base}"] = None
         if free:
             verb = "is not connected, and keeps its" if len(free) == 1 else "are not connected, and keep their"
-            problems.add(f"{listing(free)} {verb} start value.", part.component.place, "note")
+            problems.add(f"{listing(free)} {verb} start value.", component.spec.place, "note")
 
 
 def _unheard(faults: Sequence[PlannedFault], links: Sequence[Link], problems: Problems) -> None:
@@ -76,10 +76,10 @@ def _unheard(faults: Sequence[PlannedFault], links: Sequence[Link], problems: Pr
 
 
 def _lags(links: Sequence[Link], problems: Problems) -> None:
-    into = [link for link in links if not link.target.part.sampled]
-    coupled = [link for link in into if link.immediate and not link.source.part.sampled]
+    into = [link for link in links if not link.target.component.sampled]
+    coupled = [link for link in into if link.immediate and not link.source.component.sampled]
     for loop in order.algebraic_loops(coupled):
-        members = dict.fromkeys(link.target.part.name for link in loop)
+        members = dict.fromkeys(link.target.component.name for link in loop)
         sure = all(link.source.variable.dependencies is not None for link in loop)
         verb = "form" if sure else "declare no dependencies, and may form"
         problems.add(
@@ -91,12 +91,12 @@ def _lags(links: Sequence[Link], problems: Problems) -> None:
         )
     inputs: dict[PlannedComponent, set[str]] = {}
     for link in into:
-        inputs.setdefault(link.target.part, set()).add(link.target.variable.name)
-    for part, fed in inputs.items():
-        outputs = list(part.having("output"))
+        inputs.setdefault(link.target.component, set()).add(link.target.variable.name)
+    for component, fed in inputs.items():
+        outputs = list(component.having("output"))
         declared = [s for s in outputs if fed.intersection(s.variable.dependencies or ())]
         lagging = declared or [signal for signal in outputs if signal.variable.dependencies is None]
-        names = dict.fromkeys(f"{part.name}.{split_index(signal.name)[0]}" for signal in lagging)
+        names = dict.fromkeys(f"{component.name}.{split_index(signal.name)[0]}" for signal in lagging)
         if names:
             how = (
                 "has direct feedthrough to"
@@ -104,5 +104,7 @@ def _lags(links: Sequence[Link], problems: Problems) -> None:
                 else "declares no dependencies, so it may have direct feedthrough to"
             )
             problems.add(
-                f"{part.name} {how} {listing(names)}, which lags its input by one step.", part.component.place, "note"
+                f"{component.name} {how} {listing(names)}, which lags its input by one step.",
+                component.spec.place,
+                "note",
             )

@@ -16,19 +16,19 @@ Tick = int | Fraction
 """A count of the clock's unit since the start. A split may lie between two whole ones."""
 
 ANY, SPECIAL, RECORD, EXPERIMENT = range(4)
-"""The gates that every system has. An operation runs at a tick if its gate is due.
+"""The rate groups that every system has. An operation runs at a tick if its rate group is due.
 
-ANY is due when a gate after RECORD is, so that recording changes nothing. SPECIAL is due at the ticks that the master
+ANY is due when a rate group after RECORD is, so that recording changes nothing. SPECIAL is due at the ticks that the master
 takes one at a time: the first, the last, and those of timed events and other splits.
 """
 EXACT_INTEGERS = 2**53
 _MOST = 2**62
 _NEVER = 2**63 - 1
-"""The next tick of a gate that has no period of its own."""
+"""The next tick of a rate group that has no period of its own."""
 
 
 class RateGroups:
-    """Numbers the gates. A gate is due at one cadence, or whenever one of several other gates is."""
+    """Numbers the rate groups. A rate group is due at one cadence, or whenever one of several other rate groups is."""
 
     def __init__(self, record_every: Fraction, experiment_step: Fraction) -> None:
         self.cadences = {RECORD: Cadence(record_every), EXPERIMENT: Cadence(experiment_step)}
@@ -38,15 +38,15 @@ class RateGroups:
     def __len__(self) -> int:
         return RECORD + len(self.cadences) + len(self.unions)
 
-    def gate(self, cadences: Cadences, owner: Hashable = None) -> int:
-        """The gate of these times. Each owner has its own, which a split can make due without the others'."""
+    def number(self, cadences: Cadences, owner: Hashable = None) -> int:
+        """The rate group of these times. Each owner has its own, which a split can make due without the others'."""
         if (cadences, owner) in self._numbers:
             return self._numbers[cadences, owner]
         if len(cadences) == 1:
             number = len(self)
             self.cadences[number] = cadences[0]
         else:
-            members = [self.gate((cadence,)) for cadence in cadences]
+            members = [self.number((cadence,)) for cadence in cadences]
             number = len(self)
             self.unions[number] = members
         self._numbers[cadences, owner] = number
@@ -54,22 +54,22 @@ class RateGroups:
 
 
 class Schedule:
-    """The period and the phase of each gate, in ticks. A union, like ANY and SPECIAL, has the period 0."""
+    """The period and the phase of each rate group, in ticks. A union, like ANY and SPECIAL, has the period 0."""
 
-    def __init__(self, experiment: Experiment, gates: RateGroups) -> None:
+    def __init__(self, experiment: Experiment, rate_groups: RateGroups) -> None:
         self.start = experiment.start
         self.stop = experiment.stop
-        self.unions = gates.unions
-        seconds = [time for cadence in gates.cadences.values() for time in (cadence.period, cadence.phase)]
+        self.unions = rate_groups.unions
+        seconds = [time for cadence in rate_groups.cadences.values() for time in (cadence.period, cadence.phase)]
         self.denominator = math.lcm(self.start.denominator, *(time.denominator for time in seconds))
         self.numerator = math.gcd(*(int(time * self.denominator) for time in seconds))
         self.origin = int(self.start * self.denominator)
         self.unit = Fraction(self.numerator, self.denominator)
-        self.periods = [0] * len(gates)
-        self.phases = [0] * len(gates)
-        for gate, cadence in gates.cadences.items():
-            self.periods[gate] = int(cadence.period / self.unit)
-            self.phases[gate] = int(cadence.phase / self.unit)
+        self.periods = [0] * len(rate_groups)
+        self.phases = [0] * len(rate_groups)
+        for rate_group, cadence in rate_groups.cadences.items():
+            self.periods[rate_group] = int(cadence.period / self.unit)
+            self.phases[rate_group] = int(cadence.phase / self.unit)
         self.last = self.tick_at(self.stop)
         if max(self.denominator, self.numerator, abs(self.origin), self.last + max(self.periods)) >= _MOST:
             raise InputError(
@@ -99,16 +99,16 @@ class Schedule:
         return float(numerator) / float(denominator)
 
     def next_ticks(self, tick: Tick) -> list[int]:
-        """For each gate, the first tick after this one at which its period makes it due."""
+        """For each rate group, the first tick after this one at which its period makes it due."""
         whole = math.floor(tick)
         return [
             whole + 1 + (phase - whole - 1) % period if period else _NEVER
             for period, phase in zip(self.periods, self.phases, strict=True)
         ]
 
-    def most_ticks(self, gate: int) -> int:
-        """How often a gate's periods can make it due in the run, after the start."""
-        return sum(math.ceil(self.last / self.periods[member]) for member in self.unions.get(gate, [gate]))
+    def most_ticks(self, rate_group: int) -> int:
+        """How often a rate group's periods can make it due in the run, after the start."""
+        return sum(math.ceil(self.last / self.periods[member]) for member in self.unions.get(rate_group, [rate_group]))
 
 
 class Clock:
@@ -120,10 +120,10 @@ class Clock:
         self.next = np.array(schedule.next_ticks(0), dtype=np.int64)
         self.due = np.array([phase == 0 for phase in schedule.phases], dtype=np.int64)
         self.counts = np.zeros(len(self.periods), dtype=np.int64)
-        """How often each gate has been due since the start."""
+        """How often each rate group has been due since the start."""
         pairs = [(union, member) for union, members in schedule.unions.items() for member in members]
         self.unions = np.array(pairs, dtype=np.int64)
-        """A row for each member of each union: the union's gate, then the member's."""
+        """A row for each member of each union: the union's rate group, then the member's."""
         self.place = np.array([0, -1], dtype=np.int64)
         """The last whole tick, and the number of the operation that is running."""
         self._between: Fraction | None = None
@@ -147,13 +147,13 @@ class Clock:
         self._stand_at(tick)
 
     def enter(self, tick: Tick, forced: Sequence[int] | None = None) -> None:
-        """Begin a tick. With `forced` it is a special one, at which those gates are due as well."""
+        """Begin a tick. With `forced` it is a special one, at which those rate groups are due as well."""
         due = [int(coming == tick) for coming in self.next.tolist()]
         self.next += self.periods * due
         for union, members in self.schedule.unions.items():
             due[union] = any(due[member] for member in members)
-        for gate in () if forced is None else (SPECIAL, ANY, *forced):
-            due[gate] = 1
+        for rate_group in () if forced is None else (SPECIAL, ANY, *forced):
+            due[rate_group] = 1
         due[ANY] |= any(due[EXPERIMENT:])
         self.due[:] = due
         self.counts += self.due

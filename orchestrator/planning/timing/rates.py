@@ -21,39 +21,47 @@ class Rates:
     """The cadences of every component. A sampled one has only that of its step, which is part of the design."""
 
     def __init__(
-        self, parts: Sequence[PlannedComponent], links: Sequence[Link], joined: Sequence[Sequence[PlannedComponent]]
+        self,
+        components: Sequence[PlannedComponent],
+        links: Sequence[Link],
+        joined: Sequence[Sequence[PlannedComponent]],
     ) -> None:
         """`joined` holds the sets of components that are integrated as one system."""
-        self.rigid = _rigid(parts, links)
+        self.rigid = _rigid(components, links)
         """The components whose steps cannot be split."""
-        groups = _groups(parts, links, joined, self.rigid)
-        self.groups: dict[PlannedComponent, Group] = {part: group for group in groups for part in group}
+        groups = _groups(components, links, joined, self.rigid)
+        self.groups: dict[PlannedComponent, Group] = {component: group for group in groups for component in group}
         # A group goes by its first member, since hashing a long tuple for each of its members would be quadratic.
-        self._cadences = {group[0]: union(Cadence(part.step) for part in group) for group in groups}
+        self._cadences = {group[0]: union(Cadence(component.step) for component in group) for group in groups}
 
-    def of(self, part: PlannedComponent) -> Cadences:
-        return self._cadences[self.groups[part][0]]
+    def of(self, component: PlannedComponent) -> Cadences:
+        return self._cadences[self.groups[component][0]]
 
-    def add(self, part: PlannedComponent, cadences: Iterable[Cadence]) -> None:
+    def add(self, component: PlannedComponent, cadences: Iterable[Cadence]) -> None:
         """Makes its group step at these times as well."""
-        self._cadences[self.groups[part][0]] = union([*self.of(part), *cadences])
+        self._cadences[self.groups[component][0]] = union([*self.of(component), *cadences])
 
-    def follows(self, part: PlannedComponent) -> bool:
+    def follows(self, component: PlannedComponent) -> bool:
         """Whether it keeps up with faster neighbours. A `step` of its own says that it should not."""
-        return part not in self.rigid and not part.component.own_step
+        return component not in self.rigid and not component.spec.own_step
 
     def serve_links(self, links: Sequence[Link], problems: Problems) -> None:
         """Lets each value arrive when it is due, and be as of the time at which it is read."""
-        alike = {(link.source.part, link.target.part, delay_of(link)): link for link in links if not link.previous}
+        alike = {
+            (link.source.component, link.target.component, delay_of(link)): link for link in links if not link.previous
+        }
         for link in alike.values():
             self._serve(link, problems)
         for link in alike.values():
-            if link.source.part.is_table and self.follows(link.source.part):
-                self.add(link.source.part, [cadence.shifted(-delay_of(link)) for cadence in self.of(link.target.part)])
+            if link.source.component.is_table and self.follows(link.source.component):
+                self.add(
+                    link.source.component,
+                    [cadence.shifted(-delay_of(link)) for cadence in self.of(link.target.component)],
+                )
 
     def _serve(self, link: Link, problems: Problems) -> None:
-        source = link.source.part
-        target = link.target.part
+        source = link.source.component
+        target = link.target.component
         arrivals = Cadence(source.step).shifted(delay_of(link))
         readings = Cadence(target.step).shifted(-delay_of(link))
         grid = common_divisor([source.step, target.step])
@@ -72,19 +80,19 @@ class Rates:
     def serve_conditions(self, events: Sequence[PlannedEvent]) -> None:
         """A conditional event acts at a tick of the signals that it reads, so what it sets or stops must be there."""
         for planned in events:
-            ticks = [Cadence(step) for step in {signal.part.step for signal in planned.signals}]
-            affected = self.groups if planned.event.stop else [change.part for change in planned.changes]
-            for part in filter(self.follows, affected if ticks else ()):
-                self.add(part, ticks)
+            ticks = [Cadence(step) for step in {signal.component.step for signal in planned.signals}]
+            affected = self.groups if planned.event.stop else [change.component for change in planned.changes]
+            for component in filter(self.follows, affected if ticks else ()):
+                self.add(component, ticks)
 
 
 def _refuse_delay(link: Link, grid: Fraction, problems: Problems) -> None:
-    part = link.source.part if link.target.part.sampled else link.target.part
+    component = link.source.component if link.target.component.sampled else link.target.component
     shorter = delay_of(link) // grid * grid
     problems.add(
-        f"a delay of {float(delay_of(link)):.12g} s would split the steps of {part.name}, which takes only a fixed "
-        f"step of {float(part.step):.12g} s. Make the delay {float(shorter):.12g} or {float(shorter + grid):.12g}, "
-        f"or give {part.name} a step that divides it.",
+        f"a delay of {float(delay_of(link)):.12g} s would split the steps of {component.name}, which takes only a fixed "
+        f"step of {float(component.step):.12g} s. Make the delay {float(shorter):.12g} or {float(shorter + grid):.12g}, "
+        f"or give {component.name} a step that divides it.",
         link.connection.place,
     )
 
@@ -93,14 +101,14 @@ def _pairs(
     links: Iterable[Link], among: Collection[PlannedComponent]
 ) -> list[tuple[PlannedComponent, PlannedComponent]]:
     """The components among these that one step and an immediate link tie together."""
-    ends = dict.fromkeys((link.source.part, link.target.part) for link in links if link.immediate)
+    ends = dict.fromkeys((link.source.component, link.target.component) for link in links if link.immediate)
     return [(one, other) for one, other in ends if one in among and other in among and one.step == other.step]
 
 
-def _rigid(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> set[PlannedComponent]:
+def _rigid(components: Sequence[PlannedComponent], links: Sequence[Link]) -> set[PlannedComponent]:
     """FMUs in event mode go through a step together, so one with a fixed step fixes that of all."""
-    rigid = {part for part in parts if part.sampled or part.fixed_step}
-    in_events = [part for part in parts if part.in_event_group]
+    rigid = {component for component in components if component.sampled or component.fixed_step}
+    in_events = [component for component in components if component.in_event_group]
     for group in order.connected(in_events, _pairs(links, set(in_events))):
         if not rigid.isdisjoint(group):
             rigid.update(group)
@@ -108,16 +116,20 @@ def _rigid(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> set[Plan
 
 
 def _groups(
-    parts: Sequence[PlannedComponent],
+    components: Sequence[PlannedComponent],
     links: Sequence[Link],
     joined: Sequence[Sequence[PlannedComponent]],
     rigid: Collection[PlannedComponent],
 ) -> list[Group]:
     """A table can be read at any time, so it needs no company."""
-    flexible = [part for part in parts if part not in rigid and not part.is_table]
+    flexible = [component for component in components if component not in rigid and not component.is_table]
     ties = _pairs(links, set(flexible))
-    ties += [(members[0], part) for members in joined for part in members]
+    ties += [(members[0], component) for members in joined for component in members]
     # Whatever reads two of those with the default step, a sensor, a condition or a metric, sees both at one time.
     first_of_step: dict[Fraction, PlannedComponent] = {}
-    ties += [(first_of_step.setdefault(part.step, part), part) for part in flexible if not part.component.own_step]
-    return [tuple(group) for group in order.connected(parts, ties)]
+    ties += [
+        (first_of_step.setdefault(component.step, component), component)
+        for component in flexible
+        if not component.spec.own_step
+    ]
+    return [tuple(group) for group in order.connected(components, ties)]

@@ -1,4 +1,4 @@
-"""The ticks that the master takes one at a time, and the gates that each makes due."""
+"""The ticks that the master takes one at a time, and the rate groups that each makes due."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .table_rows import Times
 @dataclass(frozen=True)
 class SpecialTick:
     tick: Tick
-    gates: tuple[int, ...]
+    rate_groups: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class RowTicks:
 
     rows: Times
     delay: Fraction
-    gates: tuple[int, ...]
+    rate_groups: tuple[int, ...]
 
 
 class SpecialTicks:
@@ -43,6 +43,11 @@ class SpecialTicks:
         for table in self._tables:
             row = table.rows.searchsorted(float(now - table.delay), side="right")
             if row < len(table.rows):
-                coming.append(SpecialTick(self._schedule.tick_at(exact(table.rows[row]) + table.delay), table.gates))
+                coming.append(
+                    SpecialTick(self._schedule.tick_at(exact(table.rows[row]) + table.delay), table.rate_groups)
+                )
         first = min(special.tick for special in coming)
-        return SpecialTick(first, tuple(gate for special in coming if special.tick == first for gate in special.gates))
+        return SpecialTick(
+            first,
+            tuple(rate_group for special in coming if special.tick == first for rate_group in special.rate_groups),
+        )

@@ -24,7 +24,7 @@ class Split:
     """At this time the groups of these components end a step. With none, only faults, delays and events act."""
 
     time: Fraction
-    parts: tuple[PlannedComponent, ...]
+    components: tuple[PlannedComponent, ...]
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class RowSplits:
 
     rows: Times
     delay: Fraction
-    part: PlannedComponent
+    component: PlannedComponent
 
 
 def at_the_stop(system: System, rates: Rates, problems: Problems) -> Split:
-    continuous = [part for part in rates.groups if not part.sampled]
+    continuous = [component for component in rates.groups if not component.sampled]
     place = system.resolved.child("experiment").child("stop").place
     return _demanded(system, rates, Split(system.experiment.stop, tuple(continuous)), "the stop time", place, problems)
 
@@ -45,31 +45,33 @@ def at_the_stop(system: System, rates: Rates, problems: Problems) -> Split:
 def at_events(system: System, rates: Rates, events: Sequence[PlannedEvent], problems: Problems) -> Iterator[Split]:
     """An event between ticks splits every continuous step, and one on a tick those of the components that it sets."""
     experiment = system.experiment
-    ticks = [Cadence(step) for step in {experiment.step, *(part.step for part in rates.groups)}]
-    continuous = [part for part in rates.groups if not part.sampled]
+    ticks = [Cadence(step) for step in {experiment.step, *(component.step for component in rates.groups)}]
+    continuous = [component for component in rates.groups if not component.sampled]
     for planned in events:
         event = planned.event
         if event.at is None or event.at > experiment.stop:
             continue
-        parts = continuous
+        components = continuous
         if is_among(event.at - experiment.start, ticks):
-            parts = [change.part for change in planned.changes if not change.part.sampled]
+            components = [change.component for change in planned.changes if not change.component.sampled]
             if event.stop:
-                parts += [part for part in continuous if part not in rates.rigid]
-        yield _demanded(system, rates, Split(event.at, tuple(parts)), f"the event {event.name}", event.place, problems)
+                components += [component for component in continuous if component not in rates.rigid]
+        yield _demanded(
+            system, rates, Split(event.at, tuple(components)), f"the event {event.name}", event.place, problems
+        )
 
 
 def _demanded(system: System, rates: Rates, split: Split, cause: str, place: Place, problems: Problems) -> Split:
     """Refuses a split that an FMU cannot take."""
     start = system.experiment.start
-    for part in split.parts:
-        if part in rates.rigid and not is_among(split.time - start, rates.of(part)):
-            before = start + (split.time - start) // part.step * part.step
-            owner = "whose FMU takes" if part.fixed_step else "which shares its events with an FMU that takes"
+    for component in split.components:
+        if component in rates.rigid and not is_among(split.time - start, rates.of(component)):
+            before = start + (split.time - start) // component.step * component.step
+            owner = "whose FMU takes" if component.fixed_step else "which shares its events with an FMU that takes"
             problems.add(
-                f"{cause}, at {float(split.time):.12g} s, would split a step of {part.name}, "
-                f"{owner} only a fixed step of {float(part.step):.12g} s. "
-                f"Move it to {float(before):.12g} or {float(before + part.step):.12g}.",
+                f"{cause}, at {float(split.time):.12g} s, would split a step of {component.name}, "
+                f"{owner} only a fixed step of {float(component.step):.12g} s. "
+                f"Move it to {float(before):.12g} or {float(before + component.step):.12g}.",
                 place,
             )
     return split
@@ -77,7 +79,7 @@ def _demanded(system: System, rates: Rates, split: Split, cause: str, place: Pla
 
 def takes_at_once(link: Link, rates: Rates) -> bool:
     """Whether the consumer's step can be split where the link's value changes."""
-    return link.target.part not in rates.rigid and not link.previous
+    return link.target.component not in rates.rigid and not link.previous
 
 
 def at_faults(system: System, rates: Rates, faults: Sequence[PlannedFault], links: Sequence[Link]) -> Iterator[Split]:
@@ -91,18 +93,18 @@ def at_faults(system: System, rates: Rates, faults: Sequence[PlannedFault], link
                 if delay_of(link):
                     yield Split(edge, ())
                 arrival = edge + delay_of(link)
-                if takes_at_once(link, rates) and not is_among(arrival - start, rates.of(link.target.part)):
-                    yield Split(arrival, (link.target.part,))
+                if takes_at_once(link, rates) and not is_among(arrival - start, rates.of(link.target.component)):
+                    yield Split(arrival, (link.target.component,))
 
 
 def event_readers(planned: PlannedEvent, rates: Rates) -> list[tuple[ScalarSignal, PlannedComponent]]:
     """Each column in an event's condition, with each component that must be there when a row makes it true."""
-    read = [signal.part for signal in planned.signals if not signal.part.sampled]
+    read = [signal.component for signal in planned.signals if not signal.component.sampled]
     if not rates.rigid.isdisjoint(read):
         return []
-    affected = rates.groups if planned.event.stop else [change.part for change in planned.changes]
-    leaders = dict.fromkeys(rates.groups[part][0] for part in (*read, *filter(rates.follows, affected)))
-    return [(signal, part) for signal in planned.signals if signal.part.is_table for part in leaders]
+    affected = rates.groups if planned.event.stop else [change.component for change in planned.changes]
+    leaders = dict.fromkeys(rates.groups[component][0] for component in (*read, *filter(rates.follows, affected)))
+    return [(signal, component) for signal in planned.signals if signal.component.is_table for component in leaders]
 
 
 def at_rows(
@@ -114,22 +116,22 @@ def at_rows(
     """
     start = system.experiment.start
     stop = system.experiment.stop
-    readers = {(signal, part, Fraction(0)): None for signal, part in watched}
+    readers = {(signal, component, Fraction(0)): None for signal, component in watched}
     for link in links:
-        if link.source.part.is_table and delay_of(link):
-            readers[link.source, link.source.part, Fraction(0)] = None
-        if link.source.part.is_table and takes_at_once(link, rates):
-            readers[link.source, link.target.part, delay_of(link)] = None
+        if link.source.component.is_table and delay_of(link):
+            readers[link.source, link.source.component, Fraction(0)] = None
+        if link.source.component.is_table and takes_at_once(link, rates):
+            readers[link.source, link.target.component, delay_of(link)] = None
     splits = []
     for signal, reader, delay in readers:
         track = track_of(signal)
-        if track is None or not rates.follows(signal.part):
+        if track is None or not rates.follows(signal.component):
             continue
         rows = changing_rows(track, start, stop)
         unseen = between_ticks(rows, tuple(cadence.shifted(-delay) for cadence in rates.of(reader)), start)
         cadence = cadence_of(rows, start, stop) if len(unseen) else None
         if cadence is not None:
-            rates.add(signal.part, [cadence])
+            rates.add(signal.component, [cadence])
             rates.add(reader, [cadence.shifted(delay)])
         elif len(unseen):
             splits.append(RowSplits(unseen, delay, reader))

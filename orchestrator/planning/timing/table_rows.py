@@ -27,7 +27,7 @@ _PULSE = 0.01
 
 def track_of(signal: ScalarSignal) -> TableTrack | None:
     """The column behind a signal, if it is one. A column's companion is none."""
-    product = signal.part.product
+    product = signal.component.product
     if not isinstance(product, TableProduct) or signal.variable.causality != "output":
         return None
     return product.tracks[signal.variable.reference // 2]

@@ -55,7 +55,7 @@ def _fault(
     for link in links:
         if link.source not in signals or takes_at_once(link, timing.rates):
             continue
-        consumer = link.target.part
+        consumer = link.target.component
         readings = Cadence(consumer.step).shifted(-delay_of(link))
         if experiment.start + readings.first_from(after - experiment.start) >= fault.until:
             problems.add(
@@ -68,10 +68,10 @@ def _fault(
 
 def _samples(links: Sequence[Link], timing: Timing, problems: Problems) -> None:
     """Skipping samples is what a slower sampled component is for, but a continuous one should feel them all."""
-    alike = {(link.connection, link.source.part, link.target.part): link for link in links}
+    alike = {(link.connection, link.source.component, link.target.component): link for link in links}
     for link in alike.values():
-        source = link.source.part
-        target = link.target.part
+        source = link.source.component
+        target = link.target.component
         names = link.connection
         arrivals = Cadence(source.step).shifted(delay_of(link))
         readings = Cadence(target.step).shifted(-delay_of(link))
@@ -107,8 +107,8 @@ def _pulses(
     read = {link.source for link in demands.links}
     readers: dict[tuple[ScalarSignal, str], tuple[Cadence, Place]] = {}
     for link in demands.links:
-        table = link.source.part
-        consumer = link.target.part
+        table = link.source.component
+        consumer = link.target.component
         if table.is_table and not (rates.follows(table) and takes_at_once(link, rates)):
             step = consumer.step if rates.follows(table) else max(table.step, consumer.step)
             readers[link.source, consumer.name] = Cadence(step).shifted(-delay_of(link)), link.connection.place
@@ -117,17 +117,17 @@ def _pulses(
         about = metric.gauge.metric
         every_row = set(metric.watched_columns)
         for signal in metric.signals if about.reduce != "final" else ():
-            if signal.part.is_table and not (signal in every_row and rates.follows(signal.part)):
+            if signal.component.is_table and not (signal in every_row and rates.follows(signal.component)):
                 readers[signal, f"the metric {about.name}"] = ticks.cadences[0], about.place
     for planned in demands.events:
         read.update(planned.signals)
         every_row = {signal for signal, _ in event_readers(planned, rates)}
         for signal in planned.signals:
-            if signal.part.is_table and not (signal in every_row and rates.follows(signal.part)):
-                readers[signal, f"the event {planned.event.name}"] = Cadence(signal.part.step), planned.event.place
+            if signal.component.is_table and not (signal in every_row and rates.follows(signal.component)):
+                readers[signal, f"the event {planned.event.name}"] = Cadence(signal.component.step), planned.event.place
     for signal in recorded:
-        if signal.part.is_table and signal not in read:
-            readers[signal, "the record"] = Cadence(signal.part.step), signal.part.component.place
+        if signal.component.is_table and signal not in read:
+            readers[signal, "the record"] = Cadence(signal.component.step), signal.component.spec.place
     _name_pulses(readers, system.experiment, problems)
 
 
@@ -138,11 +138,11 @@ def _name_pulses(
     named: set[tuple[PlannedComponent, str]] = set()
     for (signal, reader), (cadence, place) in readers.items():
         track = track_of(signal)
-        if track is None or (signal.part, reader) in named:
+        if track is None or (signal.component, reader) in named:
             continue
         pulses = unseen_pulses(track, cadence, experiment.start, experiment.stop)
         if len(pulses):
-            named.add((signal.part, reader))
+            named.add((signal.component, reader))
             more = f", and {len(pulses) - 1} more," if len(pulses) > 1 else ""
             problems.add(
                 f"{signal} has a pulse at {pulses[0]:.12g} s{more} between the ticks at which {reader} takes it, "
@@ -157,14 +157,14 @@ def _settings(events: Sequence[PlannedEvent], experiment: Experiment, problems: 
     timed: dict[tuple[PlannedComponent, str, object], list[tuple[Fraction, PlannedEvent]]] = defaultdict(list)
     for planned in events:
         for change in planned.changes:
-            if change.part.sampled and planned.event.at is not None and planned.event.at <= experiment.stop:
+            if change.component.sampled and planned.event.at is not None and planned.event.at <= experiment.stop:
                 elements = None if change.elements is None else tuple(change.elements)
-                timed[change.part, change.variable.name, elements].append((planned.event.at, planned))
-    for (part, name, _), settings in timed.items():
+                timed[change.component, change.variable.name, elements].append((planned.event.at, planned))
+    for (component, name, _), settings in timed.items():
         for (begin, first), (end, second) in itertools.pairwise(sorted(settings, key=lambda setting: setting[0])):
-            if begin < end <= experiment.start + Cadence(part.step).first_from(begin - experiment.start):
+            if begin < end <= experiment.start + Cadence(component.step).first_from(begin - experiment.start):
                 problems.add(
-                    f"the event {second.event.name} sets {part.name}.{name} again before {part.name} takes its next "
+                    f"the event {second.event.name} sets {component.name}.{name} again before {component.name} takes its next "
                     f"sample, so the value of the event {first.event.name} is never used. Move one of them.",
                     first.event.place,
                     "warning",

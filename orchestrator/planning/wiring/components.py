@@ -22,21 +22,21 @@ from .signals import Alias, Scalars, ScalarSignal, Selection, split_index
 
 
 class PlannedComponent:
-    def __init__(self, component: Component, product: Product, original: Product | None, problems: Problems) -> None:
+    def __init__(self, spec: Component, product: Product, original: Product | None, problems: Problems) -> None:
         """`original` is what stood in this place before a swap."""
-        self.component = component
-        self.name = component.name
-        self.step = component.step
+        self.spec = spec
+        self.name = spec.name
+        self.step = spec.step
         self.built = product
         self.original = original
-        self.product = _sized(product, component)
+        self.product = _sized(product, spec)
         self.description: ModelDescription = self.product.description
         self.is_table = isinstance(product, TableProduct)
-        self.sampled = (component.timing or _timing(original or product)) == "sampled"
+        self.sampled = (spec.timing or _timing(original or product)) == "sampled"
         self.interface = None if self.is_table else CO_SIMULATION
         if isinstance(self.product, FmuProduct):
-            self.interface = self.product.archive.interface(component.interface)
-        elif component.interface not in (None, CO_SIMULATION):
+            self.interface = self.product.archive.interface(spec.interface)
+        elif spec.interface not in (None, CO_SIMULATION):
             raise InputError("a Block has only the co-simulation interface.")
         self.in_event_loop = self.in_event_group = False
         self.stays_in_process = False
@@ -46,17 +46,21 @@ class PlannedComponent:
         if not isinstance(self._wants_event_mode, bool | None):
             raise InputError("build.event_mode must be true or false.")
         if self._wants_event_mode and not self.offers_event_mode:
-            raise InputError(f"{component.source} has no event mode, which FMI 3 brought. Remove build.event_mode.")
+            raise InputError(f"{spec.source} has no event mode, which FMI 3 brought. Remove build.event_mode.")
         self.signals = self._signals()
         self.scalars = self.own_scalars = Scalars({signal.name: signal for signal in self.signals})
         self._name(problems)
-        for setting in component.units:
+        for setting in spec.units:
             with problems.at(setting.place, f"{self.name}.units: "):
                 self._give_unit(setting)
         for signal in self.signals:
             signal.shown_unit = signal.unit
         if original is not None:
             self._take_the_place_of(original.description)
+
+    @property  # old name
+    def component(self) -> Component:
+        return self.spec
 
     def __repr__(self) -> str:
         return self.name
@@ -81,8 +85,8 @@ class PlannedComponent:
     @property
     def tolerance(self) -> float | None:
         """The one in force: the file's, or else the FMU's own. None leaves its solver's default."""
-        if self.component.tolerance or self.interface is None or not isinstance(self.product, FmuProduct):
-            return self.component.tolerance
+        if self.spec.tolerance or self.interface is None or not isinstance(self.product, FmuProduct):
+            return self.spec.tolerance
         return self.product.archive.tolerance(self.interface)
 
     @property
@@ -121,12 +125,12 @@ class PlannedComponent:
         roles = {"input": ("input",), "output": ("output",), "parameter": ("parameter", "structuralParameter", "input")}
         known = self.summary(*roles.get(role, ("input", "output", "parameter", "local")))
         hint = suggest(split_index(name)[0], known, f"Its {role}s are") or f" It has no {role}s."
-        if self.component.replaces is not None:
+        if self.spec.replaces is not None:
             offered = [
                 f"{kind}s {listing(self.summary(kind), 40) or 'none'}" for kind in ("input", "output", "parameter")
             ]
             hint = (
-                f" {self.component.source}, which was swapped in, has {'; '.join(offered)}. "
+                f" {self.spec.source}, which was swapped in, has {'; '.join(offered)}. "
                 f'Swap in a .toml file that maps them: names = {{ "{name}" = "..." }}.'
             )
         raise InputError(f'{self.name} has no {role} "{name}".{hint}')
@@ -137,13 +141,13 @@ class PlannedComponent:
         found = self.own_scalars.find(name)
         if found is None:
             known = self.summary("input", "output", "parameter")
-            raise InputError(f'{self.component.source} has no variable "{name}".{suggest(name, known, "It has")}')
+            raise InputError(f'{self.spec.source} has no variable "{name}".{suggest(name, known, "It has")}')
         return found
 
     def _name(self, problems: Problems) -> None:
         """The FMU's own names stay usable where none of ours hides them."""
         ours: dict[str, ScalarSignal] = {}
-        for setting in self.component.names:
+        for setting in self.spec.names:
             with problems.at(setting.place, f"{self.name}.names: "):
                 found = self._own(setting.value)
                 ours |= zip(element_names(setting.name, found.shape), found.flat, strict=True)
@@ -210,13 +214,13 @@ def _timing(product: Product) -> str:
     return "sampled" if product.description.block else "continuous"
 
 
-def _sized(product: Product, component: Component) -> Product:
+def _sized(product: Product, spec: Component) -> Product:
     """With the array sizes that its structural parameters give."""
     if not isinstance(product, FmuProduct):
         return product
-    theirs = {setting.name: setting.value for setting in component.names}
+    theirs = {setting.name: setting.value for setting in spec.names}
     sizes = {}
-    for setting in component.parameters:
+    for setting in spec.parameters:
         variable = product.description.by_name.get(str(theirs.get(setting.name, setting.name)))
         if variable is not None and (size := array_size(variable, setting.value)) is not None:
             sizes[product.description.original(variable).name] = size
@@ -225,30 +229,30 @@ def _sized(product: Product, component: Component) -> Product:
 
 def build_parts(system: System, builder: Builder, problems: Problems) -> dict[str, PlannedComponent]:
     """A component that cannot be built is reported and left out."""
-    parts = {}
-    for name, component in system.components.items():
-        with problems.at(component.source.place, f"{name}: "):
-            product = builder.product(component.source)
+    components = {}
+    for name, spec in system.components.items():
+        with problems.at(spec.source.place, f"{name}: "):
+            product = builder.product(spec.source)
             original = None
-            if component.replaces is not None:
+            if spec.replaces is not None:
                 with suppress(InputError):  # it may have been swapped out because it is not at hand
-                    original = builder.product(component.replaces)
-            if original is None and component.replaces is not None and component.replaces.kind == "python":
-                component = dataclasses.replace(component, timing=component.timing or "sampled")
-            part = PlannedComponent(component, product, original, problems)
-            if isinstance(part.product, FmuProduct) and part.interface:
-                part.product.archive.check_platform()
-            _refuse_state_sets(part)
-            _check_clocks(part)
-            _warn(part, problems)
-            parts[name] = part
-    return parts
+                    original = builder.product(spec.replaces)
+            if original is None and spec.replaces is not None and spec.replaces.kind == "python":
+                spec = dataclasses.replace(spec, timing=spec.timing or "sampled")
+            component = PlannedComponent(spec, product, original, problems)
+            if isinstance(component.product, FmuProduct) and component.interface:
+                component.product.archive.check_platform()
+            _refuse_state_sets(component)
+            _check_clocks(component)
+            _warn(component, problems)
+            components[name] = component
+    return components
 
 
-def _refuse_state_sets(part: PlannedComponent) -> None:
+def _refuse_state_sets(component: PlannedComponent) -> None:
     """OpenModelica's own FMU of such a model may start at another attitude, without a message."""
-    selects_states = any("STATESET" in state for state in part.description.states)
-    if selects_states and part.component.source.kind == "fmu" and part.description.stock_openmodelica:
+    selects_states = any("STATESET" in state for state in component.description.states)
+    if selects_states and component.spec.source.kind == "fmu" and component.description.stock_openmodelica:
         raise InputError(
             "it selects its states as it runs, which an FMU from OpenModelica gets wrong. Give its source instead, as "
             '`modelica = "Name"` and `files`, and Periapse builds it right. Or export it again with fixed states: '
@@ -256,19 +260,19 @@ def _refuse_state_sets(part: PlannedComponent) -> None:
         )
 
 
-def _check_clocks(part: PlannedComponent) -> None:
+def _check_clocks(component: PlannedComponent) -> None:
     """A clock that keeps its own time must be able to tick at that time."""
-    for clock in filter(is_time_based, part.description.variables if part.has_clocks else ()):
-        if not part.event_mode and part.declines_event_mode:
+    for clock in filter(is_time_based, component.description.variables if component.has_clocks else ()):
+        if not component.event_mode and component.declines_event_mode:
             return
-        if not part.event_mode:
+        if not component.event_mode:
             raise InputError(
                 f"its clock {clock.name} can tick only in event mode, which its FMU does not offer in co-simulation. "
                 'Export it with hasEventMode, or use interface = "model-exchange".'
             )
-        if part.fixed_step and clock.period and clock.interval in PERIODIC:
+        if component.fixed_step and clock.period and clock.interval in PERIODIC:
             times = [exact(time) for time in (clock.period, clock.shift)]
-            if any(time % part.step for time in times):
+            if any(time % component.step for time in times):
                 unit = math.lcm(*(time.denominator for time in times))
                 longest = Fraction(math.gcd(*(int(time * unit) for time in times)), unit)
                 raise InputError(
@@ -277,16 +281,16 @@ def _check_clocks(part: PlannedComponent) -> None:
                 )
 
 
-def _warn(part: PlannedComponent, problems: Problems) -> None:
-    place = part.component.source.place
-    for note in part.product.notes:
-        problems.add(f"{part.name}: {note}", place, "warning")
-    warnings = list(part.description.warnings)
-    if isinstance(part.product, FmuProduct) and part.interface:
-        library = part.product.archive.misnamed_library(part.interface)
+def _warn(component: PlannedComponent, problems: Problems) -> None:
+    place = component.spec.source.place
+    for note in component.product.notes:
+        problems.add(f"{component.name}: {note}", place, "warning")
+    warnings = list(component.description.warnings)
+    if isinstance(component.product, FmuProduct) and component.interface:
+        library = component.product.archive.misnamed_library(component.interface)
         if library:
             warnings.append(f"its library, {library}, is not named after its modelIdentifier")
-        if part.has_clocks and not part.event_mode:
+        if component.has_clocks and not component.event_mode:
             warnings.append("it has clocks but runs without event mode, so they and their variables are never read")
     for warning in warnings:
-        problems.add(f"{part.name}: {warning}. It runs all the same.", place, "warning")
+        problems.add(f"{component.name}: {warning}. It runs all the same.", place, "warning")

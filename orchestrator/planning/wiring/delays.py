@@ -31,7 +31,7 @@ def delay_of(link: Link) -> Fraction:
 class Memo:
     """Slots of one component that are kept for later: for a delay, or until the next tick for `previous`."""
 
-    part: PlannedComponent
+    component: PlannedComponent
     delay: Fraction
     previous: bool
     slots: dict[int, int] = field(default_factory=dict)
@@ -72,7 +72,7 @@ class DelayLine:
         for slot, value in zip(self.targets, entry[2], strict=False):
             self.bus.objects[slot] = value
 
-    def state(self) -> Any:
+    def save_state(self) -> Any:
         return [(due * self.clock.schedule.unit, values, objects) for due, values, objects in self.waiting]
 
     def restore_state(self, state: Any) -> None:

@@ -72,7 +72,7 @@ def wire(system: System, names: Names, problems: Problems) -> list[Link]:
             for link in _links(connection, names, problems):
                 target = link.target
                 # The reference also tells a negated alias of FMI 1, which is a signal of its own.
-                key = (target.part, target.variable.type, target.variable.reference, target.element)
+                key = (target.component, target.variable.type, target.variable.reference, target.element)
                 other = by_reference.setdefault(key, link)
                 if other is not link:
                     alias = "" if other.target.name == target.name else f", by its other name {other.target.name},"

@@ -24,19 +24,23 @@ class Reported(InputError):
 
 
 class Names:
-    def __init__(self, system: System, parts: dict[str, PlannedComponent]) -> None:
-        self.parts = parts
+    def __init__(self, system: System, components: dict[str, PlannedComponent]) -> None:
+        self.components = components
         self.ports = system.ports
-        self.broken = system.broken | (system.components.keys() - parts.keys())
+        self.broken = system.broken | (system.components.keys() - components.keys())
         self.owners: set[str] = set()
         """Components and subsystems."""
-        for name in (*parts, *self.broken):
+        for name in (*components, *self.broken):
             self.owners.update(name[: dot.start()] for dot in re.finditer(r"\.|$", name))
         self.families: dict[str, list[int]] = defaultdict(list)
         for name in self.owners:
             copy = COPY.fullmatch(name)
             if copy:
                 self.families[copy[1]].append(int(copy[2]))
+
+    @property  # old name
+    def parts(self) -> dict[str, PlannedComponent]:
+        return self.components
 
     def copies(self, name: str) -> list[int] | None:
         """The numbers that a component's `[i]` in this name runs through, if it has one."""
@@ -73,27 +77,29 @@ class Names:
         if port:
             arrays = [array for target in port.targets for array in self.find_all(target, port.causality)]
             return arrays if name in self.ports else [indexed(array, indices, base, copy) for array in arrays]
-        part, variable = self._split(name, role)
-        return [part.find(variable, role, copy)]
+        component, variable = self._split(name, role)
+        return [component.find(variable, role, copy)]
 
     def _split(self, name: str, role: str) -> tuple[PlannedComponent, str]:
         dots = [found.start() for found in re.finditer(r"\.", name)][::-1]
         # Since names may hold dots, several components can begin a name. It means the one that has the rest.
-        owners = [(self.parts[name[:dot]], name[dot + 1 :]) for dot in dots if name[:dot] in self.parts]
-        for part, rest in owners if len(owners) > 1 else ():
-            if rest in part.scalars.by_name or split_index(rest)[0] in part.scalars.arrays():
-                return part, rest
+        owners = [(self.components[name[:dot]], name[dot + 1 :]) for dot in dots if name[:dot] in self.components]
+        for component, rest in owners if len(owners) > 1 else ():
+            if rest in component.scalars.by_name or split_index(rest)[0] in component.scalars.arrays():
+                return component, rest
         for dot in dots:
             owner = name[:dot]
             rest = name[dot + 1 :]
-            if owner in self.parts:
-                return self.parts[owner], rest
+            if owner in self.components:
+                return self.components[owner], rest
             if owner in self.broken:
                 raise Reported
             if owner in self.families:
                 raise InputError(f"{owner} has copies. Write {owner}[1], {owner}[i] for each, or {owner}[:] for all.")
             if owner in self.owners:
-                inside = [known[dot + 1 :] for known in (*self.ports, *self.parts) if known.startswith(owner + ".")]
+                inside = [
+                    known[dot + 1 :] for known in (*self.ports, *self.components) if known.startswith(owner + ".")
+                ]
                 raise InputError(f'the subsystem {owner} has no {role} "{rest}".{suggest(rest, inside, "It has")}')
         head = name.partition(".")[0]
         if head in self.owners:
@@ -104,7 +110,7 @@ class Names:
         """The `x_time` beside `x`, or for a table's `x[1]` its own."""
         wanted = ("input",) if signal.variable.causality == "input" else ("output", "local")
         for name in (signal.name, split_index(signal.name)[0], signal.variable.name):
-            found = signal.part.scalars.find(name + "_time")
+            found = signal.component.scalars.find(name + "_time")
             if found is not None and all(
                 s.variable.causality in wanted and s.variable.kind == "real" for s in found.flat
             ):
@@ -116,8 +122,8 @@ class Names:
         times = self.companion(signal)
         if times is None or times.size == 1:
             return None if times is None else times.flat[0]
-        whole = signal.part.scalars.find(split_index(signal.name)[0])
+        whole = signal.component.scalars.find(split_index(signal.name)[0])
         if whole is None or whole.shape[: times.ndim] != times.shape:
             return None
         indices = split_index(signal.name)[1][: times.ndim]
-        return signal.part.scalars.by_name.get(f"{split_index(times.flat[0].name)[0]}[{','.join(indices)}]")
+        return signal.component.scalars.by_name.get(f"{split_index(times.flat[0].name)[0]}[{','.join(indices)}]")

@@ -79,37 +79,39 @@ def _leaders(after: list[list[int]]) -> list[int]:
     return leader
 
 
-def _edges(parts: Iterable[PlannedComponent], links: Iterable[Link]) -> list[tuple[PlannedComponent, PlannedComponent]]:
-    among = set(parts)
-    pairs = ((link.source.part, link.target.part) for link in links)
+def _edges(
+    components: Iterable[PlannedComponent], links: Iterable[Link]
+) -> list[tuple[PlannedComponent, PlannedComponent]]:
+    among = set(components)
+    pairs = ((link.source.component, link.target.component) for link in links)
     return list(dict.fromkeys(pair for pair in pairs if among.issuperset(pair)))
 
 
-def continuous_order(parts: Sequence[PlannedComponent], links: Sequence[Link]) -> list[PlannedComponent]:
-    edges = _edges(parts, (link for link in links if link.immediate))
-    return [part for group in groups(parts, edges) for part in group]
+def continuous_order(components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[PlannedComponent]:
+    edges = _edges(components, (link for link in links if link.immediate))
+    return [component for group in groups(components, edges) for component in group]
 
 
 def sampled_order(
-    parts: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
+    components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
 ) -> list[PlannedComponent]:
     """A delay does not break a cycle, since until it has passed the input holds a value of the same tick."""
     current = [link for link in links if not link.previous]
-    edges = _edges(parts, current)
-    ordered = groups(parts, edges)
+    edges = _edges(components, current)
+    ordered = groups(components, edges)
     own = {first for first, second in edges if first is second}
     for group in ordered:
         if len(group) > 1 or group[0] in own:
-            inside = [link for link in current if link.source.part in group and link.target.part in group]
+            inside = [link for link in current if link.source.component in group and link.target.component in group]
             last = max(
-                inside, key=lambda link: group.index(link.source.part) - group.index(link.target.part)
+                inside, key=lambda link: group.index(link.source.component) - group.index(link.target.component)
             ).connection
             problems.add(
-                f"these sampled components form a cycle, so none can go first: {listing(part.name for part in group)}. "
+                f"these sampled components form a cycle, so none can go first: {listing(component.name for component in group)}. "
                 f'Break it, for instance with "{last.target}" = {{ from = "{last.source}", previous = true }}.',
                 last.place,
             )
-    return [part for group in ordered for part in group]
+    return [component for group in ordered for component in group]
 
 
 def direct_paths(links: Sequence[Link]) -> tuple[list[Hashable], list[tuple[Hashable, Hashable]]]:
@@ -119,16 +121,16 @@ def direct_paths(links: Sequence[Link]) -> tuple[list[Hashable], list[tuple[Hash
     """
     into: dict[tuple[PlannedComponent, str], list[Link]] = defaultdict(list)
     for link in links:
-        into[link.target.part, link.target.variable.name].append(link)
-    edges: list[tuple[Hashable, Hashable]] = [(link, link.target.part) for link in links]
+        into[link.target.component, link.target.variable.name].append(link)
+    edges: list[tuple[Hashable, Hashable]] = [(link, link.target.component) for link in links]
     for link in links:
-        part = link.source.part
+        component = link.source.component
         listed = link.source.variable.dependencies
         if listed is None:
-            edges.append((part, link))
-        edges += [(before, link) for name in listed or () for before in into.get((part, name), ())]
-    parts = dict.fromkeys(end.part for link in links for end in (link.source, link.target))
-    return [*links, *parts], edges
+            edges.append((component, link))
+        edges += [(before, link) for name in listed or () for before in into.get((component, name), ())]
+    components = dict.fromkeys(end.component for link in links for end in (link.source, link.target))
+    return [*links, *components], edges
 
 
 def algebraic_loops(links: Sequence[Link]) -> list[list[Link]]:
@@ -139,19 +141,23 @@ def algebraic_loops(links: Sequence[Link]) -> list[list[Link]]:
 
 
 def initial_order(
-    parts: Sequence[PlannedComponent], links: Sequence[Link], watched: Mapping[PlannedComponent, Sequence[ScalarSignal]]
+    components: Sequence[PlannedComponent],
+    links: Sequence[Link],
+    watched: Mapping[PlannedComponent, Sequence[ScalarSignal]],
 ) -> list[PlannedComponent]:
     """Each component after those whose values its outputs depend on, as far as loops allow."""
     through = {
-        part: None
+        component: None
         if any(s.variable.dependencies is None for s in signals)
         else {n for s in signals for n in s.variable.dependencies or ()}
-        for part, signals in watched.items()
+        for component, signals in watched.items()
     }
 
     def matters(link: Link) -> bool:
-        inputs = through.get(link.target.part, set())
-        held = link.previous and link.source.part.sampled
+        inputs = through.get(link.target.component, set())
+        held = link.previous and link.source.component.sampled
         return not held and (inputs is None or link.target.variable.name in inputs)
 
-    return [part for group in groups(parts, _edges(parts, filter(matters, links))) for part in group]
+    return [
+        component for group in groups(components, _edges(components, filter(matters, links))) for component in group
+    ]

@@ -24,7 +24,7 @@ _INDEXED = re.compile(r"(.+)\[([-\d\s,:i]+)\]")
 class ScalarSignal:
     """One scalar. `unit` is the FMU's own; users see it in `shown_unit`, which differs only after a swap."""
 
-    part: PlannedComponent
+    component: PlannedComponent
     name: str
     variable: Variable
     element: int
@@ -33,8 +33,12 @@ class ScalarSignal:
     shown_unit: Unit | None = None
     to_shown: Conversion = IDENTITY
 
+    @property  # old name
+    def part(self) -> PlannedComponent:
+        return self.component
+
     def __str__(self) -> str:
-        return f"{self.part.name}.{self.name}"
+        return f"{self.component.name}.{self.name}"
 
     __repr__ = __str__
 
@@ -48,7 +52,7 @@ class Alias(ScalarSignal):
 
     def __init__(self, original: ScalarSignal, name: str, description: str) -> None:
         variable = replace(original.variable, description=description)
-        super().__init__(original.part, name, variable, original.element, original.unit, original.previous)
+        super().__init__(original.component, name, variable, original.element, original.unit, original.previous)
         self.original = original
 
     def __eq__(self, other: object) -> bool:
@@ -123,7 +127,7 @@ class Scalars:
         base, indices = split_index(name)
         if base in self.arrays():
             array, first = self._whole(base)
-            return indexed(array, indices, f"{array.flat[0].part.name}.{base}", copy, first)
+            return indexed(array, indices, f"{array.flat[0].component.name}.{base}", copy, first)
         return None
 
     def _whole(self, name: str) -> tuple[Selection, tuple[int, ...]]:

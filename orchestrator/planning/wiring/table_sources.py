@@ -19,12 +19,12 @@ _LARGEST_WHOLE_NUMBER = 2**53
 """Beyond it, a double no longer holds the number that was written."""
 
 
-def check_tables(parts: Iterable[PlannedComponent], experiment: Experiment, problems: Problems) -> None:
-    tables = {part: part.product for part in parts if isinstance(part.product, TableProduct)}
-    for part, table in tables.items():
-        with problems.at(part.component.source.place, f"{part.name}: "):
+def check_tables(components: Iterable[PlannedComponent], experiment: Experiment, problems: Problems) -> None:
+    tables = {component: component.product for component in components if isinstance(component.product, TableProduct)}
+    for component, table in tables.items():
+        with problems.at(component.spec.source.place, f"{component.name}: "):
             _refuse_outside(table, float(experiment.start), float(experiment.stop))
-    dated = sorted((part for part, table in tables.items() if table.span.epoch is not None), key=_epoch)
+    dated = sorted((component for component, table in tables.items() if table.span.epoch is not None), key=_epoch)
     for earlier, later in itertools.pairwise(dated):
         gap = (_epoch(later) - _epoch(earlier)) / 1e9
         if 0 < gap <= tables[earlier].span.last:
@@ -33,13 +33,13 @@ def check_tables(parts: Iterable[PlannedComponent], experiment: Experiment, prob
                 f"{later.name} begins {gap:.12g} s after {earlier.name}, but each would count from its own first row. "
                 f'Give both `origin = "{origin}"` to keep them on one clock, or `origin = "first"` to start them '
                 "together.",
-                later.component.source.place,
+                later.spec.source.place,
             )
 
 
-def _epoch(part: PlannedComponent) -> int:
-    assert isinstance(part.product, TableProduct) and part.product.span.epoch is not None
-    return part.product.span.epoch
+def _epoch(component: PlannedComponent) -> int:
+    assert isinstance(component.product, TableProduct) and component.product.span.epoch is not None
+    return component.product.span.epoch
 
 
 def _refuse_outside(table: TableProduct, start: float, stop: float) -> None:
@@ -65,7 +65,7 @@ def kind_for(source: ScalarSignal, wanted: str) -> str:
     A file does not say whether 1 is a real, an integer or true, so a table's column is what its input needs. One that
     turns out to be a mode or a switch has no values between its rows, and is held from then on.
     """
-    product = source.part.product
+    product = source.component.product
     own = source.variable.kind
     if not isinstance(product, TableProduct) or source.variable.reference % 2:
         return own
@@ -83,13 +83,13 @@ def kind_for(source: ScalarSignal, wanted: str) -> str:
 
 def hold_column(source: ScalarSignal) -> None:
     """If the signal is a table's column, it is no longer interpolated between its rows."""
-    product = source.part.product
+    product = source.component.product
     if not isinstance(product, TableProduct) or source.variable.reference % 2:
         return
     index = source.variable.reference // 2
     if product.tracks[index].linear:
         tracks = (*product.tracks[:index], product.tracks[index].held(), *product.tracks[index + 1 :])
-        source.part.product = replace(product, tracks=tracks)
+        source.component.product = replace(product, tracks=tracks)
 
 
 def _holds_only(track: TableTrack, kind: str) -> bool:

@@ -20,10 +20,14 @@ from .signals import ScalarSignal, Selection, described
 class Assignment:
     """Values for a variable, or for the `elements` of it."""
 
-    part: PlannedComponent
+    component: PlannedComponent
     variable: Variable
     values: tuple[Any, ...]
     elements: tuple[int, ...] | None
+
+    @property  # old name
+    def part(self) -> PlannedComponent:
+        return self.component
 
 
 def spread(value: Any, signals: Selection, name: str) -> list[Any]:
@@ -123,7 +127,7 @@ def values_for(value: Any, signals: Selection, name: str) -> dict[ScalarSignal, 
 
 def start_variable(signal: ScalarSignal) -> Variable:
     """The variable that takes this signal's value before the run."""
-    variable = signal.part.start_values.get(signal.variable.name, signal.variable)
+    variable = signal.component.start_values.get(signal.variable.name, signal.variable)
     if variable.takes_start:
         return variable
     if variable.causality == "calculatedParameter" or variable.variability == "constant":
@@ -147,10 +151,10 @@ def assignments(values: Iterable[tuple[ScalarSignal, Variable, Any]]) -> list[As
     """Grouped by variable. A later value of an element replaces an earlier one."""
     grouped: dict[tuple[PlannedComponent, str], tuple[Variable, dict[int, Any]]] = {}
     for signal, variable, value in values:
-        grouped.setdefault((signal.part, variable.name), (variable, {}))[1][signal.element] = value
+        grouped.setdefault((signal.component, variable.name), (variable, {}))[1][signal.element] = value
     found = []
-    for (part, _), (variable, given) in grouped.items():
+    for (component, _), (variable, given) in grouped.items():
         elements = tuple(sorted(given))
         whole = len(elements) == variable.size
-        found.append(Assignment(part, variable, tuple(given[i] for i in elements), None if whole else elements))
+        found.append(Assignment(component, variable, tuple(given[i] for i in elements), None if whole else elements))
     return found
