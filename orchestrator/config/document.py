@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Place
-from ..system.keys import CONNECTION
 from ..text import read_text
 
 MOST_BYTES = 16 << 20
@@ -77,18 +76,24 @@ class Node:
     def plain(self) -> Any:
         return {key: node.plain() for key, node in self.value.items()} if isinstance(self.value, dict) else self.value
 
-    def leaves(self, marker: str, prefix: str = "") -> Iterator[tuple[str, Node]]:
-        """Its entries, with `a.b = 1` read as `"a.b" = 1`. A table that is one value stays whole.
+    def leaves(
+        self, _marker: str = "", *, is_whole: Callable[[str, Node], bool] | None = None
+    ) -> list[tuple[str, Node]]:
+        """Its entries by their dotted names, so that `a.b = 1` is read as `"a.b" = 1`.
 
-        That is a quantity, or with the marker `from`, a connection's options.
+        A quantity's table stays whole, and so does any other for which `is_whole` holds, given its name and node.
         """
-        for key, node in self.table.items():
-            names = node.table.keys()
-            options = marker == "from" and (marker in names or ("." in prefix + key and names <= CONNECTION.keys()))
-            if names and names != {"value", "unit"} and not options:
-                yield from node.leaves(marker, f"{prefix}{key}.")
-            else:
-                yield prefix + key, node
+
+        def walk(table: Node, prefix: str) -> Iterator[tuple[str, Node]]:
+            for key, node in table.table.items():
+                name = prefix + key
+                is_value = not node.table or node.table.keys() == {"value", "unit"}
+                if is_value or (is_whole is not None and is_whole(name, node)):
+                    yield name, node
+                else:
+                    yield from walk(node, f"{name}.")
+
+        return list(walk(self, ""))
 
 
 def from_data(data: Any, place: Place, folder: Path, lines: Mapping[tuple[str, ...], int] | None = None) -> Node:

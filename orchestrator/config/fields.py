@@ -3,53 +3,82 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, Place, Problems, suggest
-from ..system.keys import Keys
 from ..units import seconds, split_quantity
 from .document import Node
+from .keys import Key, Keys, names_a_class
 
 
 def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308 and not math.isnan(value)
-    )
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return abs(value) < 1e308 and not math.isnan(value)
 
 
-_PLAIN = {
-    "text": ("text in quotes", lambda value: isinstance(value, str)),
-    "class": ('text such as "my_gyro.py:MyGyro"', lambda value: isinstance(value, str | type)),
-    "flag": ("true or false", lambda value: isinstance(value, bool)),
-    "integer": ("a whole number from 0", lambda value: type(value) is int and value >= 0),
-    "positive": ("a number above 0", lambda value: _is_number(value) and value > 0),
-    "quantity": ("a number", lambda value: _is_number(value) or (isinstance(value, str) and split_quantity(value))),
-    "texts": ("a list of texts", lambda value: isinstance(value, list) and all(isinstance(x, str) for x in value)),
-    "pairs": (
-        "a list of pairs",
-        lambda value: isinstance(value, list) and all(isinstance(x, list) and len(x) == 2 for x in value),
-    ),
-    "table": ("a table", lambda value: isinstance(value, dict)),
-    "any": ("", lambda _value: True),
+def _is_quantity(value: Any) -> bool:
+    return _is_number(value) or (isinstance(value, str) and bool(split_quantity(value)))
+
+
+def _is_list_of_texts(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+def _is_list_of_pairs(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, list) and len(item) == 2 for item in value)
+
+
+class _PlainType(NamedTuple):
+    """A type whose values are taken as they are written."""
+
+    wanted: str
+    """The words that complete "it must be"."""
+    fits: Callable[[Any], bool]
+
+
+_PLAIN_TYPES = {
+    "text": _PlainType("text in quotes", lambda value: isinstance(value, str)),
+    "class": _PlainType('text such as "my_gyro.py:MyGyro"', lambda value: isinstance(value, str | type)),
+    "flag": _PlainType("true or false", lambda value: isinstance(value, bool)),
+    "integer": _PlainType("a whole number from 0", lambda value: type(value) is int and value >= 0),
+    "number": _PlainType("a number", _is_number),
+    "positive": _PlainType("a number above 0", lambda value: _is_number(value) and value > 0),
+    "quantity": _PlainType("a number", _is_quantity),
+    "texts": _PlainType("a list of texts", _is_list_of_texts),
+    "pairs": _PlainType("a list of pairs", _is_list_of_pairs),
+    "table": _PlainType("a table", lambda value: isinstance(value, dict)),
+    "any": _PlainType("", lambda _value: True),
 }
 
 
-def _typed(node: Node, kind: str | tuple[str, ...]) -> Any:
-    value = node.plain()
-    if isinstance(kind, tuple):
-        if value not in kind:
-            raise InputError(f'there is no "{value}".{suggest(str(value), kind, "Choose from")}')
+def _checked_choice(value: Any, words: tuple[str, ...], or_class: bool) -> Any:
+    if value in words or (or_class and names_a_class(value)):
         return value
-    if kind in ("time", "interval"):
+    if or_class and (isinstance(value, type) or str(value).endswith(".py")):
+        raise InputError('name a class of your own by its file and its name, as "file.py:Class".')
+    raise InputError(f'there is no "{value}".{suggest(str(value), words, "Choose from")}')
+
+
+def _checked_value(node: Node, key: Key) -> Any:
+    value = node.plain()
+    if isinstance(key.type, tuple):
+        return _checked_choice(value, key.type, key.or_class)
+    if key.type in ("time", "interval"):
         time = seconds(value)
-        if kind == "interval" and time <= 0:
+        if key.type == "interval" and time <= 0:
             raise InputError(f"it must be above 0, not {value}.")
         return time
-    value = [value] if kind == "texts" and isinstance(value, str) else value
-    wanted, fits = _PLAIN[kind]
-    if not fits(value):
-        raise InputError(f"it must be {wanted}, not {value!r:.80}.")
+    if key.type == "texts" and isinstance(value, str):
+        return [value]
+    if key.type not in _PLAIN_TYPES:
+        types = [*_PLAIN_TYPES, "time", "interval"]
+        raise InputError(f'its Key has the type "{key.type}", which does not exist.{suggest(key.type, types)}')
+    plain_type = _PLAIN_TYPES[key.type]
+    if not plain_type.fits(value):
+        raise InputError(f"it must be {plain_type.wanted}, not {value!r:.80}.")
     return value
 
 
@@ -57,6 +86,7 @@ class Fields:
     """A table's values, checked. A wrong one is reported and then counts as absent, so that checking goes on."""
 
     def __init__(self, node: Node, keys: Keys, title: str, problems: Problems) -> None:
+        """`title` is what messages call the table, such as "metrics.pointing"."""
         self.node = node
         self.title = title
         self.problems = problems
@@ -68,28 +98,32 @@ class Fields:
                 problems.add(f'{title} has no key "{key}".{suggest(key, keys, "Its keys are")}', entry.place)
                 continue
             with problems.at(entry.place, f"{title}.{key}: "):
-                self.values[key] = _typed(entry, keys[key].type)
+                self.values[key] = _checked_value(entry, keys[key])
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
     def get(self, key: str, default: Any = None) -> Any:
+        """The key's checked value, or the default if it is absent or wrong."""
         return self.values.get(key, default)
 
     def place(self, key: str) -> Place:
+        """Where the key is written, or else where the table is."""
         return self.node.child(key).place
 
     def path(self, key: str, text: str | None = None) -> Path:
+        """The path that the key gives, relative to the file that has the key. `text` is one item of its list."""
         return located(self.values[key] if text is None else text, self.node.child(key).folder)
 
     def require(self, *keys: str) -> bool:
-        """Whether all of them are there and right."""
+        """Report those that are missing. Returns whether all of them are there and right."""
         for key in keys:
             if key not in self.node.table and isinstance(self.node.value, dict):
                 self.problems.add(f"{self.title} needs `{key}`.", self.node.place)
         return all(key in self.values for key in keys)
 
     def refuse(self, key: str, reason: str) -> None:
+        """Report an error at the key's line."""
         self.problems.add(f"{self.title}.{key}: {reason}", self.place(key))
 
 

@@ -5,12 +5,10 @@ from __future__ import annotations
 import re
 
 from ..errors import InputError, Problems, suggest
-from ..system.keys import OF_THE_PLACE, SOURCES
+from ..system.keys import CONNECTION, OF_THE_PLACE, SOURCES
 from .document import MOST_DEPTH, Node
 
 _SOURCES = (*SOURCES, "like")
-_FLAT = {"connections": "from", "parameters": "value", "set": "value"}
-"""Tables whose keys are names that may hold dots, and the key that marks a table in them as one value."""
 COPY = re.compile(r"(.+)\[([1-9]\d{0,8})\]")
 
 
@@ -18,8 +16,20 @@ def source_kind(component: Node) -> str | None:
     return next((key for key in _SOURCES if key in component.table), None)
 
 
+def connections_in(section: Node) -> list[tuple[str, Node]]:
+    """The entries of [connections] by their inputs' names. Each is an output's name, or a table of options."""
+
+    def is_table_of_options(name: str, node: Node) -> bool:
+        return "from" in node.table or ("." in name and node.table.keys() <= CONNECTION.keys())
+
+    return section.leaves(is_whole=is_table_of_options)
+
+
 def _flat(node: Node, key: str) -> Node:
-    return node.having(dict(node.leaves(_FLAT[key]))) if key in _FLAT and node.table else node
+    """A table whose keys are variables' names, which may hold dots, is merged by those whole names."""
+    if not node.table or key not in ("connections", "parameters", "set"):
+        return node
+    return node.having(dict(connections_in(node) if key == "connections" else node.leaves()))
 
 
 def merged(base: Node, top: Node, path: tuple[str, ...] = ()) -> Node:

@@ -10,11 +10,9 @@ from typing import Any
 from ..config.document import Node, from_data, read_toml
 from ..errors import InputError, Place, Problems
 from ..system.parse import parse
-from ..system.spec import Recipe, System
+from ..system.spec import SET, Recipe, System
 from .expand import expanded
 from .targets import Target, read_target
-
-SET = Place("--set")
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".mat")
 

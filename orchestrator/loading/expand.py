@@ -127,7 +127,7 @@ class _Expander:
             with self.problems.at(value.place):
                 inner = changed(inner, f"constants.{name}", value)
         inner = self.system(inner.without("experiment", "record"), within, depth + 1)
-        for path, value in component.child("parameters").leaves("value"):
+        for path, value in component.child("parameters").leaves():
             with self.problems.at(value.place, f"{path}: "):
                 inner = _with_value(inner, path, value)
         return component.without("constants", "variants", "parameters").plus({"system": inner})

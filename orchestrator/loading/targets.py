@@ -14,12 +14,10 @@ from ..config.document import Node, from_data, read_toml
 from ..config.fields import located
 from ..config.overlay import overlaid
 from ..errors import InputError, Place, Problems, suggest
-from ..system.keys import FORMAT
+from ..system.keys import FORMAT, MOST_NESTING, SYSTEM_FILE
 
 Target = str | Path | Mapping[str, Any]
 
-MOST_NESTING = 16
-SYSTEM_FILE = "system.toml"
 _DEFAULT_ROWS = 500
 
 

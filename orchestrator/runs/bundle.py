@@ -1,10 +1,12 @@
-"""The resolved system with its FMUs and tables: all that is needed to run it again when its sources are gone."""
+"""The resolved system with its FMUs, tables and users' classes: all that it takes to run it without its sources."""
 
 from __future__ import annotations
 
+import itertools
 import re
 import shutil
 from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,117 +15,196 @@ import tomli_w
 
 from ..build.products import BlockProduct, Product, TableProduct
 from ..build.python.presets import write_with_presets
+from ..bundling.user_code import archive_of
 from ..config.constants import escaped
 from ..config.document import Node
-from ..loading.targets import SYSTEM_FILE
+from ..extensions import ClassAddress, archive_named_by, stored_address
 from ..planning.plan import Plan
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.values import Assignment
-from ..system.keys import FORMAT, SOURCES
+from ..system.keys import CLASS_KEYS, FORMAT, SOURCES, SYSTEM_FILE
 
-_OF_THE_SOURCE = (*SOURCES, "files", "libraries", "model", "build", "replaces")
+_SOURCE_KEYS = (*SOURCES, "files", "libraries", "model", "build", "replaces")
+"""The keys of a component that its FMU or table takes the place of."""
 _RUN_OPTIONS = ("solver", "event_mode", "shortest_pulse")
+"""The keys of `build` that still matter once the FMU is built."""
+_LONGEST_STEM = 80
 
 
 class Bundle:
-    """`data` is a system file's content, whose paths are the keys of `files`."""
+    """A planned system as one document, and the files that it names.
+
+    Attributes
+    ----------
+    data : dict
+        The content of a system file that refers to no source and no other system file.
+    files : dict of str to Path
+        For each file name in `data`, where that file is now.
+    """
 
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
         self.parts = plan.parts
         self._starts = plan.starts
+        self._system = plan.system
         self.files: dict[str, Path] = {}
         self._names: dict[Product, str] = {}
-        self.data: dict[str, Any] = {"format": FORMAT, **self._system(plan.system.resolved, "")}
-        self.data["experiment"]["seed"] = plan.system.experiment.seed if seed is None else seed
-        self.data["experiment"]["algorithm"] = plan.system.experiment.algorithm
-
-    def _system(self, document: Node, scope: str) -> dict[str, Any]:
-        components = {}
-        for name, node in document.child("components").table.items():
-            if "system" in node.table:
-                components[name] = {**node.plain(), "system": self._system(node.table["system"], f"{scope}{name}.")}
-            else:
-                components[name] = self._component(node, self.parts[scope + name])
-        return {**document.plain(), "components": components}
-
-    def _component(self, node: Node, part: PlannedComponent) -> dict[str, Any]:
-        table = self._source(part.built, part.name) | node.without(*_OF_THE_SOURCE).plain()
-        if part.component.parameters:
-            table["parameters"] = {}
-            for setting in part.component.parameters:
-                table["parameters"].pop(setting.name, None)
-                table["parameters"][setting.name] = setting.value
-        options = part.component.source.options if part.component.source.kind != "python" else {}
-        build = {key: options[key] for key in _RUN_OPTIONS if key in options}
-        if build:
-            table["build"] = build
-        if part.original is not None and part.component.replaces is not None:
-            reading = part.component.replaces.options if isinstance(part.original, TableProduct) else {}
-            table["replaces"] = self._source(part.original, f"{part.name}-replaced") | reading
-        elif part.component.timing:
-            table["timing"] = part.component.timing
-        return table
-
-    def _source(self, product: Product, name: str) -> dict[str, Any]:
-        kind, path = ("table", product.path) if isinstance(product, TableProduct) else ("fmu", product.archive.path)
-        if product not in self._names:
-            stem = re.sub(r"[^\w-]+", "_", name, flags=re.ASCII).strip("_")[:80] or "component"
-            taken = {file.lower() for file in self.files}
-            suffix = ".fmu" if kind == "fmu" else re.sub(r"[^\w.]", "", path.suffix)
-            names = (f"{stem}{f'-{n}' if n else ''}{suffix}" for n in range(len(taken) + 1))
-            self._names[product] = next(name for name in names if name.lower() not in taken)
-            self.files[self._names[product]] = path
-        return {kind: self._names[product]}
+        self.data: dict[str, Any] = {"format": FORMAT, **self._system_table(plan.system.resolved, "")}
+        experiment = plan.system.experiment
+        self.data["experiment"]["seed"] = experiment.seed if seed is None else seed
+        self.data["experiment"]["algorithm"] = experiment.algorithm
+        if experiment.algorithm_address is not None:
+            self.data["experiment"]["algorithm"] = self._carried_class(experiment.algorithm_address)
 
     def name_of(self, product: Product) -> str:
         """Its key in `files`."""
         return self._names[product]
 
-    def _presets(self) -> dict[Product, list[Assignment]]:
-        """Components that share an FMU rely on its defaults, so it takes only the values that have none."""
-        users = Counter(part.built for part in self.parts.values())
-        presets: dict[Product, list[Assignment]] = defaultdict(list)
-        for change in self._starts:
-            if users[change.part.built] == 1 or change.variable.start is None:
-                presets[change.part.built].append(change)
-        return presets
+    def rename_files(self, names: Mapping[str, str]) -> None:
+        """Give every file another name, in `data` and in `files`. `names` maps each old one to the new one."""
+        self.files = {names[name]: path for name, path in self.files.items()}
+        self._names = {product: names[name] for product, name in self._names.items()}
+        for table, key in file_references(self.data):
+            old = archive_named_by(table[key]) if key in ("algorithm", *CLASS_KEYS.values()) else table[key]
+            table[key] = names[str(old)] + table[key].removeprefix(old)
 
     def write(self, folder: Path) -> Path:
-        """Returns the system file."""
+        """Make a folder with the system file and a copy of each file. Returns the system file."""
         folder.mkdir(parents=True)
+        products = {name: product for product, name in self._names.items()}
         presets = self._presets()
-        for product, name in self._names.items():
+        for name, path in self.files.items():
+            product = products.get(name)
             if isinstance(product, BlockProduct) and presets[product]:
                 write_with_presets(product.archive, presets[product], folder / name)
             else:
-                shutil.copyfile(self.files[name], folder / name)
+                shutil.copyfile(path, folder / name)
         (folder / SYSTEM_FILE).write_text(as_toml(self.data), encoding="utf-8")
         return folder / SYSTEM_FILE
 
+    def _system_table(self, document: Node, scope: str) -> dict[str, Any]:
+        """A system's table. `scope` is the subsystem's name with its dot, which begins the names of its contents."""
+        components = {}
+        for name, node in document.child("components").table.items():
+            if "system" in node.table:
+                subsystem = self._system_table(node.table["system"], f"{scope}{name}.")
+                components[name] = {**node.plain(), "system": subsystem}
+            else:
+                components[name] = self._component_table(node, self.parts[scope + name])
+        table = {**document.plain(), "components": components}
+        for section, entries in (("faults", self._system.faults), ("metrics", self._system.metrics)):
+            addresses = {entry.name: entry.address for entry in entries}
+            for name, entry in table.get(section, {}).items():
+                address = addresses.get(scope + name)
+                if address is not None:
+                    entry[CLASS_KEYS[section]] = self._carried_class(address)
+        return table
+
+    def _component_table(self, node: Node, planned: PlannedComponent) -> dict[str, Any]:
+        component = planned.component
+        table = self._carried_product(planned.built, planned.name) | node.without(*_SOURCE_KEYS).plain()
+        if component.parameters:
+            table["parameters"] = {}
+            for setting in component.parameters:
+                # A name that is given again moves to the end, since later values override earlier ones.
+                table["parameters"].pop(setting.name, None)
+                table["parameters"][setting.name] = setting.value
+        options = component.source.options if component.source.kind != "python" else {}
+        build = {key: options[key] for key in _RUN_OPTIONS if key in options}
+        if build:
+            table["build"] = build
+        if planned.original is not None and component.replaces is not None:
+            table["replaces"] = self._carried_product(planned.original, f"{planned.name}-replaced")
+            if isinstance(planned.original, TableProduct):
+                table["replaces"] |= component.replaces.options
+        elif component.timing:
+            table["timing"] = component.timing
+        return table
+
+    def _carried_product(self, product: Product, name: str) -> dict[str, Any]:
+        """Add an FMU or a table to the files, once. Returns the key and value by which a component names it."""
+        if isinstance(product, TableProduct):
+            if product not in self._names:
+                self._names[product] = self._add_file(product.path, name, re.sub(r"[^\w.]", "", product.path.suffix))
+            return {"table": self._names[product]}
+        if product not in self._names:
+            self._names[product] = self._add_file(product.archive.path, name, ".fmu")
+        return {"fmu": self._names[product]}
+
+    def _carried_class(self, address: ClassAddress) -> str:
+        """Add the code of a user's class to the files, once. Returns the class's address in there."""
+        archive = archive_of(address)
+        if archive is None:
+            return address.text
+        known = {path: name for name, path in self.files.items()}
+        name = known.get(archive) or self._add_file(archive, address.code.module, ".zip")
+        return stored_address(name, address)
+
+    def _add_file(self, path: Path, title: str, suffix: str) -> str:
+        """Returns its name, which any file system takes, and which differs from the others in more than its case."""
+        stem = re.sub(r"[^\w-]+", "_", title, flags=re.ASCII).strip("_")[:_LONGEST_STEM] or "component"
+        taken = {name.lower() for name in self.files}
+        numbered = (f"{stem}-{number}{suffix}" for number in itertools.count(1))
+        name = next(name for name in itertools.chain([stem + suffix], numbered) if name.lower() not in taken)
+        self.files[name] = path
+        return name
+
+    def _presets(self) -> dict[Product, list[Assignment]]:
+        """The start values to write into each Block's FMU.
+
+        Components that share an FMU rely on its defaults, so such an FMU takes only the values that have no default.
+        """
+        users = Counter(component.built for component in self.parts.values())
+        presets: dict[Product, list[Assignment]] = defaultdict(list)
+        for assignment in self._starts:
+            product = assignment.part.built
+            if users[product] == 1 or assignment.variable.start is None:
+                presets[product].append(assignment)
+        return presets
+
+
+def file_references(system: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table and key of a bundle's data whose value names one of its files."""
+    for component in system["components"].values():
+        if "system" in component:
+            yield from file_references(component["system"])
+        for table in (component, component.get("replaces", {})):
+            yield from ((table, key) for key in ("fmu", "table") if key in table)
+    classes = [(system.get("experiment", {}), "algorithm")]
+    for section, key in CLASS_KEYS.items():
+        classes += [(entry, key) for entry in system.get(section, {}).values()]
+    yield from ((table, key) for table, key in classes if archive_named_by(table.get(key, "")))
+
+
+def as_toml(data: dict[str, Any]) -> str:
+    """A resolved system as text, from which reading gives the same system."""
+    system = escaped(_storable(data))
+    _write_quantities_as_text(system)
+    return tomli_w.dumps(system)
+
 
 def _storable(value: Any) -> Any:
+    """A copy that has only the types of TOML."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
         return [_storable(item) for item in value]
-    return value.hex() if isinstance(value, bytes) else str(value) if isinstance(value, Fraction) else value
+    if isinstance(value, bytes):
+        return value.hex()
+    return str(value) if isinstance(value, Fraction) else value
 
 
-def as_toml(data: dict[str, Any]) -> str:
-    return tomli_w.dumps(_ordered(escaped(_storable(data))))
-
-
-def _ordered(system: dict[str, Any]) -> dict[str, Any]:
+def _write_quantities_as_text(system: dict[str, Any]) -> None:
     """Later parameters override earlier ones, and TOML would move those that are tables to the end."""
     for component in system.get("components", {}).values():
         if isinstance(component.get("system"), dict):
-            _ordered(component["system"])
+            _write_quantities_as_text(component["system"])
         parameters = component.get("parameters", {})
         for name, value in parameters.items():
             if isinstance(value, dict) and value.keys() == {"value", "unit"}:
                 parameters[name] = _with_unit(value["value"], value["unit"])
-    return system
 
 
 def _with_unit(value: Any, unit: str) -> Any:
-    return [_with_unit(item, unit) for item in value] if isinstance(value, list) else f"{value!r} {unit}"
+    if isinstance(value, list):
+        return [_with_unit(item, unit) for item in value]
+    return f"{value!r} {unit}"

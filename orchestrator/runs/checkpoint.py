@@ -17,11 +17,11 @@ import pyarrow.parquet as pq
 
 from ..errors import InputError, Place
 from ..fmi.archive.unzip import open_zip
-from ..loading.targets import SYSTEM_FILE
 from ..master.snapshot import ExecutionSnapshot, take_snapshot
 from ..planning.capabilities import require_saveable
 from ..results.folder import REPLAY
 from ..results.parquet_file import RESULTS, schema_of
+from ..system.keys import SYSTEM_FILE
 from .block_inputs import BlockInputs
 from .bundle import Bundle, as_toml
 

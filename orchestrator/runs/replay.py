@@ -12,9 +12,9 @@ from typing import Any
 
 from ...fmus.runtime.exact import exact
 from ..errors import InputError, Place, SimulationError
-from ..loading.targets import SYSTEM_FILE
 from ..results.compare import identical
 from ..results.folder import REPLAY, open_run
+from ..system.keys import SYSTEM_FILE
 from .api import read
 from .output import Destination
 from .record import provenance

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..config.document import read_toml
 from ..loading.changes import Changes
-from ..loading.targets import SYSTEM_FILE
 from ..master.instances import ExecutionOptions
 from ..results.folder import REPLAY
+from ..system.keys import SYSTEM_FILE
 from .api import start_run
 from .output import Destination
 from .running import Running

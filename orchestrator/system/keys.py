@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from ..config.keys import Key, Keys
 
 FORMAT = 1
+SYSTEM_FILE = "system.toml"
+"""The system file that a folder stands for."""
+MOST_NESTING = 16
+"""How deep subsystems, and files that extend each other, may go."""
+CLASS_KEYS = {"faults": "kind", "metrics": "reduce"}
+"""The sections whose entries may name a user's class, and the key by which they do."""
 ALGORITHMS = ("auto", "jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
 REDUCTIONS = ("final", "min", "max", "mean", "rms", "mse", "sum", "first_time")
 FAULTS = ("bias", "scale", "noise", "drift", "stuck", "dropout")
 SOURCES = ("modelica", "python", "fmu", "table", "system")
-
-
-@dataclass(frozen=True)
-class Key:
-    """`type` is a word that `fields.py` knows, or the words that may be chosen."""
-
-    type: str | tuple[str, ...]
-    about: str
-
-
-Keys = dict[str, Key]
 
 _SSP = Key("table", "What an SSP held for other tools, which an export writes back. It has no effect on a run")
 
@@ -53,8 +48,11 @@ EXPERIMENT: Keys = {
     "stop": Key("time", "The stop time"),
     "step": Key("interval", "The components' and the record's default step"),
     "algorithm": Key(
-        ALGORITHMS, "How continuous components exchange values. The default, auto, integrates them jointly where it can"
+        ALGORITHMS,
+        "How continuous components exchange values. The default, auto, integrates them jointly where it can",
+        or_class=True,
     ),
+    "algorithm_parameters": Key("table", "The keywords for an algorithm of your own, given as file.py:Class"),
     "seed": Key("integer", "What every random stream derives from"),
     "tolerance": Key("positive", "The relative coupling error that iterative and adaptive allow"),
     "extrapolation": Key("integer", "1 gives a slope to the inputs of FMUs that take input derivatives; 0 holds them"),

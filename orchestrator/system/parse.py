@@ -8,7 +8,10 @@ from fractions import Fraction
 
 from ..config.document import Node
 from ..config.fields import Fields
+from ..config.keys import names_a_class
+from ..config.overlay import connections_in
 from ..errors import Problems
+from ..extensions import ClassAddress
 from . import keys
 from .parse_components import ComponentReader, kind_of, settings
 from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metric, Recipe, Record, System, SystemPort
@@ -56,7 +59,15 @@ def _experiment(fields: Fields, components: Node) -> Experiment:
     if fields.get("extrapolation", 0) > 1:
         fields.refuse("extrapolation", "it must be 0 or 1.")
     chosen = {key: value for key, value in fields.values.items() if key not in ("start", "stop", "step")}
+    chosen["algorithm_address"] = _address(fields, "algorithm")
+    chosen["algorithm_parameters"] = fields.node.child("algorithm_parameters") if chosen["algorithm_address"] else None
     return Experiment(start, max(start, stop), step, **chosen)
+
+
+def _address(fields: Fields, key: str) -> ClassAddress | None:
+    if not names_a_class(fields.get(key)):
+        return None
+    return ClassAddress(fields.get(key), fields.node.child(key).folder, fields.place(key))
 
 
 class _Contents:
@@ -75,7 +86,7 @@ class _Contents:
 
     def read(self, document: Node, scope: str, step: Fraction) -> None:
         self.read_components(document.child("components"), scope, step)
-        for target, node in document.child("connections").leaves("from"):
+        for target, node in connections_in(document.child("connections")):
             self.read_connection(target, node, scope)
         for section, causality in (("inputs", "input"), ("outputs", "output")):
             for name, node in document.child(section).table.items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..config.keys import Key, Keys
 from . import keys
 
 Schema = dict[str, Any]
@@ -11,11 +12,13 @@ Schema = dict[str, Any]
 DRAFT = "http://json-schema.org/draft-07/schema#"
 _TEXT: Schema = {"type": "string"}
 _CONSTANT: Schema = {"type": "string", "pattern": r"^\$[A-Za-z_]\w*$"}
+_CLASS: Schema = {"type": "string", "pattern": ":"}
 _TYPES: dict[str, Schema] = {
     "text": _TEXT,
     "class": _TEXT,
     "flag": {"type": "boolean"},
     "integer": {"type": "integer", "minimum": 0},
+    "number": {"type": "number"},
     "positive": {"type": "number", "exclusiveMinimum": 0},
     "quantity": {"type": ["number", "string"]},
     "time": {"type": ["number", "string"]},
@@ -27,16 +30,23 @@ _TYPES: dict[str, Schema] = {
 }
 
 
-def table_schema(known: keys.Keys, **inner: Schema) -> Schema:
+def _value_schema(key: Key) -> Schema:
+    if not isinstance(key.type, tuple):
+        return _TYPES[key.type]
+    words = {"enum": list(key.type)}
+    return {"anyOf": [words, _CLASS]} if key.or_class else words
+
+
+def table_schema(known: Keys, **inner: Schema) -> Schema:
     """No key is required, since an overlay may give any part of a table. `inner` is for keys that hold more."""
     properties = {}
     for name, key in known.items():
-        plain = inner.get(name) or ({"enum": list(key.type)} if isinstance(key.type, tuple) else _TYPES[key.type])
+        plain = inner.get(name) or _value_schema(key)
         properties[name] = {"description": key.about, **plain}
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
-def _table(known: keys.Keys, **inner: Schema) -> Schema:
+def _table(known: Keys, **inner: Schema) -> Schema:
     """In a system file, a constant may stand for any value."""
     schema = table_schema(known, **inner)
     for name, plain in schema["properties"].items():

@@ -9,6 +9,10 @@ from typing import Any
 
 from ..config.document import Node
 from ..errors import Place
+from ..extensions import ClassAddress
+
+SET = Place("--set")
+"""The place of every value that a caller sets on top of the file."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Experiment:
     tolerance: float | None = None
     extrapolation: int = 0
     threads: int | None = None
+    algorithm_address: ClassAddress | None = None
+    """Where the algorithm's class is, if it is a user's. `algorithm` is then the text of this address."""
+    algorithm_parameters: Node | None = None
+    """The keywords for that class's constructor."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,8 @@ class Source:
     model: Source | None = None
     tolerance: float | None = None
     """As a model, its solver's."""
+    option_folders: dict[str, Path] = field(default_factory=dict, compare=False)
+    """For each of `options`, the folder of the file that gives it. A file that an option names is found from there."""
 
     def __str__(self) -> str:
         if isinstance(self.target, type):
@@ -128,6 +138,7 @@ class Fault:
     value: Any = None
     after: Fraction | None = None
     until: Fraction | None = None
+    address: ClassAddress | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +163,7 @@ class Metric:
     at_most: float | str | None = None
     at_least: float | str | None = None
     description: str = ""
+    address: ClassAddress | None = None
 
 
 @dataclass(frozen=True)
@@ -183,6 +195,12 @@ class System:
     """A document that says the same and refers to no other system file."""
     broken: frozenset[str] = frozenset()
     """The components that could not be read. What refers to them is not reported again."""
+
+    @property
+    def class_addresses(self) -> list[ClassAddress]:
+        """The user's own algorithm, kinds of fault and reductions. Planning the system imports these."""
+        addresses = [self.experiment.algorithm_address, *(entry.address for entry in (*self.faults, *self.metrics))]
+        return [address for address in addresses if address is not None]
 
     def __repr__(self) -> str:
         return f"<System {self.name}: {', '.join(self.components)}>"

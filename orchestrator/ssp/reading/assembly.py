@@ -9,8 +9,7 @@ from typing import Any
 
 from ...config.document import Node
 from ...errors import InputError, Problems
-from ...loading.targets import MOST_NESTING
-from ...system.keys import FORMAT
+from ...system.keys import FORMAT, MOST_NESTING
 from ..schema.annotations import AnnotatedSettings
 from ..schema.layout import kept_xml, name_the_unused, other_files
 from ..schema.package import Location

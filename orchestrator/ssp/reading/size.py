@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from ...loading.targets import MOST_NESTING
+from ...system.keys import MOST_NESTING
 from ..schema.markup import Tag, parsed
 
 MOST_MEMBERS = 100_000

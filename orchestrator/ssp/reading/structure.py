@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from ....fmus.runtime.fmi.description import ModelDescription, Variable, element_names
 from ...errors import InputError, Problems, listing, suggest
 from ...fmi.archive.unpacked import UnpackedFmu, open_archive
-from ...loading.targets import MOST_NESTING
+from ...system.keys import MOST_NESTING
 from ..schema.annotations import AnnotatedSettings, settings
 from ..schema.definitions import TYPES, SsdDefinitions, SsdQuantity, type_of
 from ..schema.markup import Tag, content, read_root
