@@ -3,8 +3,9 @@
 from . import diagnostics, rotations
 from .discretization import discretize
 from .ekf import Ekf, Mekf
-from .kalman import Filter, Innovation, Prediction
+from .kalman import Filter
 from .model import Model, ModelError, Motion
+from .records import Expectation, FilterParameter, Innovation, Prediction, Propagation
 from .regression import Regression
 from .smoother import smooth
 from .space import Space
@@ -12,13 +13,16 @@ from .ukf import Ukf
 
 __all__ = [
     "Ekf",
+    "Expectation",
     "Filter",
+    "FilterParameter",
     "Innovation",
     "Mekf",
     "Model",
     "ModelError",
     "Motion",
     "Prediction",
+    "Propagation",
     "Regression",
     "Space",
     "Ukf",

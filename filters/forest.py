@@ -41,16 +41,17 @@ class Forest:
             raise ValueError("it has no tree, or an empty one")
         for number, nodes in enumerate(self._trees, 1):
             for here, (feature, value, above) in enumerate(nodes):
-                whole = type(feature) is int and type(above) is int and math.isfinite(value)
+                is_well_typed = type(feature) is int and type(above) is int and math.isfinite(value)
                 # Every step leads further down the list, so every walk ends.
-                split = whole and 0 <= feature < width and here + 1 < above < len(nodes)
-                if not (split or (whole and feature == LEAF and 0 <= value <= 1)):
+                is_split = is_well_typed and 0 <= feature < width and here + 1 < above < len(nodes)
+                is_leaf = is_well_typed and feature == LEAF and 0 <= value <= 1
+                if not (is_split or is_leaf):
                     raise ValueError(f"node {here} of tree {number} is neither a split nor a leaf")
 
     def decide(self, sample: Sequence[float]) -> bool:
         """Whether the trees' mean probability is above one half. It stops when the rest cannot change that."""
         lead = 0.0
-        left = len(self._trees) / 2
+        undecided = len(self._trees) / 2
         for nodes in self._trees:
             here = 0
             feature, value, above = nodes[0]
@@ -58,7 +59,7 @@ class Forest:
                 here = here + 1 if sample[feature] <= value else above
                 feature, value, above = nodes[here]
             lead = lead + value - 0.5
-            left = left - 0.5
-            if abs(lead) > left:
+            undecided -= 0.5
+            if abs(lead) > undecided:
                 break
         return lead > 0

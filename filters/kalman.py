@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .covariance import deviations, inverse
 from .discretization import discretize
 from .model import Array, Model, ModelError, Motion
+from .records import Correction, Expectation, FilterParameter, Innovation, Prediction, Propagation
 from .space import Space
 
 RETREATS = 12
@@ -21,52 +22,61 @@ _SMALL_ANGLE = 0.02
 """In radians. Nearer than this, a measured attitude's noise looks the same from the estimate, within 1e-4."""
 
 
-class Innovation(NamedTuple):
-    """A measurement less its prediction."""
-
-    value: Array
-    covariance: Array
-    nis: float
-    """The normalized innovation squared, whose mean is its length where the filter is right."""
-    used: bool
-
-
-class Prediction(NamedTuple):
-    """One step, as a smoother needs it."""
-
-    before: Array
-    covariance_before: Array
-    after: Array
-    covariance_after: Array
-    cross: Array
-    """The covariance of the error before with the error after."""
-    transition: Array | None
-    """Of the error. None unless the filter is the optimal one of a linearized model."""
-    corrections: list[tuple[Array, Array, Array, Array]]
-    """With a transition, the updates that follow: each one's Jacobian, weight, residual and gain."""
-
-
-class Expectation(NamedTuple):
-    """What a sensor should read."""
-
-    value: Array
-    covariance: Array
-    cross: Array
-    """The covariance of the state's error with the reading's."""
-    remaining: Callable[[Array], Array]
-    """For any gain K, the covariance of the state's error less K times the reading's: Joseph's form."""
-    jacobian: Array | None = None
-
-
 class Filter(ABC):
-    """The estimate `x` at `time`, and the `covariance` of its error, in which a quaternion is three body angles.
+    """A Kalman filter: the estimate `x` at `time`, and the `covariance` P of its error.
 
-    `process` is the noise that drives each number of the error, per √s. `lower` and `upper` bound the state, and
-    `scales` are its nominal sizes. `dual` lists the numbers of the state that a filter of their own estimates: the
-    others are then corrected as if those were known, and the covariance is that of the gains which were used.
+    In the error, a quaternion is three body angles. `predict` calls a subclass's `propagate`. `update` calls its
+    `predict_reading`, which gives ŷ with its covariance P_yy and its cross-covariance P_xy, and then computes::
+
+        ν = y − ŷ                                    the innovation
+        S = P_yy + R                                 its covariance
+        K = P_xy S⁻¹                                 the gain
+        x ← x ⊕ K ν
+        P ← (I − K H) P (I − K H)ᵀ + K R Kᵀ          Joseph's form, which holds for any gain
+
+    Parameters
+    ----------
+    model
+        The dynamics and the sensors.
+    x : (size,) array
+        The first estimate.
+    covariance : (n, n) array
+        That of its error. n is `size` less one for each quaternion.
+    process : float or (n,) array
+        The density of the noise that drives each number of the error, in its unit per √s.
+    time
+        That of the first estimate, in seconds.
+    quaternions
+        The index in `x` of each unit quaternion's first number.
+    lower, upper : float or (size,) array
+        The bounds of the state.
+    scales : float or (size,) array
+        The nominal size of each number of the state.
+    dual
+        The indices in `x` of the parameters that have a gain of their own. The other numbers are then corrected as if
+        those were known, and the covariance is that of the gains which were used.
+
+    Raises
+    ------
+    ValueError
+        If the covariance has the wrong shape.
     """
 
     additive: ClassVar[bool] = False
+    """Whether a correction is added to a quaternion's four numbers, rather than turning it."""
+    compiled: ClassVar[bool] = False
+    """Whether the EKF in C does exactly what this class does, and so may stand in for it. It is not inherited."""
+    uses_sigma_points: ClassVar[bool] = False
+    """Whether it calls the model's `propagate` or `observe`, for which an FMU needs several instances."""
+    parameters: ClassVar[Mapping[str, FilterParameter]] = {}
+    """The attributes that tune it. Those of the base classes are added."""
+    parameter_prefix: ClassVar[str] = ""
+    """What the block `Kalman` puts before the names of this class's own `parameters`. It is not inherited."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.compiled = vars(cls).get("compiled", False)
+        cls.parameter_prefix = vars(cls).get("parameter_prefix", "")
 
     def __init__(
         self,
@@ -88,85 +98,137 @@ class Filter(ABC):
         self.space = Space(len(x), quaternions, self.additive)
         self.x = self.space.normalized(x)
         self.covariance = np.array(covariance, dtype=float)
-        if self.covariance.shape != (self.space.dimension,) * 2:
+        if self.covariance.shape != (self.space.dimension, self.space.dimension):
             raise ValueError(f"the covariance must have {self.space.dimension} rows and columns, 3 for a quaternion")
         self.process = process
-        self.scales = np.array(np.broadcast_to(scales, len(x)), dtype=float)
+        self.scales = _filled(scales, len(x))
+        self._dual = np.flatnonzero(np.isin(self.space.elements, dual))
+        """The indices in the error of the parameters that have a gain of their own."""
         self.bound(lower, upper)
         self.retreats = 0
         """How many trials the model has refused."""
-        self._dual = np.flatnonzero(np.isin(self.space.elements, dual))
-        self._corrections: list[tuple[Array, Array, Array, Array]] = []
-        self._attitude = Space(4, (0,), self.additive)
+        self._corrections: list[Correction] = []
+        self._attitude_space = Space(4, (0,), self.additive)
+
+    @abstractmethod
+    def propagate(self, time: float) -> Propagation:
+        """Carry the estimate and its covariance from `self.time` to `time`, without changing them."""
+
+    @abstractmethod
+    def predict_reading(self, sensor: str, space: Space | None) -> Expectation:
+        """What a sensor should read now. `space` is that of its reading if it is a quaternion, and else None."""
+
+    def check_parameters(self) -> None:  # noqa: B027
+        """Raise `ValueError` if the `parameters` do not go together. `Kalman` calls it whenever one has changed."""
 
     def bound(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Set the bounds. A quaternion has none."""
-        self.lower, self.upper = (np.array(np.broadcast_to(b, len(self.x)), dtype=float) for b in (lower, upper))
-        for q in self.space.quaternions:
-            self.lower[q : q + 4], self.upper[q : q + 4] = -math.inf, math.inf
+        """Set the bounds of the state, each a number or `size` of them. A quaternion has none."""
+        self.lower = _filled(lower, len(self.x))
+        self.upper = _filled(upper, len(self.x))
+        for first in self.space.quaternions:
+            self.lower[first : first + 4] = -math.inf
+            self.upper[first : first + 4] = math.inf
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     @property
     def process(self) -> Array:
+        """The density of the noise that drives each number of the error, per √s. Assign to it to change it."""
         return self._process
 
     @process.setter
     def process(self, densities: ArrayLike) -> None:
         self._process = np.broadcast_to(np.array(densities, dtype=float), self.space.dimension)
-        self._drive = np.diag(self._process)[:, self._process != 0]
+        self._noise_matrix = np.diag(self._process)[:, self._process != 0]
 
     @property
     def sigma(self) -> Array:
+        """The standard deviation of each number of the error."""
         return deviations(self.covariance)
 
     def predict(self, time: float) -> Prediction:
-        """Go forward to a time."""
+        """Go forward to a time.
+
+        Parameters
+        ----------
+        time
+            In seconds, later than `self.time`.
+
+        Returns
+        -------
+        Prediction
+            The step, for `smooth`.
+
+        Raises
+        ------
+        ModelError
+            If the model fails on the way.
+        """
         before = self.x
         covariance_before = self.covariance
-        x, covariance, cross, transition = self._predict(time)
+        x, covariance, cross_covariance, transition = self.propagate(time)
         self.time = time
         self.covariance = (covariance + covariance.T) * 0.5
         self.x = self.within_bounds(x, self.covariance)
-        self._corrections, transition = [], None if len(self._dual) else transition
-        return Prediction(before, covariance_before, self.x, self.covariance, cross, transition, self._corrections)
-
-    def resize(self, size: int) -> None:
-        """Drop numbers from the end of the state, or append some that are zero, exactly known and unbounded."""
-
-        def resized(values: Array, length: int, filling: float) -> Array:
-            kept = values[(slice(length),) * values.ndim]
-            return np.pad(kept, (0, length - len(kept)), constant_values=filling)
-
-        self.space = Space(size, self.space.quaternions, self.additive)
-        self.x = resized(self.x, size, 0.0)
-        self.covariance = resized(self.covariance, self.space.dimension, 0.0)
-        self.process = resized(self.process, self.space.dimension, 0.0)
-        self.scales = resized(self.scales, size, 1.0)
-        self.lower = resized(self.lower, size, -math.inf)
-        self.upper = resized(self.upper, size, math.inf)
+        return self._step_taken(before, covariance_before, cross_covariance, transition)
 
     def renew(self, mixing: Array, offset: Array, sigma: Array) -> Prediction:
-        """A step that takes no time: the state's last numbers u become `mixing` u + `offset`, with a new error `sigma`.
+        """A step that takes no time, for an input that is carried in the state and has a new sample.
 
-        It serves an input that is carried in the state, when a new sample of it arrives.
+        The state's last k numbers u become `mixing` u + `offset` + e.
+
+        Parameters
+        ----------
+        mixing : (k, k) array
+        offset : (k,) array
+        sigma : (k,) array
+            That of the new error e.
+
+        Returns
+        -------
+        Prediction
+            The step, for `smooth`.
         """
         count = len(offset)
         before = self.x
         covariance_before = self.covariance
         transition = np.eye(self.space.dimension)
         transition[-count:, -count:] = mixing
-        cross = covariance_before.dot(transition.T)
+        cross_covariance = covariance_before.dot(transition.T)
         self.x = before.copy()
         self.x[-count:] = mixing.dot(before[-count:]) + offset
-        self.covariance = transition.dot(cross)
+        self.covariance = transition.dot(cross_covariance)
         self.covariance[-count:, -count:] += np.diag(sigma * sigma)
+        return self._step_taken(before, covariance_before, cross_covariance, transition)
+
+    def _step_taken(
+        self, before: Array, covariance_before: Array, cross_covariance: Array, transition: Array | None
+    ) -> Prediction:
         self._corrections = []
-        optimal = None if len(self._dual) else transition
-        return Prediction(before, covariance_before, self.x, self.covariance, cross, optimal, self._corrections)
+        return Prediction(
+            before=before,
+            covariance_before=covariance_before,
+            after=self.x,
+            covariance_after=self.covariance,
+            cross_covariance=cross_covariance,
+            # The gains of the dual scheme are not the optimal ones.
+            transition=None if len(self._dual) else transition,
+            corrections=self._corrections,
+        )
+
+    def resize(self, size: int) -> None:
+        """Drop numbers from the end of the state, or append some that are zero, exactly known and unbounded."""
+        self.space = Space(size, self.space.quaternions, self.additive)
+        self.x = _resized(self.x, size, 0.0)
+        self.covariance = _resized(self.covariance, self.space.dimension, 0.0)
+        self.process = _resized(self.process, self.space.dimension, 0.0)
+        self.scales = _resized(self.scales, size, 1.0)
+        self.lower = _resized(self.lower, size, -math.inf)
+        self.upper = _resized(self.upper, size, math.inf)
 
     def expect(self, sensor: str, attitude: bool = False) -> tuple[Array, Array]:
-        """What a sensor without noise should read now, and the covariance of that."""
-        return self._expect(sensor, self._attitude if attitude else None)[:2]
+        """What a sensor without noise should read now, and the covariance of that. See `update` for `attitude`."""
+        expected = self.predict_reading(sensor, self._attitude_space if attitude else None)
+        return expected.value, expected.covariance
 
     def update(
         self,
@@ -178,62 +240,94 @@ class Filter(ABC):
         gate: float = math.inf,
         turns: Callable[[Array, Array, Array], Array] | None = None,
     ) -> Innovation:
-        """Take a reading, unless its NIS reaches `gate`. Numbers that are NaN are missing, and left out.
+        """Correct the estimate by a reading.
 
-        `noise` is the σ of each number, or their covariance. With `attitude`, the reading is a quaternion, and its
-        noise and innovation are three body angles. For angles that wrap, `turns` is given the reading, its prediction
-        and the σ of their difference, and returns the whole turns to take off that difference.
+        Parameters
+        ----------
+        sensor
+            Its name in the model.
+        reading : (m,) array
+            Numbers that are NaN are missing, and are left out.
+        noise : float, (m,) or (m, m) array
+            The σ of each number, in the reading's unit, or their covariance R.
+        attitude
+            Whether the reading is a quaternion. Its noise and innovation are then three body angles, in radians.
+        gate
+            A reading whose normalized innovation squared reaches this is not used.
+        turns
+            For angles that wrap. It is given the reading, its prediction and the σ of their difference, and returns
+            the whole turns to take off that difference.
+
+        Returns
+        -------
+        Innovation
+
+        Raises
+        ------
+        ModelError
+            If the model fails at the estimate.
         """
         reading = np.asarray(reading, dtype=float)
-        noise = np.asarray(noise, dtype=float)
-        expected, spread, cross, remaining, jacobian = self._expect(sensor, self._attitude if attitude else None)
-        residual = self._attitude.minus(reading, expected) if attitude else reading - expected
-        if noise.ndim < 2:
-            sigma = noise
-            noise = np.zeros(spread.shape)
-            noise.flat[:: len(noise) + 1] = sigma * sigma
-        if attitude and residual.dot(residual) > _SMALL_ANGLE**2:
-            back = np.linalg.inv(self._attitude.transport(residual))
-            noise = back @ noise @ back.T
-        spread = spread + noise
+        expected = self.predict_reading(sensor, self._attitude_space if attitude else None)
+        noise_covariance = _as_covariance(noise, len(expected.covariance))
+        if attitude:
+            innovation = self._attitude_space.minus(reading, expected.value)
+            noise_covariance = self._seen_from_estimate(noise_covariance, innovation)
+        else:
+            innovation = reading - expected.value
+        innovation_covariance = expected.covariance + noise_covariance
         if turns is not None:
-            residual = residual - turns(reading, expected, deviations(spread))
-        present = None if math.isfinite(residual.dot(residual)) else np.isfinite(residual)
-        known = residual if present is None else np.where(present, residual, 0.0)
-        weight = _weight(spread, present)
-        nis = float(known.dot(weight).dot(known))
-        used = nis < gate and (present is None or bool(present.any()))
-        if used:
-            gain = self._dual_gain(cross, spread, present) if len(self._dual) else cross.dot(weight)
-            gain = self._correct(gain, known, noise, remaining)
-            used = gain is not None
-            if gain is not None and jacobian is not None:
-                self._corrections.append((jacobian, weight, known, gain))
-        return Innovation(residual, spread, nis, used)
+            innovation = innovation - turns(reading, expected.value, deviations(innovation_covariance))
 
-    def _dual_gain(self, cross: Array, spread: Array, present: np.ndarray | None) -> Array:
+        # `present` is None in the usual case, in which no number is missing.
+        present = None if math.isfinite(innovation.dot(innovation)) else np.isfinite(innovation)
+        known = innovation if present is None else np.where(present, innovation, 0.0)
+        inverse_covariance = _inverse_where_present(innovation_covariance, present)
+        nis = float(known.dot(inverse_covariance).dot(known))
+        is_usable = nis < gate and (present is None or bool(present.any()))
+        if not is_usable:
+            return Innovation(innovation, innovation_covariance, nis, used=False)
+
+        if len(self._dual):
+            gain = self._dual_gain(expected.cross_covariance, innovation_covariance, present)
+        else:
+            gain = expected.cross_covariance.dot(inverse_covariance)
+        gain = self._correct(gain, known, noise_covariance, expected)
+        if gain is not None and expected.jacobian is not None:
+            self._corrections.append(Correction(expected.jacobian, inverse_covariance, known, gain))
+        return Innovation(innovation, innovation_covariance, nis, used=gain is not None)
+
+    def _seen_from_estimate(self, noise_covariance: Array, innovation: Array) -> Array:
+        """A measured attitude's noise is about the reading's own axes, which the innovation turns from ours."""
+        if not innovation.dot(innovation) > _SMALL_ANGLE**2:
+            return noise_covariance
+        back = np.linalg.inv(self._attitude_space.transport(innovation))
+        return back @ noise_covariance @ back.T
+
+    def _dual_gain(self, cross_covariance: Array, innovation_covariance: Array, present: np.ndarray | None) -> Array:
         """The states' gain given the parameters, and the parameters' gain with all that they do through the states."""
-        of_parameters = cross[self._dual]
+        of_parameters = cross_covariance[self._dual]
         regression = inverse(self.covariance[np.ix_(self._dual, self._dual)]) @ of_parameters
-        given = cross - self.covariance[:, self._dual] @ regression
-        gain = given @ _weight(spread - of_parameters.T @ regression, present)
-        gain[self._dual] = of_parameters @ _weight(spread, present)
+        conditional_cross_covariance = cross_covariance - self.covariance[:, self._dual] @ regression
+        conditional_covariance = innovation_covariance - of_parameters.T @ regression
+        gain = conditional_cross_covariance @ _inverse_where_present(conditional_covariance, present)
+        gain[self._dual] = of_parameters @ _inverse_where_present(innovation_covariance, present)
         return gain
 
-    def _correct(self, gain: Array, residual: Array, noise: Array, remaining: Callable[[Array], Array]) -> Array | None:
-        """Joseph's form holds for any gain, so one that leads where the model fails is halved. Returns the gain."""
+    def _correct(self, gain: Array, innovation: Array, noise_covariance: Array, expected: Expectation) -> Array | None:
+        """Apply a gain, halved as often as it leads where the model fails. Returns the gain used, if any."""
         for _ in range(RETREATS):
-            error = gain.dot(residual)
-            covariance = remaining(gain) + gain.dot(noise).dot(gain.T)
+            correction = gain.dot(innovation)
+            covariance = expected.remaining_covariance(gain) + gain.dot(noise_covariance).dot(gain.T)
             if self.space.quaternions:
-                transport = self.space.transport(error)
+                transport = self.space.transport(correction)
                 covariance = transport.dot(covariance).dot(transport.T)
-            x = self.within_bounds(self.space.plus(self.x, error), covariance)
+            x = self.within_bounds(self.space.plus(self.x, correction), covariance)
             try:
                 self._admit(x)
             except ModelError:
                 gain = gain / 2
-                self.retreats = self.retreats + 1
+                self.retreats += 1
                 continue
             self.x = x
             self.covariance = (covariance + covariance.T) * 0.5
@@ -250,58 +344,97 @@ class Filter(ABC):
         held = np.zeros(len(x), dtype=bool)
         moved = x
         target = x
-        while (outside := ((moved < self.lower) | (moved > self.upper)) & ~held).any():
+        while True:
+            outside = ((moved < self.lower) | (moved > self.upper)) & ~held
+            if not outside.any():
+                return np.where(held, target, moved)
             held |= outside
             target = np.where(outside, np.clip(moved, self.lower, self.upper), target)
             rows = held[self.space.elements]
-            pull = inverse(covariance[np.ix_(rows, rows)]) @ (target - x)[held]
-            moved = self.space.plus(x, covariance[:, rows] @ pull)
-        return np.where(held, target, moved)
+            multipliers = inverse(covariance[np.ix_(rows, rows)]) @ (target - x)[held]
+            moved = self.space.plus(x, covariance[:, rows] @ multipliers)
 
-    def _discretized(self, start: Array, motion: Motion, dt: float) -> tuple[Array, Array]:
-        """The transition of the error, and the noise that it gathers."""
+    def discretize_motion(self, start: Array, motion: Motion, dt: float) -> tuple[Array, Array]:
+        """The transition Φ of the error over a step, and the process noise Q that it gathers.
+
+        Parameters
+        ----------
+        start : (size,) array
+            The state at which the motion begins.
+        motion
+            What the model's `linearize` has given.
+        dt
+            The step's duration, in seconds.
+
+        Returns
+        -------
+        transition, noise : (n, n) arrays
+        """
         size = self.space.size
-        width = motion.jacobians.shape[1]
-        curved = self.space.quaternions
-        noise = np.zeros((width, self._drive.shape[1]))
+        transition, noise = self._chain_pieces(motion, dt)
+        width = len(transition)
+        if motion.transition is not None:
+            transition = motion.transition[:, :width]
+        if width > size:
+            by_held_noises = transition[:size, size:]
+            transition = transition[:size, :size]
+            noise = noise[:size, :size] + by_held_noises.dot(by_held_noises.T)
+        if not self.space.quaternions:
+            return transition, noise
+        projection = self.space.projection(motion.end)
+        return projection.dot(transition).dot(self.space.basis(start)), projection.dot(noise).dot(projection.T)
+
+    def _chain_pieces(self, motion: Motion, dt: float) -> tuple[Array, Array]:
+        """Φ and Q of the state's own numbers and the held noises, through all the pieces of a motion."""
+        size = self.space.size
+        pieces, width, _ = motion.jacobians.shape
         scales = self.scales
         if width > size:
             scales = np.ones(width)
             scales[:size] = self.scales
-        transition = covariance = self.covariance
-        for index in range(pieces := len(motion.jacobians)):
-            noise[:size] = self.space.basis(motion.middles[index]).dot(self._drive) if curved else self._drive
-            piece, added = discretize(motion.jacobians[index], noise, dt / pieces, scales)
-            if index:
-                piece, added = piece.dot(transition), piece.dot(covariance).dot(piece.T) + added
-            transition = piece
-            covariance = added
-        if motion.transition is not None:
-            transition = motion.transition[:, :width]
-        if width > size:
-            held = transition[:size, size:]
-            transition = transition[:size, :size]
-            covariance = covariance[:size, :size] + held.dot(held.T)
-        if not curved:
-            return transition, covariance
-        projection = self.space.projection(motion.end)
-        return projection.dot(transition).dot(self.space.basis(start)), projection.dot(covariance).dot(projection.T)
+        noise_matrix = np.zeros((width, self._noise_matrix.shape[1]))
 
-    @abstractmethod
-    def _predict(self, time: float) -> tuple[Array, Array, Array, Array | None]:
-        """The state and its covariance; and the `cross` and `transition` of a `Prediction`."""
+        def discretized(piece: int) -> tuple[Array, Array]:
+            if self.space.quaternions:
+                noise_matrix[:size] = self.space.basis(motion.middles[piece]).dot(self._noise_matrix)
+            else:
+                noise_matrix[:size] = self._noise_matrix
+            return discretize(motion.jacobians[piece], noise_matrix, dt / pieces, scales)
 
-    @abstractmethod
-    def _expect(self, sensor: str, space: Space | None) -> Expectation: ...
+        transition, noise = discretized(0)
+        for piece in range(1, pieces):
+            piece_transition, piece_noise = discretized(piece)
+            transition = piece_transition.dot(transition)
+            noise = piece_transition.dot(noise).dot(piece_transition.T) + piece_noise
+        return transition, noise
 
 
-def _weight(spread: Array, present: np.ndarray | None) -> Array:
-    """The inverse of an innovation's covariance, with zeros for the numbers that are missing."""
+def _filled(values: ArrayLike, length: int) -> Array:
+    return np.array(np.broadcast_to(values, length), dtype=float)
+
+
+def _resized(values: Array, length: int, filling: float) -> Array:
+    kept = values[(slice(length),) * values.ndim]
+    return np.pad(kept, (0, length - len(kept)), constant_values=filling)
+
+
+def _as_covariance(noise: ArrayLike, size: int) -> Array:
+    """A sensor's noise as a covariance, where it may be given as the σ of each number."""
+    noise = np.asarray(noise, dtype=float)
+    if noise.ndim == 2:
+        return noise
+    covariance = np.zeros((size, size))
+    covariance.flat[:: size + 1] = noise * noise
+    return covariance
+
+
+def _inverse_where_present(innovation_covariance: Array, present: np.ndarray | None) -> Array:
+    """S⁻¹, with zeros for the numbers that are missing."""
     if present is not None:
-        return inverse(spread * np.outer(present, present))
-    if len(spread) == 1 and spread[0, 0]:
-        return 1 / spread
+        return inverse(innovation_covariance * np.outer(present, present))
+    if len(innovation_covariance) == 1 and innovation_covariance[0, 0]:
+        return 1 / innovation_covariance
     try:
-        return np.linalg.inv(spread)
+        return np.linalg.inv(innovation_covariance)
     except np.linalg.LinAlgError:
-        return inverse(spread)
+        return inverse(innovation_covariance)

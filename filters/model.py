@@ -18,6 +18,7 @@ class Motion(NamedTuple):
     """The way from one sample to the next, cut into pieces of equal duration."""
 
     end: Array
+    """The state at the end."""
     middles: Array
     """The state in the middle of each piece."""
     jacobians: Array
@@ -30,7 +31,9 @@ class Motion(NamedTuple):
 class Model(Protocol):
     """A continuous-time model with named sensors. A quaternion counts as its four numbers, and a point is a row."""
 
-    def linearize(self, x: Array, start: float, stop: float) -> Motion: ...
+    def linearize(self, x: Array, start: float, stop: float) -> Motion:
+        """The way of the state `x` from `start` to `stop`, in seconds, with its Jacobians. Raises `ModelError`."""
+        ...
 
     def propagate(self, points: Array, start: float, stop: float) -> Array:
         """Where each point is at `stop`. Only the unscented filter asks.
@@ -40,7 +43,7 @@ class Model(Protocol):
         ...
 
     def sensitivity(self, sensor: str, x: Array, time: float) -> tuple[Array, Array]:
-        """What the sensor would read, and the Jacobian of that."""
+        """What the sensor would read, (m,), and the Jacobian of that by the state, (m, size)."""
         ...
 
     def observe(self, sensor: str, points: Array, time: float) -> Array:

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .ekf import Ekf, Mekf
-from .kalman import Filter, Innovation, Prediction
+from .kalman import Filter
 from .model import Array
+from .records import Innovation, Prediction
 from .ukf import Ukf
 
 _FLAT = 20.0
@@ -39,7 +40,12 @@ def sigmoid_step(value: Array, step: Array, lower: Array, upper: Array) -> tuple
 class SigmoidFilter(Filter):
     """Of the numbers in `dual`, each with two bounds is corrected through a sigmoid, and must start between them.
 
-    The state and covariance stay in the parameters' own units: each update goes over to the unbounded number and back.
+    The state and covariance stay in the parameters' own units: each update goes over to the unbounded number z and
+    back. For a parameter p = s(z), and the step Δ that the plain filter would take::
+
+        z ← z + Δ / s′(z)
+        p ← s(z)
+        σ ← σ s′(z after) / s′(z before)
     """
 
     teachers: Collection[str] = ()
@@ -49,56 +55,60 @@ class SigmoidFilter(Filter):
     anneal_to = 1.0
     """From `began`, the parameters' `process` falls geometrically for `anneal_time`, to the share `anneal_to`."""
 
-    def __init__(self, *arguments: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, **options: Any) -> None:
-        self._dual = np.zeros(0, dtype=np.intp)
-        super().__init__(*arguments, **options)
-        self.bound(lower, upper)
-
     def bound(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        """The sigmoid takes over the bounds of each parameter that has both."""
         super().bound(lower, upper)
         places = self.space.elements[self._dual]
-        both = np.isfinite(self.lower[places]) & np.isfinite(self.upper[places])
-        self._errors = self._dual[both]
-        self.squeezed = places[both]
-        self.limits = self.lower[self.squeezed], self.upper[self.squeezed]
-        """The bounds of the numbers of the state that `squeezed` lists."""
-        self.lower[self.squeezed], self.upper[self.squeezed] = -np.inf, np.inf
+        has_both = np.isfinite(self.lower[places]) & np.isfinite(self.upper[places])
+        self._squeezed_errors = self._dual[has_both]
+        self.squeezed = places[has_both]
+        """The indices in the state of the parameters that pass through a sigmoid."""
+        self.limits = (self.lower[self.squeezed], self.upper[self.squeezed])
+        """Their lower and upper bounds."""
+        self.lower[self.squeezed] = -np.inf
+        self.upper[self.squeezed] = np.inf
         super().bound(self.lower, self.upper)
 
     def predict(self, time: float) -> Prediction:
-        hot = self.process
-        cooled = self.process.copy()
-        cooled[self._dual] *= self.anneal_to ** min((self.time - self.began) / self.anneal_time, 1)
-        self.process = cooled
+        """With the parameters' process noise annealed."""
+        initial = self.process
+        annealed = self.process.copy()
+        annealed[self._dual] *= self.anneal_to ** min((self.time - self.began) / self.anneal_time, 1)
+        self.process = annealed
         try:
             return super().predict(time)
         finally:
-            self.process = hot
+            self.process = initial
 
     def update(self, sensor: str, reading: ArrayLike, noise: ArrayLike, **options: Any) -> Innovation:
-        self._learning, before = sensor in self.teachers or not self.teachers, self.x[self.squeezed]
+        """With the parameters' step taken through the sigmoid."""
+        self._is_learning = sensor in self.teachers or not self.teachers
+        before = self.x[self.squeezed]
         innovation = super().update(sensor, reading, noise, **options)
-        if self._learning and innovation.used:
-            x = self.x.copy()
+        if self._is_learning and innovation.used:
+            values, slope_ratios = sigmoid_step(before, self.x[self.squeezed] - before, *self.limits)
+            self.x = self.x.copy()
+            self.x[self.squeezed] = values
             scale = np.ones(self.space.dimension)
-            x[self.squeezed], scale[self._errors] = sigmoid_step(before, x[self.squeezed] - before, *self.limits)
-            self.x, self.covariance = x, self.covariance * np.outer(scale, scale)
+            scale[self._squeezed_errors] = slope_ratios
+            self.covariance = self.covariance * np.outer(scale, scale)
         return innovation
 
-    def _dual_gain(self, cross: Array, spread: Array, present: np.ndarray | None) -> Array:
-        gain = super()._dual_gain(cross, spread, present)
+    def _dual_gain(self, cross_covariance: Array, innovation_covariance: Array, present: np.ndarray | None) -> Array:
+        gain = super()._dual_gain(cross_covariance, innovation_covariance, present)
         if self.teachers:
-            gain[np.isin(np.arange(len(gain)), self._dual) != self._learning] = 0
+            is_parameter = np.isin(np.arange(len(gain)), self._dual)
+            gain[is_parameter != self._is_learning] = 0
         return gain
 
 
 class SigmoidEkf(SigmoidFilter, Ekf):
-    """Additive."""
+    """The additive EKF with sigmoid bounds."""
 
 
 class SigmoidMekf(SigmoidFilter, Mekf):
-    """Multiplicative."""
+    """The multiplicative EKF with sigmoid bounds."""
 
 
 class SigmoidUkf(SigmoidFilter, Ukf):
-    """Unscented."""
+    """The UKF with sigmoid bounds."""

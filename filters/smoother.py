@@ -7,16 +7,39 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .covariance import square_root, whitener
-from .kalman import Filter, Prediction
+from .kalman import Filter
 from .model import Array
+from .records import Prediction
 
 
 def smooth(filter: Filter, predictions: Sequence[Prediction]) -> tuple[Array, Array]:
-    """The states and covariances given every reading: at the start of each of the filter's predictions, and now."""
+    """The estimates given every reading, by the smoother of Rauch, Tung and Striebel.
+
+    From the last step back to the first, with C the cross-covariance of a step::
+
+        G  = C (P⁻)⁻¹
+        xˢ = x ⊕ G (xˢ of the next step ⊖ x⁻)
+        Pˢ = P + G (Pˢ of the next step − P⁻) Gᵀ
+
+    Parameters
+    ----------
+    filter
+        After its last update.
+    predictions
+        All that its `predict` and `renew` have returned, in their order.
+
+    Returns
+    -------
+    states : (steps + 1, size) array
+        At the start of each prediction, and now.
+    covariances : (steps + 1, n, n) array
+    """
     states: list[Array] = [filter.x]
     covariances: list[Array] = [filter.covariance]
-    linear = all(step.transition is not None for step in predictions)
-    corrections = _by_adjoints(filter, predictions) if linear else _by_gains(filter, predictions, states, covariances)
+    if all(step.transition is not None for step in predictions):
+        corrections = _by_adjoints(filter, predictions)
+    else:
+        corrections = _by_gains(filter, predictions, states, covariances)
     for step, (error, covariance) in zip(reversed(predictions), corrections, strict=True):
         if filter.space.quaternions:
             transport = filter.space.transport(error)
@@ -33,10 +56,10 @@ def _by_adjoints(filter: Filter, predictions: Sequence[Prediction]) -> Iterator[
     adjoint = np.zeros(n)
     information = np.zeros((n, n))
     for step in reversed(predictions):
-        for jacobian, weight, residual, gain in reversed(step.corrections):
-            kept = filter.space.transport(gain @ residual) @ (np.eye(n) - gain @ jacobian)
-            adjoint = jacobian.T @ (weight @ residual) + kept.T @ adjoint
-            information = jacobian.T @ weight @ jacobian + kept.T @ information @ kept
+        for jacobian, inverse_covariance, innovation, gain in reversed(step.corrections):
+            kept = filter.space.transport(gain @ innovation) @ (np.eye(n) - gain @ jacobian)
+            adjoint = jacobian.T @ (inverse_covariance @ innovation) + kept.T @ adjoint
+            information = jacobian.T @ inverse_covariance @ jacobian + kept.T @ information @ kept
         assert step.transition is not None
         adjoint = step.transition.T @ adjoint
         information = step.transition.T @ information @ step.transition
@@ -54,10 +77,11 @@ def _by_gains(
     for step in reversed(predictions):
         # The inverse itself would carry its rounding error into the directions that are known best.
         factor = whitener(step.covariance_after)
-        gain = (step.cross @ factor) @ factor.T
+        gain = (step.cross_covariance @ factor) @ factor.T
         gap = space.minus(states[-1], step.after)
         # P − G P⁻ Gᵀ as a square, since the difference itself can lose its sign.
-        root = square_root(np.block([[step.covariance_before, step.cross], [step.cross.T, step.covariance_after]]))
-        root = root[:n] - gain @ root[n:]
+        joint = [[step.covariance_before, step.cross_covariance], [step.cross_covariance.T, step.covariance_after]]
+        joint_root = square_root(np.block(joint))
+        root = joint_root[:n] - gain @ joint_root[n:]
         carried = np.linalg.solve(space.transport(gap).T, gain.T).T if space.quaternions else gain
         yield gain @ gap, root @ root.T + carried @ covariances[-1] @ carried.T

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,25 @@ from . import rotations
 from .model import Array
 
 
+class _QuaternionBlock(NamedTuple):
+    numbers: slice
+    """Where its four numbers are in a vector."""
+    angles: slice
+    """Where its three angles are in an error."""
+
+
 class Space:
     """An error in a vector of `size` numbers has `dimension` numbers: three body angles stand for each quaternion.
 
-    `quaternions` gives the index of each one's first number. A correction turns a quaternion by the exponential map.
-    Where `additive` is true, it is added to the four numbers instead, which are then scaled to unit length.
+    Parameters
+    ----------
+    size
+        How many numbers a vector has.
+    quaternions
+        The index of each quaternion's first number, which is its scalar.
+    additive
+        Whether a correction is added to the four numbers, which are then scaled to unit length. Otherwise it turns
+        the quaternion by the exponential map.
     """
 
     def __init__(self, size: int, quaternions: Sequence[int] = (), additive: bool = False) -> None:
@@ -23,20 +38,25 @@ class Space:
         self.dimension = size - len(quaternions)
         self.quaternions = tuple(sorted(quaternions))
         self.additive = additive
-        self._blocks = [(slice(q, q + 4), slice(q - k, q - k + 3)) for k, q in enumerate(self.quaternions)]
-        self.angles = [angles for _, angles in self._blocks]
+        self._blocks = [
+            _QuaternionBlock(numbers=slice(first, first + 4), angles=slice(first - earlier, first - earlier + 3))
+            for earlier, first in enumerate(self.quaternions)
+        ]
+        self.angles = [block.angles for block in self._blocks]
         """Where each quaternion's angles are in an error."""
         self.elements = np.delete(np.arange(size), self.quaternions)
         """For each number of an error, the one of the vector that it belongs to."""
         self._selection = np.eye(size)[:, self.elements]
 
     def normalized(self, x: Array) -> Array:
+        """A copy of a vector, with each quaternion scaled to unit length."""
         x = x.copy()
         for numbers, _ in self._blocks:
             x[numbers] /= math.hypot(*x[numbers].tolist())
         return x
 
     def plus(self, x: Array, error: Array) -> Array:
+        """x ⊕ error: the vector, moved by an error."""
         if not self._blocks:
             return x + error
         moved = x + self._selection.dot(error)
@@ -102,24 +122,27 @@ class Space:
         """How a small change of `error` looks from the point that `plus` reaches. It carries a covariance there."""
         matrix = self._selection[self.elements]
         for angles in self.angles:
-            x, y, z = error[angles].tolist()
-            square = x * x + y * y + z * z
-            if self.additive:
-                one = 1 / (1 + square / 4)
-                cross = one / 2
-                outer = 0.0
-            elif square < 1e-8:
-                one = 1 - square / 6
-                cross = 0.5
-                outer = 1 / 6
-            else:  # the right Jacobian of SO(3)
-                angle = math.sqrt(square)
-                one = math.sin(angle) / angle
-                cross = (1 - math.cos(angle)) / square
-                outer = (1 - one) / square
-            matrix[angles, angles] = (
-                (one + outer * x * x, outer * x * y + cross * z, outer * x * z - cross * y),
-                (outer * x * y - cross * z, one + outer * y * y, outer * y * z + cross * x),
-                (outer * x * z + cross * y, outer * y * z - cross * x, one + outer * z * z),
-            )
+            matrix[angles, angles] = self._transport_of_angles(*error[angles].tolist())
         return matrix
+
+    def _transport_of_angles(self, x: float, y: float, z: float) -> tuple[tuple[float, ...], ...]:
+        """a I − b [e×] + c e eᵀ for the angles e. For the exponential map, that is the right Jacobian of SO(3)."""
+        square = x * x + y * y + z * z
+        if self.additive:
+            a = 1 / (1 + square / 4)
+            b = a / 2
+            c = 0.0
+        elif square < 1e-8:
+            a = 1 - square / 6
+            b = 0.5
+            c = 1 / 6
+        else:
+            angle = math.sqrt(square)
+            a = math.sin(angle) / angle
+            b = (1 - math.cos(angle)) / square
+            c = (1 - a) / square
+        return (
+            (a + c * x * x, c * x * y + b * z, c * x * z - b * y),
+            (c * x * y - b * z, a + c * y * y, c * y * z + b * x),
+            (c * x * z + b * y, c * y * z - b * x, a + c * z * z),
+        )

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from .covariance import square_root
-from .kalman import RETREATS, Expectation, Filter
+from .kalman import RETREATS, Filter
 from .model import Array, ModelError
+from .records import Expectation, FilterParameter, Propagation
 from .space import Space
 
 _WIDEST_ANGLE = 2.5
@@ -19,13 +20,40 @@ _NEAREST = 1e-3
 """A point that must be drawn in to less than this share of its distance is replaced by its opposite, mirrored."""
 
 
+class _Transformed(NamedTuple):
+    """The unscented transform of the estimate by a function, as square roots with a row for each sigma point."""
+
+    root_before: Array
+    """X, with XᵀX the covariance of the estimate."""
+    root_after: Array
+    """Y, with YᵀY the covariance of the function's value, and XᵀY the cross-covariance."""
+    mean_offset: Array
+    """The mean of the function's value, less its value at the estimate."""
+
+
 class Ukf(Filter):
-    """The points lie `alpha` √(n + `kappa`) standard deviations out. The covariance is positive if `beta` ≥ `alpha`².
+    """The unscented Kalman filter. It takes the arguments of `Filter`.
 
-    A point that lies out of bounds, or where the model fails, is drawn in, and its result is extrapolated.
+    Both the motion and each sensor are a function g. With sᵢ the columns of a square root of P::
 
-    Where `augmented` is true, the noises that the model holds over a step count among the n, and have points of their
-    own. A sensor's noise needs none: it is added to the reading, so its points would give exactly its covariance.
+        d    = α √(n + κ),   w = 1 / (2 d²)
+        eᵢ   = ± d sᵢ                                2 n sigma points x ⊕ eᵢ
+        yᵢ   = g(x ⊕ eᵢ) ⊖ g(x)
+        ȳ    = w Σ yᵢ                                the mean is g(x) ⊕ ȳ
+        P_yy = w Σ yᵢ yᵢᵀ + (β − α²) ȳ ȳᵀ
+        P_xy = w Σ eᵢ yᵢᵀ
+
+    This is the usual sum, taken about the central point. It has no negative weight as long as β ≥ α². The process
+    noise is that of the `Ekf`, along the central point's way. A point that lies out of bounds, or where the model
+    fails, is drawn in, and its result is extrapolated.
+
+    Attributes
+    ----------
+    alpha, beta, kappa : float
+        α, β and κ.
+    augmented : bool
+        Whether the noises that the model holds over a step count among the n, and have points of their own. A sensor's
+        noise needs none: it is added to the reading, so its points would give exactly its covariance.
     """
 
     alpha = 1.0
@@ -33,84 +61,118 @@ class Ukf(Filter):
     kappa = 0.0
     augmented = False
 
-    def _predict(self, time: float) -> tuple[Array, Array, Array, None]:
-        # The noise is gathered along the central point's way.
+    uses_sigma_points = True
+    parameter_prefix = "ukf_"
+    parameters: ClassVar[Mapping[str, FilterParameter]] = {
+        "alpha": FilterParameter("Spread of the sigma points", minimum=1e-4),
+        "beta": FilterParameter("Extra weight of the central point; 2 suits a Gaussian", minimum=0),
+        "kappa": FilterParameter("Added to the number of states in the spread"),
+        "augmented": FilterParameter("Whether the inputs' errors have sigma points of their own"),
+    }
+
+    def check_parameters(self) -> None:
+        """The covariance stays positive only with β ≥ α², and the points need n + κ > 0."""
+        if self.beta < self.alpha**2 or self.kappa <= -self.space.dimension:
+            raise ValueError("it needs ukf_beta ≥ ukf_alpha², and ukf_kappa above minus the number of its states")
+
+    def propagate(self, time: float) -> Propagation:
+        """The unscented transform by the motion, with the process noise added."""
         motion = self.model.linearize(self.x, self.time, time)
         size = self.space.size
-        held = motion.jacobians.shape[1] - size if self.augmented else 0
-        if held:
+        held_noises = motion.jacobians.shape[1] - size if self.augmented else 0
+        if held_noises:
             motion = motion._replace(jacobians=motion.jacobians[:, :size, :size])
-        noise = self._discretized(self.x, motion, time - self.time)[1]
+        _, noise = self.discretize_motion(self.x, motion, time - self.time)
         centre = self.space.normalized(motion.end)
-        before, after, shift = self._transform(
-            lambda x: self.model.propagate(x, self.time, time), centre, self.space, held
+        transformed = self._transform(
+            lambda points: self.model.propagate(points, self.time, time), centre, self.space, held_noises
         )
-        after = after @ self.space.transport(shift).T
-        return self.space.plus(centre, shift), after.T @ after + noise, before.T @ after, None
+        root_after = transformed.root_after @ self.space.transport(transformed.mean_offset).T
+        return Propagation(
+            x=self.space.plus(centre, transformed.mean_offset),
+            covariance=root_after.T @ root_after + noise,
+            cross_covariance=transformed.root_before.T @ root_after,
+        )
 
-    def _expect(self, sensor: str, space: Space | None) -> Expectation:
+    def predict_reading(self, sensor: str, space: Space | None) -> Expectation:
+        """The unscented transform by the sensor."""
         centre = self.model.observe(sensor, self.x[None], self.time)[0]
         space = space or Space(len(centre))
-        errors, readings, shift = self._transform(lambda x: self.model.observe(sensor, x, self.time), centre, space)
+        errors, readings, mean_offset = self._transform(
+            lambda points: self.model.observe(sensor, points, self.time), centre, space
+        )
 
-        def remaining(gain: Array) -> Array:
-            kept = errors - readings @ gain.T
-            return kept.T @ kept
+        def remaining_covariance(gain: Array) -> Array:
+            remaining_root = errors - readings @ gain.T
+            return remaining_root.T @ remaining_root
 
-        return Expectation(space.plus(centre, shift), readings.T @ readings, errors.T @ readings, remaining)
+        return Expectation(
+            value=space.plus(centre, mean_offset),
+            covariance=readings.T @ readings,
+            cross_covariance=errors.T @ readings,
+            remaining_covariance=remaining_covariance,
+        )
 
     def _transform(
-        self, function: Callable[[Array], Array], centre: Array, space: Space, held: int = 0
-    ) -> tuple[Array, Array, Array]:
-        """Square roots X and Y, with XᵀX the covariance before and YᵀY that after; and the mean's offset from `centre`.
-
-        Taken about the central point, the usual sum has no negative weight: it is Σ w yᵢ yᵢᵀ + (β − α²) ȳ ȳᵀ.
-        Each point is followed by the values of `held` noises of unit variance.
-        """
+        self, function: Callable[[Array], Array], centre: Array, space: Space, held_noises: int = 0
+    ) -> _Transformed:
+        """`centre` is the function's value at the estimate. Each point ends in `held_noises` of unit variance."""
         if self.beta < self.alpha**2:
             raise ValueError("beta must be at least the square of alpha, or the covariance may not stay positive")
         n = self.space.dimension
-        distance = self.alpha * math.sqrt(n + held + self.kappa)
-        root = distance * np.eye(n + held)
+        distance = self.alpha * math.sqrt(n + held_noises + self.kappa)
+        root = distance * np.eye(n + held_noises)
         root[:n, :n] = distance * square_root(self.covariance).T
-        errors = np.concatenate([root, -root])
-        results = self._results(function, errors, centre, space)
+        offsets = np.concatenate([root, -root])
+        results = self._results(function, offsets, centre, space)
         weight = 1 / (2 * distance**2)
-        shift = weight * results.sum(axis=0)
-        before = np.concatenate([math.sqrt(weight) * errors[:, :n], np.zeros((1, n))])
-        after = np.concatenate([math.sqrt(weight) * results, math.sqrt(self.beta - self.alpha**2) * shift[None]])
-        return before, after, shift
+        mean_offset = weight * results.sum(axis=0)
+        central_row = math.sqrt(self.beta - self.alpha**2) * mean_offset[None]
+        return _Transformed(
+            root_before=np.concatenate([math.sqrt(weight) * offsets[:, :n], np.zeros((1, n))]),
+            root_after=np.concatenate([math.sqrt(weight) * results, central_row]),
+            mean_offset=mean_offset,
+        )
 
-    def _results(self, function: Callable[[Array], Array], errors: Array, centre: Array, space: Space) -> Array:
-        errors, noises = errors[:, : self.space.dimension], errors[:, self.space.dimension :]
-        shares = self._room(errors)
-        lost = shares < _NEAREST
-        points = np.empty(0)
-        for attempt in itertools.count():
-            points = self.space.plus_each(self.x, errors * shares[:, None])
-            if self.bounded:
-                points = np.clip(points, self.lower, self.upper)
+    def _results(self, function: Callable[[Array], Array], offsets: Array, centre: Array, space: Space) -> Array:
+        """The function's value at each sigma point, less `centre`."""
+        errors = offsets[:, : self.space.dimension]
+        noises = offsets[:, self.space.dimension :]
+        shares = self._shares_within_bounds(errors)
+        too_near = shares < _NEAREST
+        retreats = 0
+        while True:
             try:
-                points = function(np.concatenate([points, noises * shares[:, None]], 1) if noises.size else points)
+                values = function(self._points(errors * shares[:, None], noises * shares[:, None]))
                 break
             except ModelError:
-                if attempt == RETREATS:
+                if retreats == RETREATS:
                     raise
                 shares = shares / 2
-                self.retreats = self.retreats + 1
-        results = space.minus_each(points, centre) / np.where(lost, math.inf, shares)[:, None]
-        if lost.any():
-            results[lost] = -np.roll(results, len(results) // 2, axis=0)[lost]
+                retreats += 1
+                self.retreats += 1
+        results = space.minus_each(values, centre) / np.where(too_near, math.inf, shares)[:, None]
+        if too_near.any():
+            opposites = np.roll(results, len(results) // 2, axis=0)
+            results[too_near] = -opposites[too_near]
         return results
 
-    def _room(self, errors: Array) -> Array:
-        """The share of each error that stays within the bounds."""
+    def _points(self, errors: Array, noises: Array) -> Array:
+        points = self.space.plus_each(self.x, errors)
+        if self.bounded:
+            points = np.clip(points, self.lower, self.upper)
+        return np.concatenate([points, noises], axis=1) if noises.size else points
+
+    def _shares_within_bounds(self, errors: Array) -> Array:
+        """The share of each error that stays within the bounds, and turns no quaternion too far."""
         excess = np.ones(len(errors))
-        for turns in (errors[:, angles] for angles in self.space.angles):
+        for angles in self.space.angles:
+            turns = errors[:, angles]
             if np.vdot(turns, turns) > _WIDEST_ANGLE**2:
                 excess = np.maximum(excess, np.linalg.norm(turns, axis=1) / _WIDEST_ANGLE)
         if self.bounded:
-            below, above = ((bound - self.x)[self.space.elements] for bound in (self.lower, self.upper))
+            below = (self.lower - self.x)[self.space.elements]
+            above = (self.upper - self.x)[self.space.elements]
             room = np.maximum(np.abs(np.where(errors > 0, above, below)), 1e-150)
             excess = np.maximum(excess, (np.abs(errors) / room).max(axis=1))
         return 1 / excess

@@ -28,8 +28,8 @@ PUBLIC = {
         "Accelerometer Camera DirectionSensor EulerStarTracker Gyro Odometry PoseSensor StarTracker SunSensor"
     ),
     "filters": (
-        "Ekf Filter Innovation Mekf Model ModelError Motion Prediction Regression Space Ukf diagnostics "
-        "discretize rotations smooth"
+        "Ekf Expectation Filter FilterParameter Innovation Mekf Model ModelError Motion Prediction Propagation "
+        "Regression Space Ukf diagnostics discretize rotations smooth"
     ),
     "filters.diagnostics": "Whiteness mean_interval nees undetermined whiteness",
     "filters.rotations": (

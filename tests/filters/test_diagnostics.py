@@ -8,7 +8,7 @@ from periapse.filters import diagnostics
 @pytest.mark.parametrize(("dimension", "samples"), [(1, 1), (3, 10), (1, 99), (1, 100), (9, 100)])
 def test_the_interval_of_a_mean_is_that_of_chi_square(dimension, samples):
     exact = stats.chi2.ppf([0.005, 0.995], dimension * samples) / samples
-    assert diagnostics.mean_interval(dimension, samples) == pytest.approx(exact, rel=1e-3)
+    assert diagnostics.mean_interval(dimension, samples) == pytest.approx(exact, rel=1e-9)
 
 
 def test_nees_weighs_an_error_by_its_covariance():
