@@ -1,352 +1,378 @@
-/* The compiled executor: the ordinary ticks of a run, as reference.py and operations.py define them.
-   It calls FMUs directly, without the GIL unless the tick has work in Python. At anything unusual it stops and says
-   where, and Python finishes the tick. The structures are mirrored in compiled.py. */
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
-#include <signal.h>
-#include <stdbool.h>
-#include <stdint.h>
-#include <string.h>
+#include "executor.h"
+
+#include <math.h>
 #include <time.h>
 
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
-enum { WARNING = 1 };
-enum { ANY, SPECIAL, RECORD, EXPERIMENT };
-enum { DO_STEP, DO_STEP_3, ADVANCE, PYTHON_STEP, GATHER, MOVE, COPY, CALL, SAMPLE };
-enum { RAN, STEP_RETURNED, TRANSFER_FAILED, FOUND_NAN, PYTHON_RETURNED, DOES_NOT_FIT, PYTHON_RAISED };
-
-/* The types that a transfer converts, in the order of `_TYPES` in compiled.py. Number 0 is the bus's own, double. */
-#define TYPES(T) T(1, float) T(2, int8_t) T(3, uint8_t) T(4, int16_t) T(5, uint16_t) T(6, int32_t) T(7, uint32_t) \
-                 T(8, int64_t) T(9, bool)
-
-typedef struct {
-    /* FMI 3's signature. The earlier ones lack the last argument, which is harmless to pass. */
-    int (*function)(void *context, const unsigned *references, size_t count, void *values, size_t size);
-    void *context;
-    const unsigned *references;
-    size_t count;
-    void *buffer;
-    size_t size;
-    double *slots;
-    int64_t type;
-} Transfer;
-
-typedef struct { double time; bool event, terminate, early; } Reply;
-
-/* A step that is one set, fmi2DoStep and one get, all of doubles. A row of them with one gate runs in a tight loop. */
-typedef struct {
-    int (*set)(void *, const unsigned *, size_t, double *), (*get)(void *, const unsigned *, size_t, double *);
-    int (*do_step)(void *, double, double, int);
-    void *context;
-    const unsigned *input_references, *output_references;
-    double *inputs, *outputs, *reached;
-    size_t input_count, output_count;
-} Plain;
-
-typedef struct Operation {
-    int32_t kind, always_timed;
-    const int64_t *due;
-    void *function, *context;
-    const Transfer *inputs, *outputs, *end;
-    double *reached;
-    double size;
-    double *values; /* a step's outputs, a copy's target or a sample's rows */
-    int64_t count;
-    const int64_t *sources;
-    int64_t *targets; /* for a sample, the number of its rows */
-    const double *factors, *offsets; /* a copy's source is in `factors` */
-    int64_t capacity;
-    Reply *reply;
-    int (*has_terminated)(void);
-    double seconds, first_seconds;
-    int64_t timings;
-    struct Operation *head; /* the first of its row of plain steps, which holds the fields below */
-    const Plain *row;
-    int64_t length, slow, row_outputs;
-} Operation;
-
-typedef struct {
-    Operation *operations;
-    int64_t count;
-    double *bus;
-    int64_t gates;
-    const int64_t *periods;
-    int64_t *next, *due, *counts, *place;
-    const int64_t *unions, *unions_end; /* pairs of gates: a union, and one of its members */
-    int64_t origin, numerator, denominator;
-    int64_t needs_python;
-    int64_t status;
-    const Transfer *failed;
-    int64_t until_timed, full;
-    PyObject *result;
-} Program;
+/* FMI's statuses above this one are failures. */
+enum { FMI_WARNING = 1 };
 
 /* Reading the clock costs more than a trivial FMU's step, so only these ticks are timed, and slow operations. */
 enum { TIMED_EVERY = 1021 };
 static const double SLOW_SECONDS = 2e-6;
 
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+/* A double holds every integer up to this one. */
+static const int64_t EXACT_INTEGERS = (int64_t)1 << 53;
+
+/* Time. */
+
+static __int128 greatest_common_divisor(__int128 first, __int128 second) {
+    while (second) {
+        __int128 rest = first % second;
+        first = second;
+        second = rest;
+    }
+    return first;
 }
 
-static double time_of(const Program *p, int64_t tick) {
-    const int64_t exact = (int64_t)1 << 53;
-    __int128 numerator = p->origin + (__int128)tick * p->numerator, denominator = p->denominator;
-    if (numerator <= exact && numerator >= -exact && denominator <= exact)
-        return (double)(int64_t)numerator / (double)p->denominator;
-    __int128 divisor = numerator < 0 ? -numerator : numerator;
-    for (__int128 other = denominator, rest; other; divisor = other, other = rest) rest = divisor % other;
-    return (double)(numerator / divisor) / (double)(denominator / divisor);
+double executor_time_of(const Program *program, int64_t tick) {
+    __int128 numerator = program->origin + (__int128)tick * program->numerator;
+    __int128 magnitude = numerator < 0 ? -numerator : numerator;
+    if (magnitude <= EXACT_INTEGERS && program->denominator <= EXACT_INTEGERS)
+        return (double)(int64_t)numerator / (double)program->denominator;
+    __int128 divisor = greatest_common_divisor(magnitude, program->denominator);
+    return (double)(numerator / divisor) / (double)(program->denominator / divisor);
 }
+
+/* Up to this tick the time's numerator and denominator are exact doubles, which spares the wide arithmetic above. */
+static int64_t last_exact_tick(const Program *program) {
+    const int64_t half = EXACT_INTEGERS / 2;
+    bool is_small = program->origin < half && program->origin > -half && program->denominator < half;
+    return is_small ? half / program->numerator : -1;
+}
+
+/* Transfers. */
 
 /* Whether a float stays finite, or an integer stays the whole part of the value. */
 static inline bool fits(double value, double narrowed, bool is_float) {
-    if (is_float) return !__builtin_isinf(narrowed) || __builtin_isinf(value);
+    if (is_float) return !isinf(narrowed) || isinf(value);
     return narrowed == __builtin_trunc(value);
 }
 
-/* Returns false where a value does not fit its type. */
-static bool narrow(const Transfer *t) {
+/* From the slots to the buffer. Returns false where a value does not fit its type. */
+static bool narrow(const Transfer *transfer) {
     bool all_fit = true;
-    for (size_t i = 0; i < t->size; i++) {
-        const double value = t->slots[i];
-        switch (t->type) {
-#define NARROW(number, type) \
+    for (size_t i = 0; i < transfer->value_count; i++) {
+        const double value = transfer->slots[i];
+        switch (transfer->type) {
+#define NARROW(number, Type) \
     case number: \
-        ((type *)t->buffer)[i] = number == 1 ? (type)value : (type)(int64_t)value; \
-        all_fit &= fits(value, (double)((type *)t->buffer)[i], number == 1); \
+        ((Type *)transfer->buffer)[i] = number == 1 ? (Type)value : (Type)(int64_t)value; \
+        all_fit &= fits(value, (double)((Type *)transfer->buffer)[i], number == 1); \
         break;
-            TYPES(NARROW)
+            TRANSFER_TYPES(NARROW)
         }
     }
     return all_fit;
 }
 
-static void widen(const Transfer *t) {
-    for (size_t i = 0; i < t->size; i++)
-        switch (t->type) {
-#define WIDEN(number, type) case number: t->slots[i] = (double)((type *)t->buffer)[i]; break;
-            TYPES(WIDEN)
+/* From the buffer to the slots. */
+static void widen(const Transfer *transfer) {
+    for (size_t i = 0; i < transfer->value_count; i++) {
+        switch (transfer->type) {
+#define WIDEN(number, Type) \
+    case number: \
+        transfer->slots[i] = (double)((Type *)transfer->buffer)[i]; \
+        break;
+            TRANSFER_TYPES(WIDEN)
         }
-}
-
-static inline int arrive(const Operation *o, double time) {
-    *o->reached = time;
-    bool nan = false;
-    for (int64_t i = 0; i < o->count; i++) nan |= o->values[i] != o->values[i];
-    return nan ? FOUND_NAN : RAN;
-}
-
-static inline int native_step(Program *p, const Operation *o, double time) {
-    const Transfer *t = o->inputs;
-    int status;
-    for (; t != o->outputs; t++) {
-        if (UNLIKELY(t->type) && !narrow(t)) return DOES_NOT_FIT;
-        if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
-            return p->status = status, p->failed = t, TRANSFER_FAILED;
     }
-    double begin = *o->reached, size = o->size != 0 ? o->size : time - begin;
-    if (o->kind == DO_STEP_3) {
-        Reply *r = o->reply;
-        status = ((int (*)(void *, double, double, bool, bool *, bool *, bool *, double *))o->function)(
-            o->context, begin, size, true, &r->event, &r->terminate, &r->early, &r->time);
-        if (UNLIKELY(r->terminate | r->early)) return p->status = status, STEP_RETURNED;
-    } else {
-        status = ((int (*)(void *, double, double, int))o->function)(o->context, begin, o->kind == ADVANCE ? time : size, 1);
-    }
-    if (UNLIKELY(status > WARNING || (o->has_terminated && o->has_terminated()))) return p->status = status, STEP_RETURNED;
-    for (; t != o->end; t++) {
-        if (UNLIKELY((status = t->function(t->context, t->references, t->count, t->buffer, t->size)) > WARNING))
-            return p->status = status, p->failed = t, TRANSFER_FAILED;
-        if (UNLIKELY(t->type)) widen(t);
-    }
-    return arrive(o, time);
 }
 
-/* Leaves `*last` at the step that stopped, or at the end of the row. */
-static inline int plain_steps(Program *p, Operation **last, double time) {
-    Operation *o = *last;
-    const double begin = *o->reached, size = o->size != 0 ? o->size : time - begin;
-    const Plain *s = o->row, *const end = s + o->length;
-    int status;
-    for (; s != end; s++) {
-        if (UNLIKELY((status = s->set(s->context, s->input_references, s->input_count, s->inputs)) > WARNING))
-            return *last += s - o->row, p->status = status, p->failed = (*last)->inputs, TRANSFER_FAILED;
-        if (UNLIKELY((status = s->do_step(s->context, begin, size, 1)) > WARNING))
-            return *last += s - o->row, p->status = status, STEP_RETURNED;
-        if (UNLIKELY((status = s->get(s->context, s->output_references, s->output_count, s->outputs)) > WARNING))
-            return *last += s - o->row, p->status = status, p->failed = (*last)->outputs, TRANSFER_FAILED;
-        *s->reached = time;
-    }
-    *last += o->length - 1;
-    for (int64_t low = 0, high = o->row_outputs - 1; low <= high; low++, high--)
-        if (UNLIKELY(__builtin_isunordered(o->values[low], o->values[high]))) return FOUND_NAN;
-    return RAN;
+static inline int transfer_failed(Program *program, const Transfer *transfer, int status) {
+    program->status = status;
+    program->failed = transfer;
+    return TRANSFER_FAILED;
 }
 
-static int call_python(Program *p, const Operation *o, double time) {
-    double begin = o->kind == CALL ? 0 : *o->reached;
-    PyObject *result = o->kind == CALL ? PyObject_CallFunction(o->function, "d", time)
-                                       : PyObject_CallFunction(o->function, "ddd", begin, time, o->size != 0 ? o->size : time - begin);
-    if (!result) return PYTHON_RAISED;
-    if (result != Py_None && result != Py_False) return p->result = result, PYTHON_RETURNED;
-    Py_DECREF(result);
-    return o->kind == CALL ? RAN : arrive(o, time);
+static inline int call_accessor(Program *program, const Transfer *transfer) {
+    int status = transfer->function(transfer->context, transfer->references, transfer->reference_count,
+                                    transfer->buffer, transfer->value_count);
+    return UNLIKELY(status > FMI_WARNING) ? transfer_failed(program, transfer, status) : RAN;
 }
 
-static inline __attribute__((always_inline)) int perform(Program *p, Operation *o, double time) {
-    if (o->kind < PYTHON_STEP) return native_step(p, o, time);
-    double *bus = p->bus;
-    if (o->kind == MOVE) {
-        const int64_t *sources = o->sources, *targets = o->targets;
-        for (int64_t i = 0, count = o->count; i < count; i++) bus[targets[i]] = bus[sources[i]];
-    } else if (o->kind == GATHER) {
-        for (int64_t i = 0; i < o->count; i++) bus[o->targets[i]] = bus[o->sources[i]] * o->factors[i] + o->offsets[i];
-    } else if (o->kind == COPY) {
-        /* memcpy's wide loads would wait for the narrow stores just before them. */
-        double *const target = o->values;
-        const double *const source = o->factors;
-        for (int64_t i = 0, count = o->count; i < count; i++) target[i] = source[i];
-    } else if (o->kind == SAMPLE) {
-        double *row = o->values + *o->targets * o->count;
-        for (int64_t i = 0; i < o->count; i++) row[i] = bus[o->sources[i]];
-        p->full |= ++*o->targets == o->capacity;
-    } else {
-        p->place[1] = o - p->operations;
-        return call_python(p, o, time);
-    }
-    return RAN;
+static inline int set_values(Program *program, const Transfer *transfer) {
+    if (UNLIKELY(transfer->type) && !narrow(transfer)) return DOES_NOT_FIT;
+    return call_accessor(program, transfer);
 }
 
-static __attribute__((noinline)) int perform_timed(Program *p, Operation *o, double time) {
-    double began = now();
-    int outcome = perform(p, o, time);
-    double seconds = now() - began;
-    o->seconds += seconds, o->timings++;
-    if (o->first_seconds == 0) o->first_seconds = seconds;
-    int32_t slow = seconds > SLOW_SECONDS;
-    if (o->head) o->head->slow += slow - o->always_timed;
-    o->always_timed = slow;
+static inline int get_values(Program *program, const Transfer *transfer) {
+    int outcome = call_accessor(program, transfer);
+    if (UNLIKELY(transfer->type) && outcome == RAN) widen(transfer);
     return outcome;
 }
 
-/* A union has no period, so the pass over the gates has left it not due. */
-static void open_unions(const Program *p) {
-    for (const int64_t *pair = p->unions; pair != p->unions_end; pair += 2) {
-        const int64_t gate = pair[0], member = pair[1];
-        if (p->due[member] && !p->due[gate]) {
-            p->due[gate] = 1;
-            p->counts[gate]++;
-        }
-    }
+int executor_set(Program *program, const Transfer *transfer) { return set_values(program, transfer); }
+
+int executor_get(Program *program, const Transfer *transfer) { return get_values(program, transfer); }
+
+/* Steps. */
+
+static inline int step_returned(Program *program, int status) {
+    program->status = status;
+    return STEP_RETURNED;
 }
 
-/* The ticks that follow one at which the gates were opened, and at which the same gates are due. In most runs that is
-   nearly every tick, and those need no pass over the gates. */
-typedef struct {
-    int64_t period; /* from one to the next */
-    int64_t end;    /* the first tick at which another gate is due */
-    int64_t taken;  /* how many of them `next` and `counts` have yet to be told of */
-} Stretch;
-
-/* Makes the gates due whose tick this is. */
-static Stretch open_gates(const Program *p, int64_t tick) {
-    int64_t period = INT64_MAX, end = INT64_MAX, any = 0;
-    for (int64_t gate = RECORD; gate < p->gates; gate++) {
-        p->due[gate] = p->next[gate] == tick;
-        if (!p->due[gate]) continue;
-        p->next[gate] += p->periods[gate];
-        p->counts[gate]++;
-        any |= gate > RECORD;
-        if (p->periods[gate] < period) period = p->periods[gate];
-    }
-    bool alike = true;
-    for (int64_t gate = RECORD; gate < p->gates; gate++) {
-        if (p->due[gate]) alike &= p->periods[gate] == period;
-        else if (p->next[gate] < end) end = p->next[gate];
-    }
-    if (!alike && tick + period < end) end = tick + period;
-    open_unions(p);
-    p->due[ANY] = any;
-    p->due[SPECIAL] = 0;
-    return (Stretch){period, end, 0};
+static inline int arrive(const Operation *step, double time) {
+    *step->reached = time;
+    bool has_nan = false;
+    for (int64_t i = 0; i < step->count; i++) has_nan |= step->values[i] != step->values[i];
+    return has_nan ? FOUND_NAN : RAN;
 }
 
-static void close_stretch(const Program *p, const Stretch *stretch) {
-    for (int64_t gate = RECORD; stretch->taken && gate < p->gates; gate++) {
-        if (!p->due[gate]) continue;
-        p->next[gate] += stretch->taken * p->periods[gate];
-        p->counts[gate] += stretch->taken;
+static inline int do_step(Program *program, const Operation *step, double time) {
+    const double begin = *step->reached;
+    const double size = step_size_of(step, time);
+    int status;
+    if (step->kind == DO_STEP_3) {
+        StepResult *result = step->step_result;
+        status = ((Fmi3DoStep)step->function)(step->context, begin, size, true, &result->event, &result->terminate,
+                                              &result->early, &result->time);
+        if (UNLIKELY(result->terminate | result->early)) return step_returned(program, status);
+    } else {
+        /* The integrator takes the step's end in place of its size. */
+        status = ((Fmi2DoStep)step->function)(step->context, begin, step->kind == ADVANCE ? time : size, true);
     }
-}
-
-static int run_ticks(Program *p, int64_t limit, int64_t budget) {
-    Operation *const end = p->operations + p->count;
-    /* Up to here the time's numerator and denominator are exact doubles, which spares `time_of` its wide arithmetic. */
-    const int64_t half = (int64_t)1 << 52, origin = p->origin, numerator = p->numerator;
-    const int64_t last_plain = origin < half && origin > -half && p->denominator < half ? half / numerator : -1;
-    const double denominator = (double)p->denominator;
-    int64_t tick = INT64_MAX;
-    for (int64_t gate = RECORD; gate < p->gates; gate++) tick = p->next[gate] < tick ? p->next[gate] : tick;
-    Stretch stretch = {.end = tick};
-    for (p->full = 0; budget-- && !p->full && tick <= limit;) {
-        if (tick < stretch.end) {
-            stretch.taken++;
-        } else {
-            close_stretch(p, &stretch);
-            stretch = open_gates(p, tick);
-        }
-        p->place[0] = tick;
-        double time = p->bus[0] = tick <= last_plain ? (double)(origin + tick * numerator) / denominator : time_of(p, tick);
-        int32_t timed = --p->until_timed < 0;
-        if (timed) p->until_timed = TIMED_EVERY - 1;
-        for (Operation *o = p->operations; o != end; o++) {
-            if (!*o->due) continue;
-            int outcome = UNLIKELY(timed | o->always_timed) ? perform_timed(p, o, time)
-                          : o->row && !o->slow              ? plain_steps(p, &o, time)
-                                                            : perform(p, o, time);
-            if (UNLIKELY(outcome)) {
-                close_stretch(p, &stretch);
-                p->place[1] = o - p->operations;
-                return outcome;
-            }
-        }
-        tick = tick + stretch.period < stretch.end ? tick + stretch.period : stretch.end;
-    }
-    close_stretch(p, &stretch);
-    p->place[1] = -1;
+    if (UNLIKELY(status > FMI_WARNING || (step->has_terminated && step->has_terminated())))
+        return step_returned(program, status);
     return RAN;
 }
 
-static PyObject *run(PyObject *module, PyObject *arguments) {
-    unsigned long long address;
-    long long limit, budget;
-    if (!PyArg_ParseTuple(arguments, "KLL", &address, &limit, &budget)) return NULL;
-    Program *p = (Program *)(uintptr_t)address;
-    PyThreadState *released = p->needs_python ? NULL : PyEval_SaveThread();
-    int outcome = run_ticks(p, limit, budget);
-    if (released) PyEval_RestoreThread(released);
-    if (outcome == PYTHON_RAISED) return NULL;
-    return outcome == PYTHON_RETURNED ? Py_BuildValue("iN", outcome, p->result) : Py_BuildValue("iO", outcome, Py_None);
+static inline int step_fmu(Program *program, const Operation *step, double time) {
+    int outcome;
+    for (const Transfer *input = step->inputs; input != step->outputs; input++) {
+        outcome = set_values(program, input);
+        if (UNLIKELY(outcome)) return outcome;
+    }
+    outcome = do_step(program, step, time);
+    if (UNLIKELY(outcome)) return outcome;
+    for (const Transfer *output = step->outputs; output != step->outputs_end; output++) {
+        outcome = get_values(program, output);
+        if (UNLIKELY(outcome)) return outcome;
+    }
+    return arrive(step, time);
 }
 
-/* Python's handler runs only when C returns, which an FMU that hangs never lets it. */
-static PyObject *let_second_interrupt_kill(PyObject *module, PyObject *unused) {
-    struct sigaction action;
-    sigaction(SIGINT, NULL, &action);
-    action.sa_flags |= SA_RESETHAND;
-    sigaction(SIGINT, &action, NULL);
-    Py_RETURN_NONE;
+/* Takes the row of plain steps that begins at `*current`, and leaves that at the step that stopped, or at the last. */
+static inline int step_row(Program *program, Operation **current, double time) {
+    Operation *const head = *current;
+    const double begin = *head->reached;
+    const double size = step_size_of(head, time);
+    const PlainStep *const end = head->row + head->row_length;
+    for (const PlainStep *step = head->row; step != end; step++) {
+        int status = step->set(step->context, step->input_references, step->input_count, step->inputs, step->input_count);
+        if (UNLIKELY(status > FMI_WARNING)) {
+            *current += step - head->row;
+            return transfer_failed(program, (*current)->inputs, status);
+        }
+        status = step->do_step(step->context, begin, size, true);
+        if (UNLIKELY(status > FMI_WARNING)) {
+            *current += step - head->row;
+            return step_returned(program, status);
+        }
+        status = step->get(step->context, step->output_references, step->output_count, step->outputs, step->output_count);
+        if (UNLIKELY(status > FMI_WARNING)) {
+            *current += step - head->row;
+            return transfer_failed(program, (*current)->outputs, status);
+        }
+        *step->reached = time;
+    }
+    *current += head->row_length - 1;
+    /* The row's outputs lie side by side, and one comparison tests two of them. */
+    for (int64_t low = 0, high = head->row_outputs - 1; low <= high; low++, high--)
+        if (UNLIKELY(isunordered(head->values[low], head->values[high]))) return FOUND_NAN;
+    return RAN;
 }
 
-static PyMethodDef methods[] = {
-    {"let_second_interrupt_kill", let_second_interrupt_kill, METH_NOARGS, "Until Python next sets SIGINT's handler."},
-    {"run", run, METH_VARARGS, "run(program, limit, budget) -> (outcome, what Python work returned)"},
-    {NULL, NULL, 0, NULL},
-};
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_executor", NULL, 0, methods};
+/* The other operations. */
 
-PyMODINIT_FUNC PyInit__executor(void) { return PyModule_Create(&definition); }
+static inline void move(double *bus, const Operation *operation) {
+    const int64_t *const sources = operation->sources;
+    const int64_t *const targets = operation->targets;
+    const int64_t count = operation->count;
+    for (int64_t i = 0; i < count; i++) bus[targets[i]] = bus[sources[i]];
+}
+
+static inline void gather(double *bus, const Operation *operation) {
+    for (int64_t i = 0; i < operation->count; i++)
+        bus[operation->targets[i]] = bus[operation->sources[i]] * operation->factors[i] + operation->offsets[i];
+}
+
+/* memcpy's wide loads would wait for the narrow stores just before them. */
+static inline void copy(const Operation *operation) {
+    double *const target = operation->values;
+    const double *const original = operation->original;
+    const int64_t count = operation->count;
+    for (int64_t i = 0; i < count; i++) target[i] = original[i];
+}
+
+static inline void sample(Program *program, const Operation *operation) {
+    const double *const bus = program->bus;
+    double *row = operation->values + *operation->rows_taken * operation->count;
+    for (int64_t i = 0; i < operation->count; i++) row[i] = bus[operation->sources[i]];
+    ++*operation->rows_taken;
+    program->is_full |= *operation->rows_taken == operation->row_capacity;
+}
+
+static inline void take_oldest(double *bus, const Operation *operation) {
+    double oldest = INFINITY;
+    for (int64_t i = 0; i < operation->count; i++) {
+        const double time = bus[operation->sources[i]];
+        if (time < oldest || isnan(time)) oldest = time;
+    }
+    bus[*operation->targets] = oldest;
+}
+
+static int call(Program *program, const Operation *operation, double time) {
+    program->place->operation = operation - program->operations;
+    int outcome = program->call(program, operation, time);
+    return outcome == RAN && operation->kind == CALLED_STEP ? arrive(operation, time) : outcome;
+}
+
+static inline __attribute__((always_inline)) int perform(Program *program, Operation *operation, double time) {
+    const int kind = operation->kind;
+    if (kind < CALLED_STEP) return step_fmu(program, operation, time);
+    if (kind == MOVE) move(program->bus, operation);
+    else if (kind == GATHER) gather(program->bus, operation);
+    else if (kind == COPY) copy(operation);
+    else if (kind == SAMPLE) sample(program, operation);
+    else if (kind == OLDEST) take_oldest(program->bus, operation);
+    else return call(program, operation, time);
+    return RAN;
+}
+
+int executor_perform(Program *program, Operation *operation, double time) { return perform(program, operation, time); }
+
+static double wall_clock(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static __attribute__((noinline)) int perform_timed(Program *program, Operation *operation, double time) {
+    const double began = wall_clock();
+    const int outcome = perform(program, operation, time);
+    const double seconds = wall_clock() - began;
+    operation->seconds += seconds;
+    operation->timings++;
+    if (operation->first_seconds == 0) operation->first_seconds = seconds;
+    const int32_t is_slow = seconds > SLOW_SECONDS;
+    if (operation->row_head) operation->row_head->slow_in_row += is_slow - operation->is_slow;
+    operation->is_slow = is_slow;
+    return outcome;
+}
+
+/* Rate groups. */
+
+/* The ticks that follow one at which the rate groups were opened, and at which the same groups are due. In most runs
+   that is nearly every tick, and those need no pass over the groups. */
+typedef struct {
+    int64_t period; /* from one to the next */
+    int64_t end;    /* the first tick at which another group is due */
+    int64_t taken;  /* how many of them `next` and `counts` have yet to be told of */
+} Stretch;
+
+/* A union has no period, so the pass over the groups has left it not due. */
+static void open_unions(const Program *program) {
+    for (const int64_t *pair = program->unions; pair != program->unions_end; pair += 2) {
+        const int64_t group = pair[0];
+        const int64_t member = pair[1];
+        if (program->due[member] && !program->due[group]) {
+            program->due[group] = true;
+            program->counts[group]++;
+        }
+    }
+}
+
+/* Makes the groups due whose tick this is. */
+static Stretch open_stretch(const Program *program, int64_t tick) {
+    Stretch stretch = {.period = INT64_MAX, .end = INT64_MAX};
+    bool any_is_due = false;
+    for (int64_t group = RECORD; group < program->group_count; group++) {
+        program->due[group] = program->next[group] == tick;
+        if (!program->due[group]) continue;
+        program->next[group] += program->periods[group];
+        program->counts[group]++;
+        any_is_due |= group > RECORD;
+        if (program->periods[group] < stretch.period) stretch.period = program->periods[group];
+    }
+    bool periods_are_equal = true;
+    for (int64_t group = RECORD; group < program->group_count; group++) {
+        if (program->due[group]) periods_are_equal &= program->periods[group] == stretch.period;
+        else if (program->next[group] < stretch.end) stretch.end = program->next[group];
+    }
+    if (!periods_are_equal && tick + stretch.period < stretch.end) stretch.end = tick + stretch.period;
+    open_unions(program);
+    program->due[ANY] = any_is_due;
+    program->due[SPECIAL] = false;
+    return stretch;
+}
+
+static void close_stretch(const Program *program, const Stretch *stretch) {
+    for (int64_t group = RECORD; stretch->taken && group < program->group_count; group++) {
+        if (!program->due[group]) continue;
+        program->next[group] += stretch->taken * program->periods[group];
+        program->counts[group] += stretch->taken;
+    }
+}
+
+void executor_open_groups(const Program *program, int64_t tick) { open_stretch(program, tick); }
+
+static int64_t upcoming_tick(const Program *program) {
+    int64_t tick = INT64_MAX;
+    for (int64_t group = RECORD; group < program->group_count; group++)
+        if (program->next[group] < tick) tick = program->next[group];
+    return tick;
+}
+
+/* Ticks. */
+
+static inline __attribute__((always_inline)) int take_tick(Program *program, Operation *end, double time) {
+    const int32_t is_timed = --program->ticks_until_timed < 0;
+    if (is_timed) program->ticks_until_timed = TIMED_EVERY - 1;
+    for (Operation *operation = program->operations; operation != end; operation++) {
+        if (!*operation->due) continue;
+        int outcome;
+        if (UNLIKELY(is_timed | operation->is_slow)) outcome = perform_timed(program, operation, time);
+        else if (operation->row && !operation->slow_in_row) outcome = step_row(program, &operation, time);
+        else outcome = perform(program, operation, time);
+        if (UNLIKELY(outcome)) {
+            program->place->operation = operation - program->operations;
+            return outcome;
+        }
+    }
+    return RAN;
+}
+
+int executor_run(Program *program, int64_t limit, int64_t budget) {
+    Operation *const end = program->operations + program->operation_count;
+    const int64_t last_exact = last_exact_tick(program);
+    const int64_t origin = program->origin;
+    const int64_t numerator = program->numerator;
+    const double denominator = (double)program->denominator;
+    int64_t tick = upcoming_tick(program);
+    Stretch stretch = {.end = tick};
+    program->is_full = false;
+    while (budget-- && !program->is_full && tick <= limit) {
+        if (tick < stretch.end) {
+            stretch.taken++;
+        } else {
+            close_stretch(program, &stretch);
+            stretch = open_stretch(program, tick);
+        }
+        const double time =
+            tick <= last_exact ? (double)(origin + tick * numerator) / denominator : executor_time_of(program, tick);
+        program->place->tick = tick;
+        program->bus[TIME_SLOT] = time;
+        const int outcome = take_tick(program, end, time);
+        if (UNLIKELY(outcome)) {
+            close_stretch(program, &stretch);
+            return outcome;
+        }
+        tick = tick + stretch.period < stretch.end ? tick + stretch.period : stretch.end;
+    }
+    close_stretch(program, &stretch);
+    program->place->operation = -1;
+    return RAN;
+}

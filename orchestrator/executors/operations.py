@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...fmus.runtime.fmi.library import FmuError
-from ..fmi.instance import OBJECT_TYPES, Bus, Instance
+from ..fmi.instance import Bus, Instance
 from ..planning.wiring.components import PlannedComponent
-from ..planning.wiring.links import Link
-from ..planning.wiring.routing import Routing
 
 Indices = NDArray[np.int64]
+TRANSFER_TYPES = [np.dtype(name) for name in ("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "bool")]
+"""The types in which values pass to and from an FMU, in the order by which executor.h numbers them."""
 _SAME_TIME = 1e-9
 """An FMU that terminates this close to an end of its step, as a share of it, has only rounded that time."""
+
+
+class OperationKind(IntEnum):
+    """What the native executor does for an operation, as executor.h numbers it."""
+
+    DO_STEP = 0
+    DO_STEP_3 = 1
+    ADVANCE = 2
+    CALLED_STEP = 3
+    GATHER = 4
+    MOVE = 5
+    COPY = 6
+    CALL = 7
+    SAMPLE = 8
+    OLDEST = 9
 
 
 class NotANumber(FmuError):
@@ -30,42 +45,84 @@ class Ending:
     """A request to end the run at a time within this tick's step, or at its end."""
 
     time: float
-    part: PlannedComponent | None = None
+    component: PlannedComponent | None = None
     together: tuple[PlannedComponent, ...] = ()
     """Those that have stopped at that time with it."""
+
+    @property
+    def part(self) -> PlannedComponent | None:
+        return self.component
 
 
 @dataclass(eq=False)
 class Gather:
     """values[targets] = values[sources] * factors + offsets."""
 
-    gate: int
+    rate_group: int
     values: NDArray[np.float64]
     sources: Indices
     targets: Indices
     factors: NDArray[np.float64]
     offsets: NDArray[np.float64]
 
+    @property
+    def converts(self) -> bool:
+        """Whether any value changes on its way."""
+        return bool((self.factors != 1).any() or self.offsets.any())
+
     def perform(self, _time: float) -> None:
+        """Moves the values."""
         with np.errstate(all="ignore"):
             self.values[self.targets] = self.values[self.sources] * self.factors + self.offsets
 
 
-def gather(gate: int, bus: Bus, moves: Sequence[tuple[int, int, float, float]]) -> Gather:
+class Move(NamedTuple):
+    """One value's way from a slot to another, on which it is multiplied and then shifted."""
+
+    source: int
+    target: int
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+def gather(rate_group: int, bus: Bus, moves: Sequence[tuple[int, int, float, float]]) -> Gather:
+    """One operation for all these moves, each of which has the fields of a `Move`."""
     sources, targets, factors, offsets = zip(*moves, strict=True)
-    slots = np.array([sources, targets], dtype=np.int64)
-    # Adding -0.0 changes no number, where adding 0.0 would turn -0.0 into 0.0.
-    shifts = np.array([offset or -0.0 for offset in offsets])
-    return Gather(gate, bus.values, slots[0], slots[1], np.array(factors, dtype=float), shifts)
+    return Gather(
+        rate_group=rate_group,
+        values=bus.values,
+        sources=np.array(sources, dtype=np.int64),
+        targets=np.array(targets, dtype=np.int64),
+        factors=np.array(factors, dtype=float),
+        # Adding -0.0 changes no number, where adding 0.0 would turn -0.0 into 0.0.
+        offsets=np.array([offset or -0.0 for offset in offsets]),
+    )
+
+
+@dataclass(eq=False)
+class Oldest:
+    """Gives an input's companion the oldest of its sources' times."""
+
+    rate_group: int
+    values: NDArray[np.float64]
+    sources: Indices
+    target: int
+
+    def perform(self, _time: float) -> None:
+        """Takes the least of the times."""
+        self.values[self.target] = self.values[self.sources].min()
 
 
 @dataclass(eq=False)
 class Copy:
-    gate: int
+    """Copies one stretch of the bus to another."""
+
+    rate_group: int
     source: NDArray[np.float64]
     target: NDArray[np.float64]
 
     def perform(self, _time: float) -> None:
+        """Copies the values."""
         self.target[:] = self.source
 
 
@@ -73,8 +130,8 @@ class Copy:
 class DoStep:
     """One component's inputs, step and outputs, up to the tick's time."""
 
-    gate: int
-    part: PlannedComponent
+    rate_group: int
+    component: PlannedComponent
     instance: Instance
     reached: NDArray[np.float64]
     outputs: NDArray[np.float64]
@@ -90,69 +147,93 @@ class DoStep:
     first_seconds: float = 0.0
 
     def estimated_seconds(self, steps: int) -> float:
-        """The first step is often many times slower than the others, so it stands for no other."""
+        """The time of so many steps. The first is often many times slower, so it stands for no other."""
         if self.timings < 2 or not self.first_seconds:
             return self.spent + self.seconds / (self.timings or 1) * steps
-        return self.spent + self.first_seconds + (self.seconds - self.first_seconds) / (self.timings - 1) * (steps - 1)
+        usual_seconds = (self.seconds - self.first_seconds) / (self.timings - 1)
+        return self.spent + self.first_seconds + usual_seconds * (steps - 1)
 
     @property
     def advance(self) -> Callable[[float, float, float], float | None]:
+        """Takes the step's beginning, end and size. Returns the time at which the component terminated, if it did."""
         return self.instead or self.instance.advance
 
     def perform(self, time: float) -> Ending | None:
+        """Steps the component up to this time."""
         begin = float(self.reached[0])
-        return self.arrived(time, self.advance(begin, time, self.size or time - begin))
+        terminated_at = self.advance(begin, time, self.size or time - begin)
+        return self.arrived(time, terminated_at)
 
-    def arrived(self, time: float, ended: float | None) -> Ending | None:
-        if ended is not None:
-            begin = float(self.reached[0])
-            ended = next((end for end in (time, begin) if abs(end - ended) <= _SAME_TIME * (time - begin)), ended)
+    def arrived(self, time: float, terminated_at: float | None) -> Ending | None:
+        """Concludes a step that has been taken, and whose outputs are on the bus."""
+        begin = float(self.reached[0])
         self.reached[0] = time
         self.check()
-        return None if ended is None else Ending(ended, self.part)
+        if terminated_at is None:
+            return None
+        for end in (time, begin):
+            if abs(end - terminated_at) <= _SAME_TIME * (time - begin):
+                return Ending(end, self.component)
+        return Ending(terminated_at, self.component)
 
     def check(self) -> None:
-        """A local variable that is recorded may be NaN."""
+        """Raises NotANumber for an output that is NaN. A local variable that is recorded may be."""
         if not np.count_nonzero(np.isnan(self.outputs)):
             return
         wires = self.instance.wires.outputs
-        first = {variable.name: slot - wires[0][1] for variable, slot in wires}
-        for signal in self.part.having("output"):
-            if signal.variable.name in first and np.isnan(self.outputs[first[signal.variable.name] + signal.element]):
+        _, first_slot = wires[0]
+        positions = {variable.name: slot - first_slot for variable, slot in wires}
+        for signal in self.component.having("output"):
+            position = positions.get(signal.variable.name)
+            if position is not None and np.isnan(self.outputs[position + signal.element]):
                 raise NotANumber(f"its output {signal.name} is NaN")
+
+    @property
+    def part(self) -> PlannedComponent:
+        return self.component
+
+    @property
+    def gate(self) -> int:
+        return self.rate_group
 
 
 @dataclass(eq=False)
 class Call:
     """Work in Python. A true result asks to end the run: an `Ending`, or else after this tick."""
 
-    gate: int
+    rate_group: int
     function: Callable[[float], Any]
 
     def perform(self, time: float) -> Ending | None:
+        """Calls the function with the tick's time."""
         return self.outcome(self.function(time), time)
 
     @staticmethod
     def outcome(result: Any, time: float) -> Ending | None:
-        return result if isinstance(result, Ending) else Ending(time) if result else None
+        """The ending that a function's result asks for."""
+        if isinstance(result, Ending):
+            return result
+        return Ending(time) if result else None
 
 
 @dataclass(eq=False)
 class Sample:
     """Copies slots into the next row of a buffer, which is emptied between ticks."""
 
-    gate: int
+    rate_group: int
     values: NDArray[np.float64]
     slots: Indices
     rows: NDArray[np.float64]
     count: Indices = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
 
     def perform(self, _time: float) -> None:
+        """Takes a row."""
         self.rows[self.count[0]] = self.values[self.slots]
         self.count += 1
 
     @property
     def full(self) -> bool:
+        """Whether it must be emptied before the next tick."""
         return bool(self.count[0] == len(self.rows))
 
     def take(self) -> NDArray[np.float64]:
@@ -162,36 +243,10 @@ class Sample:
         return rows
 
 
-Operation = Gather | Copy | DoStep | Call | Sample
+Operation = Gather | Oldest | Copy | DoStep | Call | Sample
 
 
-def intake(gate: int, links: Sequence[Link], routing: Routing, bus: Bus) -> list[Operation]:
-    """What carries these links' values to their inputs' slots."""
-    moves = []
-    objects = []
-    maps = []
-    times: dict[int, dict[int, None]] = defaultdict(dict)
-    for link in links:
-        source = routing.feeds[link]
-        target = routing.slot(link.target)
-        if link.of_time:
-            times[target][source] = None
-            continue
-        if link.map:
-            maps.append((source, target, link))
-        elif link.target.numeric:
-            moves.append((source, target, link.factor, link.offset))
-        if link.target.variable.type in OBJECT_TYPES:
-            objects.append((source, target))
-    moves += [(next(iter(sources)), target, 1.0, 0.0) for target, sources in times.items() if len(sources) == 1]
-    oldest = [(list(sources), target) for target, sources in times.items() if len(sources) > 1]
+def intake(*arguments: Any) -> list[Operation]:
+    from .intake import intake
 
-    def rest(_time: float) -> None:
-        for source, target in objects:
-            bus.objects[target] = bus.objects[source]
-        for source, target, link in maps:
-            bus.values[target] = link.mapped(bus.values[source])
-        for sources, target in oldest:
-            bus.values[target] = bus.values[sources].min()
-
-    return [*([gather(gate, bus, moves)] if moves else []), *([Call(gate, rest)] if objects or maps or oldest else [])]
+    return intake(*arguments)
