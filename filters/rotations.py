@@ -26,6 +26,7 @@ __all__ = [
 ]
 
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
+"""The quaternion of no rotation."""
 
 
 def _floats(values: ArrayLike) -> list[float]:
@@ -33,9 +34,20 @@ def _floats(values: ArrayLike) -> list[float]:
 
 
 def multiply(p: ArrayLike, q: ArrayLike) -> Array:
-    """p ⊗ q: the attitude p, turned by q about its own body axes."""
-    (a, b, c, d) = _floats(p)
-    (w, x, y, z) = _floats(q)
+    """p ⊗ q: the attitude p, turned by q about its own body axes.
+
+    Parameters
+    ----------
+    p, q : array_like, shape (4,)
+        Quaternions.
+
+    Returns
+    -------
+    ndarray, shape (4,)
+        Their Hamilton product.
+    """
+    a, b, c, d = _floats(p)
+    w, x, y, z = _floats(q)
     return np.array(
         (
             a * w - b * x - c * y - d * z,
@@ -47,13 +59,35 @@ def multiply(p: ArrayLike, q: ArrayLike) -> Array:
 
 
 def conjugate(q: ArrayLike) -> Array:
-    """The inverse of a unit quaternion."""
+    """The inverse of a unit quaternion.
+
+    Parameters
+    ----------
+    q : array_like, shape (4,)
+        A quaternion.
+
+    Returns
+    -------
+    ndarray, shape (4,)
+        `q` with its vector part negated.
+    """
     w, x, y, z = _floats(q)
     return np.array((w, -x, -y, -z))
 
 
 def from_vector(vector: ArrayLike) -> Array:
-    """The turn about a vector by its length, in radians."""
+    """The turn about a vector by its length, in radians.
+
+    Parameters
+    ----------
+    vector : array_like, shape (3,)
+        The axis times the angle θ, in rad.
+
+    Returns
+    -------
+    ndarray, shape (4,)
+        The unit quaternion (cos θ/2, axis · sin θ/2).
+    """
     x, y, z = _floats(vector)
     angle = math.hypot(x, y, z)
     share = math.sin(angle / 2) / angle if angle > 1e-8 else 0.5
@@ -61,7 +95,18 @@ def from_vector(vector: ArrayLike) -> Array:
 
 
 def to_vector(q: ArrayLike) -> Array:
-    """The axis times the angle, the short way round. `q` need not have unit length."""
+    """The axis times the angle, the short way round. `q` need not have unit length.
+
+    Parameters
+    ----------
+    q : array_like, shape (4,)
+        A quaternion.
+
+    Returns
+    -------
+    ndarray, shape (3,)
+        The rotation vector, in rad. It is at most π long.
+    """
     w, x, y, z = _floats(q)
     sine = math.hypot(x, y, z)
     share = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
@@ -69,12 +114,34 @@ def to_vector(q: ArrayLike) -> Array:
 
 
 def between(p: ArrayLike, q: ArrayLike) -> Array:
-    """The rotation vector that turns the attitude p into q, in the body frame."""
+    """The rotation vector that turns the attitude p into q, in the body frame.
+
+    Parameters
+    ----------
+    p, q : array_like, shape (4,)
+        Unit quaternions, body to reference.
+
+    Returns
+    -------
+    ndarray, shape (3,)
+        The rotation vector of p* ⊗ q, in rad.
+    """
     return to_vector(multiply(conjugate(p), q))
 
 
 def to_matrix(q: ArrayLike) -> Array:
-    """The matrix that turns body vectors into the reference frame, for a unit quaternion."""
+    """The matrix that turns body vectors into the reference frame, for a unit quaternion.
+
+    Parameters
+    ----------
+    q : array_like, shape (4,)
+        A unit quaternion, body to reference.
+
+    Returns
+    -------
+    ndarray, shape (3, 3)
+        Its columns are the body's axes in the reference frame.
+    """
     w, x, y, z = _floats(q)
     return np.array(
         (
@@ -86,9 +153,22 @@ def to_matrix(q: ArrayLike) -> Array:
 
 
 def to_body(q: ArrayLike, vector: ArrayLike) -> tuple[float, float, float]:
-    """A vector of the reference frame, in the body frame of a unit quaternion."""
-    (w, x, y, z) = _floats(q)
-    (a, b, c) = _floats(vector)
+    """A vector of the reference frame, in the body frame of a unit quaternion.
+
+    Parameters
+    ----------
+    q : array_like, shape (4,)
+        A unit quaternion, body to reference.
+    vector : array_like, shape (3,)
+        In the reference frame, in any unit.
+
+    Returns
+    -------
+    tuple of 3 floats
+        The same vector in the body frame.
+    """
+    w, x, y, z = _floats(q)
+    a, b, c = _floats(vector)
     i = 2 * (z * b - y * c)
     j = 2 * (x * c - z * a)
     k = 2 * (y * a - x * b)
@@ -96,12 +176,34 @@ def to_body(q: ArrayLike, vector: ArrayLike) -> tuple[float, float, float]:
 
 
 def cross_matrix(vector: ArrayLike) -> Array:
-    """[v×], so that `cross_matrix(v) @ u` is v × u."""
+    """[v×], so that `cross_matrix(v) @ u` is v × u.
+
+    Parameters
+    ----------
+    vector : array_like, shape (3,)
+        v, in any unit.
+
+    Returns
+    -------
+    ndarray, shape (3, 3)
+        A skew-symmetric matrix.
+    """
     x, y, z = _floats(vector)
     return np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
 
 
 def rate_matrix(q: ArrayLike) -> Array:
-    """Ξ(q), 4 × 3, so that dq/dt = ½ Ξ(q) ω for a body rate ω."""
+    """Ξ(q), 4 × 3, so that dq/dt = ½ Ξ(q) ω for a body rate ω.
+
+    Parameters
+    ----------
+    q : array_like, shape (4,)
+        A unit quaternion, body to reference.
+
+    Returns
+    -------
+    ndarray, shape (4, 3)
+        Ξ(q).
+    """
     w, x, y, z = _floats(q)
     return np.array((-x, -y, -z, w, -z, y, z, w, -x, -y, x, w)).reshape(4, 3)

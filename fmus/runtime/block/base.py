@@ -20,7 +20,15 @@ class Span(NamedTuple):
 
 
 class Crate(NamedTuple):
-    """Rust source for a shared library."""
+    """Rust source for a shared library, which `Block.crates` asks to have compiled.
+
+    Parameters
+    ----------
+    key : str
+        What the library is cached by.
+    write : callable
+        Called with an empty folder if the cache lacks the library.
+    """
 
     key: str
     """It changes whenever the source would."""
@@ -29,11 +37,14 @@ class Crate(NamedTuple):
 
 
 class BlockError(Exception):
-    """A Block's declarations or options are wrong."""
+    """A Block's declarations, options or values are wrong. Its message is shown as it is, without a traceback."""
 
 
 class Measured:
-    """Stands for a measurement on the class. It has no `__get__`, so reading costs what any attribute does."""
+    """Stands for a measurement on the class, and advances its companion at each assignment.
+
+    It has no `__get__`, so reading costs what any attribute does.
+    """
 
     def __init__(self, name: str, port: Declaration | None) -> None:
         self.name = name
@@ -47,7 +58,7 @@ class Measured:
 
 
 def declarations(cls: type) -> dict[str, Declaration]:
-    """In the order in which they were written, those of base classes first."""
+    """A Block's ports and options, in the order in which they were written, those of base classes first."""
     found: dict[str, Declaration] = {}
     for base in reversed(cls.__mro__):
         for name, value in vars(base).items():
@@ -56,7 +67,8 @@ def declarations(cls: type) -> dict[str, Declaration]:
                 found[name] = value
             elif name in found and value is not None:
                 # A subclass that writes `gain = 3` changes the default.
-                found[name] = changed = copy.copy(found[name])
+                changed = copy.copy(found[name])
+                found[name] = changed
                 setattr(changed, "start" if isinstance(changed, Port) else "default", value)
     return found
 
@@ -64,7 +76,28 @@ def declarations(cls: type) -> dict[str, Declaration]:
 class Block:
     """A sampled component. Declare its ports on the class, and write `step`.
 
-    Outside a run, `Damper(gain=3)` makes one with its options and ports set, to test it by hand.
+    A run sets the options, calls `ports`, sets the parameters, calls `setup`, and then calls `step` at each of the
+    component's ticks. Outside a run, `Damper(gain=3)` makes one with its options and ports set, to test it by hand.
+
+    Parameters
+    ----------
+    **values
+        The values of options and ports, by name, each in its declared unit and shape.
+
+    Raises
+    ------
+    BlockError
+        If a name is unknown, an option without a default is missing, or a port's declaration is wrong.
+
+    Examples
+    --------
+    >>> class Damper(Block):
+    ...     rate = Input(shape=3, unit="rad/s")
+    ...     torque = Output(shape=3, unit="N.m")
+    ...     gain = Parameter(1.0, unit="N.m.s/rad")
+    ...
+    ...     def step(self, t, dt):
+    ...         self.torque = -self.gain * self.rate
     """
 
     requirements: ClassVar[tuple[str, ...]] = ()
@@ -76,6 +109,7 @@ class Block:
     rng: np.random.Generator
     """Seeded by the run's seed and the component's name."""
     experiment: Span
+    """The run's `start` and `stop`, in seconds."""
     files: Mapping[str, Path]
     """The files of `build.files`, by their own names."""
 
@@ -86,17 +120,11 @@ class Block:
         self.rng = np.random.default_rng(0)
         self.experiment = Span(0.0, None)
         self.__dict__.setdefault("files", {})
-        options: dict[str, Any] = {}
-        for name, option in declared.items():
-            if isinstance(option, Option | ModelOption):
-                options[name] = values.pop(name, getattr(option, "default", ...))
-                if options[name] is ...:
-                    key = "model" if isinstance(option, ModelOption) else f"build.{name}"
-                    raise BlockError(f"{type(self).__name__} needs `{key}`")
+        options = _take_options(type(self), declared, values)
         self.__dict__.update(copy.deepcopy(options))
         written = {name: port for name, port in declared.items() if isinstance(port, Port)}
         self._ports = _with_companions(_sized({**written, **self.ports()}, options))
-        self._measurements = {n for n, port in self._ports.items() if isinstance(port, Output) and port.measurement}
+        self._measurements = {name for name, port in self._ports.items() if _is_measured_output(port)}
         for name in self._measurements:
             if not isinstance(vars(type(self)).get(name), Measured):
                 setattr(type(self), name, Measured(name, declared.get(name)))
@@ -109,22 +137,61 @@ class Block:
             raise BlockError(f"{type(self).__name__} has no option or port {', '.join(values)}")
 
     def ports(self) -> dict[str, Port]:
-        """Further ports, for a Block whose ports depend on its options. The options are set when it is called."""
+        """Further ports, for a Block whose ports depend on its options. The options are set when it is called.
+
+        Returns
+        -------
+        dict of str to Port
+            By name. One that has the name of a declared port replaces it.
+        """
         return {}
 
     def crates(self) -> dict[str, Crate]:
-        """Libraries to compile when the Block is built. Each is then in `files`, under its name here."""
+        """Rust libraries to compile when the Block is built.
+
+        Returns
+        -------
+        dict of str to Crate
+            Each library is then in `files`, under its name here.
+        """
         return {}
 
     def setup(self) -> None:
         """Runs once before the first step, when the parameters are set."""
 
     def step(self, t: float, dt: float) -> None:
-        """Take one sample. `t` is its time, and `dt` the time since the last: 0 on the first call."""
+        """Take one sample: read the inputs and assign the outputs.
+
+        Parameters
+        ----------
+        t : float
+            The sample's time, in seconds.
+        dt : float
+            The time since the last sample, in seconds. It is 0 on the first call.
+
+        Raises
+        ------
+        BlockError
+            To fail the run with a message. Any other exception fails it too, and is shown with its line.
+        """
         raise BlockError(f"{type(self).__name__} needs a method `step(self, t, dt)`")
 
+    def check_at_end(self) -> None:
+        """Runs once after the last step of a run that has completed. An exception in it fails the run."""
+
     def is_new(self, name: str) -> Any:
-        """Whether the input's companion has advanced since the last sample. For stacked inputs, an array."""
+        """Whether a measurement has arrived since the last sample, which is so if its companion has advanced.
+
+        Parameters
+        ----------
+        name : str
+            An input that has the companion `NAME_time`.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            An array for stacked inputs, with the shape of the companion.
+        """
         return self.__dict__[name + COMPANION] > self._seen.get(name + COMPANION, NEVER)
 
     def terminate(self) -> None:
@@ -133,6 +200,22 @@ class Block:
 
 
 _RESERVED = {"rng", "rng_seed", "setup", "step"}
+
+
+def _take_options(cls: type, declared: Mapping[str, Declaration], values: dict[str, Any]) -> dict[str, Any]:
+    """The value of each option. Those that were given are removed from `values`."""
+    options: dict[str, Any] = {}
+    for name, option in declared.items():
+        if isinstance(option, Option | ModelOption):
+            options[name] = values.pop(name, getattr(option, "default", ...))
+            if options[name] is ...:
+                key = "model" if isinstance(option, ModelOption) else f"build.{name}"
+                raise BlockError(f"{cls.__name__} needs `{key}`")
+    return options
+
+
+def _is_measured_output(port: Port) -> bool:
+    return isinstance(port, Output) and port.measurement
 
 
 def _sized(ports: dict[str, Port], options: dict[str, Any]) -> dict[str, Port]:
@@ -159,15 +242,16 @@ def _with_companions(ports: dict[str, Port]) -> dict[str, Port]:
         if complete[name].start is None:
             complete[name].start = ALWAYS
     for name, port in ports.items():
-        if isinstance(port, Output) and port.measurement and complete[name + COMPANION].start is None:
+        if _is_measured_output(port) and complete[name + COMPANION].start is None:
             complete[name + COMPANION].start = NEVER
     return complete
 
 
 def companions(ports: Mapping[str, Port]) -> list[str]:
     """Each input `x_time` that stands beside an input `x`."""
-    return [
-        name + COMPANION
-        for name, port in ports.items()
-        if isinstance(port, Input) and isinstance(time := ports.get(name + COMPANION), Input) and time.dtype is float
-    ]
+    found = []
+    for name, port in ports.items():
+        time = ports.get(name + COMPANION)
+        if isinstance(port, Input) and isinstance(time, Input) and time.dtype is float:
+            found.append(name + COMPANION)
+    return found

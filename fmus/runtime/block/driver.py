@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
-import itertools
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -15,15 +14,27 @@ import numpy as np
 
 from ..fmi.description import CO_SIMULATION, Interface, ModelDescription, Variable
 from ..fmi.model import CarriedModel
-from ..scope.modules import carried_name, plain_name
 from .base import Block, BlockError, Span, companions
+from .module_names import carried_name, plain_name
 from .ports import ALWAYS, TYPES, Input, Output, Parameter, Port
 from .saving import pickled, refusal, unpickler
 
 SEED = "rng_seed"
 """The parameter that seeds `rng`. It is a Real, since FMI 2's Integer has only 32 bits."""
 MODEL = "model."
+"""What the names of its model's parameters begin with."""
+_ENTRY_POINTS = ("step", "setup", "ports", "check_at_end", "<module>")
+"""The functions by which a Block's own code is entered."""
 _UNSAVED = {"_ports", "_measurements", "files", "experiment"}
+_SEED_PARAMETER = Variable(
+    name=SEED,
+    reference=0,
+    causality="parameter",
+    variability="fixed",
+    start=(0.0,),
+    initial="exact",
+    description="Seed of rng",
+)
 
 
 def explain(error: BaseException) -> str:
@@ -31,7 +42,7 @@ def explain(error: BaseException) -> str:
     if isinstance(error, BlockError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    entry = next((i for i, frame in enumerate(frames) if frame.name in ("step", "setup", "ports", "<module>")), None)
+    entry = next((depth for depth, frame in enumerate(frames) if frame.name in _ENTRY_POINTS), None)
     text = f"{type(error).__name__}: {error}"
     if entry is None:
         return text
@@ -45,11 +56,17 @@ def _copied(state: dict[str, Any], block: Block) -> dict[str, Any]:
     try:
         return copy.deepcopy(state, {id(block): block})
     except Exception:
-        return {name: _copied({name: value}, block)[name] if len(state) > 1 else value for name, value in state.items()}
+        if len(state) == 1:
+            return dict(state)
+        return {name: _copied({name: value}, block)[name] for name, value in state.items()}
 
 
 class Driver:
-    """Values are flat lists, by the names of the description."""
+    """Calls one Block as FMI would call an FMU. Values are flat lists, by the names of the description.
+
+    In order: `begin`, `set` and `get` in any number, `exit_initialization`, and then `sample` at each tick. During
+    initialization, `setup` and the first sample run when an output is read, and again if a value has been set since.
+    """
 
     def __init__(self, cls: type[Block], options: Mapping[str, Any], files: Mapping[str, Path] | None = None) -> None:
         self.cls = cls
@@ -58,8 +75,10 @@ class Driver:
         self.model: CarriedModel | None = None
         given = options.get("model")
         if isinstance(given, CarriedModel):
-            self.options["model"] = self.model = dataclasses.replace(given, values={})
-        self._model_variables = {MODEL + v.plain_name: v for v in self.model.settable()} if self.model else {}
+            self.model = dataclasses.replace(given, values={})
+            self.options["model"] = self.model
+        settable = self.model.settable() if self.model else ()
+        self._model_variables = {MODEL + variable.plain_name: variable for variable in settable}
         self.block = cls.__new__(cls)
         self.state = self.block.__dict__
         self._create()
@@ -70,9 +89,12 @@ class Driver:
         self._seed = 0.0
         self._given: dict[str, Any] = {}
         self._untimed: dict[str, Any] = {name: np.equal(self.state[name], ALWAYS) for name in self.companions}
+        """For each input companion, which of its elements nothing is connected to. Those follow the sample's time."""
         self._after_setup: dict[str, Any] | None = None
         self._held: dict[str, Any] = {}
-        self._sampled = self._stale = False
+        self._sampled = False
+        self._stale = False
+        """Whether a value has been set since the first sample was taken."""
 
     def _create(self) -> None:
         self.state.clear()
@@ -82,20 +104,23 @@ class Driver:
             self.block.__init__()
 
     def describe(self) -> ModelDescription:
+        """Its ports, its model's parameters and the seed, as variables. Each scalar has a reference of its own."""
         variables = [_variable(name, port) for name, port in self.ports.items()]
-        variables += [
-            Variable(name, 0, v.type, "parameter", "tunable", v.shape, v.start, "exact", v.unit, v.description)
-            for name, v in self._model_variables.items()
-            if v.start is not None
-        ]
-        variables.append(Variable(SEED, 0, "Float64", "parameter", "fixed", (), (0.0,), "exact", None, "Seed of rng"))
-        firsts = itertools.accumulate((variable.size for variable in variables), initial=0)
+        for name, variable in self._model_variables.items():
+            if variable.start is not None:
+                variables.append(_model_parameter(name, variable))
+        variables.append(_SEED_PARAMETER)
+        numbered = []
+        reference = 0
+        for variable in variables:
+            numbered.append(dataclasses.replace(variable, reference=reference))
+            reference += variable.size
         interface = Interface(self.cls.__name__, needs_tool=True, saves_state=True, serializes_state=True)
         return ModelDescription(
-            self.cls.__name__,
-            2,
-            tuple(dataclasses.replace(v, reference=first) for v, first in zip(variables, firsts, strict=False)),
-            {CO_SIMULATION: interface},
+            name=self.cls.__name__,
+            version=2,
+            variables=tuple(numbered),
+            interfaces={CO_SIMULATION: interface},
             tool="Periapse",
             summary=inspect.cleandoc(self.cls.__doc__ or "").partition("\n")[0],
             block=True,
@@ -132,6 +157,7 @@ class Driver:
                 self._after_setup = None
 
     def get(self, name: str) -> list[Any]:
+        """A variable's value. During initialization, an output is that of the first sample."""
         port = self.ports.get(name)
         if port is None:
             variable = self._model_variables.get(name)
@@ -150,6 +176,7 @@ class Driver:
         return self._held[name] if name in self._held else self.get(name)
 
     def flat(self, name: str, value: Any) -> list[Any]:
+        """A port's value as a list. Raises `BlockError` if the Block has put something there that does not fit."""
         port = self.ports[name]
         try:
             value = port.converted(value)
@@ -170,7 +197,8 @@ class Driver:
         self.block.rng = np.random.default_rng(abs(int(self._seed)))
         self._call_setup()
         self._after_setup = self._copy_of(self._saved())
-        self._held = {n: self.flat(n, self.state[n]) for n, port in self.ports.items() if isinstance(port, Output)}
+        outputs = [name for name, port in self.ports.items() if isinstance(port, Output)]
+        self._held = {name: self.flat(name, self.state[name]) for name in outputs}
         self._sampled = False
         self._stale = True
 
@@ -201,22 +229,32 @@ class Driver:
             return
         if self._sampled:
             self._return_to_setup()
-        self.state.update({n: copy.copy(v) for n, v in self._given.items() if isinstance(self.ports[n], Input)})
+        for name, value in self._given.items():
+            if isinstance(self.ports[name], Input):
+                self.state[name] = copy.copy(value)
         self._sampled = True
         self._stale = False
         self.sample(self.span.start, 0.0)
 
     def exit_initialization(self) -> None:
+        """Take the first sample, unless it has been taken with the present values."""
         self._first_sample()
         self.initializing = False
         self._after_setup = {}
         self._untimed = {name: mask for name, mask in self._untimed.items() if np.any(mask)}
 
     def begin(self, start: float, stop: float | None) -> None:
+        """Say when the run starts and stops, in seconds."""
         self.span = Span(start, stop)
+
+    def check_at_end(self) -> None:
+        """Let the Block judge the run, which has completed."""
+        if not self.initializing:
+            self.block.check_at_end()
 
     @property
     def terminating(self) -> bool:
+        """Whether the Block has asked to end the run."""
         return self.state["_terminating"]
 
     def notes(self) -> list[str]:
@@ -229,6 +267,7 @@ class Driver:
         return self.sample if self.companions or self.state["_measurements"] else self.block.step
 
     def sample(self, t: float, dt: float) -> None:
+        """Call the Block's `step`, and keep the companions' times."""
         state = self.state
         state["_now"] = t
         for name, mask in self._untimed.items():
@@ -268,6 +307,7 @@ class Driver:
         return carried_name(plain_name(module))
 
     def deserialize(self, data: bytes) -> None:
+        """Take up a state that `serialize` gave, in this process or another."""
         if self.cls.unsaved and self.initializing:
             self._set_up()
         stream = unpickler(data, self._referred_to(), self._renamed)
@@ -288,6 +328,7 @@ class Driver:
         self._after_setup = {}
 
     def close(self) -> None:
+        """Let go of all that the Block holds."""
         self.state.clear()
 
     def _initialize_again(self, given: dict[str, Any], seed: float, span: tuple[float, float | None]) -> None:
@@ -300,20 +341,36 @@ class Driver:
         self.initializing = True
 
 
+def _model_parameter(name: str, variable: Variable) -> Variable:
+    return Variable(
+        name=name,
+        reference=0,
+        type=variable.type,
+        causality="parameter",
+        variability="tunable",
+        shape=variable.shape,
+        start=variable.start,
+        initial="exact",
+        unit=variable.unit,
+        description=variable.description,
+    )
+
+
 def _variable(name: str, port: Port) -> Variable:
-    parameter = isinstance(port, Parameter)
+    is_parameter = isinstance(port, Parameter)
+    is_required = is_parameter and port.start is None
     start = tuple(np.asarray(port.initial(), dtype=object).reshape(-1).tolist())
     return Variable(
-        name,
-        0,
-        TYPES[port.dtype],
-        port.causality,
-        "tunable" if parameter else "discrete",
-        port.shape,
-        None if isinstance(port, Output) or (parameter and port.start is None) else start,
-        "exact" if parameter else None,
-        port.unit,
-        port.description,
+        name=name,
+        reference=0,
+        type=TYPES[port.dtype],
+        causality=port.causality,
+        variability="tunable" if is_parameter else "discrete",
+        shape=port.shape,
+        start=None if isinstance(port, Output) or is_required else start,
+        initial="exact" if is_parameter else None,
+        unit=port.unit,
+        description=port.description,
         minimum=getattr(port, "minimum", None),
         maximum=getattr(port, "maximum", None),
         dependencies=None,

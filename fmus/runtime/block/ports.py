@@ -33,7 +33,15 @@ class Declaration:
 
 
 class Option(Declaration):
-    """A value that shapes the FMU, given as `build.NAME`. Without a default, it must be given."""
+    """A value that shapes the FMU, given as `build.NAME`. A port's `shape` may name it.
+
+    Parameters
+    ----------
+    default : optional
+        A number, a text, a list or a table. Without a default, the option must be given.
+    description : str, optional
+        What it chooses.
+    """
 
     def __init__(self, default: Any = ..., *, description: str = "") -> None:
         self.default = default
@@ -41,11 +49,11 @@ class Option(Declaration):
 
 
 class ModelOption(Declaration):
-    """Declared as `model`, it receives the component's `model` as a `Model`."""
+    """Declared as `model`, it receives the component's `model`, a model-exchange FMU, as a `CarriedModel`."""
 
 
 class Port(Declaration):
-    """`shape` is a length, the name of an option that holds one, or a tuple of those. It defaults to the start's."""
+    """What inputs, outputs and parameters share: a type, a shape, a start value and a unit."""
 
     causality: ClassVar[str]
 
@@ -63,7 +71,7 @@ class Port(Declaration):
         self.description = description
 
     def sized(self, options: dict[str, Any]) -> Self:
-        """With the options' values in its shape."""
+        """A copy that has the options' values in its shape, in place of their names."""
         port = copy.copy(self)
         lengths: list[Any] = []
         for length in self.shape:
@@ -71,12 +79,13 @@ class Port(Declaration):
                 raise ValueError(f'its shape names "{length}", which is no Option of the class')
             value = options[length] if isinstance(length, str) else length
             lengths += value if isinstance(value, list | tuple) else [value]
-        if not all(isinstance(n, int | np.integer) and not isinstance(n, bool) and n >= 0 for n in lengths):
+        if not all(map(_is_length, lengths)):
             raise ValueError(f"its shape must be whole numbers, not {tuple(lengths)}")
         port.shape = tuple(map(int, lengths))
         return port
 
     def initial(self) -> Any:
+        """The value that it holds before anything is set: its start, or zero."""
         return self.converted(self.dtype() if self.start is None else self.start)
 
     def converted(self, value: Any) -> Any:
@@ -103,7 +112,11 @@ class Port(Declaration):
         number = float(np.asarray(value).item())
         if self.dtype is int and not (number.is_integer() and -(2**31) <= number < 2**31):
             raise ValueError(f"it holds {number!r}, but it is a 32-bit int")
-        return int(number) if self.dtype is int else bool(number) if self.dtype is bool else number
+        return self.dtype(number)
+
+
+def _is_length(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value >= 0)
 
 
 def _shown(value: Any) -> str:
@@ -111,7 +124,30 @@ def _shown(value: Any) -> str:
 
 
 class Input(Port):
-    """`previous` reads the value held just before each tick. `measurement` adds the companion input `NAME_time`."""
+    """A value that the Block is given before each sample.
+
+    Parameters
+    ----------
+    start : scalar or array_like, optional
+        What it holds while nothing is connected. It defaults to zero.
+    shape : int, str or tuple of them, optional
+        A length, the name of an option that holds one, or a tuple of those. It defaults to the shape of `start`.
+    unit : str, optional
+        Such as "rad/s". Values in other units are converted to it.
+    dtype : {float, int, bool, str, bytes}, optional
+        A number is a float unless this says otherwise. An int has 32 bits.
+    previous : bool, optional
+        Whether it reads the value that was held just before each tick, which breaks a loop.
+    measurement : bool, optional
+        Whether it has the companion input `NAME_time`, in seconds, which `Block.is_new` reads.
+    description : str, optional
+        What it is, for the FMU and the report.
+
+    Raises
+    ------
+    TypeError
+        If `dtype` is of another kind.
+    """
 
     causality = "input"
 
@@ -132,7 +168,28 @@ class Input(Port):
 
 
 class Output(Port):
-    """`measurement` adds the companion output `NAME_time`, which advances only when `step` assigns to this one."""
+    """A value that the Block gives. It is held until `step` changes it.
+
+    Parameters
+    ----------
+    start : scalar or array_like, optional
+        What it holds until it is first assigned. It defaults to zero.
+    shape : int, str or tuple of them, optional
+        A length, the name of an option that holds one, or a tuple of those. It defaults to the shape of `start`.
+    unit : str, optional
+        Such as "rad/s". Values in other units are converted to it.
+    dtype : {float, int, bool, str, bytes}, optional
+        A number is a float unless this says otherwise. An int has 32 bits.
+    measurement : bool, optional
+        Whether it has the companion output `NAME_time`, in seconds, which advances only when this one is assigned.
+    description : str, optional
+        What it is, for the FMU and the report.
+
+    Raises
+    ------
+    TypeError
+        If `dtype` is of another kind.
+    """
 
     causality = "output"
 
@@ -151,7 +208,28 @@ class Output(Port):
 
 
 class Parameter(Port):
-    """A number is a float unless `dtype` says otherwise. Without a default, the user must give a value."""
+    """A value that the system file sets. It is tunable: an event may change it between two samples.
+
+    Parameters
+    ----------
+    default : scalar or array_like, optional
+        Without one, the system must give a value.
+    shape : int, str or tuple of them, optional
+        A length, the name of an option that holds one, or a tuple of those. It defaults to the shape of `default`.
+    unit : str, optional
+        Such as "rad/s". Values in other units are converted to it.
+    dtype : {float, int, bool, str, bytes}, optional
+        A number is a float unless this says otherwise. An int has 32 bits.
+    minimum, maximum : float, optional
+        The range outside which a value is refused, in `unit`.
+    description : str, optional
+        What it is, for the FMU and the report.
+
+    Raises
+    ------
+    TypeError
+        If `dtype` is of another kind.
+    """
 
     causality = "parameter"
 

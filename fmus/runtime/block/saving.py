@@ -9,7 +9,7 @@ from typing import Any
 
 
 def pickled(values: Sequence[Any], referred_to: Mapping[str, Any]) -> bytes:
-    """One after the other. The objects of `referred_to` are only named."""
+    """The values' pickles, one after the other. The objects of `referred_to` are only named."""
     stream = io.BytesIO()
     pickler = pickle.Pickler(stream)
     names = {id(value): name for name, value in referred_to.items() if value is not None}
@@ -20,6 +20,8 @@ def pickled(values: Sequence[Any], referred_to: Mapping[str, Any]) -> bytes:
 
 
 def unpickler(data: bytes, referred_to: Mapping[str, Any], renamed: Callable[[str], str]) -> pickle.Unpickler:
+    """A reader of what `pickled` wrote. `renamed` gives the name that a module of the writer has in this process."""
+
     class Unpickler(pickle.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
             return super().find_class(renamed(module), name)
@@ -31,6 +33,7 @@ def unpickler(data: bytes, referred_to: Mapping[str, Any], renamed: Callable[[st
 
 
 def why_not_pickled(value: Any, referred_to: Mapping[str, Any]) -> str | None:
+    """Pickle's objection to a value, or None if it has none."""
     try:
         pickled([value], referred_to)
     except Exception as error:
@@ -39,14 +42,19 @@ def why_not_pickled(value: Any, referred_to: Mapping[str, Any]) -> str | None:
 
 
 def refusal(attributes: Mapping[str, Any], referred_to: Mapping[str, Any], error: Exception) -> str:
-    """Names each attribute that pickle refuses."""
-    reasons = {name: reason for name, value in attributes.items() if (reason := why_not_pickled(value, referred_to))}
+    """A message that names each attribute that pickle refuses."""
+    objections = {name: why_not_pickled(value, referred_to) for name, value in attributes.items()}
+    reasons = {name: reason for name, reason in objections.items() if reason}
     if not reasons:
         return f"its state cannot be saved: {error}"
     listed = " and ".join(f'"{name}" ({reason})' for name, reason in reasons.items())
-    names = ", ".join(f'"{name}"' for name in reasons) + "," * (len(reasons) == 1)
+    names = ", ".join(f'"{name}"' for name in reasons)
+    subject = "attributes"
+    if len(reasons) == 1:
+        names += ","
+        subject = "attribute"
     return (
-        f"its attribute{'s' * (len(reasons) > 1)} {listed} cannot be saved. Keep plain data instead, such as a list "
+        f"its {subject} {listed} cannot be saved. Keep plain data instead, such as a list "
         f"and a position in it. What carries nothing from step to step can be left out, with `unsaved = ({names})` "
         "on the class"
     )

@@ -32,6 +32,7 @@ class BlockCode:
     """The types of the objects that a class from a notebook uses, and that cannot leave this process."""
 
     def portable(self) -> BlockCode:
+        """A copy without what belongs to this process."""
         return replace(self, recipe=replace(self.recipe, access=FileAccess(), shared=None))
 
 

@@ -19,6 +19,8 @@ from .read_log import ReadLog
 
 @dataclass(frozen=True, eq=False)
 class BlockProduct:
+    """A Block that runs in Python: its code, its options and its description."""
+
     code: BlockCode
     options: Mapping[str, Any]
     files: Mapping[str, Path]
@@ -33,6 +35,7 @@ class BlockProduct:
     """The instance that described it. The first component takes that, so a slow import is made only once."""
 
     def driver(self) -> Driver:
+        """A new instance, to be called directly."""
         if self.unused:
             return self.unused.pop()
         return driver_of(self.code.recipe, self.options, {**self.files, **self.libraries})
@@ -74,6 +77,7 @@ def described(
     packed: tuple[Path, ...],
     offline: bool,
 ) -> BlockProduct:
+    """Make one instance to learn the Block's ports, and compile its crates. `packed` is its `build.files`."""
     for path in packed:
         if not path.exists():
             raise InputError(f"build.files names {path}, which does not exist.")
