@@ -2,11 +2,16 @@ from .analysis.converge import converge as converge
 from .analysis.linear import StateSpace as StateSpace
 from .analysis.linear import linearize as linearize
 from .campaign import batch as batch
+from .config.keys import Key as Key
 from .errors import InputError as InputError
 from .errors import Interrupted as Interrupted
 from .errors import PeriapseError as PeriapseError
 from .errors import Problem as Problem
 from .errors import SimulationError as SimulationError
+from .extensions.fault_kinds import FaultKind as FaultKind
+from .extensions.fault_kinds import FaultSample as FaultSample
+from .extensions.reductions import MetricTicks as MetricTicks
+from .extensions.reductions import Reduction as Reduction
 from .runs.api import check as check
 from .runs.api import load as load
 from .runs.api import read as read

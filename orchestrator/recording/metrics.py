@@ -1,10 +1,11 @@
-"""Metrics, reduced as the run goes, so that their memory does not grow with it."""
+"""A metric that has passed its checks: its expressions, its reduction, its unit and its bounds."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,36 +13,50 @@ from numpy.typing import NDArray
 from .. import units
 from ..errors import InputError
 from ..expressions import Expression
-from ..expressions.dimensions import SECOND
+from ..extensions import Extension, load_extension
+from ..extensions.reductions import REDUCTIONS, Category, Reduction
+from ..system.keys import METRIC
 from ..system.spec import Metric
+
+_UNITS_OF_THE_VALUES = ("value", "difference", "square")
+"""The words by which a reduction says that its figure's unit follows from that of the values."""
 
 
 @dataclass(frozen=True)
 class CompiledMetric:
-    """A metric that has passed its checks."""
+    """A metric that is ready to be taken. Its bounds are in the figure's unit."""
 
     metric: Metric
+    reduction: Extension[Reduction]
     of: Expression
     where: Expression | None
     at_most: float | None
     at_least: float | None
     unit: str | None
-    finally_: units.Conversion = units.IDENTITY
+    """The name of the figure's unit, where one can be shown."""
+    to_unit: units.Conversion
+    """From what the reduction gives to the figure."""
+
+    @property
+    def category(self) -> Category:
+        """What its reduction declares, which decides the ticks that it gets."""
+        return self.reduction.cls.category
 
     @property
     def bounded(self) -> bool:
+        """Whether it is a requirement."""
         return self.at_most is not None or self.at_least is not None
 
     def verdict(self, value: float | None) -> dict[str, Any]:
-        """Its entry in run.json."""
+        """Its entry under `metrics` in run.json."""
         if value is None or not math.isfinite(value):
             return {"value": None, "passed": False if self.bounded else None}
         within = (self.at_most is None or value <= self.at_most) and (self.at_least is None or value >= self.at_least)
         return {"value": value, "passed": within if self.bounded else None}
 
     def definition(self) -> dict[str, Any]:
+        """Its entry under `metric_definitions` in run.json. Times are in seconds."""
         metric = self.metric
-        times = {"after": metric.after, "until": metric.until, "held_for": metric.held_for or None}
         entries = {
             "of": metric.of.text,
             "reduce": metric.reduce,
@@ -51,52 +66,87 @@ class CompiledMetric:
             "where": metric.where and metric.where.text,
             "ticks_of": metric.ticks_of,
             "description": metric.description or None,
-            **{key: float(time) for key, time in times.items() if time is not None},
+            "after": metric.after,
+            "until": metric.until,
+            **self.reduction.parameters,
         }
-        return {key: value for key, value in entries.items() if value is not None}
+        given = {key: value for key, value in entries.items() if value is not None}
+        return {key: float(value) if isinstance(value, Fraction) else value for key, value in given.items()}
 
 
-def gauge(metric: Metric, of: Expression, where: Expression | None) -> CompiledMetric:
-    if of.shape and metric.reduce in ("final", "first_time"):
+class _Scale(NamedTuple):
+    """The unit of a metric's figure, and how its values come to that unit."""
+
+    of: Expression
+    unit: units.Unit | None
+    to_unit: units.Conversion = units.IDENTITY
+    is_shown: bool = True
+    """Whether the unit's name may label the figure, where the file gives none."""
+
+
+def compile_metric(metric: Metric, of: Expression, where: Expression | None) -> CompiledMetric:
+    """Load the metric's reduction, check the expressions against it, and work out the units."""
+    reduction = load_extension(metric.address or metric.reduce, Reduction, REDUCTIONS, metric.table, shared_keys=METRIC)
+    cls = reduction.cls
+    if cls.category not in get_args(Category):
+        raise InputError(f"{cls.__name__}.category must be one of: {', '.join(get_args(Category))}.")
+    if of.shape and cls.needs_single_value:
         raise InputError(f"{metric.reduce} needs a single value, but `of` is an array. Take its norm, or an element.")
     if where is not None and where.shape:
         raise InputError("`where` is an array. Put it in any() or all().")
-    # Where nothing is converted, any word will do as a unit: "samples".
-    plain = metric.reduce != "first_time" and (of.measure.unit is None or of.measure.unit.name == "1")
-    label = plain and metric.unit and units.defined(units.Unit(metric.unit)) is None
-    unit = units.named(metric.unit) if metric.unit and not label else None
-    finally_ = units.IDENTITY
-    if metric.reduce == "first_time":
-        finally_ = units.conversion(SECOND, unit)
-        unit = unit or SECOND
-    elif unit is None:
+    if cls.unit in _UNITS_OF_THE_VALUES:
+        scale = _scale_of_the_values(metric, of, cls.unit)
+    else:
+        scale = _fixed_scale(metric, of, units.named(cls.unit))
+    return CompiledMetric(
+        metric=metric,
+        reduction=reduction,
+        of=scale.of,
+        where=where,
+        at_most=None if metric.at_most is None else units.quantity(metric.at_most, scale.unit),
+        at_least=None if metric.at_least is None else units.quantity(metric.at_least, scale.unit),
+        unit=metric.unit or (scale.unit.name if scale.unit and scale.is_shown else None),
+        to_unit=scale.to_unit,
+    )
+
+
+def _asked_unit(metric: Metric, natural: units.Unit | None) -> units.Unit | None:
+    """The metric's `unit`. Where there is nothing to convert, any word will do, such as "samples", as a mere label."""
+    if not metric.unit:
+        return None
+    has_no_dimension = natural is None or natural.name == "1"
+    is_label = has_no_dimension and units.defined(units.Unit(metric.unit)) is None
+    return None if is_label else units.named(metric.unit)
+
+
+def _fixed_scale(metric: Metric, of: Expression, natural: units.Unit) -> _Scale:
+    asked = _asked_unit(metric, natural)
+    return _Scale(of, asked or natural, units.conversion(natural, asked), is_shown=natural.name != "1")
+
+
+def _scale_of_the_values(metric: Metric, of: Expression, relation: str) -> _Scale:
+    unit = _asked_unit(metric, of.measure.unit)
+    if unit is None:
         unit = of.measure.unit
     else:
         if of.measure.unit is not None and of.measure.unit.relative:
-            unit = replace(unit, relative=True)  # a bound of "2 K" on a difference in degC is 2
-        of = _expressed(of, unit, squared=metric.reduce == "mse")
-    bounds = [None if bound is None else units.quantity(bound, unit) for bound in (metric.at_most, metric.at_least)]
-    derived = (
-        unit is None or unit.name == "1" or of.measure.scaled or metric.reduce == "mse" or set(unit.name) & {"^", "·"}
-    )
-    return CompiledMetric(
-        metric, of, where, bounds[0], bounds[1], metric.unit or (None if derived or not unit else unit.name), finally_
-    )
+            unit = replace(unit, relative=True)  # A bound of "2 K" on a difference in degC is 2.
+        of = of.expressed_in(_before_squaring(unit, of.measure.unit) if relation == "square" else unit)
+    if unit is None:
+        return _Scale(of, None)
+    if relation == "difference":
+        unit = replace(unit, relative=True)
+    is_derived = of.measure.scaled or relation == "square" or "^" in unit.name or "·" in unit.name
+    return _Scale(of, unit, is_shown=unit.name != "1" and not is_derived)
 
 
-def _expressed(of: Expression, unit: units.Unit, squared: bool) -> Expression:
-    """A mean square's unit may be that of the value, or its square."""
-    own = of.measure.unit
-    if (
-        squared
-        and own
-        and own.powers
-        and unit.powers
-        and any(own.powers)
-        and unit.powers == tuple(2 * p for p in own.powers)
-    ):
-        unit = replace(unit, powers=own.powers, factor=math.sqrt(unit.factor))
-    return of.expressed_in(unit)
+def _before_squaring(asked: units.Unit, natural: units.Unit | None) -> units.Unit:
+    """A mean square's unit may be given as that of the value, or as its square."""
+    if natural is None or not natural.powers or not any(natural.powers):
+        return asked
+    if asked.powers != tuple(2 * power for power in natural.powers):
+        return asked
+    return replace(asked, powers=natural.powers, factor=math.sqrt(asked.factor))
 
 
 @dataclass
@@ -122,7 +172,9 @@ class MetricAccumulator:
             counts &= times <= float(metric.until)
         values = gauge.of(rows)
         if metric.reduce == "first_time":
-            self._find(times, counts & (values != 0) & ~np.isnan(values), float(metric.held_for))
+            self._find(
+                times, counts & (values != 0) & ~np.isnan(values), float(gauge.reduction.parameters.get("held_for", 0))
+            )
             return
         if usual_step is not None and metric.reduce in ("mean", "rms", "mse"):
             self._weigh(metric, times, counts, values, usual_step)
@@ -177,4 +229,4 @@ class MetricAccumulator:
         if reduce in ("sum", "mean", "mse", "rms") and self.count + last_count:
             mean = (self.total + last_total) / (self.count + last_count)
             return self.total if reduce == "sum" else math.sqrt(mean) if reduce == "rms" else mean
-        return None if self.value is None else gauge.finally_(self.value)
+        return None if self.value is None else gauge.to_unit(self.value)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from ..config.keys import Key, Keys
+from ..extensions.fault_kinds import FAULT_KINDS
+from ..extensions.reductions import REDUCTIONS
 
 FORMAT = 1
 SYSTEM_FILE = "system.toml"
@@ -12,8 +14,6 @@ MOST_NESTING = 16
 CLASS_KEYS = {"faults": "kind", "metrics": "reduce"}
 """The sections whose entries may name a user's class, and the key by which they do."""
 ALGORITHMS = ("auto", "jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
-REDUCTIONS = ("final", "min", "max", "mean", "rms", "mse", "sum", "first_time")
-FAULTS = ("bias", "scale", "noise", "drift", "stuck", "dropout")
 SOURCES = ("modelica", "python", "fmu", "table", "system")
 
 _SSP = Key("table", "What an SSP held for other tools, which an export writes back. It has no effect on a run")
@@ -133,12 +133,12 @@ EVENT: Keys = {
 
 FAULT: Keys = {
     "signal": Key("text", "The output"),
-    "kind": Key(FAULTS, "What it does"),
-    "value": Key("any", "The bias, the scale, the noise's σ, the drift per second, or the value to stick at"),
+    "kind": Key(tuple(FAULT_KINDS), "What it does", or_class=True),
     "after": Key("time", "When it begins; by default at the start"),
     "until": Key("time", "The first time at which it no longer acts"),
     "description": Key("text", "A sentence on what it is"),
 }
+"""Those of every fault. Its kind adds keys of its own, such as `value`."""
 
 RECORD: Keys = {
     "signals": Key("texts", "Names, in which * is the only wildcard"),
@@ -147,14 +147,14 @@ RECORD: Keys = {
 
 METRIC: Keys = {
     "of": Key("text", "An expression"),
-    "reduce": Key(REDUCTIONS, "How its values become one figure; final by default"),
+    "reduce": Key(tuple(REDUCTIONS), "How its values become one figure; final by default", or_class=True),
     "after": Key("time", "The first time that counts"),
     "until": Key("time", "The last time that counts"),
     "where": Key("text", "A condition that the ticks which count must meet"),
     "ticks_of": Key("text", "The component at whose ticks it is taken; by default whenever any of its signals changes"),
-    "held_for": Key("time", "With first_time: how long the condition must then hold"),
     "unit": Key("text", "The unit of the figure and its bounds"),
     "at_most": Key("quantity", "The upper bound"),
     "at_least": Key("quantity", "The lower bound"),
     "description": Key("text", "A sentence on what it is"),
 }
+"""Those of every metric. Its reduction adds keys of its own, such as `held_for`."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..config.keys import Key, Keys
+from ..extensions.fault_kinds import FAULT_KINDS
+from ..extensions.reductions import REDUCTIONS
 from . import keys
 
 Schema = dict[str, Any]
@@ -55,13 +58,24 @@ def _table(known: Keys, **inner: Schema) -> Schema:
     return schema
 
 
+def _open_table(shared: Keys, choice: str, ours: Mapping[str, Any]) -> Schema:
+    """A table whose key `choice` names a class that adds keys. Those of a user's class are not known here."""
+    own = {name: key for cls in ours.values() for name, key in cls.keys.items()}
+    with_users_class = {"type": "object", "required": [choice], "properties": {choice: _CLASS}}
+    return {"anyOf": [_table(shared | own), with_users_class]}
+
+
 def _each(entry: Schema) -> Schema:
+    """A table whose keys are names that the user chooses."""
     return {"type": "object", "additionalProperties": entry}
 
 
 def json_schema() -> Schema:
+    """The schema of a whole file, which `periapse schema` prints."""
     connection = {"$ref": "#/definitions/connection"}
-    dotted = {**_each(connection), "not": {"anyOf": [{"required": [key]} for key in keys.CONNECTION]}}
+    # TOML reads `plant.torque = "..."`, without quotes around the name, as a table of connections.
+    has_an_option = {"anyOf": [{"required": [key]} for key in keys.CONNECTION]}
+    dotted = {**_each(connection), "not": has_an_option}
     system = _table(
         keys.TOP,
         format={"const": keys.FORMAT},
@@ -69,9 +83,9 @@ def json_schema() -> Schema:
         components=_each(_table(keys.COMPONENT, model=_table(keys.MODEL))),
         connections=_each(connection),
         events=_each(_table(keys.EVENT)),
-        faults=_each(_table(keys.FAULT)),
+        faults=_each(_open_table(keys.FAULT, "kind", FAULT_KINDS)),
         record=_table(keys.RECORD),
-        metrics=_each(_table(keys.METRIC)),
+        metrics=_each(_open_table(keys.METRIC, "reduce", REDUCTIONS)),
         variants=_each({"$ref": "#"}),
     )
     definitions = {"constant": _CONSTANT, "connection": {"anyOf": [_TEXT, _table(keys.CONNECTION), dotted]}}

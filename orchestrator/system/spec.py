@@ -17,6 +17,8 @@ SET = Place("--set")
 
 @dataclass(frozen=True)
 class Experiment:
+    """The table [experiment]. Times are exact, in s. `keys.py` gives the meaning of each key, here and below."""
+
     start: Fraction
     stop: Fraction
     step: Fraction
@@ -54,7 +56,9 @@ class Source:
     options: dict[str, Any] = field(default_factory=dict)
     """`build`, without `files`; for a table, how to read it."""
     packed: tuple[Path, ...] = ()
+    """The files and folders of `build.files`."""
     model: Source | None = None
+    """The model that a Block carries."""
     tolerance: float | None = None
     """As a model, its solver's."""
     option_folders: dict[str, Path] = field(default_factory=dict, compare=False)
@@ -68,6 +72,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Component:
+    """One entry of [components]: a source, and how it is used in this place."""
+
     name: str
     source: Source
     step: Fraction
@@ -81,13 +87,17 @@ class Component:
     isolate: bool = False
     timeout: float | None = None
     like: str | None = None
+    """The component whose source its model takes."""
     replaces: Source | None = None
+    """The source that a swap took out of this place."""
     own_step: bool = False
     """Whether its table gives the step, rather than the experiment or a subsystem."""
 
 
 @dataclass(frozen=True, eq=False)
 class Connection:
+    """One entry of [connections]. `target` names an input and `source` an output, each perhaps with indices."""
+
     target: str
     source: str
     place: Place
@@ -121,6 +131,8 @@ class Formula:
 
 @dataclass(frozen=True)
 class Event:
+    """One entry of [events]. It has either `at` or `when`."""
+
     name: str
     place: Place
     at: Fraction | None = None
@@ -131,18 +143,24 @@ class Event:
 
 @dataclass(frozen=True)
 class Fault:
+    """One entry of [faults]."""
+
     name: str
     place: Place
     signal: str
     kind: str
-    value: Any = None
+    table: Node
+    """The entry as it is written, from which the kind takes its own keys."""
+    address: ClassAddress | None = None
+    """Where the kind's class is, if it is a user's."""
     after: Fraction | None = None
     until: Fraction | None = None
-    address: ClassAddress | None = None
 
 
 @dataclass(frozen=True)
 class Record:
+    """The table [record]. Without `signals`, every numeric and boolean output is recorded."""
+
     every: Fraction
     place: Place
     signals: tuple[str, ...] | None = None
@@ -150,20 +168,24 @@ class Record:
 
 @dataclass(frozen=True)
 class Metric:
+    """One entry of [metrics]."""
+
     name: str
     place: Place
     of: Formula
+    table: Node
+    """The entry as it is written, from which the reduction takes its own keys."""
     reduce: str = "final"
+    address: ClassAddress | None = None
+    """Where the reduction's class is, if it is a user's."""
     after: Fraction | None = None
     until: Fraction | None = None
     where: Formula | None = None
-    held_for: Fraction = Fraction(0)
     ticks_of: str | None = None
     unit: str | None = None
     at_most: float | str | None = None
     at_least: float | str | None = None
     description: str = ""
-    address: ClassAddress | None = None
 
 
 @dataclass(frozen=True)
@@ -173,12 +195,34 @@ class Recipe:
     document: Node
     variants: tuple[str, ...] = ()
     swaps: tuple[tuple[str, Node], ...] = ()
+    """Each component's name, and the table that takes its place."""
     changes: tuple[tuple[str, Node], ...] = ()
+    """Each path that `--set` addresses, and its value."""
 
 
 @dataclass(frozen=True, repr=False)
 class System:
-    """What `load` returns. The names of a subsystem's contents begin with the subsystem's."""
+    """What `load` returns, and what `run` and `check` take in the place of a file.
+
+    A subsystem's contents are listed with all others, under names that begin with the subsystem's, as `adcs.gyro`.
+
+    Attributes
+    ----------
+    name, description : str
+        As the file gives them. The name defaults to the file's.
+    experiment : Experiment
+        The times, in s, the algorithm and the seed.
+    components : dict of str to Component
+        By their full names, with each copy by itself.
+    connections, events, faults, metrics : tuple
+        The entries of those sections, in the file's order.
+    ports : dict of str to SystemPort
+        The inputs and outputs of its subsystems.
+    record : Record
+        What is recorded, and how often.
+    recipe : Recipe
+        The file and the changes that it came from, on which further changes are made.
+    """
 
     name: str
     description: str
