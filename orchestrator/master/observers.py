@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..executors.operations import Call, Operation, Sample
+from ..planning.seeds import stream_seed
 from ..planning.timing.clock import RECORD
 from ..planning.wiring.routing import TIME
 from ..planning.wiring.signals import ScalarSignal
 from ..recording.columns import Lender, Sink, typed_chunk
-from ..recording.metrics import MetricAccumulator
+from ..recording.accumulator import MetricAccumulator
 from .coupling_error import CouplingProbes
 from .state import SimulationState
 
@@ -44,8 +44,15 @@ class Observers:
             self.record.rows, self.record.count = sink.buffer(len(self.record.rows))
         self.rows = 0
         self.last_row: float | None = None
-        self.tallies = [MetricAccumulator() for _ in plan.metrics]
         self.ticks = [plan.timing.metrics[metric] for metric in plan.metrics]
+        self.accumulators = [
+            MetricAccumulator(
+                metric.gauge,
+                usual_step=float(ticks.cadences[0].period) if ticks.uneven else None,
+                seed=stream_seed(state.seed, f"metrics.{metric.gauge.metric.name}"),
+            )
+            for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
+        ]
         self.taps = [
             self._sample(ticks.rate_group, metric.signals, _METRIC_ROWS)
             for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
@@ -71,14 +78,9 @@ class Observers:
         """Empty the buffers that are full."""
         if self.record.full:
             self.flush()
-        for index, tap in enumerate(self.taps):
+        for accumulator, tap in zip(self.accumulators, self.taps, strict=True):
             if tap.full:
-                self._add(index, self.tallies[index], tap.take())
-
-    def _add(self, index: int, tally: MetricAccumulator, rows: NDArray[np.float64]) -> None:
-        ticks = self.ticks[index]
-        usual_step = float(ticks.cadences[0].period) if ticks.uneven else None
-        tally.add(self.state.plan.metrics[index].gauge, rows.T, usual_step)
+                accumulator.add(tap.take().T)
 
     def flush(self) -> None:
         rows = self.record.take()
@@ -90,13 +92,12 @@ class Observers:
             self.sink.write(typed_chunk(self.state.plan.columns, rows, objects))
 
     def metrics(self) -> dict[str, float | None]:
-        """Their values so far."""
+        """Their values, once the run has ended. It may be asked more than once."""
         values = {}
-        for index, (planned, tap) in enumerate(zip(self.state.plan.metrics, self.taps, strict=True)):
-            complete = MetricAccumulator(**vars(self.tallies[index]))
+        for planned, accumulator, tap in zip(self.state.plan.metrics, self.accumulators, self.taps, strict=True):
             if tap.count[0]:
-                self._add(index, complete, tap.rows[: tap.count[0]])
-            values[planned.gauge.metric.name] = complete.result(planned.gauge)
+                accumulator.add(tap.take().T)
+            values[planned.gauge.metric.name] = accumulator.finish()
         return values
 
     def save_state(self) -> Any:
@@ -104,17 +105,17 @@ class Observers:
         return (
             self.rows,
             self.last_row,
-            [vars(t) for t in self.tallies],
+            [accumulator.save_state() for accumulator in self.accumulators],
             [tap.rows[: tap.count[0]].copy() for tap in self.taps],
         )
 
     def restore_state(self, state: Any) -> None:
         self.record.take()
         self._objects = []
-        self.rows, self.last_row, tallies, waiting = state
-        self.tallies = [MetricAccumulator(**fields) for fields in tallies]
-        for index, (tap, rows) in enumerate(zip(self.taps, waiting, strict=True)):
+        self.rows, self.last_row, gathered, waiting = state
+        for accumulator, saved, tap, rows in zip(self.accumulators, gathered, self.taps, waiting, strict=True):
+            accumulator.restore_state(saved)
             if len(rows) >= len(tap.rows):
-                self._add(index, self.tallies[index], rows)
+                accumulator.add(rows.T)
                 rows = rows[:0]
             tap.rows[: len(rows)], tap.count[0] = rows, len(rows)

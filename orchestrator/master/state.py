@@ -14,13 +14,13 @@ import numpy as np
 from ...fmus.runtime.fmi.description import Variable
 from ..executors.operations import Call, DoStep, Ending, Operation, intake
 from ..fmi.instance import Bus, Instance
-from ..planning.faults import FaultyWire
 from ..planning.seeds import stream_seed
 from ..planning.timing.clock import ANY, Clock
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
 from ..planning.wiring.routing import TIME
 from ..planning.wiring.values import Assignment
+from .faults import FaultyWire
 
 if TYPE_CHECKING:
     from ..planning.plan import Plan

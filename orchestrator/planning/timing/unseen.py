@@ -116,7 +116,7 @@ def _pulses(
         read.update(metric.signals)
         about = metric.gauge.metric
         every_row = set(metric.watched_columns)
-        for signal in metric.signals if about.reduce != "final" else ():
+        for signal in metric.signals if metric.gauge.category != "final" else ():
             if signal.component.is_table and not (signal in every_row and rates.follows(signal.component)):
                 readers[signal, f"the metric {about.name}"] = ticks.cadences[0], about.place
     for planned in demands.events:

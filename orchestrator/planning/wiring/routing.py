@@ -34,7 +34,7 @@ class Routing:
         self.reached = {component: self._allocate() for component in components}
         """For each component, the slot of the time at which its last step ended."""
         timed = [link.source for link in links if link.of_time]
-        timed += [signal for fault in faults if fault.fault.kind == "dropout" for signal in fault.signals]
+        timed += [signal for fault in faults if fault.drops_samples for signal in fault.signals]
         self._companions = {signal: names.time_of(signal) for signal in timed}
         sources = [*(link.source for link in links), *(s for fault in faults for s in fault.signals)]
         self._lay_out(components, links, [*sources, *filter(None, self._companions.values()), *read])
@@ -119,7 +119,7 @@ class Routing:
 
     def _route(self, planned: PlannedFault) -> FaultRoute:
         signals = planned.signals
-        timed = signals if planned.fault.kind == "dropout" else ()
+        timed = signals if planned.drops_samples else ()
         clean = [self.received(s) for s in signals]
         clean_times = [self._time(s) for s in timed]
         faulty = [self._allocate() for _ in signals]
