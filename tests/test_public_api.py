@@ -6,6 +6,7 @@ import pytest
 
 PUBLIC = {
     "orchestrator": (
+        "FaultKind FaultSample Key MetricTicks Reduction "
         "InputError Interrupted PeriapseError Problem Result Simulation SimulationError StateSpace System "
         "batch check converge linearize load read replay run"
     ),
