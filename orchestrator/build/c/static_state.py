@@ -1,0 +1,170 @@
+"""Where linked C code keeps its state, and whether all of that can be saved."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from .declarations import CDeclaration, CDeclarations, CType
+from .glue import MEMORY_TYPE
+
+RANDOM_FUNCTIONS = frozenset({"rand", "srand", "random", "srandom", "srand48", "drand48", "lrand48", "mrand48"})
+"""The C library's generators that periapse_random.c replaces."""
+
+_STATELESS = re.compile(
+    r"""
+    (__)?(mem(cpy|move|set|cmp|chr)|str(n?len|n?cmp|n?cpy|n?cat|r?chr|str|c?spn|to(d|f|u?ll?))|stpcpy)(_chk)?
+    | (__)?v?(f|s|sn)?printf(_chk)? | f?puts | f?putc | putchar | fwrite | fflush | perror | stdout | stderr
+    | (__isoc\d\d_)?(sscanf|strtou?ll?) | ato[fil] | l?l?abs | l?l?div | qsort | bsearch | to(upper|lower) | __ctype_\w+
+    | (__)?(isnan|isinf|finite|signbit|copysign|ldexp|frexp|modf|scalbn)[fl]? | bcmp | abort | exit
+    | __assert_fail | __stack_chk_(fail|guard) | __errno_location | initstate_r | random_r | [enj]rand48
+    | __cxa_(finalize|guard_\w+|pure_virtual|begin_catch|end_catch) | __gxx_personality_v0 | _Unwind_Resume
+    | __cxa_(allocate_exception|free_exception|throw|rethrow) | _ZT[IV]\w+ | _ZSt\d+__throw_\w+
+    | __gmon_start__ | _ITM_\w+ | periapse_\w+ | __(mul|div|pow)[sdxi]\w\w
+    """,
+    re.VERBOSE,
+)
+"""Functions that keep nothing from one call to the next. So do those of the mathematical library."""
+_ALLOCATES = re.compile(r"[mc]alloc|realloc|aligned_alloc|posix_memalign|_Zn[wa]\w+")
+_MATHEMATICAL_LIBRARY = "libm.so"
+_STATICS_SECTION = ".periapse_statics"
+_LOADER_SECTION = ".data.rel.ro"
+_UNDEFINED = "SHN_UNDEF"
+
+
+@dataclass(frozen=True)
+class StaticState:
+    """What the code keeps beside an instance's memory. The defaults are those of code that keeps nothing."""
+
+    has_static_data: bool = False
+    pointer_offsets: tuple[int, ...] = ()
+    """Where the state holds pointers, in bytes from the instance's memory, with the static data following that."""
+    why_not_saved: str | None = None
+    """Why the state cannot be restored, not even within one process."""
+    why_not_serialized: str | None = None
+    """Why the state cannot be carried to another process."""
+
+
+class _HiddenPointerError(Exception):
+    """A union holds a pointer, so that nobody can tell whether its bytes are one."""
+
+
+def imported_functions(library: Path) -> set[str]:
+    """What the library takes from others, but for the mathematical library."""
+    with library.open("rb") as stream:
+        elf = ELFFile(stream)
+        symbols: Any = elf.get_section_by_name(".dynsym")
+        versions: Any = elf.get_section_by_name(".gnu.version")
+        needed: Any = elf.get_section_by_name(".gnu.version_r")
+        imported = set()
+        for index, symbol in enumerate(symbols.iter_symbols()):
+            if not symbol.name or symbol["st_shndx"] != _UNDEFINED:
+                continue
+            version = versions and needed and needed.get_version(versions.get_symbol(index)["ndx"])
+            if not version or not version[0].name.startswith(_MATHEMATICAL_LIBRARY):
+                imported.add(symbol.name)
+        return imported
+
+
+def inspect_state(library: Path, other_libraries: list[str]) -> StaticState:
+    """Of a library that was linked with periapse_statics.ld, with debugging information, and with these options -l."""
+    with library.open("rb") as stream:
+        elf = ELFFile(stream)
+        declarations = CDeclarations(elf)
+        variables = list(declarations.static_variables())
+        reason = _why_not_saved(elf, imported_functions(library), other_libraries) or _stray_variable(elf, variables)
+        if reason is not None:
+            return StaticState(has_static_data=True, why_not_saved=reason, why_not_serialized=reason)
+        section = elf.get_section_by_name(_STATICS_SECTION)
+        addresses = _addresses(section) if section else range(0)
+        try:
+            offsets = _pointer_offsets(declarations.types[MEMORY_TYPE], variables, addresses)
+        except _HiddenPointerError as error:
+            return StaticState(has_static_data=bool(addresses), why_not_serialized=str(error))
+        return StaticState(has_static_data=bool(addresses), pointer_offsets=offsets)
+
+
+def statics_source(state: StaticState) -> str:
+    """The file that tells the FMI functions what was found."""
+    lines = ["/* Periapse generated this file, from what it found in the linked code. */"]
+    lines.append('#include "periapse_component.h"\n')
+    fields = [f".can_be_saved = {int(state.why_not_saved is None)}"]
+    if state.has_static_data:
+        lines += [
+            "static int is_claimed;\n",
+            "/* The linker script periapse_statics.ld defines these. Without it, the state cannot be saved. */",
+            "#if defined(__ELF__)",
+            'extern char periapse_statics_begin[] __attribute__((weak, visibility("hidden")));',
+            'extern char periapse_statics_end[] __attribute__((weak, visibility("hidden")));',
+            "#else",
+            "#define periapse_statics_begin NULL",
+            "#define periapse_statics_end NULL",
+            "#endif\n",
+        ]
+        fields += [".is_claimed = &is_claimed", ".begin = periapse_statics_begin", ".end = periapse_statics_end"]
+    if state.pointer_offsets:
+        lines.append(f"static const size_t pointer_offsets[] = {{{', '.join(map(str, state.pointer_offsets))}}};\n")
+        fields += [f".pointer_count = {len(state.pointer_offsets)}", ".pointer_offsets = pointer_offsets"]
+    lines += ["const PeriapseStatics periapse_statics = {", *(f"    {field}," for field in fields), "};\n"]
+    return "\n".join(lines)
+
+
+def _why_not_saved(elf: ELFFile, imported: set[str], other_libraries: list[str]) -> str | None:
+    stateful = sorted(name for name in imported if not _STATELESS.fullmatch(name))
+    if any(map(_ALLOCATES.fullmatch, stateful)):
+        return "its code allocates memory from the heap"
+    if any(segment["p_type"] == "PT_TLS" for segment in elf.iter_segments()):
+        return "its code has thread-local variables"
+    if other_libraries:
+        return f"its code is linked with {other_libraries[0]}, which may keep a state of its own"
+    if stateful:
+        return f"its code calls {stateful[0]}, which may keep a state outside the code's own variables"
+    return None
+
+
+def _addresses(section: Any) -> range:
+    return range(section["sh_addr"], section["sh_addr"] + section["sh_size"])
+
+
+def _stray_variable(elf: ELFFile, variables: list[CDeclaration]) -> str | None:
+    """Flight code may put a variable in a section of its own, which the linker script does not gather."""
+    for section in elf.iter_sections():
+        if not section["sh_flags"] & SH_FLAGS.SHF_WRITE or section.name in (_STATICS_SECTION, _LOADER_SECTION):
+            continue
+        for variable in variables:
+            if variable.address in _addresses(section):
+                return f"its variable {variable.name} lies in a section of its own, {section.name}"
+    return None
+
+
+def _pointer_offsets(memory: CType, variables: list[CDeclaration], static_addresses: range) -> tuple[int, ...]:
+    offsets = {
+        member.offset + offset for member in memory.members for offset in _pointers_in(member.type, member.type.name)
+    }
+    for variable in variables:
+        if variable.address is not None and variable.address in static_addresses:
+            begin = memory.size + variable.address - static_addresses.start
+            offsets.update(begin + offset for offset in _pointers_in(variable.type, variable.name))
+    return tuple(sorted(offsets))
+
+
+def _pointers_in(c_type: CType, name: str) -> Iterator[int]:
+    """The offsets of the pointers within a value of this type."""
+    if c_type.kind == "pointer":
+        yield 0
+    elif c_type.kind == "array":
+        inner = list(_pointers_in(c_type.target, name))
+        for begin in range(0, c_type.size, c_type.target.size) if inner else ():
+            yield from (begin + offset for offset in inner)
+    elif c_type.kind in ("struct", "union"):
+        for member in c_type.members:
+            for offset in _pointers_in(member.type, name):
+                if c_type.kind == "union":
+                    raise _HiddenPointerError(f"its code keeps a pointer in a union, within {name}")
+                yield member.offset + offset

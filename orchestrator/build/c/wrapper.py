@@ -1,0 +1,203 @@
+"""A `CProgram` as an FMI 2 co-simulation FMU, with its binary, its sources, their build description and licences."""
+
+from __future__ import annotations
+
+import shutil
+import uuid
+import zipfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+from ... import progress
+from ...cache import cached, digest, files_under
+from ...c_compiler import C_FLAGS, Compiler, compile_each, standard_headers
+from ...platform import FMI_PLATFORMS, SHARED_SUFFIX
+from .declarations import DEBUG_OPTIONS
+from .descriptions import build_description_xml, model_description_xml
+from .glue import RUNTIME_FOLDER, glue_source
+from .program import CProgram
+from .static_state import RANDOM_FUNCTIONS, StaticState, imported_functions, inspect_state, statics_source
+
+_FMI_SOURCES = (
+    "periapse_clock.c",
+    "periapse_fmi2.c",
+    "periapse_instance.c",
+    "periapse_library.c",
+    "periapse_state.c",
+    "periapse_variables.c",
+)
+_HEADERS = ("periapse_component.h", "periapse_instance.h")
+_RANDOM_SOURCE = "periapse_random.c"
+_STATICS_SOURCE = "periapse_statics.c"
+_LINKER_SCRIPT = "periapse_statics.ld"
+_HIDDEN = "-fvisibility=hidden"
+"""With this option only FMI's functions are exported, so that the code's own names clash with no other library's."""
+_OLD_STANDARDS = ("-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=c++98", "-std=c++03")
+"""The added files need C99 or C++11, whatever the user's own are written in."""
+_EARLIEST_ZIP_TIME = (1980, 1, 1, 0, 0, 0)
+_NOTICE = """\
+This FMU holds the code of {name}, which is its authors', and the files sources/periapse_*, which Periapse added to
+give it FMI's functions. The other files in this folder, if there are any, are the licences that came with the code.
+"""
+
+
+def build_fmu(program: CProgram) -> Path:
+    """Compile C code into a sampled FMU, or find that in the cache.
+
+    The FMU holds no path of this machine, and the same program and compiler give the same bytes.
+
+    Parameters
+    ----------
+    program
+        The code and its ports.
+
+    Returns
+    -------
+    Path
+        The .fmu file, in the cache.
+
+    Raises
+    ------
+    CompileError
+        If the code does not compile or link. Its text names files as `program.files` does.
+    InputError
+        If there is no C compiler.
+    """
+    compiler = Compiler.of_system()
+    key = digest(repr(program), toolchain_key(compiler))
+    name = f"{program.name}.fmu"
+
+    def make(folder: Path) -> None:
+        scratch = folder / "scratch"
+        with progress.task(f"Compiling {program.name}") as update:
+            build = _FmuBuild(program, compiler, scratch, update)
+            build.write_fmu(guid=f"{{{uuid.UUID(key[:32])}}}")
+        _pack(build.root, folder / name)
+        shutil.rmtree(scratch)
+
+    return cached("c-fmus", key, make) / name
+
+
+@cache
+def toolchain_key(compiler: Compiler) -> str:
+    """A digest of all that shapes an FMU apart from its program: the compiler, and this package."""
+    package = Path(__file__).parent
+    modules = sorted(package.glob("*.py"))
+    return digest(compiler.version(), *compiler.command, *C_FLAGS, *FMI_PLATFORMS, RUNTIME_FOLDER, *modules)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files by their paths under a folder, making the folders on the way."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+class _FmuBuild:
+    """One build. The unpacked FMU grows in `root`, and the object files lie beside that."""
+
+    def __init__(self, program: CProgram, compiler: Compiler, scratch: Path, update: progress.Update) -> None:
+        self.program = program
+        self.compiler = compiler
+        self.scratch = scratch
+        self.update = update
+        self.root = scratch / "fmu"
+        self.source_folder = self.root / "sources"
+        self.sources: list[str] = []
+        self.objects: list[Path] = []
+
+    def write_fmu(self, guid: str) -> None:
+        program = self.program
+        library_name = f"{FMI_PLATFORMS[-1]}/{program.name}{SHARED_SUFFIX}"
+        glue_name = "periapse_ports.cpp" if program.is_cpp else "periapse_ports.c"
+        write_files(self.source_folder, program.files)
+        self._copy_runtime(*_FMI_SOURCES, *_HEADERS)
+        write_files(self.source_folder, {glue_name: glue_source(program, guid, library_name).encode()})
+        self._compile_code([*program.sources, glue_name])
+        state = StaticState() if program.is_self_contained else self._inspect()
+        self._link(state, self.root / "binaries" / library_name)
+
+        sources = [*self.sources, _STATICS_SOURCE, *_FMI_SOURCES]
+        descriptions = {
+            "modelDescription.xml": model_description_xml(program, guid, sources, state),
+            "sources/buildDescription.xml": build_description_xml(program, sources),
+        }
+        write_files(self.root, descriptions)
+        notice = _NOTICE.format(name=program.name).encode()
+        write_files(self.root / "documentation" / "licenses", {"license.txt": notice, **program.licenses})
+
+    def _copy_runtime(self, *names: str) -> None:
+        write_files(self.source_folder, {name: (RUNTIME_FOLDER / name).read_bytes() for name in names})
+
+    def _compile_code(self, sources: Sequence[str]) -> None:
+        """The linker script knows the code's object files by the ending of their names."""
+        options = self.program.options
+        common = [_HIDDEN, f"-ffile-prefix-map={self.source_folder.resolve()}=."]
+        if not self.program.is_self_contained:
+            common += DEBUG_OPTIONS
+        if options.debug:
+            common += ["-O0", "-g", "-gno-record-gcc-switches"]
+        first = len(self.objects)
+
+        def compile_one(index: int) -> Path:
+            source = sources[index]
+            arguments = [*options.arguments(source), *common]
+            if source.startswith("periapse_"):
+                # The user's own warnings, which may be errors, are not meant for the added files.
+                arguments = [*(flag for flag in arguments if flag not in _OLD_STANDARDS), "-w"]
+            out = self.scratch / f"{first + index}.code.o"
+            return self.compiler.compile(self.source_folder, source, arguments, out)
+
+        self.objects += compile_each(sources, compile_one, self.update)
+        self.sources += sources
+
+    def _link_code(self, others: Sequence[str | Path], library: Path) -> None:
+        script = [] if self.program.is_self_contained else ["-T", self.source_folder / _LINKER_SCRIPT]
+        flags = self.program.options.link_arguments(self.sources)
+        self.compiler.link([*self.objects, *script, *others, *flags], library)
+
+    def _inspect(self) -> StaticState:
+        """The code is linked alone first, so that what the library imports and holds is all the code's."""
+        self._copy_runtime(_LINKER_SCRIPT)
+        library = self.scratch / f"code{SHARED_SUFFIX}"
+        absent = ["-Wl,--defsym=periapse_fail=0", "-Wl,--defsym=periapse_statics=0"]
+        self._link_code(absent, library)
+        if imported_functions(library) & RANDOM_FUNCTIONS:
+            self._copy_runtime(_RANDOM_SOURCE)
+            self._compile_code([_RANDOM_SOURCE])
+            self._link_code(absent, library)
+        return inspect_state(library, self.program.options.libraries)
+
+    def _link(self, state: StaticState, library: Path) -> None:
+        write_files(self.source_folder, {_STATICS_SOURCE: statics_source(state).encode()})
+        statics = self.compiler.compile(self.source_folder, _STATICS_SOURCE, [_HIDDEN], self.scratch / "statics.o")
+        strip = [] if self.program.options.debug else ["-Wl,-S"]
+        library.parent.mkdir(parents=True)
+        self._link_code([statics, *_fmi_objects(self.compiler, self.update), *strip, "-ldl"], library)
+
+
+def _fmi_objects(compiler: Compiler, update: progress.Update) -> list[Path]:
+    """FMI's functions are the same for every program, so they are compiled once."""
+    options = [_HIDDEN, f"-I{standard_headers()}"]
+
+    def object_file(folder: Path, source: str) -> Path:
+        return (folder / source).with_suffix(".o")
+
+    def make(folder: Path) -> None:
+        def compile_one(index: int) -> Path:
+            source = _FMI_SOURCES[index]
+            return compiler.compile(RUNTIME_FOLDER, source, options, object_file(folder, source))
+
+        compile_each(_FMI_SOURCES, compile_one, update)
+
+    folder = cached("c-runtime", toolchain_key(compiler), make)
+    return [object_file(folder, source) for source in _FMI_SOURCES]
+
+
+def _pack(root: Path, fmu: Path) -> None:
+    with zipfile.ZipFile(fmu, "w") as archive:
+        for file in files_under(root):
+            entry = zipfile.ZipInfo(file.relative_to(root).as_posix(), _EARLIEST_ZIP_TIME)
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)

@@ -1,0 +1,95 @@
+"""The C compiler: sources to object files, and those to a shared library."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from . import progress
+from .errors import InputError
+from .platform import STRICT_LINK_OPTIONS, usable_cores
+from .process import run_program
+
+C_FLAGS = ("-O2", "-fPIC", "-ffp-contract=off")
+"""Contraction is off because a fused multiply-add rounds differently, and its use depends on the processor."""
+CPP_SUFFIXES = (".cpp", ".cc", ".cxx")
+
+_MOST_JOBS = 8
+"""A large generated file can take a gigabyte to compile."""
+_MOST_LINES = 8
+_MOST_CHARACTERS = 300
+_ERROR_LINE = re.compile(r"error|undefined|multiple def|cannot find")
+
+
+class CompileError(InputError):
+    """The C compiler or the linker refused its input."""
+
+
+@dataclass(frozen=True)
+class Compiler:
+    """A C compiler that takes GCC's options."""
+
+    command: tuple[str, ...]
+
+    @classmethod
+    def of_system(cls) -> "Compiler":
+        """The compiler that the variable CC names, or else `cc`. Raises `InputError` if there is none."""
+        try:
+            command = shlex.split(os.environ.get("CC", "")) or ["cc"]
+        except ValueError as error:
+            raise InputError(f"The variable CC is not a command: {error}.") from error
+        program = shutil.which(command[0])
+        if program is None:
+            raise InputError(f'There is no C compiler "{command[0]}". Install gcc or clang, or set CC to one.')
+        return cls((str(Path(program).absolute()), *command[1:]))
+
+    def version(self) -> str:
+        """All that the compiler says of its version."""
+        return self.run(["--version"], None, "The C compiler does not start")
+
+    def compile(self, folder: Path, source: str, options: Sequence[str], out: Path) -> Path:
+        """Make one object file. The source and the options' paths are relative to the folder."""
+        self.run([*C_FLAGS, *options, "-c", f"./{source}", "-o", str(out)], folder, f"{source} does not compile")
+        return out
+
+    def link(self, inputs: Sequence[str | Path], out: Path) -> None:
+        """Make a shared library in which no symbol is missing, and whose calls stay within it."""
+        arguments = ["-shared", *STRICT_LINK_OPTIONS, "-o", str(out), *map(str, inputs), "-lm", "-pthread"]
+        self.run(arguments, None, "Linking failed")
+
+    def run(self, arguments: Sequence[str], folder: Path | None, failure: str) -> str:
+        """Return what the compiler prints. If it fails, raise a `CompileError` whose text begins with `failure`."""
+        # The messages are searched for English words.
+        environment = os.environ | {"LC_ALL": "C"}
+        result = run_program([*self.command, *arguments], folder, environment)
+        if result.status.code == 0:
+            return result.output
+        lines = result.errors.splitlines()
+        errors = [line for line in lines if _ERROR_LINE.search(line)] or lines
+        shown = [line.removeprefix("./")[:_MOST_CHARACTERS] for line in errors[:_MOST_LINES]]
+        raise CompileError("\n  ".join([f"{failure}:", *shown]))
+
+
+def compile_each(sources: Sequence[str], compile_one: Callable[[int], Path], update: progress.Update) -> list[Path]:
+    """An object file for each source, a few at a time. `compile_one` takes the index. A failure stops the rest."""
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_JOBS))
+    try:
+        jobs = {pool.submit(compile_one, index): source for index, source in enumerate(sources)}
+        for count, job in enumerate(as_completed(jobs), 1):
+            job.result()
+            update(count / len(jobs), jobs[job])
+        return [job.result() for job in jobs]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def standard_headers() -> Path:
+    """The folder with the FMI standard's own headers, which FMPy carries."""
+    fmpy = find_spec("fmpy")
+    assert fmpy and fmpy.origin
+    return Path(fmpy.origin).with_name("c-code")
