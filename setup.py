@@ -11,18 +11,18 @@ RUNTIME_C_FOLDER = "fmus/runtime/native"
 FLAGS = ["-std=gnu11", "-O2", "-g0", "-ffp-contract=off"]
 
 
-def files(folder: str, pattern: str) -> list[str]:
-    """The files of a folder that match a pattern, in an order that is the same on every machine."""
-    return sorted(path.as_posix() for path in Path(folder).glob(pattern))
+def files(pattern: str, *folders: str) -> list[str]:
+    """The files of some folders that match a pattern, in an order that is the same on every machine."""
+    return sorted(path.as_posix() for folder in folders for path in Path(folder).glob(pattern))
 
 
-def library(name: str, folder: str) -> Extension:
-    """One extension from all the C files of a folder. They may include the runtime's headers, such as layout.h."""
+def library(name: str, *folders: str) -> Extension:
+    """One extension from all the C files of some folders. They may include the runtime's headers, such as layout.h."""
     return Extension(
         name,
-        sources=files(folder, "*.c"),
+        sources=files("*.c", *folders),
         include_dirs=[RUNTIME_C_FOLDER],
-        depends=sorted({*files(folder, "*.h"), *files(RUNTIME_C_FOLDER, "*.h")}),
+        depends=files("*.h", *{*folders, RUNTIME_C_FOLDER}),
         extra_compile_args=FLAGS,
         libraries=["m", "dl"],
         py_limited_api=True,
@@ -35,7 +35,7 @@ setup(
     ext_modules=[
         library("periapse.orchestrator.executors._executor", "orchestrator/executors"),
         library("periapse.orchestrator.fmi._ports", "orchestrator/fmi"),
-        library("periapse.fmus.runtime._native", RUNTIME_C_FOLDER),
+        library("periapse.fmus.runtime._native", RUNTIME_C_FOLDER, "fmus/estimators/fast_path"),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

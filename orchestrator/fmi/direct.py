@@ -2,43 +2,30 @@
 
 from __future__ import annotations
 
-import ctypes
-import sys
-from collections.abc import Callable, Sequence
-from ctypes import c_double, c_int64, c_void_p, py_object
+from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 from ...fmus.runtime.block.driver import Driver
 from ...fmus.runtime.fmi.description import Variable
-from . import _ports  # pyright: ignore[reportMissingModuleSource]
+from .direct_ports import input_carrier, output_carrier
 from .instance import Bus, Instance, InstanceOptions, Wires
 
-_SCALARS = (float, int, bool)
-_VECTOR = len(_SCALARS)
-
-
-class _Port(ctypes.Structure):
-    _fields_ = (
-        *(("kind", c_int64), ("size", c_int64), ("slots", c_void_p)),
-        *((name, py_object) for name in ("name", "view", "copy")),
-    )
-
-
-class _Stepper(ctypes.Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("inputs", "outputs", "end")),
-        *((name, py_object) for name in ("state", "sample", "terminating")),
-        *((name, py_object) for name in ("other_inputs", "other_outputs", "all_outputs")),
-        *(("steps", c_int64), ("timings", c_int64), ("seconds", c_double)),
-    )
+_TIMED_EVERY = 31
+"""Reading the clock costs as much as carrying a port, so only one step in so many is timed."""
 
 
 class DirectBlock(Instance):
-    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, driver: Driver) -> None:
-        super().__init__(setup, bus, wires)
+    """A Block behind its driver, with no FMU between."""
+
+    def __init__(self, options: InstanceOptions, bus: Bus, wires: Wires, driver: Driver) -> None:
+        super().__init__(options, bus, wires)
         self.driver = driver
-        self._stepper = _Stepper()
-        driver.begin(setup.start, setup.stop)
+        # The middle step of each group is the one that is timed.
+        self._steps_until_timed = _TIMED_EVERY // 2
+        self._timed_steps = 0
+        self._timed_carrying_seconds = 0.0
+        driver.begin(options.start, options.stop)
 
     def get(self, variable: Variable) -> list[Any]:
         return self.driver.get(variable.name)
@@ -53,59 +40,45 @@ class DirectBlock(Instance):
         self.driver.exit_initialization()
 
     def start_simulation(self) -> float | None:
-        self.advance = self._fused()  # pyright: ignore[reportAttributeAccessIssue]
-        return self.setup.start if self.driver.terminating else None
+        self._carry_inputs = input_carrier(self.driver, self.bus, self.wires)
+        self._carry_outputs = output_carrier(self.driver, self.bus, self.wires)
+        self._sample = self.driver.sampler()
+        self._attributes = self.driver.state
+        return self.options.start if self.driver.terminating else None
 
     def step(self, begin: float, end: float, size: float) -> float | None:
         self.driver.sample(end, size)
         return end if self.driver.terminating else None
 
-    def _fused(self) -> Callable[[float, float, float], float | None]:
-        """`advance`, with ports.c moving the numbers between the bus and the Block's attributes."""
-        driver = self.driver
-        bus = self.bus
-        (inputs, others_in) = self._lay(self.wires.inputs)
-        (outputs, others_out) = self._lay(self.wires.outputs)
+    def advance(self, begin: float, end: float, size: float) -> float | None:
+        """Most of a run's steps come through here, so this goes past the driver wherever it can."""
+        if self._steps_until_timed:
+            self._steps_until_timed -= 1
+            self._carry_inputs()
+            self._sample(end, size)
+            self._carry_outputs()
+        else:
+            self._timed_advance(end, size)
+        return end if self._attributes["_terminating"] else None
 
-        def other_inputs() -> None:
-            for variable, slot in others_in:
-                driver.set(variable.name, bus.read(variable, slot))
-
-        def other_outputs() -> None:
-            for variable, slot in others_out:
-                bus.write(variable, slot, driver.get(variable.name))
-
-        ports = (_Port * (len(inputs) + len(outputs)))(*inputs, *outputs)
-        ends = (ctypes.addressof(ports) + count * ctypes.sizeof(_Port) for count in (0, len(inputs), len(ports)))
-        self._stepper = stepper = _Stepper(
-            *ends, driver.state, driver.sampler(), "_terminating", all_outputs=self.get_outputs
-        )
-        if others_in:
-            stepper.other_inputs = other_inputs
-        if others_out:
-            stepper.other_outputs = other_outputs
-        self._ports = ports
-        return _ports.bind(ctypes.addressof(stepper))
-
-    def _lay(self, wired: Sequence[tuple[Variable, int]]) -> tuple[list[_Port], list[tuple[Variable, int]]]:
-        """The ports that ports.c carries, and the others."""
-        laid = []
-        others = []
-        for variable, slot in wired:
-            port = self.driver.ports.get(variable.name)
-            view = self.bus.values[slot : slot + variable.size]
-            if port is None or port.dtype not in (_SCALARS[:1] if port.shape else _SCALARS):
-                others.append((variable, slot))
-                continue
-            kind = _SCALARS.index(port.dtype) if not port.shape else _VECTOR + (len(port.shape) > 1)
-            view = view.reshape(port.shape)
-            laid.append(_Port(kind, variable.size, view.ctypes.data, sys.intern(variable.name), view, view.copy))
-        return laid, others
+    def _timed_advance(self, end: float, size: float) -> None:
+        self._steps_until_timed = _TIMED_EVERY - 1
+        began = perf_counter()
+        self._carry_inputs()
+        input_seconds = perf_counter() - began
+        self._sample(end, size)
+        began = perf_counter()
+        self._carry_outputs()
+        output_seconds = perf_counter() - began
+        self._timed_carrying_seconds += input_seconds + output_seconds
+        self._timed_steps += 1
 
     @property
     def carrying_seconds(self) -> float:
-        stepper = self._stepper
-        return stepper.seconds / stepper.timings * stepper.steps if stepper.timings else 0.0
+        if not self._timed_steps:
+            return 0.0
+        steps = self._timed_steps * _TIMED_EVERY + _TIMED_EVERY // 2 - self._steps_until_timed
+        return self._timed_carrying_seconds / self._timed_steps * steps
 
     def serialize(self) -> bytes:
         return self.driver.serialize()
@@ -113,10 +86,11 @@ class DirectBlock(Instance):
     def deserialize(self, data: bytes) -> None:
         self.driver.deserialize(data)
 
+    def terminate(self) -> None:
+        self.driver.check_at_end()
+
     def notes(self) -> list[str]:
         return self.driver.notes()
 
     def close(self) -> None:
-        vars(self).pop("advance", None)
-        self._stepper.all_outputs = None  # it refers back to this
         self.driver.close()

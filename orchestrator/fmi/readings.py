@@ -23,26 +23,30 @@ class _Numbers:
     """The variables of one numeric type, with a buffer for their values."""
 
     def __init__(self, fmu: Fmu, variables: Sequence[Variable]) -> None:
-        self.ending, c_type = fmu.accessors[variables[0].type]
+        accessor = fmu.accessors[variables[0].type]
+        self.function_name = "Get" + accessor.suffix
         self.references = fmu.references_of(variables)
-        self.first: dict[int, int] = {}
+        self.offsets: dict[int, int] = {}
+        """Where each variable's values begin in the buffer, by its reference."""
         size = 0
         for variable in variables:
-            self.first[variable.reference] = size
+            self.offsets[variable.reference] = size
             size += variable.size
-        self.values: ctypes.Array[Any] = (c_type * size)()
+        self.values: ctypes.Array[Any] = (accessor.c_type * size)()
 
     def read(self, fmu: Fmu) -> None:
-        counts = c_size_t(len(self.references)), c_size_t(len(self.values))
-        fmu.call("Get" + self.ending, self.references, counts[0], self.values, counts[1])
+        references = self.references
+        fmu.call(self.function_name, references, c_size_t(len(references)), self.values, c_size_t(len(self.values)))
 
     def of(self, variable: Variable) -> list[Any]:
-        first = self.first[variable.reference]
+        first = self.offsets[variable.reference]
         values = self.values[first : first + variable.size]
         return [bool(value) for value in values] if variable.kind == "boolean" else values
 
 
 class Readings:
+    """The values of all an instance's variables at one time."""
+
     def __init__(self, fmu: Fmu) -> None:
         self.fmu = fmu
         by_type: dict[str, dict[int, Variable]] = defaultdict(dict)
@@ -61,16 +65,17 @@ class Readings:
         """A constant is left out, since FMI 1 lets it go without a reference."""
         if variable.type == "Clock" or variable.clocks or (variable.variability == "constant" and variable.start):
             return False
-        ending = self.fmu.accessors.get(variable.type, (variable.type,))[0]
-        return self.fmu.optional("Get" + ending) is not None
+        suffix = self.fmu.accessors[variable.type].suffix if variable.type in self.fmu.accessors else variable.type
+        return self.fmu.optional("Get" + suffix) is not None
 
     def take(self) -> None:
+        """Read them all anew."""
         for numbers in self._numbers.values():
             numbers.read(self.fmu)
-        self._text_values = {(v.type, v.reference): self.fmu.get(v) for v in self._texts}
+        self._text_values = {(text.type, text.reference): self.fmu.get(text) for text in self._texts}
 
     def of(self, variable: Variable) -> list[Any]:
-        """As it was when they were taken."""
+        """A variable's values as they were when the readings were taken."""
         if not self._is_readable(variable):
             return list(variable.start) if variable.start else self.fmu.get(variable)
         if variable.kind in ("string", "binary"):

@@ -24,15 +24,19 @@ class TableTrack:
     """One column's non-empty rows. The first and the last hold beyond the ends."""
 
     def __init__(self, table: TimeTable, column: TableColumn, linear: bool) -> None:
-        filled = np.not_equal(column.values, np.array(None)) if column.kind == "string" else ~np.isnan(column.values)
+        is_text = column.kind == "string"
+        filled = np.not_equal(column.values, np.array(None)) if is_text else ~np.isnan(column.values)
+        # A slice spares a copy of a column that has no gaps.
         rows = slice(None) if filled.all() else filled
         self.table = table
         self.column = column
         self.linear = linear and column.kind == "real"
+        # `bisect` is several times as fast on a memoryview as on an array.
         self.times: Any = np.ascontiguousarray(table.times[rows]).data
         self.values = column.values[rows]
 
     def held(self) -> TableTrack:
+        """The same column, with each value held until the next row."""
         return TableTrack(self.table, self.column, linear=False)
 
     def _row(self, time: float) -> int:
@@ -40,10 +44,12 @@ class TableTrack:
         return bisect.bisect_right(self.times, time + 4 * math.ulp(time)) - 1
 
     def time(self, time: float) -> float:
+        """The time of the last row at or before this time, or NEVER."""
         row = self._row(time)
         return NEVER if row < 0 else self.times[row]
 
     def value(self, time: float) -> Any:
+        """The value at this time, held or interpolated."""
         row = self._row(time)
         values = self.values
         if not len(values):
@@ -55,25 +61,29 @@ class TableTrack:
 
 
 def describe_table(name: str, table: TimeTable) -> ModelDescription:
-    """A column's reference is twice its number, and its companion's the next."""
+    """A table described as an FMU would be. A column's reference is twice its number, and its companion's the next."""
     variables = []
     for index, (title, column) in enumerate(table.columns.items()):
         unit = Unit(column.unit) if column.unit else None
-        variables.append(Variable(title, 2 * index, _TYPES[column.kind], "output", unit=unit, dependencies=()))
+        output = Variable(title, 2 * index, type=_TYPES[column.kind], causality="output", unit=unit, dependencies=())
+        variables.append(output)
         if title + COMPANION not in table.columns:
             variables.append(Variable(title + COMPANION, 2 * index + 1, unit=Unit("s"), dependencies=()))
-    return ModelDescription(name, 2, tuple(variables), {})
+    return ModelDescription(name=name, version=2, variables=tuple(variables), interfaces={})
 
 
 class TablePlayer(Instance):
-    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, tracks: Sequence[TableTrack]) -> None:
-        super().__init__(setup, bus, wires)
+    """A table as an instance, whose only state is its time. It has a track for each column."""
+
+    def __init__(self, options: InstanceOptions, bus: Bus, wires: Wires, tracks: Sequence[TableTrack]) -> None:
+        super().__init__(options, bus, wires)
         self.tracks = tracks
-        self.time = setup.start
+        self.time = options.start
 
     def get(self, variable: Variable) -> list[Any]:
-        index, companion = divmod(variable.reference, 2)
-        return [self.tracks[index].time(self.time) if companion else self.tracks[index].value(self.time)]
+        index, is_companion = divmod(variable.reference, 2)
+        track = self.tracks[index]
+        return [track.time(self.time) if is_companion else track.value(self.time)]
 
     def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
         raise FmuError("a table has nothing to set")

@@ -93,6 +93,10 @@ class BlockSlave(Fmi2Slave):
         return not self.driver.terminating
 
     @_explained
+    def terminate(self) -> None:
+        self.driver.check_at_end()
+
+    @_explained
     def get_real(self, vrs: Sequence[int]) -> list[Any]:
         values: list[Any] = []
         for (held, name), group in itertools.groupby(vrs, lambda n: (n >= HELD, self.scalars[n % HELD][0].name)):

@@ -34,6 +34,7 @@ class Unit:
     factor: float = 1.0
     offset: float = 0.0
     relative: bool = False
+    """Whether the value is a difference, to which the offset does not apply."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Variable:
 
     name: str
     reference: int
+    """Its value reference."""
     type: str = "Float64"
     causality: str = "local"
     variability: str = "continuous"
@@ -69,16 +71,20 @@ class Variable:
     interval: str | None = None
     """A clock's `intervalVariability`."""
     period: float | None = None
+    """A periodic clock's interval in seconds, if the description gives it."""
     shift: float = 0.0
+    """The seconds from the start to that clock's first tick."""
     alias_of: str | None = None
     """The variable that this is only another name for."""
 
     @property
     def kind(self) -> Kind:
+        """Its type, with no regard to width."""
         return _KINDS.get(self.type, "integer")
 
     @property
     def size(self) -> int:
+        """How many elements it has."""
         return math.prod(self.shape)
 
     @property
@@ -91,8 +97,8 @@ class Variable:
         """Whether a value that is set before initialization has an effect."""
         if self.variability == "constant" or self.type == "Clock":
             return False
-        given = self.causality in ("input", "parameter", "structuralParameter")
-        return given or self.initial in ("exact", "approx")
+        is_set_from_outside = self.causality in ("input", "parameter", "structuralParameter")
+        return is_set_from_outside or self.initial in ("exact", "approx")
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ class Interface:
 
 @dataclass(frozen=True)
 class ModelDescription:
-    """A model description."""
+    """What an FMU's modelDescription.xml says, or what that of a Block's export would."""
 
     name: str
     version: int
@@ -124,7 +130,9 @@ class ModelDescription:
     variables: tuple[Variable, ...]
     interfaces: dict[str, Interface]
     token: str = ""
+    """The GUID, which FMI 3 calls the instantiation token."""
     tool: str = ""
+    """The tool that generated it."""
     summary: str = ""
     states: tuple[str, ...] = ()
     """The continuous states' names, in the order of the state vector. FMI 1 does not name them."""
@@ -136,6 +144,7 @@ class ModelDescription:
     block: bool = False
     """Whether it is a Block, or a Block's export."""
     warnings: tuple[str, ...] = ()
+    """The faults of the file that did not keep it from being read."""
     log_categories: tuple[str, ...] = ()
     time_unit: float | None = 1.0
     """The unit of its independent variable in seconds, or None if that is no time. The times above are in seconds."""
@@ -148,6 +157,7 @@ class ModelDescription:
 
     @cached_property
     def by_name(self) -> dict[str, Variable]:
+        """Its variables, aliases included."""
         return {variable.name: variable for variable in self.variables}
 
     def original(self, variable: Variable) -> Variable:
@@ -158,13 +168,15 @@ class ModelDescription:
     def discrete_states(self) -> list[str]:
         """The variables that may remember something beside the continuous states."""
         return [
-            v.name
-            for v in self.variables
-            if v.type == "Clock" or (v.variability == "discrete" and v.causality in ("local", "output"))
+            variable.name
+            for variable in self.variables
+            if variable.type == "Clock"
+            or (variable.variability == "discrete" and variable.causality in ("local", "output"))
         ]
 
     @property
     def from_openmodelica(self) -> bool:
+        """Whether OpenModelica generated it, for Periapse or for anybody else."""
         return "OpenModelica" in self.tool
 
     @property
@@ -173,25 +185,31 @@ class ModelDescription:
         return self.from_openmodelica and not self.modelica_notes
 
     def to_data(self) -> dict[str, Any]:
-        """As JSON can hold it."""
-
-        def plain(item: Any) -> dict[str, Any]:
-            return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
-
-        variables = [plain(v) | {"unit": v.unit and plain(v.unit)} for v in self.variables]
-        return plain(self) | {"variables": variables, "interfaces": {k: plain(i) for k, i in self.interfaces.items()}}
+        """The description as JSON can hold it."""
+        variables = [
+            _fields_of(variable) | {"unit": variable.unit and _fields_of(variable.unit)} for variable in self.variables
+        ]
+        interfaces = {name: _fields_of(interface) for name, interface in self.interfaces.items()}
+        return _fields_of(self) | {"variables": variables, "interfaces": interfaces}
 
     @staticmethod
     def from_data(data: dict[str, Any]) -> ModelDescription:
-        def frozen(fields: dict[str, Any]) -> dict[str, Any]:
-            return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
-
-        variables = tuple(
-            Variable(**frozen(fields | {"unit": fields["unit"] and Unit(**frozen(fields["unit"]))}))
-            for fields in data["variables"]
-        )
+        """The description that `to_data` gave this for."""
+        variables = []
+        for fields in data["variables"]:
+            unit = fields["unit"] and Unit(**_with_tuples(fields["unit"]))
+            variables.append(Variable(**_with_tuples(fields | {"unit": unit})))
         interfaces = {name: Interface(**fields) for name, fields in data["interfaces"].items()}
-        return ModelDescription(**frozen(data | {"variables": variables, "interfaces": interfaces}))
+        return ModelDescription(**_with_tuples(data | {"variables": variables, "interfaces": interfaces}))
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    """Unlike `dataclasses.asdict`, this copies nothing, which matters with thousands of variables."""
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
 
 
 def element_names(name: str, shape: Iterable[int]) -> list[str]:

@@ -7,93 +7,102 @@ import math
 import os
 from collections.abc import Sequence
 from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .description import CO_SIMULATION, Variable
-from .fmu import Fmu, experiment_arguments, references
+from .fmu import Accessor, Assignments, Fmu, references
 from .library import native
 
 NOT_YET_KNOWN, UNCHANGED, CHANGED = range(3)
-"""What an FMU says of a clock's interval."""
-_ONE = c_size_t(1)
-_INTEGERS = {
-    f"{sign}Int{bits}": getattr(ctypes, f"c_{sign.lower()}int{bits}") for sign in ("", "U") for bits in (8, 16, 32, 64)
-}
+"""The values of fmi3IntervalQualifier."""
+_ONE_REFERENCE = c_size_t(1)
+
+
+class DiscreteUpdate(NamedTuple):
+    """What fmi3UpdateDiscreteStates gives back."""
+
+    needs_update: bool
+    terminate_simulation: bool
+    next_event_time: float
+    """It is infinite if no time event is announced."""
+
+
+class ClockInterval(NamedTuple):
+    """What fmi3GetIntervalDecimal gives back."""
+
+    seconds: float
+    qualifier: int
+    """NOT_YET_KNOWN, UNCHANGED or CHANGED."""
 
 
 class Fmi3(Fmu):
     """Event mode and early return are used where the description's interface has them."""
 
     prefix = "fmi3"
-    state_word = "FMUState"
-    accessors: ClassVar[dict[str, tuple[str, Any]]] = {
-        "Float64": ("Float64", c_double),
-        "Float32": ("Float32", ctypes.c_float),
-        **{name: (name, c_type) for name, c_type in _INTEGERS.items()},
-        "Enumeration": ("Int64", ctypes.c_int64),
-        "Boolean": ("Boolean", ctypes.c_bool),
-        "Clock": ("Clock", ctypes.c_bool),
-        "String": ("String", c_char_p),
+    accessors: ClassVar[dict[str, Accessor]] = {
+        "Float64": Accessor("Float64", c_double),
+        "Float32": Accessor("Float32", ctypes.c_float),
+        "Int8": Accessor("Int8", ctypes.c_int8),
+        "UInt8": Accessor("UInt8", ctypes.c_uint8),
+        "Int16": Accessor("Int16", ctypes.c_int16),
+        "UInt16": Accessor("UInt16", ctypes.c_uint16),
+        "Int32": Accessor("Int32", ctypes.c_int32),
+        "UInt32": Accessor("UInt32", ctypes.c_uint32),
+        "Int64": Accessor("Int64", ctypes.c_int64),
+        "UInt64": Accessor("UInt64", ctypes.c_uint64),
+        "Enumeration": Accessor("Int64", ctypes.c_int64),
+        "Boolean": Accessor("Boolean", c_bool),
+        "Clock": Accessor("Clock", c_bool),
+        "String": Accessor("String", c_char_p),
     }
+    _STATE = "FMUState"
+    _DESERIALIZE = "Deserialize"
 
     def _instantiate(self) -> int | None:
+        name = self.name.encode()
         resources = os.fsencode(self.folder / "resources") + os.sep.encode()
-        self._texts = (self.name.encode(), self.description.token.encode(), resources)
-        logger = (self._texts[0], native().periapse_log3)
-        slave = self.interface == CO_SIMULATION
-        instantiate = self.function("InstantiateCoSimulation" if slave else "InstantiateModelExchange")
-        instantiate.restype = c_void_p
+        # An FMU may keep pointers to these.
+        self._texts = (name, self.description.token.encode(), resources)
         visible = False
-        logging = True
-        if not slave:
-            return instantiate(*self._texts, visible, logging, *logger)
-        events = self.capabilities.event_mode
-        return instantiate(*self._texts, visible, logging, events, events, None, c_size_t(0), *logger, None)
+        logging_on = True
+        # The logger is given the environment and no name, so the name serves as the environment.
+        environment_and_logger = (name, native().periapse_log3)
+        if self.interface == CO_SIMULATION:
+            instantiate = self.function("InstantiateCoSimulation")
+            event_mode_used = self.capabilities.event_mode
+            early_return_allowed = event_mode_used
+            no_intermediate_variables = (None, c_size_t(0))
+            no_intermediate_update = None
+            further_arguments = (
+                event_mode_used,
+                early_return_allowed,
+                *no_intermediate_variables,
+                *environment_and_logger,
+                no_intermediate_update,
+            )
+        else:
+            instantiate = self.function("InstantiateModelExchange")
+            further_arguments = environment_and_logger
+        instantiate.restype = c_void_p
+        return instantiate(*self._texts, visible, logging_on, *further_arguments)
 
-    def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
+    def configure(self, assignments: Assignments) -> None:
         """Set structural parameters."""
         self.call("EnterConfigurationMode")
-        for variable, value in values:
-            self.set(variable, value)
+        for variable, values in assignments:
+            self.set(variable, values)
         self.call("ExitConfigurationMode")
 
-    def enter_initialization(self, start: float, stop: float | None, tolerance: float | None) -> None:
-        self.call("EnterInitializationMode", *experiment_arguments(start, stop, tolerance))
-
-    def update_discrete_states(self) -> tuple[bool, bool, float]:
-        """Whether it needs another update, whether it asks to terminate, and the time of its next event."""
-        again, stop, _, _, has_next = flags = [c_bool() for _ in range(5)]
-        time = c_double()
-        self.call("UpdateDiscreteStates", *map(byref, flags), byref(time))
-        return again.value, stop.value, time.value if has_next else math.inf
-
-    def activate(self, clocks: Sequence[int]) -> None:
-        self.call("SetClock", references(clocks), c_size_t(len(clocks)), (c_bool * len(clocks))(*[True] * len(clocks)))
-
-    def is_active(self, clock: int) -> bool:
-        self.call("GetClock", references([clock]), _ONE, byref(active := c_bool()))
-        return active.value
-
-    def interval(self, clock: int) -> tuple[float, int]:
-        seconds = c_double()
-        qualifier = c_int()
-        self.call("GetIntervalDecimal", references([clock]), _ONE, byref(seconds), byref(qualifier))
-        return seconds.value, qualifier.value
-
-    def set_interval(self, clock: int, seconds: float) -> None:
-        self.call("SetIntervalDecimal", references([clock]), _ONE, byref(c_double(seconds)))
-
-    def shift(self, clock: int) -> float:
-        self.call("GetShiftDecimal", references([clock]), _ONE, byref(seconds := c_double()))
-        return seconds.value
+    def enter_initialization(self) -> None:
+        self.call("EnterInitializationMode", *self._experiment.arguments())
 
     def get(self, variable: Variable) -> list[Any]:
         if variable.type != "Binary":
             return super().get(variable)
         sizes = (c_size_t * variable.size)()
         pointers = (c_void_p * variable.size)()
-        self.call("GetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))
-        return [ctypes.string_at(at, size) if at else b"" for at, size in zip(pointers, sizes, strict=True)]
+        self.call("GetBinary", references([variable.reference]), _ONE_REFERENCE, sizes, pointers, c_size_t(len(sizes)))
+        return [ctypes.string_at(start, size) if start else b"" for start, size in zip(pointers, sizes, strict=True)]
 
     def set(self, variable: Variable, values: Sequence[Any]) -> None:
         if variable.type != "Binary":
@@ -101,4 +110,60 @@ class Fmi3(Fmu):
             return
         sizes = (c_size_t * len(values))(*map(len, values))
         pointers = (c_char_p * len(values))(*values)
-        self.call("SetBinary", references([variable.reference]), c_size_t(1), sizes, pointers, c_size_t(len(sizes)))
+        self.call("SetBinary", references([variable.reference]), _ONE_REFERENCE, sizes, pointers, c_size_t(len(sizes)))
+
+    # Events.
+
+    def enter_event_mode(self) -> None:
+        """Begin an event in co-simulation. In model exchange, the integrator does that."""
+        self.call("EnterEventMode")
+
+    def enter_step_mode(self) -> None:
+        """End an event in co-simulation."""
+        self.call("EnterStepMode")
+
+    def update_discrete_states(self) -> DiscreteUpdate:
+        """End one instant of super-dense time."""
+        needs_update = c_bool()
+        terminate = c_bool()
+        nominals_changed = c_bool()
+        states_changed = c_bool()
+        has_next_event = c_bool()
+        next_event_time = c_double()
+        results = (needs_update, terminate, nominals_changed, states_changed, has_next_event, next_event_time)
+        self.call("UpdateDiscreteStates", *map(byref, results))
+        return DiscreteUpdate(
+            needs_update=needs_update.value,
+            terminate_simulation=terminate.value,
+            next_event_time=next_event_time.value if has_next_event else math.inf,
+        )
+
+    # Clocks, each by its value reference.
+
+    def activate(self, clocks: Sequence[int]) -> None:
+        """Make input clocks tick."""
+        all_true = (c_bool * len(clocks))(*[True] * len(clocks))
+        self.call("SetClock", references(clocks), c_size_t(len(clocks)), all_true)
+
+    def is_active(self, clock: int) -> bool:
+        """Whether an output clock ticks in this instant."""
+        active = c_bool()
+        self.call("GetClock", references([clock]), _ONE_REFERENCE, byref(active))
+        return active.value
+
+    def interval(self, clock: int) -> ClockInterval:
+        """The time between two ticks, or until the next."""
+        seconds = c_double()
+        qualifier = c_int()
+        self.call("GetIntervalDecimal", references([clock]), _ONE_REFERENCE, byref(seconds), byref(qualifier))
+        return ClockInterval(seconds.value, qualifier.value)
+
+    def set_interval(self, clock: int, seconds: float) -> None:
+        """Tell the FMU a periodic clock's period."""
+        self.call("SetIntervalDecimal", references([clock]), _ONE_REFERENCE, byref(c_double(seconds)))
+
+    def shift(self, clock: int) -> float:
+        """The seconds from the start to a periodic clock's first tick."""
+        seconds = c_double()
+        self.call("GetShiftDecimal", references([clock]), _ONE_REFERENCE, byref(seconds))
+        return seconds.value

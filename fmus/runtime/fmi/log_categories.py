@@ -13,7 +13,7 @@ _ROUTINE = re.compile("^logAll$|event|call|debug|trace|info|verbose|system|selec
 
 
 def wanted_categories(description: ModelDescription) -> tuple[str, ...]:
-    """Those that may explain a failure. It is empty where all are to stay on."""
+    """The log categories that may explain a failure. The result is empty where all are to stay on."""
     if description.from_openmodelica:
         return _OF_OPENMODELICA
     declared = description.log_categories

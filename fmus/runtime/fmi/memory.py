@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from .description import ModelDescription
+from .description import MODEL_EXCHANGE, ModelDescription
 
 _NAMES_SHOWN = 4
 
 
 def saves_state(description: ModelDescription, interface: str, serialized: bool) -> bool:
     """Whether its own saved state is whole. That of OpenModelica's runtime is not, and corrupts the parameters."""
-    able = description.interfaces[interface]
-    return able.saves_state and (able.serializes_state or not serialized) and not description.stock_openmodelica
+    capabilities = description.interfaces[interface]
+    if description.stock_openmodelica or not capabilities.saves_state:
+        return False
+    return capabilities.serializes_state or not serialized
 
 
 def hidden_state(description: ModelDescription) -> str | None:
@@ -42,3 +44,23 @@ def remembers_start(description: ModelDescription) -> bool:
     if description.modelica_notes:
         return bool(description.modelica_notes.get("remembersStart"))
     return any(variable.causality == "calculatedParameter" for variable in description.variables)
+
+
+def certain_memory(description: ModelDescription) -> str | None:
+    """As `hidden_state`, but only where the model is known to have discrete states, and does not merely have events."""
+    return hidden_state(description) if description.modelica_notes or description.discrete_states else None
+
+
+def moves_memory(description: ModelDescription) -> bool:
+    """Whether an instance can take another's discrete state and keep its own parameters, as one built here can."""
+    return bool(description.modelica_notes) and saves_state(description, MODEL_EXCHANGE, serialized=True)
+
+
+def discrete_real_count(description: ModelDescription) -> int:
+    """How many discrete real variables an instance lets be read and written. Only a model built here has any."""
+    return int(description.modelica_notes.get("discreteReals") or 0) if moves_memory(description) else 0
+
+
+def lost_by_initializing(description: ModelDescription) -> str | None:
+    """What a new value of a fixed parameter would make the model forget, since that takes a new initialization."""
+    return None if moves_memory(description) else certain_memory(description)

@@ -8,16 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .description import MODEL_EXCHANGE, ModelDescription, Variable
-from .fmi1 import Fmi1
-from .fmi2 import Fmi2
-from .fmi3 import Fmi3
-from .fmu import Fmu
-
-_VERSIONS: dict[int, type[Fmu]] = {1: Fmi1, 2: Fmi2, 3: Fmi3}
-
-
-def instantiate(folder: Path, library: Path, description: ModelDescription, interface: str, name: str) -> Fmu:
-    return _VERSIONS[description.version](folder, library, description, interface, name)
+from .fmu import Experiment, Fmu
+from .versions import instantiate
 
 
 @dataclass(eq=False)
@@ -28,6 +20,7 @@ class CarriedModel:
     library: Path
     description: ModelDescription
     tolerance: float | None = None
+    """The integrator's relative tolerance, or None for its default."""
     solver: str = "auto"
     values: dict[str, Sequence[Any]] = field(default_factory=dict)
     """By the variable's name in the description, flat. Only those that were set."""
@@ -35,6 +28,7 @@ class CarriedModel:
     """Rises when a value is set. An instance made at an earlier revision is out of date."""
 
     def __deepcopy__(self, _memo: object) -> CarriedModel:
+        """A copy of a Block's state refers to the same model."""
         return self
 
     def settable(self) -> list[Variable]:
@@ -48,17 +42,10 @@ class CarriedModel:
     def start(self, time: float, values: Mapping[str, Sequence[Any]] | None = None) -> Fmu:
         """A new instance that has just left initialization mode, ready for an `Integrator`. The caller closes it."""
         fmu = instantiate(self.folder, self.library, self.description, MODEL_EXCHANGE, "model")
-        given = [(self.description.by_name[name], value) for name, value in {**self.values, **(values or {})}.items()]
+        given = {**self.values, **(values or {})}
         try:
-            fmu.prepare(time, None, self.tolerance)
-            for variable, value in given:
-                if variable.causality != "input":
-                    fmu.set(variable, value)
-            fmu.enter_initialization(time, None, self.tolerance)
-            for variable, value in given:
-                if variable.causality == "input":
-                    fmu.set(variable, value)
-            fmu.exit_initialization()
+            fmu.prepare(Experiment(start=time, tolerance=self.tolerance))
+            fmu.initialize([(self.description.by_name[name], value) for name, value in given.items()])
         except BaseException:
             fmu.close()
             raise

@@ -9,18 +9,28 @@ from __future__ import annotations
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 _ELF_64_LITTLE_ENDIAN = b"\x7fELF\x02\x01"
-_HEADER = np.dtype([("", "V40"), ("sections_at", "<u8"), ("", "V12"), ("sections", "<u2"), ("names", "<u2")])
-_SECTION = np.dtype(
-    [("name", "<u4"), ("type", "<u4"), ("flags", "<u8"), ("", "V8"), ("at", "<u8"), ("size", "<u8"), ("link", "<u4"),
-     ("", "V20")]
-)  # fmt: skip
-_SYMBOL = np.dtype([("name", "<u4"), ("info", "u1"), ("", "V1"), ("section", "<u2"), ("", "V8"), ("size", "<u8")])
+
+
+def _record(total_bytes: int, **fields: tuple[str, int]) -> Any:
+    """A struct of so many bytes. Each field that is needed is given with its type and its offset."""
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": total_bytes})
+
+
+# Elf64_Ehdr, Elf64_Shdr and Elf64_Sym.
+_HEADER = _record(64, sections_offset=("<u8", 40), section_count=("<u2", 60), names_section=("<u2", 62))
+_SECTION = _record(
+    64, name=("<u4", 0), type=("<u4", 4), flags=("<u8", 8), offset=("<u8", 24), size=("<u8", 32), link=("<u4", 40)
+)
+_SYMBOL = _record(24, name=("<u4", 0), info=("u1", 4), section=("<u2", 6), size=("<u8", 16))
+
+_UNDEFINED_SECTION = 0
 _SYMBOL_TABLE = 2
 _DYNAMIC_SYMBOL_TABLE = 11
 _WRITABLE = 1
@@ -38,44 +48,58 @@ _STATEFUL_FUNCTIONS = (b"rand", b"random", b"drand48", b"lrand48", b"strtok", b"
 """Functions of the C library that keep something for the whole process."""
 
 
+class _SymbolTable(NamedTuple):
+    symbols: NDArray[np.void]
+    names: Any
+    """The section that holds the symbols' names."""
+
+
 class _Elf:
+    """A library's sections. Reading one that is malformed raises ValueError or IndexError."""
+
     def __init__(self, data: bytes | bytearray) -> None:
         if not data.startswith(_ELF_64_LITTLE_ENDIAN):
             raise ValueError("another format")
-        self.data = data
-        header = np.frombuffer(data, _HEADER, 1)[0]
-        self.sections = np.frombuffer(data, _SECTION, int(header["sections"]), int(header["sections_at"]))
-        self.section_names = self.sections[header["names"]]
+        self._data = data
+        header: Any = np.frombuffer(data, _HEADER, count=1)[0]
+        self.sections: Any = np.frombuffer(data, _SECTION, int(header["section_count"]), int(header["sections_offset"]))
+        self._section_names = self.sections[header["names_section"]]
 
-    def text(self, table: Any, at: int) -> bytes:
-        first = int(table["at"]) + int(at)
-        return bytes(self.data[first : self.data.index(0, first)])
+    def name_in(self, names: Any, offset: int) -> bytes:
+        """The name at this offset in a section of names."""
+        first = int(names["offset"]) + int(offset)
+        return bytes(self._data[first : self._data.index(0, first)])
 
-    def symbols(self, kind: int) -> tuple[NDArray[np.void], Any]:
-        """The symbols of a table, and the section that holds their names."""
-        table = self.sections[self.sections["type"] == kind][0]
-        symbols = np.frombuffer(self.data, _SYMBOL, int(table["size"]) // _SYMBOL.itemsize, int(table["at"]))
-        return symbols, self.sections[table["link"]]
+    def symbol_table(self, section_type: int) -> _SymbolTable:
+        section = self.sections[self.sections["type"] == section_type][0]
+        count = int(section["size"]) // _SYMBOL.itemsize
+        symbols: Any = np.frombuffer(self._data, _SYMBOL, count, int(section["offset"]))
+        return _SymbolTable(symbols, names=self.sections[section["link"]])
+
+    def variable_sections(self) -> list[int]:
+        """The numbers of the sections that the library's own code can write to."""
+        return [
+            number
+            for number, section in enumerate(self.sections)
+            if section["flags"] & _WRITABLE
+            and not _SET_BY_THE_LOADER.match(self.name_in(self._section_names, section["name"]))
+        ]
 
 
 @cache
 def has_static_data(library: Path) -> bool:
-    """True also where that cannot be told, as of a library that has been stripped of its symbols."""
+    """Whether it has variables of its own. True also where that cannot be told, as of a library that is stripped."""
     try:
         elf = _Elf(library.read_bytes())
-        writable = [
-            number
-            for number, section in enumerate(elf.sections)
-            if section["flags"] & _WRITABLE
-            and not _SET_BY_THE_LOADER.match(elf.text(elf.section_names, section["name"]))
-        ]
-        if (elf.sections["size"][writable] > _MOST_OF_THE_COMPILER).any():
+        sections = elf.variable_sections()
+        if (elf.sections["size"][sections] > _MOST_OF_THE_COMPILER).any():
             return True
-        symbols, names = elf.symbols(_SYMBOL_TABLE)
-        variables = symbols[np.isin(symbols["section"], writable) & (symbols["size"] > 0)]
-        own = [variable for variable in variables if not _OF_THE_COMPILER.fullmatch(elf.text(names, variable["name"]))]
-        # Without the compiler's own variable, the local symbols have been stripped.
-        return bool(own) or not len(variables)
+        symbols, names = elf.symbol_table(_SYMBOL_TABLE)
+        variables = symbols[np.isin(symbols["section"], sections) & (symbols["size"] > 0)]
+        if not len(variables):
+            # Even the compiler's own variable is missing, so the local symbols have been stripped.
+            return True
+        return not all(_OF_THE_COMPILER.fullmatch(elf.name_in(names, offset)) for offset in variables["name"])
     except (OSError, ValueError, IndexError):
         return True
 
@@ -85,24 +109,25 @@ def uses_process_state(library: Path) -> bool:
     """Whether it calls a function such as `rand`, whose state no copy of the library has to itself."""
     try:
         elf = _Elf(library.read_bytes())
-        symbols, names = elf.symbols(_DYNAMIC_SYMBOL_TABLE)
-        imported = symbols["name"][symbols["section"] == 0]
-        return any(elf.text(names, at) in _STATEFUL_FUNCTIONS for at in imported)
+        symbols, names = elf.symbol_table(_DYNAMIC_SYMBOL_TABLE)
+        imported = symbols[symbols["section"] == _UNDEFINED_SECTION]
+        return any(elf.name_in(names, offset) in _STATEFUL_FUNCTIONS for offset in imported["name"])
     except (OSError, ValueError, IndexError):
         return False
 
 
 def private_copy(library: Path) -> bytearray:
-    """Its content, changed so that it shares no variable with the original.
+    """The library's content, changed so that it shares no variable with the original.
 
     GCC marks the static variables of C++'s inline functions and templates as unique in the process, and the loader
     would give a copy those of the original. As ordinary global symbols they are the copy's own.
     """
     data = bytearray(library.read_bytes())
     try:
-        info = _Elf(data).symbols(_DYNAMIC_SYMBOL_TABLE)[0]["info"]
+        info = _Elf(data).symbol_table(_DYNAMIC_SYMBOL_TABLE).symbols["info"]
     except (ValueError, IndexError):
         return data
-    unique = info >> 4 == _UNIQUE
-    info[unique] = _GLOBAL << 4 | info[unique] & 0xF
+    is_unique = (info >> 4) == _UNIQUE
+    symbol_types = info[is_unique] & 0xF
+    info[is_unique] = (_GLOBAL << 4) | symbol_types
     return data

@@ -8,10 +8,14 @@
 
 #include "integrator.h"
 
+/* Constants of cvode.h. */
 enum { CV_BDF = 2, CV_ONE_STEP = 2 };
+/* What the right-hand side tells CVODE. */
+enum { GIVE_UP = -1, EVALUATED, TRY_SHORTER_STEP };
 /* Dormand and Prince go on with a result of higher order than the one whose error they test, and CVODE does not. It
    gets this share of the tolerance, so that a run's error does not jump when the method changes. */
-static const double TOLERANCE_SHARE = 1e-2, LEAST_TOLERANCE = 1e-13;
+static const double TOLERANCE_SHARE = 1e-2;
+static const double LEAST_TOLERANCE = 1e-13;
 
 /* Each function that we call: its result, its name and its arguments. */
 #define FUNCTIONS(F) \
@@ -41,105 +45,129 @@ static const double TOLERANCE_SHARE = 1e-2, LEAST_TOLERANCE = 1e-13;
 typedef struct {
 #define DECLARE(result, name, ...) result (*name)(__VA_ARGS__);
     FUNCTIONS(DECLARE)
-    void *context, *memory, *x, *trial, *absolute, *matrix, *solver;
+    void *context;
+    void *memory;
+    void *x;        /* the integrator's vector of this name, as an N_Vector */
+    void *trial;    /* likewise */
+    void *absolute; /* likewise */
+    void *matrix;
+    void *linear_solver;
     int failure; /* the status of an evaluation after which there may be no other */
 } Cvode;
 
 static const char *LIBRARIES[] = {"core", "nvecserial", "sunmatrixdense", "sunlinsoldense", "cvode"};
 enum { LIBRARY_COUNT = sizeof LIBRARIES / sizeof *LIBRARIES };
 
-static void *find(void **libraries, const char *name) {
-    void *address = NULL;
-    for (int i = 0; i < LIBRARY_COUNT && !address; i++) address = dlsym(libraries[i], name);
-    return address;
+static void *find_function(void **libraries, const char *name) {
+    void *function = NULL;
+    for (int i = 0; i < LIBRARY_COUNT && !function; i++) function = dlsym(libraries[i], name);
+    return function;
 }
 
-static bool load(Cvode *c, const char *pattern) {
+/* `pattern` is the path of the libraries, with a * in place of each one's name. */
+static bool load_functions(Cvode *cvode, const char *pattern) {
     void *libraries[LIBRARY_COUNT];
-    const char *gap = strrchr(pattern, '*');
+    const char *star = strrchr(pattern, '*');
     for (int i = 0; i < LIBRARY_COUNT; i++) {
         char path[4096];
-        snprintf(path, sizeof path, "%.*s%s%s", (int)(gap - pattern), pattern, LIBRARIES[i], gap + 1);
-        if (!(libraries[i] = dlopen(path, RTLD_NOW))) return false;
+        snprintf(path, sizeof path, "%.*s%s%s", (int)(star - pattern), pattern, LIBRARIES[i], star + 1);
+        libraries[i] = dlopen(path, RTLD_NOW);
+        if (!libraries[i]) return false;
     }
-#define FIND(result, name, ...) if (!(c->name = find(libraries, #name))) return false;
+#define FIND(result, name, ...) \
+    cvode->name = find_function(libraries, #name); \
+    if (!cvode->name) return false;
     FUNCTIONS(FIND)
     return true;
 }
 
-/* A positive result makes CVODE try a shorter step, and a negative one makes it give up. */
-static int right_hand_side(double time, void *x, void *dx, void *integrator) {
-    Integrator *g = integrator;
-    Cvode *c = g->stiff;
-    double *result = c->N_VGetArrayPointer(dx);
-    if (c->failure) return -1;
-    int status = slope(g, time, c->N_VGetArrayPointer(x), result);
-    if (status > DISCARD) c->failure = status;
-    if (status > WARNING) return c->failure ? -1 : 1;
-    for (size_t i = 0; i < g->states; i++)
-        if (!isfinite(result[i])) {
-            report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
-            return 1;
-        }
-    return 0;
+static int right_hand_side(double time, void *x, void *x_dot, void *context) {
+    Integrator *integrator = context;
+    Cvode *cvode = integrator->stiff;
+    if (cvode->failure) return GIVE_UP;
+    double *derivatives = cvode->N_VGetArrayPointer(x_dot);
+    int status = evaluate_derivatives(integrator, time, cvode->N_VGetArrayPointer(x), derivatives);
+    if (status == DISCARD) return TRY_SHORTER_STEP;
+    if (status > DISCARD) {
+        cvode->failure = status;
+        return GIVE_UP;
+    }
+    for (size_t i = 0; i < integrator->states; i++) {
+        if (isfinite(derivatives[i])) continue;
+        report_fault(integrator, DERIVATIVE_IS_NOT_FINITE, i + 1);
+        return TRY_SHORTER_STEP;
+    }
+    return EVALUATED;
 }
 
-bool stiff_open(Integrator *g) {
-    if (g->stiff) return true;
-    Cvode *c = calloc(1, sizeof *c);
-    if (!c || !g->sundials || !load(c, g->sundials) || c->SUNContext_Create(0, &c->context)) {
-        free(c);
+/* Returns whether every call succeeded. */
+static bool create_solver(Integrator *integrator, Cvode *cvode) {
+    int64_t n = (int64_t)integrator->states;
+    cvode->SUNContext_ClearErrHandlers(cvode->context);
+    cvode->x = cvode->N_VMake_Serial(n, integrator->x, cvode->context);
+    cvode->trial = cvode->N_VMake_Serial(n, integrator->trial, cvode->context);
+    cvode->absolute = cvode->N_VMake_Serial(n, integrator->absolute, cvode->context);
+    /* CVODE copies the absolute tolerances, so `trial` can hold them until then. */
+    double share = fmin(1, fmax(TOLERANCE_SHARE, LEAST_TOLERANCE / integrator->tolerance));
+    cvode->N_VScale(share, cvode->absolute, cvode->trial);
+    cvode->matrix = cvode->SUNDenseMatrix(n, n, cvode->context);
+    cvode->linear_solver = cvode->SUNLinSol_Dense(cvode->x, cvode->matrix, cvode->context);
+    cvode->memory = cvode->CVodeCreate(CV_BDF, cvode->context);
+    return cvode->CVodeInit(cvode->memory, right_hand_side, integrator->now.time, cvode->x) == 0 &&
+           cvode->CVodeSetUserData(cvode->memory, integrator) == 0 &&
+           cvode->CVodeSVtolerances(cvode->memory, share * integrator->tolerance, cvode->trial) == 0 &&
+           cvode->CVodeSetMaxHnilWarns(cvode->memory, -1) == 0 &&
+           cvode->CVodeSetLinearSolver(cvode->memory, cvode->linear_solver, cvode->matrix) == 0;
+}
+
+bool stiff_open(Integrator *integrator) {
+    if (integrator->stiff) return true;
+    Cvode *cvode = calloc(1, sizeof *cvode);
+    bool is_loaded = cvode && integrator->sundials && load_functions(cvode, integrator->sundials);
+    if (!is_loaded || cvode->SUNContext_Create(0, &cvode->context) != 0) {
+        free(cvode);
         return false;
     }
-    g->stiff = c;
-    int64_t n = (int64_t)g->states;
-    c->SUNContext_ClearErrHandlers(c->context);
-    c->x = c->N_VMake_Serial(n, g->x, c->context);
-    c->trial = c->N_VMake_Serial(n, g->trial, c->context);
-    c->absolute = c->N_VMake_Serial(n, g->absolute, c->context);
-    /* CVODE copies the absolute tolerances, so `trial` can hold them until then. */
-    double share = fmin(1, fmax(TOLERANCE_SHARE, LEAST_TOLERANCE / g->tolerance));
-    c->N_VScale(share, c->absolute, c->trial);
-    c->matrix = c->SUNDenseMatrix(n, n, c->context);
-    c->solver = c->SUNLinSol_Dense(c->x, c->matrix, c->context);
-    c->memory = c->CVodeCreate(CV_BDF, c->context);
-    if (c->CVodeInit(c->memory, right_hand_side, g->now.time, c->x) || c->CVodeSetUserData(c->memory, g) ||
-        c->CVodeSVtolerances(c->memory, share * g->tolerance, c->trial) || c->CVodeSetMaxHnilWarns(c->memory, -1) ||
-        c->CVodeSetLinearSolver(c->memory, c->solver, c->matrix))
-        stiff_close(g);
-    return g->stiff != NULL;
+    integrator->stiff = cvode;
+    if (!create_solver(integrator, cvode)) stiff_close(integrator);
+    return integrator->stiff != NULL;
 }
 
-int stiff_step(Integrator *g, double end, bool restart) {
-    if (!stiff_open(g)) {
-        report_fault(g, "CVODE could not be loaded. It comes with FMPy: install that, or set build.solver to \"dopri\"");
+int stiff_step(Integrator *integrator, double end, bool restart) {
+    if (!stiff_open(integrator)) {
+        report_fault(integrator,
+                     "CVODE could not be loaded. It comes with FMPy: install that, or set build.solver to \"dopri\"");
         return ERROR;
     }
-    Cvode *c = g->stiff;
-    g->before_time = g->now.time;
-    if (restart) c->CVodeReInit(c->memory, g->now.time, c->x);
-    c->CVodeSetStopTime(c->memory, end);
-    int flag = c->CVode(c->memory, end, c->x, &g->now.time, CV_ONE_STEP);
-    if (c->failure) return c->failure;
-    if (flag >= 0 && g->now.time > g->before_time) return place(g, g->now.time, g->x);
-    report_fault(g, "CVODE cannot go on from t = %.9g s (its flag is %d)", g->before_time, flag);
+    Cvode *cvode = integrator->stiff;
+    double begin = integrator->now.time;
+    integrator->before_time = begin;
+    if (restart) cvode->CVodeReInit(cvode->memory, begin, cvode->x);
+    cvode->CVodeSetStopTime(cvode->memory, end);
+    int flag = cvode->CVode(cvode->memory, end, cvode->x, &integrator->now.time, CV_ONE_STEP);
+    if (cvode->failure) return cvode->failure;
+    if (flag >= 0 && integrator->now.time > begin)
+        return set_time_and_states(integrator, integrator->now.time, integrator->x);
+    report_fault(integrator, "CVODE cannot go on from t = %.9g s (its flag is %d)", begin, flag);
     return ERROR;
 }
 
-void stiff_interpolate(Integrator *g, double time, double *x) {
-    Cvode *c = g->stiff;
-    c->CVodeGetDky(c->memory, time, 0, c->trial);
-    memmove(x, g->trial, g->states * sizeof(double));
+void stiff_interpolate(Integrator *integrator, double time, double *x) {
+    Cvode *cvode = integrator->stiff;
+    cvode->CVodeGetDky(cvode->memory, time, 0, cvode->trial);
+    memmove(x, integrator->trial, integrator->states * sizeof(double));
 }
 
-void stiff_close(Integrator *g) {
-    Cvode *c = g->stiff;
-    if (!c) return;
-    c->CVodeFree(&c->memory);
-    c->SUNLinSolFree(c->solver);
-    c->SUNMatDestroy(c->matrix);
-    c->N_VDestroy(c->x), c->N_VDestroy(c->trial), c->N_VDestroy(c->absolute);
-    c->SUNContext_Free(&c->context);
-    free(c);
-    g->stiff = NULL;
+void stiff_close(Integrator *integrator) {
+    Cvode *cvode = integrator->stiff;
+    if (!cvode) return;
+    cvode->CVodeFree(&cvode->memory);
+    cvode->SUNLinSolFree(cvode->linear_solver);
+    cvode->SUNMatDestroy(cvode->matrix);
+    cvode->N_VDestroy(cvode->x);
+    cvode->N_VDestroy(cvode->trial);
+    cvode->N_VDestroy(cvode->absolute);
+    cvode->SUNContext_Free(&cvode->context);
+    free(cvode);
+    integrator->stiff = NULL;
 }

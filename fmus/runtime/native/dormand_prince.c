@@ -6,8 +6,11 @@
 
 #include "integrator.h"
 
-static const double C[7] = {0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1};
-static const double A[7][6] = {
+enum { LAST_STAGE = DORMAND_PRINCE_STAGES - 1 };
+
+/* Butcher's tableau. The last row of A is also the weights of the result, so the last stage is the next step's first. */
+static const double C[DORMAND_PRINCE_STAGES] = {0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1};
+static const double A[DORMAND_PRINCE_STAGES][LAST_STAGE] = {
     {0},
     {1. / 5},
     {3. / 40, 9. / 40},
@@ -16,88 +19,119 @@ static const double A[7][6] = {
     {9017. / 3168, -355. / 33, 46732. / 5247, 49. / 176, -5103. / 18656},
     {35. / 384, 0, 500. / 1113, 125. / 192, -2187. / 6784, 11. / 84},
 };
-static const double E[7] = {71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40};
-static const double D[7] = {
+/* The weights of the error estimate. */
+static const double E[DORMAND_PRINCE_STAGES] = {
+    71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40,
+};
+/* The weights of the highest term of the dense output. */
+static const double D[DORMAND_PRINCE_STAGES] = {
     -12715105075. / 11282082432, 0, 87487479700. / 32700410799, -10690763975. / 1880347072,
     701980252875. / 199316789632, -1453857185. / 822651844, 69997945. / 29380423,
 };
-static const double STABILITY_EDGE = 3.0; /* of h|λ|; the region reaches 3.3 along the negative real axis */
+/* Beyond this h|λ|, stability limits the step. The stable region reaches 3.3 along the negative real axis. */
+static const double STABILITY_EDGE = 3.0;
 
-static double combine(const Integrator *g, const double *weights, int stages, size_t i) {
+/* The weighted sum of one state's derivatives at the first stages. */
+static double sum_of_stages(const Integrator *integrator, const double *weights, int stages, size_t state) {
     double sum = 0;
-    for (int j = 0; j < stages; j++) sum += weights[j] * g->k[j][i];
+    for (int stage = 0; stage < stages; stage++) sum += weights[stage] * integrator->k[stage][state];
     return sum;
 }
 
-/* Fills `trial`, and finds the largest error relative to its tolerance. DISCARD means that the model cannot be
-   evaluated at a point, as may happen to one that is tried too far out. */
-static int attempt(Integrator *g, double h, double end, double *largest_error) {
-    for (int stage = 1; stage < 7; stage++) {
-        for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + h * combine(g, A[stage], stage, i);
-        double time = C[stage] == 1 ? end : g->now.time + C[stage] * h;
-        TRY(slope(g, time, g->trial, g->k[stage]));
+/* Puts the states at `end` into `trial`, and finds the largest error relative to its tolerance. DISCARD means that the
+   model cannot be evaluated at a point, as may happen to one that is tried too far out. */
+static int attempt_step(Integrator *integrator, double h, double end, double *largest_error) {
+    const double *x = integrator->x;
+    double *trial = integrator->trial;
+    size_t states = integrator->states;
+    for (int stage = 1; stage < DORMAND_PRINCE_STAGES; stage++) {
+        for (size_t i = 0; i < states; i++) trial[i] = x[i] + h * sum_of_stages(integrator, A[stage], stage, i);
+        double time = C[stage] == 1 ? end : integrator->now.time + C[stage] * h;
+        TRY(evaluate_derivatives(integrator, time, trial, integrator->k[stage]));
     }
-    double worst = 0;
-    for (size_t i = 0; i < g->states; i++) {
-        double allowed = g->absolute[i] + g->tolerance * fmax(fabs(g->x[i]), fabs(g->trial[i]));
-        double error = fabs(h * combine(g, E, 7, i)) / allowed;
+    double largest = 0;
+    for (size_t i = 0; i < states; i++) {
+        double allowed = integrator->absolute[i] + integrator->tolerance * fmax(fabs(x[i]), fabs(trial[i]));
+        double error = fabs(h * sum_of_stages(integrator, E, DORMAND_PRINCE_STAGES, i)) / allowed;
         if (!isfinite(error) || !isfinite(allowed)) {
-            report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
+            report_fault(integrator, DERIVATIVE_IS_NOT_FINITE, i + 1);
             return DISCARD;
         }
-        worst = fmax(worst, error);
+        largest = fmax(largest, error);
     }
-    *largest_error = worst;
+    *largest_error = largest;
     return OK;
 }
 
-/* The last two stages are at one time, so their difference estimates the dominant eigenvalue. */
-static void watch_stiffness(Integrator *g, double h) {
-    double slopes = 0, points = 0;
-    for (size_t i = 0; i < g->states; i++) {
-        double scale = g->absolute[i] + g->tolerance * fabs(g->trial[i]);
-        double slope_gap = (g->k[6][i] - g->k[5][i]) / scale;
-        double point_gap = (g->trial[i] - g->x[i] - h * combine(g, A[5], 5, i)) / scale;
-        slopes += slope_gap * slope_gap, points += point_gap * point_gap;
+/* The last two stages are at one time, so |λ| ≈ |k₇ − k₆| / |x₇ − x₆| for the dominant eigenvalue λ. */
+static bool is_limited_by_stability(const Integrator *integrator, double h) {
+    const int sixth = LAST_STAGE - 1;
+    double derivative_gap_squared = 0;
+    double state_gap_squared = 0;
+    for (size_t i = 0; i < integrator->states; i++) {
+        double scale = integrator->absolute[i] + integrator->tolerance * fabs(integrator->trial[i]);
+        double derivative_gap = (integrator->k[LAST_STAGE][i] - integrator->k[sixth][i]) / scale;
+        double rise_to_sixth = h * sum_of_stages(integrator, A[sixth], sixth, i);
+        double state_gap = (integrator->trial[i] - integrator->x[i] - rise_to_sixth) / scale;
+        derivative_gap_squared += derivative_gap * derivative_gap;
+        state_gap_squared += state_gap * state_gap;
     }
-    g->now.stiff_steps += h * h * slopes > STABILITY_EDGE * STABILITY_EDGE * points;
+    return h * h * derivative_gap_squared > STABILITY_EDGE * STABILITY_EDGE * state_gap_squared;
 }
 
-int dormand_prince_step(Integrator *g, double end) {
-    double time = g->now.time;
-    if (g->slope_known) memcpy(g->k[0], g->k[6], g->states * sizeof(double));
-    else TRY(slope(g, time, g->x, g->k[0]));
-    g->slope_known = false;
+/* The usual controller: the error grows with the fifth power of the step, and 0.9 is a margin of safety. */
+static double next_step_size(double h, double error, double most_growth) {
+    return h * fmin(most_growth, fmax(0.2, 0.9 * pow(error, -0.2)));
+}
+
+static void accept_trial(Integrator *integrator, double reached) {
+    memcpy(integrator->before, integrator->x, integrator->states * sizeof(double));
+    memcpy(integrator->x, integrator->trial, integrator->states * sizeof(double));
+    integrator->before_time = integrator->now.time;
+    integrator->now.time = reached;
+    integrator->slope_known = true;
+}
+
+int dormand_prince_step(Integrator *integrator, double end) {
+    Progress *now = &integrator->now;
+    double time = now->time;
+    if (integrator->slope_known) memcpy(integrator->k[0], integrator->k[LAST_STAGE], integrator->states * sizeof(double));
+    else TRY(evaluate_derivatives(integrator, time, integrator->x, integrator->k[0]));
+    integrator->slope_known = false;
     /* The first step starts small and grows, so that no early detail is stepped over. */
-    if (g->now.step == 0) g->now.step = fmax((end - time) * 1e-3, 1e3 * DBL_EPSILON * fabs(time));
-    for (double growth = 5;; growth = 1) {
-        bool last = time + 1.01 * g->now.step >= end;
-        double reached = last ? end : time + g->now.step, h = reached - time;
+    if (now->step == 0) now->step = fmax((end - time) * 1e-3, 1e3 * DBL_EPSILON * fabs(time));
+    for (bool was_rejected = false;; was_rejected = true) {
+        bool reaches_end = time + 1.01 * now->step >= end;
+        double reached = reaches_end ? end : time + now->step;
+        double h = reached - time;
         double error = INFINITY;
-        int status = attempt(g, h, reached, &error);
+        int status = attempt_step(integrator, h, reached, &error);
         if (status > DISCARD) return status;
-        double next = h * fmin(growth, fmax(0.2, 0.9 * pow(error, -0.2)));
+        double next = next_step_size(h, error, was_rejected ? 1 : 5);
         if (error <= 1) {
-            if (g->now.method == AUTOMATIC) watch_stiffness(g, h);
+            if (now->method == AUTOMATIC) now->stiff_steps += is_limited_by_stability(integrator, h);
             /* A step that was cut short to meet the end says little about the next one. */
-            g->now.step = last ? fmax(next, g->now.step) : next;
-            memcpy(g->before, g->x, g->states * sizeof(double));
-            memcpy(g->x, g->trial, g->states * sizeof(double));
-            g->before_time = time, g->now.time = reached, g->slope_known = true;
+            now->step = reaches_end ? fmax(next, now->step) : next;
+            accept_trial(integrator, reached);
             return OK;
         }
-        g->now.step = next;
+        now->step = next;
         if (next < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {
-            report_fault(g, NO_STEP_IS_SMALL_ENOUGH, time);
+            report_fault(integrator, NO_STEP_IS_SMALL_ENOUGH, time);
             return ERROR;
         }
     }
 }
 
-void dormand_prince_interpolate(Integrator *g, double time, double *x) {
-    double h = g->now.time - g->before_time, s = (time - g->before_time) / h;
-    for (size_t i = 0; i < g->states; i++) {
-        double rise = g->x[i] - g->before[i], first = h * g->k[0][i] - rise, second = rise - h * g->k[6][i] - first;
-        x[i] = g->before[i] + s * (rise + (1 - s) * (first + s * (second + (1 - s) * h * combine(g, D, 7, i))));
+/* A polynomial of degree 4 in the share s of the step, which has the right states and derivatives at both ends. */
+void dormand_prince_interpolate(Integrator *integrator, double time, double *x) {
+    double h = integrator->now.time - integrator->before_time;
+    double s = (time - integrator->before_time) / h;
+    for (size_t i = 0; i < integrator->states; i++) {
+        double linear = integrator->x[i] - integrator->before[i];
+        double quadratic = h * integrator->k[0][i] - linear;
+        double cubic = linear - h * integrator->k[LAST_STAGE][i] - quadratic;
+        double quartic_term = (1 - s) * h * sum_of_stages(integrator, D, DORMAND_PRINCE_STAGES, i);
+        x[i] = integrator->before[i] + s * (linear + (1 - s) * (quadratic + s * (cubic + quartic_term)));
     }
 }

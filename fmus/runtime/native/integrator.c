@@ -20,196 +20,262 @@ static const double SPACING_SHARE = 0.99;
    step instead. */
 static const double DELAY_SHARE = 1e-4;
 
+/* One communication step, with the lengths of time that follow from its size. */
+typedef struct {
+    double end;
+    double event_window;        /* a time event up to this much after the end still belongs to the step */
+    double indicator_spacing;   /* the longest time between two readings of the event indicators */
+    double shortest_delay_step; /* the shortest solver step that a delay may ask for */
+} CommunicationStep;
+
+static double *take_vector(double **memory, size_t length) {
+    double *vector = *memory;
+    *memory += length;
+    return vector;
+}
+
+/* All vectors are parts of one allocation, which begins with `x`. */
+static bool allocate_vectors(Integrator *integrator) {
+    size_t states = integrator->states;
+    size_t indicators = integrator->indicators;
+    size_t state_vectors = 4 + DORMAND_PRINCE_STAGES;
+    /* One number more keeps calloc from returning null for a model without states. */
+    double *memory = calloc(state_vectors * states + 2 * indicators + 1, sizeof(double));
+    if (!memory) return false;
+    integrator->x = take_vector(&memory, states);
+    integrator->absolute = take_vector(&memory, states);
+    integrator->before = take_vector(&memory, states);
+    integrator->trial = take_vector(&memory, states);
+    for (int stage = 0; stage < DORMAND_PRINCE_STAGES; stage++) integrator->k[stage] = take_vector(&memory, states);
+    integrator->z = take_vector(&memory, indicators);
+    integrator->z_trial = take_vector(&memory, indicators);
+    return true;
+}
+
 Integrator *periapse_open(Member *members, size_t count, const double *nominals, double tolerance, double start,
                           double stop, int method, const char *sundials, Couple couple) {
-    Integrator *g = calloc(1, sizeof *g);
-    if (!g) return NULL;
-    for (Member *m = members; m < members + count; m++) {
-        g->states += m->states;
-        g->indicators += m->indicators;
-        g->keeps_history |= m->history_record != NULL;
-        m->stale_event = NAN;
+    Integrator *integrator = calloc(1, sizeof *integrator);
+    if (!integrator) return NULL;
+    integrator->members = members;
+    integrator->count = count;
+    FOR_EACH_MEMBER(member, integrator) {
+        integrator->states += member->states;
+        integrator->indicators += member->indicators;
+        integrator->keeps_history |= member->history_record != NULL;
+        member->stale_event = NAN;
     }
-    double *memory = calloc(11 * g->states + 2 * g->indicators + 1, sizeof(double));
-    if (!memory) {
-        free(g);
+    if (!allocate_vectors(integrator)) {
+        free(integrator);
         return NULL;
     }
-    double **vectors[] = {&g->x, &g->absolute, &g->before, &g->trial};
-    for (int i = 0; i < 4; i++, memory += g->states) *vectors[i] = memory;
-    for (int i = 0; i < 7; i++, memory += g->states) g->k[i] = memory;
-    g->z = memory;
-    g->z_trial = memory + g->indicators;
-    g->members = members;
-    g->count = count;
-    g->couple = couple;
-    g->tolerance = tolerance;
-    g->stop = stop;
-    g->shortest_pulse = INFINITY;
-    g->now = (Progress){.time = start, .method = method, .in_event_mode = 1};
-    g->sundials = sundials ? strdup(sundials) : NULL;
-    g->generation = 1;
-    for (size_t i = 0; i < g->states; i++) set_nominal(g, i, nominals[i]);
-    return g;
+    integrator->couple = couple;
+    integrator->tolerance = tolerance;
+    integrator->stop = stop;
+    integrator->shortest_pulse = INFINITY;
+    integrator->now = (Progress){.time = start, .method = method, .in_event_mode = 1};
+    integrator->sundials = sundials ? strdup(sundials) : NULL;
+    integrator->generation = 1;
+    for (size_t i = 0; i < integrator->states; i++) set_nominal(integrator, i, nominals[i]);
+    return integrator;
 }
 
-void periapse_close(Integrator *g) {
-    stiff_close(g);
-    free(g->sundials);
-    free(g->x);
-    free(g);
+void periapse_close(Integrator *integrator) {
+    stiff_close(integrator);
+    free(integrator->sundials);
+    free(integrator->x);
+    free(integrator);
 }
 
-/* Also leaves the states at that time in `trial`. */
-int revisit(void *integrator, double time) {
-    Integrator *g = integrator;
-    if (time >= g->now.time) memcpy(g->trial, g->x, g->states * sizeof(double));
-    else if (g->step_was_stiff) stiff_interpolate(g, time, g->trial);
-    else dormand_prince_interpolate(g, time, g->trial);
-    return place(g, time, g->trial);
+int revisit(void *context, double time) {
+    Integrator *integrator = context;
+    if (time >= integrator->now.time) memcpy(integrator->trial, integrator->x, integrator->states * sizeof(double));
+    else if (integrator->step_was_stiff) stiff_interpolate(integrator, time, integrator->trial);
+    else dormand_prince_interpolate(integrator, time, integrator->trial);
+    return set_time_and_states(integrator, time, integrator->trial);
 }
 
-static double next_time_event(const Integrator *g) {
+static double next_time_event(const Integrator *integrator) {
     double next = INFINITY;
-    for (const Member *m = g->members; m < g->members + g->count; m++)
-        if (m->has_next_event && m->next_event > g->now.time) next = fmin(next, m->next_event);
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->has_next_event && member->next_event > integrator->now.time) next = fmin(next, member->next_event);
+    }
     return next;
 }
 
 /* How far the next step may go without needing values that no history holds yet, or passing a corner in one. */
-static double history_horizon(const Integrator *g, double shortest_step) {
+static double history_horizon(const Integrator *integrator, double shortest_step) {
     double horizon = INFINITY;
-    for (const Member *m = g->members; m < g->members + g->count; m++)
-        if (m->history_horizon) horizon = fmin(horizon, m->history_horizon(m->instance, g->now.time, shortest_step));
+    FOR_EACH_MEMBER(member, integrator) {
+        if (!member->history_horizon) continue;
+        horizon = fmin(horizon, member->history_horizon(member->instance, integrator->now.time, shortest_step));
+    }
     return horizon;
 }
 
-static int record_histories(Integrator *g, double end) {
-    for (const Member *m = g->members; m < g->members + g->count; m++)
-        if (m->history_record) TRY(m->history_record(m->instance, g->before_time, end, g->tolerance, revisit, g));
+static int record_histories(Integrator *integrator, double end) {
+    double begin = integrator->before_time;
+    FOR_EACH_MEMBER(member, integrator) {
+        if (!member->history_record) continue;
+        TRY(member->history_record(member->instance, begin, end, integrator->tolerance, revisit, integrator));
+    }
     return OK;
 }
 
-/* One accepted step, ended early at a state event. The members are left at its end. */
-static int step(Integrator *g, double end, double spacing, bool restart, bool *event) {
+/* One accepted step of the method that is in use. */
+static int method_step(Integrator *integrator, double end, bool restart) {
     /* CVODE refuses an interval near the rounding error of the time. Stiffness does not matter over so short a one. */
-    bool sliver = end - g->now.time < 1e3 * DBL_EPSILON * fabs(end);
-    g->step_was_stiff = g->now.method == STIFF && g->states && !(sliver && restart);
-    if (restart) g->slope_known = false;
-    if (!g->states) {
-        g->before_time = g->now.time;
-        g->now.time = end;
-        TRY(place(g, end, g->x));
-    } else {
-        TRY(g->step_was_stiff ? stiff_step(g, end, restart) : dormand_prince_step(g, end));
+    bool is_sliver = end - integrator->now.time < 1e3 * DBL_EPSILON * fabs(end);
+    integrator->step_was_stiff = integrator->now.method == STIFF && integrator->states && !(is_sliver && restart);
+    if (restart) integrator->slope_known = false;
+    if (integrator->step_was_stiff) return stiff_step(integrator, end, restart);
+    if (integrator->states) return dormand_prince_step(integrator, end);
+    integrator->before_time = integrator->now.time;
+    integrator->now.time = end;
+    return set_time_and_states(integrator, end, integrator->x);
+}
+
+/* One accepted step, ended early at a state event. The members are left at its end. */
+static int solver_step(Integrator *integrator, double end, double indicator_spacing, bool restart, bool *event) {
+    TRY(method_step(integrator, end, restart));
+    forget_faults(integrator);
+    if (integrator->indicators || integrator->keeps_history) {
+        double reached = integrator->now.time;
+        if (integrator->indicators) TRY(find_crossing(integrator, indicator_spacing, event, &reached));
+        if (integrator->keeps_history) TRY(record_histories(integrator, reached));
+        TRY(revisit(integrator, reached));
+        memcpy(integrator->x, integrator->trial, integrator->states * sizeof(double));
+        integrator->now.time = reached;
     }
-    forget_faults(g);
-    if (g->indicators || g->keeps_history) {
-        double reached = g->now.time;
-        if (g->indicators) TRY(find_crossing(g, spacing, event, &reached));
-        if (g->keeps_history) TRY(record_histories(g, reached));
-        TRY(revisit(g, reached));
-        memcpy(g->x, g->trial, g->states * sizeof(double));
-        g->now.time = reached;
-    }
-    return complete_step(g, event);
+    return complete_step(integrator, event);
 }
 
 /* OpenModelica sees `time >= 1` only some digits after 1, which would put the change a whole step late. So a crossing
    that the rounding of the time alone holds back happens now, and this enters event mode for it. */
-static int look_ahead(Integrator *g, bool *imminent) {
-    double ahead = g->now.time + 32 * DBL_EPSILON * (1 + fabs(g->now.time));
-    if (ahead > g->stop) return OK;
-    TRY(place(g, ahead, g->x));
-    TRY(read_indicators(g, g->z_trial));
-    *imminent = crossed(g);
+static int look_ahead(Integrator *integrator, bool *imminent) {
+    double ahead = integrator->now.time + 32 * DBL_EPSILON * (1 + fabs(integrator->now.time));
+    if (ahead > integrator->stop) return OK;
+    TRY(set_time_and_states(integrator, ahead, integrator->x));
+    TRY(read_indicators(integrator, integrator->z_trial));
+    *imminent = crossed(integrator);
     if (!*imminent) return OK;
-    g->now.time = ahead;
-    g->events++;
-    TRY(place(g, ahead, g->x));
-    TRY(complete_step(g, imminent));
-    return periapse_enter_event_mode(g);
+    integrator->now.time = ahead;
+    integrator->events++;
+    TRY(set_time_and_states(integrator, ahead, integrator->x));
+    TRY(complete_step(integrator, imminent));
+    return periapse_enter_event_mode(integrator);
 }
 
-static int too_much_work(Integrator *g, long steps, long events) {
-    if (events > MOST_EVENTS)
-        report_fault(g, "it chatters: there were over %d events in one step, up to t = %.9g s", MOST_EVENTS, g->now.time);
-    else if (steps > MOST_STEPS)
-        report_fault(g, "it took over %d solver steps in one step, up to t = %.9g s", MOST_STEPS, g->now.time);
-    else return OK;
-    return ERROR;
+static int check_work(Integrator *integrator, long steps, long events) {
+    double time = integrator->now.time;
+    if (events > MOST_EVENTS) {
+        report_fault(integrator, "it chatters: there were over %d events in one step, up to t = %.9g s", MOST_EVENTS, time);
+        return ERROR;
+    }
+    if (steps > MOST_STEPS) {
+        report_fault(integrator, "it took over %d solver steps in one step, up to t = %.9g s", MOST_STEPS, time);
+        return ERROR;
+    }
+    return OK;
 }
 
-/* Nothing but `now` and the states carries over between calls, so a run that is restored goes on to the bit. */
-static int advance(Integrator *g, double from, double to, bool only_to_event) {
-    if (time_event_is_due(g)) TRY(periapse_enter_event_mode(g));
-    TRY(periapse_settle(g));
+static int plan_communication_step(Integrator *integrator, double from, double to, CommunicationStep *step) {
     double size = to - from;
     double rounding = 16 * DBL_EPSILON * fabs(to);
     /* A sum of sample times has one rounding error for each step so far. */
-    double window = EVENT_WINDOW * size + rounding + fmin(rounding * fabs(to) / size, 1e-4 * size);
-    double spacing = g->indicators && size > 0 ? SPACING_SHARE * fmin(PULSE_SHARE * size, g->shortest_pulse) : INFINITY;
-    if (size > spacing * MOST_READINGS) {
-        report_fault(g, "its build.shortest_pulse asks for over %d readings in one step. Raise it", MOST_READINGS);
+    double summed_rounding = fmin(rounding * fabs(to) / size, 1e-4 * size);
+    step->end = to;
+    step->event_window = EVENT_WINDOW * size + rounding + summed_rounding;
+    step->shortest_delay_step = integrator->keeps_history ? fmax(DELAY_SHARE * size, 1e3 * rounding) : 0;
+    step->indicator_spacing = INFINITY;
+    if (integrator->indicators && size > 0)
+        step->indicator_spacing = SPACING_SHARE * fmin(PULSE_SHARE * size, integrator->shortest_pulse);
+    if (size > step->indicator_spacing * MOST_READINGS) {
+        report_fault(integrator, "its build.shortest_pulse asks for over %d readings in one step. Raise it", MOST_READINGS);
         return ERROR;
     }
-    bool restart = true;
-    g->now.stiff_steps = 0;
-    for (long steps = 0, events = 0; g->now.time < to && !g->terminated; steps++) {
-        TRY(too_much_work(g, steps, events));
-        if (g->now.stiff_steps > STIFF_STEPS) {
-            g->now.method = stiff_open(g) ? STIFF : DORMAND_PRINCE;
-            g->now.stiff_steps = 0;
-            restart = true;
-        }
-        double scheduled = next_time_event(g);
-        bool timed = scheduled <= to + window;
-        double end = timed ? fmin(scheduled, fmax(g->stop, to)) : to;
-        double horizon = g->keeps_history ? history_horizon(g, fmax(DELAY_SHARE * size, 1e3 * rounding)) : INFINITY;
-        bool event = false;
-        TRY(step(g, horizon < end - window ? horizon : end, spacing, restart, &event));
-        if (g->terminated) break;
-        int changed = g->couple ? g->couple(DETECT_EVENT) : 0;
-        if (changed < 0) return ERROR;
-        restart = event || changed || (timed && g->now.time >= end);
-        if (restart) {
-            events++;
-            g->events++;
-            TRY(periapse_enter_event_mode(g));
-            if (only_to_event) return OK;
-            TRY(periapse_settle(g));
-        }
-    }
+    return OK;
+}
+
+/* Changes to the stiff method once stability has limited enough steps. Returns whether the method must restart. */
+static bool switch_if_stiff(Integrator *integrator) {
+    if (integrator->now.stiff_steps <= STIFF_STEPS) return false;
+    integrator->now.method = stiff_open(integrator) ? STIFF : DORMAND_PRINCE;
+    integrator->now.stiff_steps = 0;
+    return true;
+}
+
+/* One solver step within a communication step. It sets `event` if it ends at an event of any kind. */
+static int step_towards_end(Integrator *integrator, const CommunicationStep *step, bool restart, bool *event) {
+    double time_event = next_time_event(integrator);
+    bool ends_at_time_event = time_event <= step->end + step->event_window;
+    double end = ends_at_time_event ? fmin(time_event, fmax(integrator->stop, step->end)) : step->end;
+    double horizon = integrator->keeps_history ? history_horizon(integrator, step->shortest_delay_step) : INFINITY;
+    double target = horizon < end - step->event_window ? horizon : end;
+    TRY(solver_step(integrator, target, step->indicator_spacing, restart, event));
+    if (integrator->terminated) return OK;
+    int input_changed = integrator->couple ? integrator->couple(DETECT_EVENT) : 0;
+    if (input_changed < 0) return ERROR;
+    *event = *event || input_changed || (ends_at_time_event && integrator->now.time >= end);
+    return OK;
+}
+
+static int finish_communication_step(Integrator *integrator, bool only_to_event) {
     bool imminent = false;
-    if (g->indicators && !g->terminated) TRY(look_ahead(g, &imminent));
+    if (integrator->indicators && !integrator->terminated) TRY(look_ahead(integrator, &imminent));
     if (imminent && only_to_event) return OK;
-    if (imminent) TRY(periapse_settle(g));
+    if (imminent) TRY(periapse_settle(integrator));
+    if (integrator->terminated) return OK;
     /* OpenModelica's outputs are stale after its derivatives are read, until something is set. */
-    return g->terminated ? OK : place(g, g->now.time, g->x);
+    return set_time_and_states(integrator, integrator->now.time, integrator->x);
 }
 
-/* For the master, DISCARD means a request to terminate, as it does from fmi2DoStep. */
-static int outcome(const Integrator *g, int status) {
+/* Nothing but `now` and the states carries over between calls, so a run that is restored goes on to the bit. */
+static int advance(Integrator *integrator, double from, double to, bool only_to_event) {
+    if (time_event_is_due(integrator)) TRY(periapse_enter_event_mode(integrator));
+    TRY(periapse_settle(integrator));
+    CommunicationStep step;
+    TRY(plan_communication_step(integrator, from, to, &step));
+    integrator->now.stiff_steps = 0;
+    bool restart = true;
+    long events = 0;
+    for (long steps = 0; integrator->now.time < to && !integrator->terminated; steps++) {
+        TRY(check_work(integrator, steps, events));
+        restart |= switch_if_stiff(integrator);
+        bool event = false;
+        TRY(step_towards_end(integrator, &step, restart, &event));
+        if (integrator->terminated) break;
+        restart = event;
+        if (!event) continue;
+        events++;
+        integrator->events++;
+        TRY(periapse_enter_event_mode(integrator));
+        if (only_to_event) return OK;
+        TRY(periapse_settle(integrator));
+    }
+    return finish_communication_step(integrator, only_to_event);
+}
+
+/* For the master, DISCARD means a request to terminate. So an evaluation that was discarded becomes an error. */
+static int status_for_master(const Integrator *integrator, int status) {
     if (status > WARNING) return status == DISCARD ? ERROR : status;
-    return g->terminated ? DISCARD : OK;
+    return integrator->terminated ? DISCARD : OK;
 }
 
-/* Has the signature of fmi2DoStep, but takes the end time, which is then exact. */
-int periapse_advance(Integrator *g, double from, double to, int unused) {
-    return outcome(g, advance(g, from, to, false));
+int periapse_advance(Integrator *integrator, double from, double to, int unused) {
+    return status_for_master(integrator, advance(integrator, from, to, false));
 }
 
-/* Stops at the first event, in event mode, for a caller that has clocks to look after. */
-int periapse_advance_to_event(Integrator *g, double from, double to) { return outcome(g, advance(g, from, to, true)); }
+int periapse_advance_to_event(Integrator *integrator, double from, double to) {
+    return status_for_master(integrator, advance(integrator, from, to, true));
+}
 
-int periapse_in_event_mode(const Integrator *g) { return g->now.in_event_mode; }
+int periapse_in_event_mode(const Integrator *integrator) { return integrator->now.in_event_mode; }
 
-/* Move to other states. The time may only go back where the members allow it. */
-int periapse_move(Integrator *g, double time, const double *x) {
-    memmove(g->x, x, g->states * sizeof(double));
-    g->now.time = time;
-    TRY(place(g, time, g->x));
-    if (!g->indicators) return OK;
-    TRY(read_indicators(g, g->z));
-    return place(g, time, g->x);
+int periapse_move(Integrator *integrator, double time, const double *x) {
+    memmove(integrator->x, x, integrator->states * sizeof(double));
+    integrator->now.time = time;
+    TRY(set_time_and_states(integrator, time, integrator->x));
+    if (!integrator->indicators) return OK;
+    TRY(read_indicators(integrator, integrator->z));
+    return set_time_and_states(integrator, time, integrator->x);
 }

@@ -3,22 +3,38 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "native.h"
+#include "host.h"
 
 enum { LENGTH = 4096 };
-static _Thread_local char fault[LENGTH], last[LENGTH], warnings[LENGTH], taken[LENGTH];
-static _Thread_local int terminated;
+/* A warning takes at most this much beside its text: the instance's name, and two separators. */
+enum { WARNING_OVERHEAD = 256 };
+
+static _Thread_local char fault[LENGTH];        /* why the current call fails */
+static _Thread_local char last_message[LENGTH]; /* of any kind */
+static _Thread_local char warnings[LENGTH];     /* those since they were last taken */
+static _Thread_local char taken[LENGTH];        /* what the caller is reading */
+static _Thread_local int terminated;            /* whether OpenModelica's terminate() has been called */
 
 /* The first fault is the cause. Dymola gives it in two messages, the first of which only says when. */
-static void keep(const char *instance, int status, const char *text) {
-    if (!text) return;
-    snprintf(last, LENGTH, "%s", text);
-    size_t said = strlen(fault);
-    if (status > WARNING && (!said || (strstr(fault, "The following error") && !strchr(fault, '\t'))))
-        snprintf(fault + said, LENGTH - said, said ? "\t%s" : "%s", text);
+static void keep_fault(const char *text) {
+    size_t used = strlen(fault);
+    bool awaits_second_part = strstr(fault, "The following error") && !strchr(fault, '\t');
+    if (!used) snprintf(fault, LENGTH, "%s", text);
+    else if (awaits_second_part) snprintf(fault + used, LENGTH - used, "\t%s", text);
+}
+
+static void keep_warning(const char *instance, const char *text) {
     size_t used = strlen(warnings);
-    if (status == WARNING && !strstr(warnings, text) && used + strlen(text) + 256 < LENGTH)
-        snprintf(warnings + used, LENGTH - used, "%.200s\t%s\f", instance ? instance : "", text);
+    bool is_new = !strstr(warnings, text);
+    bool fits = used + strlen(text) + WARNING_OVERHEAD < LENGTH;
+    if (is_new && fits) snprintf(warnings + used, LENGTH - used, "%.200s\t%s\f", instance ? instance : "", text);
+}
+
+static void keep_message(const char *instance, int status, const char *text) {
+    if (!text) return;
+    snprintf(last_message, LENGTH, "%s", text);
+    if (status > WARNING) keep_fault(text);
+    if (status == WARNING) keep_warning(instance, text);
 }
 
 void periapse_log(void *environment, const char *instance, int status, const char *category, const char *format, ...) {
@@ -27,25 +43,25 @@ void periapse_log(void *environment, const char *instance, int status, const cha
     va_start(arguments, format);
     vsnprintf(text, LENGTH, format ? format : "", arguments);
     va_end(arguments);
-    keep(instance, status, text);
+    keep_message(instance, status, text);
 }
 
-/* pythonfmu passes an exception's text as the format, where a % would read arguments that are not there. */
 void periapse_log_literally(void *environment, const char *instance, int status, const char *category, const char *text) {
-    keep(instance, status, text);
+    keep_message(instance, status, text);
 }
 
-/* For FMI 3, whose environment we make the instance's name. */
 void periapse_log3(const char *instance, int status, const char *category, const char *text) {
-    keep(instance, status, text);
+    keep_message(instance, status, text);
 }
 
-/* OpenModelica's runtime prints to stdout through `messageFunction`, and ends a run through `omc_terminate`. */
-typedef struct { const char *file; int numbers[5]; } SourcePlace;
+/* OpenModelica's kinds of message. */
 enum { MODELICA_WARNING = 2, MODELICA_ERROR, MODELICA_ASSERT, MODELICA_DEBUG };
 
-void periapse_modelica_message(int type, int stream, SourcePlace place, int indent, const char *text) {
-    keep(NULL, type > MODELICA_WARNING ? ERROR : type == MODELICA_WARNING ? WARNING : OK, text);
+void periapse_modelica_message(int kind, int stream, SourcePlace source, int indent, const char *text) {
+    int status = OK;
+    if (kind == MODELICA_WARNING) status = WARNING;
+    if (kind > MODELICA_WARNING) status = ERROR;
+    keep_message(NULL, status, text);
 }
 
 void periapse_modelica_terminate(void) { terminated = 1; }
@@ -53,9 +69,9 @@ void periapse_modelica_terminate(void) { terminated = 1; }
 int periapse_has_terminated(void) { return terminated; }
 
 int periapse_take_terminated(void) {
-    int was = terminated;
+    int had_terminated = terminated;
     terminated = 0;
-    return was;
+    return had_terminated;
 }
 
 void log_fault(const char *format, ...) {
@@ -66,13 +82,15 @@ void log_fault(const char *format, ...) {
     va_end(arguments);
 }
 
-void log_forget(void) { fault[0] = last[0] = 0; }
+void log_forget(void) {
+    fault[0] = 0;
+    last_message[0] = 0;
+}
 
 int periapse_has_fault(void) { return fault[0] != 0; }
 
-/* Without a fault, the last message of any kind. */
 const char *periapse_take_fault(void) {
-    strcpy(taken, fault[0] ? fault : last);
+    strcpy(taken, fault[0] ? fault : last_message);
     log_forget();
     return taken;
 }

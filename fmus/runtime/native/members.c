@@ -9,187 +9,244 @@ enum { MOST_REPEATS = 10 };
 /* A state's absolute tolerance is this share of the relative one, times its nominal value. */
 static const double ABSOLUTE_SHARE = 1e-2;
 
-#define EACH(m) for (Member *m = g->members; m < g->members + g->count; m++)
+/* The functions whose signatures differ between the versions. FMI's booleans are one byte wide in versions 1 and 3, so
+   for a result a zeroed int serves in every version. */
+typedef int (*Fmi1CompletedStep)(void *instance, void *enter_event_mode);
+typedef int (*Fmi2CompletedStep)(void *instance, int no_rollback, void *enter_event_mode, void *terminate);
+typedef int (*Fmi1EventUpdate)(void *instance, char intermediate_results, Fmi1EventInfo *info);
+typedef int (*Fmi2NewDiscreteStates)(void *instance, Fmi2EventInfo *info);
+typedef int (*Fmi3UpdateDiscreteStates)(void *instance, bool *needs_update, bool *terminate, bool *nominals_changed,
+                                        bool *values_changed, bool *has_next_event, double *next_event);
 
-int place(Integrator *g, double time, const double *x) {
-    EACH(m) {
-        TRY(m->set_time(m->instance, time));
-        if (m->states) TRY(m->set_states(m->instance, (double *)x, m->states));
-        x += m->states;
+/* What any of the members has asked for during an event. */
+typedef struct {
+    bool another_iteration;
+    bool new_nominals;
+} EventRequests;
+
+int set_time_and_states(Integrator *integrator, double time, const double *x) {
+    FOR_EACH_MEMBER(member, integrator) {
+        TRY(member->set_time(member->instance, time));
+        if (member->states) TRY(member->set_states(member->instance, (double *)x, member->states));
+        x += member->states;
     }
-    int coupled = g->couple ? g->couple(NO_EVENT_MODE) : 0;
-    return coupled >= 0 ? OK : coupled == COUPLING_DISCARDED ? DISCARD : ERROR;
+    int coupling = integrator->couple ? integrator->couple(NO_EVENT_MODE) : 0;
+    if (coupling >= 0) return OK;
+    return coupling == COUPLING_DISCARDED ? DISCARD : ERROR;
 }
 
-int slope(Integrator *g, double time, const double *x, double *dx) {
-    g->evaluations++;
-    TRY(place(g, time, x));
-    EACH(m) {
-        if (m->states) TRY(heard(m, m->get_derivatives(m->instance, dx, m->states)));
-        dx += m->states;
+int evaluate_derivatives(Integrator *integrator, double time, const double *x, double *derivatives) {
+    integrator->evaluations++;
+    TRY(set_time_and_states(integrator, time, x));
+    FOR_EACH_MEMBER(member, integrator) {
+        if (!member->states) continue;
+        TRY(evaluation_status(member, member->get_derivatives(member->instance, derivatives, member->states)));
+        derivatives += member->states;
     }
     return OK;
 }
 
-int read_indicators(Integrator *g, double *z) {
-    EACH(m) {
-        if (!m->indicators) continue;
+int read_indicators(Integrator *integrator, double *z) {
+    FOR_EACH_MEMBER(member, integrator) {
+        if (!member->indicators) continue;
         /* An assert may fail beyond the very event that is looked for. */
-        if (m->refresh && m->refresh(m->instance, NULL, 0, NULL, 0) > WARNING) forget_faults(g);
-        TRY(heard(m, m->get_indicators(m->instance, z, m->indicators)));
-        z += m->indicators;
+        if (member->refresh && member->refresh(member->instance, NULL, 0, NULL, 0) > WARNING) forget_faults(integrator);
+        TRY(evaluation_status(member, member->get_indicators(member->instance, z, member->indicators)));
+        z += member->indicators;
     }
     return OK;
 }
 
-int complete_step(Integrator *g, bool *event) {
-    EACH(m) {
-        if (!m->needs_completed_step) continue;
-        /* FMI's booleans are one byte wide in versions 1 and 3. A zeroed int serves for either width. */
-        int wanted = 0, terminate = 0;
-        if (m->version == 1) TRY(((int (*)(void *, void *))m->completed_step)(m->instance, &wanted));
-        else TRY(((int (*)(void *, int, void *, void *))m->completed_step)(m->instance, 0, &wanted, &terminate));
-        *event |= wanted != 0;
-        if (terminate | take_termination()) g->terminated = m->terminated = 1;
+int complete_step(Integrator *integrator, bool *event) {
+    FOR_EACH_MEMBER(member, integrator) {
+        if (!member->needs_completed_step) continue;
+        int wants_event = 0;
+        int terminate = 0;
+        if (member->version == 1) TRY(((Fmi1CompletedStep)member->completed_step)(member->instance, &wants_event));
+        else TRY(((Fmi2CompletedStep)member->completed_step)(member->instance, 0, &wants_event, &terminate));
+        *event |= wants_event != 0;
+        terminate |= take_termination();
+        if (terminate) {
+            member->terminated = 1;
+            integrator->terminated = 1;
+        }
     }
     return OK;
 }
 
-void set_nominal(Integrator *g, size_t state, double nominal) {
+void set_nominal(Integrator *integrator, size_t state, double nominal) {
     double size = isfinite(nominal) && nominal != 0 ? fabs(nominal) : 1;
-    g->absolute[state] = ABSOLUTE_SHARE * g->tolerance * size;
+    integrator->absolute[state] = ABSOLUTE_SHARE * integrator->tolerance * size;
 }
 
-int periapse_read_nominals(Integrator *g) {
+int periapse_read_nominals(Integrator *integrator) {
+    double *nominals = integrator->trial;
     size_t first = 0;
     bool changed = false;
-    EACH(m) {
-        if (m->states && m->get_nominals) {
-            TRY(m->get_nominals(m->instance, g->trial, m->states));
-            for (size_t i = 0; i < m->states; i++) {
-                double before = g->absolute[first + i];
-                set_nominal(g, first + i, g->trial[i]);
-                changed |= g->absolute[first + i] != before;
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->states && member->get_nominals) {
+            TRY(member->get_nominals(member->instance, nominals, member->states));
+            for (size_t i = 0; i < member->states; i++) {
+                double before = integrator->absolute[first + i];
+                set_nominal(integrator, first + i, nominals[i]);
+                changed |= integrator->absolute[first + i] != before;
             }
         }
-        first += m->states;
+        first += member->states;
     }
     /* CVODE keeps a copy of the tolerances. */
-    if (changed) stiff_close(g);
+    if (changed) stiff_close(integrator);
     return OK;
 }
 
-static int update_discrete_states(Member *m, bool *again, bool *new_nominals) {
-    if (m->version == 1) {
-        struct { char converged, references, values, terminate, has_next; double next; } info =
-            {0, 0, 0, 0, (char)m->has_next_event, m->next_event};
-        TRY(((int (*)(void *, char, void *))m->update_discrete_states)(m->instance, 0, &info));
-        *new_nominals |= info.references != 0;
-        m->terminated |= info.terminate, m->has_next_event = info.has_next, m->next_event = info.next;
-    } else if (m->version == 2) {
-        /* OpenModelica reads the last event time from here before it writes the next. */
-        struct { int again, terminate, nominals, values, has_next; double next; } info =
-            {0, 0, 0, 0, m->has_next_event, m->next_event};
-        TRY(((int (*)(void *, void *))m->update_discrete_states)(m->instance, &info));
-        *again |= info.again != 0;
-        *new_nominals |= info.nominals != 0;
-        m->terminated |= info.terminate, m->has_next_event = info.has_next, m->next_event = info.next;
-    } else {
-        bool more = false, terminate = false, nominals = false, values = false, has_next = false;
-        TRY(((int (*)(void *, bool *, bool *, bool *, bool *, bool *, double *))m->update_discrete_states)(
-            m->instance, &more, &terminate, &nominals, &values, &has_next, &m->next_event));
-        *again |= more;
-        *new_nominals |= nominals;
-        m->terminated |= terminate, m->has_next_event = has_next;
+/* An FMU of FMI 1 iterates by itself, unless it is asked for intermediate results. */
+static int update_in_fmi1(Member *member, EventRequests *requests) {
+    Fmi1EventInfo info = {.has_next_event = (char)member->has_next_event, .next_event = member->next_event};
+    TRY(((Fmi1EventUpdate)member->update_discrete_states)(member->instance, 0, &info));
+    requests->new_nominals |= info.state_references_changed != 0;
+    member->terminated |= info.terminate_simulation;
+    member->has_next_event = info.has_next_event;
+    member->next_event = info.next_event;
+    return OK;
+}
+
+static int update_in_fmi2(Member *member, EventRequests *requests) {
+    /* OpenModelica reads the last event time from here before it writes the next. */
+    Fmi2EventInfo info = {.has_next_event = member->has_next_event, .next_event = member->next_event};
+    TRY(((Fmi2NewDiscreteStates)member->update_discrete_states)(member->instance, &info));
+    requests->another_iteration |= info.new_discrete_states_needed != 0;
+    requests->new_nominals |= info.nominals_changed != 0;
+    member->terminated |= info.terminate_simulation;
+    member->has_next_event = info.has_next_event;
+    member->next_event = info.next_event;
+    return OK;
+}
+
+static int update_in_fmi3(Member *member, EventRequests *requests) {
+    bool needs_update = false;
+    bool terminate = false;
+    bool nominals_changed = false;
+    bool values_changed = false;
+    bool has_next_event = false;
+    TRY(((Fmi3UpdateDiscreteStates)member->update_discrete_states)(
+        member->instance, &needs_update, &terminate, &nominals_changed, &values_changed, &has_next_event,
+        &member->next_event));
+    requests->another_iteration |= needs_update;
+    requests->new_nominals |= nominals_changed;
+    member->terminated |= terminate;
+    member->has_next_event = has_next_event;
+    return OK;
+}
+
+static int update_discrete_states(Integrator *integrator, EventRequests *requests) {
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->version == 1) TRY(update_in_fmi1(member, requests));
+        else if (member->version == 2) TRY(update_in_fmi2(member, requests));
+        else TRY(update_in_fmi3(member, requests));
+        member->terminated |= take_termination();
+        integrator->terminated |= member->terminated;
     }
-    m->terminated |= take_termination();
     return OK;
 }
 
-int periapse_enter_event_mode(Integrator *g) {
-    if (g->now.in_event_mode) return OK;
-    EACH(m) if (m->enter_event_mode) TRY(m->enter_event_mode(m->instance));
-    g->now.in_event_mode = 1;
+int periapse_enter_event_mode(Integrator *integrator) {
+    if (integrator->now.in_event_mode) return OK;
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->enter_event_mode) TRY(member->enter_event_mode(member->instance));
+    }
+    integrator->now.in_event_mode = 1;
     return OK;
 }
 
-/* Iterate an event to its end, and return to continuous time. */
-static int iterate_event(Integrator *g) {
-    if (g->couple && g->couple(EVENT_MODE) < 0) return ERROR;
-    bool again = true;
-    bool new_nominals = false;
-    for (int iteration = 0; again; iteration++) {
+/* The states are read again, since the event may have changed them. */
+static int enter_continuous_time_mode(Integrator *integrator) {
+    double *x = integrator->x;
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->enter_continuous_mode) TRY(member->enter_continuous_mode(member->instance));
+        if (member->states) TRY(member->get_states(member->instance, x, member->states));
+        x += member->states;
+    }
+    integrator->now.in_event_mode = 0;
+    return OK;
+}
+
+/* Iterates an event to its end, and returns to continuous time. */
+static int iterate_event(Integrator *integrator) {
+    if (integrator->couple && integrator->couple(EVENT_MODE) < 0) return ERROR;
+    EventRequests requests = {.another_iteration = true};
+    for (int iteration = 0; requests.another_iteration; iteration++) {
         if (iteration == MOST_EVENT_ITERATIONS) {
-            report_fault(g, "its event at t = %.9g s does not settle in %d iterations", g->now.time, iteration);
+            double time = integrator->now.time;
+            report_fault(integrator, "its event at t = %.9g s does not settle in %d iterations", time, iteration);
             return ERROR;
         }
-        again = false;
-        EACH(m) {
-            TRY(update_discrete_states(m, &again, &new_nominals));
-            g->terminated |= m->terminated;
-        }
-        if (g->terminated) return OK;
-        int changed = g->couple ? g->couple(EVENT_MODE) : 0;
-        if (changed < 0) return ERROR;
-        again |= changed;
+        requests.another_iteration = false;
+        TRY(update_discrete_states(integrator, &requests));
+        if (integrator->terminated) return OK;
+        int input_changed = integrator->couple ? integrator->couple(EVENT_MODE) : 0;
+        if (input_changed < 0) return ERROR;
+        requests.another_iteration |= input_changed;
     }
-    double *x = g->x;
-    EACH(m) {
-        if (m->enter_continuous_mode) TRY(m->enter_continuous_mode(m->instance));
-        if (m->states) TRY(m->get_states(m->instance, x, m->states));
-        x += m->states;
-    }
-    g->now.in_event_mode = 0;
-    return new_nominals ? periapse_read_nominals(g) : OK;
+    TRY(enter_continuous_time_mode(integrator));
+    return requests.new_nominals ? periapse_read_nominals(integrator) : OK;
 }
 
-static bool is_due(const Integrator *g, const Member *m) {
-    return m->has_next_event && m->next_event <= g->now.time && m->next_event != m->stale_event;
+static bool has_due_time_event(const Member *member, double time) {
+    return member->has_next_event && member->next_event <= time && member->next_event != member->stale_event;
 }
 
 /* The earliest time event that has been announced for the present or the past, or infinity. */
-static double due_time_event(const Integrator *g) {
+static double earliest_due_time_event(const Integrator *integrator) {
     double earliest = INFINITY;
-    EACH(m) if (is_due(g, m)) earliest = fmin(earliest, m->next_event);
+    FOR_EACH_MEMBER(member, integrator) {
+        if (has_due_time_event(member, integrator->now.time)) earliest = fmin(earliest, member->next_event);
+    }
     return earliest;
 }
 
-bool time_event_is_due(const Integrator *g) {
-    EACH(m) if (is_due(g, m)) return true;
+bool time_event_is_due(const Integrator *integrator) {
+    FOR_EACH_MEMBER(member, integrator) {
+        if (has_due_time_event(member, integrator->now.time)) return true;
+    }
     return false;
+}
+
+static void mark_time_event_stale(Integrator *integrator, double time) {
+    FOR_EACH_MEMBER(member, integrator) {
+        if (member->next_event == time) member->stale_event = time;
+    }
 }
 
 /* An FMU handles a time event when event mode is next entered at or after its time (FMI 3.0, section 2.3.5). So one
    that it announces for the present needs event mode to be left and entered again. */
-static int meet_due_time_events(Integrator *g) {
-    double last = NAN;
+static int handle_due_time_events(Integrator *integrator) {
+    double previous = NAN;
     int repeats = 0;
-    for (long count = 0; !g->terminated && time_event_is_due(g); count++) {
+    for (long count = 0; !integrator->terminated && time_event_is_due(integrator); count++) {
         if (count == MOST_OVERDUE_EVENTS) {
-            report_fault(g, "it announces no end of time events before t = %.9g s", g->now.time);
+            report_fault(integrator, "it announces no end of time events before t = %.9g s", integrator->now.time);
             return ERROR;
         }
-        double due = due_time_event(g);
-        repeats = due == last ? repeats + 1 : 0;
-        last = due;
+        double due = earliest_due_time_event(integrator);
+        repeats = due == previous ? repeats + 1 : 0;
+        previous = due;
         if (repeats == MOST_REPEATS) {
-            EACH(m) if (m->next_event == due) m->stale_event = due;
+            mark_time_event_stale(integrator, due);
             continue;
         }
-        g->events++;
-        TRY(periapse_enter_event_mode(g));
-        TRY(iterate_event(g));
+        integrator->events++;
+        TRY(periapse_enter_event_mode(integrator));
+        TRY(iterate_event(integrator));
     }
     return OK;
 }
 
-/* Ends the event that is under way, if one is, and any others that are due. */
-int periapse_settle(Integrator *g) {
-    if (!g->now.in_event_mode || g->terminated) return OK;
-    TRY(iterate_event(g));
-    TRY(meet_due_time_events(g));
-    if (g->terminated) return OK;
-    TRY(read_indicators(g, g->z));
+int periapse_settle(Integrator *integrator) {
+    if (!integrator->now.in_event_mode || integrator->terminated) return OK;
+    TRY(iterate_event(integrator));
+    TRY(handle_due_time_events(integrator));
+    if (integrator->terminated || !integrator->indicators) return OK;
+    TRY(read_indicators(integrator, integrator->z));
     /* OpenModelica's outputs are stale after the indicators are read, until something is set. */
-    return g->indicators ? place(g, g->now.time, g->x) : OK;
+    return set_time_and_states(integrator, integrator->now.time, integrator->x);
 }

@@ -7,33 +7,16 @@ import importlib
 import importlib.machinery as machinery
 import importlib.util
 import os
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
+from ..block.module_names import carried_name, plain_name
 from .reads import FILE_ACCESS, FileAccess
 from .user_modules import Module, UserModules, compiled, is_installed
 from .views import Views
-
-_PERIAPSE = __name__.removesuffix(".fmus.runtime.scope.modules")
-"""The name of this very copy of Periapse. An exported FMU carries one under a private name."""
-_PRIVATE = re.compile(r"^periapse_(user_)?[0-9a-f]{16}\.")
-"""The private package around the name of a user's module, or around an FMU's copy of Periapse."""
-
-
-def plain_name(name: str) -> str:
-    """A module's name as its author writes it."""
-    return _PRIVATE.sub("", name)
-
-
-def carried_name(name: str) -> str:
-    """The name that a module of Periapse has here. The orchestrator is never packed, so it is the installed one."""
-    if name.partition(".")[0] != "periapse" or name.startswith("periapse.orchestrator"):
-        return name
-    return _PERIAPSE + name.removeprefix("periapse")
 
 
 class Scope:

@@ -16,12 +16,13 @@ import numpy as np
 
 from ..block.base import BlockError
 from ..block.driver import Driver
+from ..block.module_names import plain_name
 from ..block.ports import COMPANION
 from ..block.saving import why_not_pickled
 from .by_value import load_class
 from .generators import ALL, Generators
 from .global_state import GlobalState
-from .modules import Scope, plain_name
+from .modules import Scope
 from .reads import FileAccess
 from .user_modules import UserModules
 

@@ -1,25 +1,24 @@
-"""The error-controlled integrator for model exchange, which plants and filters share."""
+"""The error-controlled integrator for model exchange, which plants and filters share. Its work is done in C, from
+native/integrator.c on."""
 
 from __future__ import annotations
 
 import ctypes
 import importlib.util
 import math
-import platform
-import sys
 from collections.abc import Callable, Sequence
-from ctypes import c_double, c_int, c_size_t, c_uint, c_void_p
+from ctypes import c_double, c_int
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..fmi.fmi1 import Fmi1
 from ..fmi.fmu import Fmu
-from ..fmi.library import DISCARD, ERROR, WARNING, FmuError, address, failure, native
+from ..fmi.library import DISCARD, ERROR, WARNING, FmuError, failure, native, native_struct
+from ..platform import FMPY_PLATFORM, SHARED_SUFFIX
+from .members import member_struct, nominals
 
 TOLERANCE = 1e-8
 """The default relative tolerance of a step."""
@@ -27,66 +26,10 @@ SOLVERS = ("auto", "dopri", "cvode")
 """`auto` begins with Dormand and Prince's method, and changes to CVODE when the model proves stiff."""
 
 NO_EVENT_MODE, EVENT_MODE, DETECT_EVENT = range(3)
-COUPLING_DISCARDED = -1
-COUPLING_FAILED = -2
+"""Why `couple` is called: at a trial point, within an event, or after a step to see whether an event is needed."""
+_COUPLING_DISCARDED = -1
+_COUPLING_FAILED = -2
 _Couple = ctypes.CFUNCTYPE(c_int, c_int)
-_COMMON = ("SetTime", "SetContinuousStates", "GetContinuousStates")
-_FUNCTIONS = {
-    1: (*_COMMON, "GetDerivatives", "GetEventIndicators", "", "", "CompletedIntegratorStep", "EventUpdate"),
-    2: (*_COMMON, "GetDerivatives", "GetEventIndicators", "EnterEventMode", "EnterContinuousTimeMode",
-        "CompletedIntegratorStep", "NewDiscreteStates"),
-    3: (*_COMMON, "GetContinuousStateDerivatives", "GetEventIndicators", "EnterEventMode", "EnterContinuousTimeMode",
-        "CompletedIntegratorStep", "UpdateDiscreteStates"),
-}  # fmt: skip
-_NOMINALS = "GetNominalsOfContinuousStates"
-_NOMINALS_IN_FMI_1 = "GetNominalContinuousStates"
-
-
-class IntegratedModel(ctypes.Structure):
-    _fields_ = [
-        ("instance", c_void_p),
-        ("version", c_int),
-        ("needs_completed_step", c_int),
-        ("states", c_size_t),
-        ("indicators", c_size_t),
-        ("functions", c_void_p * 9),
-        ("directional_derivative", c_void_p),
-        ("get_nominals", c_void_p),
-        ("refresh", c_void_p),
-        ("history_horizon", c_void_p),
-        ("history_record", c_void_p),
-        ("survives_errors", c_int),
-        ("has_next_event", c_int),
-        ("next_event", c_double),
-        ("stale_event", c_double),
-        ("terminated", c_int),
-    ]
-
-
-class _Progress(ctypes.Structure):
-    _fields_ = [("time", c_double), ("step", c_double), *((name, c_int) for name in ("method", "stiff", "in_event"))]
-
-
-class _Head(ctypes.Structure):
-    _fields_ = [
-        ("now", _Progress),
-        ("terminated", c_int),
-        ("generation", c_uint),
-        ("evaluations", ctypes.c_ulonglong),
-        ("events", ctypes.c_ulonglong),
-        ("x", ctypes.POINTER(c_double)),
-        ("shortest_pulse", c_double),
-    ]
-
-
-class Channel(ctypes.Structure):
-    """The context of `periapse_send`, which sets inputs only when they have changed, and then in event mode."""
-
-    _fields_ = [
-        *((name, c_void_p) for name in ("integrator", "instance", "set", "sent")),
-        ("bytes", c_size_t),
-        ("generation", c_uint),
-    ]
 
 
 @dataclass(frozen=True)
@@ -95,71 +38,44 @@ class Position:
 
     time: float
     step: float
+    """The size of the step to try next, in seconds."""
     method: int
+    """An index into `SOLVERS`."""
     states: tuple[float, ...]
     next_events: tuple[float | None, ...]
+    """The time event that each model has announced."""
 
 
 @cache
-def _sundials() -> bytes | None:
-    """The pattern of the paths of FMPy's SUNDIALS libraries."""
+def sundials_pattern() -> bytes | None:
+    """The path of FMPy's SUNDIALS libraries, with a * in place of each one's name."""
     spec = importlib.util.find_spec("fmpy")
     if spec is None or spec.origin is None:
         return None
-    folder = Path(spec.origin).parent / "sundials" / f"{platform.machine()}-{sys.platform}".replace("arm64", "aarch64")
-    return bytes(folder / ("sundials_*.dylib" if sys.platform == "darwin" else "sundials_*.so"))
-
-
-def _member(fmu: Fmu) -> IntegratedModel:
-    description = fmu.description
-    states = description.state_count
-    indicators = description.indicator_count
-    unused = {1: not states, 2: not states, 3: not states, 4: not indicators, 7: True}
-    functions = [
-        address(fmu.optional(name) if unused.get(index) else fmu.function(name)) if name else 0
-        for index, name in enumerate(_FUNCTIONS[description.version])
-    ]
-    completed = fmu.capabilities.needs_completed_step and bool(functions[7])
-    directional = address(fmu.optional("GetDirectionalDerivative"))
-    table = (c_void_p * 9)(*functions)
-    member = IntegratedModel(fmu.handle, description.version, completed, states, indicators, table, directional)
-    member.get_nominals = address(_nominals_function(fmu))
-    member.survives_errors = description.from_openmodelica
-    if description.stock_openmodelica:
-        # It would compute its indicators from old values of the variables that no derivative needs.
-        member.refresh = address(fmu.function("GetReal"))
-    if description.modelica_notes.get("history"):
-        member.history_horizon = address(fmu.library.periapse_history_horizon)
-        member.history_record = address(fmu.library.periapse_history_record)
-    if isinstance(fmu, Fmi1):
-        member.has_next_event = fmu.first_event.has_next
-        member.next_event = fmu.first_event.next
-    return member
-
-
-def _nominals_function(fmu: Fmu) -> Any:
-    """None where there is none to trust. OpenModelica's answers 1 whatever the model declares."""
-    if fmu.description.from_openmodelica:
-        return None
-    return fmu.optional(_NOMINALS_IN_FMI_1 if fmu.description.version == 1 else _NOMINALS)
-
-
-def nominals(fmu: Fmu) -> NDArray[np.float64]:
-    """The scale of each state."""
-    description = fmu.description
-    values = np.ones(description.state_count)
-    if description.from_openmodelica:
-        values[:] = [description.by_name[name].nominal or 1.0 for name in description.states] or 1.0
-    elif len(values) and (function := _nominals_function(fmu)):
-        fmu.check(function(fmu.handle, c_void_p(values.ctypes.data), c_size_t(len(values))), _NOMINALS)
-    return np.where(np.isfinite(values) & (values != 0), np.abs(values), 1.0)
+    return bytes(Path(spec.origin).parent / "sundials" / FMPY_PLATFORM / f"sundials_*{SHARED_SUFFIX}")
 
 
 class Integrator:
-    """Takes over instances that have just left initialization mode, and integrates them as one system.
+    """Integrates model-exchange instances as one system, through their time, state and step events.
 
-    `couple` carries outputs to inputs among them. It is told NO_EVENT_MODE, EVENT_MODE or DETECT_EVENT, and returns
-    whether a value has changed. Where it raises, the step fails with that error.
+    Parameters
+    ----------
+    fmus
+        Instances that have just left initialization mode. They stay the caller's to close.
+    start, stop
+        The run's times in seconds. `stop` is None for a run without an end.
+    tolerance
+        The relative error of one solver step. The default is `TOLERANCE`.
+    solver
+        One of `SOLVERS`.
+    couple
+        Carries outputs to inputs among the instances. It is told NO_EVENT_MODE, EVENT_MODE or DETECT_EVENT, and returns
+        whether a value has changed. Where it raises, the step fails with that error.
+
+    Raises
+    ------
+    FmuError
+        If an instance fails in its first event. Every method that computes raises it too.
     """
 
     def __init__(
@@ -172,71 +88,97 @@ class Integrator:
         couple: Callable[[int], bool] | None = None,
     ) -> None:
         self.fmus = tuple(fmus)
-        self.members = (IntegratedModel * len(fmus))(*map(_member, fmus))
-        self._raised: BaseException | None = None
-        self._couple = couple and _Couple(self._guarded(couple))
+        self.members = native_struct("Member").array([member_struct(fmu) for fmu in fmus])
+        self._coupling_error: BaseException | None = None
+        self._couple = couple and _Couple(self._for_c(couple))
         scales = np.concatenate([nominals(fmu) for fmu in fmus])
-        limits = (tolerance or TOLERANCE, start, math.inf if stop is None else stop)
         self.pointer: int = native().periapse_open(
-            self.members, len(fmus), scales.ctypes.data, *limits, SOLVERS.index(solver), _sundials(), self._couple
+            self.members,
+            len(fmus),
+            scales.ctypes.data,
+            tolerance or TOLERANCE,
+            start,
+            math.inf if stop is None else stop,
+            SOLVERS.index(solver),
+            sundials_pattern(),
+            self._couple,
         )
+        """The address of the C integrator, or 0 once it is closed."""
         if not self.pointer:
             raise MemoryError
-        self._head = _Head.from_address(self.pointer)
-        self._head.shortest_pulse = min(fmu.description.shortest_pulse or math.inf for fmu in fmus)
-        self._x = np.ctypeslib.as_array(self._head.x, (len(scales),))
+        self._struct = native_struct("Integrator").from_address(self.pointer)
+        self._struct.shortest_pulse = min(fmu.description.shortest_pulse or math.inf for fmu in fmus)
+        self._states = np.ctypeslib.as_array((c_double * len(scales)).from_address(self._struct.x))
         self.settle()
 
-    def _guarded(self, couple: Callable[[int], bool]) -> Callable[[int], int]:
-        def call(mode: int) -> int:
-            if self._raised is not None and not isinstance(self._raised, FmuError):
-                return COUPLING_FAILED
+    def _for_c(self, couple: Callable[[int], bool]) -> Callable[[int], int]:
+        """An exception cannot cross the C code, so it waits in `_coupling_error` for the end of the call."""
+
+        def guarded_couple(mode: int) -> int:
+            if self._coupling_error is not None and not isinstance(self._coupling_error, FmuError):
+                return _COUPLING_FAILED
             try:
                 changed = couple(mode)
-            except BaseException as error:  # it cannot cross the C code, so it waits for the call's end
-                self._raised = error
-                return COUPLING_DISCARDED if isinstance(error, FmuError) and self._may_go_on() else COUPLING_FAILED
-            self._raised = None
+            except BaseException as error:
+                self._coupling_error = error
+                may_retry = isinstance(error, FmuError) and self._may_be_evaluated()
+                return _COUPLING_DISCARDED if may_retry else _COUPLING_FAILED
+            self._coupling_error = None
             return int(changed)
 
-        return call
+        return guarded_couple
 
-    def _may_go_on(self) -> bool:
-        """Whether every member may still be evaluated. OpenModelica's error for a failed assert does no harm."""
+    def _may_be_evaluated(self) -> bool:
+        """Whether every instance still may be. OpenModelica's error for a failed assert does no harm."""
         return all(fmu.status <= (ERROR if fmu.description.from_openmodelica else DISCARD) for fmu in self.fmus)
 
     def check(self, status: int) -> None:
+        """Raise the error that a status of the C code stands for, if it stands for one."""
         if status > WARNING:
             for fmu in self.fmus:
-                fmu.status = max(fmu.status, status)
+                fmu.record_status(status)
             error = failure("the integration", status)
-            raise self._raised or error
+            raise self._coupling_error or error
+
+    def check_step(self, status: int) -> None:
+        """As `check`, after a step, whose discard only means that a model has asked to terminate."""
+        if status != DISCARD:
+            self.check(status)
 
     @property
     def time(self) -> float:
-        return self._head.now.time
+        """The time that has been reached, in seconds."""
+        return self._struct.now.time
 
     @property
     def states(self) -> NDArray[np.float64]:
-        return self._x.copy()
+        """A copy of the continuous states, one instance's after another's."""
+        return self._states.copy()
 
     @property
     def terminated(self) -> bool:
-        return bool(self._head.terminated)
+        """Whether a model has asked to terminate."""
+        return bool(self._struct.terminated)
+
+    @property
+    def in_event_mode(self) -> bool:
+        """Whether an event is under way."""
+        return bool(native().periapse_in_event_mode(self.pointer))
 
     @property
     def solver(self) -> str:
-        return SOLVERS[self._head.now.method]
+        """The one of `SOLVERS` that is in use."""
+        return SOLVERS[self._struct.now.method]
 
     @property
     def evaluations(self) -> int:
         """How often the derivatives have been evaluated."""
-        return self._head.evaluations
+        return self._struct.evaluations
 
     @property
     def events(self) -> int:
         """How many state, time and step events there have been. A changed input is not counted."""
-        return self._head.events
+        return self._struct.events
 
     @property
     def is_eventful(self) -> bool:
@@ -246,53 +188,63 @@ class Integrator:
     def slopes(self) -> NDArray[np.float64]:
         """The states' derivatives at the present point."""
         self.settle()
-        slopes = np.empty(len(self._x))
-        self.check(native().periapse_read_slopes(c_void_p(self.pointer), c_void_p(slopes.ctypes.data)))
-        return slopes
+        derivatives = np.empty(len(self._states))
+        self.check(native().periapse_read_derivatives(self.pointer, derivatives.ctypes.data))
+        return derivatives
 
     def enter_event_mode(self) -> None:
         """Before an input or a tunable parameter is set. The next `settle` or `advance` ends the event."""
-        self._head.generation += 1
+        self._struct.generation += 1
         self.check(native().periapse_enter_event_mode(self.pointer))
 
     def settle(self) -> None:
+        """End the event that is under way, if one is, and any others that are due."""
         self.check(native().periapse_settle(self.pointer))
 
     def advance(self, to: float, since: float | None = None) -> None:
         """Integrate up to a time, or until a model asks to terminate. `since` is the last communication point."""
-        status = native().periapse_advance(self.pointer, self.time if since is None else since, to, 0)
-        if status != DISCARD:
-            self.check(status)
+        self.check_step(native().periapse_advance(self.pointer, self.time if since is None else since, to, 0))
+
+    def advance_to_event(self, to: float, since: float) -> None:
+        """As `advance`, but stop at the first event, in event mode."""
+        self.check_step(native().periapse_advance_to_event(self.pointer, since, to))
 
     def move(self, states: ArrayLike, time: float | None = None) -> None:
         """Set the states. FMI forbids a time before the last event."""
         self.settle()
-        self._x[:] = states
-        self.check(native().periapse_move(self.pointer, self.time if time is None else time, self._x.ctypes.data))
+        self._states[:] = states
+        self.check(native().periapse_move(self.pointer, self.time if time is None else time, self._struct.x))
 
     def position(self) -> Position:
-        """To go with the instances' own saved states. It ends an event that is under way."""
+        """What goes with the instances' own saved states. This ends an event that is under way."""
         self.settle()
-        now = self._head.now
-        events = tuple(member.next_event if member.has_next_event else None for member in self.members)
-        return Position(now.time, now.step, now.method, tuple(self._x.tolist()), events)
+        now = self._struct.now
+        return Position(
+            time=now.time,
+            step=now.step,
+            method=now.method,
+            states=tuple(self._states.tolist()),
+            next_events=tuple(member.next_event if member.has_next_event else None for member in self.members),
+        )
 
     def restore_state(self, position: Position) -> None:
-        """Once the instances are back at that time, in continuous-time mode."""
-        self._head.now = _Progress(position.time, position.step, position.method, 0, 0)
-        self._head.generation += 1
-        self._head.terminated = 0
-        for member, time in zip(self.members, position.next_events, strict=True):
-            member.has_next_event = time is not None
-            member.next_event = time or 0.0
+        """Go back to a position, once the instances are back at its time and in continuous-time mode."""
+        self._struct.now = native_struct("Progress")(time=position.time, step=position.step, method=position.method)
+        self._struct.generation += 1
+        self._struct.terminated = False
+        for member, event_time in zip(self.members, position.next_events, strict=True):
+            member.has_next_event = event_time is not None
+            member.next_event = event_time or 0.0
             # A position is taken with every event settled, so a time that is past is a stale one.
-            member.stale_event = time if time is not None and time <= position.time else math.nan
-            member.terminated = 0
-        self.check(native().periapse_read_nominals(c_void_p(self.pointer)))
+            member.stale_event = event_time if event_time is not None and event_time <= position.time else math.nan
+            member.terminated = False
+        self.check(native().periapse_read_nominals(self.pointer))
         self.move(position.states)
 
     def close(self) -> None:
+        """Free the C integrator. The time, the states and the counts can still be read."""
         if self.pointer:
-            self._head, self._x = _Head.from_buffer_copy(self._head), self._x.copy()
+            self._struct = type(self._struct).from_buffer_copy(self._struct)
+            self._states = self._states.copy()
             native().periapse_close(self.pointer)
             self.pointer = 0

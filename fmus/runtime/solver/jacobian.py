@@ -1,182 +1,212 @@
-"""How to differentiate some of a model's variables by its states and inputs, and the checks that decide it."""
+"""How to differentiate some of a model's variables by its states and inputs, and the checks that decide it.
+native/jacobian.c does the work."""
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
-from ctypes import c_int, c_size_t, c_void_p
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..fmi.description import MODEL_EXCHANGE, ModelDescription, Variable, element_names
 from ..fmi.fmu import references
-from ..fmi.library import FmuError
-from .evaluator import Array, ModelEvaluator, Values, continuous_inputs, state_variables
+from ..fmi.library import FmuError, native_struct
+from ..structs import address
+from .points import Array, Values, continuous_inputs, state_variables
+from .sparsity import declared_pattern, grouped_entries
 
 _DISPLACEMENTS = (1e-2, 1e-3, 0.0)
 """Where the checks are made, as shares of each known's size. At the start itself, zeros hide many entries."""
 _AGREEMENT = 1e-3
 """A directional derivative is wrong if it is further than this share of its row from the finite difference."""
+_DIFFERENCE_NOISE = 1e-9
+"""The error of a finite difference, as a share of its row and of the value."""
+_NEGLIGIBLE = 1e-14
 
 
-class _Partials(ctypes.Structure):
-    _fields_ = [
-        ("unknowns", c_void_p),
-        *((name, c_size_t) for name in ("variables", "rows", "columns")),
-        *((name, c_int) for name in ("derivatives", "exact", "sparse")),
-        ("entry_count", c_size_t),
-        *((name, c_void_p) for name in ("entries", "work", "wanted")),
-    ]
+class Differentiator(Protocol):
+    """What the checks need of a `ModelEvaluator`."""
 
+    @property
+    def scales(self) -> Array:
+        """The nominal size of each element of a point."""
+        ...
 
-def _declared(
-    description: ModelDescription, unknowns: Sequence[Variable], knowns: Sequence[Variable]
-) -> NDArray[np.bool_]:
-    pattern = np.ones((len(unknowns), len(knowns)), dtype=bool)
-    for row, unknown in zip(pattern, unknowns, strict=True):
-        if unknown.dependencies is not None:
-            listed = {description.by_name[name].reference for name in unknown.dependencies}
-            row[:] = [known.reference in listed for known in knowns]
-    rows, columns = ([variable.size for variable in group] for group in (unknowns, knowns))
-    return pattern.repeat(rows, axis=0).repeat(columns, axis=1)
-
-
-def _entries(pattern: NDArray[np.bool_]) -> NDArray[np.intc]:
-    """The group, row and column of each. A column joins the first group with which it shares no row."""
-    taken = np.zeros((pattern.shape[1], pattern.shape[0]), dtype=bool)
-    group = np.zeros(pattern.shape[1], dtype=np.intc)
-    for index, column in enumerate(pattern.T):
-        group[index] = np.argmin(taken[:, column].any(axis=1))
-        taken[group[index]] |= column
-    rows, columns = pattern.nonzero()
-    return np.column_stack([group[columns], rows, columns])[np.argsort(group[columns], kind="stable")].astype(np.intc)
-
-
-def _names(variables: Sequence[Variable]) -> list[str]:
-    return [name for variable in variables for name in element_names(variable.plain_name, variable.shape)]
+    def differentiate(self, jacobian: Jacobian, time: float, point: Array, values: Values) -> tuple[Array, Array]:
+        """The values of the Jacobian's unknowns, and its matrix."""
+        ...
 
 
 class Jacobian:
-    """The Jacobian of `unknowns`, which default to the states' derivatives. Its columns are the states, and the
-    continuous inputs too where `inputs` is true. Call `check` before trusting it.
+    """The way to take one Jacobian of a model, which a `ModelEvaluator` follows. Call `check` before trusting it.
+
+    Parameters
+    ----------
+    description
+        The model's.
+    unknowns
+        The variables that are the rows. None stands for the states' derivatives.
+    inputs
+        Whether the continuous inputs are columns, after the states.
     """
 
     _misdeclared = False
+    """Whether a check has found a dependency that the model does not declare."""
 
     def __init__(self, description: ModelDescription, unknowns: Sequence[Variable] | None, inputs: bool) -> None:
         derivatives = [description.by_name[name] for name in description.derivatives]
+        point_variables = state_variables(description) + continuous_inputs(description)
         self.unknowns = derivatives if unknowns is None else list(unknowns)
-        self.knowns = state_variables(description) + (continuous_inputs(description) if inputs else [])
+        self.knowns = point_variables if inputs else state_variables(description)
         self._of_derivatives = unknowns is None
-        self._pattern = _declared(description, self.unknowns, self.knowns)
+        self._pattern = declared_pattern(description, self.unknowns, self.knowns)
         self.rows, self.columns = self._pattern.shape
-        self._group(np.ones(self.columns, dtype=bool))
-        self._width = sum(v.size for v in state_variables(description) + continuous_inputs(description))
+        self._width = sum(variable.size for variable in point_variables)
+        """The size of a whole point."""
         self._warnings: list[str] = []
         self._sparse = False
-        allowed = all(v.causality == "output" or v in derivatives for v in self.unknowns)
-        self._bind(description.interfaces[MODEL_EXCHANGE].directional_derivatives and allowed, False)
+        """Whether `check` chose to use the pattern. The C code may give it up later."""
+        self._group_columns(np.ones(self.columns, dtype=bool))
+        # FMI gives directional derivatives only of outputs and of the states' derivatives.
+        allowed = all(unknown.causality == "output" or unknown in derivatives for unknown in self.unknowns)
+        offered = description.interfaces[MODEL_EXCHANGE].directional_derivatives
+        self._make_struct(exact=offered and allowed, sparse=False)
 
-    def _group(self, wanted: NDArray[np.bool_]) -> None:
-        self._wanted, self._entries = wanted, _entries(self._pattern & wanted)
+    def __getstate__(self) -> tuple[dict[str, Any], bool, bool]:
+        attributes = {name: value for name, value in vars(self).items() if name != "_struct"}
+        return attributes, self._struct.exact, self._struct.sparse
+
+    def __setstate__(self, state: tuple[dict[str, Any], bool, bool]) -> None:
+        attributes, exact, sparse = state
+        vars(self).update(attributes)
+        self._make_struct(exact=exact, sparse=sparse)
+
+    def _group_columns(self, wanted: NDArray[np.bool_]) -> None:
+        self._wanted = wanted
+        self._entries = grouped_entries(self._pattern & wanted)
         self._groups = int(self._entries[:, 0].max(initial=-1)) + 1
 
-    def restrict(self, wanted: NDArray[np.bool_]) -> None:
-        """Take only these columns from now on, and leave the others zero. `address` changes."""
-        self._group(wanted.copy())
-        self._bind(self.exact, bool(self._struct.sparse))
+    def _make_struct(self, exact: bool, sparse: bool) -> None:
+        entries = np.empty(len(self._entries), dtype=native_struct("JacobianEntry"))
+        entries["group"], entries["row"], entries["column"] = self._entries.T
+        self._struct = native_struct("Jacobian")(
+            unknowns=references([unknown.reference for unknown in self.unknowns]),
+            variables=len(self.unknowns),
+            rows=self.rows,
+            columns=self.columns,
+            of_derivatives=self._of_derivatives,
+            exact=exact,
+            sparse=sparse,
+            entry_count=len(entries),
+            entries=entries,
+            wanted=self._wanted,
+            product=np.empty(self.rows),
+            values_behind=np.empty(self.rows),
+            row_sizes=np.empty(self.rows),
+            seed=np.empty(self._width),
+            displaced_point=np.empty(self._width),
+        )
+        self.address = address(self._struct)
+        self.results = (np.empty(self.rows), np.empty((self.rows, self.columns)))
+        """Where `ModelEvaluator.differentiate` puts the values and the matrix."""
+        self.targets = [address(array) for array in self.results]
+
+    @property
+    def exact(self) -> bool:
+        """Whether it comes from directional derivatives, rather than finite differences."""
+        return self._struct.exact
+
+    @property
+    def evaluations(self) -> int:
+        """How many directions a Jacobian takes. A sparse one takes one more than its groups, to verify its pattern."""
+        return self._groups + 1 if self._struct.sparse else int(self._wanted.sum())
 
     @property
     def depends(self) -> NDArray[np.bool_]:
         """For each column, whether any of the unknowns may depend on it. One wrong declaration voids them all."""
         return np.asarray(self._pattern.any(axis=0) | self._misdeclared)
 
-    def distrust(self) -> None:
-        """Take finite differences from now on."""
-        self._struct.exact = False
-
-    def _bind(self, exact: bool, sparse: bool) -> None:
-        self._references = references([variable.reference for variable in self.unknowns])
-        self._work = np.empty(3 * self.rows + 2 * self._width)
-        self.results = (np.empty(self.rows), np.empty((self.rows, self.columns)))
-        self.targets = [array.ctypes.data for array in self.results]
-        sizes = (len(self.unknowns), self.rows, self.columns, self._of_derivatives, exact, sparse, len(self._entries))
-        buffers = (array.ctypes.data for array in (self._entries, self._work, self._wanted))
-        self._struct = _Partials(ctypes.addressof(self._references), *sizes, *buffers)
-        self.address = ctypes.addressof(self._struct)
-
-    def __getstate__(self) -> tuple[dict[str, Any], bool, bool]:
-        plain = {name: value for name, value in vars(self).items() if name not in ("_references", "_struct")}
-        return plain, self.exact, bool(self._struct.sparse)
-
-    def __setstate__(self, state: tuple[dict[str, Any], bool, bool]) -> None:
-        vars(self).update(state[0])
-        self._bind(*state[1:])
-
     @property
-    def exact(self) -> bool:
-        """Whether it comes from directional derivatives, rather than finite differences."""
-        return bool(self._struct.exact)
-
-    @property
-    def evaluations(self) -> int:
-        """How many directions a Jacobian takes."""
-        return self._groups + 1 if self._struct.sparse else int(self._wanted.sum())
+    def row_names(self) -> list[str]:
+        """The name of each element of the unknowns."""
+        return _element_names(self.unknowns)
 
     @property
     def warnings(self) -> list[str]:
+        """What has been found wrong with the model's derivatives or its declared dependencies."""
         if self._sparse and not self._struct.sparse:
             return [*self._warnings, "its declared dependencies miss one, so its Jacobian is taken column by column"]
         return self._warnings
 
-    def check(self, probe: ModelEvaluator, time: float, point: Array, values: Values) -> None:
+    def restrict(self, wanted: NDArray[np.bool_]) -> None:
+        """Take only these columns from now on, and leave the others zero. `address` changes."""
+        self._group_columns(wanted.copy())
+        self._make_struct(exact=self._struct.exact, sparse=self._struct.sparse)
+
+    def distrust(self) -> None:
+        """Take finite differences from now on."""
+        self._struct.exact = False
+
+    def check(self, evaluator: Differentiator, time: float, point: Array, values: Values) -> None:
         """Hold the directional derivatives and the declared sparsity against finite differences near a point."""
         rng = np.random.default_rng(0)
-        size = np.maximum(np.abs(point), probe.scales)
+        sizes = np.maximum(np.abs(point), evaluator.scales)
         for share in _DISPLACEMENTS:
             try:
-                self.compare(probe, time, point + share * size * rng.uniform(0.5, 1, len(point)), values)
+                self.compare(evaluator, time, point + share * sizes * rng.uniform(0.5, 1, len(point)), values)
                 break
             except FmuError:
                 continue
-        self._struct.sparse = self._sparse = self._groups + 1 < self.columns and not self._warnings
+        self._sparse = self._groups + 1 < self.columns and not self._warnings
+        self._struct.sparse = self._sparse
 
-    def compare(self, probe: ModelEvaluator, time: float, point: Array, values: Values) -> None:
-        """The same at the point itself, which causes no event. The Jacobian stays dense."""
-        size = np.maximum(np.abs(point), probe.scales)
-        offered = self.exact
-        self._struct.exact = False
-        try:
-            result, differences = map(np.copy, probe.differentiate(self, time, point, values))
-        finally:
-            self._struct.exact = offered
-        scaled = np.abs(differences) * size[: self.columns]
-        rows = scaled.sum(axis=1, keepdims=True)
-        rounding = 1e-9 * (rows + np.abs(result)[:, None])
-        missed = (scaled > rounding) & ~self._pattern
-        if missed.any():
-            self._misdeclared = True
-            self._warnings.append(
-                f"it does not declare that {self._entry(missed, 'depends on')}, so no sparsity is used"
-            )
-        if not offered:
+    def compare(self, evaluator: Differentiator, time: float, point: Array, values: Values) -> None:
+        """As `check`, but at the point itself, which causes no event. The Jacobian stays dense."""
+        column_sizes = np.maximum(np.abs(point), evaluator.scales)[: self.columns]
+        unknown_values, differences = self._finite_differences(evaluator, time, point, values)
+        effects = np.abs(differences) * column_sizes
+        row_sizes = effects.sum(axis=1, keepdims=True)
+        noise = _DIFFERENCE_NOISE * (row_sizes + np.abs(unknown_values)[:, None])
+        self._note_undeclared((effects > noise) & ~self._pattern)
+        if not self.exact:
             return
         try:
-            gap = np.abs(probe.differentiate(self, time, point, values)[1] - differences) * size[: self.columns]
-            wrong = gap > _AGREEMENT * rows + rounding + 1e-14
-            fault = wrong.any() and f"its directional derivative of {self._entry(wrong, 'by')} is wrong"
+            _, exact_matrix = evaluator.differentiate(self, time, point, values)
         except FmuError as error:
-            fault = f"its directional derivatives fail ({error})"
-        if fault:
-            self._struct.exact = False
-            self._warnings.append(f"{fault}, so finite differences are used")
+            self._give_up_exact(f"its directional derivatives fail ({error})")
+            return
+        wrong = np.abs(exact_matrix - differences) * column_sizes > _AGREEMENT * row_sizes + noise + _NEGLIGIBLE
+        if wrong.any():
+            unknown, known = self._first_entry(wrong)
+            self._give_up_exact(f"its directional derivative of {unknown} by {known} is wrong")
 
-    @property
-    def row_names(self) -> list[str]:
-        return _names(self.unknowns)
+    def _finite_differences(
+        self, evaluator: Differentiator, time: float, point: Array, values: Values
+    ) -> tuple[Array, Array]:
+        was_exact = self.exact
+        self._struct.exact = False
+        try:
+            unknown_values, matrix = evaluator.differentiate(self, time, point, values)
+        finally:
+            self._struct.exact = was_exact
+        return unknown_values.copy(), matrix.copy()
 
-    def _entry(self, where: NDArray[np.bool_], word: str) -> str:
-        row, column = np.argwhere(where)[0]
-        return f"{self.row_names[row]} {word} {_names(self.knowns)[column]}"
+    def _note_undeclared(self, undeclared: NDArray[np.bool_]) -> None:
+        if undeclared.any():
+            unknown, known = self._first_entry(undeclared)
+            self._misdeclared = True
+            self._warnings.append(f"it does not declare that {unknown} depends on {known}, so no sparsity is used")
+
+    def _give_up_exact(self, reason: str) -> None:
+        self.distrust()
+        self._warnings.append(f"{reason}, so finite differences are used")
+
+    def _first_entry(self, marked: NDArray[np.bool_]) -> tuple[str, str]:
+        """The names of the row and the column of the first entry that is marked."""
+        row, column = np.argwhere(marked)[0]
+        return self.row_names[row], _element_names(self.knowns)[column]
+
+
+def _element_names(variables: Sequence[Variable]) -> list[str]:
+    return [name for variable in variables for name in element_names(variable.plain_name, variable.shape)]

@@ -15,7 +15,7 @@ from ....fmus.runtime.fmi.library import FmuError
 from ....fmus.runtime.fmi.model import CarriedModel
 from ....fmus.runtime.solver.evaluator import ModelEvaluator, state_variables
 from ....fmus.runtime.solver.jacobian import Jacobian
-from ...fmi.binary import BinaryInstance
+from ...fmi.binary_instance import BinaryInstance
 from ...fmi.cosimulation import CoSimulation
 from ...fmi.instance import Instance
 from ...fmi.model_exchange import ModelExchange
@@ -146,7 +146,7 @@ def _co_simulation(
 
 def _block(instance: Instance, inputs: list[Variable], outputs: list[Variable], time: float, step: float) -> Local:
     """Each trial starts from the same saved state, and so draws the same noise."""
-    instance.setup = dataclasses.replace(instance.setup, stop=math.inf)
+    instance.options = dataclasses.replace(instance.options, stop=math.inf)
     point = _flat(instance, inputs)
     values = _flat(instance, outputs)
     ends = np.cumsum([variable.size for variable in inputs])

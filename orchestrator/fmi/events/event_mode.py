@@ -7,18 +7,17 @@ import math
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....fmus.runtime.fmi.description import Variable
-from ....fmus.runtime.fmi.fmi3 import Fmi3
-from ....fmus.runtime.fmi.library import DISCARD, FmuError, native
-from ..binary import Binary, BinaryInstance
-from ..cosimulation import CoSimulation
+from ....fmus.runtime.fmi.fmi3 import DiscreteUpdate, Fmi3
+from ....fmus.runtime.fmi.library import FmuError
+from ..binary import Binary
+from ..binary_instance import BinaryInstance
 from ..instance import Bus, InstanceOptions, NativeStep, Wires
-from ..model_exchange import ModelExchange
 from .clocks import Timetable
 from .event_steps import EventSteps, Outlook
 
@@ -29,84 +28,101 @@ _MOST_REPEATS = 10
 
 
 @dataclass
-class _Memory:
-    """What is kept beside the FMU's own state."""
+class _EventState:
+    """What is kept beside the FMU's own state. Checkpoints hold these fields by their names."""
 
     time: float
     next_event: float = math.inf
+    """The time event that the FMU has announced."""
     needs_event: bool = False
     terminated: bool = False
     sent: dict[str, list[Any]] = field(default_factory=dict)
     """The inputs that may change only in event mode, as they were last set."""
     waiting: list[tuple[str, list[Any], list[int] | None]] = field(default_factory=list)
-    """What was set from outside, until event mode or the variable's clock allows it."""
+    """The name, values and elements of each `set`, until event mode or the variable's clock allows it."""
     triggers: list[int] = field(default_factory=list)
+    """The input clocks that are to tick in the next event."""
     served: float = -math.inf
-    """The last announced time for which an event was entered, and in `repeats` how often it was announced again."""
+    """The last announced time for which an event was entered."""
     repeats: int = 0
+    """How often that time was announced again."""
 
-    def copy(self) -> _Memory:
+    def copy(self) -> _EventState:
         return replace(self, sent=dict(self.sent), waiting=list(self.waiting), triggers=list(self.triggers))
 
 
-class EventMode(BinaryInstance):
-    """On the bus, an output clock is true if it has ticked in the last step, and a clocked output holds its value.
+class _SavedEvents(NamedTuple):
+    state: _EventState
+    timetable: list[dict[int, str]]
+    clocked_outputs: list[list[Any]]
+    """Their values on the bus, since the FMU gives them only at a tick."""
 
-    An input clock that is true on the bus ticks at the step's beginning.
+
+class EventMode(BinaryInstance):
+    """The `EventParticipant` side of an instance. A subclass adds co-simulation or model exchange.
+
+    On the bus, an output clock is true if it has ticked in the last step, and a clocked output holds its value. An
+    input clock that is true on the bus ticks at the step's beginning.
     """
 
     fmu: Fmi3
 
-    def __init__(self, setup: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> None:
-        super().__init__(setup, bus, wires, binary)
-        self.memory, self.timetable = _Memory(setup.start), Timetable(self.fmu)
-        self.steps = EventSteps([self], self._alone)
-        variables = binary.description.variables
-        self._own_clocks = [v for v in variables if v.type == "Clock" and v.causality != "input"]
-        self._clock_slots = {v.reference: slot for v, slot in wires.outputs if v.type == "Clock"}
-        self._values_in = [(v, slot) for v, slot in wires.inputs if v.type != "Clock"]
-        self._clocked_out = [(v, slot) for v, slot in wires.outputs if v.clocks and v.type != "Clock"]
-        self._active: set[int] = set()
+    def __init__(self, options: InstanceOptions, bus: Bus, wires: Wires, binary: Binary) -> None:
+        super().__init__(options, bus, wires, binary)
+        self._state = _EventState(time=options.start)
+        self._timetable = Timetable(self.fmu)
+        self._steps_alone = EventSteps([self], exchange=self._react_alone)
+        clocks = [variable for variable in binary.description.variables if variable.type == "Clock"]
+        self._own_clocks = [clock for clock in clocks if clock.causality != "input"]
+        self._input_clock_slots = _clock_slots(wires.inputs)
+        self._output_clock_slots = dict(_clock_slots(wires.outputs))
+        self._value_inputs = [(variable, slot) for variable, slot in wires.inputs if variable.type != "Clock"]
+        self._clocked_outputs = [
+            (variable, slot) for variable, slot in wires.outputs if variable.clocks and variable.type != "Clock"
+        ]
+        self._active_clocks: set[int] = set()
+        # Initialization mode ends in event mode.
         self._in_event = True
-        self._end = setup.start
-        self._size = 0.0
-        self._begin = setup.start
+        self._step_begin = options.start
+        self._step_end = options.start
+        self._step_size = 0.0
         self._window = 0.0
+        """`_WINDOW` for the present step, in seconds."""
 
     @abstractmethod
-    def _waits_for_event(self, variable: Variable) -> bool:
-        """Whether a change of this input needs event mode."""
+    def _needs_event_mode(self, variable: Variable) -> bool:
+        """Whether a change of this input does."""
 
     @abstractmethod
-    def _enter(self) -> None: ...
+    def _enter_event_mode(self) -> None: ...
 
     @abstractmethod
-    def _leave(self) -> None: ...
+    def _leave_event_mode(self) -> None: ...
 
     @abstractmethod
-    def _move(self, time: float) -> None:
-        """Towards this time. It notes in `memory` how far it came, and why it stopped."""
+    def _move_towards(self, time: float) -> None:
+        """It notes in `_state` how far it came, and why it stopped."""
 
-    def _alone(self, _time: float) -> bool:
-        return bool(self.react(()))
+    # Values.
 
-    def _allowed(self, variable: Variable) -> bool:
-        return not variable.clocks or not self.fmu.initialized or not self._active.isdisjoint(variable.clocks)
+    def _is_accessible(self, variable: Variable) -> bool:
+        """After initialization, a clocked variable may be read or set only at a tick of one of its clocks."""
+        return not variable.clocks or not self.fmu.initialized or not self._active_clocks.isdisjoint(variable.clocks)
 
     def get(self, variable: Variable) -> list[Any]:
-        if variable.type != "Clock" and self._allowed(variable):
+        if variable.type != "Clock" and self._is_accessible(variable):
             return super().get(variable)
-        wired = (*self.wires.inputs, *self.wires.outputs)
-        slot = next((slot for v, slot in wired if v.reference == variable.reference), None)
-        if slot is None:
-            raise FmuError(f"{variable.name} can be read only when its clock ticks. Record it, so that it is kept")
-        return self.bus.read(variable, slot)
+        for wired, slot in (*self.wires.inputs, *self.wires.outputs):
+            if wired.reference == variable.reference:
+                return self.bus.read(variable, slot)
+        raise FmuError(f"{variable.name} can be read only when its clock ticks. Record it, so that it is kept")
 
     def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
         if variable.type == "Clock":
-            self.memory.triggers += [variable.reference] if values[0] else []
+            if values[0]:
+                self._state.triggers.append(variable.reference)
         elif self.fmu.initialized:
-            self.memory.waiting.append((variable.name, list(values), None if elements is None else list(elements)))
+            self._state.waiting.append((variable.name, list(values), None if elements is None else list(elements)))
         else:
             super().set(variable, values, elements)
 
@@ -117,211 +133,204 @@ class EventMode(BinaryInstance):
     def set_inputs(self) -> None:
         """Once it runs, the inputs are taken as the step opens."""
         if not self.fmu.initialized:
-            self._send_inputs()
+            self._set_accessible_inputs()
 
-    def _send_inputs(self) -> None:
-        for variable, slot in self._values_in:
-            if self._allowed(variable):
-                self.fmu.set(variable, values := self.bus.read(variable, slot))
-                if self._waits_for_event(variable) and not variable.clocks:
-                    self.memory.sent[variable.name] = values
+    def _set_accessible_inputs(self) -> None:
+        for variable, slot in self._value_inputs:
+            if not self._is_accessible(variable):
+                continue
+            values = self.bus.read(variable, slot)
+            self.fmu.set(variable, values)
+            if self._needs_event_mode(variable) and not variable.clocks:
+                self._state.sent[variable.name] = values
+
+    def take_continuous_inputs(self) -> None:
+        """Set those inputs that need no event."""
+        for variable, slot in self._value_inputs:
+            if variable.name not in self._state.sent and not variable.clocks:
+                self.fmu.set(variable, self.bus.read(variable, slot))
 
     def get_outputs(self) -> None:
         super().get_outputs()
-        for variable, slot in self._clocked_out:
-            if self._allowed(variable):
+        for variable, slot in self._clocked_outputs:
+            if self._is_accessible(variable):
                 self.bus.write(variable, slot, self.fmu.get(variable))
 
+    def sensitivity(self, outputs: Sequence[Variable], variable: Variable, element: int) -> NDArray[np.float64] | None:
+        if variable.clocks or any(output.clocks for output in outputs):
+            return None
+        return super().sensitivity(outputs, variable, element)
+
+    # Steps.
+
     def exit_initialization(self) -> None:
-        self.timetable.start(self.setup.start)
+        self._timetable.start(self.options.start)
         super().exit_initialization()
 
     def start_simulation(self) -> float | None:
         """In a group, the first event is left to the group."""
-        if not self.setup.grouped:
-            self.steps.settle(self.setup.start)
-        return self.setup.start if self.memory.terminated else None
+        if not self.options.grouped:
+            self._steps_alone.settle(self.options.start)
+        return self.options.start if self._state.terminated else None
 
     def step(self, begin: float, end: float, size: float) -> float | None:
-        return self.steps.step(begin, end, size)
+        return self._steps_alone.step(begin, end, size)
 
     def native(self) -> NativeStep | None:
         return None
 
-    def _outlook(self) -> Outlook:
-        memory = self.memory
-        tick = self.timetable.upcoming
-        event = memory.needs_event or memory.next_event <= memory.time or tick <= memory.time + self._window
-        upcoming = min(tick, memory.next_event)
-        if upcoming >= self._end - self._window or not self.fmu.capabilities.variable_step:
-            upcoming = self._end
-        return Outlook(memory.time, event, upcoming, memory.terminated)
-
     def open_step(self, end: float, size: float) -> Outlook:
-        memory = self.memory
-        by_name = self.binary.description.by_name
-        self._begin = memory.time
-        self._end = end
-        self._size = size
+        """Look at the inputs, for a step that ends at this time."""
+        state = self._state
+        self._step_begin = state.time
+        self._step_end = end
+        self._step_size = size
         self._window = _WINDOW * size + 8 * math.ulp(end)
-        self.bus.values[list(self._clock_slots.values())] = 0
-        memory.triggers += [v.reference for v, slot in self.wires.inputs if v.type == "Clock" and self.bus.values[slot]]
-        memory.needs_event |= bool(memory.triggers) or any(not by_name[name].clocks for name, *_ in memory.waiting)
-        for variable, slot in self._values_in:
-            if variable.name in memory.sent:
-                memory.needs_event |= memory.sent[variable.name] != self.bus.read(variable, slot)
+        self.bus.values[list(self._output_clock_slots.values())] = False
+        state.triggers += [clock for clock, slot in self._input_clock_slots if self.bus.values[slot]]
+        state.needs_event |= bool(state.triggers) or self._has_change_for_event_mode()
         self.take_continuous_inputs()
         return self._outlook()
 
-    def take_continuous_inputs(self) -> None:
-        for variable, slot in self._values_in:
-            if variable.name not in self.memory.sent and not variable.clocks:
-                self.fmu.set(variable, self.bus.read(variable, slot))
+    def _has_change_for_event_mode(self) -> bool:
+        """Whether a value has been set, or has come on the bus, that needs an event and waits for no clock."""
+        state = self._state
+        by_name = self.binary.description.by_name
+        if any(not by_name[name].clocks for name, _, _ in state.waiting):
+            return True
+        return any(
+            state.sent[variable.name] != self.bus.read(variable, slot)
+            for variable, slot in self._value_inputs
+            if variable.name in state.sent
+        )
 
     def reach(self, time: float) -> Outlook:
-        if self.memory.time < time:
-            self._move(time if self.fmu.capabilities.variable_step else self._end)
+        """Go on to this time, or to an event before it. An FMU with a fixed step goes to the step's end."""
+        if self._state.time < time:
+            self._move_towards(time if self.fmu.capabilities.variable_step else self._step_end)
         return self._outlook()
 
+    def _outlook(self) -> Outlook:
+        state = self._state
+        next_tick = self._timetable.upcoming
+        event = state.needs_event or state.next_event <= state.time or next_tick <= state.time + self._window
+        upcoming = min(next_tick, state.next_event)
+        if upcoming >= self._step_end - self._window or not self.fmu.capabilities.variable_step:
+            upcoming = self._step_end
+        return Outlook(time=state.time, event=event, upcoming=upcoming, terminated=state.terminated)
+
+    # Events.
+
     def begin_event(self) -> None:
+        """Enter event mode."""
         if not self._in_event:
-            self._enter()
+            self._enter_event_mode()
             self._in_event = True
-        memory = self.memory
-        memory.needs_event = False
-        if memory.next_event <= memory.time:
-            memory.repeats = memory.repeats + 1 if memory.next_event == memory.served else 0
-            memory.served = memory.next_event
+        state = self._state
+        state.needs_event = False
+        if state.next_event <= state.time:
+            state.repeats = state.repeats + 1 if state.next_event == state.served else 0
+            state.served = state.next_event
 
     def react(self, ticks: Collection[int]) -> frozenset[int]:
-        memory = self.memory
-        by_name = self.binary.description.by_name
-        if not self.fmu.capabilities.variable_step:
-            self.timetable.refuse_missed(memory.time - self._window)
-        due = {*ticks, *memory.triggers, *self.timetable.take_due(memory.time + self._window)} - self._active
-        if due:
-            self.fmu.activate(sorted(due))
-            self._active |= due
-        memory.triggers = []
-        while True:  # one clock may allow an input, which makes another clock tick
-            waiting = memory.waiting
-            memory.waiting = []
-            for change in waiting:
-                if self._allowed(variable := by_name[change[0]]):
-                    super().set(variable, *change[1:])
-                else:
-                    memory.waiting.append(change)
-            self._send_inputs()
-            asked = [c for c in self._own_clocks if c.reference not in self._active and self._allowed(c)]
-            ticked = {c.reference for c in asked if self.fmu.is_active(c.reference)}
+        """Activate these clocks, take the inputs and give the outputs. Returns the clocks that are active."""
+        self._activate_input_clocks(ticks)
+        # One clock may allow an input, which makes another clock tick.
+        while True:
+            self._set_waiting_values()
+            self._set_accessible_inputs()
+            ticked = self._newly_ticked_clocks()
             if not ticked:
                 break
-            self._active |= ticked
-        self.bus.values[[slot for number, slot in self._clock_slots.items() if number in self._active]] = 1
+            self._active_clocks |= ticked
+        for clock, slot in self._output_clock_slots.items():
+            if clock in self._active_clocks:
+                self.bus.values[slot] = True
         self.get_outputs()
-        return frozenset(self._active)
+        return frozenset(self._active_clocks)
 
-    def update(self) -> tuple[bool, bool]:
-        memory = self.memory
-        again, stop, upcoming = self.fmu.update_discrete_states()
-        memory.terminated |= stop
+    def _react_alone(self, _time: float) -> bool:
+        """With no other member, only a tick makes another instant necessary."""
+        return bool(self.react(()))
+
+    def _activate_input_clocks(self, ticks: Collection[int]) -> None:
+        state = self._state
+        if not self.fmu.capabilities.variable_step:
+            self._timetable.refuse_missed(state.time - self._window)
+        scheduled = self._timetable.take_due(state.time + self._window)
+        due = {*ticks, *state.triggers, *scheduled} - self._active_clocks
+        if due:
+            self.fmu.activate(sorted(due))
+            self._active_clocks |= due
+        state.triggers = []
+
+    def _set_waiting_values(self) -> None:
+        waiting = self._state.waiting
+        self._state.waiting = []
+        for name, values, elements in waiting:
+            variable = self.binary.description.by_name[name]
+            if self._is_accessible(variable):
+                super().set(variable, values, elements)
+            else:
+                self._state.waiting.append((name, values, elements))
+
+    def _newly_ticked_clocks(self) -> frozenset[int]:
+        inactive = [clock for clock in self._own_clocks if clock.reference not in self._active_clocks]
+        askable = [clock.reference for clock in inactive if self._is_accessible(clock)]
+        return frozenset(filter(self.fmu.is_active, askable))
+
+    def update(self) -> DiscreteUpdate:
+        """End an instant of super-dense time."""
+        state = self._state
+        update = self.fmu.update_discrete_states()
+        state.terminated |= update.terminate_simulation
         # A time that has come already is handled in the next event that is entered (FMI 3.0, section 2.3.5).
-        is_stale = upcoming == memory.served and memory.repeats >= _MOST_REPEATS
-        memory.next_event = math.inf if is_stale else upcoming
-        ticked = self._active
-        self._active = set()
-        self.timetable.revise(memory.time, ticked)
-        return again, memory.terminated
+        is_stale = update.next_event_time == state.served and state.repeats >= _MOST_REPEATS
+        state.next_event = math.inf if is_stale else update.next_event_time
+        ticked = self._active_clocks
+        self._active_clocks = set()
+        self._timetable.revise(state.time, ticked)
+        return DiscreteUpdate(update.needs_update, state.terminated, state.next_event)
 
     def end_event(self) -> Outlook:
-        if not self.memory.terminated:
-            self._leave()
+        """Leave event mode, unless it has asked to terminate."""
+        if not self._state.terminated:
+            self._leave_event_mode()
             self._in_event = False
         return self._outlook()
 
-    def sensitivity(self, outputs: Sequence[Variable], variable: Variable, element: int) -> NDArray[np.float64] | None:
-        clocked = any(each.clocks for each in (*outputs, variable))
-        return None if clocked else super().sensitivity(outputs, variable, element)
+    # The saved state. The interface's own class, which comes later among a subclass's bases, saves the FMU's.
 
     def save(self) -> None:
         super().save()
-        self._saved = self.memory.copy(), self.timetable.state(), self._held()
+        self._saved_events = _SavedEvents(
+            state=self._state.copy(),
+            timetable=self._timetable.state(),
+            clocked_outputs=[self.bus.read(variable, slot) for variable, slot in self._clocked_outputs],
+        )
 
     def restore(self) -> None:
         super().restore()
-        self.memory = self._saved[0].copy()
-        self._in_event = False
-        self.timetable.restore_state(self._saved[1])
-        for (variable, slot), values in zip(self._clocked_out, self._saved[2], strict=True):
+        saved = self._saved_events
+        self._restore_events(saved.state.copy(), saved.timetable)
+        for (variable, slot), values in zip(self._clocked_outputs, saved.clocked_outputs, strict=True):
             self.bus.write(variable, slot, values)
 
-    def _held(self) -> list[list[Any]]:
-        return [self.bus.read(variable, slot) for variable, slot in self._clocked_out]
-
     def serialize(self) -> bytes:
-        return marshal.dumps((vars(self.memory), self.timetable.state(), super().serialize()))  # pyright: ignore[reportAbstractUsage]
+        fmu_state = super().serialize()  # pyright: ignore[reportAbstractUsage]
+        return marshal.dumps((vars(self._state), self._timetable.state(), fmu_state))
 
     def deserialize(self, data: bytes) -> None:
-        memory, timetable, own = marshal.loads(data)
-        super().deserialize(own)  # pyright: ignore[reportAbstractUsage]
-        self.memory = _Memory(**memory)
+        fields, timetable, fmu_state = marshal.loads(data)
+        super().deserialize(fmu_state)  # pyright: ignore[reportAbstractUsage]
+        self._restore_events(_EventState(**fields), timetable)
+
+    def _restore_events(self, state: _EventState, timetable: list[dict[int, str]]) -> None:
+        self._state = state
         self._in_event = False
-        self.timetable.restore_state(timetable)
+        self._timetable.restore_state(timetable)
 
 
-class EventCoSimulation(EventMode, CoSimulation):
-    def start_simulation(self) -> float | None:
-        CoSimulation.start_simulation(self)
-        return super().start_simulation()
-
-    def _waits_for_event(self, variable: Variable) -> bool:
-        return variable.variability != "continuous"
-
-    def _enter(self) -> None:
-        self.fmu.call("EnterEventMode")
-
-    def _leave(self) -> None:
-        self.fmu.call("EnterStepMode")
-
-    def _move(self, time: float) -> None:
-        memory = self.memory
-        reply = self._reply
-        whole = (memory.time, time) == (self._begin, self._end)
-        status = self._call(memory.time, self._size if whole else time - memory.time)
-        self._whole_step = self._end - self._begin
-        while self._may_retry(status, memory.time, time):
-            time = memory.time + (time - memory.time) / 2
-            status = self._call(memory.time, time - memory.time)
-        if not (reply.terminate and status == DISCARD):
-            self._check_step(status)
-        short = (reply.early or (reply.terminate and reply.time > memory.time)) and reply.time < time - self._window
-        memory.time = max(memory.time, reply.time) if short else time
-        memory.needs_event |= reply.event
-        memory.terminated |= reply.terminate
-
-
-class EventExchange(EventMode, ModelExchange):
-    def _waits_for_event(self, variable: Variable) -> bool:
-        return True
-
-    def _enter(self) -> None:
-        assert self.integrator is not None
-        self.integrator.enter_event_mode()
-
-    def _leave(self) -> None:
-        if self.integrator is None:
-            self._integrate_from(self.setup.start)
-        assert self.integrator is not None
-        self.integrator.settle()
-        self.memory.terminated |= self.integrator.terminated
-
-    def _move(self, time: float) -> None:
-        integrator = self.integrator
-        memory = self.memory
-        assert integrator is not None
-        status = native().periapse_advance_to_event(integrator.pointer, memory.time, time)
-        if status != DISCARD:
-            integrator.check(status)
-        memory.time = integrator.time if integrator.time < time - self._window else time
-        memory.needs_event |= bool(native().periapse_in_event_mode(integrator.pointer))
-        memory.terminated |= integrator.terminated
+def _clock_slots(wired: Sequence[tuple[Variable, int]]) -> list[tuple[int, int]]:
+    """The value reference and the slot of each clock."""
+    return [(variable.reference, slot) for variable, slot in wired if variable.type == "Clock"]

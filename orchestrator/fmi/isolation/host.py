@@ -1,74 +1,63 @@
-"""The program of a component's own process: one instance, which does as it is told."""
+"""The program of a component's own process: one instance, which does as it is told.
+
+A request is a method's name, its arguments, and the bus's objects or None. The first request makes the instance. An
+answer is the result, the text of a failure or None, the objects that have changed by their slots, and the warnings.
+Both are plain tuples, which pickle fastest.
+"""
 
 from __future__ import annotations
 
-import ctypes
-import fcntl
-import mmap
-import os
-import select
-import signal
-import socket
 import sys
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from ....fmus.runtime.fmi.library import FmuError, take_warnings
+from ...platform import flush_c_streams
+from ...process import ParentLink, connect_to_parent
 from ..instance import Bus, Instance
 from ..kinds import instance_of
-from .channel import receive, send
 
 
-def _die_with_parent(lifeline: int) -> None:
-    """The kernel ends this process group when the pipe's other end closes, whatever the FMU is doing then.
+class _Host:
+    def __init__(self, parent: ParentLink) -> None:
+        self._channel = parent.channel
+        self._bus = Bus(np.frombuffer(parent.memory))
+        self._instance: Instance | None = None
 
-    A watching thread could be kept waiting for the GIL, and PR_SET_PDEATHSIG fires when a mere thread ends.
-    """
-    fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
-    if hasattr(fcntl, "F_SETSIG"):
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-    watch = select.poll()
-    watch.register(lifeline)
-    if watch.poll(0):
-        raise EOFError
+    def serve(self) -> None:
+        """Answer requests until the parent has gone."""
+        self._channel.send("ready")
+        while True:
+            self._channel.send(self._answer(*self._channel.receive()))
 
-
-def _serve(connection: socket.socket, memory: int) -> None:
-    bus = Bus(np.frombuffer(mmap.mmap(memory, 0)))
-    instance: Instance | None = None
-    send(connection, (None, None, None, []))
-    while True:
-        method, arguments, objects = receive(connection)
-        result = fault = None
+    def _answer(self, method: str, arguments: tuple[Any, ...], objects: list[Any] | None) -> tuple[Any, ...]:
         if objects is not None:
-            bus.objects[:] = objects
+            self._bus.objects[:] = objects
+        result = None
+        failure = None
         try:
-            if instance is None:
-                setup, wires, binary = arguments
-                instance = instance_of(setup, bus, wires, binary)
-            else:
-                result = getattr(instance, method)(*arguments)
+            result = self._perform(method, arguments)
         except FmuError as error:
-            fault = str(error)
+            failure = str(error)
         except Exception as error:
-            fault = f"{type(error).__name__}: {error}"
-        if method == "close":
+            failure = f"{type(error).__name__}: {error}"
+        if method in ("terminate", "close"):
+            # The parent may kill this process next, which would lose what the FMU has printed.
             sys.stdout.flush()
-            ctypes.CDLL(None).fflush(None)
-        changed = objects and {slot: new for slot, new in enumerate(bus.objects) if new is not objects[slot]}
-        send(connection, (result, fault, changed, take_warnings()))
+            flush_c_streams()
+        changed = objects and {slot: new for slot, new in enumerate(self._bus.objects) if new is not objects[slot]}
+        return result, failure, changed, take_warnings()
 
-
-def main() -> None:
-    connection, memory, lifeline = descriptors = [int(argument) for argument in sys.argv[1:]]
-    for descriptor in descriptors:
-        os.set_inheritable(descriptor, False)
-    with suppress(EOFError, ConnectionError):
-        _die_with_parent(lifeline)
-        _serve(socket.socket(fileno=connection), memory)
+    def _perform(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        if self._instance is not None:
+            return getattr(self._instance, method)(*arguments)
+        options, wires, binary = arguments
+        self._instance = instance_of(options, self._bus, wires, binary)
+        return None
 
 
 if __name__ == "__main__":
-    main()
+    with suppress(EOFError, ConnectionError):
+        _Host(connect_to_parent()).serve()

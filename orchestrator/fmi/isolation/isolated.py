@@ -10,75 +10,102 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....fmus.runtime.fmi.description import Variable
-from ....fmus.runtime.fmi.library import WARNING, FmuError, native
+from ....fmus.runtime.fmi.fmi3 import DiscreteUpdate
+from ....fmus.runtime.fmi.fmu import Assignments
+from ....fmus.runtime.fmi.library import FmuError, add_warning
 from ..binary import Binary
 from ..events.event_steps import Outlook
 from ..instance import OBJECT_TYPES, Bus, Instance, InstanceOptions, Wires
-from .process import Process
+from .process import HostProcess
 
 _CLOSING_SECONDS = 10.0
-"""How long an FMU without a timeout may take to free itself. The run's results are complete by then."""
-_DOING = {"advance": "in a step", "step": "in a step", "reach": "in a step", "": "while it was instantiated"}
+"""How long an FMU without a timeout may take to terminate or to free itself. The run's rows are complete by then."""
+_DURING = {
+    "instantiate": "while it was instantiated",
+    "advance": "in a step",
+    "step": "in a step",
+    "reach": "in a step",
+}
+"""How a message says which call was under way, where the method's name would not do."""
 
 
-def _span(wired: Sequence[tuple[Variable, int]]) -> slice:
-    return slice(wired[0][1], wired[-1][1] + wired[-1][0].size) if wired else slice(0, 0)
+def _slots_of(wired: Sequence[tuple[Variable, int]]) -> slice:
+    if not wired:
+        return slice(0, 0)
+    _, first_slot = wired[0]
+    last_variable, last_slot = wired[-1]
+    return slice(first_slot, last_slot + last_variable.size)
+
+
+def _shifted(wired: Sequence[tuple[Variable, int]], shift: int) -> tuple[tuple[Variable, int], ...]:
+    return tuple((variable, slot + shift) for variable, slot in wired)
 
 
 class Isolated(Instance):
-    """The other process has a small bus of its own in shared memory: these outputs, and then these inputs."""
+    """Passes each call on to an instance in another process.
+
+    That process has a small bus of its own in shared memory: this instance's outputs, and then its inputs.
+
+    Parameters
+    ----------
+    options, bus, wires, binary
+        As `instance_of` takes them.
+    timeout
+        The seconds of wall clock that any one call may take, or None for no limit.
+    reason
+        Why it is isolated, where nobody asked for that.
+    """
 
     def __init__(
         self,
-        setup: InstanceOptions,
+        options: InstanceOptions,
         bus: Bus,
         wires: Wires,
         binary: Binary,
         timeout: float | None,
         reason: str | None = None,
     ) -> None:
-        """`reason` says why it is isolated, where nobody asked."""
-        super().__init__(setup, bus, wires)
+        super().__init__(options, bus, wires)
         self.timeout = timeout
         self.reason = reason
-        self._inputs, self._outputs = inputs, outputs = _span(wires.inputs), _span(wires.outputs)
-        count = outputs.stop - outputs.start
-        size = count + inputs.stop - inputs.start
         self._has_objects = any(variable.type in OBJECT_TYPES for variable, _ in (*wires.inputs, *wires.outputs))
-        theirs = Wires(
-            tuple((variable, slot - inputs.start + count) for variable, slot in wires.inputs),
-            tuple((variable, slot - outputs.start) for variable, slot in wires.outputs),
+        self._inputs = _slots_of(wires.inputs)
+        self._outputs = _slots_of(wires.outputs)
+        output_count = self._outputs.stop - self._outputs.start
+        input_count = self._inputs.stop - self._inputs.start
+        self._shared_outputs = slice(0, output_count)
+        self._shared_inputs = slice(output_count, output_count + input_count)
+        shared_wires = Wires(
+            inputs=_shifted(wires.inputs, output_count - self._inputs.start),
+            outputs=_shifted(wires.outputs, -self._outputs.start),
         )
-        self._process = Process(size)
-        self._their_outputs = slice(count)
-        self._their_inputs = slice(count, size)
+        self._process = HostProcess(slots=output_count + input_count)
         try:
-            self._call("", setup, theirs, binary)
+            self._call("instantiate", options, shared_wires, binary)
         except BaseException:
-            self._process.end()
+            self._process.stop()
             raise
 
     def _call(self, method: str, *arguments: Any, objects: list[Any] | None = None) -> Any:
-        doing = _DOING.get(method) or f"in {method.replace('_', ' ')}"
-        result, fault, changed, warnings = self._process.call((method, arguments, objects), self.timeout, doing)
+        during = _DURING.get(method) or f"in {method.replace('_', ' ')}"
+        result, failure, changed, warnings = self._process.call((method, arguments, objects), self.timeout, during)
         for name, text in warnings:
-            native().periapse_log3((name or self.setup.name).encode(), WARNING, None, text.encode())
-        if fault is not None:
-            raise FmuError(fault)
+            add_warning(name or self.options.name, text)
+        if failure is not None:
+            raise FmuError(failure)
         for slot, value in (changed or {}).items():
             self.bus.objects[self._outputs.start + slot] = value
         return result
 
     def _wired_call(self, method: str, *arguments: Any) -> Any:
-        """One that uses the bus. The outputs go there too, since a clocked one holds its value between ticks."""
+        """A call that uses the bus. The outputs are sent too, since a clocked one holds its value between ticks."""
         bus = self.bus
-        inputs = self._inputs
-        outputs = self._outputs
         shared = self._process.values
-        shared[self._their_inputs], shared[self._their_outputs] = bus.values[inputs], bus.values[outputs]
-        objects = bus.objects[outputs] + bus.objects[inputs] if self._has_objects else None
+        shared[self._shared_inputs] = bus.values[self._inputs]
+        shared[self._shared_outputs] = bus.values[self._outputs]
+        objects = bus.objects[self._outputs] + bus.objects[self._inputs] if self._has_objects else None
         result = self._call(method, *arguments, objects=objects)
-        bus.values[outputs] = shared[self._their_outputs]
+        bus.values[self._outputs] = shared[self._shared_outputs]
         return result
 
     def get(self, variable: Variable) -> list[Any]:
@@ -96,8 +123,8 @@ class Isolated(Instance):
     def reading(self, variable: Variable) -> list[Any]:
         return self._call("reading", variable)
 
-    def configure(self, values: Sequence[tuple[Variable, Sequence[Any]]]) -> None:
-        self._call("configure", values)
+    def configure(self, assignments: Assignments) -> None:
+        self._call("configure", assignments)
 
     def enter_initialization(self) -> None:
         self._call("enter_initialization")
@@ -139,31 +166,42 @@ class Isolated(Instance):
         self._wired_call("deserialize", data)
 
     def open_step(self, end: float, size: float) -> Outlook:
+        """As `EventParticipant.open_step`."""
         return self._wired_call("open_step", end, size)
 
     def take_continuous_inputs(self) -> None:
+        """As `EventParticipant.take_continuous_inputs`."""
         self._wired_call("take_continuous_inputs")
 
     def reach(self, time: float) -> Outlook:
+        """As `EventParticipant.reach`."""
         return self._call("reach", time)
 
     def begin_event(self) -> None:
+        """As `EventParticipant.begin_event`."""
         self._call("begin_event")
 
     def react(self, ticks: Collection[int]) -> frozenset[int]:
+        """As `EventParticipant.react`."""
         return self._wired_call("react", ticks)
 
-    def update(self) -> tuple[bool, bool]:
+    def update(self) -> DiscreteUpdate:
+        """As `EventParticipant.update`."""
         return self._call("update")
 
     def end_event(self) -> Outlook:
+        """As `EventParticipant.end_event`."""
         return self._call("end_event")
 
+    def terminate(self) -> None:
+        self.timeout = self.timeout or _CLOSING_SECONDS
+        self._call("terminate")
+
     def notes(self) -> list[str]:
-        said = [f"It ran in a process of its own, since {self.reason}."] if self.reason else []
+        notes = [f"It ran in a process of its own, since {self.reason}."] if self.reason else []
         with suppress(FmuError):
-            said += self._call("notes")
-        return said
+            notes += self._call("notes")
+        return notes
 
     def close(self) -> None:
         self.timeout = self.timeout or _CLOSING_SECONDS
@@ -171,4 +209,4 @@ class Isolated(Instance):
             with suppress(FmuError):
                 self._call("close")
         finally:
-            self._process.end()
+            self._process.stop()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.machinery
 import importlib.util
 import sys
 import threading
@@ -9,6 +10,8 @@ from pathlib import Path
 
 from ...errors import listing
 from ..binary import Binary
+
+_MODULE_SUFFIXES = importlib.machinery.all_suffixes()
 
 admission = threading.RLock()
 """Held from `conflict` to `reserve`, since runs may start on several threads."""
@@ -19,28 +22,31 @@ _module_owners: dict[str, Path] = {}
 
 
 def has_conditions(binary: Binary) -> bool:
-    return _once(binary) or binary.foreign_module is not None
+    """Whether `conflict` could find anything. Most FMUs need no look."""
+    return _allows_one_instance(binary) or binary.foreign_module is not None
 
 
-def _once(binary: Binary) -> bool:
+def _allows_one_instance(binary: Binary) -> bool:
     declared = binary.description.interfaces[binary.interface].once_per_process and not binary.description.block
     return declared or bool(binary.companions)
 
 
-def _modules(binary: Binary) -> list[str]:
+def _is_importable(entry: Path) -> bool:
+    return entry.suffix in _MODULE_SUFFIXES or (entry.is_dir() and any(entry.rglob("*.py")))
+
+
+def _module_names(binary: Binary) -> list[str]:
     """The names that it could import from its resources."""
     if binary.foreign_module is None:
         return []
-    entries = (binary.folder / "resources").iterdir()
-    found = {
-        entry.name.partition(".")[0]
-        for entry in entries
-        if entry.suffix in (".py", ".pyc", ".so") or (entry.is_dir() and any(entry.rglob("*.py")))
-    }
-    return sorted(name for name in found if name.isidentifier() and not (name == "pythonfmu" and binary.our_pythonfmu))
+    names = {entry.name.partition(".")[0] for entry in binary.resources.iterdir() if _is_importable(entry)}
+    if binary.has_installed_pythonfmu:
+        names.discard("pythonfmu")
+    return sorted(filter(str.isidentifier, names))
 
 
-def _taken(name: str, folder: Path) -> bool:
+def _is_taken(name: str, folder: Path) -> bool:
+    """Whether a module's name belongs to anything but the FMU in this folder."""
     if name in _module_owners:
         return _module_owners[name] != folder
     return name in sys.modules or importlib.util.find_spec(name) is not None
@@ -53,14 +59,14 @@ def conflict(binary: Binary, stays_in_process: bool) -> str | None:
         if binary.companions:
             return f"it would share the variables of {binary.companions[0].name} with {first}"
         return f"its FMU allows one instance in a process, and this one has had {first}"
-    taken = [name for name in _modules(binary) if _taken(name, binary.folder)]
+    taken = [name for name in _module_names(binary) if _is_taken(name, binary.folder)]
     if taken:
         return f"other Python modules have the names of its own: {listing(taken, 4)}"
     return None
 
 
 def reserve(binary: Binary, name: str) -> None:
-    """Before it is instantiated, since one that fails has imported its modules all the same."""
-    _module_owners.update(dict.fromkeys(_modules(binary), binary.folder))
-    if _once(binary):
+    """Note what an instance takes, before it is made, since one that fails has imported its modules all the same."""
+    _module_owners.update(dict.fromkeys(_module_names(binary), binary.folder))
+    if _allows_one_instance(binary):
         _sole_instances.setdefault(binary.library, name)

@@ -1,7 +1,8 @@
 import ctypes
 
 from periapse.fmus.runtime.fmi.description import MODEL_EXCHANGE
-from periapse.fmus.runtime.fmi.model import instantiate
+from periapse.fmus.runtime.fmi.fmu import Experiment
+from periapse.fmus.runtime.fmi.versions import instantiate
 from periapse.orchestrator.build.modelica import build_modelica
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
 
@@ -13,7 +14,8 @@ def test_an_openmodelica_instance_keeps_its_start_values_when_another_is_freed()
     first.set(start, [3.0])
     second.close()
     others = [model.start(0, {start.name: [7.0]}) for _ in range(3)]
-    first.enter_initialization(0, None, None)
+    first.prepare(Experiment(start=0))
+    first.enter_initialization()
     first.exit_initialization()
     assert first.get(rate) == [3]
     for fmu in (first, *others):

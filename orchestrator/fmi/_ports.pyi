@@ -1,3 +1,0 @@
-from collections.abc import Callable
-
-def bind(stepper: int, /) -> Callable[[float, float, float], float | None]: ...
