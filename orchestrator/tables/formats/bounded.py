@@ -5,12 +5,11 @@ the process that reads it. Neither can be seen from outside the reader.
 """
 
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, Place
+from ...process import python_command, run_program
 
 _MEMORY_OF_ANY_FILE = 160 * 2**20
 _MEMORY_A_BYTE = 100
@@ -23,15 +22,15 @@ def unpacked(kind: str, path: Path, remedy: str) -> Any:
     size = path.stat().st_size
     memory = max(_MEMORY_OF_ANY_FILE, _MEMORY_A_BYTE * size)
     seconds = _SECONDS_OF_ANY_FILE + size // _BYTES_A_SECOND
-    # As a script, it imports nothing of Periapse, and -P keeps its folder's modules from hiding Python's.
+    # As a module, it would first import its package, and PyArrow with it.
     script = Path(__file__).with_name("unpacking.py")
-    command = [sys.executable, "-P", str(script), kind, str(memory), str(seconds)]
+    command = [*python_command(script), kind, str(memory), str(seconds)]
     with path.open("rb") as file:
-        done = subprocess.run(command, stdin=file, capture_output=True, check=False)
-    if done.returncode == 0:
+        done = run_program(command, stdin=file)
+    if done.status.code == 0:
         return pickle.loads(done.stdout)
-    if done.returncode == 2:
-        reason = done.stdout.decode(errors="replace")[:200]
+    if done.status.code == 2:
+        reason = done.output[:200]
         raise InputError(f"The file cannot be read ({reason}). {remedy}", Place(str(path)))
     raise InputError(
         f"The file is damaged, or unpacks beyond the limit for its size of {memory // 2**20} MB and {seconds} s. "

@@ -4,18 +4,19 @@ import csv
 import datetime
 import importlib
 import io
-import math
 import pickle
 import posixpath
 import re
+import struct
 import sys
-import time
 import zipfile
-from contextlib import suppress
-from typing import Any, BinaryIO
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
-_LIBRARIES = {"workbook": "python_calamine", "mat_file": "scipy.io"}
+from periapse.orchestrator.platform import limit_resources
+
+_LIBRARIES = {"workbook": ("python_calamine", "xlrd"), "mat_file": ("scipy.io",)}
 _TOO_LARGE = 1
 _UNREADABLE = 2
 """The exit status with which the library's reason is on the standard output."""
@@ -26,6 +27,29 @@ _ERROR_OR_FORMULA = re.compile(
     rb'[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)'
     rb'|(?![^>]* t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)'
 )
+_UNCALCULATED = "#UNCALCULATED!"
+_EXCEL_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+"""By their codes in .xls and .xlsb files."""
+_OTHER_ERROR = "#ERROR!"
+
+# These are the kinds of record in an .xlsb file that matter here. Their names in [MS-XLSB] are BrtRowHdr, BrtCellError,
+# BrtFmlaError and BrtBundleSh.
+_ROW_RECORD = 0
+_ERROR_RECORDS = (3, 11)
+_SHEET_RECORD = 156
+
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+_ODS_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+
+
+class ErrorCell(NamedTuple):
+    """A cell that holds an error, or a formula without its value. Rows and columns count from 0."""
+
+    sheet: str
+    row: int
+    column: int
+    text: str
 
 
 def workbook(file: BinaryIO, memory: int) -> dict[str, tuple[bool, str]]:
@@ -34,7 +58,9 @@ def workbook(file: BinaryIO, memory: int) -> dict[str, tuple[bool, str]]:
 
     data = file.read()
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    errors = _error_cells(data)
+    errors: dict[str, dict[int, dict[int, str]]] = {}
+    for cell in _error_cells(data):
+        errors.setdefault(cell.sheet, {}).setdefault(cell.row, {})[cell.column] = cell.text
     sheets = {}
     room = memory // _TEXT_SHARE
     for about in book.sheets_metadata:
@@ -72,24 +98,142 @@ def _cell(value: Any) -> str:
     return str(value).replace("\r", "").replace("\n", " ")
 
 
-def _error_cells(data: bytes) -> dict[str, dict[int, dict[int, str]]]:
-    """By sheet, row and column, the cells of an .xlsx file that hold an error, or a formula without its value.
+def _error_cells(data: bytes) -> Iterator[ErrorCell]:
+    """Calamine gives these cells as empty, and an empty cell would be skipped without a word."""
+    if not data.startswith(b"PK"):
+        yield from _xls_errors(data)
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = {name.lower() for name in archive.namelist()}
+        if "xl/workbook.xml" in names:
+            yield from _xlsx_errors(archive)
+        elif "xl/workbook.bin" in names:
+            yield from _xlsb_errors(archive)
+        else:
+            yield from _ods_errors(archive)
 
-    Calamine gives those as empty, and an empty cell would be skipped without a word.
-    """
-    found: dict[str, dict[int, dict[int, str]]] = {}
-    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-            link = next(value for key, value in sheet.items() if key.endswith("}id"))
-            rows = found[sheet.get("name", "")] = {}
-            for cell in _ERROR_OR_FORMULA.finditer(archive.read(targets[link].lstrip("/"))):
-                column = 0
-                for letter in cell[1]:
-                    column = 26 * column + letter - ord("A") + 1
-                rows.setdefault(int(cell[2]) - 1, {})[column - 1] = (cell[3] or b"#UNCALCULATED!").decode()
-    return found
+
+def _read_part(archive: zipfile.ZipFile, name: str) -> bytes:
+    """The names in one of Excel's archives are of any case. A sheet that lacks its part is empty."""
+    found = [entry for entry in archive.namelist() if entry.replace("\\", "/").lower() == name.lower()]
+    return archive.read(found[0]) if found else b""
+
+
+def _linked_parts(archive: zipfile.ZipFile, workbook_part: str) -> dict[str, str]:
+    """The name of each part of an Excel workbook, by the identifier of its link."""
+    links = ElementTree.fromstring(_read_part(archive, f"xl/_rels/{workbook_part}.rels"))
+    return {link.get("Id", ""): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links}
+
+
+def _xlsx_errors(archive: zipfile.ZipFile) -> Iterator[ErrorCell]:
+    parts = _linked_parts(archive, "workbook.xml")
+    for sheet in ElementTree.fromstring(_read_part(archive, "xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        for letters, number, error in _ERROR_OR_FORMULA.findall(_read_part(archive, parts.get(link, ""))):
+            column = 0
+            for letter in letters:
+                column = 26 * column + letter - ord("A") + 1
+            yield ErrorCell(sheet.get("name", ""), int(number) - 1, column - 1, error.decode() or _UNCALCULATED)
+
+
+def _xls_errors(data: bytes) -> Iterator[ErrorCell]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=data, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
+    )
+    for sheet in book.sheets():
+        for row in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(row)):
+                if kind == xlrd.XL_CELL_ERROR:
+                    code = int(sheet.cell_value(row, column))
+                    yield ErrorCell(sheet.name, row, column, _EXCEL_ERRORS.get(code, _OTHER_ERROR))
+
+
+def _xlsb_errors(archive: zipfile.ZipFile) -> Iterator[ErrorCell]:
+    parts = _linked_parts(archive, "workbook.bin")
+    for kind, content in _xlsb_records(_read_part(archive, "xl/workbook.bin")):
+        if kind == _SHEET_RECORD:
+            # The sheet's visibility and its number come before its link and its name.
+            fields = io.BytesIO(content[8:])
+            link = _xlsb_text(fields)
+            name = _xlsb_text(fields)
+            yield from _xlsb_sheet_errors(name, _read_part(archive, parts.get(link, "")))
+
+
+def _xlsb_sheet_errors(sheet: str, part: bytes) -> Iterator[ErrorCell]:
+    row = 0
+    for kind, content in _xlsb_records(part):
+        if kind == _ROW_RECORD:
+            row = int.from_bytes(content[:4], "little")
+        elif kind in _ERROR_RECORDS:
+            column, _style, code = struct.unpack_from("<IIB", content)
+            yield ErrorCell(sheet, row, column, _EXCEL_ERRORS.get(code, _OTHER_ERROR))
+
+
+def _xlsb_records(part: bytes) -> Iterator[tuple[int, bytes]]:
+    """The kind and the content of each record."""
+    stream = io.BytesIO(part)
+    while stream.tell() < len(part):
+        kind = _xlsb_number(stream)
+        size = _xlsb_number(stream)
+        yield kind, stream.read(size)
+
+
+def _xlsb_number(stream: BinaryIO) -> int:
+    """Each of up to four bytes holds seven bits, the lowest first. Its eighth says whether another follows."""
+    number = 0
+    for shift in (0, 7, 14, 21):
+        byte = int.from_bytes(stream.read(1))
+        number |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            break
+    return number
+
+
+def _xlsb_text(stream: BinaryIO) -> str:
+    length = int.from_bytes(stream.read(4), "little", signed=True)
+    return stream.read(2 * max(length, 0)).decode("utf-16-le")
+
+
+def _ods_errors(archive: zipfile.ZipFile) -> Iterator[ErrorCell]:
+    sheet = ""
+    row = 0
+    with archive.open("content.xml") as content:
+        for event, element in ElementTree.iterparse(content, events=("start", "end")):
+            if event == "start" and element.tag == f"{_ODS_TABLE}table":
+                sheet = element.get(f"{_ODS_TABLE}name", "")
+                row = 0
+            elif event == "end" and element.tag == f"{_ODS_TABLE}table-row":
+                rows = range(row, row + int(element.get(f"{_ODS_TABLE}number-rows-repeated", 1)))
+                for column, text in _ods_row_errors(element):
+                    yield from (ErrorCell(sheet, repeated, column, text) for repeated in rows)
+                row = rows.stop
+                element.clear()
+
+
+def _ods_row_errors(row: ElementTree.Element) -> Iterator[tuple[int, str]]:
+    """The column and the text of each error."""
+    column = 0
+    for cell in row:
+        columns = range(column, column + int(cell.get(f"{_ODS_TABLE}number-columns-repeated", 1)))
+        error = _ods_error(cell)
+        if error:
+            yield from ((repeated, error) for repeated in columns)
+        column = columns.stop
+
+
+def _ods_error(cell: ElementTree.Element) -> str | None:
+    """The format has no type for an error. Some programs mark it, and others only show it, over a value of 0."""
+    shown = "".join(text for paragraph in cell.iterfind("{*}p") for text in paragraph.itertext())
+    value_type = cell.get(f"{_ODS_OFFICE}value-type")
+    if cell.get(f"{_ODS_CALC}value-type") == "error" or value_type == "error":
+        return shown or _OTHER_ERROR
+    if cell.get(f"{_ODS_TABLE}formula") is None:
+        return None
+    if re.fullmatch(r"#N/A|#[A-Z/0]+[!?]|Err:\d+", shown):
+        return shown
+    return _UNCALCULATED if value_type is None and cell.find("{*}p") is None else None
 
 
 def mat_file(file: BinaryIO, memory: int) -> dict[str, Any]:
@@ -114,23 +258,11 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _limit(memory: int, seconds: int) -> None:
-    """On top of what the process has used so far. Not every system has such limits."""
-    import psutil
-
-    with suppress(ImportError, ValueError, OSError):
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        deadline = math.ceil(time.process_time() + seconds - 0.5)
-        resource.setrlimit(resource.RLIMIT_CPU, (deadline, deadline))
-        size = psutil.Process().memory_info().vms + memory
-        resource.setrlimit(resource.RLIMIT_AS, (size, size))
-
-
 def main(kind: str, memory: int, seconds: int) -> int:
-    importlib.import_module(_LIBRARIES[kind])
-    _limit(memory, seconds)
+    """Returns the exit status. The limits count from what the libraries take once they are imported."""
+    for library in _LIBRARIES[kind]:
+        importlib.import_module(library)
+    limit_resources(memory, seconds)
     try:
         content = {"workbook": workbook, "mat_file": mat_file}[kind](sys.stdin.buffer, memory)
     except MemoryError:
