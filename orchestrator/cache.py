@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
 from .errors import InputError
+from .files import atomic_folder, remove_drafts
 
 
 def cache_folder() -> Path:
@@ -63,25 +63,20 @@ def made_once(folder: Path, make: Callable[[Path], None], variable: str) -> Path
         return folder
     from filelock import FileLock
 
-    # Only the lock's holder writes here, so whatever it finds was left by a killed process. That one's compiler may
-    # still be writing, which is why each attempt has a folder of its own.
-    attempts = folder.with_name(f"{folder.name}.partial")
-    attempt = attempts / os.urandom(4).hex()
     with ExitStack() as stack:
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(folder.with_name(f"{folder.name}.lock")))
             if folder.is_dir():
                 return folder
-            shutil.rmtree(attempts, ignore_errors=True)
-            stack.callback(shutil.rmtree, attempts, ignore_errors=True)
-            attempt.mkdir(parents=True)
+            # Only the lock's holder writes a draft, so any that it finds was left by a killed process.
+            remove_drafts(folder)
+            draft = stack.enter_context(atomic_folder(folder))
         except OSError as error:
             raise InputError(
                 f"Cannot write to {folder.parent}: {error.strerror}. Set {variable} to a folder that you can write to."
             ) from error
-        make(attempt)
-        attempt.rename(folder)
+        make(draft)
     return folder
 
 

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import platform
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 
 from ...fmus.runtime.fmi.library import FmuError, native
 from ..cache import cache_folder
+from ..platform import platform_name, python_version
 from .modelica import toolchain_state
 from .rust import rust_state
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One row of `periapse doctor`."""
+
     subject: str
     state: str
     """ok; note, for what is installed on first need or is seldom needed; or error."""
@@ -27,10 +29,9 @@ def _libraries() -> Finding:
         native()
     except (FmuError, OSError) as error:
         return Finding("C libraries", "error", str(error))
-    for module, what in (("executors._executor", "executor"), ("fmi._ports", "carrier of Blocks' ports")):
-        if importlib.util.find_spec(f"periapse.orchestrator.{module}") is None:
-            return Finding("C libraries", "error", f"the compiled {what} is missing. Install Periapse again with pip")
-    return Finding("C libraries", "ok", "the executor, the carrier of Blocks' ports and the integrator are built")
+    if importlib.util.find_spec("periapse.orchestrator.executors._executor") is None:
+        return Finding("C libraries", "error", "the compiled executor is missing. Install Periapse again with pip")
+    return Finding("C libraries", "ok", "the executor and the integrator are built")
 
 
 def _package(name: str) -> Finding:
@@ -49,11 +50,12 @@ def _cache() -> Finding:
 
 
 def health() -> list[Finding]:
+    """Look at everything, and install nothing."""
     tools = [*toolchain_state(), rust_state()]
     return [
-        Finding("Python", "ok", f"{platform.python_version()} on {platform.system()} {platform.machine()}"),
+        Finding("Python", "ok", f"{python_version()} on {platform_name()}"),
         *map(_package, ("periapse", "fmpy", "pythonfmu")),
         _libraries(),
-        *(Finding(subject, "ok" if fine else "note", detail) for subject, fine, detail in tools),
+        *(Finding(tool.name, "ok" if tool.ready else "note", tool.detail) for tool in tools),
         _cache(),
     ]

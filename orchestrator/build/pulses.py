@@ -11,6 +11,7 @@ from .. import units
 from ..cache import cached, digest
 from ..errors import InputError
 from ..fmi.archive.unpacked import UnpackedFmu, open_archive
+from .zipping import write_zip
 
 _DESCRIPTION = "modelDescription.xml"
 _FOR_THE_FMUS_OWN_SOLVER = "resources/shortest_pulse.txt"
@@ -45,14 +46,11 @@ def _seconds(given: object) -> float:
 
 
 def _copy(fmu: Path, copy: Path, seconds: float) -> None:
-    with zipfile.ZipFile(fmu) as source, zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED) as target:
-        for entry in source.infolist():
-            if entry.filename not in (_DESCRIPTION, _FOR_THE_FMUS_OWN_SOLVER):
-                target.writestr(entry, source.read(entry))
-        root = etree.fromstring(source.read(_DESCRIPTION), etree.XMLParser(huge_tree=True, resolve_entities=False))
-        for notes in root.iterfind("VendorAnnotations/Tool[@name='Periapse']/Modelica"):
-            notes.set("shortestPulse", repr(seconds))
-        text = etree.tostring(root, encoding="UTF-8", xml_declaration=True)
-        # An entry that is made from its name alone would carry the time, and the copy's digest with it.
-        target.writestr(zipfile.ZipInfo(_DESCRIPTION), text, zipfile.ZIP_DEFLATED)
-        target.writestr(zipfile.ZipInfo(_FOR_THE_FMUS_OWN_SOLVER), f"{round(seconds / _PICOSECOND)}\n")
+    with zipfile.ZipFile(fmu) as archive:
+        entries = {name: archive.read(name) for name in archive.namelist()}
+    root = etree.fromstring(entries[_DESCRIPTION], etree.XMLParser(huge_tree=True, resolve_entities=False))
+    for notes in root.iterfind("VendorAnnotations/Tool[@name='Periapse']/Modelica"):
+        notes.set("shortestPulse", repr(seconds))
+    entries[_DESCRIPTION] = etree.tostring(root, encoding="UTF-8", xml_declaration=True)
+    entries[_FOR_THE_FMUS_OWN_SOLVER] = f"{round(seconds / _PICOSECOND)}\n".encode()
+    write_zip(entries, copy)

@@ -15,11 +15,12 @@ from .. import progress
 from ..cache import cache_folder, cached, digest
 from ..errors import InputError
 from ..fmi.archive.sources import Compiler
-from .modelica.processes import output_of, version_text
-from .modelica.toolchain import install_packages, toolchain_folder
+from ..platform import SHARED_SUFFIX
+from ..process import output_of, version_text
+from .toolchains import ToolState, install_packages, toolchain_folder
 
 RUST_VERSION = "1.90.0"
-_LIBRARY = "library.so"
+_LIBRARY = f"library{SHARED_SUFFIX}"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Rust:
 
     @classmethod
     def find(cls) -> Rust:
+        """The cargo on PATH, or else the pinned one."""
         cargo = shutil.which("cargo")
         if cargo:
             return cls(Path(cargo).absolute(), pinned=False)
@@ -38,6 +40,7 @@ class Rust:
 
     @property
     def absent(self) -> bool:
+        """Whether it is the pinned one, and still to be installed."""
         return self.pinned and not os.access(self.cargo.parents[1], os.F_OK)
 
     def install(self, offline: bool) -> None:
@@ -53,6 +56,7 @@ class Rust:
         install_packages(self.cargo.parents[1], [f"rust=={RUST_VERSION}"], f"Rust {RUST_VERSION}", remedy)
 
     def version(self) -> str:
+        """Start cargo for its version. Raises `InputError` if it does not start."""
         answer = version_text(self.cargo)
         version = re.search(r"(?m)^cargo (\d\S*)", answer)
         if version:
@@ -65,13 +69,16 @@ class Rust:
         if not self.pinned:
             return dict(os.environ)
         programs = self.cargo.parent
-        compiler = next(iter(sorted(programs.glob("*-conda-*-gcc"))), None) or Compiler.of_system().command[0]
-        own = {"CARGO_HOME": str(toolchain_folder() / "cargo"), "CC": str(compiler)}
-        archiver = next(iter(sorted(programs.glob("*-conda-*-gnu-ar"))), None)
+        compiler = min(programs.glob("*-conda-*-gcc"), default=None) or Compiler.of_system().command[0]
+        defaults = {"CARGO_HOME": str(toolchain_folder() / "cargo"), "CC": str(compiler)}
+        archiver = min(programs.glob("*-conda-*-gnu-ar"), default=None)
         if archiver:
-            own["AR"] = str(archiver)
-        flags = {"CARGO_ENCODED_RUSTFLAGS": f"-Clinker={compiler}"}
-        return own | dict(os.environ) | flags | {"PATH": os.pathsep.join([str(programs), *os.get_exec_path()])}
+            defaults["AR"] = str(archiver)
+        overrides = {
+            "CARGO_ENCODED_RUSTFLAGS": f"-Clinker={compiler}",
+            "PATH": os.pathsep.join([str(programs), *os.get_exec_path()]),
+        }
+        return defaults | dict(os.environ) | overrides
 
 
 def build_crate(crate: Crate, offline: bool) -> Path:
@@ -83,7 +90,7 @@ def build_crate(crate: Crate, offline: bool) -> Path:
         rust = Rust.find()
         source = folder / "source"
         rust.install(offline)
-        rust.version()
+        rust.version()  # A cargo that does not start is refused here, with the remedy.
         source.mkdir()
         with progress.task("Compiling a Rust library"):
             try:
@@ -92,42 +99,51 @@ def build_crate(crate: Crate, offline: bool) -> Path:
                 raise InputError(f"its Rust source cannot be written: {explain(error).rstrip('.')}.") from None
             # All crates share their compiled dependencies. Two of one name would also share their library's place.
             with FileLock(cache_folder() / "rust" / "target.lock"):
-                shutil.copyfile(_compiled(rust, source, offline), folder / _LIBRARY)
+                shutil.copyfile(_compile(rust, source, offline), folder / _LIBRARY)
         shutil.rmtree(source)
 
     return cached("rust", digest(crate.key), make) / _LIBRARY
 
 
-def _compiled(rust: Rust, source: Path, offline: bool) -> Path:
+def _compile(rust: Rust, source: Path, offline: bool) -> Path:
+    """Run cargo on the crate in `source`. Returns the library, in cargo's own folder."""
     command = [str(rust.cargo), "build", "--release", "--message-format=json-render-diagnostics", "--color=never"]
-    command += ["--target-dir", str(cache_folder() / "rust" / "target"), *["--offline"] * offline]
+    command += ["--target-dir", str(cache_folder() / "rust" / "target")]
+    if offline:
+        command.append("--offline")
     environment = rust.environment()
     environment["CFLAGS"] = f"{environment.get('CFLAGS', '')} -ffp-contract=off"
-    messages = []
-    said = []
+    reports = []
+    diagnostics = []
     with output_of(command, source, environment) as lines:
         for line in lines:
             if line.startswith('{"reason":'):
-                messages.append(json.loads(line))
+                reports.append(json.loads(line))
             else:
-                said.append(line)
-    if not (messages and messages[-1].get("success")):
-        reason = " ".join(re.split(r"(?m)^(?=error)", "".join(said), maxsplit=1)[-1].split())[:600].rstrip(".")
-        hint = " If a dependency is missing, run once without --offline." * offline
-        raise InputError(f"its Rust library does not compile: {reason}.{hint}")
-    files = [Path(name) for message in messages[-2:] for name in message.get("filenames", ())]
-    libraries = [file for file in files if file.suffix in (".so", ".dylib")]
-    if not libraries:
+                diagnostics.append(line)
+    if not (reports and reports[-1].get("success")):
+        hint = " If a dependency is missing, run once without --offline." if offline else ""
+        raise InputError(f"its Rust library does not compile: {_from_first_error(diagnostics)}.{hint}")
+    # The last report says that the build has finished, and the one before is of the crate itself.
+    files = [Path(name) for report in reports[-2:] for name in report.get("filenames", ())]
+    library = next((file for file in files if file.suffix == SHARED_SUFFIX), None)
+    if library is None:
         raise InputError('its crate makes no shared library. Give it crate-type = ["cdylib"].')
-    return libraries[0]
+    return library
 
 
-def rust_state() -> tuple[str, bool, str]:
-    """As an entry of `toolchain_state`. Nothing is installed."""
+def _from_first_error(diagnostics: list[str]) -> str:
+    text = re.split(r"(?m)^(?=error)", "".join(diagnostics), maxsplit=1)[-1]
+    return " ".join(text.split())[:600].rstrip(".")
+
+
+def rust_state() -> ToolState:
+    """The state of Rust. Nothing is installed."""
     rust = Rust.find()
     if rust.absent:
-        return "Rust", False, "not installed. Few Blocks need it. They fetch it, as does `periapse doctor --install`"
+        remedy = "not installed. Few Blocks need it. They fetch it, as does `periapse doctor --install`"
+        return ToolState("Rust", ready=False, detail=remedy)
     try:
-        return "Rust", True, f"cargo {rust.version()} in {rust.cargo.parent}"
+        return ToolState("Rust", ready=True, detail=f"cargo {rust.version()} in {rust.cargo.parent}")
     except InputError as error:
-        return "Rust", False, str(error)
+        return ToolState("Rust", ready=False, detail=str(error))

@@ -11,7 +11,7 @@ from support.modelica import write
 
 BUILDER = """
 import sys
-from periapse.orchestrator.build.cache import cached
+from periapse.orchestrator.cache import cached
 
 def make(folder):
     (folder / "half").touch()

@@ -1,60 +1,68 @@
 """The compiler's messages about its copy of the sources, as problems in the user's own files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ...errors import Place, Problem
-from .libraries import STANDARD, Library
-from .omc import Message
-from .project import Project
+from .libraries.library import STANDARD, Library
+from .omc import CompilerMessage
+from .source.project import Project
 
-# These only repeat that an earlier error was fatal.
 _ECHO = re.compile(r"Error occurred while flattening|Failed to load package|Internal error|Failed to parse file")
+"""These messages only repeat that an earlier error was fatal."""
+_UNKNOWN_MODIFIER = re.compile(r"Modified element \S+ not found in class (?P<owner>\w+)")
+_UNKNOWN_IN_A_PACKAGE = re.compile(r"(?:[Cc]lass|Function|Variable|Import) (?P<package>[A-Z]\w*)\.[\w.]+ not found")
 
 
-def diagnose(messages: Sequence[Message], project: Project, copy: Path, libraries: Sequence[Library]) -> list[Problem]:
-    """A problem for each error."""
+def diagnose(
+    messages: Sequence[CompilerMessage], project: Project, copy: Path, libraries: Sequence[Library]
+) -> list[Problem]:
+    """A problem for each error. `copy` is the folder of the compiler's copy of the project."""
     originals = {str(copy / source.copy): source.path for source in project.files}
-
-    def place_of(message: Message) -> Place | None:
-        if message.file is None:
-            return None
-        original = originals.get(message.file)
-        if original:
-            return Place(str(original), message.line)
-        file = Path(message.file)
-        if any(file.is_relative_to(library.path.resolve()) for library in libraries if not library.released):
-            return Place(message.file, message.line)
-        return None
-
-    causes = [message for message in messages if message.level == "Error" and not _ECHO.match(message.text)]
+    errors = [message for message in messages if message.level == "Error"]
+    causes = [error for error in errors if not _ECHO.match(error.text)] or errors
     problems = []
-    for index, message in enumerate(messages):
-        if message.level != "Error" or (causes and message not in causes):
+    for previous, message in zip([None, *messages], messages, strict=False):
+        if message not in causes:
             continue
-        place = place_of(message)
+        place = _place(message, originals, libraries)
         # Where the fault shows in a library, the line of the user's that led there comes just before.
-        if place is None and index and messages[index - 1].text.startswith("From here"):
-            place = place_of(messages[index - 1])
+        if place is None and previous and previous.text.startswith("From here"):
+            place = _place(previous, originals, libraries)
         text = message.text
-        for staged, original in originals.items():
-            text = text.replace(staged, str(original or "build"))
+        for copied, original in originals.items():
+            text = text.replace(copied, str(original or "build"))
         problems.append(Problem(text + _remedy(text, project, libraries), place))
     return list(dict.fromkeys(problems))
 
 
+def _place(
+    message: CompilerMessage, originals: Mapping[str, Path | None], libraries: Sequence[Library]
+) -> Place | None:
+    """The message's place, if it is in a file that the user can edit."""
+    if message.file is None:
+        return None
+    original = originals.get(message.file)
+    if original:
+        return Place(str(original), message.line)
+    working_copies = [library.path.resolve() for library in libraries if not library.released]
+    if any(Path(message.file).is_relative_to(folder) for folder in working_copies):
+        return Place(message.file, message.line)
+    return None
+
+
 def _remedy(text: str, project: Project, libraries: Sequence[Library]) -> str:
-    standard = next((library for library in libraries if library.name == STANDARD), None)
-    if standard and (owner := re.search(r"Modified element \S+ not found in class (\w+)", text)):
-        return "" if project.declares(owner[1]) else f" This is Modelica {standard.version}."
-    missing = re.search(r"(?:[Cc]lass|Function|Variable|Import) ([A-Z]\w*)\.[\w.]+ not found", text)
-    if missing is None or project.declares(missing[1]):
+    versions = {library.name: library.version for library in libraries}
+    modifier = _UNKNOWN_MODIFIER.search(text)
+    if modifier and STANDARD in versions:
+        return "" if project.declares(modifier["owner"]) else f" This is Modelica {versions[STANDARD]}."
+    unknown = _UNKNOWN_IN_A_PACKAGE.search(text)
+    if unknown is None or project.declares(unknown["package"]):
         return ""
-    name = missing[1]
-    library = next((library for library in libraries if library.name == name), None)
-    if library is None:
+    name = unknown["package"]
+    if name not in versions:
         return f' Add {name} to `files`, or if it is a library, libraries = {{ {name} = "its version or folder" }}.'
     if name == STANDARD:
-        return f' This is Modelica {library.version}; libraries = {{ Modelica = "VERSION" }} chooses another.'
+        return f' This is Modelica {versions[name]}; libraries = {{ Modelica = "VERSION" }} chooses another.'
     return ""

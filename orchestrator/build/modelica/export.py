@@ -1,7 +1,6 @@
 """A Modelica model as an FMU with both interfaces, built once for each content."""
 
 import json
-import platform
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,15 +13,18 @@ from ... import progress
 from ...cache import cached, digest
 from ...errors import InputError
 from ...fmi.archive import sources
-from .libraries import STANDARD, STANDARD_4, Library, resolve_libraries
-from .project import Project
+from ...platform import platform_name
+from .libraries.library import STANDARD, STANDARD_4, Library
+from .libraries.resolution import resolve_libraries
+from .libraries.standard_version import VersionSearch
 from .runtime import runtime_files
-from .standard_version import VersionSearch
-from .syntax import IDENTIFIER, NAME, modification
+from .source.project import Project
+from .source.syntax import IDENTIFIER, NAME, modification
 from .toolchain import Toolchain
-from .translation import Translation
+from .translation import BuildRequest, Translation
 
 _OUR_LIBRARY = "Periapse"
+_NOTES = "notes.json"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class ModelicaBuild:
 
     path: Path
     libraries: dict[str, str]
+    """The version of each library that it was built with."""
     compiler: str
     notes: tuple[str, ...]
     origin: str
@@ -38,7 +41,7 @@ class ModelicaBuild:
 
 
 @contextmanager
-def _file_faults() -> Iterator[None]:
+def _file_errors_as_input_errors() -> Iterator[None]:
     """A folder that is closed to the user, or a full disk, is no cause for a traceback."""
     try:
         yield
@@ -46,7 +49,7 @@ def _file_faults() -> Iterator[None]:
         raise InputError(f"Cannot use {error.filename or 'a file of the build'}: {error.strerror or error}.") from error
 
 
-@_file_faults()
+@_file_errors_as_input_errors()
 def build_modelica(
     model: str,
     *,
@@ -57,11 +60,59 @@ def build_modelica(
     modifiers: Mapping[str, object] | None = None,
     offline: bool = False,
 ) -> ModelicaBuild:
-    """The FMU of a model, which is in `files` (.mo files or package folders) or in a library.
+    """Compile a Modelica model into an FMI 2 FMU, or find that FMU in the cache.
 
-    `libraries` are given by version or folder, `resources` are packed, `flags` are options of omc, and `modifiers`
-    set parameters before the model is compiled. A fault raises `InputError`.
+    Parameters
+    ----------
+    model
+        The full name of the class, such as "Periapse.Examples.Tumbler". It is in `files` or in a library.
+    files
+        Single .mo files, and folders of packages.
+    libraries
+        The version or the folder of each library. Those that are left out follow the `uses` annotations.
+    resources
+        Files and folders to pack in the FMU. External C code can include them.
+    flags
+        Options of omc, such as "--tearingMethod=cellier".
+    modifiers
+        Values of parameters that are set before the model is compiled, in the model's own units.
+    offline
+        Whether to refuse a compiler or a library that is missing, rather than fetch it.
+
+    Returns
+    -------
+    ModelicaBuild
+        The FMU's path in the cache, and what made it.
+
+    Raises
+    ------
+    InputError
+        If the model does not compile, with the user's file and line, or if something that it needs cannot be had.
     """
+    _check_arguments(model, flags)
+    identifier = re.sub(r"\W", "_", re.findall(IDENTIFIER, model)[-1], flags=re.ASCII)
+    target = model
+    generated = None
+    if modifiers:
+        target = f"{identifier}_modified"
+        generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"
+    request = BuildRequest(
+        model=model,
+        target=target,
+        identifier=identifier,
+        project=Project(files, resources, generated),
+        flags=flags,
+        toolchain=Toolchain.find(offline),
+        offline=offline,
+    )
+    chosen = libraries or {}
+    resolution = resolve_libraries(model, request.project, chosen, request.toolchain, offline)
+    if resolution.standard_is_open:
+        return _build_with_some_standard_library(request, chosen, resolution.libraries)
+    return _build(request, resolution.libraries)
+
+
+def _check_arguments(model: str, flags: Sequence[str]) -> None:
     if not re.fullmatch(NAME, model):
         hint = " A file goes in `files`." if "/" in model else ""
         raise InputError(f'{model!r} is not the name of a Modelica class, such as "Package.Model".{hint}')
@@ -70,37 +121,10 @@ def build_modelica(
             raise InputError(
                 f'build.flags has {flag!r}, which is not an option of omc, such as "--tearingMethod=cellier".'
             )
-    identifier = re.sub(r"\W", "_", re.findall(IDENTIFIER, model)[-1], flags=re.ASCII)
-    target = model
-    generated = None
-    if modifiers:
-        target = f"{identifier}_modified"
-        generated = f"model {target} extends {model}{modification(modifiers)}; end {target};"
-    project = Project(files, resources, generated)
-    request = _Request(model, target, identifier, project, flags, Toolchain.find(offline), offline)
-    chosen = libraries or {}
-    resolution = resolve_libraries(model, project, chosen, request.toolchain, offline)
-    if resolution.standard_is_open:
-        return _build_with_some_standard_library(request, chosen, resolution.libraries)
-    return _build(request, resolution.libraries)
 
 
-@dataclass(frozen=True)
-class _Request:
-    """All that a build is asked for, except its libraries."""
-
-    model: str
-    target: str
-    """The class to compile: the model, or one that extends it with the modifiers."""
-    identifier: str
-    project: Project
-    flags: Sequence[str]
-    toolchain: Toolchain
-    offline: bool
-
-
-def _build(request: _Request, used: Sequence[Library]) -> ModelicaBuild:
-    name = f"{request.identifier}.fmu"
+def _build(request: BuildRequest, libraries: Sequence[Library]) -> ModelicaBuild:
+    file_name = f"{request.identifier}.fmu"
 
     def make(out: Path) -> None:
         request.toolchain.install(request.offline)
@@ -109,49 +133,47 @@ def _build(request: _Request, used: Sequence[Library]) -> ModelicaBuild:
             progress.task(f"Building {request.model}") as update,
             tempfile.TemporaryDirectory(prefix="periapse-") as work,
         ):
-            translation = Translation(
-                model=request.model,
-                target=request.target,
-                identifier=request.identifier,
-                project=request.project,
-                libraries=used,
-                flags=request.flags,
-                toolchain=request.toolchain,
-                work=Path(work).resolve(),
-                update=update,
-            )
-            translation.write(out / name)
-        (out / "notes.json").write_text(json.dumps(translation.notes))
+            translation = Translation(request=request, libraries=libraries, work=Path(work).resolve(), update=update)
+            translation.write(out / file_name)
+        (out / _NOTES).write_text(json.dumps(translation.notes))
 
-    ours = [library.digest() for library in used if library.name == _OUR_LIBRARY]
-    theirs = [library.digest() for library in used if library.name != _OUR_LIBRARY]
+    ours = [library.digest() for library in libraries if library.name == _OUR_LIBRARY]
+    theirs = [library.digest() for library in libraries if library.name != _OUR_LIBRARY]
     origin = digest(request.model, request.project.digest, *theirs, b"", *request.flags)
     compiler = request.toolchain.version()
     folder = cached("modelica", digest(_recipe(), compiler, origin, *ours), make)
-    of_the_build = json.loads((folder / "notes.json").read_bytes())
-    notes = (*dict.fromkeys(request.project.notes), *request.toolchain.notes(), *of_the_build)
-    versions = {library.name: library.version or "unversioned" for library in used}
-    return ModelicaBuild(folder / name, versions, compiler, notes, origin)
+    notes_of_the_build = json.loads((folder / _NOTES).read_bytes())
+    return ModelicaBuild(
+        path=folder / file_name,
+        libraries={library.name: library.version or "unversioned" for library in libraries},
+        compiler=compiler,
+        notes=(*dict.fromkeys(request.project.notes), *request.toolchain.notes(), *notes_of_the_build),
+        origin=origin,
+    )
 
 
 def _build_with_some_standard_library(
-    request: _Request, chosen: Mapping[str, str | Path], others: Sequence[Library]
+    request: BuildRequest, chosen: Mapping[str, str | Path], other_libraries: Sequence[Library]
 ) -> ModelicaBuild:
     """For a model that names no version. The search may cost a failed build or download, so its answer is kept."""
 
-    def build(version: str) -> ModelicaBuild:
+    def build_with(version: str) -> ModelicaBuild:
         libraries = {**chosen, STANDARD: version}
         resolution = resolve_libraries(request.model, request.project, libraries, request.toolchain, request.offline)
         return _build(request, resolution.libraries)
 
+    search = VersionSearch(
+        project=request.project, toolchain=request.toolchain, offline=request.offline, build=build_with
+    )
+
     def remember(folder: Path) -> None:
         (folder / "version").write_text(search.find())
 
-    search = VersionSearch(request.project, request.toolchain, request.offline, build)
     circumstances = (_recipe(), request.toolchain.version(), search.installed_4() or "", str(request.offline))
-    key = digest(*circumstances, request.model, request.project.digest, *request.flags, *map(Library.digest, others))
+    others = [library.digest() for library in other_libraries]
+    key = digest(*circumstances, request.model, request.project.digest, *request.flags, *others)
     version = (cached("standard-version", key, remember) / "version").read_text()
-    built = build(version)
+    built = build_with(version)
     if version.startswith("3.") and search.written_for_4():
         note = (
             f"{request.model} has names from version 4 of the standard library, but is built with {version}. "
@@ -161,8 +183,12 @@ def _build_with_some_standard_library(
     return built
 
 
+def build_code() -> list[Path]:
+    """The files of Periapse that decide what a built FMU is."""
+    return [*sorted(Path(__file__).parent.rglob("*.py")), *runtime_files(), Path(sources.__file__)]
+
+
 @cache
 def _recipe() -> str:
     """How FMUs are made, and for which machine: a cache may outlive an upgrade, or be shared."""
-    code = [*sorted(Path(__file__).parent.rglob("*.py")), *runtime_files(), Path(sources.__file__)]
-    return digest(*code, platform.system(), platform.machine())
+    return digest(*build_code(), platform_name())

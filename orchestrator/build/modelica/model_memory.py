@@ -3,7 +3,7 @@
 import re
 from functools import cached_property
 
-from .repairs.generated import Generated
+from .generated import GeneratedFmu
 
 _DESTRUCTOR = re.compile(r"omc_(\w+)_destructor\(threadData,\s*\(?data->simulationInfo->extObjs\[(\d+)\]")
 _TIME_TABLE = "Modelica_Blocks_Types_ExternalCombiTimeTable"
@@ -23,26 +23,21 @@ _MEANS_OF_MEMORY = {
 
 
 class ModelMemory:
-    def __init__(self, generated: Generated) -> None:
-        self._generated = generated
+    """What a model remembers besides its continuous states."""
 
-    def _code(self, part: str) -> str:
-        return self._generated.read(*self._generated.of_model(part))
+    def __init__(self, fmu: GeneratedFmu) -> None:
+        self._fmu = fmu
 
     @cached_property
     def _equations(self) -> str:
         """All that is evaluated after initialization: the main file, algebraic loops, events, asserts and clocks."""
-        main = self._generated.read(f"{self._generated.identifier}.c")
-        return main + "".join(map(self._code, ("part", "02nls", "03lsy", "05evt", "10asr", "15syn")))
-
-    def _count(self, name: str) -> int:
-        found = re.search(rf"modelData->{name} = (\d+);", self._equations)
-        return int(found[1]) if found else 0
+        main = self._fmu.read(self._fmu.main_file)
+        return main + "".join(map(self._fmu.read_part, ("part", "02nls", "03lsy", "05evt", "10asr", "15syn")))
 
     @cached_property
     def _external_objects(self) -> dict[int, str]:
         """The class of each, by its index."""
-        return {int(index): name for name, index in _DESTRUCTOR.findall(self._code("01exo"))}
+        return {int(index): name for name, index in _DESTRUCTOR.findall(self._fmu.read_part("01exo"))}
 
     @property
     def time_tables(self) -> list[int]:
@@ -51,21 +46,24 @@ class ModelMemory:
 
     def time_table_fields(self) -> str:
         """The members of the standard library's private struct, in plain C types."""
-        code = self._generated.read(_TABLE_SOURCE)
+        code = self._fmu.read(_TABLE_SOURCE)
         fields = code.partition("typedef struct CombiTimeTable {")[2].partition("} CombiTimeTable;")[0]
-        return re.sub(r"^\s*\w+\*", "void*", re.sub(r"enum \w+", "int", fields), flags=re.MULTILINE)
+        without_enumerations = re.sub(r"enum \w+", "int", fields)
+        return re.sub(r"(?m)^\s*\w+\*", "void*", without_enumerations)
 
     @property
     def discrete_reals(self) -> int:
-        return self._count("nDiscreteReal")
+        """How many real variables change only at events."""
+        return self._fmu.count("nDiscreteReal")
 
     @property
     def has_history(self) -> bool:
-        return bool(self._count("nDelayExpressions") or self._count("nSpatialDistributions"))
+        """Whether it has a `delay()` or a `spatialDistribution()`."""
+        return bool(self._fmu.count("nDelayExpressions") or self._fmu.count("nSpatialDistributions"))
 
     def _calls(self, external: str) -> bool:
         """Whether the equations reach an external function, through however many of the model's own."""
-        bodies = dict(_FUNCTION.findall(self._code("functions")))
+        bodies = dict(_FUNCTION.findall(self._fmu.read_part("functions")))
         if not any(external in body for body in bodies.values()):
             return False
         unread = [self._equations]
@@ -80,7 +78,7 @@ class ModelMemory:
     def unsaved(self) -> str | None:
         """What it may remember that is out of the runtime's reach, if anything."""
         known = [name for name in self._external_objects.values() if name in (_TIME_TABLE, *_LOOKUP_TABLES)]
-        if len(known) < self._count("nExtObjs"):
+        if len(known) < self._fmu.count("nExtObjs"):
             return "it has an external object, whose memory only its own C code knows"
         if self._calls(_IMPURE_RANDOM):
             return "it draws from impureRandom, whose state only its own C code knows"
@@ -92,7 +90,7 @@ class ModelMemory:
         if self.unsaved:
             return self.unsaved
         for count, reason in _MEANS_OF_MEMORY.items():
-            if self._count(count):
+            if self._fmu.count(count):
                 return reason
         # A `when`, and `pre` in a relation, read what a variable was before the event.
         if re.search(r"(real|integer|boolean|string)VarsPre\[", self._equations):
@@ -103,4 +101,4 @@ class ModelMemory:
     def remembers_start(self) -> bool:
         """Whether its initialization computes a parameter, which it does for those with `fixed = false`."""
         assignment = r"^\s*\(data->simulationInfo->(?:real|integer|boolean)Parameter\[.*?\*/\) = "
-        return bool(re.search(assignment, self._code("06inz"), re.MULTILINE))
+        return bool(re.search(assignment, self._fmu.read_part("06inz"), re.MULTILINE))

@@ -4,24 +4,29 @@ import json
 import os
 import re
 import site
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from .processes import client, output_of
+from ...platform import is_superuser
+from ...process import output_of, python_command
 from .toolchain import Toolchain
 
 PACKAGE_FOLDER = Path(".openmodelica", "libraries")
 """Where omc's package manager installs, under its home."""
 
-_MESSAGE = re.compile(
+_OMPYTHON_CLIENT = Path(__file__).with_name("ompython_client.py")
+_MESSAGE_HEAD = re.compile(
     r"^(?:\[(?P<file>[^\n]*?):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?(?P<level>Error|Warning|Notification): ", re.MULTILINE
 )
+_LINES_OF_A_CRASH = 6
 
 
 @dataclass(frozen=True)
-class Message:
+class CompilerMessage:
+    """An error, a warning or a notification."""
+
     call: int
     """The index of the call that it answers."""
     level: str
@@ -32,51 +37,76 @@ class Message:
 
 @dataclass(frozen=True)
 class Transcript:
+    """All that the compiler said in one session."""
+
     printed: str
     """The values of the calls."""
-    messages: tuple[Message, ...]
+    messages: tuple[CompilerMessage, ...]
 
     @property
-    def errors(self) -> list[Message]:
+    def errors(self) -> list[CompilerMessage]:
+        """The messages that are errors."""
         return [message for message in self.messages if message.level == "Error"]
 
 
 def run_calls(toolchain: Toolchain, calls: Sequence[str], folder: Path, download: bool = False) -> Transcript:
-    """Make the calls in a new folder, which is also omc's home, so that the user's settings play no part."""
+    """Make the calls in a new folder, which is also omc's home, so that the user's settings play no part.
+
+    Only with `download` may the compiler use the network. Raises `InputError` if it crashes.
+    """
     # omc goes to the network for a library that it misses, but only if its path has the package manager's folder.
     library_path = folder / (PACKAGE_FOLDER if download else "no-libraries")
     library_path.mkdir(parents=True, exist_ok=True)
     # OMPython drains the messages after each expression, so they are saved within it.
     steps = [f'{call}; said := getErrorString(); writeFile("{index}.txt", said)' for index, call in enumerate(calls)]
     steps.append('writeFile("finished", "")')
-    if os.geteuid() == 0:
+    command = _write_script(toolchain, steps, folder)
+    with output_of(command, folder, _environment(toolchain, folder, library_path)) as lines:
+        printed = "".join(lines)
+    if not (folder / "finished").exists():
+        last_lines = printed.strip().splitlines()[-_LINES_OF_A_CRASH:]
+        detail = "".join(f"\n  {line}" for line in last_lines if line not in ("", "true"))
+        raise InputError(f"OpenModelica stopped before it had finished. Try `periapse doctor`.{detail}")
+    messages = [message for call in range(len(calls)) for message in _messages(folder, call)]
+    return Transcript(printed, tuple(messages))
+
+
+def saving(call: str, file: str) -> str:
+    """A scripting call that also writes its value, which is a string, to a file of the session's folder."""
+    # As the argument of another call, it would be evaluated twice.
+    return f'answer := {call}; writeFile("{file}", answer)'
+
+
+def _write_script(toolchain: Toolchain, steps: list[str], folder: Path) -> list[str]:
+    """Returns the command that runs it."""
+    if is_superuser():
         # omc refuses to start its server as root. A script needs none.
         (folder / "calls.mos").write_text("".join(f"{step};\n" for step in steps), encoding="utf-8")
-        command = [str(toolchain.omc), "--locale=C", "calls.mos"]
-    else:
-        (folder / "calls.json").write_text(json.dumps(steps))
-        command = [*client("ompython_client.py"), str(toolchain.home), "calls.json"]
-    environment = os.environ | {
-        "PATH": f"{toolchain.omc.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+        return [str(toolchain.omc), "--locale=C", "calls.mos"]
+    (folder / "calls.json").write_text(json.dumps(steps))
+    return [*python_command(_OMPYTHON_CLIENT), str(toolchain.home), "calls.json"]
+
+
+def _environment(toolchain: Toolchain, folder: Path, library_path: Path) -> dict[str, str]:
+    return os.environ | {
+        "PATH": os.pathsep.join([str(toolchain.omc.parent), *os.get_exec_path()]),
         "HOME": str(folder),
         "TMPDIR": str(folder),
         "OPENMODELICALIBRARY": f"{library_path}/",
         # Python looks for the user's own packages, OMPython among them, under the real home.
         "PYTHONUSERBASE": site.getuserbase(),
     }
-    with output_of(command, folder, environment) as lines:
-        printed = "".join(lines)
-    if not (folder / "finished").exists():
-        last = "\n  ".join(line for line in printed.strip().splitlines()[-6:] if line not in ("", "true"))
-        raise InputError(f"OpenModelica stopped before it had finished. Try `periapse doctor`.\n  {last}".strip())
-    return Transcript(printed, tuple(message for index in range(len(calls)) for message in _messages(folder, index)))
 
 
-def _messages(folder: Path, call: int) -> list[Message]:
+def _messages(folder: Path, call: int) -> Iterator[CompilerMessage]:
     text = (folder / f"{call}.txt").read_text(encoding="utf-8", errors="replace")
-    heads = list(_MESSAGE.finditer(text))
+    heads = list(_MESSAGE_HEAD.finditer(text))
     ends = [head.start() for head in heads[1:]] + [len(text)]
-    return [
-        Message(call, head["level"], text[head.end() : end].strip(), head["file"], int(head["line"] or 0) or None)
-        for head, end in zip(heads, ends, strict=False)
-    ]
+    for head, end in zip(heads, ends, strict=False):
+        yield CompilerMessage(
+            call=call,
+            level=head["level"],
+            text=text[head.end() : end].strip(),
+            file=head["file"],
+            line=int(head["line"] or 0) or None,
+        )

@@ -6,27 +6,21 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from ... import progress
-from ...cache import cached, digest, made_once
+from ...cache import cached, digest
 from ...errors import InputError
 from ...fmi.archive.sources import Compiler
-from .processes import client, output_of, version_text
+from ...process import version_text
+from ..toolchains import ToolState, install_packages, toolchain_folder
+from .versions import is_tested
 
 OMC_VERSION = "1.26.3"
-KNOWN_SERIES = ("1.26", "1.27")
-"""The versions with whose runtime the edits of a build are tested."""
 STANDARD_LIBRARY_VERSION = "3.2.3"
-TOOLCHAIN_VARIABLE = "PERIAPSE_TOOLCHAIN"
-
-
-def toolchain_folder() -> Path:
-    """Where compilers and libraries are installed. It is apart from the cache, which may be emptied offline."""
-    chosen = os.environ.get(TOOLCHAIN_VARIABLE)
-    if chosen:
-        return Path(chosen).expanduser().absolute()
-    import platformdirs
-
-    return platformdirs.user_data_path("periapse", appauthor=False) / "toolchain"
+USE_THE_PINNED_ONE = (
+    "Unset OPENMODELICAHOME, and run `periapse doctor --install` with a network: Periapse then uses an OpenModelica "
+    "of its own."
+)
+"""The remedy for whatever an untested version cannot do."""
+_NOT_INSTALLED = "not installed. The first build that needs it fetches it, as does `periapse doctor --install`"
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class Toolchain:
 
     @classmethod
     def find(cls, offline: bool = False) -> "Toolchain":
-        """An omc on PATH of another series is tried only where the pinned one cannot be had."""
+        """The one to build with. An untested omc on PATH is used only where the pinned one cannot be had."""
         home = os.environ.get("OPENMODELICAHOME")
         if home:
             if not shutil.which(Path(home, "bin", "omc")):
@@ -51,24 +45,38 @@ class Toolchain:
         if omc is None:
             return cls(pinned_home, pinned=True)
         on_path = cls(Path(omc).resolve().parents[1], pinned=False)
-        version = on_path.version()
-        is_known = version.split()[1].startswith(tuple(f"{series}." for series in KNOWN_SERIES))
-        if is_known or (offline and not os.access(pinned_home, os.F_OK)):
+        pinned_is_out_of_reach = offline and not os.access(pinned_home, os.F_OK)
+        if on_path.is_tested() or pinned_is_out_of_reach:
             return on_path
-        return cls(pinned_home, pinned=True, passed_over=version)
-
-    def notes(self) -> list[str]:
-        """What the user of a build should be told."""
-        if self.passed_over is None:
-            return []
-        return [
-            f"It was built with OpenModelica {OMC_VERSION}, since Periapse does not know the runtime of the "
-            f"{self.passed_over} on PATH. To try that one, set OPENMODELICAHOME to its home."
-        ]
+        return cls(pinned_home, pinned=True, passed_over=on_path.version())
 
     @property
     def omc(self) -> Path:
+        """The compiler's program."""
         return self.home / "bin" / "omc"
+
+    @property
+    def absent(self) -> bool:
+        """Whether it is the pinned one, and still to be installed."""
+        return self.pinned and not os.access(self.home, os.F_OK)
+
+    def is_tested(self) -> bool:
+        """Whether Periapse knows the C that this version writes, and so may edit it."""
+        return is_tested(self.version())
+
+    def notes(self) -> list[str]:
+        """What the user of a build should be told."""
+        if self.passed_over:
+            return [
+                f"It was built with OpenModelica {OMC_VERSION}, since Periapse does not know the runtime of the "
+                f"{self.passed_over} on PATH. To try that one, set OPENMODELICAHOME to its home."
+            ]
+        if not self.is_tested():
+            return [
+                f"Periapse does not know the runtime of {self.version()}, so it has that compiler's own FMU, with "
+                f"model exchange only and no saved state. {USE_THE_PINNED_ONE}"
+            ]
+        return []
 
     def version(self) -> str:
         """The compiler's name and version. A user's own is asked once for each time that it is installed."""
@@ -86,6 +94,7 @@ class Toolchain:
         return (cached("omc", key, remember) / "version").read_text()
 
     def ask_version(self) -> str:
+        """Start the compiler for its version. Raises `InputError` if it does not start."""
         answer = version_text(self.omc)
         version = re.match(r"(?:\w+ )?v?(\d+\.\d+[\w.~+-]*)", answer)
         if version:
@@ -100,7 +109,7 @@ class Toolchain:
 
     def install(self, offline: bool) -> None:
         """Make sure that it is there."""
-        if not self.pinned or os.access(self.home, os.F_OK):
+        if not self.absent:
             return
         if offline:
             raise InputError(
@@ -114,61 +123,60 @@ class Toolchain:
 
 
 def standard_library_prefix() -> Path:
+    """The folder in which conda-forge's Modelica Standard Library is installed."""
     return toolchain_folder() / f"omsl-{STANDARD_LIBRARY_VERSION}"
 
 
 def install_standard_library() -> None:
+    """Install conda-forge's Modelica Standard Library, unless it is there."""
     title = f"the Modelica Standard Library {STANDARD_LIBRARY_VERSION}"
     remedy = 'Check the network, or give a copy of your own: libraries = { Modelica = "its/folder" }.'
     install_packages(standard_library_prefix(), [f"omsl=={STANDARD_LIBRARY_VERSION}"], title, remedy)
 
 
-def install_packages(prefix: Path, specs: list[str], title: str, remedy: str) -> None:
-    """Install conda-forge packages in a folder of their own, unless it exists."""
-
-    def make(folder: Path) -> None:
-        said = []
-        command = [*client("conda_client.py"), str(folder), str(prefix), *specs]
-        with progress.task(f"Installing {title}") as update, output_of(command) as lines:
-            for line in lines:
-                counts = re.fullmatch(r"(\d+) (\d+)\n", line)
-                if counts:
-                    done = int(counts[1])
-                    total = max(int(counts[2]), 1)
-                    update(min(done / total, 1), f"{done / 1e6:.0f} of {total / 1e6:.0f} MB")
-                else:
-                    said.append(line)
-        # The client's last act is to remove its downloads.
-        if (folder / ".downloads").exists() or not (folder / "conda-meta").is_dir():
-            reason = re.split(r"(?m)^[\w.]+(?:Error|Exception): ", "".join(said))[-1]
-            raise InputError(f"Cannot install {title}: {' '.join(reason.split())[:400].rstrip('.')}. {remedy}")
-
-    made_once(prefix, make, TOOLCHAIN_VARIABLE)
-
-
 def install_toolchain() -> None:
-    """Install all that a build would fetch on first need, so that `offline` builds work afterwards."""
+    """Install all that a build would fetch on first need, so that `offline` builds work afterwards.
+
+    Raises
+    ------
+    InputError
+        If a download fails.
+    """
     Toolchain.find().install(offline=False)
     install_standard_library()
 
 
-def toolchain_state() -> list[tuple[str, bool, str]]:
-    """For each tool: its name, whether it is fine, and a detail or the remedy. Nothing is installed."""
-    absent = "not installed. The first build that needs it fetches it, as does `periapse doctor --install`"
-    state = []
+def toolchain_state() -> list[ToolState]:
+    """The states of OpenModelica, the standard library and the C compiler. Nothing is installed."""
+    return [_openmodelica_state(), _standard_library_state(), _c_compiler_state()]
+
+
+def _openmodelica_state() -> ToolState:
+    name = "OpenModelica"
     try:
         toolchain = Toolchain.find()
-        if toolchain.pinned and not os.access(toolchain.home, os.F_OK):
-            state.append(("OpenModelica", False, absent))
-        else:
-            state.append(("OpenModelica", True, f"{toolchain.ask_version().split()[1]} in {toolchain.home}"))
+        if toolchain.absent:
+            return ToolState(name, ready=False, detail=_NOT_INSTALLED)
+        version = toolchain.ask_version()
     except InputError as error:
-        state.append(("OpenModelica", False, str(error)))
+        return ToolState(name, ready=False, detail=str(error))
+    place = f"{version.removeprefix(name).strip()} in {toolchain.home}"
+    if not is_tested(version):
+        return ToolState(name, ready=False, detail=f"{place} is untested, and builds less. {USE_THE_PINNED_ONE}")
+    return ToolState(name, ready=True, detail=place)
+
+
+def _standard_library_state() -> ToolState:
+    name = "Modelica Standard Library"
     prefix = standard_library_prefix()
-    there = os.access(prefix, os.F_OK)
-    state.append(("Modelica Standard Library", there, f"{STANDARD_LIBRARY_VERSION} in {prefix}" if there else absent))
+    if not os.access(prefix, os.F_OK):
+        return ToolState(name, ready=False, detail=_NOT_INSTALLED)
+    return ToolState(name, ready=True, detail=f"{STANDARD_LIBRARY_VERSION} in {prefix}")
+
+
+def _c_compiler_state() -> ToolState:
+    name = "C compiler"
     try:
-        state.append(("C compiler", True, Compiler.of_system().version().partition("\n")[0]))
+        return ToolState(name, ready=True, detail=Compiler.of_system().version().partition("\n")[0])
     except InputError as error:
-        state.append(("C compiler", False, str(error)))
-    return state
+        return ToolState(name, ready=False, detail=str(error))

@@ -1,4 +1,8 @@
-"""One run of the compilers, from Modelica to a packed FMU."""
+"""One run of the compilers, from Modelica to a packed FMU.
+
+A tested OpenModelica only writes the C, which Periapse corrects, completes and compiles. Any other builds the FMU in
+its own way, and a model that this way may get wrong is refused.
+"""
 
 import re
 import zipfile
@@ -7,173 +11,245 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ... import progress
-from ...cache import files_under
 from ...errors import InputError, suggest
 from ...fmi.archive.sources import CompileError
-from .binary import compile_binary
+from ..zipping import write_folder_as_zip
+from .binary.compiling import compile_binary
 from .diagnosis import diagnose
-from .libraries import STANDARD, Library
-from .omc import Transcript, run_calls
-from .project import Project, copy_to
-from .records import calls_for_the_standard_library
+from .frozen_parameters import declare_frozen, find_frozen_parameters, recording_calls
+from .generated import GeneratedFmu
+from .libraries.library import Library
+from .libraries.loading import library_calls
+from .model_memory import ModelMemory
+from .omc import CompilerMessage, Transcript, run_calls, saving
 from .repairs import repair
+from .repairs.loops import has_nonlinear_loops
+from .repairs.noise import SEED_OF_DIRECT_CALLS, calls_the_clock_directly, hides_a_seed
 from .repairs.state_sets import has_state_sets
+from .repairs.strings import has_strings
 from .runtime import complete_runtime
-from .syntax import NAME, quoted
-from .toolchain import Toolchain
+from .source.data_files import copy_to
+from .source.project import Project
+from .source.syntax import NAME, quoted
+from .toolchain import USE_THE_PINNED_ONE, Toolchain
 
-# Version 4 of the standard library renamed these, and most models that name no version need nothing else of it.
-_UNITS_OF_VERSION_4 = """within Modelica;
-package Units
-  package SI extends Modelica.SIunits; end SI;
-  package NonSI extends Modelica.SIunits.Conversions.NonSIunits; end NonSI;
-  package Conversions extends Modelica.SIunits.Conversions; end Conversions;
-end Units;"""
-# The standard library's own release leaves it to each tool to make this function understand a URI.
-_LOAD_RESOURCE = """within ModelicaServices.ExternalReferences;
-function loadResource
-  input String uri;
-  output String fileReference;
-algorithm
-  fileReference := OpenModelica.Scripting.uriToFilename(uri);
-  annotation(__OpenModelica_EarlyInline = true);
-end loadResource;"""
 _UNKNOWN_NAME = re.compile(r" not found in (?:scope|class) ")
 """The derivatives are never to blame for this, so there is no use in a second attempt without them."""
 _NO_LOOP_RESOLUTION = "--preOptModules-=resolveLoops"
 """That step can turn a = c x + s y and b = c y - s x into a = b, with no message."""
+_OUTCOME = "outcome.txt"
 
 
 @dataclass(frozen=True)
-class Translation:
-    """One build, in a temporary folder."""
+class BuildRequest:
+    """All that a build is asked for, except its libraries."""
 
     model: str
     target: str
     """The class to compile: the model, or one that extends it with the modifiers."""
     identifier: str
+    """The name of the FMU and of its library."""
     project: Project
-    libraries: Sequence[Library]
     flags: Sequence[str]
     toolchain: Toolchain
+    offline: bool
+
+
+@dataclass(frozen=True)
+class _Translated:
+    """What a session of OpenModelica has left."""
+
+    fmu: GeneratedFmu
+    target: str
+    folder: Path
+    doubts: list[CompilerMessage]
+    """The errors that it reported, though it went on."""
+
+
+class _DerivativesFailedError(Exception):
+    """An attempt has failed in a way for which the directional derivatives may be to blame."""
+
+
+@dataclass(frozen=True)
+class Translation:
+    """One build, in the temporary folder `work`."""
+
+    request: BuildRequest
+    libraries: Sequence[Library]
     work: Path
     update: progress.Update
     notes: list[str] = field(default_factory=list)
+    """What the user should be told, once the FMU is written."""
 
     @property
-    def copy(self) -> Path:
+    def _copy(self) -> Path:
+        """The compiler's copy of the project."""
         return self.work / "copy"
 
-    def write(self, fmu: Path) -> None:
-        self.project.write_copy(self.copy)
-        for resource in self.project.resources:
-            copy_to(resource, self.work / "files" / resource.name)
-        unpacked = self._build(derivatives=True)
-        if unpacked is None:
-            unpacked = self._build(derivatives=False)
-            assert unpacked
-            if not has_state_sets(unpacked):
+    @property
+    def _includes(self) -> Path:
+        """The copies of `build.files`, which external C code may include."""
+        return self.work / "files"
+
+    def write(self, path: Path) -> None:
+        """Build the FMU and write it to `path`. Whatever is wrong with the model raises `InputError`."""
+        project = self.request.project
+        project.write_copy(self._copy)
+        for resource in project.resources:
+            copy_to(resource, self._includes / resource.name)
+        try:
+            translated = self._attempt(derivatives=True)
+        except _DerivativesFailedError:
+            translated = self._attempt(derivatives=False)
+            if not has_state_sets(translated.fmu):
                 self.notes.append(
-                    f"{self.model} does not compile with directional derivatives, so it was built without. "
+                    f"{self.request.model} does not compile with directional derivatives, so it was built without. "
                     "Its Jacobians come from finite differences."
                 )
-        for resource in self.project.resources:
-            copy_to(resource, unpacked / "resources" / resource.name)
-        with zipfile.ZipFile(fmu, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-            for file in files_under(unpacked):
-                archive.write(file, file.relative_to(unpacked))
+        for error in translated.doubts:
+            self.notes.append(f"OpenModelica built {self.request.model} despite this error: {error.text}")
+        self._declare_frozen_parameters(translated)
+        for resource in project.resources:
+            copy_to(resource, translated.fmu.unpacked / "resources" / resource.name)
+        write_folder_as_zip(translated.fmu.unpacked, path)
 
-    def _build(self, derivatives: bool) -> Path | None:
-        """The unpacked FMU. None if it fails in a way for which the derivatives may be to blame."""
-        folder = self.work / ("with" if derivatives else "without")
+    def _attempt(self, derivatives: bool) -> _Translated:
+        translated = self._translate(derivatives)
+        if not self.request.toolchain.is_tested():
+            self._refuse_what_needs_a_repair(translated.fmu)
+            return self._translate(derivatives, own_build=True)
+        if derivatives and has_state_sets(translated.fmu):
+            raise _DerivativesFailedError
+        if calls_the_clock_directly(translated.fmu):
+            translated = self._translate(derivatives, add_seed=True)
+        self._compile(translated.fmu, derivatives)
+        return translated
+
+    def _translate(self, derivatives: bool, *, add_seed: bool = False, own_build: bool = False) -> _Translated:
+        """One session of OpenModelica, which writes the C.
+
+        With `add_seed`, the model gets a parameter that stands in for the clock. With `own_build`, OpenModelica also
+        compiles the C.
+        """
+        folder = self.work / f"session-{len(list(self.work.glob('session-*')))}"
         switch = "-d=-disableDirectionalDerivatives" if derivatives else "-d=disableDirectionalDerivatives"
-        translate = (
-            f'translateModelFMU({self.target}, version="2.0", fmuType="me_cs", '
-            f'fileNamePrefix={quoted(self.identifier)}, platforms={{"static"}})'
-        )
-        calls = [
-            *(f"setCommandLineOptions({quoted(flag)})" for flag in (_NO_LOOP_RESOLUTION, *self.flags, switch)),
-            *self._loads(),
-            # As the argument of another call, it would be evaluated twice.
-            f'translated := {translate}; writeFile("translated", String(translated))',
-        ]
-        transcript = run_calls(self.toolchain, calls, folder)
-        description = next(folder.glob("*.fmutmp/modelDescription.xml"), None)
-        translated = (folder / "translated").is_file() and (folder / "translated").read_text() == "true"
-        if any(error.call < len(calls) - 1 for error in transcript.errors):
+        setup = [*self._option_calls(switch), *self._load_calls()]
+        target = self.request.target
+        if add_seed:
+            target = f"{self.request.identifier}_seeded"
+            seeded = f"model {target} extends {self.request.target}; {SEED_OF_DIRECT_CALLS} end {target};"
+            setup.append(f"loadString({quoted(seeded)}, uses=false)")
+        calls = [*setup, self._export_call(target, own_build), *recording_calls(target)]
+        whole = run_calls(self.request.toolchain, calls, folder)
+        transcript = Transcript(whole.printed, tuple(said for said in whole.messages if said.call <= len(setup)))
+        if any(error.call < len(setup) for error in transcript.errors):
             raise self._refusal(transcript)
+
+        unpacked = _exported_fmu(folder)
         # The Jacobian for initialization mode often fails, with internal errors, and leaves a sound FMU.
         doubts = [error for error in transcript.errors if not error.text.startswith("Internal error")]
         no_jacobian = any(re.search(r"createFMIModelDerivatives\b", error.text) for error in transcript.errors)
-        if description is None and any(_UNKNOWN_NAME.search(error.text) for error in doubts):
+        if unpacked is None and any(_UNKNOWN_NAME.search(error.text) for error in doubts):
             raise self._refusal(transcript)
-        if derivatives and (description is None or not translated or doubts or no_jacobian):
-            return None
-        if description is None or not translated:
+        if derivatives and (unpacked is None or doubts or no_jacobian):
+            raise _DerivativesFailedError
+        if unpacked is None:
             raise self._refusal(transcript)
-        if derivatives and has_state_sets(description.parent):
-            return None
-        self._name_sources_plainly(description.with_name("sources"))
-        notes = [f"OpenModelica built {self.model} despite this error: {error.text}" for error in doubts]
-        folders = [self.copy, *(library.path.resolve() for library in self.libraries)]
-        notes += repair(description.parent, self.identifier, self.model, folders)
-        complete_runtime(description.parent, self.identifier)
+        fmu = GeneratedFmu(unpacked=unpacked, identifier=self.request.identifier, model=self.request.model)
+        return _Translated(fmu=fmu, target=target, folder=folder, doubts=doubts)
+
+    def _option_calls(self, *more_flags: str) -> list[str]:
+        flags = (_NO_LOOP_RESOLUTION, *self.request.flags, *more_flags)
+        return [f"setCommandLineOptions({quoted(flag)})" for flag in flags]
+
+    def _load_calls(self) -> list[str]:
+        project = self.request.project
+        return library_calls(self.libraries, project, [self._copy / root.copy for root in project.roots])
+
+    def _export_call(self, target: str, own_build: bool) -> str:
+        common = f'{target}, version="2.0", fileNamePrefix={quoted(self.request.identifier)}, platforms={{"static"}}'
+        if own_build:
+            # OpenModelica's own co-simulation takes one Euler step, so the FMU is given none.
+            return saving(f'buildModelFMU({common}, fmuType="me")', _OUTCOME)
+        translate = f'translateModelFMU({common}, fmuType="me_cs")'
+        return f'translated := {translate}; writeFile("{_OUTCOME}", String(translated))'
+
+    def _compile(self, fmu: GeneratedFmu, derivatives: bool) -> None:
+        self._name_sources_plainly(fmu)
+        repair(fmu, [self._copy, *(library.path.resolve() for library in self.libraries)])
+        complete_runtime(fmu)
         try:
-            compiler = self.toolchain.c_compiler()
-            compile_binary(description.parent, self.identifier, compiler, [self.work / "files"], self.update)
+            compile_binary(fmu, self.request.toolchain.c_compiler(), [self._includes], self.update)
         except CompileError as error:
             if derivatives:
-                return None
+                raise _DerivativesFailedError from error
             raise InputError(
-                f"The C code of {self.model} cannot be built. {error}\n"
+                f"The C code of {fmu.model} cannot be built. {error}\n"
                 "If it has external functions, put their C files in build.files, or in its package's Resources/Include."
             ) from error
-        self.notes.extend(notes)
-        return description.parent
 
-    def _loads(self) -> list[str]:
-        files = [library.file for library in self.libraries] + [self.copy / root.copy for root in self.project.roots]
-        calls = [f"loadFile({quoted(file)}, uses=false)" for file in files]
-        if self.project.mentions("Modelica.Units") and any(
-            library.name == STANDARD and library.version.startswith("3.") for library in self.libraries
-        ):
-            calls.append(f"loadString({quoted(_UNITS_OF_VERSION_4)}, uses=false)")
-        if any(library.name == STANDARD for library in self.libraries):
-            calls += calls_for_the_standard_library()
-        if any(_is_for_no_tool(library) for library in self.libraries):
-            calls.append(f"loadString({quoted(_LOAD_RESOURCE)}, uses=false)")
-        return calls
-
-    def _name_sources_plainly(self, folder: Path) -> None:
+    def _name_sources_plainly(self, fmu: GeneratedFmu) -> None:
         """A failed assert prints its file, which should be one that the user knows."""
-        names = {
-            f'{{"{self.copy / source.copy}"'.encode(): f'{{"{Path(*source.copy.parts[1:])}"'.encode()
-            for source in self.project.files
+        plain_names = {}
+        for source in self.request.project.files:
+            within_its_root = Path(*source.copy.parts[1:])
+            plain_names[f'{{"{self._copy / source.copy}"'.encode()] = f'{{"{within_its_root}"'.encode()
+        for file in fmu.sources.glob("*.c"):
+            code = re.sub(rb'\{"[^"\n]*\.mo"', lambda name: plain_names.get(name[0], name[0]), file.read_bytes())
+            file.write_bytes(code)
+
+    def _refuse_what_needs_a_repair(self, fmu: GeneratedFmu) -> None:
+        features = {
+            "C code that Periapse cannot read": not fmu.is_readable,
+            "states that it selects as it runs": has_state_sets(fmu),
+            "a nonlinear algebraic loop": has_nonlinear_loops(fmu),
+            "a delay() or a spatialDistribution()": ModelMemory(fmu).has_history,
+            "a seed that cannot be set": calls_the_clock_directly(fmu) or hides_a_seed(fmu),
+            "strings": has_strings(fmu),
         }
-        for file in folder.glob("*.c"):
-            file.write_bytes(
-                re.sub(rb'\{"[^"\n]*\.mo"', lambda found: names.get(found[0], found[0]), file.read_bytes())
+        for feature, is_present in features.items():
+            if is_present:
+                raise InputError(
+                    f"{fmu.model} has {feature}, which OpenModelica's FMUs may get wrong, and Periapse is not tested "
+                    f"to correct those of {self.request.toolchain.version()}. {USE_THE_PINNED_ONE}"
+                )
+
+    def _declare_frozen_parameters(self, translated: _Translated) -> None:
+        toolchain = self.request.toolchain
+        frozen = find_frozen_parameters(toolchain, translated.target, self._option_calls(), translated.folder)
+        declare_frozen(translated.fmu, frozen)
+        if frozen is None:
+            self.notes.append(
+                f"OpenModelica cannot tell which parameters of {self.request.model} it has evaluated, so none can be "
+                "set at run time. Give their values in `build`."
             )
 
     def _refusal(self, transcript: Transcript) -> InputError:
-        problems = diagnose(transcript.messages, self.project, self.copy, self.libraries)
+        problems = diagnose(transcript.messages, self.request.project, self._copy, self.libraries)
+        missing = re.compile(rf"[Cc]lass {re.escape(self.request.model)} (not found|does not exist)")
+        if not any(missing.search(problem.message) for problem in problems):
+            return InputError(problems or f"OpenModelica could not translate {self.request.model}, and gave no reason.")
+        # A file that does not parse also leaves its classes missing, which is no news.
         placed = [problem for problem in problems if problem.place]
-        if placed:
-            # A file that does not parse also leaves its classes missing, which is no news.
-            return InputError(placed if any(self._is_missing(p.message) for p in problems) else problems)
-        if any(self._is_missing(problem.message) for problem in problems):
-            calls = [*self._loads(), "getClassNames(recursive=true, qualified=true)"]
-            printed = run_calls(self.toolchain, calls, self.work / "classes").printed
-            classes = re.search(r"\{(.*)\}", printed)
-            known = [name for name in re.findall(NAME, classes[1] if classes else "") if name != self.target]
-            hint = suggest(self.model, known) or " Give its source in `files`, or its library in `libraries`."
-            return InputError(f'There is no Modelica class "{self.model}".{hint}')
-        return InputError(problems or f"OpenModelica could not translate {self.model}, and gave no reason.")
+        return InputError(placed) if placed else self._no_such_class()
 
-    def _is_missing(self, message: str) -> bool:
-        return bool(re.search(rf"[Cc]lass {re.escape(self.model)} (not found|does not exist)", message))
+    def _no_such_class(self) -> InputError:
+        calls = [*self._load_calls(), "getClassNames(recursive=true, qualified=true)"]
+        printed = run_calls(self.request.toolchain, calls, self.work / "classes").printed
+        listed = re.search(r"\{(.*)\}", printed)
+        classes = [name for name in re.findall(NAME, listed[1] if listed else "") if name != self.request.target]
+        hint = suggest(self.request.model, classes) or " Give its source in `files`, or its library in `libraries`."
+        return InputError(f'There is no Modelica class "{self.request.model}".{hint}')
 
 
-def _is_for_no_tool(library: Library) -> bool:
-    """Whether it is the ModelicaServices of the standard library's own release, rather than OpenModelica's."""
-    return library.name == "ModelicaServices" and b"Files.fullPathName(uri)" in library.file.read_bytes()
+def _exported_fmu(session_folder: Path) -> Path | None:
+    """The unpacked FMU that a session has left, or None if its export failed."""
+    outcome = session_folder / _OUTCOME
+    if not outcome.is_file() or outcome.read_bytes() in (b"", b"false"):
+        return None
+    packed = next(session_folder.glob("*.fmu"), None)
+    if packed is None:
+        return next((file.parent for file in session_folder.glob("*.fmutmp/modelDescription.xml")), None)
+    with zipfile.ZipFile(packed) as archive:
+        archive.extractall(session_folder / "unpacked")
+    return session_folder / "unpacked"

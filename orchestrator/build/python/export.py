@@ -152,7 +152,7 @@ def origin_of(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, 
     parts: list[Path | bytes | str] = [code.recipe.module or code.recipe.pickle]
     for name, module in sorted(code.needed.own.items()):
         if module.source is not None:
-            parts += [name, module.path]
+            parts += [name, module.path if module.path.is_file() else module.source]
     values = {
         key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, CarriedModel) else value
         for key, value in options.items()

@@ -51,7 +51,7 @@ def inputs_of(product: BlockProduct) -> list[BlockInputFile]:
         if declared:
             inputs.append(BlockInputFile(read, declared=declared))
             continue
-        withheld = _why_withheld(read, roots, room)
+        withheld = why_withheld(read, roots, room)
         if read.kind == reads.FILE and read.stamp and not withheld:
             room -= read.stamp[0]
         inputs.append(BlockInputFile(read._replace(content=None) if withheld else read, withheld))
@@ -65,7 +65,7 @@ def _declared(path: Path, product: BlockProduct) -> str | None:
     return None
 
 
-def _why_withheld(read: Read, roots: Sequence[Path], room: int) -> str | None:
+def why_withheld(read: Read, roots: Sequence[Path], room: int) -> str | None:
     if read.kind == reads.COMPILED:
         return "it has compiled extensions. Keep it installed where the run is replayed"
     if read.kind == reads.UPDATED:

@@ -17,7 +17,7 @@ def library_without_paths(library: Path) -> bytes:
 
     Each such folder is overwritten with slashes, since a string in a binary must keep its length.
     """
-    from ..modelica.toolchain import toolchain_folder
+    from ..toolchains import toolchain_folder
 
     known = [Path.home(), cache_folder(), toolchain_folder(), sys.base_prefix, sys.prefix, os.environ.get("CARGO_HOME")]
     spellings = {os.fsencode(form) for folder in filter(None, known) for form in (folder, os.path.realpath(folder))}

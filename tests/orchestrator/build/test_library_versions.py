@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from periapse.orchestrator.build.modelica import build_modelica, install_toolchain
-from periapse.orchestrator.build.modelica.libraries import resolve_libraries
-from periapse.orchestrator.build.modelica.project import Project
+from periapse.orchestrator.build.modelica.libraries.resolution import resolve_libraries
+from periapse.orchestrator.build.modelica.source.project import Project
 from periapse.orchestrator.build.modelica.toolchain import Toolchain, standard_library_prefix
 from support.modelica import network_down, refusal, simulate, write
 

@@ -16,6 +16,7 @@ from fmpy.fmi2 import FMU2Slave, fmi2LastSuccessfulTime, fmi2Terminated
 from scipy.linalg import expm
 
 from periapse.orchestrator.build.modelica import build_modelica
+from periapse.orchestrator.build.modelica.generated import GeneratedFmu
 from periapse.orchestrator.build.modelica.runtime import complete_runtime
 from periapse.orchestrator.build.pulses import with_shortest_pulse
 from periapse.orchestrator.errors import InputError
@@ -228,4 +229,4 @@ def test_it_names_no_folder_of_this_machine(model, source):
 def test_the_runtime_of_an_unknown_compiler_is_refused(tmp_path):
     write(tmp_path / "sources/fmi-export/fmu2_model_interface.c", "int main(void) { return 0; }")
     with pytest.raises(InputError, match="not as Periapse knows it .*periapse doctor --install"):
-        complete_runtime(tmp_path, "M")
+        complete_runtime(GeneratedFmu(tmp_path, "M", "M"))

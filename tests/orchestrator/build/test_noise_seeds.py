@@ -25,6 +25,14 @@ def test_a_run_is_replayed_to_the_bit_though_the_model_asks_for_a_seed_from_the_
     assert first.record["notes"] == []
 
 
+def test_a_direct_call_for_a_seed_from_the_clock_derives_from_the_runs():
+    first, again, other = (run(noisy(count=2), seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(first["m[1].direct"], again["m[1].direct"])
+    last_rows = [result[f"m[{copy}].direct"][-1] for result in (first, other) for copy in (1, 2)]
+    assert len(np.unique(last_rows)) == 8
+    assert len(np.unique(first["m[1].direct[2]"])) == len(first["time"])
+
+
 def test_a_seed_that_is_fixed_in_the_model_or_the_system_stays():
     data = noisy({"usual.globalSeed.fixedSeed": 42})
     first, second = (run(data, seed=seed) for seed in (1, 2))

@@ -67,7 +67,8 @@ def test_a_crate_that_does_not_compile_gives_the_compilers_reason(system):
 
 def test_without_rust_the_remedy_is_given_and_nothing_is_left(system, tmp_path, monkeypatch):
     without_rust(monkeypatch, tmp_path)
-    assert rust_state()[1:] == (False, next(found.detail for found in health() if found.subject == "Rust"))
+    assert not rust_state().ready
+    assert [found.detail for found in health() if found.subject == "Rust"] == [rust_state().detail]
     with network_down(monkeypatch) as requests:
         with pytest.raises(InputError, match="--offline forbids"):
             run(system("1"), offline=True)
@@ -85,7 +86,6 @@ def test_a_cargo_on_path_goes_first_and_a_broken_one_is_named(system, tmp_path, 
         run(system("1"))
 
 
-@pytest.mark.parametrize("module", ["executors._executor", "fmi._ports"])
-def test_the_doctor_misses_each_c_library(module, monkeypatch):
-    monkeypatch.setitem(sys.modules, f"periapse.orchestrator.{module}", None)
+def test_the_doctor_misses_the_compiled_executor(monkeypatch):
+    monkeypatch.setitem(sys.modules, "periapse.orchestrator.executors._executor", None)
     assert [found.state for found in health() if found.subject == "C libraries"] == ["error"]

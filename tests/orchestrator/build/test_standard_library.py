@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from periapse.orchestrator.build.modelica import build_modelica, install_toolchain
-from periapse.orchestrator.build.modelica.project import Project
+from periapse.orchestrator.build.modelica.source.project import Project
 from support.modelica import MODELS, jacobian, network_down, refusal, simulate, write
 
 

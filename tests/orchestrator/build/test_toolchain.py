@@ -8,19 +8,22 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import fmpy
+import numpy as np
 import pytest
 
 import periapse.orchestrator
-from periapse.orchestrator import progress
+from periapse.orchestrator import progress, run
 from periapse.orchestrator.build.modelica import build_modelica, install_toolchain, toolchain_state
 from periapse.orchestrator.build.modelica.toolchain import (
     OMC_VERSION,
     Toolchain,
-    install_packages,
     install_standard_library,
 )
+from periapse.orchestrator.build.toolchains import install_packages
 from periapse.orchestrator.errors import InputError
 from support.modelica import MODELS, network_down, refusal, simulate, write
+from support.systems import system
 
 NOBODY = 65534
 
@@ -29,6 +32,7 @@ import json, sys
 started = []
 sys.addaudithook(lambda event, args: event == "subprocess.Popen" and started.append(str(args[1])))
 from periapse.orchestrator.build.modelica import build_modelica
+from periapse.orchestrator.build.toolchains import install_packages
 from periapse.orchestrator.errors import InputError
 build = build_modelica("Ramp", files=["Ramp.mo"], modifiers={"slope": 3})
 try:
@@ -50,15 +54,15 @@ def bare(tmp_path, monkeypatch):
 
 
 def test_the_state_of_a_bare_machine_gives_the_remedy_and_installs_nothing(bare):
-    _, fine, detail = toolchain_state()[0]
-    assert not fine
-    assert "periapse doctor --install" in detail
+    openmodelica = toolchain_state()[0]
+    assert not openmodelica.ready
+    assert "periapse doctor --install" in openmodelica.detail
     assert not bare.exists()
 
 
 def test_all_is_fine_once_installed():
     install_toolchain()
-    assert [what for what, fine, _ in toolchain_state() if not fine] == []
+    assert [tool.name for tool in toolchain_state() if not tool.ready] == []
 
 
 def test_offline_a_missing_compiler_is_refused_with_the_remedy_and_no_request(bare, monkeypatch):
@@ -127,6 +131,28 @@ def test_it_is_tried_where_it_is_named_or_no_other_can_be_had(bare, other_omc, m
 def test_an_omc_on_path_of_a_known_series_is_used(other_omc):
     home = other_omc("1.26.1")
     assert Toolchain.find().home == home
+
+
+@pytest.fixture
+def untested(monkeypatch):
+    """The compiler that is in use gives a version that Periapse does not know."""
+    install_toolchain()
+    version = Toolchain.find().version()
+    monkeypatch.setattr(Toolchain, "version", lambda _: f"OpenModelica 9.9.9, in truth {version}")
+
+
+def test_an_untested_compiler_builds_in_its_own_way_and_without_its_euler_steps(untested, tmp_path):
+    source = write(tmp_path / "Decay.mo", "model Decay output Real x(start = 1); equation der(x) = -x; end Decay;")
+    result = run(system({"m": {"modelica": "Decay", "files": [str(source)]}}, stop=2, step=1))
+    assert result["m.x"] == pytest.approx(np.exp(-result["time"]), abs=1e-7)
+    assert any("does not know the runtime of OpenModelica 9.9.9" in note for note in result.record["notes"])
+    description = fmpy.read_model_description(str(build_modelica("Decay", files=[source]).path))
+    assert description.coSimulation is None
+
+
+def test_an_untested_compiler_is_refused_for_a_model_that_needs_a_correction(untested, tmp_path):
+    source = write(tmp_path / "Root.mo", "model Root output Real x(start = 1); equation x^3 + x = time; end Root;")
+    assert "Root has a nonlinear algebraic loop" in str(refusal("Root", files=[source]))
 
 
 def link_tree(source, target, **options):

@@ -156,12 +156,12 @@ STOCK = """model {name}
   input Real u(start = 0);
   parameter Real x0(fixed = false);
   output Real x(start = 1, fixed = true);
-  output Real y(start = 0, fixed = true);
+  output Real y(start = 0, fixed = true);{declarations}
 initial equation
   x0 = x;
 equation
   der(x) = {rate};
-  der(y) = if x > 0.65 then x0 else -x0;
+  der(y) = if x > 0.65 then x0 else -x0;{equations}
 end {name};"""
 
 
@@ -169,11 +169,12 @@ end {name};"""
 def stock(tmp_path_factory):
     """Makes one. Its name must be one that no other test builds, since the cache cannot tell the two apart."""
 
-    def make(name, rate):
-        source = write(tmp_path_factory.mktemp("stock") / f"{name}.mo", STOCK.format(name=name, rate=rate))
+    def make(name, rate, declarations="", equations=""):
+        text = STOCK.format(name=name, rate=rate, declarations=declarations, equations=equations)
+        source = write(tmp_path_factory.mktemp("stock") / f"{name}.mo", text)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(translation, "complete_runtime", lambda *_: None)
-            patch.setattr(translation, "repair", lambda *_: [])
+            patch.setattr(translation, "repair", lambda *_: None)
             return build_modelica(name, files=[source]).path
 
     return make
@@ -187,6 +188,13 @@ def stock_switch(stock):
 @pytest.fixture(scope="module")
 def stock_delay(stock):
     return stock("StockDelay", "-1.4 * delay(x, 1) + u")
+
+
+@pytest.fixture(scope="module")
+def stock_loop(stock):
+    """At the start the guess is the solution. Since z³ + z = x³ + x, z is x."""
+    loop = "z^3 + z = x^3 + x;"
+    return stock("StockLoop", "-z + u", declarations="output Real z(start = 1);", equations=loop)
 
 
 def without_sources(path, folder):
@@ -221,6 +229,14 @@ def test_a_stock_fmu_with_a_delay_is_compiled_again_or_refused(stock_delay, tmp_
     assert "Give its Modelica source" in refusal(system({"a": bare}))
     result = run(system({"a": bare | {"build": {"shortest_pulse": 0.002}}}, stop=10, step=0.5))
     assert result["a.x"][-1] == pytest.approx(delayed_decay(10), abs=1e-4)
+
+
+def test_a_stock_fmu_with_a_nonlinear_loop_is_compiled_again_or_refused(stock_loop, tmp_path):
+    result = run(system({"a": fmu(stock_loop)}))
+    assert result["a.z"] == pytest.approx(np.exp(-result["time"]), abs=1e-7)
+    message = refusal(system({"a": fmu(without_sources(stock_loop, tmp_path))}))
+    assert "a nonlinear algebraic loop" in message
+    assert "Give its Modelica source" in message
 
 
 def test_a_checkpoint_without_the_states_of_modelica_fmus_resumes_rightly(tmp_path):

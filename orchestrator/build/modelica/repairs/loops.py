@@ -9,7 +9,7 @@ run that is restored goes on to the bit.
 
 import re
 
-from .generated import INITIALIZATION, INTERFACE, Generated
+from ..generated import INITIALIZATION, INTERFACE, GeneratedFmu
 
 _SYSTEMS = "simulation/solver/nonlinearSystem.c"
 _NEWTON = "simulation/solver/nonlinearSolverHomotopy.c"
@@ -35,38 +35,39 @@ _GUESS = """
 """
 
 
-def repair_loops(generated: Generated) -> None:
-    _keep_a_guess_that_solves(generated)
-    if _mark_accepted_points(generated):
-        guess = r"(?s)/\* grab the initial guess \*/.*?(?=/\* update non continuous \*/)"
-        if generated.edit_function(_SYSTEMS, "solve_nonlinear_system", guess, _GUESS):
-            generated.edit_function(_SYSTEMS, "solve_nonlinear_system", r"updateInitialGuessDB\([^;]*;", "")
+def has_nonlinear_loops(fmu: GeneratedFmu) -> bool:
+    """Whether the model has one, in its initialization or afterwards."""
+    return fmu.count("nNonLinearSystems") > 0
 
 
-def guesses_from_accepted_points(generated: Generated) -> bool:
-    """Whether the repair has been made."""
-    return _GUESS in generated.read(_SYSTEMS)
+def repair_loops(fmu: GeneratedFmu) -> None:
+    """Have each loop solved from the last accepted point."""
+    _mark_accepted_points(fmu)
+    if not has_nonlinear_loops(fmu):
+        return
+    _keep_a_guess_that_solves(fmu)
+    guess = r"(?s)/\* grab the initial guess \*/.*?(?=/\* update non continuous \*/)"
+    fmu.must_edit(_SYSTEMS, guess, _GUESS, function="solve_nonlinear_system")
+    fmu.must_edit(_SYSTEMS, r"updateInitialGuessDB\([^;]*;", "", function="solve_nonlinear_system")
 
 
-def _keep_a_guess_that_solves(generated: Generated) -> None:
-    """Where the guess is the solution already, OpenModelica 1.26 returns its work vector, which at first is zero."""
-    generated.edit(
+def _keep_a_guess_that_solves(fmu: GeneratedFmu) -> None:
+    """Where the guess `x0` solves the loop, OpenModelica returns its work vector `x`, which at first is zero."""
+    fmu.edit(
         _NEWTON,
         r"(ftol_sqrd\*1e-4\)\s*\{\s*success = NLS_SOLVED;\s*/\* take the solution \*/\s*"
         r"vecCopy\(homotopyData->n, homotopyData->x), ",
         r"\g<1>0, ",
     )
     # That test is also made with the scales of the solution before, which no saved state holds.
-    generated.edit(_NEWTON, re.escape(" || error_f_sqrd_scaled < homotopyData->ftol_sqrd*1e-4"), "")
+    fmu.edit(_NEWTON, re.escape(" || error_f_sqrd_scaled < homotopyData->ftol_sqrd*1e-4"), "")
 
 
-def _mark_accepted_points(generated: Generated) -> bool:
+def _mark_accepted_points(fmu: GeneratedFmu) -> None:
     """They are the ends of initialization, of an event and of an integrator's step."""
     stored = r"overwriteOldSimulationData\(comp->fmuData\);"
     in_interface = r"\g<0>" + _ACCEPT.replace("DATA", "comp->fmuData")
+    fmu.must_edit(INTERFACE, stored, in_interface, function="internalEventUpdate")
+    fmu.must_edit(INTERFACE, stored, in_interface, function="internal_CompletedIntegratorStep")
     in_initialization = r"\g<0>" + _ACCEPT.replace("DATA", "data")
-    return (
-        generated.edit_function(INTERFACE, "internalEventUpdate", stored, in_interface)
-        and generated.edit_function(INTERFACE, "internal_CompletedIntegratorStep", stored, in_interface)
-        and generated.edit_function(INITIALIZATION, "initialization", r"saveZeroCrossings\([^;]*;", in_initialization)
-    )
+    fmu.must_edit(INITIALIZATION, r"saveZeroCrossings\([^;]*;", in_initialization, function="initialization")

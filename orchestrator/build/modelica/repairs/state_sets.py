@@ -4,11 +4,7 @@ Where variables are tied by a constraint, the compiler makes a state set: some o
 the rest follow from the constraint. The choice must change before the constraint becomes singular in the rest.
 """
 
-from pathlib import Path
-
-from ....errors import InputError
-from .generated import INITIALIZATION, INTERFACE, Generated
-from .loops import guesses_from_accepted_points
+from ..generated import DESCRIPTION, INITIALIZATION, INTERFACE, GeneratedFmu
 
 # An FMU is initialized again whenever an input is set in initialization mode. Each time must give the same result.
 _FIRST_CHOICE = """
@@ -35,27 +31,24 @@ _CHOOSE_IN_AN_EVENT = """
 """
 
 
-def has_state_sets(unpacked: Path) -> bool:
-    return b'"_D_STATESET' in (unpacked / "modelDescription.xml").read_bytes()
+def has_state_sets(fmu: GeneratedFmu) -> bool:
+    """Whether the model chooses its states as it runs."""
+    return '"_D_STATESET' in fmu.read(DESCRIPTION)
 
 
-def repair_state_selection(generated: Generated) -> None:
-    if not has_state_sets(generated.unpacked):
+def repair_state_selection(fmu: GeneratedFmu) -> None:
+    """Have the states chosen from current values: at the start, after each step and in each event."""
+    if not has_state_sets(fmu):
         return
-    edit = generated.edit_function
+    before_initialization = r"(?=/\* start with the real initialization)"
+    after_initialization = r"(?=overwriteOldSimulationData\(data\);)"
+    fmu.must_edit(INITIALIZATION, before_initialization, _FIRST_CHOICE, function="initialization")
+    fmu.must_edit(INITIALIZATION, after_initialization, _CHOOSE_AT_THE_START, function="initialization")
+
+    before_algebraics = r"(?=comp->fmuData->callback->functionAlgebraics)"
+    fmu.must_edit(INTERFACE, before_algebraics, _EVALUATE_CANDIDATES, function="internal_CompletedIntegratorStep")
+
     early_choice = r"(?s)if \(stateSelection\(comp->fmuData, comp->threadData, 1, 1\)\) \{.*?\}"
-    algebraics = r"(?=comp->fmuData->callback->functionAlgebraics)"
-    repaired = (
-        guesses_from_accepted_points(generated)
-        and edit(INITIALIZATION, "initialization", r"(?=/\* start with the real initialization)", _FIRST_CHOICE)
-        and edit(INITIALIZATION, "initialization", r"(?=overwriteOldSimulationData\(data\);)", _CHOOSE_AT_THE_START)
-        and edit(INTERFACE, "internal_CompletedIntegratorStep", algebraics, _EVALUATE_CANDIDATES)
-        and edit(INTERFACE, "internalEventUpdate", early_choice, "")
-        and edit(INTERFACE, "internalEventUpdate", r"(?=/\* deactivate sample events)", _CHOOSE_IN_AN_EVENT)
-    )
-    if not repaired:
-        raise InputError(
-            f"{generated.model} selects its states as it runs, which an FMU from this OpenModelica may get wrong. "
-            "Take it off PATH and unset OPENMODELICAHOME, and Periapse installs one that it can correct. "
-            "Or put a free MultiBody body on Periapse.Joints.Root, or choose the states with stateSelect."
-        )
+    after_the_event = r"(?=/\* deactivate sample events)"
+    fmu.must_edit(INTERFACE, early_choice, "", function="internalEventUpdate")
+    fmu.must_edit(INTERFACE, after_the_event, _CHOOSE_IN_AN_EVENT, function="internalEventUpdate")

@@ -2,7 +2,7 @@
 
 import re
 
-from .generated import DESCRIPTION, INTERFACE, Generated
+from ..generated import DESCRIPTION, INTERFACE, GeneratedFmu
 
 _C_STRING = r'"(?:[^"\\]|\\.)*"'
 _START = r"string(?:Vars|Parameter)Data\[\d+\]\.attribute\.start"
@@ -49,55 +49,60 @@ static void keep_computed_strings(ModelInstance *comp, int with_parameters)
 """
 
 
-def repair_strings(generated: Generated) -> None:
-    if re.search(r"#define NUMBER_OF_STRINGS 0\b", generated.read(f"{generated.identifier}_FMU.h")):
+def has_strings(fmu: GeneratedFmu) -> bool:
+    """Whether the model has a variable or a parameter that is a string."""
+    return not re.search(r"#define NUMBER_OF_STRINGS 0\b", fmu.read(f"{fmu.identifier}_FMU.h"))
+
+
+def repair_strings(fmu: GeneratedFmu) -> None:
+    """Make the corrections, if the model has a string."""
+    if not has_strings(fmu):
         return
-    _write_start_values_in_c(generated)
-    _keep_tabs_in_the_description(generated)
-    _keep_computed_strings(generated)
-    _allow_inputs_and_outputs(generated)
+    _write_start_values_in_c(fmu)
+    _keep_tabs_in_the_description(fmu)
+    _keep_computed_strings(fmu)
+    _allow_inputs_and_outputs(fmu)
 
 
-def _write_start_values_in_c(generated: Generated) -> None:
+def _write_start_values_in_c(fmu: GeneratedFmu) -> None:
     """OpenModelica writes each start value twice, and the one that counts is escaped for XML rather than for C."""
-    written = generated.read(*generated.of_model("init_fmu"))
+    written = fmu.read_part("init_fmu")
     starts = dict(re.findall(rf"({_START}) = mmc_mk_scon\(({_C_STRING})\);", written))
-
     if not starts:
         return
     # A variable's start value is a Modelica string wherever else it is set, but 1.26 takes it for a string of C here.
     taken_for_c = r"mmc_mk_scon_persist\((modelData->stringVarsData\[\w+\]\.attribute\.start)\)"
-    generated.edit("simulation/solver/model_help.c", taken_for_c, r"\1 ? \1 : mmc_emptystring")
+    fmu.edit("simulation/solver/model_help.c", taken_for_c, r"\1 ? \1 : mmc_emptystring")
 
     def corrected(line: re.Match[str]) -> str:
         start = starts.get(line["start"], '""')
         return f"{line['start']} = mmc_mk_scon_persist({start});"
 
-    for name in generated.of_model("FMU"):
-        generated.edit(name, rf'(?P<start>{_START}) = (?:mmc_mk_scon\w*\()?".*', corrected)
+    for name in fmu.model_files("FMU"):
+        fmu.edit(name, rf'(?P<start>{_START}) = (?:mmc_mk_scon\w*\()?".*', corrected)
 
 
-def _keep_tabs_in_the_description(generated: Generated) -> None:
+def _keep_tabs_in_the_description(fmu: GeneratedFmu) -> None:
     """An XML reader turns a plain tab in an attribute into a space."""
-    generated.edit(DESCRIPTION, r'<String start="[^"]*"', lambda start: start[0].replace("\t", "&#9;"))
+    fmu.edit(DESCRIPTION, r'<String start="[^"]*"', lambda start: start[0].replace("\t", "&#9;"))
 
 
-def _keep_computed_strings(generated: Generated) -> None:
-    if not generated.edit(INTERFACE, r"(?m)^(?=fmi2Status internalEventUpdate\([^;{]*\{)", lambda _: _KEEP):
-        return
+def _keep_computed_strings(fmu: GeneratedFmu) -> None:
+    """Copy the strings out of the memory pool wherever it is about to be emptied."""
+    fmu.must_edit(INTERFACE, r"(?m)^(?=fmi2Status internalEventUpdate\([^;{]*\{)", lambda _: _KEEP)
     initializing = "comp->state == model_state_initialization_mode"
-    generated.edit(INTERFACE, r"omc_util_restore_pool_state\(", rf"keep_computed_strings(comp, {initializing}); \g<0>")
+    fmu.edit(INTERFACE, r"omc_util_restore_pool_state\(", rf"keep_computed_strings(comp, {initializing}); \g<0>")
     # These leave their strings in the pool, which another instance may empty.
     for function in ("fmi2SetString", "fmi2ExitInitializationMode"):
         last_return = r"return \w+;\s*\}\Z"
-        generated.edit_function(INTERFACE, function, last_return, r"keep_computed_strings(comp, 1);\n  \g<0>")
-    generated.edit_function(INTERFACE, "internalEventUpdate", r"done=1;", r"keep_computed_strings(comp, 0); \g<0>")
+        fmu.edit_function(INTERFACE, function, last_return, r"keep_computed_strings(comp, 1);\n  \g<0>")
+    fmu.edit_function(INTERFACE, "internalEventUpdate", r"done=1;", r"keep_computed_strings(comp, 0); \g<0>")
 
 
-def _allow_inputs_and_outputs(generated: Generated) -> None:
+def _allow_inputs_and_outputs(fmu: GeneratedFmu) -> None:
     """Every input and output is copied to an array of reals, which no FMU reads. For a string that does not compile."""
     copy = r"(?m)^(?=.*->(?:input|output)Vars\[)(?=.*->stringVars(?:Data)?\[).*$"
-    generated.edit(f"{generated.identifier}.c", copy, "")
+    fmu.edit(fmu.main_file, copy, "")
     # FMI forbids a continuous string, which is what a variable with no variability is.
     unmarked = r'<ScalarVariable(?=(?:(?!variability=")[^>])*>\s*<String)'
-    generated.edit(DESCRIPTION, unmarked, r'\g<0> variability="discrete"')
+    fmu.edit(DESCRIPTION, unmarked, r'\g<0> variability="discrete"')

@@ -15,4 +15,12 @@ model Noisy "The standard library's noise, under each way to give its global see
   NormalNoise second(samplePeriod = 0.25, mu = 0, sigma = 1);
   output Real y[5] = {usual.noise.y, automatic.noise.y, closed.noise.y, first.y, second.y};
   output Real fixed = pinned.noise.y;
+  parameter Integer first_seed = Modelica.Math.Random.Utilities.automaticGlobalSeed();
+  output Integer direct[2] = {first_seed, later_seed} "From the clock, with no GlobalSeed";
+protected
+  Integer later_seed(start = 0, fixed = true);
+equation
+  when sample(0.1, 0.25) then
+    later_seed = Modelica.Math.Random.Utilities.automaticGlobalSeed();
+  end when;
 end Noisy;

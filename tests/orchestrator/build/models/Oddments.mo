@@ -30,6 +30,20 @@ model Oddments "Small things that OpenModelica's FMUs get wrong as it writes the
   final parameter Line line = through(height);
   output Real level = line.slope*time + line.offset;
 
+  model Ramp
+    parameter Line line;
+    output Real level = line.slope*time + line.offset;
+  end Ramp;
+  parameter Real in_modifier = 2, in_component = 2, in_variable = 2, in_library = 2, beside = 1;
+  parameter Real halves[2] = {1, 1};
+  parameter Real total = sum(halves);
+  Ramp modified(final line = through(in_modifier));
+  final Ramp whole(line = through(in_component));
+  final Line varying = through(in_variable);
+  Ramp indirect(final line = through(total));
+  Ramps.Rising rising(height = in_library, gain = beside);
+  output Real levels[5] = {modified.level, whole.level, varying.slope*time + 1, indirect.level, rising.level};
+
   output Real root(start = -2) "The lowest of three, which is -2 at the start";
 equation
   when sample(0.1, 0.5) then

@@ -29,9 +29,9 @@ class MachinePaths:
         for file in self._generated:
             code = file.read_bytes()
             found.update(_LIBRARY_FOLDER.findall(code), _COMPILER_FOLDER.findall(code))
-        outermost = [one for one in sorted(found) if len(one) > 2 and not any(_within(one, other) for other in found)]
         self._stand_ins = {
-            folder: (b"/%d" % index).ljust(len(_unescaped(folder)), b"_") for index, folder in enumerate(outermost)
+            folder: (b"/%d" % index).ljust(len(_unescaped(folder)), b"_")
+            for index, folder in enumerate(_outermost(found))
         }
         self._libraries = sorted(found, key=len, reverse=True)
 
@@ -76,7 +76,14 @@ class MachinePaths:
         """As in `Modelica 3.2.3/Blocks/Tables.mo`, which is all that a failed assert needs to say."""
         library = next((folder for folder in self._libraries if _within(file, folder)), file.rpartition(b"/")[0])
         is_package = os.path.exists(_unescaped(library) + b"/package.mo")  # noqa: PTH110
-        return file[library.rindex(b"/") + 1 if is_package else len(library) + 1 :]
+        left_out = library.rpartition(b"/")[0] if is_package else library
+        return file.removeprefix(left_out + b"/")
+
+
+def _outermost(folders: set[bytes]) -> list[bytes]:
+    """The folders that lie in no other, but for one whose name is too short to have a stand-in."""
+    long_enough = sorted(folder for folder in folders if len(folder) > len(b"/0"))
+    return [folder for folder in long_enough if not any(_within(folder, other) for other in folders)]
 
 
 def _unescaped(text: bytes) -> bytes:

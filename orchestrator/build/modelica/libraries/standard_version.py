@@ -8,11 +8,12 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...errors import InputError
-from .libraries import STANDARD, STANDARD_4, install_library, installed_versions
-from .project import Project
-from .toolchain import STANDARD_LIBRARY_VERSION as STANDARD_3
-from .toolchain import Toolchain
+from ....errors import InputError
+from ..source.project import Project
+from ..toolchain import STANDARD_LIBRARY_VERSION as STANDARD_3
+from ..toolchain import Toolchain
+from .installing import install_library
+from .library import STANDARD, STANDARD_4, installed_versions
 
 _ONLY_IN_3 = ("Modelica.SIunits",)
 _ONLY_IN_4 = ("Modelica.Units", "Modelica.Clocked")
@@ -24,6 +25,8 @@ _MISSING_NAME = re.compile(
 
 @dataclass(frozen=True)
 class VersionSearch:
+    """Tries the versions on one project, in the order that costs least."""
+
     project: Project
     toolchain: Toolchain
     offline: bool
@@ -36,6 +39,7 @@ class VersionSearch:
         return versions[-1] if versions else None
 
     def written_for_4(self) -> bool:
+        """Whether the project names a package that only version 4 has."""
         return any(self.project.mentions(name) for name in _ONLY_IN_4)
 
     def find(self) -> str:
@@ -61,52 +65,54 @@ class VersionSearch:
         return None
 
     def _four_then_three(self, version: str) -> str:
-        with_4 = self._failure(version)
-        if with_4 is None:
+        error_with_4 = self._failure(version)
+        if error_with_4 is None:
             return version
-        if self.written_for_4() or not _lacks_a_name(with_4):
-            raise with_4
-        with_3 = self._failure(STANDARD_3)
-        if with_3 is None:
+        if self.written_for_4() or not _lacks_a_name(error_with_4):
+            raise error_with_4
+        error_with_3 = self._failure(STANDARD_3)
+        if error_with_3 is None:
             return STANDARD_3
-        raise _likelier(with_4, with_3)
+        raise _likelier(error_with_4, error_with_3)
 
     def _three_then_four(self) -> str:
-        with_3 = self._failure(STANDARD_3)
-        if with_3 is None:
+        error_with_3 = self._failure(STANDARD_3)
+        if error_with_3 is None:
             return STANDARD_3
-        if not _lacks_a_name(with_3):
-            raise with_3
+        if not _lacks_a_name(error_with_3):
+            raise error_with_3
         try:
             install_library(STANDARD, STANDARD_4, self.toolchain, self.offline)
         except InputError as unavailable:
-            raise _for_want_of_four(with_3, unavailable) from None
-        with_4 = self._failure(STANDARD_4)
-        if with_4 is None:
+            raise _for_want_of_four(error_with_3, unavailable) from None
+        error_with_4 = self._failure(STANDARD_4)
+        if error_with_4 is None:
             return STANDARD_4
-        raise _likelier(with_4, with_3)
+        raise _likelier(error_with_4, error_with_3)
 
     def _three_for_want_of_four(self, unavailable: InputError) -> str:
         """Version 3.2.3 is given version 4's names for the units, which is all that many models need."""
-        with_3 = self._failure(STANDARD_3)
-        if with_3 is None:
+        error_with_3 = self._failure(STANDARD_3)
+        if error_with_3 is None:
             return STANDARD_3
-        raise _for_want_of_four(with_3, unavailable) if _lacks_a_name(with_3) else with_3
+        if not _lacks_a_name(error_with_3):
+            raise error_with_3
+        raise _for_want_of_four(error_with_3, unavailable)
 
 
 def _lacks_a_name(error: InputError) -> bool:
     return bool(_MISSING_NAME.search(str(error)) or "There is no Modelica class" in str(error))
 
 
-def _for_want_of_four(with_3: InputError, unavailable: InputError) -> InputError:
+def _for_want_of_four(error_with_3: InputError, unavailable: InputError) -> InputError:
     reason = f"If the name is right, the model needs version 4 of the standard library. {unavailable}"
-    return InputError([*with_3.problems, *InputError(reason).problems])
+    return InputError([*error_with_3.problems, *InputError(reason).problems])
 
 
-def _likelier(with_4: InputError, with_3: InputError) -> InputError:
+def _likelier(error_with_4: InputError, error_with_3: InputError) -> InputError:
     """A version that has all the model's names is the one that it was written for. If neither has, both are told."""
-    if not _lacks_a_name(with_4):
-        return with_4
-    if not _lacks_a_name(with_3):
-        return with_3
-    return InputError(list(dict.fromkeys([*with_4.problems, *with_3.problems])))
+    if not _lacks_a_name(error_with_4):
+        return error_with_4
+    if not _lacks_a_name(error_with_3):
+        return error_with_3
+    return InputError(list(dict.fromkeys([*error_with_4.problems, *error_with_3.problems])))

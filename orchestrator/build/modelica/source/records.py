@@ -2,6 +2,7 @@
 
 OpenModelica evaluates such a record as it compiles, yet offers the parameters behind it as if they could still be set.
 A body's `angles_start` would then be accepted and ignored. Without `final`, the record is computed in initialization.
+What these edits do not reach is found by frozen_parameters.py.
 """
 
 import re

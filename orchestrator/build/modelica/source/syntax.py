@@ -8,21 +8,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...errors import InputError
-from ...text import read_text
+from ....errors import InputError
+from ....text import read_text
 
 IDENTIFIER = r"(?:[A-Za-z_][A-Za-z0-9_]*|'[^'\"\\\x00-\x1f]+')"
 NAME = rf"{IDENTIFIER}(?:\.{IDENTIFIER})*"
 
 _MOST_BYTES = 64 * 2**20
 """The largest file of the standard library has under 2 MB."""
+_NEARBY = 200
+"""How many characters around a token are enough to see its neighbours."""
 
 _STRING_OR_COMMENT = re.compile(r""""[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/|'[^'\n]*'""", re.DOTALL)
 _CLASS = re.compile(rf"\b(?:package|model|block|class|record|connector|function|type)\s+({IDENTIFIER})")
 
 
 @dataclass(frozen=True)
-class Literal:
+class StringLiteral:
     """A string in the source. It spans `start` to `end`, quotes included."""
 
     start: int
@@ -79,37 +81,48 @@ class ModelicaText:
         """The libraries of the `uses` annotations, with their versions."""
         libraries: dict[str, str | None] = {}
         for uses in re.finditer(r"uses\s*\(((?:[^()]|\([^()]*\))*)\)", self.code):
-            if self.code[max(uses.start() - 80, 0) : uses.start()].rstrip().endswith(("(", ",")):
-                for use in re.finditer(r"(\w+)\s*\([^()]*\)", uses[1]):
-                    written = self.content[uses.start(1) + use.start() : uses.start(1) + use.end()]
-                    version = re.search(r'\bversion\s*=\s*"([^"]*)"', written)
-                    libraries.setdefault(use[1], version[1] if version else None)
+            if not self.code_before(uses.start()).endswith(("(", ",")):
+                continue
+            for use in re.finditer(r"(\w+)\s*\([^()]*\)", uses[1]):
+                written = self.content[uses.start(1) + use.start() : uses.start(1) + use.end()]
+                version = re.search(r'\bversion\s*=\s*"([^"]*)"', written)
+                libraries.setdefault(use[1], version[1] if version else None)
         return libraries
+
+    def code_before(self, position: int) -> str:
+        """A short stretch of the code that ends with the last token before this position."""
+        return self.code[max(position - _NEARBY, 0) : position].rstrip()
+
+    def code_after(self, position: int) -> str:
+        """A short stretch of the code that begins with the first token after this position."""
+        return self.code[position : position + _NEARBY].lstrip()
 
     def mentions(self, name: str) -> bool:
         """Whether the code names this top-level class."""
         return name in self.code and bool(re.search(rf"(?<!\w)(?<!\w\.){re.escape(name)}\b", self.code))
 
     def declares(self, name: str) -> bool:
+        """Whether the file declares a class of this name, at any depth."""
         return name in _CLASS.findall(self.code)
 
-    def literals(self) -> list[Literal]:
+    def literals(self) -> list[StringLiteral]:
         """The strings outside annotations."""
         literals = []
-        depth = 0
+        depth_in_annotation = 0
         for token in re.finditer(r'\bannotation\s*\(|[()]|" *"', self.code):
             if token[0].startswith('"'):
-                if not depth:
+                if not depth_in_annotation:
                     value = re.sub(r"""\\([\\"'?])""", r"\1", self.content[token.start() + 1 : token.end() - 1])
-                    literals.append(Literal(token.start(), token.end(), value))
-            elif depth or token[0].startswith("annotation"):
-                depth += -1 if token[0] == ")" else 1
+                    literals.append(StringLiteral(token.start(), token.end(), value))
+            elif depth_in_annotation or token[0].startswith("annotation"):
+                depth_in_annotation += -1 if token[0] == ")" else 1
         return literals
 
     def line(self, position: int) -> int:
+        """The number of the line at this position of the content, counting from 1."""
         return self.content.count("\n", 0, position) + 1
 
-    def replaced(self, replacements: Iterable[tuple[Literal, str]]) -> str:
+    def replaced(self, replacements: Iterable[tuple[StringLiteral, str]]) -> str:
         """The content with other text in the place of some strings."""
         content = self.content
         for literal, text in sorted(replacements, key=lambda pair: -pair[0].start):

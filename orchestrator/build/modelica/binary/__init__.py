@@ -1,0 +1,1 @@
+"""The shared library of an FMU, from the C that OpenModelica generated."""
