@@ -12,9 +12,9 @@ from pathlib import Path
 from ...fmus.runtime.block.base import Crate
 from ...fmus.runtime.block.driver import explain
 from .. import progress
+from ..c_compiler import Compiler
 from ..cache import cache_folder, cached, digest
 from ..errors import InputError
-from ..fmi.archive.sources import Compiler
 from ..platform import SHARED_SUFFIX
 from ..process import output_of, version_text
 from .toolchains import ToolState, install_packages, toolchain_folder

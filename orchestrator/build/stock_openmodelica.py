@@ -180,8 +180,10 @@ NO_ERROR_CONTROL = str(_HISTORY.refusal())
 
 
 def has_history(archive: UnpackedFmu) -> bool:
-    return _HISTORY in _StockFmu(archive).faults()
+    stock = _StockFmu(archive)
+    return bool(stock.faults()) and not has_state_sets(stock.generated)
 
 
 def with_error_control(archive: UnpackedFmu) -> UnpackedFmu | None:
-    return _StockFmu(archive).recompiled()
+    result = corrected(archive, has_shortest_pulse=True)
+    return None if result.archive is archive else result.archive

@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from ... import progress
+from ... import c_compiler, progress
 from ...cache import cached, digest
 from ...errors import InputError
-from ...fmi.archive import sources
 from ...platform import platform_name
 from .libraries.library import STANDARD, STANDARD_4, Library
 from .libraries.resolution import resolve_libraries
@@ -185,7 +184,7 @@ def _build_with_some_standard_library(
 
 def build_code() -> list[Path]:
     """The files of Periapse that decide what a built FMU is."""
-    return [*sorted(Path(__file__).parent.rglob("*.py")), *runtime_files(), Path(sources.__file__)]
+    return [*sorted(Path(__file__).parent.rglob("*.py")), *runtime_files(), Path(c_compiler.__file__)]
 
 
 @cache

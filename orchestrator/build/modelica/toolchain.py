@@ -6,9 +6,9 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...c_compiler import Compiler
 from ...cache import cached, digest
 from ...errors import InputError
-from ...fmi.archive.sources import Compiler
 from ...process import version_text
 from ..toolchains import ToolState, install_packages, toolchain_folder
 from .versions import is_tested

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ... import progress
+from ...c_compiler import CompileError
 from ...errors import InputError, suggest
-from ...fmi.archive.sources import CompileError
 from ..zipping import write_folder_as_zip
 from .binary.compiling import compile_binary
 from .diagnosis import diagnose

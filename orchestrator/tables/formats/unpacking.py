@@ -104,13 +104,14 @@ def _error_cells(data: bytes) -> Iterator[ErrorCell]:
         yield from _xls_errors(data)
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = {name.lower() for name in archive.namelist()}
-        if "xl/workbook.xml" in names:
-            yield from _xlsx_errors(archive)
-        elif "xl/workbook.bin" in names:
-            yield from _xlsb_errors(archive)
-        else:
+        if "content.xml" in archive.namelist():
             yield from _ods_errors(archive)
+            return
+        workbook_part = _workbook_part(archive)
+        if workbook_part.lower().endswith(".bin"):
+            yield from _xlsb_errors(archive, workbook_part)
+        else:
+            yield from _xlsx_errors(archive, workbook_part)
 
 
 def _read_part(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -119,15 +120,24 @@ def _read_part(archive: zipfile.ZipFile, name: str) -> bytes:
     return archive.read(found[0]) if found else b""
 
 
+def _workbook_part(archive: zipfile.ZipFile) -> str:
+    """The name of the part that lists the sheets. The archive may say that it is not in the usual place."""
+    for link in ElementTree.fromstring(_read_part(archive, "_rels/.rels") or b"<none/>"):
+        if link.get("Type", "").endswith("/officeDocument"):
+            return link.get("Target", "").lstrip("/")
+    return "xl/workbook.bin" if _read_part(archive, "xl/workbook.bin") else "xl/workbook.xml"
+
+
 def _linked_parts(archive: zipfile.ZipFile, workbook_part: str) -> dict[str, str]:
     """The name of each part of an Excel workbook, by the identifier of its link."""
-    links = ElementTree.fromstring(_read_part(archive, f"xl/_rels/{workbook_part}.rels"))
-    return {link.get("Id", ""): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links}
+    folder, name = posixpath.split(workbook_part)
+    links = ElementTree.fromstring(_read_part(archive, posixpath.join(folder, "_rels", f"{name}.rels")))
+    return {link.get("Id", ""): posixpath.join("/", folder, link.get("Target", "")).lstrip("/") for link in links}
 
 
-def _xlsx_errors(archive: zipfile.ZipFile) -> Iterator[ErrorCell]:
-    parts = _linked_parts(archive, "workbook.xml")
-    for sheet in ElementTree.fromstring(_read_part(archive, "xl/workbook.xml")).iterfind(".//{*}sheet"):
+def _xlsx_errors(archive: zipfile.ZipFile, workbook_part: str) -> Iterator[ErrorCell]:
+    parts = _linked_parts(archive, workbook_part)
+    for sheet in ElementTree.fromstring(_read_part(archive, workbook_part)).iterfind(".//{*}sheet"):
         link = next(value for key, value in sheet.items() if key.endswith("}id"))
         for letters, number, error in _ERROR_OR_FORMULA.findall(_read_part(archive, parts.get(link, ""))):
             column = 0
@@ -150,9 +160,9 @@ def _xls_errors(data: bytes) -> Iterator[ErrorCell]:
                     yield ErrorCell(sheet.name, row, column, _EXCEL_ERRORS.get(code, _OTHER_ERROR))
 
 
-def _xlsb_errors(archive: zipfile.ZipFile) -> Iterator[ErrorCell]:
-    parts = _linked_parts(archive, "workbook.bin")
-    for kind, content in _xlsb_records(_read_part(archive, "xl/workbook.bin")):
+def _xlsb_errors(archive: zipfile.ZipFile, workbook_part: str) -> Iterator[ErrorCell]:
+    parts = _linked_parts(archive, workbook_part)
+    for kind, content in _xlsb_records(_read_part(archive, workbook_part)):
         if kind == _SHEET_RECORD:
             # The sheet's visibility and its number come before its link and its name.
             fields = io.BytesIO(content[8:])

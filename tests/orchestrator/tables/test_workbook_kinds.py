@@ -91,7 +91,9 @@ def ods(folder, sheets):
     empty_row = "<table:table-row><table:table-cell/></table:table-row>"
     tables = tables.replace(2 * empty_row, empty_row.replace("row>", 'row table:number-rows-repeated="2">', 1))
     tables = tables.replace(2 * ods_cell(None), '<table:table-cell table:number-columns-repeated="2"/>')
-    spaces = [f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")]
+    spaces = [
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    ]
     spaces.append('xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"')
     body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
     entries = {

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .... import progress
+from ....c_compiler import C_FLAGS, CompileError, Compiler, compile_each
 from ....cache import cached, digest
 from ....errors import InputError
-from ....fmi.archive.sources import C_FLAGS, CompileError, Compiler, compile_each
 from ....platform import FMI2_PLATFORM, SHARED_SUFFIX
 from ..generated import INTERFACE, GeneratedFmu, unknown_runtime
 from ..runtime import UNIT

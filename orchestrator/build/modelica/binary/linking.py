@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....fmi.archive.sources import Compiler
+from ....c_compiler import Compiler
 from ....platform import ELF_LIBRARIES, SEARCH_BESIDE_OPTION, SHARED_SUFFIX, is_in_system_folder, loader_environment
 from ....process import run_program
 from .cmake_lists import CMakeLists
