@@ -80,7 +80,7 @@ class ChildEndedError(Exception):
         self.status = status
 
 
-class Channel:
+class MessageChannel:
     """Carries Python objects between a parent and its child. The two take turns, so nothing follows a message."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -120,7 +120,7 @@ class Channel:
 class ParentLink(NamedTuple):
     """What a child has of its parent."""
 
-    channel: Channel
+    channel: MessageChannel
     memory: memoryview
     """The bytes that both see."""
 
@@ -131,14 +131,14 @@ def connect_to_parent() -> ParentLink:
     os.set_inheritable(channel_descriptor, False)
     with os.fdopen(memory_descriptor, "r+b") as file:
         memory = memoryview(mmap.mmap(file.fileno(), 0))
-    return ParentLink(channel=Channel(socket.socket(fileno=channel_descriptor)), memory=memory)
+    return ParentLink(channel=MessageChannel(socket.socket(fileno=channel_descriptor)), memory=memory)
 
 
 class ChildProcess:
     """A process of our own code that answers messages. It is stopped at the latest when this object is collected."""
 
     def __init__(
-        self, process: subprocess.Popen[bytes] | _Fork, channel: Channel, lifeline: _Lifeline, memory: memoryview
+        self, process: subprocess.Popen[bytes] | _Fork, channel: MessageChannel, lifeline: _Lifeline, memory: memoryview
     ) -> None:
         self.pid = process.pid
         self.memory = memory
@@ -189,7 +189,7 @@ class ChildProcess:
                 )
             lifeline.tie(process.pid)
             on_failure.pop_all()
-        return cls(process, Channel(ours), lifeline, memory)
+        return cls(process, MessageChannel(ours), lifeline, memory)
 
     @classmethod
     def fork(cls, main: Callable[[ParentLink], None], *, shared_bytes: int = 1) -> ChildProcess:
@@ -203,7 +203,7 @@ class ChildProcess:
                 os.setpgid(0, 0)
                 ours.close()
                 lifeline.close_parent_end()
-                main(ParentLink(channel=Channel(theirs), memory=memory))
+                main(ParentLink(channel=MessageChannel(theirs), memory=memory))
             finally:
                 exit_at_once()
         theirs.close()
@@ -211,7 +211,7 @@ class ChildProcess:
         with suppress(OSError):
             os.setpgid(pid, pid)
         lifeline.tie(pid)
-        return cls(_Fork(pid), Channel(ours), lifeline, memory)
+        return cls(_Fork(pid), MessageChannel(ours), lifeline, memory)
 
     @property
     def running(self) -> bool:
@@ -414,12 +414,15 @@ def _kill_group(leader: int) -> None:
         os.killpg(leader, signal.SIGKILL)
 
 
-def _release(process: subprocess.Popen[bytes] | _Fork, channel: Channel, lifeline: _Lifeline, parent: int) -> None:
+def _release(
+    process: subprocess.Popen[bytes] | _Fork, channel: MessageChannel, lifeline: _Lifeline, parent: int
+) -> None:
     # A fork of the parent also comes here when it exits, and must leave the child alone.
     if os.getpid() == parent:
         _kill_group(process.pid)
         if process.poll() is None:  # The child may have moved to another group.
-            os.kill(process.pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):
+                os.kill(process.pid, signal.SIGKILL)
         process.wait()
     channel.close()
     lifeline.close()

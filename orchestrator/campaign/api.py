@@ -25,21 +25,68 @@ def batch(
     report: bool = True,
     offline: bool = False,
 ) -> pandas.DataFrame:
-    """Run a campaign, from its file, a scenario's name or a dict. Returns the summary, with a row for each run.
+    """Run a campaign: one system many times, over a grid of values and random draws.
 
-    Nothing is kept without `out`; with it, the same call resumes. `scheduler` is an address, a Dask cluster or a
-    client. The frame's `attrs` hold `units`, `requirements`, `passed` and `notes`. Bad input raises InputError.
+    Parameters
+    ----------
+    campaign
+        A campaign file, the name of a scenario that has one, or a dict with the file's keys.
+    out
+        The batch folder. With it, the same call resumes an unfinished batch. Without it, nothing is kept.
+    workers
+        How many runs take place at a time. By default there is one for each core.
+    scheduler
+        A running Dask cluster to use instead: its address, its scheduler file, the cluster or a client.
+    timeout
+        The wall-clock limit of one run, in s or as a quantity such as "2 min". It replaces the file's.
+    dry_run
+        Check the campaign and return its draws, without running anything.
+    overwrite
+        Discard the batch that `out` holds, and start again.
+    report
+        Whether to write report.html in `out`.
+    offline
+        Download nothing that a build lacks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, with the columns `run`, `seed`, `status`, `cause` and `passed`, each varied value, each
+        metric, `passed.METRIC` for each bounded metric, `point` and `sample`. Its `attrs` hold each column's `units`
+        and, except after a dry run, the `requirements`, whether all of them `passed`, and the runs' `notes`.
+        A run that fails is a row, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        If the campaign, its system or the folder is unfit.
+    SimulationError
+        If the cluster fails. The runs so far are kept in `out`.
+    KeyboardInterrupt
+        After Ctrl-C. The runs so far are kept in `out`.
     """
-    # Each supervisor imports this package, and needs none of this.
-    from .batching import Options, run_batch
+    # These are imported late, so that merely naming this function stays quick.
+    from .batching import run_batch
+    from .request import BatchRequest
 
-    options = Options(workers, scheduler, timeout, dry_run, overwrite, offline, report and out is not None)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="periapse-batch-")) if out is None else out
-        result = run_batch(campaign, Path(folder), options)
+        request = BatchRequest(
+            out=Path(folder),
+            workers=workers,
+            scheduler=scheduler,
+            timeout=timeout,
+            dry_run=dry_run,
+            overwrite=overwrite,
+            offline=offline,
+            report=report and out is not None,
+        )
+        result = run_batch(campaign, request)
     summary = result.summary
     if not dry_run:
-        summary.attrs["requirements"] = {v.name: {"value": v.value, "passed": v.passed} for v in result.verdicts}
+        summary.attrs["requirements"] = {
+            verdict.name: {"value": verdict.value, "passed": verdict.passed} for verdict in result.verdicts
+        }
         summary.attrs["passed"] = result.passed
         summary.attrs["notes"] = list(result.notes)
     return summary

@@ -2,204 +2,166 @@
 
 from __future__ import annotations
 
-import re
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from .. import progress
-from ..errors import InputError, Interrupted, Place, Problems
-from ..execution.cluster import local_cluster, running_cluster
-from ..execution.messages import COMPLETED, BatchOptions, RunOutcome, RunSpec
-from ..execution.packing import Packer
+from ..errors import InputError, Problems
+from ..execution.bundling import SystemBundler
+from ..execution.messages import COMPLETED, RunOutcome, RunSpec
 from ..runs.record import provenance
-from ..sampling.sampler import BLOCK, run_seed
-from ..units import seconds
+from ..sampling.sampler import SAMPLES_IN_A_BLOCK
 from .definition.file import CampaignSource, read_campaign
-from .definition.spec import Campaign
-from .design.runs import Design, Drawn
-from .dispatch import Dispatcher
-from .result import BatchResult, conclude
+from .design.checks import checked_design
+from .design.runs import Design
+from .request import BatchRequest
+from .result import conclude
+from .resuming import prepare_folder, runs_held
+from .session import BatchSession
 from .storage.block_inputs import BatchInputs
 from .storage.folder import SUMMARY, BatchFolder
 from .storage.journal import Journal, JournalEntry
-from .storage.resuming import begin, runs_held
-from .storage.summary import PLANNED, RESERVED, summary_of, write_summary
+from .storage.summary import PLANNED, RESERVED_COLUMNS, summary_of, write_summary
+from .verdicts.batch_result import BatchResult
 from .verdicts.requirements import read_requirements
-
-_MOST_WORKERS = 4096
-
-
-@dataclass(frozen=True)
-class Options:
-    workers: int | None = None
-    scheduler: Any = None
-    timeout: float | str | None = None
-    dry_run: bool = False
-    overwrite: bool = False
-    offline: bool = False
-    report: bool = True
 
 
 def run_batch(
-    source: CampaignSource, out: Path | None, options: Options, tell: Callable[[str], None] = lambda _text: None
+    source: CampaignSource, request: BatchRequest, tell: Callable[[str], None] = lambda _text: None
 ) -> BatchResult:
-    """Without `out`, the folder is in `runs/` and is named after the campaign, so that the same command resumes."""
+    """Run those runs of a campaign that its folder does not hold yet, and judge them all.
+
+    Parameters
+    ----------
+    source
+        A campaign file, the name of a scenario that has one, or a dict with the file's keys.
+    request
+        Where and how to run it.
+    tell
+        It is called with each sentence that a user at a terminal should see meanwhile.
+
+    Returns
+    -------
+    BatchResult
+        The summary and the verdicts. After a dry run, the summary has only the draws.
+
+    Raises
+    ------
+    InputError
+        If the campaign, its system or the folder is unfit.
+    SimulationError
+        If the cluster fails.
+    Interrupted
+        After Ctrl-C.
+    """
     problems = Problems()
-    campaign = _with_options(read_campaign(source, problems), options, problems)
-    folder = BatchFolder(out or _default_folder(campaign))
+    campaign = read_campaign(source, problems)
+    request.check_workers(problems)
+    campaign = request.applied_to(campaign, problems)
+    folder = BatchFolder(request.folder_for(campaign))
     with problems.at(None):
-        folder.check_free(options.report and not options.dry_run)
-    if options.overwrite:
-        packer = Packer(options.offline, {})
-    else:
-        builds = BatchInputs(folder).reusable(folder.builds())
-        packer = Packer(options.offline, builds, folder.begun_by_first_release())
-    design = Design(campaign, packer, problems)
-    record = _record(design)
-    if options.dry_run:
-        return _draws_alone(design, record, folder, write=out is not None)
+        folder.check_free(report=request.report and not request.dry_run)
+    design = checked_design(campaign, _bundler_for(folder, request), problems)
+    record = _batch_record(design)
+    if request.dry_run:
+        return _dry_run(design, record, folder, write=request.out is not None)
+
     with folder.claimed():
-        begin(folder, design, record, options.overwrite)
+        prepare_folder(folder, design, record, request.overwrite)
         with folder.journal() as journal:
-            ended = journal.tally()[0]
-            if ended < design.total:
-                if ended:
-                    tell(f"Resuming: {ended:,} of {design.total:,} runs have ended already.")
-                _run(design, folder, journal, options, tell)
-            result = conclude(folder, journal, options.report)
-            _refuse_identical(design, journal)
-            return result
+            if journal.counts().ended < design.total:
+                BatchSession(design=design, folder=folder, journal=journal, tell=tell).run(request)
+            result = conclude(folder, journal, request.report)
+            _refuse_identical_runs(design, journal)
+    return result
 
 
-def _with_options(campaign: Campaign, options: Options, problems: Problems) -> Campaign:
-    if options.workers is not None and not (isinstance(options.workers, int) and 1 <= options.workers <= _MOST_WORKERS):
-        problems.add(f"it must be from 1 to {_MOST_WORKERS}, not {options.workers}.", Place("--workers"))
-    if options.workers is not None and options.scheduler is not None:
-        problems.add("a running cluster has its own workers. Give this or --scheduler.", Place("--workers"))
-    if options.timeout is not None:
-        with problems.at(Place("--timeout")):
-            if seconds(options.timeout) <= 0:
-                raise InputError(f"it must be above 0, not {options.timeout}.")
-            return replace(campaign, timeout=float(seconds(options.timeout)))
-    return campaign
+def _bundler_for(folder: BatchFolder, request: BatchRequest) -> SystemBundler:
+    """A batch that resumes goes on with the FMUs that it began with."""
+    if request.overwrite:
+        return SystemBundler(offline=request.offline, earlier_builds={})
+    return SystemBundler(
+        offline=request.offline,
+        earlier_builds=BatchInputs(folder).reusable(folder.builds()),
+        first_release=folder.begun_by_first_release(),
+    )
 
 
-def _default_folder(campaign: Campaign) -> Path:
-    path = Path(campaign.place.file).absolute()
-    name = campaign.name or (f"{path.parent.name}-batch" if path.stem == "campaign" else path.stem)
-    return Path("runs", re.sub(r"[^\w-]+", "_", name)[:60].strip("_-") or "batch")
-
-
-def _record(design: Design) -> dict[str, Any]:
-    """batch.json."""
+def _batch_record(design: Design) -> dict[str, Any]:
+    """The content of batch.json. Raises `InputError` if the requirements or the summary's columns are unfit."""
     campaign = design.campaign
-    plans = design.plans.values()
     problems = Problems()
-    metrics = design.metrics
-    varied = design.logged(0)
-    for name in (*metrics, *varied):
-        if name in RESERVED or (name in metrics and name in varied):
-            problems.add(f'the summary has a column "{name}" already. Give this another name.', campaign.place)
-    requirements = read_requirements(campaign.requirements, metrics, campaign.runs, problems)
+    _check_column_names(design, problems)
+    requirements = read_requirements(campaign.requirements, design.metrics.definitions, campaign.runs, problems)
     problems.raise_errors()
-    built = {name: n for plan in plans for part in plan.parts.values() for name, n in part.product.versions.items()}
+
+    signal_units = {}
+    tool_versions = {}
+    warnings = []
+    for plan in design.checked_plans.values():
+        signal_units |= {column.name: column.unit for column in plan.columns}
+        warnings += [remark.message for remark in plan.remarks if remark.severity == "warning"]
+        for component in plan.components.values():
+            tool_versions |= component.product.versions
     return {
         "name": design.name,
         "description": campaign.description,
         "runs": campaign.runs,
-        "points": design.points,
+        "points": design.grid.points,
         "seed": campaign.seed,
         "sampling": campaign.sampling,
         "timeout": campaign.timeout,
         "memory": campaign.memory,
         "grid": [name for axis in campaign.axes for name in axis.names],
         "vary": {variation.name: {variation.kind: variation.parameters} for variation in design.variations},
-        "units": {column.name: column.unit for plan in plans for column in plan.columns} | design.units,
-        "metrics": metrics,
+        "units": signal_units | design.units,
+        "metrics": design.metrics.definitions,
         "requirements": requirements,
-        "notes": list({p.message: None for plan in plans for p in plan.remarks if p.severity == "warning"}),
-        "first_release": design.packer.first_release,
+        "notes": list(dict.fromkeys(warnings)),
+        "first_release": design.bundler.first_release,
         "identity": design.identity(),
-        "builds": design.packer.builds,
-        "provenance": provenance() | built,
+        "builds": design.bundler.builds,
+        "provenance": provenance() | tool_versions,
     }
 
 
-def _draws_alone(design: Design, record: dict[str, Any], folder: BatchFolder, write: bool) -> BatchResult:
-    def entry(run: int) -> JournalEntry:
-        job = RunSpec(run, run_seed(design.campaign.seed, run // design.points), "", [])
-        return JournalEntry(job, design.logged(run), RunOutcome(PLANNED, None, {}))
+def _check_column_names(design: Design, problems: Problems) -> None:
+    metrics = design.metrics.definitions
+    varied = design.logged_values(0)
+    for name in (*metrics, *varied):
+        if name in RESERVED_COLUMNS or (name in metrics and name in varied):
+            problems.add(f'the summary has a column "{name}" already. Give this another name.', design.campaign.place)
 
-    firsts = range(0, design.total, BLOCK)
-    table = summary_of(([entry(run) for run in range(design.total)[first : first + BLOCK]] for first in firsts), record)
+
+def _dry_run(design: Design, record: dict[str, Any], folder: BatchFolder, write: bool) -> BatchResult:
+    """With `write`, the draws are left in the folder, unless that holds runs."""
+    table = summary_of(_planned_pages(design), record)
     if write and not runs_held(folder):
         with folder.claimed():
             folder.write_record(record)
             write_summary(folder.path / SUMMARY, table)
-    return BatchResult(folder.path, record, table)
+    return BatchResult(folder=folder.path, record=record, table=table)
 
 
-def _run(design: Design, folder: BatchFolder, journal: Journal, options: Options, tell: Callable[[str], None]) -> None:
-    campaign = design.campaign
-    total = design.total
-    ended, passed, _ = journal.tally()
-    before, began, waited = ended, time.monotonic(), False
-    terms = BatchOptions(campaign.timeout, campaign.memory, campaign.keep)
-
-    inputs = BatchInputs(folder)
-
-    def keep(runs: list[tuple[Drawn, RunOutcome]]) -> None:
-        nonlocal ended, passed
-        for drawn, outcome in runs:
-            inputs.add(outcome.used)
-            if outcome.kept is not None:
-                folder.keep_run(drawn.job.run, outcome.kept)
-        packs = {drawn.pack.key: drawn.pack for drawn, _ in runs if drawn.pack is not None}
-        journal.add([JournalEntry(drawn.job, drawn.logged, outcome) for drawn, outcome in runs], list(packs.values()))
-        ended, passed = ended + len(runs), passed + sum(outcome.passed for _, outcome in runs)
-
-    def tick() -> None:
-        nonlocal waited
-        if not dispatcher.threads and not waited:
-            waited = True
-            tell("The cluster has no workers. Waiting for some to join.")
-        update(
-            (ended - before) / (total - before), f"{ended:,} of {total:,}: {passed:,} passed, {ended - passed:,} failed"
-        )
-
-    local = options.scheduler is None
-    cluster = (
-        local_cluster(options.workers, folder.scratch, total - ended) if local else running_cluster(options.scheduler)
-    )
-    try:
-        with progress.task(f"Running {design.name}") as update, cluster as connected:
-            dispatcher = Dispatcher(connected, design, folder, terms, keep)
-            dispatcher.run(journal.missing(total), total - ended, tick)
-    except KeyboardInterrupt:
-        kept = journal.tally()[0]
-        raise Interrupted(f"Interrupted. {kept:,} of {total:,} runs are kept, and the same command resumes.") from None
-    inputs.check_one_state()
-    for warning in inputs.warnings():
-        tell(warning)
-    tell(f"{ended - before:,} runs in {time.monotonic() - began:.1f} s.")
+def _planned_pages(design: Design) -> Iterator[list[JournalEntry]]:
+    planned = RunOutcome(status=PLANNED, cause=None, metrics={})
+    for first in range(0, design.total, SAMPLES_IN_A_BLOCK):
+        runs = range(first, min(first + SAMPLES_IN_A_BLOCK, design.total))
+        yield [JournalEntry(RunSpec(run, design.seed_of(run)), design.logged_values(run), planned) for run in runs]
 
 
-def _refuse_identical(design: Design, journal: Journal) -> None:
+def _refuse_identical_runs(design: Design, journal: Journal) -> None:
     """An FMU may hold a parameter's value and never read it, which only the runs can show."""
-    settings = set[str]()
-    outcomes = set[str]()
-    for entry in (entry for page in journal.pages() for entry in page):
-        outcomes.add(repr((entry.outcome.digest, entry.outcome.metrics)))
-        if len(outcomes) > 1 or entry.outcome.status != COMPLETED:
+    distinct_settings = set[str]()
+    distinct_outcomes = set[str]()
+    for entry in journal.entries():
+        distinct_outcomes.add(repr((entry.outcome.digest, entry.outcome.metrics)))
+        if len(distinct_outcomes) > 1 or entry.outcome.status != COMPLETED:
             return
-        if len(settings) < 2:
-            settings.add(repr(entry.job.settings))
-    if len(settings) > 1:
+        if len(distinct_settings) < 2:
+            distinct_settings.add(repr(entry.run.settings))
+    if len(distinct_settings) > 1:
         raise InputError(
-            f"all {design.total:,} runs are identical, so the system ignores {' and '.join(design.sets_variables)}, "
+            f"all {design.total:,} runs are identical, so the system ignores {' and '.join(design.varied_variables)}, "
             "at least over this range. Vary something that the recorded signals or the metrics depend on.",
             design.campaign.place,
         )

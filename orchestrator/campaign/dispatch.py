@@ -1,147 +1,176 @@
-"""Feeding runs to a cluster, a few tasks at a time, and keeping each task's outcomes as it ends."""
+"""Feeding runs to a cluster, a few tasks at a time, and handing back each task's outcomes as it ends."""
 
 from __future__ import annotations
 
 import itertools
+import math
 import pickle
 import queue
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, PeriapseError, SimulationError
-from ..execution import dask_worker
-from ..execution.cluster import Cluster
-from ..execution.messages import FAILED, BatchOptions, RunOutcome, Task
-from .design.runs import Design, Drawn
+from ..execution.cluster import dask_worker
+from ..execution.cluster.connection import Cluster
+from ..execution.messages import BatchOptions, RunOutcome, Task
+from .design.runs import Design, DrawnRun
 from .storage.folder import BatchFolder
 
 _TASK_SECONDS = 0.5
 """A Dask task costs some 5 ms, which this makes small. It is also about the work that an interruption loses."""
 _MOST_RUNS_IN_A_TASK = 1000
+_MOST_TASK_GROWTH = 8
+"""The factor by which a task may have more runs than those before it, whose runs may have been unusually quick."""
 _TASKS_PER_THREAD = 2
 _MOST_LOSSES = 3
+_RECOUNT_SECONDS = 2.0
 
-Keep = Callable[[list[tuple[Drawn, RunOutcome]]], None]
+
+class EndedRun(NamedTuple):
+    """A run with its outcome."""
+
+    drawn: DrawnRun
+    outcome: RunOutcome
 
 
 @dataclass
-class _Flight:
-    runs: list[Drawn]
+class _PendingTask:
+    runs: list[DrawnRun]
     task: Task
     losses: int = 0
+    """How often Dask has given it up because its workers died."""
 
 
 class Dispatcher:
-    def __init__(self, cluster: Cluster, design: Design, folder: BatchFolder, terms: BatchOptions, keep: Keep) -> None:
-        self.cluster = cluster
-        self.design = design
-        self.folder = folder
-        self.terms = terms
-        self.keep = keep
-        self._flights: dict[Any, _Flight] = {}
-        self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._size = 1
-        self._numbers = itertools.count()
-        self.threads = 0
-        self._counted = -float("inf")
+    """Keeps every thread of a cluster busy, with tasks whose size follows the measured time of the runs."""
 
-    def run(self, waiting: Iterator[int], count: int, tick: Callable[[], None]) -> None:
-        """`tick` is called at least once a second."""
+    def __init__(self, *, cluster: Cluster, design: Design, folder: BatchFolder, options: BatchOptions) -> None:
+        self.threads = 0
+        """How many the cluster's workers had when they were last counted."""
+        self._cluster = cluster
+        self._design = design
+        self._folder = folder
+        self._options = options
+        self._pending: dict[Any, _PendingTask] = {}
+        """By their Dask futures."""
+        self._finished_futures: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._runs_in_a_task = 1
+        self._task_numbers = itertools.count()
+        self._next_recount = -math.inf
+
+    def run(self, waiting: Iterator[int], count: int) -> Iterator[list[EndedRun]]:
+        """Perform the `count` runs whose numbers `waiting` gives, and yield them as they end.
+
+        It yields at least once a second, if only an empty list. Raises `SimulationError` if the cluster fails.
+        """
         try:
-            while count or self._flights:
+            while count or self._pending:
                 self._count_threads()
-                slots = _TASKS_PER_THREAD * max(self.threads, 1)
-                while count and len(self._flights) < slots:
+                most_pending = _TASKS_PER_THREAD * max(self.threads, 1)
+                while count and len(self._pending) < most_pending:
                     # Tasks shrink towards the end, so that the workers finish together.
-                    size = max(1, min(self._size, count // slots))
-                    self._launch([self.design.draw(run) for run in itertools.islice(waiting, size)])
+                    size = max(1, min(self._runs_in_a_task, count // most_pending))
                     count -= size
-                with suppress(queue.Empty):
-                    self._land(self._landed.get(timeout=1 if self._flights else 0))
-                tick()
+                    drawn = [self._design.draw(run) for run in itertools.islice(waiting, size)]
+                    self._start_task(drawn)
+                    yield [EndedRun(run, RunOutcome.failure(run.problem)) for run in drawn if run.bundle is None]
+                yield self._wait_for_a_task()
         except PeriapseError:
             raise
         except Exception as error:
-            if self.cluster.client.status == "running":
+            if self._cluster.client.status == "running":
                 raise
-            raise _lost(error) from None
+            raise _cluster_failed(error) from None
         finally:
-            for future in self._flights:
+            for future in self._pending:
                 future.release()
 
     def _count_threads(self) -> None:
         """Workers come and go on a cluster."""
-        if time.monotonic() > self._counted + 2:
-            self.threads = sum(self.cluster.client.nthreads().values())
-            self._counted = time.monotonic()
+        if time.monotonic() > self._next_recount:
+            self.threads = sum(self._cluster.client.nthreads().values())
+            self._next_recount = time.monotonic() + _RECOUNT_SECONDS
 
-    def _launch(self, drawn: list[Drawn]) -> None:
-        faulty = [(run, RunOutcome(FAILED, run.fault, {})) for run in drawn if run.pack is None]
-        if faulty:
-            self.keep(faulty)
-        packs = {run.pack.key: run.pack for run in drawn if run.pack is not None}
-        for pack in packs.values():
-            self.folder.store_files(pack.files, self.design.packer.files)
-        ready = [run for run in drawn if run.pack is not None]
-        if ready:
-            store = self.folder.store.absolute() if self.cluster.local else None
-            self._submit(_Flight(ready, Task(self.terms, store, packs, [run.job for run in ready])))
+    def _start_task(self, drawn: list[DrawnRun]) -> None:
+        """Submit those of these runs whose systems could be made."""
+        ready = [run for run in drawn if run.bundle is not None]
+        if not ready:
+            return
+        task = Task(
+            options=self._options,
+            store=self._folder.store.absolute() if self._cluster.local else None,
+            bundles={run.bundle.key: run.bundle for run in drawn if run.bundle is not None},
+            runs=[drawn_run.run for drawn_run in ready],
+        )
+        self._folder.store_files(task.files, self._design.bundler.files)
+        self._submit(_PendingTask(runs=ready, task=task))
 
-    def _submit(self, flight: _Flight) -> None:
-        number = next(self._numbers)
-        batch = self.cluster.batch
-        future = self.cluster.client.submit(
-            dask_worker.work,
-            batch,
-            dask_worker.versions()["periapse"],
-            pickle.dumps(flight.task),
-            key=f"periapse-{batch}-{number}",
+    def _submit(self, pending: _PendingTask) -> None:
+        number = next(self._task_numbers)
+        batch_id = self._cluster.batch_id
+        future = self._cluster.client.submit(
+            dask_worker.perform_task,
+            batch_id,
+            dask_worker.periapse_version(),
+            pickle.dumps(pending.task),
+            key=f"periapse-{batch_id}-{number}",
             priority=-number,
         )
-        self._flights[future] = flight
-        future.add_done_callback(self._landed.put)
+        self._pending[future] = pending
+        future.add_done_callback(self._finished_futures.put)
 
-    def _land(self, future: Any) -> None:
-        from distributed import KilledWorker
-
-        flight = self._flights.pop(future)
+    def _wait_for_a_task(self) -> list[EndedRun]:
+        """The runs of the next task to finish. There are none if that takes long, or if it has to be sent again."""
         try:
-            done: dask_worker.Done = pickle.loads(future.result())
-        except KilledWorker as error:
-            # No run takes place in a worker's own process, so this is not the runs' doing.
-            flight.losses += 1
-            if flight.losses > _MOST_LOSSES:
-                raise _lost(error) from None
-            return self._submit(flight)
-        except PeriapseError:
-            raise
-        except Exception as error:
-            raise _lost(error) from None
-        finally:
-            future.release()
-        if done.outcomes is None:
-            self._send(flight.task, done.worker)
-            return self._submit(flight)
-        ignored = next((outcome.ignored for outcome in done.outcomes if outcome.ignored), None)
-        if ignored:
-            raise InputError(ignored, self.design.campaign.place)
-        self.keep(list(zip(flight.runs, done.outcomes, strict=True)))
-        fitting = int(len(flight.runs) * _TASK_SECONDS / max(done.seconds, 1e-6))
-        self._size = max(1, min(fitting, 8 * self._size, _MOST_RUNS_IN_A_TASK))
+            future = self._finished_futures.get(timeout=1 if self._pending else 0)
+        except queue.Empty:
+            return []
+        pending = self._pending.pop(future)
+        result = _result_of(future, pending)
+        if result is None or result.outcomes is None:
+            if result is not None:
+                self._send_files(pending.task, result.worker_address)
+            self._submit(pending)
+            return []
+        for outcome in result.outcomes:
+            if outcome.ignored_parameter:
+                raise InputError(outcome.ignored_parameter, self._design.campaign.place)
+        fitting = int(len(pending.runs) * _TASK_SECONDS / max(result.seconds, 1e-6))
+        self._runs_in_a_task = max(1, min(fitting, _MOST_TASK_GROWTH * self._runs_in_a_task, _MOST_RUNS_IN_A_TASK))
+        return [EndedRun(drawn, outcome) for drawn, outcome in zip(pending.runs, result.outcomes, strict=True)]
+
+    def _send_files(self, task: Task, worker: str) -> None:
+        """The worker is asked again what it lacks, since an earlier task's files may have reached it meanwhile."""
+        client = self._cluster.client
+        with suppress(OSError, KeyError):  # The worker has gone, and the task finds another.
+            for name in client.run(dask_worker.missing_files, task.files, workers=[worker])[worker]:
+                content = (self._folder.store / name).read_bytes()
+                client.run(dask_worker.store_file, name, content, workers=[worker])
+
+
+def _result_of(future: Any, pending: _PendingTask) -> dask_worker.TaskResult | None:
+    """None says that the task was lost with its workers, and is worth another try."""
+    from distributed import KilledWorker
+
+    try:
+        return pickle.loads(future.result())
+    except KilledWorker as error:
+        # No run takes place in a Dask worker's own process, so this is not the runs' doing.
+        pending.losses += 1
+        if pending.losses > _MOST_LOSSES:
+            raise _cluster_failed(error) from None
         return None
-
-    def _send(self, task: Task, worker: str) -> None:
-        """It is asked again, since an earlier task's files may have reached it meanwhile."""
-        client = self.cluster.client
-        names = sorted({name for pack in task.packs.values() for name in pack.files})
-        with suppress(OSError, KeyError):  # the worker has gone, and the task finds another
-            for name in client.run(dask_worker.lacking, names, workers=[worker])[worker]:
-                client.run(dask_worker.receive, name, (self.folder.store / name).read_bytes(), workers=[worker])
+    except PeriapseError:
+        raise
+    except Exception as error:
+        raise _cluster_failed(error) from None
+    finally:
+        future.release()
 
 
-def _lost(error: BaseException) -> SimulationError:
+def _cluster_failed(error: BaseException) -> SimulationError:
     reason = f"{type(error).__name__}: {error}".rstrip(". ")
     return SimulationError(f"The cluster failed ({reason}). The runs so far are kept, and the same command resumes.")

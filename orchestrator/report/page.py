@@ -3,7 +3,6 @@
 import base64
 import importlib.util
 import json
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
@@ -16,6 +15,7 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError, Place
+from ..files import write_atomically
 from .pieces import Cell, Figure, Page, Picture, Plot, Scene, Section, printed
 from .plotting import Arrays, plot_json, shapes
 
@@ -53,13 +53,8 @@ def write_page(path: Path, page: Page) -> None:
         style=(_ASSETS / "page.css").read_text("utf-8"),
         script=(_ASSETS / "page.js").read_text("utf-8"),
     )
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        try:
-            partial.write_bytes(text.encode(errors="replace"))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_atomically(path, text.encode(errors="replace"))
     except OSError as error:
         message = f"The page cannot be written: {error.strerror}. Check the folder's permissions and free space."
         raise InputError(message, Place(str(path))) from None

@@ -17,8 +17,8 @@ from .sampler import Array
 
 
 def as_array(value: Any, key: str) -> np.ndarray:
-    """What the user wrote, as an array of objects."""
-    if isinstance(value, dict) and value.keys() == {"value", "unit"}:
+    """What the user wrote for `key`, as an array of objects."""
+    if _is_value_with_unit(value):
         bare = as_array(value["value"], key)
         return np.array([f"{item!r} {value['unit']}" for item in bare.flat], dtype=object).reshape(bare.shape)
     try:
@@ -32,7 +32,7 @@ def as_array(value: Any, key: str) -> np.ndarray:
 
 def unit_written(value: Any) -> Unit | None:
     """The SI unit of the first quantity within a value."""
-    if isinstance(value, dict) and value.keys() == {"value", "unit"}:
+    if _is_value_with_unit(value):
         return units.si_unit(Unit(str(value["unit"])))
     if isinstance(value, dict | list | tuple):
         items = value.values() if isinstance(value, dict) else value
@@ -44,24 +44,51 @@ def unit_written(value: Any) -> Unit | None:
         return None
 
 
-class Parameters:
-    """Arrays come flat, with an element for each element of what is drawn."""
+def is_percentage(value: Any) -> bool:
+    """Whether it is written as "5 %" is."""
+    return isinstance(value, str) and value.rstrip().endswith("%")
+
+
+class DistributionParameters:
+    """What a campaign writes after a distribution's name. Each method raises `InputError` for what does not fit.
+
+    The arrays that it gives are flat, with an element for each element of what is drawn.
+
+    Parameters
+    ----------
+    kind
+        The distribution's name.
+    given
+        What the campaign writes, which should be a table.
+    shape
+        That of what is drawn.
+    element_units
+        The unit of each of its elements.
+    nominal
+        The system's own value of each, if it has one.
+    """
 
     def __init__(
-        self, kind: str, given: Any, shape: tuple[int, ...], of: Sequence[Unit | None], nominal: Array | None
+        self,
+        *,
+        kind: str,
+        given: Any,
+        shape: tuple[int, ...],
+        element_units: Sequence[Unit | None],
+        nominal: Array | None,
     ) -> None:
         self.kind = kind
         self.given = given
         self.shape = shape
-        self.units = list(of)
-        self._nominal = nominal
         self.size = math.prod(shape)
-        self.has_nominal = nominal is not None
+        self.nominal = nominal
+        self._element_units = element_units
 
     def __contains__(self, key: str) -> bool:
-        return key in self.given
+        return isinstance(self.given, dict) and key in self.given
 
-    def expect(self, required: Sequence[str], optional: Sequence[str] = ()) -> None:
+    def check_keys(self, required: Sequence[str] = (), optional: Sequence[str] = ()) -> None:
+        """The parameters must be a table with all the required keys, and no others but the optional ones."""
         known = [*required, *optional]
         if not isinstance(self.given, dict):
             example = ", ".join(f"{key} = ..." for key in required)
@@ -74,60 +101,73 @@ class Parameters:
             if key not in self.given:
                 raise InputError(f"{self.kind} needs `{key}`.")
 
-    def nominal(self, key: str | None = None) -> Array:
-        """The system's own value, unless the parameter `key` is given in its place."""
-        if key in self.given:
-            return self.values(str(key))
-        if self._nominal is None:
-            remedy = f"Give `{key}`" if key else "Give it one"
-            raise InputError(f"{self.kind} draws about the system's own value, and there is none. {remedy}.")
-        return self._nominal
+    def check_shape(self, *shapes: tuple[int, ...]) -> None:
+        """What is drawn must have one of these shapes."""
+        if self.shape not in shapes:
+            wanted = " or ".join(" × ".join(map(str, shape)) for shape in shapes)
+            raise InputError(f"{self.kind} gives an array of {wanted}, but this {described(np.empty(self.shape))}.")
 
-    def values(self, key: str, default: float = math.nan, infinite: bool = False) -> Array:
-        return self._converted(key, self.units, infinite) if key in self.given else np.full(self.size, default)
+    def centre(self, key: str) -> Array:
+        """The parameter `key` if it is given, or else the system's own value."""
+        if key in self:
+            return self.values(key)
+        if self.nominal is None:
+            raise InputError(f"{self.kind} draws about the system's own value, and there is none. Give `{key}`.")
+        return self.nominal
 
-    def spread(self, key: str, about: Array) -> Array:
-        """A difference, which may be written as a percentage of `about`."""
-        items = self._spread_out(key)
-        shares = [isinstance(item, str) and item.rstrip().endswith("%") for item in items]
-        of = [units.named("1") if share else difference_unit(u) for share, u in zip(shares, self.units, strict=True)]
-        values = self._converted(key, of, False)
+    def values(self, key: str, default: float = math.nan, allow_infinite: bool = False) -> Array:
+        """A parameter in the unit of what is drawn."""
+        if key not in self:
+            return np.full(self.size, default)
+        return self._converted(key, self._element_units, allow_infinite)
+
+    def spread(self, key: str, centre: Array) -> Array:
+        """A difference that is not negative, which may be written as a percentage of `centre`."""
+        are_shares = [is_percentage(item) for item in self._elements(key)]
+        spread_units = [
+            units.named("1") if is_share else difference_unit(unit)
+            for is_share, unit in zip(are_shares, self._element_units, strict=True)
+        ]
+        values = self._converted(key, spread_units)
         if (values < 0).any():
             raise InputError(f"`{key}` must not be negative.")
-        return np.where(shares, values * np.abs(about), values)
+        return np.where(are_shares, values * np.abs(centre), values)
 
     def scalar(self, key: str, unit: str, default: float) -> float:
-        value = self._number(key, self.given[key], units.named(unit), False) if key in self.given else default
+        """One number that is not negative, in a unit of its own."""
+        value = _number(key, self.given[key], units.named(unit)) if key in self else default
         if value < 0:
             raise InputError(f"`{key}` must not be negative.")
         return value
 
     def bare(self, key: str) -> Array:
-        """Numbers of any shape, without a unit."""
+        """Numbers without a unit, in the shape in which they are written."""
         array = as_array(self.given[key], key)
-        return np.array([self._number(key, item, None, False) for item in array.flat]).reshape(array.shape)
+        return np.array([_number(key, item, None) for item in array.flat]).reshape(array.shape)
 
-    def need_shape(self, *shapes: tuple[int, ...]) -> None:
-        if self.shape not in shapes:
-            wanted = " or ".join(" × ".join(map(str, shape)) for shape in shapes)
-            raise InputError(f"{self.kind} gives an array of {wanted}, but this {described(np.empty(self.shape))}.")
-
-    def _spread_out(self, key: str) -> list[Any]:
+    def _elements(self, key: str) -> list[Any]:
+        """What is written for each element. A single value stands for all."""
         array = as_array(self.given[key], key)
-        if array.ndim and (array.size != self.size or (array.ndim > 1 and array.shape != self.shape)):
+        if not array.ndim:
+            return list(array.flat) * self.size
+        if array.size != self.size or (array.ndim > 1 and array.shape != self.shape):
             raise InputError(f"`{key}` {described(array)}, but what is drawn {described(np.empty(self.shape))}.")
-        return list(array.flat) * (1 if array.ndim else self.size)
+        return list(array.flat)
 
-    def _converted(self, key: str, of: Sequence[Unit | None], infinite: bool) -> Array:
-        pairs = zip(self._spread_out(key), of, strict=True)
-        return np.array([self._number(key, item, unit, infinite) for item, unit in pairs])
+    def _converted(self, key: str, element_units: Sequence[Unit | None], allow_infinite: bool = False) -> Array:
+        elements = zip(self._elements(key), element_units, strict=True)
+        return np.array([_number(key, item, unit, allow_infinite) for item, unit in elements])
 
-    @staticmethod
-    def _number(key: str, item: Any, unit: Unit | None, infinite: bool) -> float:
-        try:
-            value = number(item, unit)
-        except InputError as error:
-            raise InputError(f"`{key}`: {error}") from None
-        if math.isinf(value) and not infinite:
-            raise InputError(f"`{key}` must be finite.")
-        return value
+
+def _is_value_with_unit(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() == {"value", "unit"}
+
+
+def _number(key: str, item: Any, unit: Unit | None, allow_infinite: bool = False) -> float:
+    try:
+        value = number(item, unit)
+    except InputError as error:
+        raise InputError(f"`{key}`: {error}") from None
+    if math.isinf(value) and not allow_infinite:
+        raise InputError(f"`{key}` must be finite.")
+    return value

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import json
-import os
 import re
 from contextlib import suppress
 from functools import cache
@@ -13,6 +12,7 @@ from typing import Any
 
 from ...fmus.runtime.fmi.description import Unit
 from ..cache import cache_folder, digest
+from ..files import write_atomically
 from .words import DEFINITIONS, REMEDIES, Product, meanings
 
 _DIMENSIONS = ("[mass]", "[length]", "[time]", "[current]", "[temperature]", "[substance]", "[luminosity]")
@@ -142,9 +142,7 @@ def _unit(name: str, text: str) -> Unit | None:
         return None
     with suppress(OSError, TypeError):  # it works without a cache
         file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_suffix(f".{os.getpid()}")
-        draft.write_text(json.dumps([unit.powers, unit.factor, unit.offset]))
-        draft.replace(file)
+        write_atomically(file, json.dumps([unit.powers, unit.factor, unit.offset]))
     return Unit(name, unit.powers, unit.factor, unit.offset, relative)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,60 +20,68 @@ from .spec import Axis, Campaign, Variation
 
 CampaignSource = str | PathLike[str] | Mapping[str, Any]
 
+_LEAST_MEMORY_BYTES = 1 << 20
+_VALUES_SEARCHED_FOR_REPEATS = 500
+"""The search takes a time that goes with the square of this."""
+
 
 def read_campaign(source: CampaignSource, problems: Problems) -> Campaign:
-    """Faults go to `problems`, but for those that leave nothing to check."""
+    """Read a campaign, without building or planning its system.
+
+    Parameters
+    ----------
+    source
+        A campaign file, the name of a scenario that has one, or a dict with the file's keys.
+    problems
+        It receives what is wrong, so that the user sees that together with what later checks find.
+
+    Returns
+    -------
+    Campaign
+        Without the entries that were wrong.
+
+    Raises
+    ------
+    InputError
+        If there is no campaign, or no system in it, and so nothing left to check.
+    """
     if isinstance(source, Mapping):
-        node = from_data(source, Place("the campaign"), Path.cwd())
+        document = from_data(source, Place("the campaign"), Path.cwd())
     else:
-        node = read_toml(_find(str(source)))
-    _check_kind(node)
-    fields = Fields(node.without(*keys.RETIRED), keys.TOP, "campaign", problems)
+        document = read_toml(_campaign_file(str(source)))
+    _check_format(document)
+    fields = Fields(document.without(*keys.RETIRED), keys.TOP, "campaign", problems)
     if fields.get("runs") == 0:
         fields.refuse("runs", "it must be at least 1.")
-    axes = list(_grid(node.child("grid"), problems))
-    if "cases" in fields:
-        from .cases import read_cases
-
-        with problems.at(fields.place("cases")):
-            axes.insert(0, read_cases(fields.path("cases"), fields.get("decimal"), fields.get("sheet")))
-    variations = tuple(_variations(node.child("vary"), "", problems))
-    memory = _memory(fields)
-    recipe = None
-    if fields.require("system"):
-        with problems.at(fields.place("system"), "system: "):
-            recipe = _recipe(node.table["system"], problems)
-    if recipe is None:
-        raise InputError(problems.errors)
-    recipe = replace(
-        recipe,
-        variants=(*recipe.variants, *fields.get("variant", ())),
-        changes=(*recipe.changes, *node.child("set").leaves("value")),
-    )
+    grid = list(_grid_axes(document.child("grid"), problems))
+    cases = _cases_axis(fields, problems)
+    variations = tuple(_variations(document.child("vary"), "", problems))
+    memory = _memory_limit(fields)
+    recipe = _recipe(document, fields, problems)
     timeout = fields.get("timeout")
     return Campaign(
-        fields.get("name"),
-        fields.get("description", ""),
-        node.place,
-        recipe,
-        fields.get("runs") or 1,
-        fields.get("seed", 0),
-        fields.get("sampling", "random"),
-        tuple(axes),
-        variations,
-        node.child("requirements").table,
-        timeout and float(timeout),
-        memory,
-        fields.get("keep", "none"),
+        name=fields.get("name"),
+        description=fields.get("description", ""),
+        place=document.place,
+        recipe=recipe,
+        runs=fields.get("runs") or 1,
+        seed=fields.get("seed", 0),
+        sampling=fields.get("sampling", "random"),
+        axes=tuple(grid if cases is None else [cases, *grid]),
+        variations=variations,
+        requirements=document.child("requirements").table,
+        timeout=None if timeout is None else float(timeout),
+        memory=memory,
+        keep=fields.get("keep", "none"),
     )
 
 
-def _find(text: str) -> Path:
+def _campaign_file(text: str) -> Path:
     """A file goes before a scenario of the same name. `tumbler:tables` is the scenario's tables.toml."""
     path = Path(text)
-    scenario, _, own = text.partition(":")
+    scenario, _, campaign_name = text.partition(":")
     if not path.is_file() and scenario in scenarios():
-        path = scenarios()[scenario].with_name(f"{own}.toml" if own else keys.CAMPAIGN_FILE)
+        path = scenarios()[scenario].with_name(f"{campaign_name}.toml" if campaign_name else keys.CAMPAIGN_FILE)
         if not path.is_file():
             raise InputError(f"the scenario {scenario} has no {path.name}. Name a campaign file.")
     elif (path / keys.CAMPAIGN_FILE).is_file():
@@ -83,18 +92,36 @@ def _find(text: str) -> Path:
     return path
 
 
-def _check_kind(node: Node) -> None:
-    version = node.table.get("format")
-    if version is not None and (type(version.value) is not int or version.value != keys.FORMAT):
-        newer = " Upgrade Periapse to read it." if type(version.value) is int and version.value > keys.FORMAT else ""
-        message = f"format is {version.plain()!r}, but this Periapse reads format {keys.FORMAT}.{newer}"
-        raise InputError(message, version.place)
-    if "system" not in node.table and node.table.keys() & {"components", "extends"}:
-        name = Path(node.place.file).name
-        raise InputError(f'this is a system file. Write a campaign file with system = "{name}" in it.', node.place)
+def _check_format(document: Node) -> None:
+    version = document.table.get("format")
+    if version is not None:
+        is_number = type(version.value) is int
+        if not is_number or version.value != keys.FORMAT:
+            remedy = " Upgrade Periapse to read it." if is_number and version.value > keys.FORMAT else ""
+            message = f"format is {version.plain()!r}, but this Periapse reads format {keys.FORMAT}.{remedy}"
+            raise InputError(message, version.place)
+    if "system" not in document.table and document.table.keys() & {"components", "extends"}:
+        name = Path(document.place.file).name
+        message = f'this is a system file. Write a campaign file with system = "{name}" in it.'
+        raise InputError(message, document.place)
 
 
-def _recipe(node: Node, problems: Problems) -> Recipe:
+def _recipe(document: Node, fields: Fields, problems: Problems) -> Recipe:
+    """The system, with the variants and values that every run has."""
+    recipe = None
+    if fields.require("system"):
+        with problems.at(fields.place("system"), "system: "):
+            recipe = _read_system(document.table["system"], problems)
+    if recipe is None:
+        raise InputError(problems.errors)
+    return replace(
+        recipe,
+        variants=(*recipe.variants, *fields.get("variant", ())),
+        changes=(*recipe.changes, *document.child("set").leaves()),
+    )
+
+
+def _read_system(node: Node, problems: Problems) -> Recipe:
     if isinstance(node.value, System):
         return node.value.recipe
     if isinstance(node.value, dict):
@@ -104,54 +131,70 @@ def _recipe(node: Node, problems: Problems) -> Recipe:
     return Recipe(read_file(find(node.value, node.folder), (), problems))
 
 
-def _memory(fields: Fields) -> int | None:
+def _memory_limit(fields: Fields) -> int | None:
     if "memory" not in fields:
         return None
     from dask.utils import parse_bytes
 
-    try:
+    with suppress(ValueError, IndexError, OverflowError):
         size = parse_bytes(fields.get("memory"))
-        if size >= 1 << 20:
+        if size >= _LEAST_MEMORY_BYTES:
             return size
-    except (ValueError, IndexError, OverflowError):
-        pass
     fields.refuse("memory", f'write a size of at least 1 MB, such as "2 GB", not "{fields.get("memory"):.80}".')
     return None
 
 
-def _grid(grid: Node, problems: Problems) -> Iterator[Axis]:
-    for name, node in grid.leaves(""):
-        if not isinstance(node.value, list) or not node.value:
+def _cases_axis(fields: Fields, problems: Problems) -> Axis | None:
+    if "cases" in fields:
+        from .cases import read_cases
+
+        with problems.at(fields.place("cases")):
+            return read_cases(fields.path("cases"), fields.get("decimal"), fields.get("sheet"))
+    return None
+
+
+def _grid_axes(grid: Node, problems: Problems) -> Iterator[Axis]:
+    for name, node in grid.leaves():
+        values = node.value
+        if not isinstance(values, list) or not values:
             problems.add(f'grid: "{name}" needs a list of its values, such as [0.5, 1, 2].', node.place)
-        elif twice := [value for index, value in enumerate(node.value[:500]) if value in node.value[:index]]:
-            problems.add(f'grid: "{name}" lists {twice[0]!r:.80} twice. For more samples, raise `runs`.', node.place)
+            continue
+        searched = values[:_VALUES_SEARCHED_FOR_REPEATS]
+        repeats = [value for index, value in enumerate(searched) if value in searched[:index]]
+        if repeats:
+            problems.add(f'grid: "{name}" lists {repeats[0]!r:.80} twice. For more samples, raise `runs`.', node.place)
         else:
-            yield Axis((name,), [(value,) for value in node.value], node.place, node.folder)
+            yield Axis(names=(name,), rows=[(value,) for value in values], place=node.place, folder=node.folder)
+
+
+def _variations(vary: Node, prefix: str, problems: Problems) -> Iterator[Variation]:
+    for key, node in vary.table.items():
+        name = prefix + key
+        # Without its quotes, `plant.mass = {...}` is a table within a table.
+        if node.table and all(map(_holds_distribution, node.table.values())):
+            yield from _variations(node, f"{name}.", problems)
+            continue
+        with problems.at(node.place):
+            yield _variation(name, node)
 
 
 def _holds_distribution(node: Node) -> bool:
     return any(key in known_kinds() or _holds_distribution(inner) for key, inner in node.table.items())
 
 
-def _variations(vary: Node, prefix: str, problems: Problems) -> Iterator[Variation]:
-    for key, node in vary.table.items():
-        name = prefix + key
-        kinds = list(node.table)
-        # Without its quotes, `plant.mass = {...}` is a table within a table.
-        if kinds and all(map(_holds_distribution, node.table.values())):
-            yield from _variations(node, f"{name}.", problems)
-        elif len(kinds) != 1:
-            example = "{ normal = { mean = 1600, sigma = 30 } }"
-            problems.add(f'vary: "{name}" needs one distribution, such as {example}.', node.place)
-        elif kinds[0] not in known_kinds():
-            hint = suggest(kinds[0], known_kinds(), "Choose from")
-            problems.add(f'{name}: there is no distribution "{kinds[0]}".{hint}', node.place)
-        else:
-            parameters = node.table[kinds[0]].plain()
-            names = [name]
-            if kinds[0] == "correlated" and isinstance(parameters, dict):
-                names = parameters.pop("names", names)
-            if isinstance(names, list) and names and all(isinstance(item, str) for item in names):
-                yield Variation(name, tuple(names), kinds[0], parameters, node.place, node.folder)
-            else:
-                problems.add(f"{name}: `names` must be a list of names in quotes.", node.place)
+def _variation(name: str, node: Node) -> Variation:
+    if len(node.table) != 1:
+        example = "{ normal = { mean = 1600, sigma = 30 } }"
+        raise InputError(f'vary: "{name}" needs one distribution, such as {example}.')
+    [kind] = node.table
+    if kind not in known_kinds():
+        raise InputError(f'{name}: there is no distribution "{kind}".{suggest(kind, known_kinds(), "Choose from")}')
+    parameters = node.table[kind].plain()
+    names = [name]
+    if kind == "correlated" and isinstance(parameters, dict):
+        names = parameters.pop("names", names)
+    if not (isinstance(names, list) and names and all(isinstance(item, str) for item in names)):
+        raise InputError(f"{name}: `names` must be a list of names in quotes.")
+    return Variation(
+        name=name, names=tuple(names), kind=kind, parameters=parameters, place=node.place, folder=node.folder
+    )

@@ -1,6 +1,6 @@
 """Every key of the campaign file, with its type and meaning."""
 
-from ...system.keys import Key, Keys
+from ...config.keys import Key, Keys
 
 FORMAT = 1
 CAMPAIGN_FILE = "campaign.toml"

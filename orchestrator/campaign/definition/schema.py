@@ -7,6 +7,7 @@ from . import keys
 
 
 def json_schema() -> Schema:
+    """The content of docs/campaign.schema.json."""
     requirement = table_schema(keys.REQUIREMENT, pass_rate={"type": "number", "minimum": 0, "maximum": 1})
     campaign = table_schema(
         keys.TOP,

@@ -13,9 +13,11 @@ from ...system.spec import Recipe
 
 CASE = "case"
 """The column of the cases that only labels them."""
+VARIANT = "variant"
+"""The name that varies which of the system's variants apply."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Axis:
     """One dimension of the grid: a name with its values, or the cases. None leaves the system's own value."""
 
@@ -23,39 +25,48 @@ class Axis:
     rows: Sequence[tuple[Any, ...]]
     place: Place
     folder: Path
+    """What its relative paths start from."""
     lines: Sequence[int] = ()
     """Each row's line, where they differ."""
 
     def node(self, row: int, column: int) -> Node:
+        """One value, with the place where it is written."""
         place = Place(self.place.file, self.lines[row]) if self.lines else self.place
         return Node(self.rows[row][column], place, self.folder)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Variation:
     """An entry of [vary]. `names` is its own name alone, unless the distribution lists several."""
 
     name: str
     names: tuple[str, ...]
     kind: str
+    """The distribution's name."""
     parameters: Any
     place: Place
     folder: Path
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Campaign:
+    """A campaign file's content. keys.py describes each key."""
+
     name: str | None
     description: str
     place: Place
     recipe: Recipe
     """The system, with the variants and values that every run has."""
     runs: int
+    """The samples for each point of the grid."""
     seed: int
     sampling: str
     axes: tuple[Axis, ...]
+    """The cases, if there are any, and then each name of [grid]."""
     variations: tuple[Variation, ...]
     requirements: dict[str, Node]
     timeout: float | None
+    """In s."""
     memory: int | None
+    """In bytes."""
     keep: str

@@ -3,79 +3,90 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ...build.products import Builder
 from ...config.document import Node
 from ...errors import InputError, Problems
 from ...planning.wiring.components import build_parts
 from ...planning.wiring.signals import ScalarSignal, split_index
-from ...sampling.distributions import DERIVED, SHAPES
-from ...sampling.parameters import as_array, unit_written
+from ...sampling.distributions import CHOICE, DERIVED, FIXED_SHAPES
+from ...sampling.parameters import as_array, is_percentage, unit_written
 from ...system.spec import Recipe
-from ..definition.spec import CASE, Axis, Variation
-from .draws import Draws, names_in
-from .targets import Target, is_path, path_target, system_with, variable_targets
+from ..definition.spec import CASE, VARIANT, Axis, Variation
+from .derived import names_read_by
+from .draws import Draws
+from .paths import is_path, system_with
+from .targets import Target, path_target, variable_targets
+
+_ROWS_SEARCHED_FOR_A_UNIT = 100
 
 
 def free_names(variations: Sequence[Variation]) -> set[str]:
-    """Draws that set nothing, and exist for derived values to read."""
-    read = set[str]().union(*map(names_in, variations))
-    return {name for v in variations for name in v.names if "." not in name and name != "variant" and name in read}
+    """The drawn names that set nothing, and exist for derived values to read."""
+    drawn = {name for variation in variations for name in variation.names}
+    return {name for name in drawn & names_read_by(variations) if "." not in name and name != VARIANT}
 
 
 class GridPoint:
-    """`shaping` holds this point's values of the names that change the system itself."""
+    """The system with one point's `structural_values`. Raises `InputError` with every name that does not fit it."""
 
     def __init__(
         self,
+        *,
         recipe: Recipe,
-        shaping: Mapping[str, Node],
+        structural_values: Mapping[str, Node],
         axes: Sequence[Axis],
         variations: Sequence[Variation],
         builder: Builder,
     ) -> None:
         problems = Problems()
-        self.system = system_with(recipe, shaping, problems)
-        self.parts = build_parts(self.system, builder, problems)
+        self.system = system_with(recipe, structural_values, problems)
+        self._components = build_parts(self.system, builder, problems)
         problems.raise_errors()
-        self.nodes = {name: Node(0, axis.place, axis.folder) for axis in axes for name in axis.names if name != CASE}
-        self.nodes |= {name: Node(0, v.place, v.folder) for v in variations for name in v.names}
+
+        self.nodes = {
+            name: Node(0, entry.place, entry.folder) for entry in (*axes, *variations) for name in entry.names
+        }
+        """For each varied name, the place and the folder that its values come from."""
+        if any(CASE in axis.names for axis in axes):
+            del self.nodes[CASE]
         free = free_names(variations)
         variables = {name: node for name, node in self.nodes.items() if not is_path(name, recipe) and name not in free}
-        self.targets = variable_targets(self.system, self.parts, variables, problems)
-        for axis in axes:
-            for column, name in enumerate(axis.names):
-                if is_path(name, recipe):
-                    unit = unit_written([row[column] for row in axis.rows[:100]])
-                    self.targets[name] = Target(name, (), (unit,), None)
+        self.targets = variable_targets(self.system, self._components, variables, problems)
+        self._add_listed_paths(axes, recipe)
         for variation in variations:
             with problems.at(variation.place, f"{variation.name}: "):
                 for index, name in enumerate(variation.names):
                     if name not in variables:
-                        self.targets[name] = self._path(variation, index)
+                        self.targets[name] = self._drawn_path(variation, index)
         self._refuse_overlaps(problems)
-        ready = [variation for variation in variations if all(name in self.targets for name in variation.names)]
-        self.draws = Draws(ready, self.targets, self._find, problems)
+
+        resolved = [variation for variation in variations if all(name in self.targets for name in variation.names)]
+        self.draws = Draws(resolved, self.targets, self._find, problems)
         problems.raise_errors()
 
-    def _path(self, variation: Variation, index: int) -> Target:
+    def _add_listed_paths(self, axes: Sequence[Axis], recipe: Recipe) -> None:
+        for axis in axes:
+            for column, name in enumerate(axis.names):
+                if is_path(name, recipe):
+                    unit = unit_written([row[column] for row in axis.rows[:_ROWS_SEARCHED_FOR_A_UNIT]])
+                    self.targets[name] = Target(name=name, units=(unit,))
+
+    def _drawn_path(self, variation: Variation, index: int) -> Target:
+        """The target of one of an entry's names, which is a path or free."""
         name = variation.names[index]
-        given = variation.parameters
-        if variation.kind in (DERIVED, "choice"):
-            unit = unit_written(given) if variation.kind == "choice" else None
-            return (
-                path_target(name, self.system, None, ())
-                if variation.kind == DERIVED
-                else Target(name, (), (unit,), None)
-            )
-        keys = ("mean", "low", "high", "about", "magnitude", *(() if variation.kind in SHAPES else ("sigma", "within")))
-        written = [given[key] for key in keys if isinstance(given, dict) and key in given]
-        written = [value for value in written if not (isinstance(value, str) and value.rstrip().endswith("%"))]
+        if variation.kind == DERIVED:
+            return path_target(name, self.system)
+        if variation.kind == CHOICE:
+            return Target(name=name, units=(unit_written(variation.parameters),))
+        written = _parameters_in_unit_of_draw(variation)
         if len(variation.names) > 1:
             own = [value[index : index + 1] if isinstance(value, list) else value for value in written]
-            return path_target(name, self.system, own, ())
-        shapes = [shape for value in written if (shape := as_array(value, name).shape)]
-        return path_target(name, self.system, written, shapes[0] if shapes else SHAPES.get(variation.kind, ()))
+            return path_target(name, self.system, own)
+        shapes = [as_array(value, name).shape for value in written]
+        shape = next((shape for shape in shapes if shape), FIXED_SHAPES.get(variation.kind, ()))
+        return path_target(name, self.system, written, shape)
 
     def _refuse_overlaps(self, problems: Problems) -> None:
         owners: dict[ScalarSignal, str] = {}
@@ -87,17 +98,29 @@ class GridPoint:
 
     def _find(self, name: str) -> Target:
         """What a derived value reads: a varied name, or else the system's own value."""
-        target = self.targets.get(name) or self.targets.get(split_index(name)[0])
-        if target:
+        array_name = split_index(name)[0]
+        target = self.targets.get(name) or self.targets.get(array_name)
+        if target is not None:
             return target
         if is_path(name, self.system.recipe):
-            target = path_target(split_index(name)[0], self.system, None, ())
+            target = path_target(array_name, self.system)
         else:
             problems = Problems()
             node = self.system.recipe.document
-            target = variable_targets(self.system, self.parts, {name: node}, problems).get(name)
+            target = variable_targets(self.system, self._components, {name: node}, problems).get(name)
             if problems.errors or target is None:
                 raise InputError(" ".join(problem.message for problem in problems.errors))
         if target.nominal_numbers is None:
             raise InputError(f"{name} is not varied, and the system gives it no number.")
         return target
+
+
+def _parameters_in_unit_of_draw(variation: Variation) -> list[Any]:
+    """Those of a distribution's parameters that show the unit and the shape of what it draws."""
+    if not isinstance(variation.parameters, dict):
+        return []
+    keys = ["mean", "low", "high", "about", "magnitude"]
+    if variation.kind not in FIXED_SHAPES:  # For those, the spreads are angles.
+        keys += ["sigma", "within"]
+    values = [variation.parameters[key] for key in keys if key in variation.parameters]
+    return [value for value in values if not is_percentage(value)]

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import InputError, Place
-from ...execution.messages import RunOutcome, RunSpec, SystemBundle, Trace
+from ...execution.messages import MetricOutcome, RunOutcome, RunSpec, SystemBundle, Trace, VariedValue
 
 _FIRST_TABLES = """
 CREATE TABLE runs (run INTEGER PRIMARY KEY, passed INTEGER NOT NULL, entry TEXT NOT NULL);
@@ -21,128 +22,188 @@ CREATE TABLE traces (run INTEGER PRIMARY KEY, about TEXT NOT NULL, floats BLOB N
 _UPGRADES = (_FIRST_TABLES, "ALTER TABLE traces ADD COLUMN extremes BLOB NOT NULL DEFAULT x'';")
 """What leads from each format to the next. A new file has the format 0."""
 FORMAT = len(_UPGRADES)
-_PAGE = 4096
+_RUNS_IN_A_PAGE = 4096
+_LOCK_WAIT_SECONDS = 60
 
 
 class JournalEntry(NamedTuple):
-    job: RunSpec
+    """A run that has ended."""
+
+    run: RunSpec
     logged: dict[str, Any]
+    """Its varied values, by their columns in the summary."""
     outcome: RunOutcome
 
 
-def _text(entry: JournalEntry) -> str:
-    job = entry.job
-    outcome = entry.outcome
-    fields = {"seed": job.seed, "system": job.pack, "settings": job.settings, "values": entry.logged}
-    fields |= {"status": outcome.status, "cause": outcome.cause, "metrics": outcome.metrics, "digest": outcome.digest}
-    if outcome.notes:
-        fields["notes"] = outcome.notes
-    return json.dumps(fields, separators=(",", ":"), default=bytes.hex)
+class RunCounts(NamedTuple):
+    """How far a batch has come."""
+
+    ended: int
+    passed: int
+    after_last: int
+    """The number after that of the last run that has ended. Some before it may not have."""
 
 
-def _entry(run: int, text: str) -> JournalEntry:
-    fields = json.loads(text)
-    job = RunSpec(run, fields["seed"], fields["system"], fields["settings"])
-    notes = fields.get("notes", ())
-    outcome = RunOutcome(fields["status"], fields["cause"], fields["metrics"], fields["digest"], notes=notes)
-    return JournalEntry(job, fields["values"], outcome)
+def unknown_format(path: Path, found: object, known: int) -> InputError:
+    """The refusal of a batch's file that a later release has written."""
+    return InputError(f"its format is {found}, and this Periapse reads {known}. Upgrade Periapse.", Place(str(path)))
 
 
 class Journal:
+    """A batch's journal.sqlite, which is made or upgraded as it is opened. Every failure is an `InputError`."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self._guarded():
-            self._base = sqlite3.connect(path, timeout=60)
-            # A journal that stays spares a network file system two operations on the folder for each task.
-            self._base.executescript("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;")
+        with self._explaining_errors():
+            self._database = sqlite3.connect(path, timeout=_LOCK_WAIT_SECONDS)
+            # SQLite's rollback file is kept, which spares a network file system two operations for each task.
+            self._database.executescript("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = NORMAL;")
             self._check_whole()
-            version = self._base.execute("PRAGMA user_version").fetchone()[0]
+            [(version,)] = self._query("PRAGMA user_version")
             if version < FORMAT:
                 upgrades = "".join(_UPGRADES[version:])
-                self._base.executescript(f"BEGIN; {upgrades} PRAGMA user_version = {FORMAT}; COMMIT;")
+                self._database.executescript(f"BEGIN; {upgrades} PRAGMA user_version = {FORMAT}; COMMIT;")
         if version > FORMAT:
-            message = f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse."
-            raise InputError(message, Place(str(path)))
+            raise unknown_format(path, version, FORMAT)
+
+    def close(self) -> None:
+        """Close the file. All that was added is in it already."""
+        self._database.close()
+
+    def add(self, entries: Sequence[JournalEntry], bundles: Iterable[SystemBundle]) -> None:
+        """Keep these runs, and the bundles that they ran, in one transaction."""
+        runs = [(entry.run.number, entry.outcome.passed, _encode(entry)) for entry in entries]
+        systems = [(bundle.key, json.dumps(bundle.files), zlib.compress(bundle.text.encode())) for bundle in bundles]
+        traces = []
+        for entry in entries:
+            trace = entry.outcome.trace
+            if trace is not None:
+                about = json.dumps([trace.names, trace.start, trace.stop])
+                traces.append((entry.run.number, about, trace.values, trace.extremes))
+        with self._explaining_errors(), self._database:
+            self._database.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
+            self._database.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
+            self._database.executemany("INSERT INTO traces VALUES (?, ?, ?, ?)", traces)
+
+    def forget(self, unwanted: Callable[[JournalEntry], bool]) -> None:
+        """Remove these runs, so that they are done again."""
+        runs = [(entry.run.number,) for entry in self.entries() if unwanted(entry)]
+        with self._explaining_errors(), self._database:
+            self._database.executemany("DELETE FROM runs WHERE run = ?", runs)
+            self._database.executemany("DELETE FROM traces WHERE run = ?", runs)
+
+    def counts(self) -> RunCounts:
+        """Count the runs, without reading them."""
+        [row] = self._query("SELECT count(*), coalesce(sum(passed), 0), coalesce(max(run) + 1, 0) FROM runs")
+        return RunCounts(*row)
+
+    def missing(self, total: int) -> Iterator[int]:
+        """The numbers below `total` of the runs that have not ended, in order."""
+        for first in range(0, total, _RUNS_IN_A_PAGE):
+            end = min(first + _RUNS_IN_A_PAGE, total)
+            ended = {run for (run,) in self._query("SELECT run FROM runs WHERE run >= ? AND run < ?", first, end)}
+            yield from (run for run in range(first, end) if run not in ended)
+
+    def pages(self) -> Iterator[list[JournalEntry]]:
+        """Every entry in the order of the runs, some thousands at a time."""
+        last = -1
+        while True:
+            page = self._select_entries("run > ? ORDER BY run LIMIT ?", last, _RUNS_IN_A_PAGE)
+            if not page:
+                return
+            yield page
+            last = page[-1].run.number
+
+    def entries(self) -> Iterator[JournalEntry]:
+        """Every entry in the order of the runs."""
+        return itertools.chain.from_iterable(self.pages())
+
+    def entry(self, run: int) -> JournalEntry | None:
+        """That of one run, if it has ended."""
+        found = self._select_entries("run = ?", run)
+        return found[0] if found else None
+
+    def bundle(self, key: str) -> SystemBundle:
+        """A stored bundle. It has no Block's source, so each Block runs through its FMU."""
+        with self._explaining_errors():
+            [(files, compressed)] = self._query("SELECT files, toml FROM systems WHERE key = ?", key)
+            text = zlib.decompress(compressed).decode()
+            return SystemBundle(key=key, text=text, files=tuple(json.loads(files)), blocks={})
+
+    def files_of_bundles(self) -> dict[str, str]:
+        """For each bundle's key, the names of its files as one text."""
+        return dict(self._query("SELECT key, files FROM systems"))
+
+    def traces(self) -> dict[int, Trace]:
+        """The traces, by the numbers of the runs that have one."""
+        traces = {}
+        with self._explaining_errors():
+            for run, about, values, extremes in self._query(
+                "SELECT run, about, floats, extremes FROM traces ORDER BY run"
+            ):
+                names, start, stop = json.loads(about)
+                traces[run] = Trace(names=names, start=start, stop=stop, values=values, extremes=extremes)
+        return traces
+
+    def _select_entries(self, condition: str, *arguments: Any) -> list[JournalEntry]:
+        rows = self._query(f"SELECT run, entry FROM runs WHERE {condition}", *arguments)
+        with self._explaining_errors():
+            return [_decode(run, text) for run, text in rows]
+
+    def _query(self, query: str, *arguments: Any) -> list[Any]:
+        with self._explaining_errors():
+            return self._database.execute(query, arguments).fetchall()
 
     def _check_whole(self) -> None:
         """SQLite reads what is missing of a page as zeros, and notices other damage only where a query leads."""
-        [(verdict,)] = self._base.execute("PRAGMA quick_check(1)").fetchall()
-        [(page_size,)] = self._base.execute("PRAGMA page_size").fetchall()
+        [(verdict,)] = self._query("PRAGMA quick_check(1)")
+        [(page_size,)] = self._query("PRAGMA page_size")
         if self.path.stat().st_size % page_size:
             raise sqlite3.DatabaseError("its end is missing")
         if verdict != "ok":
             raise sqlite3.DatabaseError(verdict.splitlines()[-1])
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.OperationalError as error:
             message = f"it cannot be used: {error}. Check the folder's permissions and free space."
             raise InputError(message, Place(str(self.path))) from None
-        except (sqlite3.DatabaseError, ValueError, KeyError, zlib.error) as error:
+        except (sqlite3.DatabaseError, ValueError, KeyError, TypeError, zlib.error) as error:
             message = f"it is damaged ({error}). Start the batch again with --overwrite."
             raise InputError(message, Place(str(self.path))) from None
 
-    def close(self) -> None:
-        self._base.close()
 
-    def add(self, entries: Sequence[JournalEntry], packs: Sequence[SystemBundle]) -> None:
-        runs = [(entry.job.run, entry.outcome.passed, _text(entry)) for entry in entries]
-        systems = [(pack.key, json.dumps(pack.files), zlib.compress(pack.text.encode())) for pack in packs]
-        traced = {entry.job.run: entry.outcome.trace for entry in entries}
-        traces = [(run, json.dumps(trace[:3]), trace.values, trace.extremes) for run, trace in traced.items() if trace]
-        with self._guarded(), self._base:
-            self._base.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
-            self._base.executemany("INSERT OR IGNORE INTO systems VALUES (?, ?, ?)", systems)
-            self._base.executemany("INSERT INTO traces VALUES (?, ?, ?, ?)", traces)
+def _encode(entry: JournalEntry) -> str:
+    fields = {
+        "seed": entry.run.seed,
+        "system": entry.run.bundle_key,
+        "settings": entry.run.settings,
+        "values": entry.logged,
+        "status": entry.outcome.status,
+        "cause": entry.outcome.cause,
+        "metrics": entry.outcome.metrics,
+        "digest": entry.outcome.digest,
+    }
+    if entry.outcome.notes:
+        fields["notes"] = entry.outcome.notes
+    return json.dumps(fields, separators=(",", ":"), default=bytes.hex)
 
-    def forget(self, unwanted: Callable[[JournalEntry], bool]) -> None:
-        """These runs are then done again."""
-        runs = [(entry.job.run,) for page in self.pages() for entry in page if unwanted(entry)]
-        with self._guarded(), self._base:
-            self._base.executemany("DELETE FROM runs WHERE run = ?", runs)
-            self._base.executemany("DELETE FROM traces WHERE run = ?", runs)
 
-    def _rows(self, query: str, *arguments: Any) -> list[Any]:
-        with self._guarded():
-            return self._base.execute(query, arguments).fetchall()
-
-    def tally(self) -> tuple[int, int, int]:
-        """How many runs have ended, how many of them passed, and the number after the highest."""
-        return self._rows("SELECT count(*), coalesce(sum(passed), 0), coalesce(max(run) + 1, 0) FROM runs")[0]
-
-    def missing(self, total: int) -> Iterator[int]:
-        """The runs that have not ended, in order."""
-        for first in range(0, total, _PAGE):
-            ended = {
-                run for (run,) in self._rows("SELECT run FROM runs WHERE run BETWEEN ? AND ?", first, first + _PAGE)
-            }
-            yield from (run for run in range(first, min(first + _PAGE, total)) if run not in ended)
-
-    def pages(self) -> Iterator[list[JournalEntry]]:
-        """Every entry, in the order of the runs."""
-        last = -1
-        while rows := self._rows("SELECT run, entry FROM runs WHERE run > ? ORDER BY run LIMIT ?", last, _PAGE):
-            with self._guarded():
-                entries = [_entry(*row) for row in rows]
-            yield entries
-            last = rows[-1][0]
-
-    def entry(self, run: int) -> JournalEntry | None:
-        with self._guarded():
-            return next((_entry(*row) for row in self._rows("SELECT run, entry FROM runs WHERE run = ?", run)), None)
-
-    def pack(self, key: str) -> SystemBundle:
-        with self._guarded():
-            [(files, text)] = self._rows("SELECT files, toml FROM systems WHERE key = ?", key)
-            return SystemBundle(key, zlib.decompress(text).decode(), tuple(json.loads(files)), {})
-
-    def files_of_systems(self) -> dict[str, str]:
-        """For each pack's key, the names of its files as one text."""
-        return dict(self._rows("SELECT key, files FROM systems"))
-
-    def traces(self) -> dict[int, Trace]:
-        rows = self._rows("SELECT run, about, floats, extremes FROM traces ORDER BY run")
-        with self._guarded():
-            return {run: Trace._make((*json.loads(about), *floats)) for run, about, *floats in rows}
+def _decode(number: int, text: str) -> JournalEntry:
+    fields = json.loads(text)
+    run = RunSpec(
+        number=number,
+        seed=fields["seed"],
+        bundle_key=fields["system"],
+        settings=[VariedValue(*setting) for setting in fields["settings"]],
+    )
+    outcome = RunOutcome(
+        status=fields["status"],
+        cause=fields["cause"],
+        metrics={name: MetricOutcome(*metric) for name, metric in fields["metrics"].items()},
+        digest=fields["digest"],
+        notes=fields.get("notes", ()),
+    )
+    return JournalEntry(run=run, logged=fields["values"], outcome=outcome)

@@ -1,12 +1,11 @@
 """Whether a file in a batch folder is one that the batch wrote.
 
-A name proves nothing: `--out .` puts a batch among the user's files. So each is known by its content, which also serves
+`--out .` puts a batch among the user's files, so each is known by its content, as a run's files are. That also serves
 for the folders of earlier releases.
 """
 
 from __future__ import annotations
 
-import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -14,58 +13,42 @@ from typing import Any
 
 from ...cache import digest
 from ...results.folder import RECORD as RUN_RECORD
+from ...results.ownership import has_our_provenance, is_page, json_table, parquet_schema
 from ...sampling.sampler import run_seed
-
-_PAGE_START = 1 << 16
-"""The title of a page lies within so many bytes."""
-
-
-def json_table(path: Path) -> dict[str, Any]:
-    try:
-        found = json.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError, RecursionError):
-        return {}
-    return found if isinstance(found, dict) else {}
 
 
 def batch_record(path: Path) -> dict[str, Any] | None:
-    """A batch.json, unless it is damaged or another tool's."""
+    """The content of a batch.json, unless it is damaged or another tool's."""
     record = json_table(path)
-    provenance = record.get("provenance")
-    ours = isinstance(provenance, dict) and "periapse" in provenance and {"identity", "seed", "points"} <= record.keys()
+    ours = has_our_provenance(record) and {"identity", "seed", "points"} <= record.keys()
     return record if ours else None
 
 
 def is_journal(path: Path) -> bool:
+    """Whether it is a database with a journal's tables."""
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as base:
-            base.execute("SELECT run, passed, entry, key, files, toml FROM runs, systems LIMIT 0")
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            database.execute("SELECT run, passed, entry, key, files, toml FROM runs, systems LIMIT 0")
     except sqlite3.Error:
         return False
     return True
 
 
 def is_summary(path: Path) -> bool:
-    import pyarrow
-    import pyarrow.parquet
-
-    try:
-        schema = pyarrow.parquet.read_schema(path)
-    except (OSError, pyarrow.ArrowException):
+    """Whether it is a Parquet file of ours that begins with a summary's columns."""
+    schema = parquet_schema(path)
+    if schema is None:
         return False
     return b"periapse.format" in (schema.metadata or {}) and schema.names[:3] == ["run", "seed", "status"]
 
 
 def is_report(path: Path) -> bool:
-    try:
-        page = path.read_bytes()
-    except OSError:
-        return False
-    return ": batch · Periapse</title>".encode() in page[:_PAGE_START] and b"const REPORT = " in page
+    """Whether it is a whole page with a batch's title."""
+    return is_page(path, title_ending=": batch") and b"const REPORT = " in path.read_bytes()
 
 
 def is_stored(path: Path) -> bool:
-    """An FMU or a table in `replay/`, which is named by its content's hash."""
+    """Whether it is a file of the store, which is named by its content's hash."""
     stem = path.name.partition(".")[0]
     return len(stem) == len(digest()) and path.is_file() and digest(path) == stem
 

@@ -3,63 +3,76 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    import pandas
+from dataclasses import dataclass, replace
+from typing import Any
 
 CONFIDENCE = 0.95
 """That of the intervals which the terminal and the report show."""
+_ROUNDING = 1e-14
+_MOST_DECIMALS = 8
 
 
 @dataclass(frozen=True)
-class Rate:
+class PassRate:
+    """So many passes in so many runs."""
+
     passes: int
     runs: int
+    runs_per_sample: float = 1
+    """The runs of one sample share their draws and their noise, so as evidence they count as one."""
+
+    @classmethod
+    def of(cls, verdicts: Any, samples: Any) -> PassRate:
+        """From two columns of a summary. A run that completed at a point without the bound has no verdict."""
+        judged = verdicts.notna()
+        runs = int(judged.sum())
+        runs_per_sample = runs / samples[judged].nunique() if runs else 1
+        return cls(passes=int(verdicts.eq(True).sum()), runs=runs, runs_per_sample=runs_per_sample)
 
     @property
     def share(self) -> float:
+        """From 0 to 1, and 0 without runs."""
         return self.passes / self.runs if self.runs else 0.0
 
-    def lower(self, confidence: float, alike: float = 1) -> float:
-        """The one-sided bound of Clopper and Pearson. `alike` runs share their draws, and so count as one."""
+    def lower_bound(self, confidence: float) -> float:
+        """The one-sided bound of Clopper and Pearson on the true share."""
         from scipy.special import betaincinv
 
         if not self.passes:
             return 0.0
-        passes = self.passes / alike
-        misses = (self.runs - self.passes) / alike
+        passes = self.passes / self.runs_per_sample
+        misses = (self.runs - self.passes) / self.runs_per_sample
         return float(betaincinv(passes, misses + 1, 1 - confidence))
 
-    def shows(self, least: float, confidence: float, alike: float = 1) -> bool:
-        """Whether the true share is at least this, with that confidence. The last digits of the bound are rounding."""
-        return self.lower(confidence, alike) >= least * (1 - 1e-14)
+    def shows(self, least: float, confidence: float) -> bool:
+        """Whether the true share is at least this, with that confidence."""
+        return self.lower_bound(confidence) >= least * (1 - _ROUNDING)
 
     @property
     def interval(self) -> tuple[float, float]:
-        each = (1 + CONFIDENCE) / 2
-        return self.lower(each), 1 - Rate(self.runs - self.passes, self.runs).lower(each)
+        """The two-sided interval at `CONFIDENCE`."""
+        one_sided = (1 + CONFIDENCE) / 2
+        miss_rate = replace(self, passes=self.runs - self.passes)
+        return self.lower_bound(one_sided), 1 - miss_rate.lower_bound(one_sided)
+
+    def interval_text(self) -> str:
+        """Such as "96.4% to 99.9%"."""
+        return " to ".join(map(percent, self.interval))
 
     def __str__(self) -> str:
         return f"{self.passes:,} of {self.runs:,} ({percent(self.share)})"
-
-    def interval_text(self) -> str:
-        return " to ".join(map(percent, self.interval))
-
-
-def rate_of(verdicts: pandas.Series) -> Rate:
-    """A run that completed at a point without the bound has no verdict, and is not counted."""
-    return Rate(int(verdicts.eq(True).sum()), int(verdicts.notna().sum()))
 
 
 def samples_needed(least: float, confidence: float) -> int:
     """The fewest samples that can show a pass rate: those for which least ** samples <= 1 - confidence."""
     samples = max(1, math.floor(math.log1p(-confidence) / math.log(least)))
-    return samples if Rate(samples, samples).shows(least, confidence) else samples + 1
+    return samples if PassRate(passes=samples, runs=samples).shows(least, confidence) else samples + 1
 
 
 def percent(share: float) -> str:
-    """With enough digits that only all runs show as 100%."""
-    digits = 1 if share in (0, 1) else max(1, math.ceil(-math.log10(min(share, 1 - share))) - 1)
-    return f"{100 * share:.{min(digits, 8)}f}".rstrip("0").rstrip(".") + "%"
+    """A share as text, with enough digits that only all runs show as 100%."""
+    decimals = 1
+    if share not in (0, 1):
+        distance_to_end = min(share, 1 - share)
+        decimals = max(1, math.ceil(-math.log10(distance_to_end)) - 1)
+    return f"{100 * share:.{min(decimals, _MOST_DECIMALS)}f}".rstrip("0").rstrip(".") + "%"

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from periapse.orchestrator import InputError, batch, read, run
-from periapse.orchestrator.campaign.design import runs as design
+from periapse.orchestrator.campaign.design import grid
 from periapse.orchestrator.campaign.replay import replay_run
 from periapse.orchestrator.campaign.result import report_again
 from support.campaigns import UNIT, line, on, refused
@@ -139,7 +139,7 @@ def test_kept_runs_outlive_their_journal_when_the_campaign_changes(campaign, out
 
 
 def test_an_edit_at_a_point_beyond_those_that_are_checked_first_is_noticed(tmp_path, monkeypatch):
-    monkeypatch.setattr(design, "_CHECKED_POINTS", 2)
+    monkeypatch.setattr(grid, "MOST_CHECKED_POINTS", 2)
     files = [str(shutil.copy(line(), tmp_path / f"{name}.fmu")) for name in "abc"]
     shutil.copy(line(output="y = 2;"), files[2])
     campaign = {"system": on(line()), "grid": {"components.a.fmu": files}}

@@ -8,13 +8,23 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from periapse.orchestrator.campaign.verdicts.influence import influences
-from periapse.orchestrator.campaign.verdicts.pass_rate import Rate, percent, samples_needed
-from periapse.orchestrator.campaign.verdicts.requirements import judge
+from periapse.orchestrator.campaign.verdicts.judging import judge
+from periapse.orchestrator.campaign.verdicts.pass_rate import PassRate, percent, samples_needed
 
 
 @pytest.mark.parametrize(("passes", "runs"), [(0, 5), (5, 5), (198, 200), (1, 1), (37, 100_000)])
 def test_a_pass_rates_interval_is_the_exact_binomial_one(passes, runs):
-    assert Rate(passes, runs).interval == pytest.approx(tuple(stats.binomtest(passes, runs).proportion_ci()), abs=1e-9)
+    assert PassRate(passes, runs).interval == pytest.approx(
+        tuple(stats.binomtest(passes, runs).proportion_ci()), abs=1e-9
+    )
+
+
+def test_points_that_repeat_each_samples_verdict_do_not_narrow_the_interval():
+    samples = np.arange(40).repeat(25)
+    summary = pandas.DataFrame({"status": "completed", "passed": samples >= 3, "sample": samples})
+    rate = judge("all", {"metric": "passed", "pass_rate": 0.9}, summary, "").rate
+    assert str(rate) == "925 of 1,000 (92.5%)"
+    assert rate.interval == pytest.approx(tuple(stats.binomtest(37, 40).proportion_ci()), abs=1e-9)
 
 
 def test_only_all_runs_show_as_a_hundred_per_cent():

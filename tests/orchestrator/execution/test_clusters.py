@@ -8,7 +8,7 @@ from distributed import LocalCluster, Security
 from distributed.comm import inproc
 
 from periapse.orchestrator import batch
-from periapse.orchestrator.execution import cluster as clusters
+from periapse.orchestrator.execution.cluster import connection
 from support.campaigns import line, on, refused
 
 
@@ -55,7 +55,7 @@ def test_a_cluster_that_requires_tls_works_through_dasks_configuration(address, 
 
 def test_each_way_of_failing_at_tls_is_told_with_its_remedy(address, certificates, monkeypatch):
     ours, foreign = certificates
-    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 2)
+    monkeypatch.setattr(connection, "_CONNECT_SECONDS", 2)
     plain = address.replace("tls://", "tcp://")
 
     def said(scheduler):

@@ -12,11 +12,10 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from ...fmus.runtime.fmi.library import forget
-from ...fmus.runtime.fmi.static_data import has_static_data
-from ..fmi.binary import Binary
-
-_SYSTEM_LIBRARIES = ("libc.so", "libm.so", "libdl.so", "libpthread.so", "librt.so", "libgcc_s.so", "ld-linux")
+from ....fmus.runtime.fmi.library import forget
+from ....fmus.runtime.fmi.static_data import has_static_data
+from ...fmi.binary import Binary
+from ...platform import ELF_LIBRARIES, SYSTEM_LIBRARIES
 
 _MATHEMATICS = """
     acos acosh asin asinh atan atan2 atanh cbrt ceil copysign cos cosh erf erfc exp exp10 exp2 expm1 fabs fdim floor
@@ -42,12 +41,14 @@ _STATELESS = frozenset(
     [name + precision for name in _MATHEMATICS.split() for precision in ("", "f", "l")]
     + " ".join([_MEMORY, _TEXT, _FILES, _QUERIES, _CONTROL, _START_UP]).split()
 )
-"""Not `rand`, `setenv`, `chdir`, `setlocale`, `strtok`, `signal`, `dlopen` or `pthread_create`, among others."""
+"""The functions that keep no state. Not `rand`, `setenv`, `chdir`, `setlocale`, `strtok`, `signal`, `dlopen` or
+`pthread_create`, among others."""
 
 
 def can_reload(binary: Binary) -> bool:
+    """Whether unloading this FMU's library undoes all that a run of it did to the process."""
     once_per_process = binary.description.interfaces[binary.interface].once_per_process
-    return sys.platform == "linux" and not once_per_process and _keeps_to_itself(binary.library)
+    return ELF_LIBRARIES and not once_per_process and _keeps_to_itself(binary.library)
 
 
 @cache
@@ -60,8 +61,8 @@ def _keeps_to_itself(library: Path) -> bool:
             [segment] = [part for part in ELFFile(stream).iter_segments() if isinstance(part, DynamicSegment)]
             needed = (vars(tag)["needed"] for tag in segment.iter_tags("DT_NEEDED"))
             imported = (symbol.name for symbol in segment.iter_symbols() if symbol["st_shndx"] == "SHN_UNDEF")
-            return all(name.startswith(_SYSTEM_LIBRARIES) for name in needed) and all(map(_stateless, imported))
-    except Exception:  # whatever cannot be read gets a process for each run, where loading it tells what is wrong
+            return all(name.startswith(SYSTEM_LIBRARIES) for name in needed) and all(map(_stateless, imported))
+    except Exception:  # What cannot be read gets a process for each run, where loading it tells what is wrong.
         return False
 
 
@@ -73,8 +74,8 @@ def _stateless(symbol: str) -> bool:
     return not name or name in _STATELESS
 
 
-def cleared(libraries: Iterable[Path]) -> bool:
-    """Unloads those that have variables. Returns whether the process is then as it was before the run."""
+def clear_libraries(libraries: Iterable[Path]) -> bool:
+    """Unload those that have variables. Returns whether the process is then as it was before the run."""
     return all(forget(library) for library in libraries if has_static_data(library)) and _keeps_tiny_numbers()
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, Place, listing
+from ...errors import InputError, Place, listing
 from . import dask_worker
 
 _SCHEDULER = Place("--scheduler")
@@ -38,10 +38,14 @@ _LOCAL_SETTINGS = {
 
 @dataclass(frozen=True)
 class Cluster:
+    """A cluster that is ready for a batch's tasks."""
+
     client: Any
-    batch: str
+    """Dask's client."""
+    batch_id: str
     """Tells this command's supervisors from those of others on the same workers."""
     local: bool
+    """Whether its worker is in this process, and so can read the batch's own store."""
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -55,26 +59,35 @@ logging.getLogger("asyncio").addFilter(_worth_logging)
 
 @contextmanager
 def local_cluster(workers: int | None, scratch: Path, runs: int) -> Iterator[Cluster]:
-    """The Dask worker's threads only wait: each has a supervisor, whose processes do the work."""
+    """A cluster within this process, which does `workers` runs at a time, or by default one for each core.
+
+    The Dask worker's threads only wait: each has a supervisor, whose processes do the work. Dask's own files go in the
+    folder `scratch`, which is removed afterwards.
+    """
     import dask.config
     from dask.system import CPU_COUNT
 
-    batch = os.urandom(8).hex()
+    batch_id = _new_batch_id()
     count = min(workers or CPU_COUNT, runs)
     with ExitStack() as stack:
         stack.callback(_remove_scratch, scratch)
-        stack.callback(dask_worker.dismiss, batch)
-        dask_worker.hire(batch, count)
+        stack.callback(dask_worker.dismiss_supervisors, batch_id)
+        # The supervisors start first, so that they import their modules while this process imports Dask's.
+        dask_worker.start_supervisors(batch_id, count)
         from distributed import Client
 
-        from .private_cluster import private_cluster
+        from .in_process import in_process_cluster
 
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": str(scratch)}))
-        cluster = private_cluster(count)
-        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-        # The worker waits for its threads when it closes.
-        stack.callback(dask_worker.dismiss, batch)
-        yield Cluster(client, batch, local=True)
+        cluster = stack.enter_context(in_process_cluster(count))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        # The worker waits for its threads when it closes, so the runs in hand must end before that.
+        stack.callback(dask_worker.dismiss_supervisors, batch_id)
+        yield Cluster(client=client, batch_id=batch_id, local=True)
+
+
+def _new_batch_id() -> str:
+    return os.urandom(8).hex()
 
 
 def _remove_scratch(scratch: Path) -> None:
@@ -85,11 +98,14 @@ def _remove_scratch(scratch: Path) -> None:
 
 @contextmanager
 def running_cluster(scheduler: Any) -> Iterator[Cluster]:
-    """`scheduler` is an address, a scheduler file, a Dask cluster or a client."""
+    """The cluster of `scheduler`, which is an address, a scheduler file, a Dask cluster or a client.
+
+    Raises `InputError` if it cannot be reached, or if a worker has another version of Periapse.
+    """
     from distributed import Client
     from distributed.utils import silence_logging_cmgr
 
-    batch = os.urandom(8).hex()
+    batch_id = _new_batch_id()
     with ExitStack() as stack:
         client = scheduler
         if not isinstance(scheduler, Client):
@@ -98,11 +114,11 @@ def running_cluster(scheduler: Any) -> Iterator[Cluster]:
             client = stack.enter_context(_connect(scheduler))
         try:
             _check_workers(client)
-            yield Cluster(client, batch, local=False)
+            yield Cluster(client=client, batch_id=batch_id, local=False)
         finally:
             if client.status == "running":
-                with suppress(Exception):  # a supervisor that is not dismissed ends by itself
-                    client.run(dask_worker.dismiss, batch, on_error="ignore")
+                with suppress(Exception):  # A supervisor that is not dismissed ends by itself.
+                    client.run(dask_worker.dismiss_supervisors, batch_id, on_error="ignore")
 
 
 def _connect(scheduler: Any) -> Any:
@@ -119,6 +135,7 @@ def _connect(scheduler: Any) -> Any:
 
 
 def _refusal(scheduler: Any, error: BaseException) -> str:
+    """Why the connection failed, with the remedy."""
     import dask.config
 
     causes = [error]
@@ -143,12 +160,10 @@ def _refusal(scheduler: Any, error: BaseException) -> str:
 
 def _check_workers(client: Any) -> None:
     """Workers that join later are checked by their first task."""
-    ours = dask_worker.versions()["periapse"]
-    for address, theirs in client.run(dask_worker.versions, on_error="return").items():
-        if isinstance(theirs, OSError):  # it has just gone
+    ours = dask_worker.periapse_version()
+    for address, theirs in client.run(dask_worker.periapse_version, on_error="return").items():
+        if isinstance(theirs, OSError):  # The worker has just gone.
             continue
-        if isinstance(theirs, BaseException) or theirs["periapse"] != ours:
-            found = (
-                f"cannot load Periapse ({theirs})" if isinstance(theirs, BaseException) else f"has {theirs['periapse']}"
-            )
+        if theirs != ours:
+            found = f"cannot load Periapse ({theirs})" if isinstance(theirs, BaseException) else f"has {theirs}"
             raise InputError(f"the worker {address} {found}. Install Periapse {ours} there.", _SCHEDULER)

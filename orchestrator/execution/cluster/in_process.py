@@ -28,7 +28,8 @@ class _Worker(_WithoutHttp, Worker):  # pyright: ignore[reportIncompatibleMethod
     pass
 
 
-def private_cluster(threads: int) -> SpecCluster:
+def in_process_cluster(threads: int) -> SpecCluster:
+    """A scheduler, and one worker with so many threads."""
     # An inproc address holds this machine's IP address as a mere label. To find it, Dask would look up the route to a
     # public server, and warn where there is none.
     if inproc.global_manager._ip is None:

@@ -1,0 +1,1 @@
+"""Dask: the cluster that a batch runs on, and what its workers do."""

@@ -1,0 +1,1 @@
+"""The processes behind one thread of a Dask worker: a supervisor, and the forks in which it performs runs."""
