@@ -6,10 +6,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
-
-if TYPE_CHECKING:
-    from .runs.result import Result
+from typing import Any, Literal
 
 Severity = Literal["error", "warning", "note"]
 
@@ -27,7 +24,17 @@ class Place:
 
 @dataclass(frozen=True)
 class Problem:
-    """One finding. Only an error stops a run."""
+    """One finding about the input. `str` gives it with its place.
+
+    Attributes
+    ----------
+    message : str
+        What is wrong, and the remedy.
+    place : Place or None
+        The `file` and the `line`, or the option.
+    severity : {"error", "warning", "note"}
+        Only an error stops a run.
+    """
 
     message: str
     place: Place | None = None
@@ -42,7 +49,19 @@ class PeriapseError(Exception):
 
 
 class InputError(PeriapseError):
-    """Bad input, found before anything ran. `problems` holds every fault."""
+    """Bad input, found before anything ran.
+
+    Parameters
+    ----------
+    problems : str or iterable of Problem
+        One message, or every error that was found.
+    place : Place, optional
+        Where that one message belongs.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+    """
 
     def __init__(self, problems: str | Iterable[Problem], place: Place | None = None) -> None:
         self.problems = (Problem(problems, place),) if isinstance(problems, str) else tuple(problems)
@@ -53,10 +72,20 @@ class InputError(PeriapseError):
 
 
 class SimulationError(PeriapseError):
-    """A run that began and could not finish. `result` holds the rows so far."""
+    """A run that began and could not finish.
+
+    Attributes
+    ----------
+    component : str or None
+        The name of the component that failed, if one did.
+    time : float or None
+        When, in s of simulated time.
+    result : Result or None
+        The rows so far.
+    """
 
     def __init__(
-        self, message: str, component: str | None = None, time: float | None = None, result: Result | None = None
+        self, message: str, component: str | None = None, time: float | None = None, result: Any = None
     ) -> None:
         super().__init__(message)
         self.component = component
@@ -65,9 +94,15 @@ class SimulationError(PeriapseError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` holds the rows so far."""
+    """Ctrl-C during a run.
 
-    def __init__(self, message: str, result: Result | None = None) -> None:
+    Attributes
+    ----------
+    result : Result or None
+        The rows so far.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 
@@ -82,28 +117,32 @@ class Problems:
         return iter(self._found)
 
     def add(self, message: str, place: Place | None = None, severity: Severity = "error") -> None:
+        """Add one. A finding that is there already is not repeated."""
         self._found[Problem(message, place, severity)] = None
 
     def extend(self, problems: Iterable[Problem]) -> None:
+        """Add several."""
         self._found.update(dict.fromkeys(problems))
 
     @contextmanager
     def at(self, place: Place | None, prefix: str = "") -> Iterator[None]:
-        """Keep the faults that the block raises. Those without a line of their own get this place, and the prefix."""
+        """Keep the errors that the block raises. Those without a line of their own get this place, and the prefix."""
         try:
             yield
         except InputError as error:
             for problem in error.problems:
-                own = problem.place
-                if own is None or (own.line is None and place is not None and place.line is not None):
+                knows_line = place is not None and place.line is not None
+                if problem.place is None or (problem.place.line is None and knows_line):
                     problem = replace(problem, message=prefix + str(problem), place=place)
                 self.extend([problem])
 
     @property
     def errors(self) -> list[Problem]:
+        """Those that stop a run."""
         return [problem for problem in self if problem.severity == "error"]
 
     def raise_errors(self) -> None:
+        """Raise InputError with all errors, if there are any."""
         errors = self.errors
         if errors:
             raise InputError(errors)

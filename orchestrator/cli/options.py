@@ -30,9 +30,13 @@ Stop = Annotated[str | None, typer.Option(metavar="TIME", help="The stop time.")
 Step = Annotated[str | None, typer.Option(metavar="TIME", help="The experiment's step.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of every random stream.")]
 Algorithm = Annotated[
-    str | None, typer.Option(metavar="NAME", help="auto, jacobi, gauss-seidel, iterative, adaptive or joint.")
+    str | None,
+    typer.Option(metavar="NAME", help="auto, jacobi, gauss-seidel, iterative, adaptive, joint, or file.py:Class."),
 ]
 Offline = Annotated[bool, typer.Option("--offline", help="Never touch the network.")]
+PythonBlocks = Annotated[
+    bool, typer.Option("--python-blocks", help="Run compiled Blocks in Python, as for a breakpoint.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Also write results.csv.")]
@@ -53,12 +57,14 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
         pair = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^=])+)=(.*)""", text, re.DOTALL)
         if not pair:
             raise InputError(f'"{text}" has no name and value. Write NAME=VALUE.', Place(option))
-        found.pop(pair[1].strip(), None)
-        found[pair[1].strip()] = pair[2].strip()
+        name = pair[1].strip()
+        found.pop(name, None)  # The order counts, so a name that is given again moves to the end.
+        found[name] = pair[2].strip()
     return found
 
 
 def changes(variants: list[str] | None, swaps: list[str] | None, sets: list[str] | None, **experiment: Any) -> Changes:
+    """What `--variant`, `--swap` and `--set` ask for. `experiment` has keys of that table."""
     from ..config.document import parse_value
     from ..loading.changes import Changes
 
@@ -67,7 +73,7 @@ def changes(variants: list[str] | None, swaps: list[str] | None, sets: list[str]
 
 
 def writable(path: Path, overwrite: bool) -> Path:
-    """For a file that a command is to make."""
+    """The path of a file that a command is to make, once it is known to be free and its folder exists."""
     if path.is_dir():
         raise InputError("it is a folder. Name a file.", Place(str(path)))
     if path.exists() and not overwrite:

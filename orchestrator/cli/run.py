@@ -1,4 +1,4 @@
-"""`run` and `check`."""
+"""`run`, `resume` and `check`. Each imports what it needs when it is called, so that the command starts quickly."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import InputError, Interrupted, Problems, SimulationError
-from . import options as o
+from . import options
 from .printing import BAD_INPUT, UNMET, say, short, show_problems, table
 
 if TYPE_CHECKING:
@@ -20,64 +20,71 @@ if TYPE_CHECKING:
 _LONG_PREPARATION_SECONDS = 1.0
 """A run that had to build first must not be taken for a slow one."""
 
+ThroughFmi = Annotated[bool, typer.Option("--through-fmi", help="Call Blocks through their exported FMUs.")]
+Isolate = Annotated[bool, typer.Option("--isolate", help="Give each component a process of its own.")]
+
 
 def run(
-    target: o.Target,
-    out: o.Out = None,
-    stop: o.Stop = None,
-    step: o.Step = None,
-    seed: o.Seed = None,
-    algorithm: o.Algorithm = None,
-    variants: o.Variants = None,
-    sets: o.Sets = None,
-    swaps: o.Swaps = None,
-    csv: o.Csv = False,
-    junit: o.Junit = None,
-    report: o.Report = True,
-    overwrite: o.Overwrite = False,
-    offline: o.Offline = False,
-    through_fmi: Annotated[
-        bool, typer.Option("--through-fmi", help="Call Blocks through their exported FMUs.")
-    ] = False,
-    isolate: Annotated[bool, typer.Option("--isolate", help="Give each component a process of its own.")] = False,
-    checkpoint: o.Checkpoint = None,
-    realtime: o.Realtime = None,
+    target: options.Target,
+    out: options.Out = None,
+    stop: options.Stop = None,
+    step: options.Step = None,
+    seed: options.Seed = None,
+    algorithm: options.Algorithm = None,
+    variants: options.Variants = None,
+    sets: options.Sets = None,
+    swaps: options.Swaps = None,
+    csv: options.Csv = False,
+    junit: options.Junit = None,
+    report: options.Report = True,
+    overwrite: options.Overwrite = False,
+    offline: options.Offline = False,
+    python_blocks: options.PythonBlocks = False,
+    through_fmi: ThroughFmi = False,
+    isolate: Isolate = False,
+    checkpoint: options.Checkpoint = None,
+    realtime: options.Realtime = None,
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
     with _never_collected():
         from ..master.instances import ExecutionOptions
-        from ..runs.api import start_run
+        from ..runs.options import RunOptions
         from ..runs.output import Destination
-        from ..runs.pace import paced
+        from ..runs.pace import checked_pacer
+        from ..runs.starting import start_run
 
     with _junit_on_failure(junit, target):
-        changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
-        destination = Destination(out, overwrite, report, csv)
-        pace = paced(checkpoint, realtime, True)
-        result = start_run(
-            target, changes, offline, ExecutionOptions(through_fmi, isolate), destination, pace
-        ).complete(pace)
+        run_options = RunOptions(
+            changes=options.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm),
+            offline=offline,
+            python_blocks=python_blocks,
+            execution=ExecutionOptions(through_fmi=through_fmi, isolate=isolate),
+            destination=Destination(out, overwrite=overwrite, report=report, csv=csv),
+            pacer=checked_pacer(checkpoint, realtime, has_folder=True),
+        )
+        result = start_run(target, run_options).complete(run_options.pacer)
     _conclude(result, junit)
 
 
 def resume(
     source: Annotated[Path, typer.Argument(help="A run folder that has a checkpoint, or a checkpoint file.")],
-    out: o.Out = None,
-    csv: o.Csv = False,
-    junit: o.Junit = None,
-    report: o.Report = True,
-    overwrite: o.Overwrite = False,
-    checkpoint: o.Checkpoint = None,
-    realtime: o.Realtime = None,
+    out: options.Out = None,
+    csv: options.Csv = False,
+    junit: options.Junit = None,
+    report: options.Report = True,
+    overwrite: options.Overwrite = False,
+    checkpoint: options.Checkpoint = None,
+    realtime: options.Realtime = None,
 ) -> None:
     """Go on from a checkpoint, into a run folder that holds the whole run."""
     from ..runs.output import Destination
-    from ..runs.pace import paced
-    from ..runs.resuming import resumed
+    from ..runs.pace import checked_pacer
+    from ..runs.resuming import resume_run
 
     with _junit_on_failure(junit, str(source)):
-        pace = paced(checkpoint, realtime, True)
-        result = resumed(source, Destination(out, overwrite, report, csv)).complete(pace)
+        pacer = checked_pacer(checkpoint, realtime, has_folder=True)
+        running = resume_run(source, Destination(out, overwrite=overwrite, report=report, csv=csv))
+        result = running.complete(pacer)
     _conclude(result, junit)
 
 
@@ -123,48 +130,55 @@ def _junit_on_failure(path: Path | None, target: str) -> Iterator[None]:
 
 
 def summarize(result: Result) -> None:
+    """Print a run's notes, its times, its metrics, and where to look next."""
     record = result.record
-    verdicts = {True: "passed", False: "FAILED", None: ""}
     for note in record["notes"]:
-        say(f"{'warning' if note in record.get('warnings', ()) else 'note'}: {note}")
-    rows = []
-    for name, metric in result.metrics.items():
-        definition = record["metric_definitions"][name]
-        bounds = [
-            f"{key.replace('_', ' ')} {definition[key]:g}" for key in ("at_least", "at_most") if key in definition
-        ]
-        value = "null" if metric["value"] is None else f"{metric['value']:.6g} {definition.get('unit', '')}"
-        rows.append((name, value, ", ".join(bounds), verdicts[metric["passed"]]))
-    ending = f" {record['ending']}" if record["ending"] else ""
-    span = record["reached"] - record["start"]
-    wall = record["wall_seconds"]
-    stepping = record["stepping_seconds"]
-    part = f" ({stepping:.2f} s of it stepping)" if wall - stepping > max(stepping, _LONG_PREPARATION_SECONDS) else ""
-    say(f"{record['name']}: {span:g} s simulated in {wall:.2f} s{part}, {record['rows']} rows.{ending}")
-    table(rows, indent="  ")
+        severity = "warning" if note in record.get("warnings", ()) else "note"
+        say(f"{severity}: {note}")
+    say(_headline(record))
+    definitions = record["metric_definitions"]
+    table([_metric_row(name, metric, definitions[name]) for name, metric in result.metrics.items()], indent="  ")
     if result.folder is not None:
         page = result.folder / "report.html"
         say(f"Report: {short(page)}" if page.exists() else f"Results: {short(result.folder)}")
 
 
+def _headline(record: dict[str, Any]) -> str:
+    simulated = record["reached"] - record["start"]
+    wall = record["wall_seconds"]
+    stepping = record["stepping_seconds"]
+    took = f"{wall:.2f} s"
+    if wall - stepping > max(stepping, _LONG_PREPARATION_SECONDS):
+        took += f" ({stepping:.2f} s of it stepping)"
+    ending = f" {record['ending']}" if record["ending"] else ""
+    return f"{record['name']}: {simulated:g} s simulated in {took}, {record['rows']} rows.{ending}"
+
+
+def _metric_row(name: str, metric: dict[str, Any], definition: dict[str, Any]) -> tuple[str, ...]:
+    figure = "null" if metric["value"] is None else f"{metric['value']:.6g} {definition.get('unit', '')}"
+    bounds = [f"{key.replace('_', ' ')} {definition[key]:g}" for key in ("at_least", "at_most") if key in definition]
+    verdict = {True: "passed", False: "FAILED", None: ""}[metric["passed"]]
+    return (name, figure, ", ".join(bounds), verdict)
+
+
 def check(
-    target: o.Target,
-    stop: o.Stop = None,
-    step: o.Step = None,
-    algorithm: o.Algorithm = None,
-    variants: o.Variants = None,
-    sets: o.Sets = None,
-    swaps: o.Swaps = None,
-    offline: o.Offline = False,
+    target: options.Target,
+    stop: options.Stop = None,
+    step: options.Step = None,
+    algorithm: options.Algorithm = None,
+    variants: options.Variants = None,
+    sets: options.Sets = None,
+    swaps: options.Swaps = None,
+    offline: options.Offline = False,
+    python_blocks: options.PythonBlocks = False,
 ) -> None:
     """Find every fault that can be found without running."""
-    from ..runs.api import build_plan
+    from ..runs.starting import build_plan
 
     problems = Problems()
     with problems.at(None):
-        build_plan(
-            target, o.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm), offline, problems
-        )
+        changes = options.changes(variants, swaps, sets, stop=stop, step=step, algorithm=algorithm)
+        build_plan(target, changes, offline, problems, python_blocks=python_blocks)
     show_problems(problems, error=bool(problems.errors))
     count = len(problems.errors)
     if count:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError, Place
-from . import options as o
+from . import options
 from .printing import UNMET, say, short
+
+if TYPE_CHECKING:
+    from ..runs.replay import Replay
 
 _MOST_DIFFERENCES = 20
 
@@ -27,7 +30,7 @@ def replay(
     folder: Stored,
     run: Annotated[int | None, typer.Option(metavar="K", help="The run of a batch, by its number.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the new run in this folder.")] = None,
-    overwrite: o.Overwrite = False,
+    overwrite: options.Overwrite = False,
     worst: Annotated[str | None, typer.Option(metavar="METRIC", help="The worst run of a batch, by this.")] = None,
 ) -> None:
     """Run again from the folder alone, and verify every bit."""
@@ -36,22 +39,33 @@ def replay(
     if run is not None and worst is not None:
         raise InputError("each chooses a run. Give one of them.", Place("--run and --worst"))
     if run is not None or worst is not None or is_batch(folder):
-        from ..campaign.replay import replay_run, worst_run
-
-        run = run if worst is None else worst_run(folder, worst)
-        again = replay_run(folder, run, out, overwrite)
-        outcome = again.replay
-        say(f"Run {run} failed: {again.cause}" if again.cause else f"Run {run} completed.")
-        if (again.folder / "report.html").is_file():
-            say(f"Report: {short(again.folder / 'report.html')}")
-        if outcome.identical and again.died:
-            return say("The replay ended as the run did. The rows of a process that died cannot be compared.")
+        _replay_of_batch(folder, run, worst, out, overwrite)
     else:
         from ..runs.replay import replay
 
-        outcome = replay(folder, out=out, overwrite=overwrite)
+        _conclude_replay(replay(folder, out=out, overwrite=overwrite))
+
+
+def _replay_of_batch(folder: Path, run: int | None, worst: str | None, out: Path | None, overwrite: bool) -> None:
+    from ..campaign.replay import replay_run, worst_run
+
+    if worst is not None:
+        run = worst_run(folder, worst)
+    again = replay_run(folder, run, out, overwrite)
+    say(f"Run {run} failed: {again.cause}" if again.cause else f"Run {run} completed.")
+    page = again.folder / "report.html"
+    if page.is_file():
+        say(f"Report: {short(page)}")
+    if again.replay.identical and again.died:
+        say("The replay ended as the run did. The rows of a process that died cannot be compared.")
+    else:
+        _conclude_replay(again.replay)
+
+
+def _conclude_replay(outcome: Replay) -> None:
     if outcome.identical:
-        return say(f"The replay is identical, bit for bit, in all {outcome.rows} rows.")
+        say(f"The replay is identical, bit for bit, in all {outcome.rows} rows.")
+        return
     say("The replay differs:")
     _show(outcome.differences)
     for name, (then, now) in outcome.versions.items():
@@ -76,7 +90,7 @@ def report(folder: Stored) -> None:
 
 
 def compare(
-    folder: o.RunFolder,
+    folder: options.RunFolder,
     reference: Annotated[Path, typer.Argument(help="A run folder, or a table: CSV, Excel, MAT or Parquet.")],
     atol: Annotated[float, typer.Option(help="The absolute tolerance.")] = 0.0,
     rtol: Annotated[float, typer.Option(help="The tolerance relative to the reference's value.")] = 0.0,
@@ -84,7 +98,7 @@ def compare(
     origin: Annotated[str | None, typer.Option(metavar="TIME", help="Its time at the run's 0 s, or first.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Its decimal mark.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Its sheet.")] = None,
-    junit: o.Junit = None,
+    junit: options.Junit = None,
 ) -> None:
     """Check that a run meets each of a reference's values within atol + rtol times its size."""
     from ..results.compare import compare

@@ -17,6 +17,9 @@ _TEXTS = ("fmu", "table", "system", "like", "signal", "files")
 MOST_IN_ALL = 5_000_000
 """The values of a whole system, with each copy and each use of a constant written out."""
 _CHARACTERS_A_VALUE = 10
+"""A text counts as one more value for each so many characters."""
+_LONGEST_CHAIN = 50
+"""Of constants that each refer to the next."""
 
 
 class TooLargeError(Exception):
@@ -30,6 +33,7 @@ class SizeBudget:
         self.values = 0
 
     def add(self, values: int) -> None:
+        """Count more. Raises TooLargeError beyond the limit."""
         self.values += values
         if self.values > MOST_IN_ALL:
             raise TooLargeError(f"{MOST_IN_ALL:,} values, once its copies and constants are written out")
@@ -39,11 +43,15 @@ def count_of(value: Any) -> int:
     """The values within a value, as it is written."""
     if isinstance(value, str):
         return 1 + len(value) // _CHARACTERS_A_VALUE
-    items = value.values() if isinstance(value, dict) else value
-    return 1 + sum(map(count_of, items)) if isinstance(value, dict | list) else 1
+    if isinstance(value, dict):
+        return 1 + sum(map(count_of, value.values()))
+    if isinstance(value, list):
+        return 1 + sum(map(count_of, value))
+    return 1
 
 
 def _in_expression(value: Any) -> str:
+    """A constant's value as a part of an expression."""
     if isinstance(value, list):
         return f"[{', '.join(map(_in_expression, value))}]"
     if isinstance(value, str) and re.match(r"\s*[-+.\d]", value):
@@ -55,38 +63,41 @@ def _in_expression(value: Any) -> str:
 
 
 class Constants:
-    """A constant may refer to others."""
+    """The table [constants] of one system. A constant may refer to others."""
 
-    def __init__(self, table: Mapping[str, Node], problems: Problems, tally: SizeBudget) -> None:
+    def __init__(self, table: Mapping[str, Node], problems: Problems, budget: SizeBudget) -> None:
         self.table = table
         self.problems = problems
-        self.tally = tally
+        self.budget = budget
         self._sizes: dict[str, int] = {}
-        self._known: dict[str, Node] = {}
-        self._open: list[str] = []
+        self._resolved: dict[str, Node] = {}
+        self._being_resolved: list[str] = []
 
     def plus(self, name: str, value: Node) -> Constants:
-        return Constants({**self.table, name: value}, self.problems, self.tally)
+        """These and one more, as `$i` is in a copy."""
+        return Constants({**self.table, name: value}, self.problems, self.budget)
 
     def lookup(self, name: str) -> Node:
+        """A constant's value, with the constants in it worked in. Each use counts against the budget."""
         if name not in self.table:
             hint = " It is the index of a copy, in a component that has a `count`." if name == "i" else ""
             hint = hint or suggest(name, self.table) or " Define it under [constants]."
             raise InputError(f'there is no constant "{name}".{hint}')
-        if name in self._open or len(self._open) > 50:
-            raise InputError(f"constants refer to each other without end: {' → '.join([*self._open, name])}.")
-        if name in self._known:
-            self.tally.add(self._sizes[name])
-            return self._known[name]
-        before = self.tally.values
-        self.tally.add(count_of(self.table[name].plain()))
-        self._open.append(name)
+        if name in self._being_resolved or len(self._being_resolved) > _LONGEST_CHAIN:
+            chain = " → ".join([*self._being_resolved, name])
+            raise InputError(f"constants refer to each other without end: {chain}.")
+        if name in self._resolved:
+            self.budget.add(self._sizes[name])
+            return self._resolved[name]
+        before = self.budget.values
+        self.budget.add(count_of(self.table[name].plain()))
+        self._being_resolved.append(name)
         try:
             node = self._filled(self.table[name], "")
         finally:
-            self._open.pop()
-        self._sizes[name] = self.tally.values - before
-        self._known[name] = node
+            self._being_resolved.pop()
+        self._sizes[name] = self.budget.values - before
+        self._resolved[name] = node
         return node
 
     def filled(self, node: Node, key: str = "") -> Node:
@@ -102,7 +113,8 @@ class Constants:
     def _filled(self, node: Node, key: str) -> Node:
         if node.table:
             return node.having({name: self._filled(entry, name) for name, entry in node.table.items()})
-        if isinstance(node.value, str) and (whole := _NAME.fullmatch(node.value)):
+        whole = _NAME.fullmatch(node.value) if isinstance(node.value, str) else None
+        if whole:
             return self.lookup(whole[1])
         return node.having(self._value(node.value, key))
 
@@ -119,10 +131,13 @@ class Constants:
         if key in _EXPRESSIONS:
             return _NAME.sub(lambda found: _in_expression(self.lookup(found[1]).plain()), value)
         if key in _TEXTS:
-            return _NAME.sub(
-                lambda found: str(self.lookup(found[1]).plain()) if found[1] in self.table else found[0], value
-            )
+            return _NAME.sub(self._in_text, value)
         return value
+
+    def _in_text(self, reference: re.Match[str]) -> str:
+        """A path may have a dollar sign of its own, so what names no constant stays as it is."""
+        name = reference[1]
+        return str(self.lookup(name).plain()) if name in self.table else reference[0]
 
 
 def escaped(value: Any) -> Any:

@@ -6,13 +6,18 @@ import re
 
 from ..errors import InputError, Problems, suggest
 from ..system.keys import CONNECTION, OF_THE_PLACE, SOURCES
-from .document import MOST_DEPTH, Node
+from .document import Node
+from .toml_text import MOST_DEPTH
 
 _SOURCES = (*SOURCES, "like")
 COPY = re.compile(r"(.+)\[([1-9]\d{0,8})\]")
+"""The name of a copy, as `chaser[2]`: that of its family, and its index."""
+_BY_VARIABLE = ("parameters", "set", "names", "units", "connections")
+"""The tables whose keys are the names of variables, which may hold dots."""
 
 
 def source_kind(component: Node) -> str | None:
+    """The key by which a component's table names its source, if it does."""
     return next((key for key in _SOURCES if key in component.table), None)
 
 
@@ -33,29 +38,36 @@ def _flat(node: Node, key: str) -> Node:
 
 
 def merged(base: Node, top: Node, path: tuple[str, ...] = ()) -> Node:
-    """Tables merge by key, and all else replaces. What came with a source of another kind goes with it."""
-    if path[-2:-1] == ("connections",) and top.table and isinstance(base.value, str):
+    """Lay one value over another. Tables merge by key, and all else replaces. `path` has the keys that lead here."""
+    key_here = path[-1] if path else ""
+    section = path[-2] if len(path) > 1 else ""
+    if section == "connections" and top.table and isinstance(base.value, str):
         base = base.having({"from": base})
     if not isinstance(base.value, dict) or not isinstance(top.value, dict):
         return top
-    if path:
-        base = _flat(base, path[-1])
-        top = _flat(top, path[-1])
-    is_component = path[-2:-1] == ("components",) or (path[-3:-2] == ("components",) and path[-1] == "model")
-    if is_component and source_kind(top) and source_kind(base) not in (None, source_kind(top)):
-        base = base.having({key: node for key, node in base.table.items() if key in OF_THE_PLACE})
+    base = _flat(base, key_here)
+    top = _flat(top, key_here)
+    is_model = key_here == "model" and path[-3:-2] == ("components",)
+    names_source = (section == "components" or is_model) and source_kind(top) is not None
+    if names_source and source_kind(base) not in (None, source_kind(top)):
+        base = _of_the_place(base)
     entries = dict(base.table)
     for key, node in top.table.items():
         if key in entries:
             node = merged(entries[key], node, (*path, key))
-            if path[-1:] == ("parameters",):
-                del entries[key]  # the later value of an array must follow the earlier ones of its elements
+            if key_here == "parameters":
+                del entries[key]  # The later value of an array must follow the earlier ones of its elements.
         entries[key] = node
-    return (top if is_component and source_kind(top) else base).having(entries)
+    return (top if names_source else base).having(entries)
+
+
+def _of_the_place(component: Node) -> Node:
+    """What stays of a component when its source goes."""
+    return component.having({key: node for key, node in component.table.items() if key in OF_THE_PLACE})
 
 
 def overlaid(base: Node, top: Node, problems: Problems) -> Node:
-    """`top` may delete from `base` with `remove`."""
+    """Merge two documents, once what `top` lists under `remove` is deleted from `base`."""
     removal = top.child("remove")
     paths = [removal.value] if isinstance(removal.value, str) else removal.value
     if "remove" in top.table and not (isinstance(paths, list) and all(isinstance(path, str) for path in paths)):
@@ -81,35 +93,46 @@ def _removed(node: Node, path: str, title: str) -> Node:
     key, rest = _split(node, path)
     if key not in node.table:
         raise InputError(f'{title or "the file"} has no "{path}".{suggest(path, node.table)}')
-    return node.plus({key: _removed(_flat(node.table[key], key), rest, key)}) if rest else node.without(key)
+    if not rest:
+        return node.without(key)
+    return node.plus({key: _removed(_flat(node.table[key], key), rest, key)})
 
 
 def changed(document: Node, path: str, value: Node) -> Node:
-    """Set the value at a path of the file."""
+    """Set the value at a dotted path of the file."""
+    return merged(document, _as_overlay(document, path, value, ()))
 
-    def nested(node: Node, path: str, keys: tuple[str, ...]) -> Node:
-        key, rest = _split(node, path)
-        named = keys[-1:] in (("parameters",), ("set",), ("names",), ("units",), ("connections",))
-        if named and key not in node.table and not path.startswith('"'):
-            key = path
-            rest = ""
-        # A misspelt name would otherwise add an entry that nothing reads.
-        must_exist = keys == ("constants",) or (len(keys) == 1 and rest and keys[0] != "connections")
-        family = keys == ("components",) and (copy := COPY.fullmatch(key)) and copy[1] in node.table
-        if must_exist and key not in node.table and not family:
-            raise InputError(f'{keys[0]} has no "{key}".{suggest(key, node.table)}')
-        if len(keys) > MOST_DEPTH:
-            raise InputError(f"it is deeper than the limit of {MOST_DEPTH} levels.")
-        return value.having({key: nested(_flat(node.child(key), key), rest, (*keys, key)) if rest else value})
 
-    return merged(document, nested(document, path, ()))
+def _as_overlay(node: Node, path: str, value: Node, keys: tuple[str, ...]) -> Node:
+    """Nested tables that have only this value, at this path below `node`. `keys` lead to `node`."""
+    key, rest = _split(node, path)
+    if keys and keys[-1] in _BY_VARIABLE and key not in node.table and not path.startswith('"'):
+        key = path
+        rest = ""
+    if key not in node.table and _must_exist(node, keys, key, rest):
+        raise InputError(f'{keys[0]} has no "{key}".{suggest(key, node.table)}')
+    if len(keys) > MOST_DEPTH:
+        raise InputError(f"it is deeper than the limit of {MOST_DEPTH} levels.")
+    if not rest:
+        return value.having({key: value})
+    return value.having({key: _as_overlay(_flat(node.child(key), key), rest, value, (*keys, key))})
+
+
+def _must_exist(node: Node, keys: tuple[str, ...], key: str, rest: str) -> bool:
+    """A constant, or an entry of a section, that is misspelt would otherwise add one that nothing reads."""
+    if len(keys) != 1 or keys[0] == "connections" or (keys[0], key) == ("experiment", "algorithm_parameters"):
+        return False
+    copy = COPY.fullmatch(key)
+    if keys[0] == "components" and copy and copy[1] in node.table:
+        return False
+    return keys[0] == "constants" or bool(rest)
 
 
 def swapped(old: Node, new: Node) -> Node:
-    """The place keeps its step, timing and parameters, and remembers the source that stood there."""
+    """A component with a new source. It keeps its step, timing and parameters, and remembers the old source."""
     if source_kind(new) is None:
-        raise InputError("it names no source. Write `fmu`, `python`, `modelica` or `table` in it.", new.place)
-    kept = old.having({key: node for key, node in old.table.items() if key in OF_THE_PLACE})
+        raise InputError("it names no source. Write `fmu`, `python`, `c`, `modelica` or `table` in it.", new.place)
+    kept = _of_the_place(old)
     if "replaces" not in kept.table and source_kind(old) != "system":
         kept = kept.plus({"replaces": old.without(*OF_THE_PLACE)})
     if "table" in new.table:

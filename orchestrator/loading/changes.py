@@ -28,39 +28,69 @@ class Changes:
     """Keys of [experiment]. None leaves one as it is."""
 
     def applied(self, recipe: Recipe) -> Recipe:
+        """The recipe with these changes after its own. A path in them is relative to the working folder."""
         folder = Path.cwd()
-        changes = [(path, from_data(value, SET, folder)) for path, value in self.set.items()]
-        changes += [
-            (f"experiment.{key}", from_data(value, Place(f"--{key}"), folder))
-            for key, value in self.experiment.items()
-            if value is not None
-        ]
+        variants = [self.variant] if isinstance(self.variant, str) else self.variant
+        swaps = [(name, component_table(name, new)) for name, new in self.swap.items()]
+        values = [(path, from_data(value, SET, folder)) for path, value in self.set.items()]
+        for key, value in self.experiment.items():
+            if value is not None:
+                values.append((f"experiment.{key}", from_data(value, Place(f"--{key}"), folder)))
         return Recipe(
-            recipe.document,
-            (*recipe.variants, *([self.variant] if isinstance(self.variant, str) else self.variant)),
-            (*recipe.swaps, *((name, component_table(name, new)) for name, new in self.swap.items())),
-            (*recipe.changes, *changes),
+            document=recipe.document,
+            variants=(*recipe.variants, *variants),
+            swaps=(*recipe.swaps, *swaps),
+            changes=(*recipe.changes, *values),
         )
 
 
 def component_table(name: str, new: Any) -> Node:
     """A component's table, from an FMU, a Block, a table, a dict or a TOML file."""
-    place = Place("--swap")
-    text = str(new)
-    if not isinstance(new, Mapping | type) and text.lower().endswith(".toml"):
-        node = read_toml(Path(text)).without("format")
-        tables = node.child("components").table
-        if tables and name not in tables and len(tables) > 1:
-            raise InputError(f"it has no [components.{name}].", node.place)
-        return tables.get(name) or next(iter(tables.values()), node)
-    if not isinstance(new, Mapping):
-        python = isinstance(new, type) or (":" in Path(text).name and not text.lower().endswith(".fmu"))
-        new = {"python" if python else "table" if text.lower().endswith(_TABLE_SUFFIXES) else "fmu": new}
-    return from_data(new, place, Path.cwd())
+    if not isinstance(new, Mapping | type) and str(new).lower().endswith(".toml"):
+        return _component_in_file(name, Path(str(new)))
+    table = new if isinstance(new, Mapping) else {_source_kind_of(new): new}
+    return from_data(table, Place("--swap"), Path.cwd())
+
+
+def _component_in_file(name: str, path: Path) -> Node:
+    """The file has the component's keys at its top, or one component, or several of which one has this name."""
+    document = read_toml(path).without("format")
+    components = document.child("components").table
+    if name in components:
+        return components[name]
+    if len(components) > 1:
+        raise InputError(f"it has no [components.{name}].", document.place)
+    return next(iter(components.values()), document)
+
+
+def _source_kind_of(source: object) -> str:
+    text = str(source).lower()
+    if isinstance(source, type) or (":" in Path(text).name and not text.endswith(".fmu")):
+        return "python"
+    return "table" if text.endswith(_TABLE_SUFFIXES) else "fmu"
 
 
 def resolve(target: Target | System, changes: Changes, problems: Problems) -> System:
-    """Faults go to `problems`, but for those that leave nothing to check."""
+    """Read a target, make the changes, work in its constants, copies and subsystems, and check its keys.
+
+    Parameters
+    ----------
+    target : str, Path, mapping or System
+        A system file, an SSP, an FMU, a scenario's name, a dict with a file's content, or a system to change further.
+    changes : Changes
+    problems : Problems
+        Takes what is wrong, so that the user sees all of it at once.
+
+    Returns
+    -------
+    System
+        Without the entries that are wrong.
+
+    Raises
+    ------
+    InputError
+        Only for what leaves nothing to check, such as a file that cannot be read.
+    """
     recipe = target.recipe if isinstance(target, System) else Recipe(read_target(target, problems))
     recipe = changes.applied(recipe)
     return parse(expanded(recipe, problems), recipe, problems)

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 from ..config.document import read_toml
 from ..errors import InputError, Place, suggest
 from .targets import scenarios
 
 
-def summaries() -> list[tuple[str, str, list[str]]]:
-    """Each scenario's name, description and variants."""
-    documents = {name: read_toml(path).plain() for name, path in scenarios().items()}
-    return [(name, data.get("description", ""), list(data.get("variants", ()))) for name, data in documents.items()]
+class ScenarioSummary(NamedTuple):
+    """What `periapse list` shows of a scenario."""
+
+    name: str
+    description: str
+    variants: list[str]
+
+
+def summaries() -> list[ScenarioSummary]:
+    """Of all scenarios, by name."""
+    found = []
+    for name, path in scenarios().items():
+        data = read_toml(path).plain()
+        found.append(ScenarioSummary(name, data.get("description", ""), list(data.get("variants", ()))))
+    return found
 
 
 def copy_scenario(name: str, folder: Path) -> Path:
-    """No file is overwritten. Returns the copy's system file."""
+    """Copy a scenario's files into a folder, overwriting none. Returns the copy's system file."""
     if name not in scenarios():
         raise InputError(f'there is no scenario "{name}".{suggest(name, scenarios())}')
     home = scenarios()[name].parent

@@ -19,6 +19,7 @@ from ..system.keys import FORMAT, MOST_NESTING, SYSTEM_FILE
 Target = str | Path | Mapping[str, Any]
 
 _DEFAULT_ROWS = 500
+"""Of the run of one FMU that suggests no step."""
 
 
 @cache
@@ -28,14 +29,13 @@ def scenarios() -> dict[str, Path]:
     for point in entry_points(group="periapse.scenarios"):
         spec = importlib.util.find_spec(point.module)
         if spec is not None and spec.submodule_search_locations:
-            found[point.name] = Path(spec.submodule_search_locations[0]) / (
-                f"{point.attr}.toml" if point.attr else SYSTEM_FILE
-            )
+            file_name = f"{point.attr}.toml" if point.attr else SYSTEM_FILE
+            found[point.name] = Path(spec.submodule_search_locations[0]) / file_name
     return dict(sorted(found.items()))
 
 
 def find(text: str, folder: Path) -> Path:
-    """A file goes before a scenario of the same name, and a scenario before a folder."""
+    """The file that a text names. A file goes before a scenario of the same name, and a scenario before a folder."""
     path = located(text, folder)
     try:
         if path.is_file():
@@ -59,7 +59,7 @@ def read_target(target: Target, problems: Problems) -> Node:
 
 
 def read_file(path: Path, within: tuple[Path, ...], problems: Problems) -> Node:
-    """`within` holds the files that led here."""
+    """The document of a system file, an SSP or an FMU. `within` holds the files that led here."""
     real = path.resolve()
     if real in within:
         chain = " → ".join(file.name for file in (*within[within.index(real) :], real))
@@ -78,21 +78,24 @@ def read_file(path: Path, within: tuple[Path, ...], problems: Problems) -> Node:
     return extended(node.having({"name": node.having(name), **node.table}), (*within, real), problems)
 
 
-def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
+def _check_format(node: Node) -> None:
     version = node.table.get("format")
-    if version is not None and (type(version.value) is not int or version.value != FORMAT):
-        newer = (
-            " Upgrade Periapse to read it."
-            if type(version.value) is int and version.value > FORMAT
-            else f" Write format = {FORMAT}."
-        )
-        raise InputError(
-            f"format is {version.plain()!r}, but this Periapse reads format {FORMAT}.{newer}", version.place
-        )
+    if version is None:
+        return
+    is_integer = type(version.value) is int
+    if is_integer and version.value == FORMAT:
+        return
+    remedy = "Upgrade Periapse to read it." if is_integer and version.value > FORMAT else f"Write format = {FORMAT}."
+    raise InputError(f"format is {version.plain()!r}, but this Periapse reads format {FORMAT}. {remedy}", version.place)
+
+
+def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
+    """A document laid over the one that it `extends`. `within` holds the files that led here."""
+    _check_format(node)
     parent = node.table.get("extends")
     if parent is None:
         return overlaid(node.having({}), node, problems)
-    # Nothing can be checked without the base, so its faults end the reading.
+    # Nothing can be checked without the base, so its errors end the reading.
     fatal = Problems()
     with fatal.at(parent.place, "extends: "):
         base = read_file(find(str(parent.value), parent.folder), within, problems)
@@ -101,6 +104,7 @@ def extended(node: Node, within: tuple[Path, ...], problems: Problems) -> Node:
 
 
 def _one_fmu(path: Path) -> Node:
+    """A system of this FMU alone, with the experiment that it suggests."""
     from ..fmi.archive.unpacked import open_archive
 
     description = open_archive(path).description
@@ -116,7 +120,12 @@ def _one_fmu(path: Path) -> Node:
         "experiment": {"start": start, "stop": stop, "step": step},
         "components": {name: {"fmu": path.name}},
     }
-    changing = [v for v in description.variables if v.variability in ("continuous", "discrete") and v.kind != "string"]
-    if {variable.causality for variable in changing} & {"input", "local", "output"} in ({"local"}, {"input", "local"}):
+    causalities = {
+        variable.causality
+        for variable in description.variables
+        if variable.variability in ("continuous", "discrete") and variable.kind != "string"
+    }
+    # The default record has only outputs, and would be empty.
+    if "local" in causalities and "output" not in causalities:
         data["record"] = {"signals": [f"{name}.*"]}
     return from_data(data, Place(str(path)), path.absolute().parent)

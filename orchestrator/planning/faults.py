@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -13,7 +12,6 @@ from .. import units
 from ..errors import InputError
 from ..extensions import Extension, load_extension
 from ..extensions.fault_kinds import FAULT_KINDS, FaultKind, QuantityKind
-from ..fmi.instance import Bus
 from ..system.keys import FAULT
 from ..system.spec import Fault
 from .wiring.names import Names
@@ -102,56 +100,3 @@ def _in_the_fmus_unit(value: Any, measure: QuantityKind, signal: ScalarSignal) -
     if measure == "rate" and isinstance(value, str):
         unit = units.per_second(unit)
     return number(value, unit) / signal.to_shown.factor
-
-
-class FaultyWire:
-    """Runs at every tick, after its source. It may run more than once at one time."""
-
-    def __init__(self, route: FaultRoute, bus: Bus, start: float, seed: int) -> None:
-        fault = route.planned.fault
-        self.route = route
-        self.bus = bus
-        self.start = start
-        self.kind = fault.kind
-        self.after = start if fault.after is None else float(fault.after)
-        self.until = math.inf if fault.until is None else float(fault.until)
-        self.value = np.array(route.planned.values or ())
-        self.rng = np.random.default_rng(seed)
-        self.noise = self.value * 0
-        self.drawn_at = math.nan
-        self.clean = np.array(route.clean)
-        self.faulty = np.array(route.faulty)
-
-    def __call__(self, time: float) -> None:
-        route = self.route
-        values = self.bus.values
-        objects = self.bus.objects
-        active = self.after <= time < self.until
-        # At the start there is nothing earlier to hold.
-        holding = active and self.kind in ("stuck", "dropout") and time != self.start
-        if not holding:
-            values[self.faulty] = values[self.clean]
-            for clean, faulty in zip(route.clean, route.faulty, strict=True):
-                objects[faulty] = objects[clean]
-        if route.faulty_times and not holding:
-            values[route.faulty_times] = values[route.clean_times]
-        if not active or not len(self.value):
-            return
-        if self.kind == "noise" and values[route.reached] != self.drawn_at:
-            self.noise = self.rng.normal(0.0, self.value)
-            self.drawn_at = values[route.reached]
-        if self.kind == "stuck":
-            values[self.faulty] = self.value
-        elif self.kind == "scale":
-            values[self.faulty] *= self.value
-        else:
-            drift = self.value * (time - self.after)
-            values[self.faulty] += {"bias": self.value, "noise": self.noise, "drift": drift}[self.kind]
-
-    def state(self) -> Any:
-        return self.rng.bit_generator.state, self.noise.tolist(), float(self.drawn_at)
-
-    def restore_state(self, state: Any) -> None:
-        self.rng.bit_generator.state = state[0]
-        self.noise = np.array(state[1])
-        self.drawn_at = state[2]

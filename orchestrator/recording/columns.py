@@ -14,17 +14,23 @@ from ..units import IDENTITY, Conversion
 
 Chunk = list[NDArray[Any]]
 """An array for each column."""
+_CACHED_VALUES = 1 << 15
+"""So many doubles fit the processor's cache."""
 
 
 @dataclass(frozen=True)
 class RecordColumn:
+    """One column of a run's results."""
+
     name: str
     type: str = "float64"
     """float64, int64, uint64, bool, string or binary."""
     unit: str = ""
     description: str = ""
     from_objects: bool = False
+    """Whether a double cannot hold its values, which then come from the bus's objects."""
     conversion: Conversion = IDENTITY
+    """From the FMU's unit to `unit`."""
 
 
 TIME = RecordColumn("time", unit="s")
@@ -33,7 +39,8 @@ TIME = RecordColumn("time", unit="s")
 class Sink(Protocol):
     """Where the record goes."""
 
-    def write(self, chunk: Chunk) -> None: ...
+    def write(self, chunk: Chunk) -> None:
+        """Take the next rows."""
 
 
 class Lender(ABC):
@@ -47,22 +54,27 @@ class Lender(ABC):
 def _transposed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     """In blocks that fit the processor's cache, which is three times as fast for wide rows."""
     columns = np.empty(rows.shape[::-1])
-    block = max(64, (1 << 15) // rows.shape[1])
+    block = max(64, _CACHED_VALUES // rows.shape[1])
     for start in range(0, len(rows), block):
         columns[:, start : start + block] = rows[start : start + block].T
     return columns
 
 
 def typed_chunk(columns: Sequence[RecordColumn], rows: NDArray[np.float64], objects: Sequence[Sequence[Any]]) -> Chunk:
-    """`rows` has every column as a double. `objects` has, for each row, those columns that a double cannot hold."""
-    exact = iter(zip(*objects, strict=True))
+    """Each column in its own type and unit.
+
+    `rows` has every column as a double. `objects` has, for each row, those columns that a double cannot hold.
+    """
+    object_columns = iter(zip(*objects, strict=True))
     chunk = []
     for column, values in zip(columns, _transposed(rows), strict=True):
         if column.from_objects:
-            kind = object if column.type in ("string", "binary") else column.type
-            chunk.append(np.array(next(exact, ()), dtype=kind))
+            dtype = object if column.type in ("string", "binary") else column.type
+            chunk.append(np.array(next(object_columns, ()), dtype=dtype))
+        elif column.type == "float64":
+            chunk.append(column.conversion(values))
         else:
-            chunk.append(column.conversion(values) if column.type == "float64" else values.astype(column.type))
+            chunk.append(values.astype(column.type))
     return chunk
 
 
@@ -74,8 +86,11 @@ class Memory:
         self._chunks = [typed_chunk(columns, np.empty((0, len(columns))), ())]
 
     def write(self, chunk: Chunk) -> None:
+        """Keep the next rows."""
         self._chunks.append(chunk)
 
     def arrays(self) -> Chunk:
-        self._chunks = [[np.concatenate(parts) for parts in zip(*self._chunks, strict=True)]]
-        return self._chunks[0]
+        """All rows so far."""
+        joined = [np.concatenate(pieces) for pieces in zip(*self._chunks, strict=True)]
+        self._chunks = [joined]
+        return joined

@@ -7,9 +7,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, get_args
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import units
 from ..errors import InputError
 from ..expressions import Expression
@@ -147,86 +144,3 @@ def _before_squaring(asked: units.Unit, natural: units.Unit | None) -> units.Uni
     if asked.powers != tuple(2 * power for power in natural.powers):
         return asked
     return replace(asked, powers=natural.powers, factor=math.sqrt(asked.factor))
-
-
-@dataclass
-class MetricAccumulator:
-    """What a metric has gathered so far."""
-
-    count: float = 0
-    total: float = 0.0
-    value: float | None = None
-    since: float | None = None
-    """When the condition last became true."""
-    latest: list[float] | None = None
-    """Where ticks are uneven, the last one's time, total and count. How long it holds is known only at the next."""
-
-    def add(self, gauge: CompiledMetric, rows: NDArray[np.float64], usual_step: float | None = None) -> None:
-        """`rows` has a column for each tick. `usual_step` is given where the ticks are uneven."""
-        metric = gauge.metric
-        times = rows[0]
-        counts = np.ones(len(times), dtype=bool) if gauge.where is None else gauge.where(rows) != 0
-        if metric.after is not None:
-            counts &= times >= float(metric.after)
-        if metric.until is not None:
-            counts &= times <= float(metric.until)
-        values = gauge.of(rows)
-        if metric.reduce == "first_time":
-            self._find(
-                times, counts & (values != 0) & ~np.isnan(values), float(gauge.reduction.parameters.get("held_for", 0))
-            )
-            return
-        if usual_step is not None and metric.reduce in ("mean", "rms", "mse"):
-            self._weigh(metric, times, counts, values, usual_step)
-            return
-        values = values[..., counts]
-        if not values.size:
-            return
-        self.count += values.size
-        with np.errstate(all="ignore"):
-            if metric.reduce == "final":
-                self.value = float(values[-1])
-            elif metric.reduce in ("min", "max"):
-                so_far = [] if self.value is None else [self.value]
-                self.value = float(getattr(np, metric.reduce)(np.append(values, so_far)))
-            else:
-                self.total += float(np.sum(values * values if metric.reduce in ("rms", "mse") else values))
-
-    def _weigh(
-        self,
-        metric: Metric,
-        times: NDArray[np.float64],
-        counts: NDArray[np.bool_],
-        values: NDArray[np.float64],
-        usual_step: float,
-    ) -> None:
-        """Each tick counts for the share of a usual step for which it holds, and the last for a whole one."""
-        elements = values.reshape(-1, len(times))
-        with np.errstate(all="ignore"):
-            totals = np.where(counts, np.sum(elements if metric.reduce == "mean" else elements**2, axis=0), 0.0)
-            ticks = np.column_stack([times, totals, counts * len(elements)])
-            if self.latest is not None:
-                ticks = np.vstack([self.latest, ticks])
-            weights = np.diff(ticks[:, 0]) / usual_step
-            self.total += float(np.sum(weights * ticks[:-1, 1]))
-            self.count += float(np.sum(weights * ticks[:-1, 2]))
-        self.latest = ticks[-1].tolist()
-
-    def _find(self, times: NDArray[np.float64], true: NDArray[np.bool_], held_for: float) -> None:
-        if self.value is not None:
-            return
-        begins = true & ~np.append(self.since is not None, true[:-1])
-        since = np.maximum.accumulate(np.where(begins, times, -math.inf if self.since is None else self.since))
-        # The times are rounded fractions, so their difference may fall short in the last digit.
-        held = true & (times - since >= held_for - 2 * np.spacing(np.abs(times) + held_for))
-        if held.any():
-            self.value = float(since[held.argmax()])
-        self.since = float(since[-1]) if true[-1] else None
-
-    def result(self, gauge: CompiledMetric) -> float | None:
-        reduce = gauge.metric.reduce
-        _, last_total, last_count = self.latest or (0.0, 0.0, 0)
-        if reduce in ("sum", "mean", "mse", "rms") and self.count + last_count:
-            mean = (self.total + last_total) / (self.count + last_count)
-            return self.total if reduce == "sum" else math.sqrt(mean) if reduce == "rms" else mean
-        return None if self.value is None else gauge.to_unit(self.value)

@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Place
+from ..files import remove_drafts, write_atomically
 from . import ownership
-from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING, is_running, recover
+from .parquet_file import JOURNAL, RESULTS, UNFINISHED, WAITING
+from .recovery import is_running, recover
 
 FORMAT = 1
 RECORD = "run.json"
@@ -32,30 +34,34 @@ def new_folder(name: str) -> Path:
     """A new folder in `runs/`, named after the system and the time."""
     stem = re.sub(r"[^\w-]+", "_", name)[:60].strip("_-") or "run"
     first = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for number in itertools.count(1):
-        folder = Path("runs", first if number == 1 else f"{first}-{number}")
-        try:
-            folder.parent.mkdir(exist_ok=True)
-        except OSError as error:
-            raise _unwritable(folder, error) from None
-        try:
+    numbered = (f"{first}-{number}" for number in itertools.count(2))
+    folders = (Path("runs", name) for name in itertools.chain([first], numbered))
+    return next(folder for folder in folders if _made_anew(folder))
+
+
+def _made_anew(folder: Path) -> bool:
+    """Of two runs that start in one second, only one makes it."""
+    try:
+        folder.parent.mkdir(exist_ok=True)
+        with suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            continue
-        except OSError as error:
-            raise _unwritable(folder, error) from None
-        return folder
-    raise AssertionError
+            return True
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    return False
 
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        f"cannot write a run there: {error.strerror}. Choose another folder with --out.", Place(str(folder))
-    )
+def unwritable(folder: Path, error: OSError) -> InputError:
+    """The error for a run folder that the system will not let us make or fill."""
+    message = f"cannot write a run there: {error.strerror}. Choose another folder with --out."
+    return InputError(message, Place(str(folder)))
 
 
 def _is_ours(folder: Path, name: str) -> bool:
-    """Beside a run.json of ours. The journal's files go by their names, since a kill may leave them in any state."""
+    """Whether a file beside a run.json of ours is ours too.
+
+    The journal's files go by their names, since a kill may leave them in any state.
+    """
     path = folder / name
     if name == REPLAY:
         return path.is_dir() and not path.is_symlink()
@@ -71,7 +77,10 @@ def _in_the_way(path: Path) -> InputError:
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
-    """Files that are not a run's are never touched, so one that has the name of a run's file is in the way."""
+    """Raise InputError unless a run may be written there.
+
+    Files that are not a run's are never touched, so one that has the name of a run's file is in the way.
+    """
     found = [name for name in _OURS if os.path.lexists(folder / name)]
     if found and RECORD not in found:
         raise InputError(f"it has a {found[0]}, though it holds no run. Choose another folder.", Place(str(folder)))
@@ -87,7 +96,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 
 def check_report(folder: Path) -> None:
-    """Before the report of a stored run is written again."""
+    """Raise InputError if writing the report of a stored run again would replace a page that is not ours."""
     if os.path.lexists(folder / REPORT) and not ownership.is_page(folder / REPORT):
         raise _in_the_way(folder / REPORT)
 
@@ -111,12 +120,12 @@ def claim(folder: Path, overwrite: bool, write_replay: Callable[[Path], object] 
                 raise _in_the_way(path)
         if overwrite:
             _delete_run(folder, earlier)
-        (folder / RECORD).touch(exist_ok=False)  # of two runs that start at once, one fails here
+        (folder / RECORD).touch(exist_ok=False)  # Of two runs that start at once, one fails here.
         for path, source in new.items():
             replay.mkdir(exist_ok=True)
             source.rename(path)
     except OSError as error:
-        raise _unwritable(folder, error) from None
+        raise unwritable(folder, error) from None
     finally:
         shutil.rmtree(staged, ignore_errors=True)
 
@@ -125,17 +134,22 @@ def _delete_run(folder: Path, replay_files: list[Path]) -> None:
     """The results go after the CSV file and the record last, since each shows whose those before it are."""
     for path in replay_files:
         path.unlink()
-    with suppress(OSError):  # it stays if the user has put files in it
+    with suppress(OSError):  # The folder stays if the user has put files in it.
         (folder / REPLAY).rmdir()
     for name in reversed(_OURS):
         if name != REPLAY:
             (folder / name).unlink(missing_ok=True)
+            remove_drafts(folder / name)
 
 
 def write_record(folder: Path, record: Mapping[str, Any]) -> None:
-    draft = folder / f"{RECORD}.partial"
-    draft.write_text(json.dumps(record, indent=2, default=str) + "\n", encoding="utf-8")
-    draft.replace(folder / RECORD)
+    """Make or replace its run.json."""
+    write_atomically(folder / RECORD, json.dumps(record, indent=2, default=str) + "\n")
+
+
+def with_warnings(record: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    """A copy of a run's record with more warnings. The warnings are among the notes too."""
+    return record | {key: [*record.get(key, ()), *warnings] for key in ("notes", "warnings")}
 
 
 def open_run(folder: Path) -> dict[str, Any]:
@@ -149,31 +163,27 @@ def open_run(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError("it is damaged, or not the record of a run. Run the system again.", Place(str(path))) from None
     if version != FORMAT:
-        raise InputError(
-            f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse.", Place(str(path))
-        )
+        message = f"its format is {version}, and this Periapse reads {FORMAT}. Upgrade Periapse."
+        raise InputError(message, Place(str(path)))
     if (folder / JOURNAL).exists() and ownership.is_record(path):
         try:
-            record |= _recovered(folder, record)
+            record = _recovered(folder, record)
             write_record(folder, record)
         except OSError as error:
-            raise _unwritable(folder, error) from None
+            raise unwritable(folder, error) from None
     return record
 
 
 def _recovered(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
     """What run.json says once the journal has become the results."""
     found = recover(folder, record.get("start"))
-    changes: dict[str, Any] = {"rows": found.rows, "reached": found.last_time}
-    lost = []
+    recovered = record | {"rows": found.rows, "reached": found.last_time}
     if found.gap is not None:
-        lost = [
-            f"The journal had lost its end, so the rows between {found.gap[0]:g} and {found.gap[1]:g} s are missing."
-        ]
+        loss = f"the rows between {found.gap.after:g} and {found.gap.before:g} s are missing"
     elif found.rows < record.get("rows", 0):
-        lost = [f"The journal had lost its end, so only {found.rows} of the run's {record['rows']} rows are left."]
-    if lost:
-        changes |= {key: [*record.get(key, ()), *lost] for key in ("notes", "warnings")}
-        if record.get("status") == "completed":
-            changes["status"] = "interrupted"
-    return changes
+        loss = f"only {found.rows} of the run's {record['rows']} rows are left"
+    else:
+        return recovered
+    if record.get("status") == "completed":
+        recovered["status"] = "interrupted"
+    return with_warnings(recovered, [f"The journal had lost its end, so {loss}."])

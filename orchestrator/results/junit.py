@@ -24,6 +24,7 @@ class Case:
 
 
 def write_junit(path: Path, suite: str, cases: Sequence[Case], seconds: float) -> None:
+    """Write one suite of cases, which took so many seconds in all."""
     totals = {
         "name": _legal(suite),
         "tests": str(len(cases)),
@@ -34,12 +35,7 @@ def write_junit(path: Path, suite: str, cases: Sequence[Case], seconds: float) -
     root = ElementTree.Element("testsuites", totals)
     parent = ElementTree.SubElement(root, "testsuite", totals, skipped="0")
     for case in cases:
-        element = ElementTree.SubElement(parent, "testcase", name=_legal(case.name), classname=_legal(suite))
-        tag, text = ("failure", case.failure) if case.error is None else ("error", case.error)
-        if text is not None:
-            ElementTree.SubElement(element, tag, message=_legal(text).partition("\n")[0]).text = _legal(text)
-        if case.output:
-            ElementTree.SubElement(element, "system-out").text = _legal(case.output)
+        _add_case(parent, case, suite)
     ElementTree.indent(root)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,6 +43,17 @@ def write_junit(path: Path, suite: str, cases: Sequence[Case], seconds: float) -
     except OSError as error:
         message = f"The JUnit file cannot be written: {error.strerror}. Choose another path."
         raise InputError(message, Place(str(path))) from None
+
+
+def _add_case(parent: ElementTree.Element, case: Case, suite: str) -> None:
+    element = ElementTree.SubElement(parent, "testcase", name=_legal(case.name), classname=_legal(suite))
+    tag = "failure" if case.error is None else "error"
+    text = case.failure if case.error is None else case.error
+    if text is not None:
+        first_line = _legal(text).partition("\n")[0]
+        ElementTree.SubElement(element, tag, message=first_line).text = _legal(text)
+    if case.output:
+        ElementTree.SubElement(element, "system-out").text = _legal(case.output)
 
 
 def run_cases(record: Mapping[str, Any]) -> list[Case]:
@@ -58,21 +65,24 @@ def run_cases(record: Mapping[str, Any]) -> list[Case]:
     metrics = record.get("metrics") or {}
     definitions = record.get("metric_definitions") or {}
     for name in dict.fromkeys([*definitions, *metrics]):
-        metric = metrics.get(name) or {}
-        definition = definitions.get(name) or {}
-        unit = f" {definition['unit']}" if definition.get("unit") else ""
-        bounds = [
-            f"{key.replace('_', ' ')} {definition[key]}{unit}"
-            for key in ("at_least", "at_most")
-            if definition.get(key) is not None
-        ]
-        if not bounds and metric.get("passed") is None:
-            continue
-        value = "has no value" if metric.get("value") is None else f"is {metric['value']}{unit}"
-        sentence = f"{name} {value}" + (f", and must be {' and '.join(bounds)}." if bounds else ".")
-        cases.append(Case(name, output=sentence) if metric.get("passed") else Case(name, failure=sentence))
+        case = _requirement_case(name, metrics.get(name) or {}, definitions.get(name) or {})
+        if case is not None:
+            cases.append(case)
     return cases
 
 
+def _requirement_case(name: str, metric: Mapping[str, Any], definition: Mapping[str, Any]) -> Case | None:
+    """None for a metric that has no bound."""
+    unit = f" {definition['unit']}" if definition.get("unit") else ""
+    keys = [key for key in ("at_least", "at_most") if definition.get(key) is not None]
+    bounds = [f"{key.replace('_', ' ')} {definition[key]}{unit}" for key in keys]
+    if not bounds and metric.get("passed") is None:
+        return None
+    value = "has no value" if metric.get("value") is None else f"is {metric['value']}{unit}"
+    sentence = f"{name} {value}" + (f", and must be {' and '.join(bounds)}." if bounds else ".")
+    return Case(name, output=sentence) if metric.get("passed") else Case(name, failure=sentence)
+
+
 def _legal(text: str) -> str:
+    """With Python's escape in the place of each character that XML cannot hold."""
     return _FORBIDDEN.sub(lambda found: ascii(found[0])[1:-1], text)

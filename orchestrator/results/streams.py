@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -32,29 +32,40 @@ class Stream:
     """It has every variable of a model, under the model's own names."""
 
 
-def open_stream(path: Path, stack: ExitStack, **reading: Any) -> Stream:
-    """`reading` holds the options of `read_table`."""
+def open_stream(path: Path, stack: ExitStack, **options: Any) -> Stream:
+    """The rows of a run folder or a table. `stack` closes the file, and `options` are those of `read_table`."""
     if path.is_dir():
         if not (path / "results.parquet").is_file():
             raise InputError("This folder has no results.parquet. Name a run's folder, or a table.", Place(str(path)))
         path /= "results.parquet"
-    if is_parquet(path) and all(option is None for option in reading.values()):
+    if is_parquet(path) and all(option is None for option in options.values()):
         file = stack.enter_context(opened(path))
-        schema = file.schema_arrow
-        refuse_repeated(schema.names, Place(str(path)))
-        time = schema.field("time") if "time" in schema.names else None
-        plain = all(_is_plain(field) for field in schema)
-        if time and time.type == pa.float64() and field_label(time).unit in (None, "s") and plain:
-            return Stream(schema, _in_order(batches(file), path))
-    table = read_table(path, **reading)
-    columns = {name: column for name, column in table.columns.items() if name != "time"}
-    arrays = [_with_nulls(column) for column in columns.values()]
-    fields = [
-        pa.field(name, array.type, metadata={"unit": column.unit or ""})
-        for (name, column), array in zip(columns.items(), arrays, strict=True)
-    ]
-    schema = pa.schema([pa.field("time", pa.float64()), *fields])
-    rows = pa.record_batch([pa.array(table.times), *arrays], schema=schema)
+        refuse_repeated(file.schema_arrow.names, Place(str(path)))
+        if _is_as_we_write(file.schema_arrow):
+            return Stream(file.schema_arrow, _in_order(batches(file), path))
+    return _stream_of_table(path, options)
+
+
+def _is_as_we_write(schema: pa.Schema) -> bool:
+    """Such a file is streamed as it is, however large. The table reader sorts out any other."""
+    if "time" not in schema.names:
+        return False
+    time = schema.field("time")
+    in_seconds = time.type == pa.float64() and field_label(time).unit in (None, "s")
+    return in_seconds and all(_is_plain(field) for field in schema)
+
+
+def _stream_of_table(path: Path, options: dict[str, Any]) -> Stream:
+    table = read_table(path, **options)
+    fields = [pa.field("time", pa.float64())]
+    arrays = [pa.array(table.times)]
+    for name, column in table.columns.items():
+        if name != "time":
+            array = _with_nulls(column)
+            fields.append(pa.field(name, array.type, metadata={"unit": column.unit or ""}))
+            arrays.append(array)
+    schema = pa.schema(fields)
+    rows = pa.record_batch(arrays, schema=schema)
     if table.is_simulation_result:
         rows = rows.filter(pa.array(_between_events(table.times)))
     return Stream(schema, iter([rows]), table.is_simulation_result)
@@ -68,28 +79,30 @@ def _between_events(times: np.ndarray) -> np.ndarray:
 
 
 def _is_plain(field: pa.Field) -> bool:
-    """Whether a column is as Periapse writes them. The table reader sorts out any other."""
+    """Whether a column is as Periapse writes them."""
     kind = field.type
     known = is_numeric(kind) or is_binary(kind) or kind in (pa.string(), pa.large_string())
     return known and not field.name.startswith("__index_level_")
 
 
 def is_numeric(kind: pa.DataType) -> bool:
+    """Whether its values can be compared as numbers, as booleans can."""
     return is_number(kind) or pa.types.is_boolean(kind)
 
 
 def _in_order(rows: Iterator[pa.RecordBatch], path: Path) -> Iterator[pa.RecordBatch]:
+    """The same batches. It raises InputError where the times do not rise."""
     last = np.empty(0)
     start = 1
 
-    def fault(row: int, message: str) -> InputError:
+    def error_at(row: int, message: str) -> InputError:
         return InputError(f"Row {start + row}: {message}", Place(str(path)))
 
     # Two files are open at once, and damage must be laid to the right one.
     with reading(path):
         for batch in rows:
             times = np.concatenate([last, floats(batch["time"])])
-            check_order(times, True, fault)
+            check_order(times, True, error_at)
             last = times[-1:]
             start = start + len(times) - 1
             yield batch
@@ -113,7 +126,8 @@ def windows(
         while len(times):
             covered = int(np.searchsorted(times, window["time"][-1].as_py(), "right")) if window else 0
             if not covered:
-                if window and (following := next(run, None)):
+                following = next(run, None) if window else None
+                if window and following:
                     window = pa.Table.from_batches([window[-2:], following]).combine_chunks().to_batches()[0]
                     continue
                 covered = len(times)
@@ -122,16 +136,24 @@ def windows(
             times = times[covered:]
 
 
-def match_times(wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class MatchedTimes(NamedTuple):
     """For each wanted time the nearest row, and whether only floating-point noise sets the two apart."""
+
+    nearest: np.ndarray
+    found: np.ndarray
+
+
+def match_times(wanted: np.ndarray, times: np.ndarray) -> MatchedTimes:
+    """Find the wanted times among those of some rows, which rise."""
     if not len(times):
-        return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
+        return MatchedTimes(np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool))
     after = np.searchsorted(times, wanted).clip(1, None).clip(None, len(times) - 1)
     before = (after - 1).clip(0, None)
     nearest = np.where(abs(times[after] - wanted) < abs(times[before] - wanted), after, before)
     step = times[after] - times[before]
     noise = np.minimum(_NOISE_OF_TIME * np.maximum(abs(wanted), step), _NOISE_OF_STEP * step)
-    return nearest, abs(times[nearest] - wanted) <= np.maximum(noise, ROUNDING * abs(wanted))
+    allowed = np.maximum(noise, ROUNDING * abs(wanted))
+    return MatchedTimes(nearest, found=abs(times[nearest] - wanted) <= allowed)
 
 
 def side_by_side(

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..build.products import Builder
-from ..errors import InputError, Problem, Problems
-from ..loading.changes import Changes, resolve
+from ..errors import Problem, Problems
+from ..loading.changes import resolve
 from ..loading.targets import Target
-from ..master.block_saving import require_saveable_blocks
 from ..master.instances import ExecutionOptions
-from ..planning.capabilities import require_saveable
-from ..planning.plan import Plan, make_plan
-from ..results.folder import check_free, open_run
+from ..results.folder import open_run
 from ..system.spec import System
-from .output import Destination
-from .pace import RealTimePacer, paced
+from .options import RunOptions, Time, changes_from, destination_from
+from .pace import checked_pacer
 from .result import Result
-from .running import Running
-
-Time = float | str | Fraction
+from .starting import build_plan, start_run
 
 
 def load(
@@ -34,22 +26,28 @@ def load(
     swap: Mapping[str, Any] | None = None,
     set: Mapping[str, Any] | None = None,
 ) -> System:
-    """Read a system file, an SSP, an FMU, a scenario or a dict. Nothing is built yet."""
+    """Read a system. Nothing is built yet, and no user's code runs.
+
+    Parameters
+    ----------
+    target : str, Path, mapping or System
+        A system file, an SSP, an FMU, a scenario's name, a dict with a file's content, or what `load` gave.
+    variant, swap, set
+        Changes on top of it, as `run` takes them.
+
+    Returns
+    -------
+    System
+
+    Raises
+    ------
+    InputError
+        With every error that shows without building.
+    """
     problems = Problems()
-    system = resolve(target, Changes(variant, swap or {}, set or {}), problems)
+    system = resolve(target, changes_from(variant, swap, set), problems)
     problems.raise_errors()
     return system
-
-
-def build_plan(target: Target | System, changes: Changes, offline: bool, problems: Problems | None = None) -> Plan:
-    """Raises InputError with every fault, whether of the file or of what it builds."""
-    problems = Problems() if problems is None else problems
-    try:
-        system = resolve(target, changes, problems)
-    except InputError as error:
-        problems.extend(error.problems)
-        raise InputError(problems.errors) from None
-    return make_plan(system, problems, Builder(offline))
 
 
 def check(
@@ -59,11 +57,25 @@ def check(
     swap: Mapping[str, Any] | None = None,
     set: Mapping[str, Any] | None = None,
     offline: bool = False,
+    python_blocks: bool = False,
 ) -> list[Problem]:
-    """Every error, warning and note that can be found without running. This builds, but loads no FMU's binary."""
+    """Find all that is wrong without running. This builds and imports Python classes, but loads no FMU's binary.
+
+    Parameters
+    ----------
+    target : str, Path, mapping or System
+        As `load` takes it.
+    variant, swap, set, offline, python_blocks
+        As `run` takes them.
+
+    Returns
+    -------
+    list of Problem
+        Every error, warning and note. The system can run if none has the severity "error".
+    """
     problems = Problems()
     with problems.at(None):
-        build_plan(target, Changes(variant, swap or {}, set or {}), offline, problems)
+        build_plan(target, changes_from(variant, swap, set), offline, problems, python_blocks=python_blocks)
     return list(problems)
 
 
@@ -82,49 +94,98 @@ def run(
     report: bool = True,
     csv: bool = False,
     offline: bool = False,
+    python_blocks: bool = False,
     through_fmi: bool = False,
     isolate: bool = False,
     compiled: bool = True,
     checkpoint: Time | None = None,
     realtime: float | None = None,
 ) -> Result:
-    """Build and run a system. Nothing is written without `out`. `compiled=False` takes the plain Python executor.
+    """Build and run a system. Nothing is written without `out`.
 
-    Bad input raises InputError. A failure raises SimulationError, whose `result` holds the rows so far.
+    Parameters
+    ----------
+    system : str, Path, mapping or System
+        A system file, an SSP, an FMU, a scenario's name, a dict with a file's content, or what `load` gave.
+    variant : str or sequence of str
+        The file's variants to apply, in order.
+    swap : mapping, optional
+        By a component's name, what takes its place: an FMU, a table, a Block as a class or as "file.py:Class", a dict
+        with the component's keys, or a TOML file that holds them.
+    set : mapping, optional
+        Values by "component.variable", or by any path of the file, such as "faults.gyro_bias.after". A bare number is
+        in its variable's unit, and a text such as "3 deg/s" is converted.
+    seed : int, optional
+        What every random stream derives from. This and the next three override the file's [experiment].
+    stop : float, str or Fraction, optional
+        The stop time, in s or as a text such as "2 min".
+    step : float, str or Fraction, optional
+        The default step of the components and of the record, likewise.
+    algorithm : str, optional
+        "auto", "jacobi", "gauss-seidel", "iterative", "adaptive", "joint", or your own as "file.py:Class".
+    out : str or path, optional
+        The run folder to write.
+    overwrite : bool
+        Whether to replace an earlier run in that folder.
+    report : bool
+        Whether to write report.html there.
+    csv : bool
+        Whether to write results.csv there too.
+    offline : bool
+        Whether building must keep off the network.
+    python_blocks : bool
+        Whether to run compiled Blocks in Python, as for a breakpoint.
+    through_fmi : bool
+        Whether to call Blocks through their exported FMUs. The results are the same.
+    isolate : bool
+        Whether each component gets a process of its own.
+    compiled : bool
+        False takes the master's plain Python executor, which is slower and gives the same results.
+    checkpoint : float, str or Fraction, optional
+        The simulated time between checkpoints, which are saved in `out`.
+    realtime : float, optional
+        The simulated seconds in each second of the wall clock. By default the run goes as fast as it can.
+
+    Returns
+    -------
+    Result
+        Its rows and metrics. A requirement that is not met raises nothing: see `Result.passed`.
+
+    Raises
+    ------
+    InputError
+        For bad input, before the first step, with every error that was found.
+    SimulationError
+        If the run fails. Its `result` holds the rows so far.
+    Interrupted
+        At Ctrl-C, with the rows so far likewise.
     """
-    changes = Changes(
-        variant, swap or {}, set or {}, {"seed": seed, "stop": stop, "step": step, "algorithm": algorithm}
+    options = RunOptions(
+        changes=changes_from(variant, swap, set, seed=seed, stop=stop, step=step, algorithm=algorithm),
+        offline=offline,
+        python_blocks=python_blocks,
+        execution=ExecutionOptions(through_fmi=through_fmi, isolate=isolate, compiled=compiled),
+        destination=destination_from(out, overwrite=overwrite, report=report, csv=csv),
+        pacer=checked_pacer(checkpoint, realtime, has_folder=out is not None),
     )
-    destination = None if out is None else Destination(Path(out), overwrite, report, csv)
-    pace = paced(checkpoint, realtime, out is not None)
-    return start_run(
-        system, changes, offline, ExecutionOptions(through_fmi, isolate, compiled), destination, pace
-    ).complete(pace)
-
-
-def start_run(
-    target: Target | System,
-    changes: Changes,
-    offline: bool,
-    manner: ExecutionOptions,
-    destination: Destination | None,
-    pace: RealTimePacer | None = None,
-) -> Running:
-    began = time.perf_counter()
-    problems = Problems()
-    if destination is not None and destination.folder is not None:
-        with problems.at(None):
-            check_free(destination.folder, destination.overwrite)
-    plan = build_plan(target, changes, offline, problems)
-    if pace is None or pace.every is None:
-        return Running(plan, manner, destination, began)
-    require_saveable(plan)
-    running = Running(plan, manner, destination, began)
-    with running.guarded():
-        require_saveable_blocks(running.execution)
-    return running
+    return start_run(system, options).complete(options.pacer)
 
 
 def read(folder: str | PathLike[str]) -> Result:
-    """Open a run folder."""
+    """Open a run folder. The rows of a run that was killed are recovered first.
+
+    Parameters
+    ----------
+    folder : str or path
+
+    Returns
+    -------
+    Result
+        It reads its rows when they are asked for.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, a damaged one, or one that is still going on.
+    """
     return Result(open_run(Path(folder)), Path(folder))

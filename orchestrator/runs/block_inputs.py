@@ -13,52 +13,58 @@ from .bundle import Bundle
 
 
 class BlockInputs:
+    """It keeps the FMUs of a bundle's Blocks up to date with what those Blocks have read. Ours read nothing unasked."""
+
     def __init__(self, bundle: Bundle) -> None:
         self._bundle = bundle
-        self._cwd = str(Path.cwd())
-        self._names: dict[BlockProduct, str] = {}
-        self._components: dict[BlockProduct, str] = {}
-        for part in bundle.parts.values():
-            if isinstance(part.built, BlockProduct) and not part.built.code.recipe.shipped:
-                self._names[part.built] = bundle.name_of(part.built)
-                self._components.setdefault(part.built, part.name)
+        self._working_folder = str(Path.cwd())
+        self._first_users: dict[BlockProduct, str] = {}
+        """Each Block of a user's, and the name of the first component that has it."""
+        for component in bundle.components.values():
+            if isinstance(component.built, BlockProduct) and not component.built.code.recipe.shipped:
+                self._first_users.setdefault(component.built, component.name)
         self._packed: dict[BlockProduct, list[BlockInputFile]] = {}
-        self._counts: dict[BlockProduct, int] = {}
-
-    def _pack(self, product: BlockProduct, fmu: Path, target: Path) -> bool:
-        """Whether it had anything new."""
-        count = len(product.reads.so_far())
-        if count == self._counts.get(product):
-            return False
-        self._counts[product] = count
-        inputs = self._packed[product] = inputs_of(product)
-        if inputs:
-            write_with_inputs(fmu, target, inputs, product.code.recipe.roots, self._cwd)
-        return bool(inputs)
+        self._reads_seen: dict[BlockProduct, int] = {}
 
     def update(self, folder: Path) -> None:
-        """In the FMUs that the bundle has written there."""
-        for product, name in self._names.items():
-            self._pack(product, folder / name, folder / name)
+        """Pack them into the FMUs that the bundle has written to this folder."""
+        for product in self._first_users:
+            fmu = folder / self._bundle.name_of(product)
+            self._pack(product, fmu, fmu)
 
     def replace_files(self) -> None:
-        """Gives the bundle FMUs that hold them. Those last as long as the plan."""
-        for product, name in self._names.items():
-            target = product.reads.scratch() / "with-inputs.fmu"
-            if self._pack(product, self._bundle.files[name], target):
-                self._bundle.files[name] = target
+        """Give the bundle copies of its FMUs that hold them. The copies last as long as the plan."""
+        for product in self._first_users:
+            name = self._bundle.name_of(product)
+            copy = product.reads.scratch() / "with-inputs.fmu"
+            if self._pack(product, self._bundle.files[name], copy):
+                self._bundle.files[name] = copy
 
     def warnings(self) -> list[str]:
-        return [
-            text for product, found in self._packed.items() for text in warnings_of(self._components[product], found)
-        ]
+        """Of the files that could not be packed."""
+        warnings = []
+        for product, inputs in self._packed.items():
+            warnings += warnings_of(self._first_users[product], inputs)
+        return warnings
+
+    def _pack(self, product: BlockProduct, fmu: Path, target: Path) -> bool:
+        """Returns whether it has written the target, which it does only if the Block has read something new."""
+        count = len(product.reads.so_far())
+        if count == self._reads_seen.get(product):
+            return False
+        self._reads_seen[product] = count
+        inputs = inputs_of(product)
+        self._packed[product] = inputs
+        if inputs:
+            write_with_inputs(fmu, target, inputs, product.code.recipe.roots, self._working_folder)
+        return bool(inputs)
 
 
 def pack_rehearsed(plan: Plan, bundle: Bundle) -> list[str]:
-    """For an export, which has no run to show what is read. Returns the warnings."""
-    for part in plan.parts.values():
-        if isinstance(part.built, BlockProduct):
-            rehearse(part.built, [change for change in plan.starts if change.part is part])
+    """For an export, which has no run to show what is read, set each Block up once. Returns the warnings."""
+    for component in plan.components.values():
+        if isinstance(component.built, BlockProduct):
+            rehearse(component.built, [start for start in plan.starts if start.component is component])
     inputs = BlockInputs(bundle)
     inputs.replace_files()
     return inputs.warnings()

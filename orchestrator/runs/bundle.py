@@ -6,7 +6,7 @@ import itertools
 import re
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,7 @@ class Bundle:
     """
 
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
-        self.parts = plan.parts
+        self.components = plan.components
         self._starts = plan.starts
         self._system = plan.system
         self.files: dict[str, Path] = {}
@@ -63,9 +63,9 @@ class Bundle:
         """Give every file another name, in `data` and in `files`. `names` maps each old one to the new one."""
         self.files = {names[name]: path for name, path in self.files.items()}
         self._names = {product: names[name] for product, name in self._names.items()}
-        for table, key in file_references(self.data):
-            old = archive_named_by(table[key]) if key in ("algorithm", *CLASS_KEYS.values()) else table[key]
-            table[key] = names[str(old)] + table[key].removeprefix(old)
+        for table, key in _product_references(self.data):
+            table[key] = names[table[key]]
+        rename_archives(self.data, names.__getitem__)
 
     def write(self, folder: Path) -> Path:
         """Make a folder with the system file and a copy of each file. Returns the system file."""
@@ -89,7 +89,7 @@ class Bundle:
                 subsystem = self._system_table(node.table["system"], f"{scope}{name}.")
                 components[name] = {**node.plain(), "system": subsystem}
             else:
-                components[name] = self._component_table(node, self.parts[scope + name])
+                components[name] = self._component_table(node, self.components[scope + name])
         table = {**document.plain(), "components": components}
         for section, entries in (("faults", self._system.faults), ("metrics", self._system.metrics)):
             addresses = {entry.name: entry.address for entry in entries}
@@ -100,7 +100,7 @@ class Bundle:
         return table
 
     def _component_table(self, node: Node, planned: PlannedComponent) -> dict[str, Any]:
-        component = planned.component
+        component = planned.spec
         table = self._carried_product(planned.built, planned.name) | node.without(*_SOURCE_KEYS).plain()
         if component.parameters:
             table["parameters"] = {}
@@ -153,26 +153,41 @@ class Bundle:
 
         Components that share an FMU rely on its defaults, so such an FMU takes only the values that have no default.
         """
-        users = Counter(component.built for component in self.parts.values())
+        users = Counter(component.built for component in self.components.values())
         presets: dict[Product, list[Assignment]] = defaultdict(list)
         for assignment in self._starts:
-            product = assignment.part.built
+            product = assignment.component.built
             if users[product] == 1 or assignment.variable.start is None:
                 presets[product].append(assignment)
         return presets
 
 
-def file_references(system: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each table and key of a bundle's data whose value names one of its files."""
+def _systems_in(system: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A system's table, and those of all its subsystems."""
+    yield system
     for component in system["components"].values():
         if "system" in component:
-            yield from file_references(component["system"])
-        for table in (component, component.get("replaces", {})):
-            yield from ((table, key) for key in ("fmu", "table") if key in table)
-    classes = [(system.get("experiment", {}), "algorithm")]
-    for section, key in CLASS_KEYS.items():
-        classes += [(entry, key) for entry in system.get(section, {}).values()]
-    yield from ((table, key) for table, key in classes if archive_named_by(table.get(key, "")))
+            yield from _systems_in(component["system"])
+
+
+def _product_references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table and key of a bundle's data whose value names an FMU or a table."""
+    for system in _systems_in(data):
+        for component in system["components"].values():
+            for table in (component, component.get("replaces", {})):
+                yield from ((table, key) for key in ("fmu", "table") if key in table)
+
+
+def rename_archives(data: dict[str, Any], new_name: Callable[[str], str]) -> None:
+    """Change the names by which a bundle's data refers to the archives of users' classes."""
+    choices = [(data["experiment"], "algorithm")]
+    for system in _systems_in(data):
+        for section, key in CLASS_KEYS.items():
+            choices += [(entry, key) for entry in system.get(section, {}).values()]
+    for table, key in choices:
+        archive = archive_named_by(table.get(key, ""))
+        if archive is not None:
+            table[key] = new_name(archive) + table[key].removeprefix(archive)
 
 
 def as_toml(data: dict[str, Any]) -> str:

@@ -1,115 +1,143 @@
-"""The checkpoint file: a zip of the master's state and each component's.
+"""The checkpoint file, which is a zip.
 
-One in a run folder leaves the system and the rows to that folder. A whole one carries both.
+    checkpoint.json    the format's number, the master's state, and the values that the run's caller has set
+    arrays.bin         the content of the arrays that checkpoint.json describes
+    components/N       each component's state, as its FMU serializes it
+    replay/            the system with its FMUs, tables and users' classes
+    results.parquet    the rows so far
+
+One in a run folder leaves the last two to that folder. One that has them is called whole.
 """
 
 from __future__ import annotations
 
 import json
-import os
 import zipfile
-from fractions import Fraction
+import zlib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pyarrow.parquet as pq
 
 from ..errors import InputError, Place
+from ..files import atomic_file
 from ..fmi.archive.unzip import open_zip
+from ..master.execution import Execution
 from ..master.snapshot import ExecutionSnapshot, take_snapshot
 from ..planning.capabilities import require_saveable
+from ..planning.plan import Plan
 from ..results.folder import REPLAY
 from ..results.parquet_file import RESULTS, schema_of
 from ..system.keys import SYSTEM_FILE
+from . import checkpoint_format_1
 from .block_inputs import BlockInputs
 from .bundle import Bundle, as_toml
+from .output import RunOutput
+from .plain_data import NotPlainError, PlainDataReader, PlainDataWriter
 
-if TYPE_CHECKING:
-    from .running import Running
-
-FORMAT = 1
+FORMAT = 2
 STATE = "checkpoint.json"
+ARRAYS = "arrays.bin"
+
+_HOLDER_TITLES = {"observers": "a metric's reduction", "algorithm": "the algorithm"}
+"""What a note calls those holders of state whose names would mean nothing to a user."""
 
 
-def _encoded(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {"$array": value.reshape(-1).tolist(), "shape": value.shape}
-    if isinstance(value, bytes | Fraction):
-        return {"$bytes": value.hex()} if isinstance(value, bytes) else {"$fraction": str(value)}
-    return value.item()
+@dataclass(frozen=True)
+class Checkpoint:
+    """What a checkpoint file holds."""
+
+    format: int
+    snapshot: ExecutionSnapshot
+    interventions: list[dict[str, Any]]
+    """The values that the run's caller had set, as run.json lists them."""
+    is_whole: bool
+    """Whether the file has the system and the rows too."""
 
 
-def _decoded(table: dict[str, Any]) -> Any:
-    if "$array" in table:
-        return np.array(table["$array"], dtype=float).reshape(table["shape"])
-    return (
-        bytes.fromhex(table["$bytes"])
-        if "$bytes" in table
-        else Fraction(table["$fraction"])
-        if "$fraction" in table
-        else table
-    )
-
-
-def write_checkpoint(running: Running, path: Path, whole: bool) -> None:
-    """The earlier one stands until the new one is complete."""
-    require_saveable(running.plan)
-    with running.execution.blaming():
-        snapshot = take_snapshot(running.execution)
+def write_checkpoint(
+    path: Path, execution: Execution, output: RunOutput, interventions: list[dict[str, Any]], *, whole: bool
+) -> None:
+    """Save a run between two ticks. An earlier file stands until the new one is complete."""
+    require_saveable(execution.plan)
+    with execution.blaming():
+        snapshot = take_snapshot(execution)
+    writer = PlainDataWriter()
     state = {
         "format": FORMAT,
-        "master": snapshot.master,
+        "master": _encoded_master(snapshot.master, writer),
         "components": list(snapshot.instances),
-        "interventions": running.record["interventions"],
+        "interventions": writer.encode(interventions),
     }
-    draft = path.with_name(f"{path.name}.partial")
-    try:
+    with atomic_file(path, durable=True) as draft:
         with zipfile.ZipFile(draft, "w") as archive:
-            archive.writestr(STATE, json.dumps(state, default=_encoded), zipfile.ZIP_DEFLATED)
-            for number, data in enumerate(snapshot.instances.values()):
-                archive.writestr(f"components/{number}", data)
+            archive.writestr(STATE, json.dumps(state), zipfile.ZIP_DEFLATED)
+            archive.writestr(ARRAYS, bytes(writer.block))
+            for number, content in enumerate(snapshot.instances.values()):
+                archive.writestr(f"components/{number}", content)
             if whole:
-                _add_the_run(archive, running)
-        # After a power cut, the checkpoint that stands must be whole, and so must the rows before it.
-        running.output.sync()
-        with draft.open("rb") as written:
-            os.fsync(written.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+                _add_system(archive, execution.plan)
+                _add_rows(archive, execution.plan, output)
+        # After a power cut, the rows from before the checkpoint that stands must be there too.
+        output.sync()
 
 
-def _add_the_run(archive: zipfile.ZipFile, running: Running) -> None:
-    bundle = Bundle(running.plan)
+def _encoded_master(master: dict[str, Any], writer: PlainDataWriter) -> dict[str, Any]:
+    """A user's class may hold what is not plain data. That is listed as missing, and resuming repeats the run."""
+    holders = {}
+    missing = list(master["not whole"])
+    for name, state in master["holders"].items():
+        try:
+            holders[name] = writer.encode(state)
+        except NotPlainError:
+            missing.append(_HOLDER_TITLES.get(name, f"the {name}"))
+    rest = {key: writer.encode(value) for key, value in master.items() if key != "holders"}
+    return rest | {"holders": holders, "not whole": missing}
+
+
+def _add_system(archive: zipfile.ZipFile, plan: Plan) -> None:
+    bundle = Bundle(plan)
     BlockInputs(bundle).replace_files()
     archive.writestr(f"{REPLAY}/{SYSTEM_FILE}", as_toml(bundle.data))
     for name, file in bundle.files.items():
         archive.writestr(f"{REPLAY}/{name}", file.read_bytes())
+
+
+def _add_rows(archive: zipfile.ZipFile, plan: Plan, output: RunOutput) -> None:
     with (
         archive.open(RESULTS, "w", force_zip64=True) as entry,
-        pq.ParquetWriter(entry, schema_of(running.plan.columns)) as writer,
+        pq.ParquetWriter(entry, schema_of(plan.columns)) as writer,
     ):
-        for batch in running.output.rows():
+        for batch in output.rows():
             writer.write_batch(batch)
 
 
-def read_checkpoint(path: Path) -> tuple[ExecutionSnapshot, list[Any], bool]:
-    """The snapshot, the changes that were made by hand, and whether the file is whole."""
+def read_checkpoint(path: Path) -> Checkpoint:
+    """Read a checkpoint of this format or of format 1. Raises InputError if it is missing, damaged or newer."""
+    place = Place(str(path))
     try:
         with open_zip(path) as archive:
-            state = json.loads(archive.read(STATE), object_hook=_decoded)
-            if state["format"] != FORMAT:
-                raise InputError(
-                    f"its format is {state['format']}, and this Periapse reads {FORMAT}. Upgrade Periapse."
-                )
-            instances = {name: archive.read(f"components/{number}") for number, name in enumerate(state["components"])}
-            return ExecutionSnapshot(state["master"], instances), state["interventions"], RESULTS in archive.namelist()
+            return _read(archive)
     except InputError as error:
-        raise InputError(str(error), Place(str(path))) from None
+        raise InputError(str(error), place) from None
     except FileNotFoundError:
-        raise InputError(
-            "there is no such checkpoint. A run saves them with --checkpoint TIME.", Place(str(path))
-        ) from None
-    except (zipfile.BadZipFile, OSError, KeyError, ValueError, TypeError):
-        raise InputError("it is damaged, or no checkpoint.", Place(str(path))) from None
+        raise InputError("there is no such checkpoint. A run saves them with --checkpoint TIME.", place) from None
+    except (zipfile.BadZipFile, zlib.error, OSError, KeyError, ValueError, TypeError, RecursionError):
+        raise InputError("it is damaged, or no checkpoint.", place) from None
+
+
+def _read(archive: zipfile.ZipFile) -> Checkpoint:
+    text = archive.read(STATE)
+    number = json.loads(text)["format"]
+    if number not in (1, FORMAT):
+        raise InputError(f"its format is {number}, and this Periapse reads up to {FORMAT}. Upgrade Periapse.")
+    decode = checkpoint_format_1.decode if number == 1 else PlainDataReader(archive.read(ARRAYS)).decode
+    state = json.loads(text, object_hook=decode)
+    instances = {name: archive.read(f"components/{index}") for index, name in enumerate(state["components"])}
+    return Checkpoint(
+        format=number,
+        snapshot=ExecutionSnapshot(state["master"], instances),
+        interventions=state["interventions"],
+        is_whole=RESULTS in archive.namelist(),
+    )

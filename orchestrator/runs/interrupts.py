@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..executors import _executor  # pyright: ignore[reportMissingModuleSource]
+from ..platform import handle_interrupts, may_handle_interrupts
 
 
 @contextmanager
@@ -19,27 +18,25 @@ def deferred(at_once: Callable[[], bool]) -> Iterator[Callable[[], None]]:
     """
     waiting = False
 
-    def handle(*_arguments: object) -> None:
+    def handle() -> None:
         nonlocal waiting
-        signal.signal(signal.SIGINT, handle)  # Python has control, so a second one need not kill
+        handle_interrupts(handle)  # Python has control, so a second Ctrl-C need not kill the process.
         if waiting or at_once():
             raise KeyboardInterrupt
         waiting = True
 
-    def safe_moment() -> None:
+    def raise_if_waiting() -> None:
         if waiting:
             raise KeyboardInterrupt
 
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, handle)
-        if not hasattr(sys, "ps1") and "ipykernel" not in sys.modules:  # an interactive session has more to lose
+    is_ours_to_handle = may_handle_interrupts()
+    if is_ours_to_handle:
+        handle_interrupts(handle)
+        is_interactive = hasattr(sys, "ps1") or "ipykernel" in sys.modules
+        if not is_interactive:  # An interactive session has more to lose than a hung run.
             _executor.let_second_interrupt_kill()
     try:
-        yield safe_moment
+        yield raise_if_waiting
     finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if is_ours_to_handle:
+            handle_interrupts(None)

@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from ..errors import InputError, Place
+from ..errors import InputError
 from ..planning.plan import Plan
 from ..recording.columns import Memory, Sink
-from ..results import folder as layout
+from ..results import folder as run_folder
 from ..results.parquet_file import RESULTS, ParquetRecorder, batch_of, journal_batches, schema_of
 from .block_inputs import BlockInputs
 from .bundle import Bundle
-from .result import Result
+from .result import KeptRows, Result
 
 
 @dataclass(frozen=True)
 class Destination:
+    """The run folder that a caller asks for, and what is to be written in it."""
+
     folder: Path | None
     """None is a new folder in `runs/`."""
     overwrite: bool = False
@@ -26,70 +28,103 @@ class Destination:
     csv: bool = False
 
 
-class InMemory:
-    folder = None
+class RunOutput(Protocol):
+    """What takes a run's rows, and gives its result."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._memory = Memory(plan.columns)
-        self.sink: Sink = self._memory
+    sink: Sink
+
+    @property
+    def folder(self) -> Path | None:
+        """The run folder, if there is one."""
+        ...
 
     def rows(self) -> Iterator[Any]:
         """The rows so far, as Arrow batches."""
-        yield batch_of(schema_of(self._memory.columns), self._memory.arrays())
+        ...
 
     def sync(self) -> None:
-        """Its rows are on no disk."""
+        """Wait until all that a checkpoint relies on is on the disk."""
 
     def keep_inputs(self) -> None:
-        """It has no FMUs to keep them in."""
+        """Pack the files that the run's Blocks have read so far into their stored FMUs."""
 
     def finish(self, record: dict[str, Any]) -> Result:
-        return Result(record, (self._memory.columns, self._memory.arrays()))
+        """Complete the output, with this as the run's record."""
+        ...
 
 
-class OnDisk:
+class InMemory(RunOutput):
+    """The output of a run that writes nothing."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._memory = Memory(plan.columns)
+        self.sink = self._memory
+
+    @property
+    def folder(self) -> None:
+        """It has none."""
+
+    def rows(self) -> Iterator[Any]:
+        """All in one batch."""
+        yield batch_of(schema_of(self._memory.columns), self._memory.arrays())
+
+    def finish(self, record: dict[str, Any]) -> Result:
+        """A result that holds the rows."""
+        return Result(record, KeptRows(self._memory.columns, self._memory.arrays()))
+
+
+class OnDisk(RunOutput):
+    """A run folder. From the start it has all that a replay needs, and the record of a run that was killed."""
+
     def __init__(self, plan: Plan, record: dict[str, Any], destination: Destination) -> None:
-        self.destination = destination
+        self._destination = destination
         try:
             bundle = Bundle(plan, record["seed"])
         except InputError as error:
             bundle = None
             record["notes"].append(f"This run cannot be replayed: {error}")
         self._inputs = None if bundle is None else BlockInputs(bundle)
-        self.folder = folder = destination.folder or layout.new_folder(plan.system.name)
-        layout.claim(folder, destination.overwrite, None if bundle is None else bundle.write)
+        self._folder = destination.folder or run_folder.new_folder(plan.system.name)
+        run_folder.claim(self._folder, destination.overwrite, None if bundle is None else bundle.write)
         try:
-            layout.write_record(folder, record)
-            self._recording = ParquetRecorder(folder, plan.columns)
+            run_folder.write_record(self._folder, record)
+            self._recorder = ParquetRecorder(self._folder, plan.columns)
         except OSError as error:
-            message = f"cannot write a run there: {error.strerror}. Choose another folder with --out."
-            raise InputError(message, Place(str(folder))) from None
-        self.sink: Sink = self._recording
+            raise run_folder.unwritable(self._folder, error) from None
+        self.sink = self._recorder
+
+    @property
+    def folder(self) -> Path:
+        """Where it is."""
+        return self._folder
 
     def rows(self) -> Iterator[Any]:
-        return journal_batches(self.folder)
+        """From the journal."""
+        return journal_batches(self._folder)
 
     def sync(self) -> None:
+        """The stored FMUs are brought up to date too."""
         self.keep_inputs()
-        self._recording.sync()
+        self._recorder.sync()
 
     def keep_inputs(self) -> None:
-        """Packs the files that its Blocks have read so far."""
+        """Into those in `replay/`."""
         if self._inputs is not None:
-            self._inputs.update(self.folder / layout.REPLAY)
+            self._inputs.update(self._folder / run_folder.REPLAY)
 
     def finish(self, record: dict[str, Any]) -> Result:
+        """Write run.json and results.parquet, and then what else is asked for."""
         self.keep_inputs()
-        unpacked = self._inputs.warnings() if self._inputs else []
-        record = record | {key: [*record[key], *unpacked] for key in ("notes", "warnings")}
-        layout.write_record(self.folder, record)
-        self._recording.close()
-        if self.destination.csv:
+        not_packed = self._inputs.warnings() if self._inputs else []
+        record = run_folder.with_warnings(record, not_packed)
+        run_folder.write_record(self._folder, record)
+        self._recorder.close()
+        if self._destination.csv:
             from ..results.csv_file import write_csv
 
-            write_csv(self.folder / RESULTS, self.folder / layout.CSV)
-        if self.destination.report:
+            write_csv(self._folder / RESULTS, self._folder / run_folder.CSV)
+        if self._destination.report:
             from ..report import write_report
 
-            write_report(self.folder)
-        return Result(record, self.folder)
+            write_report(self._folder)
+        return Result(record, self._folder)

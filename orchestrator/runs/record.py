@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -12,13 +12,15 @@ from ..errors import SimulationError
 from ..master.execution import Execution
 from ..planning.plan import Plan
 from ..planning.wiring.components import PlannedComponent
+from ..platform import platform_name, python_version
 from ..results.folder import FORMAT
+from ..system.spec import Experiment, Fault
 
 
 @cache
 def provenance() -> dict[str, str]:
     """What a bit-identical replay depends on, beside the machine."""
-    found = {"python": platform.python_version(), "platform": f"{platform.system()} {platform.machine()}"}
+    found = {"python": python_version(), "platform": platform_name()}
     for package in ("periapse", "numpy", "scipy", "fmpy"):
         try:
             found[package] = version(package)
@@ -27,39 +29,21 @@ def provenance() -> dict[str, str]:
     return found
 
 
-def _component(part: PlannedComponent) -> dict[str, Any]:
-    component = part.component
-    product = part.product
-    return {
-        "kind": component.source.kind,
-        "source": str(component.source),
-        "timing": "sampled" if part.sampled else "continuous",
-        "step": float(part.step),
-        "interface": part.interface,
-        "tool": part.description.tool,
-        "like": component.like,
-        "build": component.source.options,
-        "versions": dict(product.versions),
-        **({"digest": product.archive.key} if isinstance(product, FmuProduct) else {}),
-    }
-
-
 def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
-    """As it stands until the run ends, and so as a killed run leaves it."""
+    """The record as it stands until the run ends, and so as a killed run leaves it."""
     system = plan.system
-    experiment = plan.system.experiment
-    pairs = {
-        (link.connection, link.source.part.name, link.target.part.name): link for link in plan.links if not link.of_time
-    }
-    versions = {name: number for part in plan.parts.values() for name, number in part.product.versions.items()}
+    experiment = system.experiment
     warnings = [problem.message for problem in plan.remarks if problem.severity == "warning"]
+    versions = provenance().copy()
+    for component in plan.components.values():
+        versions.update(component.product.versions)
     return {
         "format": FORMAT,
         "name": system.name,
         "description": system.description,
         "status": "interrupted",
         "seed": seed,
-        "metrics": {metric.gauge.metric.name: metric.gauge.verdict(None) for metric in plan.metrics},
+        "metrics": _verdicts(plan, {}),
         "wall_seconds": 0.0,
         "algorithm": plan.algorithm,
         "start": float(experiment.start),
@@ -71,58 +55,91 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
         "error": None,
         "notes": warnings,
         "warnings": warnings.copy(),
-        "metric_definitions": {metric.gauge.metric.name: metric.gauge.definition() for metric in plan.metrics},
-        "components": {name: _component(part) for name, part in plan.parts.items()},
-        "connections": [
-            {
-                "from": connection.source,
-                "to": connection.target,
-                "source": source,
-                "target": target,
-                "previous": link.previous,
-                "delay": float(link.delay),
-            }
-            for (connection, source, target), link in pairs.items()
-        ],
+        "metric_definitions": {planned.gauge.metric.name: planned.gauge.definition() for planned in plan.metrics},
+        "components": {name: _component_entry(component) for name, component in plan.components.items()},
+        "connections": _connection_entries(plan),
         "events": [],
         "interventions": [],
-        "faults": [
-            {
-                "name": fault.name,
-                "signal": fault.signal,
-                "kind": fault.kind,
-                "after": float(experiment.start if fault.after is None else fault.after),
-                "until": None if fault.until is None else float(fault.until),
-            }
-            for fault in system.faults
-        ],
+        "faults": [_fault_entry(fault, experiment) for fault in system.faults],
         "variants": list(system.recipe.variants),
-        "provenance": provenance() | versions,
+        "provenance": versions,
     }
 
 
 def closing_record(
     opening: dict[str, Any], execution: Execution, status: str, error: SimulationError | None
 ) -> dict[str, Any]:
-    """A run that did not complete has no metrics: a figure of its first part could pass where the whole would not."""
-    values = execution.observers.metrics() if status == "completed" else {}
-    seconds = {part.name: value for part, value in execution.seconds_in().items()}
+    """The record of a run that has ended.
+
+    One that did not complete has no metrics, since a figure of its first part could pass where the whole would not.
+    """
+    figures = execution.observers.metrics() if status == "completed" else {}
+    seconds = {component.name: spent for component, spent in execution.seconds_in().items()}
+    components = {name: entry | {"seconds": seconds.get(name, 0.0)} for name, entry in opening["components"].items()}
     return opening | {
         "status": status,
-        "metrics": {
-            m.gauge.metric.name: m.gauge.verdict(values.get(m.gauge.metric.name)) for m in execution.plan.metrics
-        },
+        "metrics": _verdicts(execution.plan, figures),
         "stepping_seconds": execution.stepping_seconds,
-        "reached": execution.machine.time,
+        "reached": execution.state.time,
         "rows": execution.observers.rows,
         "ending": execution.ending,
         "error": error and {"message": str(error), "component": error.component, "time": error.time},
         "notes": [*opening["notes"], *execution.notes],
         "warnings": [*opening["warnings"], *execution.warnings],
-        "components": {
-            name: entry | {"seconds": seconds.get(name, 0.0)} for name, entry in opening["components"].items()
-        },
+        "components": components,
         "events": [{"name": name, "time": time} for name, time in execution.events.fired],
         "coupling_error": execution.coupling_error and execution.coupling_error.entry(),
         **execution.algorithm.statistics(),
+    }
+
+
+def _verdicts(plan: Plan, figures: Mapping[str, float | None]) -> dict[str, dict[str, Any]]:
+    by_name = {planned.gauge.metric.name: planned.gauge for planned in plan.metrics}
+    return {name: compiled.verdict(figures.get(name)) for name, compiled in by_name.items()}
+
+
+def _component_entry(component: PlannedComponent) -> dict[str, Any]:
+    source = component.spec.source
+    entry = {
+        "kind": source.kind,
+        "source": str(source),
+        "timing": "sampled" if component.sampled else "continuous",
+        "step": float(component.step),
+        "interface": component.interface,
+        "tool": component.description.tool,
+        "like": component.spec.like,
+        "build": source.options,
+        "versions": dict(component.product.versions),
+    }
+    if isinstance(component.product, FmuProduct):
+        entry["digest"] = component.product.archive.key
+    return entry
+
+
+def _connection_entries(plan: Plan) -> list[dict[str, Any]]:
+    """One for each connection of the file and each pair of components that it joins, however many scalars it has."""
+    entries = {}
+    for link in plan.links:
+        if link.of_time:
+            continue
+        source = link.source.component.name
+        target = link.target.component.name
+        entries[link.connection, source, target] = {
+            "from": link.connection.source,
+            "to": link.connection.target,
+            "source": source,
+            "target": target,
+            "previous": link.previous,
+            "delay": float(link.delay),
+        }
+    return list(entries.values())
+
+
+def _fault_entry(fault: Fault, experiment: Experiment) -> dict[str, Any]:
+    return {
+        "name": fault.name,
+        "signal": fault.signal,
+        "kind": fault.kind,
+        "after": float(experiment.start if fault.after is None else fault.after),
+        "until": None if fault.until is None else float(fault.until),
     }

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,21 +20,39 @@ if TYPE_CHECKING:
     import pandas
 
 
+class KeptRows(NamedTuple):
+    """The rows of a run that wrote no folder."""
+
+    columns: Sequence[RecordColumn]
+    arrays: Chunk
+
+
 class Result:
-    """A run's record and rows. Those of a run folder are read when they are asked for."""
+    """A run's record and rows. Those of a run folder are read when they are asked for.
+
+    `result["plant.omega"]` gives a recorded signal as an array, and `"plant.omega" in result` whether there is one.
+
+    Attributes
+    ----------
+    record : dict
+        All of run.json.
+    folder : Path or None
+        The run folder, if one was written.
+    """
 
     def __init__(self, record: dict[str, Any], rows: Path | tuple[Sequence[RecordColumn], Chunk]) -> None:
         self.record = record
-        """All of run.json."""
         self.folder = rows if isinstance(rows, Path) else None
-        self._kept = None if isinstance(rows, Path) else rows
+        self._kept = None if isinstance(rows, Path) else KeptRows(*rows)
 
     @property
     def status(self) -> str:
+        """Either "completed", "failed" or "interrupted"."""
         return self.record["status"]
 
     @property
     def metrics(self) -> dict[str, dict[str, Any]]:
+        """By name, each metric's `value` in its unit, or None, and `passed`, which is None if it has no bound."""
         return self.record["metrics"]
 
     @property
@@ -45,14 +64,16 @@ class Result:
     def units(self) -> dict[str, str]:
         """Each column's unit, or an empty text."""
         if self._kept is not None:
-            return {column.name: column.unit for column in self._kept[0]}
+            return {column.name: column.unit for column in self._kept.columns}
         return {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in self._file().schema_arrow}
 
     @cached_property
     def data(self) -> pandas.DataFrame:
+        """All rows, with `time` and a column for each scalar. `data.attrs["units"]` has their units."""
         import pandas
 
-        frame = pandas.DataFrame(dict(zip(self.units, self._arrays(list(self.units)), strict=True)))
+        names = list(self.units)
+        frame = pandas.DataFrame(dict(zip(names, self._arrays(names), strict=True)))
         frame.attrs["units"] = self.units
         return frame
 
@@ -60,26 +81,79 @@ class Result:
         return name in self.units or bool(self._elements(name))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        """A column, or all the elements of an array, with time as the first axis. `chaser[:].p` stacks copies."""
+        """A recorded signal, in its unit.
+
+        Parameters
+        ----------
+        name : str
+            A column, such as "time" or "plant.omega[1]", or a whole array. "chaser[:].p" stacks copies.
+
+        Returns
+        -------
+        ndarray, shape (rows, ...)
+
+        Raises
+        ------
+        KeyError
+            If it was not recorded.
+        """
         if name in self.units:
             return self._arrays([name])[0]
         elements = self._elements(name)
         if not elements:
-            known = dict.fromkeys(
-                column.rpartition("[")[0] if column.endswith("]") else column for column in self.units
-            )
+            known = [column.rpartition("[")[0] if column.endswith("]") else column for column in self.units]
             raise KeyError(f'"{name}" was not recorded.{suggest(name, known)}')
         indices = sorted(elements)
-        shape = [len(set(axis)) for axis in zip(*indices, strict=False)]
         stacked = np.stack(self._arrays([elements[index] for index in indices]), axis=1)
-        return stacked.reshape(len(stacked), *shape) if np.prod(shape) == len(indices) else stacked
+        shape = [len(set(axis)) for axis in zip(*indices, strict=False)]
+        is_rectangular = math.prod(shape) == len(indices)
+        return stacked.reshape(len(stacked), *shape) if is_rectangular else stacked
+
+    def plot(self, *signals: str) -> Any:
+        """Plot signals against time.
+
+        Parameters
+        ----------
+        *signals : str
+            Their names, in which `*` is a wildcard. Without any, all are plotted.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
+        from ..report import figure
+
+        return figure(self._table(), signals)
+
+    def __repr__(self) -> str:
+        figures = "".join(f", {name} = {_as_text(metric['value'])}" for name, metric in self.metrics.items())
+        return f"<Result of {self._title()}{figures}>"
+
+    def _repr_html_(self) -> str:
+        """A table of its metrics, for a notebook."""
+        verdicts = {True: "passed", False: "failed", None: ""}
+        definitions = self.record.get("metric_definitions", {})
+        rows = ""
+        for name, metric in self.metrics.items():
+            unit = definitions.get(name, {}).get("unit", "")
+            cells = (name, _as_text(metric["value"]), unit, verdicts[metric["passed"]])
+            rows += "<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in cells) + "</tr>"
+        return f"<p><b>{html.escape(self._title())}</b></p><table>{rows}</table>"
+
+    def _title(self) -> str:
+        return f"{self.record.get('name')}: {self.status}, {self.record.get('rows')} rows"
 
     def _elements(self, name: str) -> dict[tuple[int, ...], str]:
-        pattern = re.compile(re.escape(name).replace(r"\[:\]\.", r"\[(\d+)\]\.") + r"(?:\[([\d, ]+)\])?")
-        found = (match for column in self.units if (match := pattern.fullmatch(column)))
-        return {
-            tuple(int(n) for group in match.groups() if group for n in group.split(",")): match[0] for match in found
-        }
+        """The columns of an array or of copies, by their indices, those of the copies first."""
+        any_copy = re.escape(name).replace(r"\[:\]\.", r"\[(\d+)\]\.")
+        pattern = re.compile(any_copy + r"(?:\[([\d, ]+)\])?")
+        elements = {}
+        for column in self.units:
+            match = pattern.fullmatch(column)
+            if match:
+                indices = [int(index) for group in match.groups() if group for index in group.split(",")]
+                elements[tuple(indices)] = column
+        return elements
 
     def _file(self) -> Any:
         import pyarrow.parquet
@@ -88,47 +162,27 @@ class Result:
         try:
             return pyarrow.parquet.ParquetFile(path)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"it cannot be read ({error}). Replay the run, or run it again.", Place(str(path))
-            ) from None
+            message = f"it cannot be read ({error}). Replay the run, or run it again."
+            raise InputError(message, Place(str(path))) from None
 
     def _table(self) -> Any:
+        """All rows, as an Arrow table."""
         if self._kept is None:
             return self._file().read()
         import pyarrow
 
         from ..results.parquet_file import batch_of, schema_of
 
-        return pyarrow.Table.from_batches([batch_of(schema_of(self._kept[0]), self._kept[1])])
+        return pyarrow.Table.from_batches([batch_of(schema_of(self._kept.columns), self._kept.arrays)])
 
-    def _arrays(self, names: Iterable[str]) -> Chunk:
+    def _arrays(self, names: list[str]) -> Chunk:
+        """Copies, which the caller may change."""
         if self._kept is not None:
-            kept = dict(zip(self.units, self._kept[1], strict=True))
+            kept = dict(zip(self.units, self._kept.arrays, strict=True))
             return [kept[name].copy() for name in names]
-        table = self._file().read(columns=list(names))
+        table = self._file().read(columns=names)
         return [table.column(name).to_numpy().copy() for name in names]
 
-    def plot(self, *signals: str) -> Any:
-        """A Plotly figure of these signals, or of all. A name may hold `*`."""
-        from ..report import figure
 
-        return figure(self._table(), signals)
-
-    def __repr__(self) -> str:
-        figures = "".join(f", {name} = {_figure(metric['value'])}" for name, metric in self.metrics.items())
-        return f"<Result of {self.record.get('name')}: {self.status}, {self.record.get('rows')} rows{figures}>"
-
-    def _repr_html_(self) -> str:
-        verdicts = {True: "passed", False: "failed", None: ""}
-        definitions = self.record.get("metric_definitions", {})
-        rows = [
-            (name, _figure(metric["value"]), definitions.get(name, {}).get("unit", ""), verdicts[metric["passed"]])
-            for name, metric in self.metrics.items()
-        ]
-        cells = "".join("<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-        title = html.escape(f"{self.record.get('name')}: {self.status}, {self.record.get('rows')} rows")
-        return f"<p><b>{title}</b></p><table>{cells}</table>"
-
-
-def _figure(value: float | None) -> str:
-    return "null" if value is None else f"{value:.6g}"
+def _as_text(figure: float | None) -> str:
+    return "null" if figure is None else f"{figure:.6g}"

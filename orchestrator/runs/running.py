@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from .. import progress
@@ -17,89 +18,90 @@ from ..master.execution import Execution
 from ..master.instances import ExecutionOptions
 from ..planning.events import changes_for
 from ..planning.plan import Plan
+from ..results.folder import CHECKPOINT
 from . import interrupts
-from .output import Destination, InMemory, OnDisk
+from .checkpoint import write_checkpoint
+from .output import Destination, InMemory, OnDisk, RunOutput
 from .pace import RealTimePacer
 from .record import closing_record, opening_record
-from .result import Result
+from .result import KeptRows, Result
 
-_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
 
 
 @cache
-def _thread_pools(_modules: tuple[bool, ...]) -> Any:
+def _thread_pools(_has_scipy: bool) -> Any:
+    """Finding the pools is slow, so it is done again only once SciPy has brought a BLAS of its own."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 def one_blas_thread() -> Any:
-    """A sum that is split over threads rounds differently with their number. SciPy brings a BLAS of its own."""
-    return _thread_pools(("scipy.linalg" in sys.modules,)).limit(limits=1, user_api="blas")
+    """A context in which BLAS has one thread. A sum that is split over threads rounds differently with their number."""
+    return _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 class Running:
-    """Whatever ends it, the instances are freed and the rows so far are kept."""
+    """A run from its initialization to its result. Whatever ends it, its instances are freed and its rows are kept."""
 
     def __init__(
-        self, plan: Plan, manner: ExecutionOptions, destination: Destination | None, began: float | None = None
+        self, plan: Plan, options: ExecutionOptions, destination: Destination | None, began: float | None = None
     ) -> None:
+        """`began` is the `time.perf_counter` from which its wall time counts, so that this includes the building."""
         self.plan = plan
         self._began = began or time.perf_counter()
         seed = plan.system.experiment.seed
         self.record = opening_record(plan, seed)
-        self.output = InMemory(plan) if destination is None else OnDisk(plan, self.record, destination)
-        self.execution = Execution(plan, seed, self.output.sink, manner)
+        self.output: RunOutput = InMemory(plan) if destination is None else OnDisk(plan, self.record, destination)
+        self.execution = Execution(plan, seed, self.output.sink, options)
         self.result: Result | None = None
+        """It has one once it has ended."""
         with self.guarded():
             self.execution.initialize()
             self.output.keep_inputs()
 
     @contextmanager
     def guarded(self) -> Iterator[Callable[[], None]]:
-        """For all work on the execution. Yields the function that raises a waiting Ctrl-C."""
+        """Around all work on the execution, to end the run if that raises. Yields what raises a waiting Ctrl-C."""
         execution = self.execution
-        starting = execution.executor is None
+        is_starting = execution.executor is None
+
+        def may_interrupt_at_once() -> bool:
+            return is_starting or execution.culprit() is not None
+
         try:
-            with one_blas_thread(), interrupts.deferred(lambda: starting or execution.culprit() is not None) as pause:
+            with one_blas_thread(), interrupts.deferred(may_interrupt_at_once) as pause:
                 yield pause
                 pause()
         except SimulationError as error:
             error.result = self._end("failed", error)
             raise
         except KeyboardInterrupt:
-            busiest = max(execution.seconds_in().items(), key=lambda entry: entry[1], default=(None, 0))[0]
-            part = execution.culprit() or busiest
-            now = execution.machine.time
-            message = f"Interrupted at t = {now:.12g} s" + (f", while stepping {part.name}." if part else ".")
-            raise Interrupted(
-                message, self._end("interrupted", SimulationError(message, part and part.name, now))
-            ) from None
+            raise self._end_as_interrupted() from None
         except OSError as error:
-            if self.output.folder is None or error.errno not in _DISK_FAULTS:
+            if self.output.folder is None or error.errno not in _DISK_ERRORS:
                 self._end("failed", None)
                 raise
-            execution.abandon()
-            message = f"The run cannot write to {self.output.folder}: {error.strerror}. "
-            message += "`periapse report` recovers the rows that were written."
-            raise SimulationError(message, None, execution.machine.time) from error
+            raise self._abandon_for(error) from error
         except BaseException:
             self._end("failed", None)
             raise
 
-    def advance(self, until: int | Fraction, pace: RealTimePacer | None = None) -> None:
+    def advance(self, until: int | Fraction, pacer: RealTimePacer | None = None) -> None:
+        """Take every tick up to this one."""
         execution = self.execution
-        schedule = self.plan.schedule
-        with self.guarded() as pause, progress.task(f"Running {self.plan.system.name}") as update:
+        last_tick = self.plan.schedule.last
+        with self.guarded() as pause, progress.task(f"Running {self.plan.system.name}") as show_progress:
 
-            def between() -> None:
+            def between_ticks() -> None:
                 pause()
-                update(float(execution.tick / schedule.last), f"t = {execution.machine.time:.6g} s")
+                show_progress(float(execution.tick / last_tick), f"t = {execution.state.time:.6g} s")
 
-            if pace is None:
-                execution.advance(until, between)
+            if pacer is None:
+                execution.advance(until, between_ticks)
             else:
-                pace.advance(self, until, between)
+                pacer.advance(execution, until, between_ticks, self._save_in_folder)
 
     def set(self, name: str, value: Any) -> None:
         """Change an input or a tunable parameter between ticks. The record keeps it, so that a replay can."""
@@ -108,9 +110,9 @@ class Running:
         changes = changes_for(name, value, plan.names, {link.target: link for link in plan.links})
         with self.guarded(), execution.blaming():
             execution.waiting += [change for change in changes if not execution.change(change)]
-        time = plan.schedule.start + execution.tick * plan.schedule.unit
-        value = value.hex() if isinstance(value, bytes) else value
-        self.record["interventions"].append({"time": str(time), "name": name, "value": value})
+        now = plan.schedule.start + execution.tick * plan.schedule.unit
+        stored = value.hex() if isinstance(value, bytes) else value
+        self.record["interventions"].append({"time": str(now), "name": name, "value": stored})
 
     def repeat(self, interventions: Sequence[Mapping[str, Any]]) -> None:
         """Make the changes that `set` recorded in an earlier run, each at its time."""
@@ -118,22 +120,49 @@ class Running:
             self.advance(self.plan.schedule.tick_at(Fraction(change["time"])))
             self.set(change["name"], change["value"])
 
-    def complete(self, pace: RealTimePacer | None = None) -> Result:
-        self.advance(self.plan.schedule.last, pace)
+    def save_checkpoint(self, path: Path, *, whole: bool) -> None:
+        """Save it as it stands. A whole checkpoint has the system and the rows too."""
+        write_checkpoint(path, self.execution, self.output, self.record["interventions"], whole=whole)
+
+    def complete(self, pacer: RealTimePacer | None = None) -> Result:
+        """Run on to the stop time, and end."""
+        self.advance(self.plan.schedule.last, pacer)
         return self.finish()
 
     def finish(self) -> Result:
-        """One that has not reached its end counts as interrupted."""
-        if self.result is None:
-            with self.guarded():
-                self._end("completed" if self.execution.finished else "interrupted", None)
-        assert self.result is not None
-        return self.result
+        """End it where it is. A run that has not reached its end counts as interrupted."""
+        if self.result is not None:
+            return self.result
+        with self.guarded():
+            return self._end("completed" if self.execution.finished else "interrupted", None)
+
+    def _save_in_folder(self) -> None:
+        if self.output.folder is not None:
+            self.save_checkpoint(self.output.folder / CHECKPOINT, whole=False)
+
+    def _end_as_interrupted(self) -> Interrupted:
+        """Between two calls no component is at work, and the one that has taken the most time is named."""
+        seconds = self.execution.seconds_in()
+        component = self.execution.culprit() or max(seconds, key=seconds.__getitem__, default=None)
+        name = None if component is None else component.name
+        now = self.execution.state.time
+        message = f"Interrupted at t = {now:.12g} s" + (f", while stepping {name}." if name else ".")
+        return Interrupted(message, self._end("interrupted", SimulationError(message, name, now)))
+
+    def _abandon_for(self, error: OSError) -> SimulationError:
+        """The disk takes no more, so the folder is left as that of a killed run."""
+        self.execution.abandon()
+        message = (
+            f"The run cannot write to {self.output.folder}: {error.strerror}. "
+            "`periapse report` recovers the rows that were written."
+        )
+        return SimulationError(message, None, self.execution.state.time)
 
     def _end(self, status: str, error: SimulationError | None) -> Result:
         if self.result is None:
             self.execution.close()
             record = closing_record(self.record, self.execution, status, error)
-            self.result = Result(record, ((), []))  # so that a failure to write is not met twice
+            # If writing fails, this result stands, so that the failure is not met a second time.
+            self.result = Result(record, KeptRows(columns=(), arrays=[]))
             self.result = self.output.finish(record | {"wall_seconds": time.perf_counter() - self._began})
         return self.result

@@ -14,7 +14,7 @@ MOST_NESTING = 16
 CLASS_KEYS = {"faults": "kind", "metrics": "reduce"}
 """The sections whose entries may name a user's class, and the key by which they do."""
 ALGORITHMS = ("auto", "jacobi", "gauss-seidel", "iterative", "adaptive", "joint")
-SOURCES = ("modelica", "python", "fmu", "table", "system")
+SOURCES = ("modelica", "python", "c", "fmu", "table", "system")
 
 _SSP = Key("table", "What an SSP held for other tools, which an export writes back. It has no effect on a run")
 
@@ -74,6 +74,7 @@ MODEL: Keys = {**_SOURCE, "like": Key("text", "The component whose source and bu
 
 COMPONENT: Keys = {
     **_SOURCE,
+    "c": Key("texts", "The files of C or C++ to compile. `build` names their functions and structs"),
     "table": Key("text", "A CSV or Parquet file with a time column"),
     "system": Key("any", "A system file or an SSP, as a subsystem"),
     "description": Key("text", "A sentence on what it is"),
@@ -103,6 +104,7 @@ _ANY_FMU = ("parameters", "step", "timing", "interface", "tolerance", "isolate",
 APPLIES: dict[str, tuple[str, ...]] = {
     "modelica": (*_ANY_FMU, "files", "libraries"),
     "python": (*_ANY_FMU, "model"),
+    "c": _ANY_FMU,
     "fmu": _ANY_FMU,
     "table": ("step", "timing", "names", "units", "interpolate", "time", "origin", "decimal", "sheet"),
     "system": ("step", "parameters", "constants", "variants"),

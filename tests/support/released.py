@@ -108,3 +108,9 @@ def periapse(*arguments, cwd=None, status=0, env=None):
 def python(code, *arguments, cwd=None, status=0, env=None):
     """Run Python source with the release. Returns all that it printed."""
     return _run(["-c", code, *arguments], cwd, status, env)
+
+
+def scenarios():
+    """The folder of the release's scenarios."""
+    [folder] = interpreter().parents[1].glob("lib/python*/site-packages/periapse/scenarios")
+    return folder

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 from collections import defaultdict
@@ -16,7 +17,7 @@ from ...build.python.description_xml import attributes
 from ...fmi.archive.xml_file import Element
 from ...planning.plan import Plan
 from ...planning.wiring.components import PlannedComponent
-from ...runs.bundle import Bundle
+from ...runs.bundle import Bundle, rename_archives
 from ...units import seconds
 from ..reading.structure import FMU
 from ..schema.annotations import OMSIMULATOR, OSP
@@ -45,11 +46,13 @@ class Ssd:
         self.root = etree.Element(qualified("ssd:SystemStructureDescription"), about, nsmap=PREFIXES)
         self.system = add(self.root, "ssd:System", name=name, description=system.description or None)
         self._write_master(add(annotation(self.system, OMSIMULATOR), "oms:Annotations"))
-        settings = {key: value for key, value in self._outline(bundle.data, []).items() if key in _OUTLINED}
+        data = copy.deepcopy(bundle.data)
+        rename_archives(data, lambda name: RESOURCES + name)
+        settings = {key: value for key, value in self._outline(data, []).items() if key in _OUTLINED}
         settings |= self._write_contents() | ({"name": system.name, "exported": name} if name != system.name else {})
         annotate(self.system, {key: value for key, value in settings.items() if value})
-        self._write_experiment(bundle.data["experiment"])
-        self.unconnected = graft(self.root, kept_element(bundle.data.get("ssp"), system.resolved.child("ssp").place))
+        self._write_experiment(data["experiment"])
+        self.unconnected = graft(self.root, kept_element(data.get("ssp"), system.resolved.child("ssp").place))
         """The connectors of an imported system that are not written."""
         if any(exported_description(part).version == 3 for part in self.fmus) or self.has(_ONLY_IN_2):
             self.root.set("version", "2.0")

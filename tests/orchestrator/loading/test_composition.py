@@ -265,3 +265,11 @@ def test_the_record_takes_names_and_a_star_but_no_other_wildcard():
     assert names("*.y") == ["a.y[1]", "a.y[2]", "ab.y"]
     assert names("a.y[2]", "ab.gain") == ["a.y[2]", "ab.gain"]
     assert "matches no signal" in refusal(system(parts, record={"signals": ["a?.*"]}))
+
+
+@pytest.mark.parametrize("inputs", [{"u": "u"}, {"u": "u[1]"}, {"u": "v", "v": ["e.u", "u"]}])
+def test_a_port_that_leads_back_to_itself_is_refused(inputs):
+    inner = {"components": {"e": block("Echo")}, "inputs": inputs}
+    outer = system({"r": block("Ramp"), "sub": {"system": inner}}, {"sub.u": "r.y"})
+    assert "leads back to itself" in refusal(outer)
+    assert "leads back to itself" in refusal(outer, set={"sub.u": 1})
