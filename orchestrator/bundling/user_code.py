@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from ...fmus.runtime.scope.reads import FILE, Read
 from ...fmus.runtime.scope.user_modules import Module
 from ..build.python.imports import closure
+from ..build.python.inputs import MOST_BYTES, why_withheld
 from ..cache import cached, digest
 from ..errors import InputError
 from ..extensions import ClassAddress
@@ -57,6 +58,14 @@ def _entry_of_data(read: Read, roots: list[Path], address: ClassAddress) -> str:
         raise InputError(
             f"{address.class_name} reads {read.relative or path}, which cannot travel with its code. "
             "Put the file in the folder of the code, and find it from `Path(__file__).parent`.",
+            address.place,
+        )
+    withheld = why_withheld(read, roots, MOST_BYTES)
+    if withheld is not None:
+        reason = withheld.partition(". ")[0]  # The remedy after it is for a Block.
+        raise InputError(
+            f"{address.class_name} reads {path}, which does not travel with its code, since {reason}. "
+            "Give what it needs of that file as one of its keys.",
             address.place,
         )
     return str(PurePosixPath(path.resolve().relative_to(root)))

@@ -66,7 +66,7 @@ def _with_variants(document: Node, names: Sequence[str], asked_at: Place, proble
     return document.without("variants")
 
 
-class _Entry(NamedTuple):
+class _ComponentEntry(NamedTuple):
     """A component, or one copy of it."""
 
     name: str
@@ -103,7 +103,7 @@ class _Expander:
         rest = constants.filled(document.without("constants", "components"))
         return rest.plus({"components": section.having(components) if section.table else section})
 
-    def _entries(self, section: Node, constants: Constants) -> Iterator[_Entry]:
+    def _entries(self, section: Node, constants: Constants) -> Iterator[_ComponentEntry]:
         """In the file's order. A table such as [components."chaser[2]"] is laid over that copy."""
         counts = self._counts(section, constants)
         for name, table in section.table.items():
@@ -114,13 +114,13 @@ class _Expander:
                     message = f"there is no {name} to overlay, since {family} has a count of {counts[family]}."
                     self._problems.add(message, table.place)
             elif name not in counts:
-                yield _Entry(name, table, constants)
+                yield _ComponentEntry(name, table, constants)
             for index in range(1, counts.get(name, 0) + 1):
                 copy_name = f"{name}[{index}]"
                 copy_table = table.without("count")
                 if copy_name in section.table:
                     copy_table = merged(copy_table, section.table[copy_name], ("components", copy_name))
-                yield _Entry(copy_name, copy_table, constants.plus("i", table.having(index)))
+                yield _ComponentEntry(copy_name, copy_table, constants.plus("i", table.having(index)))
 
     def _counts(self, section: Node, constants: Constants) -> dict[str, int]:
         """Of the components that have a `count`, with 0 for a wrong one. The limits are checked before any copying."""
@@ -140,7 +140,7 @@ class _Expander:
                 raise TooLargeError(f"{MOST_COMPONENTS:,} components")
         return counts
 
-    def _subsystem(self, entry: _Entry, within: tuple[Path, ...], depth: int) -> Node:
+    def _subsystem(self, entry: _ComponentEntry, within: tuple[Path, ...], depth: int) -> Node:
         """The component with its system written out in it, and its variants, constants and parameters applied."""
         if depth >= MOST_NESTING:
             raise InputError(f"subsystems nest deeper than the limit of {MOST_NESTING}.")
