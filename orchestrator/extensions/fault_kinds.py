@@ -62,12 +62,15 @@ class FaultKind(Stateful, ABC):
         Whether to refuse a signal that is an integer, a boolean or text.
     drops_samples : bool
         Whether a value that is held keeps its old time, so that its consumers see that nothing new has come.
+    only_holds : bool
+        Whether `apply` would give None every time. It is then not called, which is quicker. The constructor may set it.
     """
 
     keys: ClassVar[Mapping[str, Key]] = {}
     quantities: ClassVar[Mapping[str, QuantityKind]] = {}
     needs_real_signal: ClassVar[bool] = True
     drops_samples: ClassVar[bool] = False
+    only_holds: bool = False
 
     @abstractmethod
     def apply(self, sample: FaultSample) -> ArrayLike | None:
@@ -145,6 +148,7 @@ class Stuck(FaultKind):
 
     def __init__(self, value: Array | None = None) -> None:
         self.value = value
+        self.only_holds = value is None
 
     def apply(self, sample: FaultSample) -> Array | None:
         """Give the value, or hold."""
@@ -156,6 +160,7 @@ class Dropout(FaultKind):
 
     needs_real_signal = False
     drops_samples = True
+    only_holds = True
 
     def apply(self, sample: FaultSample) -> None:
         """Let nothing through."""
