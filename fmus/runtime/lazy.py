@@ -16,12 +16,12 @@ from typing import Any
 def homes(package: str, folder: Path) -> dict[str, str]:
     """The module that defines each name of a lazy package, by the stub in the package's folder."""
     stub = ast.parse((folder / "__init__.pyi").read_bytes())
-    found = {}
+    modules = {}
     for statement in stub.body:
         if isinstance(statement, ast.ImportFrom):
             module = importlib.util.resolve_name("." * statement.level + (statement.module or ""), package)
-            found |= {alias.name: module for alias in statement.names}
-    return found
+            modules |= {alias.name: module for alias in statement.names}
+    return modules
 
 
 def export_lazily(namespace: dict[str, Any]) -> None:

@@ -11,34 +11,43 @@ from ... import units
 from ...errors import InputError
 
 
-def _time_unit(description: ModelDescription) -> float | None:
-    """A unit that nothing defines, or the unit 1, says no more than no unit does, which means seconds."""
-    unit = next((v.unit for v in description.variables if v.causality == "independent"), None)
+_SECOND = Unit("s", powers=(0, 0, 1, 0, 0, 0, 0))
+
+
+def _seconds_per_unit(description: ModelDescription) -> float | None:
+    """The unit of the independent variable in seconds, or None if that is no time."""
+    unit = next((variable.unit for variable in description.variables if variable.causality == "independent"), None)
+    # A unit that nothing defines, or the unit 1, says no more than no unit does, which means seconds.
     if unit is None or unit.name == "1" or (unit.name == "s" and unit.factor == 1) or units.defined(unit) is None:
         return 1.0
     try:
-        return rounded(units.conversion(unit, Unit("s", (0, 0, 1, 0, 0, 0, 0))).factor)
+        return rounded(units.conversion(unit, _SECOND).factor)
     except InputError:
         return None
 
 
 def in_seconds(description: ModelDescription) -> ModelDescription:
-    """Every time in a description is in the unit of its independent variable."""
-    unit = _time_unit(description)
-    if unit is None or unit == 1:
-        return replace(description, time_unit=unit)
+    """Convert a description as it was read, whose every time is in the unit of its independent variable."""
+    seconds_per_unit = _seconds_per_unit(description)
+    description = replace(description, time_unit=seconds_per_unit)
+    if seconds_per_unit is None or seconds_per_unit == 1:
+        return description
 
     def seconds(time: Any) -> Any:
-        return time and rounded(time * unit)
+        return time and rounded(time * seconds_per_unit)
 
-    interfaces = {name: replace(i, fixed_step=seconds(i.fixed_step)) for name, i in description.interfaces.items()}
+    interfaces = {
+        name: replace(interface, fixed_step=seconds(interface.fixed_step))
+        for name, interface in description.interfaces.items()
+    }
     if MODEL_EXCHANGE in interfaces:
-        # They would be per its own unit of time. Finite differences use the converted derivatives.
+        # Directional derivatives would be per the FMU's own unit. Finite differences use the converted derivatives.
         interfaces[MODEL_EXCHANGE] = replace(interfaces[MODEL_EXCHANGE], directional_derivatives=False)
-    times = {key: seconds(value) for key, value in description.experiment.items() if key != "tolerance"}
+    experiment = {key: value if key == "tolerance" else seconds(value) for key, value in description.experiment.items()}
     variables = tuple(
-        replace(v, period=seconds(v.period), shift=seconds(v.shift)) if v.type == "Clock" else v
-        for v in description.variables
+        replace(variable, period=seconds(variable.period), shift=seconds(variable.shift))
+        if variable.type == "Clock"
+        else variable
+        for variable in description.variables
     )
-    experiment = description.experiment | times
-    return replace(description, time_unit=unit, interfaces=interfaces, experiment=experiment, variables=variables)
+    return replace(description, interfaces=interfaces, experiment=experiment, variables=variables)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import platform
 import re
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,43 +14,44 @@ from ....fmus.runtime.fmi.model import CarriedModel
 from ....fmus.runtime.solver.integrator import TOLERANCE
 from ...cache import cached, digest
 from ...errors import InputError, Place, listing
-from .description_file import MOST_ELEMENTS, read_description
+from ...platform import FMI_PLATFORMS, SHARED_SUFFIX
+from .description_file import read_description
+from .model_variables import MOST_ELEMENTS
 from .unzip import unzip
 from .xml_file import parse_xml
 
-_MACHINE = {"AMD64": "x86_64", "arm64": "aarch64"}.get(platform.machine(), platform.machine())
-_SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
-PLATFORMS = (
-    f"{_MACHINE}-{sys.platform}",
-    *([f"{sys.platform}64"] if _MACHINE == "x86_64" or sys.platform == "darwin" else []),
-)
-"""The names of this platform's folder of binaries, in FMI 3 and before it."""
+PLATFORMS = FMI_PLATFORMS
 _EXTERNAL_FUNCTION = re.compile(rb"^ *extern [^\"\n(]*\(", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
 class UnpackedFmu:
+    """An FMU in the cache, with its description. `open_archive` gives one."""
+
     path: Path
+    """The archive."""
     key: str
     """The digest of its content. Its GUID is no key, since different FMUs share one."""
     folder: Path
     description: ModelDescription
 
     def sized(self, sizes: Mapping[str, int]) -> UnpackedFmu:
-        """With the array sizes that these structural parameters give."""
+        """The same FMU, with the array sizes that these structural parameters give."""
         description = _describe(self.folder, self.path, sizes)
         return replace(self, description=replace(description, shortest_pulse=self.description.shortest_pulse))
 
     @property
     def platforms(self) -> list[str]:
+        """The platforms that it has binaries for, as it names them."""
         return sorted(folder.name for folder in (self.folder / "binaries").glob("*") if any(folder.glob("*")))
 
     @property
     def has_sources(self) -> bool:
+        """Whether it carries C or C++ sources."""
         return any((self.folder / "sources").rglob("*.c*"))
 
     def interface(self, wanted: str | None = None) -> str:
-        """The interface to use. OpenModelica's own co-simulation solver is too weak to trust."""
+        """The interface to use, or InputError if it has none that Periapse runs or lacks the one that is wanted."""
         offered = [kind for kind in (CO_SIMULATION, MODEL_EXCHANGE) if kind in self.description.interfaces]
         if not offered:
             what = "scheduled execution" if self.description.interfaces else "no interface"
@@ -66,33 +65,38 @@ class UnpackedFmu:
                 "through time. Export it with time as its independent variable."
             )
         if wanted is None:
+            # OpenModelica's own co-simulation solver is too weak to trust.
             return offered[-1] if self.description.from_openmodelica else offered[0]
         if wanted not in offered:
             raise InputError(f"{self.path.name} has no {wanted} interface, only {offered[0]}. Export it with that one.")
         return wanted
 
     def _binaries(self) -> list[Path]:
-        return sorted(file for name in PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{_SUFFIX}"))
+        return sorted(file for name in FMI_PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{SHARED_SUFFIX}"))
 
     def check_platform(self) -> None:
+        """Raise InputError if it has neither a binary for this platform nor the sources to make one from."""
         if not self._binaries() and not self.has_sources:
             raise InputError(
-                f"{self.path.name} has no binary for this platform ({PLATFORMS[-1]}) and no C sources. It has "
+                f"{self.path.name} has no binary for this platform ({FMI_PLATFORMS[-1]}) and no C sources. It has "
                 f"binaries for: {listing(self.platforms) or 'none'}. Export it for this platform, or with its sources."
             )
 
     def misnamed_library(self, interface: str) -> str | None:
-        """The file that stands in for one named after its modelIdentifier."""
+        """The name of the library that is used, if none is named after the interface's modelIdentifier."""
         identifier = self.description.interfaces[interface].identifier
-        found = self._binaries()
-        return _misnamed(found).name if found and all(file.stem != identifier for file in found) else None
+        binaries = self._binaries()
+        if not binaries or any(file.stem == identifier for file in binaries):
+            return None
+        return _with_fmi_functions(binaries).name
 
     def library(self, interface: str) -> Path:
         """Its shared library for this platform, compiled from its sources where it has none."""
         identifier = self.description.interfaces[interface].identifier
-        found = self._binaries()
-        if found:
-            return next((file for file in found if file.stem == identifier), None) or _misnamed(found)
+        binaries = self._binaries()
+        if binaries:
+            rightly_named = next((file for file in binaries if file.stem == identifier), None)
+            return rightly_named or _with_fmi_functions(binaries)
         self.check_platform()
         from .sources import compile_sources
 
@@ -113,7 +117,13 @@ class UnpackedFmu:
     def model(self, tolerance: float | None = None, solver: str = "auto") -> CarriedModel:
         """As a Block's `model`. Without a `tolerance`, its own applies."""
         library = self.library(self.interface(MODEL_EXCHANGE))
-        return CarriedModel(self.folder, library, self.description, tolerance or self.tolerance(MODEL_EXCHANGE), solver)
+        return CarriedModel(
+            folder=self.folder,
+            library=library,
+            description=self.description,
+            tolerance=tolerance or self.tolerance(MODEL_EXCHANGE),
+            solver=solver,
+        )
 
 
 def array_size(variable: Variable, value: Any) -> int | None:
@@ -125,8 +135,8 @@ def array_size(variable: Variable, value: Any) -> int | None:
     return int(value) if 0 <= value <= MOST_ELEMENTS and value == int(value) else None
 
 
-def _misnamed(libraries: list[Path]) -> Path:
-    """The one that has FMI's functions, found without loading any."""
+def _with_fmi_functions(libraries: list[Path]) -> Path:
+    """The library that has FMI's functions, found without loading any."""
     return next((file for file in libraries if b"Instantiate" in file.read_bytes()), libraries[0])
 
 
@@ -146,7 +156,23 @@ def _has_external_code(sources: Path) -> bool:
 
 
 def open_archive(path: Path) -> UnpackedFmu:
-    """This loads no binary."""
+    """Unpack an FMU, unless the cache has it already, and read its description. This loads no binary.
+
+    Parameters
+    ----------
+    path
+        The .fmu file.
+
+    Returns
+    -------
+    UnpackedFmu
+        The same object for the same file, for as long as that is unchanged.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is no FMU, or is beyond a limit of size.
+    """
     try:
         status = path.stat()
     except OSError as error:
@@ -154,7 +180,8 @@ def open_archive(path: Path) -> UnpackedFmu:
     if path.is_dir():
         raise InputError(f"{path} is a folder, not an FMU. Give the .fmu file.")
     archive = _open(path, path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
-    if not archive.folder.is_dir():  # the cache was emptied
+    if not archive.folder.is_dir():
+        # The cache has been emptied since.
         _open.cache_clear()
         return open_archive(path)
     return archive
@@ -162,6 +189,7 @@ def open_archive(path: Path) -> UnpackedFmu:
 
 @lru_cache(maxsize=256)
 def _open(path: Path, *_identity: object) -> UnpackedFmu:
+    """`_identity` is what tells the cache that the file has changed."""
     def unpack(folder: Path) -> None:
         unzip(path, folder, "an FMU")
         if not (folder / "modelDescription.xml").is_file():

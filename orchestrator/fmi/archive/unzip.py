@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import shutil
+import stat
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,18 +23,21 @@ _MOST_XML_EXPANSION = 500
 _FREE_XML_BYTES = 64 << 20
 """The XML reader would refuse such an entry too, but only after the seconds that it takes to unpack."""
 _MOST_LIST_BYTES = 200 * MOST_ENTRIES
+"""The size of an archive's list of entries."""
 
 
-def _name(entry: zipfile.ZipInfo) -> PurePosixPath:
-    name = PurePosixPath(entry.filename.replace("\\", "/"))
-    if name.is_absolute() or ".." in name.parts or (name.parts and ":" in name.parts[0]):
+def _path_within(entry: zipfile.ZipInfo) -> PurePosixPath:
+    """Where an entry goes, below the folder that the archive is unpacked into."""
+    path = PurePosixPath(entry.filename.replace("\\", "/"))
+    has_drive = bool(path.parts) and ":" in path.parts[0]
+    if path.is_absolute() or has_drive or ".." in path.parts:
         raise InputError(
             f'its entry "{entry.filename}" would be written outside its folder. Pack it again without that.'
         )
-    return name
+    return path
 
 
-class _Bounded(io.FileIO):
+class _BoundedFile(io.FileIO):
     """zipfile reads an archive's whole list of entries at once, and makes an object of each before any is counted."""
 
     def read(self, size: int | None = -1) -> bytes:
@@ -51,25 +55,28 @@ def _check_size(size: int, count: int, archive: Path) -> None:
         )
 
 
+def _check_entry(entry: zipfile.ZipInfo) -> None:
+    # zipfile unpacks the other methods without a bound, whatever size the entry declares.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(
+            f'its entry "{entry.filename}" is not compressed by "deflate", as FMI and SSP ask. Pack it again with that.'
+        )
+    most_xml_bytes = max(_MOST_XML_EXPANSION * entry.compress_size, _FREE_XML_BYTES)
+    if entry.file_size > most_xml_bytes and _READ_AS_XML.search(entry.filename):
+        raise InputError(
+            f'its entry "{entry.filename}" unpacks to over {_MOST_XML_EXPANSION} times its size, '
+            "so it only repeats itself. Export it again."
+        )
+
+
 @contextmanager
 def open_zip(archive: Path) -> Iterator[zipfile.ZipFile]:
     """An archive that is within the limits. It raises InputError, without a place, for one that is not."""
-    with _Bounded(archive) as file, zipfile.ZipFile(file) as source:
+    with _BoundedFile(archive) as file, zipfile.ZipFile(file) as source:
         entries = source.infolist()
         _check_size(sum(entry.file_size for entry in entries), len(entries), archive)
-        # zipfile unpacks the other methods without a bound, whatever size the entry declares.
         for entry in entries:
-            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError(
-                    f'its entry "{entry.filename}" is not compressed by "deflate", as FMI and SSP ask. '
-                    "Pack it again with that."
-                )
-            most = max(_MOST_XML_EXPANSION * entry.compress_size, _FREE_XML_BYTES)
-            if entry.file_size > most and _READ_AS_XML.search(entry.filename):
-                raise InputError(
-                    f'its entry "{entry.filename}" unpacks to over {_MOST_XML_EXPANSION} times its size, '
-                    "so it only repeats itself. Export it again."
-                )
+            _check_entry(entry)
         yield source
 
 
@@ -81,26 +88,37 @@ def _size_within(file: Path) -> int:
     return 0
 
 
+def _extract_file(source: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with source.open(entry) as packed, target.open("wb") as unpacked:
+        shutil.copyfileobj(packed, unpacked)
+    unix_mode = entry.external_attr >> 16
+    if unix_mode & stat.S_IXUSR:
+        target.chmod(0o755)
+
+
+def _extract_all(source: zipfile.ZipFile, archive: Path, folder: Path) -> None:
+    entries = source.infolist()
+    # Every path is checked before anything is written.
+    paths = [_path_within(entry) for entry in entries]
+    nested_bytes = 0
+    for entry, path in zip(entries, paths, strict=True):
+        target = folder / path
+        if entry.filename.endswith(("/", "\\")) or not path.parts:
+            target.mkdir(parents=True, exist_ok=True)
+            continue
+        _extract_file(source, entry, target)
+        size_within = _size_within(target)
+        if size_within:
+            nested_bytes += size_within
+            _check_size(nested_bytes, len(entries), archive)
+
+
 def unzip(archive: Path, folder: Path, kind: str) -> None:
-    """`kind` is what the file should be, for messages: "an FMU"."""
+    """Unpack an archive into a folder, or raise InputError. `kind` says in messages what it should be: "an FMU"."""
     try:
         with open_zip(archive) as source:
-            entries = source.infolist()
-            nested = 0
-            for entry, name in [(entry, _name(entry)) for entry in entries]:
-                target = folder / name
-                if entry.filename.endswith(("/", "\\")) or not name.parts:
-                    target.mkdir(parents=True, exist_ok=True)
-                    continue
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with source.open(entry) as packed, target.open("wb") as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
-                if entry.external_attr >> 16 & 0o100:
-                    target.chmod(0o755)
-                within = _size_within(target)
-                if within:
-                    nested += within
-                    _check_size(nested, len(entries), archive)
+            _extract_all(source, archive, folder)
     except InputError as error:
         raise InputError(str(error), Place(str(archive))) from None
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
