@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fmus.runtime.fmi.description import Variable
-from ...fmus.runtime.fmi.fmu import Assignments, Experiment
+from ...fmus.runtime.fmi.fmu import Assignments, ExperimentSetup
 from ...fmus.runtime.fmi.library import FmuError
 
 OBJECT_TYPES = frozenset({"String", "Binary", "Int64", "UInt64"})
@@ -73,9 +73,9 @@ class InstanceOptions:
     """Whether it goes through its events together with others."""
 
     @property
-    def experiment(self) -> Experiment:
+    def experiment(self) -> ExperimentSetup:
         """What the FMU is told of the run."""
-        return Experiment(start=self.start, stop=self.stop, tolerance=self.tolerance)
+        return ExperimentSetup(start=self.start, stop=self.stop, tolerance=self.tolerance)
 
 
 @dataclass

@@ -17,6 +17,7 @@ from ..scope.user_modules import Module, UserModules, module_at
 from .packed_reads import INDEX, PackedReads
 
 PICKLE = "block.pickle"
+"""The file among the resources that holds a class which came by value."""
 LOCAL = "local.json"
 """Never in an FMU's file. Periapse puts it beside the resources of a Block that it runs through its FMU, so that the
 Block finds the user's files where a direct call would, and reports which it reads."""
@@ -32,8 +33,10 @@ def _modules(listed: Mapping[str, Any], packed: Sequence[Path], shown: Sequence[
     modules = {}
     for name, (root, below) in listed.items():
         path = shown[root] / below
-        is_file = below.endswith(".py")
-        modules[name] = module_at(path, _source(packed[root] / below)) if is_file else Module(path, None, (path,))
+        if below.endswith(".py"):
+            modules[name] = module_at(path, _source(packed[root] / below))
+        else:
+            modules[name] = Module(path, source=None, folders=(path,))
     return modules
 
 
@@ -50,6 +53,7 @@ def _reporting_to(log: Path) -> Recorder:
 
 
 def recipe_in(manifest: Mapping[str, Any], resources: Path) -> BlockRecipe:
+    """How to get the Block's class from an FMU's resources. It raises BlockError under a Python that cannot."""
     if manifest["python"] not in (None, sys.implementation.cache_tag):
         raise BlockError(
             f"its class came from a notebook or a script, and runs only under {manifest['python']}. "
@@ -63,15 +67,26 @@ def recipe_in(manifest: Mapping[str, Any], resources: Path) -> BlockRecipe:
     local = _json_in(resources / LOCAL)
     index = _json_in(resources / INDEX)
     if local:
+        # Periapse runs the FMU on the machine that has the user's own folders.
         roots = [Path(root) for root in local["roots"]]
         folder = roots[0]
         access = _reporting_to(Path(local["log"]))
     elif index:
+        # The FMU carries the files and modules that the Block read in a run.
         packed = [*packed, *(resources / place for place in index["roots"])]
         roots = packed
         listed |= index["modules"]
         access = PackedReads(index, resources, roots)
     module = manifest["module"]
-    sources = UserModules(folder, module and module.partition(".")[0], _modules(listed, packed, roots))
-    data = b"" if module else _source(resources / PICKLE)
-    return BlockRecipe(module, manifest["class"], sources, access, roots, data, draws=manifest["draws"])
+    sources = UserModules(
+        folder=folder, entry=module and module.partition(".")[0], found=_modules(listed, packed, shown=roots)
+    )
+    return BlockRecipe(
+        module=module,
+        name=manifest["class"],
+        sources=sources,
+        access=access,
+        roots=roots,
+        pickle=b"" if module else _source(resources / PICKLE),
+        draws=manifest["draws"],
+    )

@@ -7,22 +7,23 @@ import functools
 import itertools
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pythonfmu import Fmi2Slave
 
-from ..block.driver import explain
+from ..block.driver import Driver, explain
 from ..block.ports import HELD
 from ..exact import exact
-from ..fmi.description import ModelDescription
+from ..fmi.description import ModelDescription, Variable
 from ..fmi.model import CarriedModel
 from ..scope.private_driver import driver_of
 from .carried import recipe_in
 
 MANIFEST = "block.json"
+"""The file among the resources that says which Block this is, and what it carries."""
 
 
 class _Failure(Exception):
@@ -33,6 +34,8 @@ class _Failure(Exception):
 
 
 def _explained(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn a method's exception into a message that names the line of the Block's own code."""
+
     @functools.wraps(method)
     def call(*arguments: Any, **keywords: Any) -> Any:
         try:
@@ -43,36 +46,60 @@ def _explained(method: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+class _Scalar(NamedTuple):
+    """What a value reference stands for."""
+
+    variable: Variable
+    element: int
+
+
+def _carried_model(listed: Mapping[str, Any], folder: Path) -> CarriedModel:
+    return CarriedModel(
+        folder=folder,
+        library=folder / listed["library"],
+        description=ModelDescription.from_data(listed["description"]),
+        tolerance=listed["tolerance"],
+        solver=listed["solver"],
+    )
+
+
+def _driver(manifest: Mapping[str, Any], resources: Path) -> Driver:
+    """The Block, with the start values that it was exported with."""
+    options = dict(manifest["options"])
+    if manifest["model"]:
+        options["model"] = _carried_model(manifest["model"], resources / "model")
+    files = {name: resources / path for name, path in manifest["files"].items()}
+    driver = driver_of(recipe_in(manifest, resources), options, files)
+    presets = resources / "presets.json"
+    if presets.exists():
+        for name, values in json.loads(presets.read_text(encoding="utf-8")).items():
+            driver.set(name, values)
+    return driver
+
+
 class BlockSlave(Fmi2Slave):
-    """Each scalar has a reference of its own, in the order of the Block's description."""
+    """Answers pythonfmu's calls, whose methods and arguments keep pythonfmu's names.
+
+    Each scalar has a value reference of its own, in the order of the Block's description. That reference plus `HELD`
+    gives an output as `setup` left it, and the string `HELD - 1` gives the Block's notes.
+    """
 
     @_explained
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         resources = Path(keywords["resources"])
         manifest = json.loads((resources / MANIFEST).read_text(encoding="utf-8"))
-        options = manifest["options"]
-        model = manifest["model"]
-        if model:
-            folder = resources / "model"
-            description = ModelDescription.from_data(model["description"])
-            options["model"] = CarriedModel(
-                folder, folder / model["library"], description, model["tolerance"], model["solver"]
-            )
-        files = {name: resources / path for name, path in manifest["files"].items()}
-        self.driver = driver_of(recipe_in(manifest, resources), options, files)
-        presets = resources / "presets.json"
-        if presets.exists():
-            for name, values in json.loads(presets.read_text(encoding="utf-8")).items():
-                self.driver.set(name, values)
+        self.driver = _driver(manifest, resources)
         # The order comes from the manifest, since a class that has been pickled has lost its own.
-        variables = self.driver.describe().by_name
-        self.scalars = [(variables[name], i) for name in manifest["variables"] for i in range(variables[name].size)]
-        self.time = self.size = Fraction(0)
+        by_name = self.driver.describe().by_name
+        variables = [by_name[name] for name in manifest["variables"]]
+        self._scalars = [_Scalar(variable, element) for variable in variables for element in range(variable.size)]
+        self._time = Fraction(0)
+        self._step_size = Fraction(0)
 
     def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
         self.driver.begin(start_time, stop_time)
-        self.time = exact(start_time)
+        self._time = exact(start_time)
 
     @_explained
     def exit_initialization_mode(self) -> None:
@@ -81,44 +108,56 @@ class BlockSlave(Fmi2Slave):
     @_explained
     def do_step(self, current_time: float, step_size: float) -> bool:
         """The sample's time is found as a fraction, since `current_time + step_size` may miss it in the last digit."""
-        slack = 2 * math.ulp(abs(current_time) + step_size)
-        if abs(self.time - current_time) > slack:
-            self.time = exact(current_time)
-        if abs(self.size - step_size) > slack:
+        rounding = 2 * math.ulp(abs(current_time) + step_size)
+        if abs(self._time - current_time) > rounding:
+            self._time = exact(current_time)
+        if abs(self._step_size - step_size) > rounding:
             stop = self.driver.span.stop
-            last = stop is not None and abs(current_time + step_size - stop) <= slack
-            self.size = exact(stop) - self.time if last and stop is not None else exact(step_size)
-        self.time += self.size
-        self.driver.sample(float(self.time), float(self.size))
+            if stop is not None and abs(current_time + step_size - stop) <= rounding:
+                self._step_size = exact(stop) - self._time
+            else:
+                self._step_size = exact(step_size)
+        self._time += self._step_size
+        self.driver.sample(float(self._time), float(self._step_size))
         return not self.driver.terminating
 
     @_explained
     def terminate(self) -> None:
         self.driver.check_at_end()
 
+    def _variable_of(self, reference: int) -> tuple[str, bool]:
+        """The name of a reference's variable, and whether its held value is meant."""
+        return self._scalars[reference % HELD].variable.name, reference >= HELD
+
     @_explained
     def get_real(self, vrs: Sequence[int]) -> list[Any]:
         values: list[Any] = []
-        for (held, name), group in itertools.groupby(vrs, lambda n: (n >= HELD, self.scalars[n % HELD][0].name)):
-            whole = self.driver.held(name) if held else self.driver.get(name)
-            values += [whole[self.scalars[number % HELD][1]] for number in group]
+        for (name, is_held), references in itertools.groupby(vrs, self._variable_of):
+            whole = self.driver.held(name) if is_held else self.driver.get(name)
+            values += [whole[self._scalars[reference % HELD].element] for reference in references]
         return values
 
     @_explained
     def set_real(self, vrs: Sequence[int], values: Sequence[Any]) -> None:
-        for name, group in itertools.groupby(zip(vrs, values, strict=True), lambda pair: self.scalars[pair[0]][0].name):
-            numbers, given = zip(*group, strict=True)
-            if self.scalars[numbers[0]][0].type == "Binary":
+        assignments = zip((self._scalars[reference] for reference in vrs), values, strict=True)
+        for name, of_one_variable in itertools.groupby(assignments, lambda assignment: assignment[0].variable.name):
+            scalars, given = zip(*of_one_variable, strict=True)
+            if scalars[0].variable.type == "Binary":
                 given = [base64.b64decode(text) for text in given]
-            self.driver.set(name, given, [self.scalars[number][1] for number in numbers])
+            self.driver.set(name, given, [scalar.element for scalar in scalars])
 
-    get_integer = get_boolean = get_real
-    set_integer = set_boolean = set_string = set_real
+    # The driver converts each value to its port's type, so one pair of methods serves all types.
+    get_integer = get_real
+    get_boolean = get_real
+    set_integer = set_real
+    set_boolean = set_real
+    set_string = set_real
 
     def get_string(self, vrs: Sequence[int]) -> list[str]:
         if list(vrs) == [HELD - 1]:
             return ["\n".join(self.driver.notes())]
-        return [base64.b64encode(v).decode() if isinstance(v, bytes) else v for v in self.get_real(vrs)]
+        values = self.get_real(vrs)
+        return [base64.b64encode(value).decode() if isinstance(value, bytes) else value for value in values]
 
     @_explained
     def _get_fmu_state(self) -> Any:

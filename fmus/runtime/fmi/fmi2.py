@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 from ..platform import c_library
 from .description import CO_SIMULATION, Variable
-from .fmu import Accessor, Experiment, Fmu
+from .fmu import Accessor, ExperimentSetup, Fmu
 from .library import DISCARD, WARNING, native, native_struct
 from .time_unit import LAST_SUCCESSFUL_TIME
 
@@ -62,7 +62,7 @@ class Fmi2(Fmu):
         logging_on = True
         return instantiate(name, fmu_type, token, location, byref(self._callbacks), visible, logging_on)
 
-    def prepare(self, experiment: Experiment) -> None:
+    def prepare(self, experiment: ExperimentSetup) -> None:
         """20-sim's FMUs put their parameters back to the defaults here."""
         super().prepare(experiment)
         self.call("SetupExperiment", *experiment.arguments())

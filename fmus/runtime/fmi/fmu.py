@@ -38,7 +38,7 @@ class Accessor(NamedTuple):
     c_type: Any
 
 
-class Experiment(NamedTuple):
+class ExperimentSetup(NamedTuple):
     """What an instance is told of its run. Times are in seconds, and the tolerance is relative."""
 
     start: float
@@ -102,7 +102,7 @@ class Fmu(ABC):
         self.by_pythonfmu = _is_by_pythonfmu(folder)
         self.initialized = False
         self._terminated = False
-        self._experiment = Experiment(start=0.0)
+        self._experiment = ExperimentSetup(start=0.0)
         self._state = c_void_p()
         self._status = OK
         self._load_library()
@@ -206,7 +206,7 @@ class Fmu(ABC):
 
     # Initialization.
 
-    def prepare(self, experiment: Experiment) -> None:
+    def prepare(self, experiment: ExperimentSetup) -> None:
         """Tell the instance of its run, before any value is set."""
         self._experiment = experiment
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .description import MODEL_EXCHANGE, ModelDescription, Variable
-from .fmu import Experiment, Fmu
+from .fmu import ExperimentSetup, Fmu
 from .versions import instantiate
 
 
@@ -44,7 +44,7 @@ class CarriedModel:
         fmu = instantiate(self.folder, self.library, self.description, MODEL_EXCHANGE, "model")
         given = {**self.values, **(values or {})}
         try:
-            fmu.prepare(Experiment(start=time, tolerance=self.tolerance))
+            fmu.prepare(ExperimentSetup(start=time, tolerance=self.tolerance))
             fmu.initialize([(self.description.by_name[name], value) for name, value in given.items()])
         except BaseException:
             fmu.close()

@@ -16,6 +16,7 @@ from .modules import Scope
 PATH = "path"
 """A path within one of the Block's folders, or within the home folder."""
 HOME = -1
+"""The number of the home folder among the roots of such a path."""
 SHARED = "shared"
 """An object that stays its owner's."""
 MODULE = "module"
@@ -38,37 +39,43 @@ class _Unpickler(pickle.Unpickler):
     def persistent_load(self, pid: Any) -> Any:
         kind, *details = pid
         if kind == PATH:
-            root, rest, is_text = details
-            path = f"{Path.home() if root == HOME else self._roots[root]}{os.fsdecode(rest)}"
-            return path if is_text else Path(path)
-        if kind == IMPORT:
-            module, member = details
-            value = getattr(self._scope.module(module), member) if member else self._scope.module(module)
-            self._scope.borrowed[id(value)] = value
-            return value
-        if kind in (MODULE, GLOBALS):
-            module = self._module(*details)
-            return module if kind == MODULE else vars(module)
-        number, empty = details
-        # In an FMU, a log has no owner to read it.
-        value = self._stand_ins.setdefault(number, empty) if self._shared is None else self._shared[number]
+            return self._path(*details)
+        if kind == MODULE:
+            return self._module(*details)
+        if kind == GLOBALS:
+            return vars(self._module(*details))
+        value = self._imported(*details) if kind == IMPORT else self._shared_object(*details)
         self._scope.borrowed[id(value)] = value
         return value
 
-    def _module(self, name: str, about: dict[str, Any]) -> ModuleType:
+    def _path(self, root: int, below_root: bytes, is_text: bool) -> str | Path:
+        folder = Path.home() if root == HOME else self._roots[root]
+        path = f"{folder}{os.fsdecode(below_root)}"
+        return path if is_text else Path(path)
+
+    def _imported(self, module_name: str, member: str | None) -> Any:
+        module = self._scope.module(module_name)
+        return getattr(module, member) if member else module
+
+    def _shared_object(self, number: int, empty: Any) -> Any:
+        """In an FMU, an object such as a log has no owner to read it, so an empty one stands in."""
+        return self._stand_ins.setdefault(number, empty) if self._shared is None else self._shared[number]
+
+    def _module(self, name: str, attributes: dict[str, Any]) -> ModuleType:
         if name not in self._modules:
-            self._modules[name] = self._defined(ModuleType(name))
-            vars(self._modules[name]).update(about)
+            self._modules[name] = self._register(ModuleType(name))
+            vars(self._modules[name]).update(attributes)
         return self._modules[name]
 
-    def _defined(self, definition: Any) -> Any:
+    def _register(self, definition: Any) -> Any:
+        """Make a class, function or module known to the scope as its own, and return it."""
         self._scope.definitions.append(definition)
         return definition
 
-    def _function(self, code: CodeType, scope: dict[str, Any], *others: Any) -> FunctionType:
+    def _function(self, code: CodeType, function_globals: dict[str, Any], *others: Any) -> FunctionType:
         """A function takes its builtins when it is made. Through them, its imports and files are the scope's."""
-        scope["__builtins__"] = self._scope.builtins
-        return self._defined(FunctionType(code, scope, *others))
+        function_globals["__builtins__"] = self._scope.builtins
+        return self._register(FunctionType(code, function_globals, *others))
 
     def find_class(self, module: str, name: str) -> Any:
         found = super().find_class(self._scope.renamed(module), name)
@@ -77,13 +84,18 @@ class _Unpickler(pickle.Unpickler):
         if name == "_make_function":
             return self._function
         if name in ("_make_skeleton_class", "_make_skeleton_enum"):
-            return lambda *parts: self._defined(found(*parts))
+            return lambda *parts: self._register(found(*parts))
         return found
 
 
 def load_class(data: bytes, scope: Scope, roots: Sequence[Path], shared: Sequence[Any] | None) -> type:
+    """The class in a pickle, with its imports and its globals in this scope.
+
+    `roots` are the Block's folders. `shared` has the objects that the pickle only refers to, and is None in an FMU.
+    """
     cls = _Unpickler(data, scope, roots, shared).load()
     for definition in scope.definitions:
         if isinstance(definition, FunctionType):
-            definition.__globals__["__builtins__"] = scope.builtins  # cloudpickle has put the process's own there
+            # cloudpickle has put the process's own builtins there.
+            definition.__globals__["__builtins__"] = scope.builtins
     return cls

@@ -20,13 +20,18 @@ from .views import Views
 
 
 class Scope:
-    """The user's modules are imported into a package of its own. Installed packages are those of the process."""
+    """One component's world of modules.
+
+    The user's modules are imported into a package of its own. Installed packages are those of the process.
+    """
 
     def __init__(self, sources: UserModules, access: FileAccess) -> None:
         self.sources = sources
         self.access = access
         self.package = f"periapse_user_{os.urandom(8).hex()}"
+        """The name under which it holds the user's modules in `sys.modules`."""
         self.builtins = {**vars(builtins), "__import__": self._import, FILE_ACCESS: access}
+        """Those that its code runs with, through which its imports come here."""
         self.modules: dict[str, ModuleType] = {}
         """By their plain names."""
         self.definitions: list[Any] = []
@@ -40,41 +45,46 @@ class Scope:
         """Every module that has been imported, by its plain name."""
         while _abandoned:
             _abandoned.pop().close()
-        root = sys.modules[self.package] = ModuleType(self.package)
-        root.__path__ = []
+        self._install_package()
+
+    def _install_package(self) -> None:
+        package = ModuleType(self.package)
+        package.__path__ = []
+        sys.modules[self.package] = package
         if _FINDER not in sys.meta_path:
             sys.meta_path.insert(0, _FINDER)
         _FINDER.scopes[self.package] = self
 
     def close(self) -> None:
-        """Lets go of its modules."""
+        """Let go of its modules."""
         _FINDER.scopes.pop(self.package, None)
         for name in (*self.modules, *self._extensions):
             sys.modules.pop(f"{self.package}.{name}", None)
         sys.modules.pop(self.package, None)
 
     def abandon(self) -> None:
-        """For the garbage collector, which may run amid a loop over `sys.modules`. The next scope closes it."""
+        """Leave it for the next scope to close, since the garbage collector may run amid a loop over `sys.modules`."""
         _abandoned.append(self)
 
     def renamed(self, name: str) -> str:
         """The name to import a module by, in this scope."""
         self.asked.add(name)
-        head = name.partition(".")[0]
-        if head == "periapse":
+        top_level = name.partition(".")[0]
+        if top_level == "periapse":
             return carried_name(name)
-        if head and self.sources.find(head) is not None:
+        if top_level and self.sources.find(top_level) is not None:
             return f"{self.package}.{name}"
-        if head in self.sources.compiled_packages:
-            self.access.imported_compiled(self.sources.compiled_packages[head])
+        if top_level in self.sources.compiled_packages:
+            self.access.imported_compiled(self.sources.compiled_packages[top_level])
         return name
 
     def module(self, name: str) -> Any:
+        """Import a module by its plain name, as the user's code would."""
         return self._import(name, fromlist=("__name__",))
 
     @contextmanager
     def own_search_path(self) -> Iterator[None]:
-        """A folder that the Block adds to `sys.path` must not lend its modules to the next Block."""
+        """Around the Block's code, so that a folder which it adds to `sys.path` lends no module to the next Block."""
         before = list(sys.path)
         sys.path[:0] = [entry for entry in self._added_paths if entry not in before]
         try:
@@ -85,10 +95,11 @@ class Scope:
             if sys.path != before:
                 sys.path[:] = [*before, *filter(is_installed, added)]
 
-    def _import(self, name: str, scope: Any = None, local: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+    def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        """The scope's `__import__`."""
         if level:
             # Modules beside the source count as one package, so `from . import helper` finds them too.
-            package = plain_name(scope.get("__package__") or "").removeprefix(self.package)
+            package = plain_name(globals.get("__package__") or "").removeprefix(self.package)
             name = importlib.util.resolve_name("." * level + name, f"{self.package}.{package}".rstrip("."))
             if name == self.package:
                 return builtins.__import__(name, fromlist=fromlist)
@@ -99,6 +110,7 @@ class Scope:
         return self._imported(name, fromlist)
 
     def _imported(self, name: str, fromlist: Sequence[str] | None) -> Any:
+        """An absolute import."""
         renamed = self.renamed(name)
         try:
             module = builtins.__import__(renamed, fromlist=fromlist or ("__name__",))
@@ -106,20 +118,26 @@ class Scope:
             missing = plain_name(error.name or "")
             if missing == (error.name or ""):
                 raise
+            # The message is to name the module as its author wrote it.
             if not missing.startswith("periapse."):
                 raise ModuleNotFoundError(f"No module named {missing!r}", name=missing) from None
             # A module that was found only while the Block ran may need more of Periapse than the FMU carries.
             return builtins.__import__(name, fromlist=fromlist or ())
         if not fromlist:
+            # `import a.b` binds the top-level package `a`.
             module = sys.modules[renamed.removesuffix(name) + name.partition(".")[0]]
         if renamed.startswith(self.package):
             return module
-        for member in vars(module) if fromlist and "*" in fromlist else fromlist or ():
-            value = getattr(module, member, None)
-            self.borrowed[id(value)] = value
+        self._note_borrowed(module, fromlist or ())
         return self.views.of(module)
 
+    def _note_borrowed(self, module: ModuleType, fromlist: Sequence[str]) -> None:
+        for name in vars(module) if "*" in fromlist else fromlist:
+            value = getattr(module, name, None)
+            self.borrowed[id(value)] = value
+
     def spec(self, name: str, path: Sequence[str] | None) -> machinery.ModuleSpec | None:
+        """Answer Python's import system for a module within the scope's package."""
         plain = plain_name(name)
         module = self.sources.find(plain)
         if module is None:
@@ -135,6 +153,8 @@ class Scope:
 
 
 class _Loader(machinery.SourceFileLoader):
+    """Runs a module from the source that was first read, with the scope's builtins."""
+
     def __init__(self, scope: Scope, name: str, module: Module) -> None:
         super().__init__(name, str(module.path))
         self._scope = scope

@@ -38,11 +38,13 @@ class BlockRecipe:
     module: str | None
     """None for a class that comes by value, as one from a notebook does."""
     name: str
+    """The class's qualified name."""
     sources: UserModules
     access: FileAccess
     roots: Sequence[Path] = ()
     """The folders that the user's modules come from."""
     pickle: bytes = b""
+    """The class itself, where it comes by value."""
     shared: Sequence[Any] | None = None
     """What the pickle only refers to. An FMU has none of it."""
     draws: Collection[str] = ALL
@@ -50,7 +52,7 @@ class BlockRecipe:
 
     @property
     def shipped(self) -> bool:
-        """Periapse's own Blocks keep their state in their instances, and read only `files`."""
+        """Whether it is one of Periapse's own, which keep their state in their instances and read only `files`."""
         return self.module is not None and self.module.startswith("periapse.")
 
 
@@ -68,72 +70,94 @@ class PrivateCopy:
 
     @property
     def cls(self) -> Any:
+        """This copy's class."""
         return self._by_value or functools.reduce(getattr, self.recipe.name.split("."), self.home)
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:
+        """Around the user's code before the first step: its imports, `setup` and the first sample."""
         with self.generators.turn(self.recipe.draws), self.scope.own_search_path(), self.recipe.access.setting_up():
             yield
 
 
 def driver_of(
-    recipe: BlockRecipe, options: Mapping[str, Any], files: Mapping[str, Path], own: PrivateCopy | None = None
+    recipe: BlockRecipe, options: Mapping[str, Any], files: Mapping[str, Path], private: PrivateCopy | None = None
 ) -> Driver:
-    """`own` is a copy that has been made already, and has served nobody else."""
-    own = own or PrivateCopy(recipe)
-    return Driver(own.cls, options, files) if recipe.shipped else PrivateDriver(own, options, files)
+    """A driver for a new instance of a Block.
+
+    Parameters
+    ----------
+    recipe
+        How to get its class.
+    options
+        Its build options.
+    files
+        The paths that it finds in `self.files`.
+    private
+        A copy of the class that has been made already, and has served nobody else.
+
+    Returns
+    -------
+    Driver
+        For a user's Block, one that keeps it apart from every other.
+    """
+    private = private or PrivateCopy(recipe)
+    return Driver(private.cls, options, files) if recipe.shipped else PrivateDriver(private, options, files)
 
 
 class PrivateDriver(Driver):
     """What the Block keeps in its modules and on its classes is part of its state, like its attributes."""
 
-    def __init__(self, own: PrivateCopy, options: Mapping[str, Any], files: Mapping[str, Path]) -> None:
-        self._own = own
-        self._recipe = own.recipe
-        self._used = False
+    def __init__(self, private: PrivateCopy, options: Mapping[str, Any], files: Mapping[str, Path]) -> None:
+        self._private = private
+        self._recipe = private.recipe
+        self._has_created = False
         self._copyable = True
+        """Whether the state after `setup` could be copied."""
         self._modules_after_setup = 0
-        super().__init__(own.cls, options, files)
+        super().__init__(private.cls, options, files)
         self._measured_arrays = [name for name in self.state["_measurements"] if self.ports[name].shape]
 
     @property
-    def _stream(self) -> int:
+    def _generator_seed(self) -> int:
         return abs(int(self._seed))
 
     def _create(self) -> None:
-        if self._used:
+        if self._has_created:
+            # The last instance may have changed the modules, so they are imported again.
             self.close()
-            self._own = PrivateCopy(self._recipe, self._stream)
-            self.cls = self._own.cls
+            self._private = PrivateCopy(self._recipe, self._generator_seed)
+            self.cls = self._private.cls
             self.block.__dict__ = {}
             self.block = self.cls.__new__(self.cls)
             self.block.__dict__ = self.state
-        self._used = True
-        with self._own.setting_up():
+        self._has_created = True
+        with self._private.setting_up():
             super()._create()
 
     def _set_up(self) -> None:
         """The seed comes after the import. So a module that has drawn or seeded is imported again, with that seed."""
-        if self._after_setup is None and self._own.generators.seed != self._stream:
-            if self._own.generators.untouched(self._recipe.draws):
-                self._own.generators = Generators(self._stream)
+        if self._after_setup is None and self._private.generators.seed != self._generator_seed:
+            if self._private.generators.untouched(self._recipe.draws):
+                self._private.generators = Generators(self._generator_seed)
             else:
                 self._create()
         super()._set_up()
 
     def _call_setup(self) -> None:
-        with self._own.setting_up():
+        with self._private.setting_up():
             self.block.setup()
 
     def _copy_of(self, saved: dict[str, Any]) -> dict[str, Any]:
-        memo = {id(self.block): self.block, **self._own.scope.borrowed}
+        """The generators' states are never changed in place, and the keys of the globals are plain text."""
+        memo = {id(self.block): self.block, **self._private.scope.borrowed}
         try:
             copied = copy.deepcopy(saved | {_GENERATORS: None, _GLOBALS: list(saved[_GLOBALS].values())}, memo)
         except Exception:
             self._copyable = False
             return {}
         self._copyable = True
-        self._modules_after_setup = len(self._own.scope.modules)
+        self._modules_after_setup = len(self._private.scope.modules)
         return copied | {
             _GENERATORS: dict(saved[_GENERATORS]),
             _GLOBALS: dict(zip(saved[_GLOBALS], copied[_GLOBALS], strict=True)),
@@ -141,7 +165,7 @@ class PrivateDriver(Driver):
 
     def _return_to_setup(self) -> None:
         """An open file or a generator has no copy to go back to, nor has a module that the sample imported."""
-        if self._copyable and self._modules_after_setup == len(self._own.scope.modules):
+        if self._copyable and self._modules_after_setup == len(self._private.scope.modules):
             super()._return_to_setup()
             return
         self._create()
@@ -149,9 +173,9 @@ class PrivateDriver(Driver):
         self._set_up()
 
     def _saved(self) -> dict[str, Any]:
-        states = self._own.generators.states
+        states = self._private.generators.states
         return self._attributes() | {
-            _GLOBALS: GlobalState(self._own.scope).values(),
+            _GLOBALS: GlobalState(self._private.scope).values(),
             _GENERATORS: {name: states[name] for name in self._recipe.draws if name in states},
         }
 
@@ -172,20 +196,20 @@ class PrivateDriver(Driver):
         return stored
 
     def _replace(self, saved: dict[str, Any]) -> None:
-        self._own.generators.states = saved.pop(_GENERATORS)
-        with self._own.scope.own_search_path():
-            GlobalState(self._own.scope).restore(saved.pop(_GLOBALS), keep=self._is_left_out)
+        self._private.generators.states = saved.pop(_GENERATORS)
+        with self._private.scope.own_search_path():
+            GlobalState(self._private.scope).restore(saved.pop(_GLOBALS), keep=self._is_left_out)
         super()._replace(saved)
 
     def _is_left_out(self, name: str, value: Any) -> bool:
         return name in self.cls.unsaved or why_not_pickled(value, self._referred_to()) is not None
 
     def _referred_to(self) -> dict[str, Any]:
-        definitions = {f"definition {number}": value for number, value in enumerate(self._own.scope.definitions)}
+        definitions = {f"definition {number}": value for number, value in enumerate(self._private.scope.definitions)}
         return super()._referred_to() | definitions
 
     def _renamed(self, module: str) -> str:
-        return self._own.scope.renamed(plain_name(module))
+        return self._private.scope.renamed(plain_name(module))
 
     def sampler(self) -> Callable[[float, float], None]:
         return self.sample if self._recipe.draws else super().sampler()
@@ -193,14 +217,14 @@ class PrivateDriver(Driver):
     def sample(self, t: float, dt: float) -> None:
         draws = self._recipe.draws
         if self.initializing:
-            with self._own.setting_up():
+            with self._private.setting_up():
                 self._sample(t, dt)
         elif draws:
-            self._own.generators.enter(draws)
+            self._private.generators.enter(draws)
             try:
                 self._sample(t, dt)
             finally:
-                self._own.generators.leave(draws)
+                self._private.generators.leave(draws)
         else:
             self._sample(t, dt)
 
@@ -212,13 +236,14 @@ class PrivateDriver(Driver):
         state = self.state
         before = [(name, state[name + COMPANION], _content(state[name])) for name in self._measured_arrays]
         super().sample(t, dt)
-        for name, time, content in before:
-            if state[name + COMPANION] is time and _content(state[name]) != content:
+        for name, time_before, content_before in before:
+            was_assigned = state[name + COMPANION] is not time_before
+            if not was_assigned and _content(state[name]) != content_before:
                 state[name + COMPANION] = t
 
     def close(self) -> None:
         super().close()
-        self._own.scope.close()
+        self._private.scope.close()
 
 
 def _content(array: Any) -> bytes:
@@ -226,6 +251,7 @@ def _content(array: Any) -> bytes:
 
 
 def _has_position(value: Any) -> bool:
+    """Whether it is a file that is being read, or an iterator."""
     if isinstance(value, io.IOBase):
         return not value.closed and value.readable()
     return isinstance(value, Iterator)

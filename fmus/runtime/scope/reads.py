@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..platform import DEVICE_FOLDERS
 from .user_modules import Module, is_installed
 
 FILE_ACCESS = "__periapse_file_access__"
@@ -33,13 +34,15 @@ UPDATED = "updated"  # it opened the file both to read and to write
 _EVENTS = frozenset({"open", "os.listdir", "os.scandir", "os.rename", "ctypes.dlopen", "sqlite3.connect"})
 _MACHINERY = frozenset({"_find_and_load", "_top_level", "_file_in", "_namespace_in", "updatecache", "checkcache"})
 """The functions of importlib, user_modules.py and linecache that look for code. What they open is not the Block's."""
-_NOT_DATA = ("/dev/", "/proc/", "/sys/")
 _MOST_REMEMBERED = 32 << 20
 """Bytes of content that are kept as they were read. Any more is packed from its file, if that has not changed."""
 
 
 class Read(NamedTuple):
+    """One thing that a Block did with a path."""
+
     kind: str
+    """One of the constants from FILE to UPDATED."""
     path: str
     """Absolute."""
     relative: str | None = None
@@ -51,10 +54,12 @@ class Read(NamedTuple):
 
 
 def stamp_of(status: os.stat_result) -> tuple[int, int]:
+    """A file's size and the time of its last change, as `Read.stamp` has them."""
     return (status.st_size, status.st_mtime_ns)
 
 
 def listing_of(folder: str) -> bytes:
+    """A folder's entries, as `Read.content` has them."""
     with os.scandir(folder) as entries:
         return b"".join(os.fsencode(entry.name) + b"/" * entry.is_dir() + b"\0" for entry in entries)
 
@@ -62,23 +67,26 @@ def listing_of(folder: str) -> bytes:
 class FileAccess:
     """What happens when a Block turns to a file. By itself, nothing."""
 
-    def audited(self, event: str, arguments: tuple[Any, ...]) -> None: ...
+    def audited(self, event: str, arguments: tuple[Any, ...]) -> None:
+        """The Block has caused this audit event of Python's."""
 
     def probed(self, path: str) -> None:
-        """The Block asks whether it exists."""
+        """The Block asks whether a path exists."""
 
-    def imported(self, name: str, module: Module) -> None: ...
+    def imported(self, name: str, module: Module) -> None:
+        """The Block imports one of the user's modules."""
 
-    def imported_compiled(self, path: Path) -> None: ...
+    def imported_compiled(self, path: Path) -> None:
+        """The Block imports a package of the user's that has extensions."""
 
     def read_whole(self, path: str) -> str | None:
         """Compiled code is about to read a file, or all of a folder. Returns the path to take in its place."""
 
     def redirected(self, path: str, writing: bool = False) -> str | None:
-        """The path to take in its place."""
+        """The path to take in place of this one, or None to take this one."""
 
     def order_in(self, folder: str) -> list[str] | None:
-        """The names that a listing is to show."""
+        """The names that a folder's listing is to show, or None for those that it has."""
         return None
 
     @contextmanager
@@ -88,7 +96,10 @@ class FileAccess:
 
 
 def calling_block() -> FileAccess | None:
-    """None also where Python imports an installed package for the Block, or shows a line of source."""
+    """The `FileAccess` of the Block whose code is on the stack, or None if there is none.
+
+    It is None also where Python imports an installed package for the Block, or shows a line of source.
+    """
     frame = sys._getframe(1)
     while frame is not None:
         if FILE_ACCESS in frame.f_builtins:
@@ -100,19 +111,21 @@ def calling_block() -> FileAccess | None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if event in _EVENTS and (access := calling_block()) is not None:
-        access.audited(event, arguments)
+    if event in _EVENTS:
+        access = calling_block()
+        if access is not None:
+            access.audited(event, arguments)
 
 
 def watch() -> None:
-    """A hook can never be removed, so one serves all copies of this module that FMUs bring into a process."""
+    """Install the audit hook. It can never be removed, so one serves all the copies of this module that FMUs bring."""
     if not getattr(sys, "_periapse_watches_files", False):
         sys.__dict__["_periapse_watches_files"] = True
         sys.addaudithook(_audit)
 
 
 def path_in(argument: Any) -> str | None:
-    """None for a file's descriptor."""
+    """The path that an argument of a file function is, or None for a file's descriptor."""
     return os.fsdecode(argument) if isinstance(argument, str | bytes | os.PathLike) else None
 
 
@@ -122,21 +135,25 @@ class Recorder(FileAccess):
     def __init__(self, report: Callable[[Read], None]) -> None:
         self._report = report
         self._seen: set[tuple[str, str]] = set()
-        self._remembered = 0
-        self._busy = threading.local()
+        self._remembered_bytes = 0
+        self._this_thread = threading.local()
+
+    @property
+    def _is_looking(self) -> bool:
+        return getattr(self._this_thread, "is_looking", False)
 
     @contextmanager
     def _looking(self) -> Iterator[None]:
         """Its own look at a file is not the Block's, and must never fail the Block's call."""
-        self._busy.now = True
+        self._this_thread.is_looking = True
         try:
             with suppress(OSError, ValueError):
                 yield
         finally:
-            self._busy.now = False
+            self._this_thread.is_looking = False
 
     def audited(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if getattr(self._busy, "now", False):
+        if self._is_looking:
             return
         path = path_in(arguments[1 if event == "os.rename" else 0])
         if event in ("os.listdir", "os.scandir"):
@@ -144,18 +161,20 @@ class Recorder(FileAccess):
         elif event == "os.rename":
             self._note(WRITTEN, path)
         elif event == "open":
-            self._note(_use_of(arguments[2]), path)
-        elif event == "sqlite3.connect" or (path and "/" in path):  # a bare name is one of the system's libraries
+            _, _, flags = arguments
+            self._note(_use_of(flags), path)
+        elif event == "sqlite3.connect" or (path and "/" in path):
+            # In "ctypes.dlopen", a bare name is one of the system's libraries.
             self._note(FILE, path)
 
     def probed(self, path: str) -> None:
-        if not getattr(self._busy, "now", False):
+        if not self._is_looking:
             self._note(PRESENT, path)
 
     def imported(self, name: str, module: Module) -> None:
         if (MODULE, name) not in self._seen and not is_installed(module.path):
             self._seen.add((MODULE, name))
-            self._report(Read(MODULE, str(module.path), name, None, module.source))
+            self._report(Read(MODULE, str(module.path), relative=name, content=module.source))
 
     def imported_compiled(self, path: Path) -> None:
         if (COMPILED, str(path)) not in self._seen and not is_installed(path):
@@ -176,6 +195,7 @@ class Recorder(FileAccess):
         if not given:
             return
         with self._looking():
+            # Cached bytecode that is read stands for its source.
             if given.endswith(".pyc") and "__pycache__" in given:
                 if kind != FILE:
                     return
@@ -185,7 +205,7 @@ class Recorder(FileAccess):
             if (kind, relative or path) in self._seen or (WRITTEN, path) in self._seen:
                 return
             self._seen.add((kind, relative or path))
-            if not path.startswith(_NOT_DATA) and not is_installed(path) and "__pycache__" not in path:
+            if not path.startswith(DEVICE_FOLDERS) and not is_installed(path) and "__pycache__" not in path:
                 self._look_at(Read(kind, path, relative))
 
     def _look_at(self, read: Read) -> None:
@@ -197,12 +217,18 @@ class Recorder(FileAccess):
             self._report(read._replace(kind=ABSENT))
         elif read.kind == LISTING:
             self._report(read._replace(content=listing_of(read.path)))
-        elif stat.S_ISREG((status := file.stat()).st_mode):
-            content = None
-            if read.kind == FILE and self._remembered + status.st_size <= _MOST_REMEMBERED:
-                self._remembered += status.st_size
-                content = file.read_bytes()
-            self._report(read._replace(stamp=stamp_of(status), content=content))
+        else:
+            self._look_at_file(read, file)
+
+    def _look_at_file(self, read: Read, file: Path) -> None:
+        status = file.stat()
+        if not stat.S_ISREG(status.st_mode):
+            return
+        content = None
+        if read.kind == FILE and self._remembered_bytes + status.st_size <= _MOST_REMEMBERED:
+            self._remembered_bytes += status.st_size
+            content = file.read_bytes()
+        self._report(read._replace(stamp=stamp_of(status), content=content))
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:
@@ -215,7 +241,8 @@ class Recorder(FileAccess):
 
         def reporting(path: Any, *arguments: Any, **keywords: Any) -> os.stat_result:
             access = calling_block()
-            if access is not None and (text := path_in(path)):
+            text = path_in(path)
+            if access is not None and text:
                 access.probed(text)
             return original(path, *arguments, **keywords)
 
@@ -229,6 +256,9 @@ class Recorder(FileAccess):
 
 
 def _use_of(flags: int) -> str:
-    if flags & os.O_ACCMODE == os.O_RDONLY:
+    """What a Block does with a file that it opens with these flags."""
+    access_mode = flags & os.O_ACCMODE
+    if access_mode == os.O_RDONLY:
         return FILE
-    return WRITTEN if flags & os.O_ACCMODE == os.O_WRONLY or flags & (os.O_TRUNC | os.O_EXCL) else UPDATED
+    starts_empty = flags & (os.O_TRUNC | os.O_EXCL)
+    return WRITTEN if access_mode == os.O_WRONLY or starts_empty else UPDATED

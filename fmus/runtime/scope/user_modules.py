@@ -30,6 +30,8 @@ def is_installed(path: str | Path) -> bool:
 
 
 class Module(NamedTuple):
+    """One of the user's modules or packages."""
+
     path: Path
     """Its file, or the folder of a namespace package."""
     source: bytes | None
@@ -44,30 +46,36 @@ class Module(NamedTuple):
 
 
 def module_at(path: Path, source: bytes) -> Module:
+    """The module that this file is. An `__init__.py` makes it a package."""
     return Module(path, source, (path.parent,) if path.name == "__init__.py" else ())
 
 
 @lru_cache(maxsize=1024)
 def compiled(path: Path, source: bytes) -> CodeType:
-    """Never from cached bytecode, which misses an edit within the same second."""
+    """A module's code. It never comes from cached bytecode, which misses an edit within the same second."""
     return compile(source, str(path), "exec", dont_inherit=True)
 
 
 @dataclass
 class UserModules:
-    """Each is read once, so all components of a run and their FMU have the same code, whatever is edited meanwhile."""
+    """Finds the user's modules for one Block.
+
+    Each is read once, so all components of a run and their FMU have the same code, whatever is edited meanwhile.
+    """
 
     folder: Path | None
     """That of the Block's source, which is searched first. An exported FMU searches nowhere."""
     entry: str | None = None
     """The Block's own top-level name. It counts even if it is installed, or is named like a standard module."""
     found: dict[str, Module] = field(default_factory=dict)
+    """By name, those that have been read."""
     compiled_packages: dict[str, Path] = field(default_factory=dict)
     """The user's, but with extensions in them, which a process can load only once."""
     _installed: set[str] = field(default_factory=set)
+    """The top-level names that have proved not to be the user's."""
 
     def find(self, name: str) -> Module | None:
-        """None if there is no such module, or if it is not the user's."""
+        """The module of this full name, or None if there is none or it is not the user's."""
         if name in self.found:
             return self.found[name]
         parent, _, last = name.rpartition(".")
@@ -95,18 +103,24 @@ class UserModules:
         spec = next(filter(None, specs), None)
         if spec is None:
             return None if name in sys.modules else _namespace_in(beside, name)
+        return self._from_spec(name, spec, beside)
+
+    def _from_spec(self, name: str, spec: importlib.machinery.ModuleSpec, beside: tuple[Path, ...]) -> Module | None:
         folders = tuple(Path(folder).absolute() for folder in spec.submodule_search_locations or ())
         places = [Path(spec.origin).absolute()] if spec.origin and spec.has_location else list(folders)
-        if not places or not places[0].exists() or (name != self.entry and any(map(is_installed, places))):
+        is_on_disk = bool(places) and places[0].exists()
+        if not is_on_disk or (name != self.entry and any(map(is_installed, places))):
             self._installed.add(name)
             return None
-        if (spec.has_location and places[0].suffix != ".py") or any(map(_holds_extensions, folders)):
+        is_extension = spec.has_location and places[0].suffix != ".py"
+        if is_extension or any(map(_holds_extensions, folders)):
             self.compiled_packages[name] = folders[0] if folders else places[0]
             return None
         if spec.has_location:
-            return Module(places[0], places[0].read_bytes(), folders)
+            return Module(places[0], source=places[0].read_bytes(), folders=folders)
+        # It is a namespace package, which may have a further portion beside the Block.
         folders = (*(folder / name for folder in beside if (folder / name).is_dir()), *folders)
-        return Module(folders[0], None, folders)
+        return Module(folders[0], source=None, folders=folders)
 
 
 def _file_in(folders: tuple[Path, ...], name: str) -> Module | None:
@@ -119,7 +133,7 @@ def _file_in(folders: tuple[Path, ...], name: str) -> Module | None:
 
 def _namespace_in(folders: tuple[Path, ...], name: str) -> Module | None:
     portions = tuple(folder / name for folder in folders if (folder / name).is_dir())
-    return Module(portions[0], None, portions) if portions else None
+    return Module(portions[0], source=None, folders=portions) if portions else None
 
 
 def _holds_extensions(package: Path) -> bool:

@@ -38,13 +38,15 @@ _PICKLE = ("pickle", "_pickle")
 
 
 class Views:
+    """One scope's views. `renamed` gives the name that a module has in that scope."""
+
     def __init__(self, access: FileAccess, renamed: Callable[[str], str]) -> None:
         self._access = access
         self._renamed = renamed
         self._views: dict[str, ModuleType] = {}
 
     def of(self, module: Any) -> Any:
-        """Most modules are seen as they are."""
+        """A module as the Block sees it. Most are seen as they are."""
         name = getattr(module, "__name__", "")
         package = name.partition(".")[0]
         if package not in _COMPILED_READERS and package not in _IMPORTERS and package not in _PICKLE:
@@ -56,16 +58,18 @@ class Views:
     def _view(self, module: ModuleType, package: str) -> ModuleType:
         view = ModuleType(module.__name__)
 
-        def member(name: str) -> Any:
+        def look_up(name: str) -> Any:
             if name == "__all__" and not hasattr(module, name):
                 return [public for public in vars(module) if not public.startswith("_")]
-            vars(view)[name] = self.member(package, name, getattr(module, name))
-            return vars(view)[name]
+            value = self.member(package, name, getattr(module, name))
+            setattr(view, name, value)
+            return value
 
-        vars(view).update(__getattr__=member, __dir__=module.__dir__, __spec__=module.__spec__)
+        vars(view).update(__getattr__=look_up, __dir__=module.__dir__, __spec__=module.__spec__)
         return view
 
     def member(self, package: str, name: str, value: Any) -> Any:
+        """A member of one of a package's modules, as the Block sees it."""
         if isinstance(value, ModuleType):
             return self.of(value)
         if name in _COMPILED_READERS.get(package, ()):
@@ -92,7 +96,9 @@ class Views:
     def _path(self, given: Any) -> Any:
         if isinstance(given, list | tuple):
             return [self._path(item) for item in given]
-        return self._access.read_whole(os.fspath(given)) or given if isinstance(given, str | os.PathLike) else given
+        if not isinstance(given, str | os.PathLike):
+            return given
+        return self._access.read_whole(os.fspath(given)) or given
 
     def _module_name(self, given: Any) -> Any:
         return self._renamed(given) if isinstance(given, str) else given
@@ -112,7 +118,7 @@ class _Intercepted:
         if arguments:
             return self.__wrapped__(self._change(arguments[0]), *arguments[1:], **keywords)
         changed = {key: self._change(keywords[key]) for key in _PATH_KEYWORDS if key in keywords}
-        return self.__wrapped__(**keywords | changed)
+        return self.__wrapped__(**(keywords | changed))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "__wrapped__"), name)

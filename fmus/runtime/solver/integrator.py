@@ -88,6 +88,7 @@ class Integrator:
         couple: Callable[[int], bool] | None = None,
     ) -> None:
         self.fmus = tuple(fmus)
+        self.tolerance = tolerance or TOLERANCE
         self.members = native_struct("Member").array([member_struct(fmu) for fmu in fmus])
         self._coupling_error: BaseException | None = None
         self._couple = couple and _Couple(self._for_c(couple))
@@ -96,7 +97,7 @@ class Integrator:
             self.members,
             len(fmus),
             scales.ctypes.data,
-            tolerance or TOLERANCE,
+            self.tolerance,
             start,
             math.inf if stop is None else stop,
             SOLVERS.index(solver),

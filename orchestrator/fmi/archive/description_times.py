@@ -10,7 +10,6 @@ from ....fmus.runtime.fmi.time_unit import rounded
 from ... import units
 from ...errors import InputError
 
-
 _SECOND = Unit("s", powers=(0, 0, 1, 0, 0, 0, 0))
 
 

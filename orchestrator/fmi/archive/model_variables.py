@@ -216,7 +216,9 @@ def with_aliases(document: DescriptionDocument, variables: list[Variable]) -> li
     for variable, element in zip(variables, document.each(_VARIABLES), strict=True):
         for alias in element.iterchildren("Alias"):
             description = alias.get("description", variable.description)
-            aliases.append(replace(variable, name=alias.attrib["name"], description=description, alias_of=variable.name))
+            aliases.append(
+                replace(variable, name=alias.attrib["name"], description=description, alias_of=variable.name)
+            )
     return variables + aliases
 
 

@@ -72,7 +72,9 @@ class UnpackedFmu:
         return wanted
 
     def _binaries(self) -> list[Path]:
-        return sorted(file for name in FMI_PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{SHARED_SUFFIX}"))
+        return sorted(
+            file for name in FMI_PLATFORMS for file in (self.folder / "binaries" / name).glob(f"*{SHARED_SUFFIX}")
+        )
 
     def check_platform(self) -> None:
         """Raise InputError if it has neither a binary for this platform nor the sources to make one from."""
@@ -190,6 +192,7 @@ def open_archive(path: Path) -> UnpackedFmu:
 @lru_cache(maxsize=256)
 def _open(path: Path, *_identity: object) -> UnpackedFmu:
     """`_identity` is what tells the cache that the file has changed."""
+
     def unpack(folder: Path) -> None:
         unzip(path, folder, "an FMU")
         if not (folder / "modelDescription.xml").is_file():
