@@ -35,7 +35,7 @@ def estimate(
     sets: Annotated[_Pairs, _pairs("--set", "NAME=VALUE", "A value of the model that is known.")] = None,
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="ekf, mekf, ukf or least-squares. By default ekf, where it can be."),
+        typer.Option(metavar="NAME", help="ekf, mekf, ukf, least-squares or FILE.py:Class. By default ekf."),
     ] = None,
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column, if that is in doubt.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if that is in doubt.")] = None,

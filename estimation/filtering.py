@@ -14,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from ..filters import Ekf, ModelError, Prediction, smooth
+from ..filters import Ekf, Filter, Mekf, ModelError, Prediction, smooth
 from ..fmus.estimators import Kalman
+from ..fmus.estimators.checks.audit import UnsoundEstimateError
 from ..fmus.estimators.estimator import Estimator
 from ..fmus.estimators.variables import interface
 from ..fmus.estimators.variables.layout import BIAS, StateLayout
+from ..fmus.estimators.variables.methods import explain_users_error
 from ..fmus.estimators.variables.periods import whole_turns
 from ..fmus.runtime.block.base import BlockError
 from ..fmus.runtime.block.ports import COMPANION, NEVER, Output
@@ -72,7 +74,7 @@ class Filtering:
         self.model = problem.archive.model(fields.get("tolerance"))
         self._passes = 0
         self.options: dict[str, Any] = {
-            "method": problem.method,
+            "method": problem.method if problem.users_filter is None else problem.users_filter.cls,
             "scheme": fields.get("scheme", "joint"),
             "measure": list(problem.measure),
             "estimate": list(problem.parameters),
@@ -119,14 +121,14 @@ class Filtering:
             values[name] = rows[row : row + 2].mean(axis=0) if averaged else rows[row]
         return values
 
-    def _estimator(self, method: str, caution: float = 1) -> Estimator:
+    def _estimator(self, method: type[Filter], caution: float = 1) -> Estimator:
         layout = StateLayout(self.model.description, self.options | {"method": method})
         sigmas = {name + "_sigma0": caution * self.settings[name + "_sigma0"] for name in layout.estimated}
         return Estimator(self.model, layout, self.settings | sigmas | self._inputs(0), float(self.times[0]))
 
     def _widen_start(self) -> None:
         """A state of which nothing is said may start anywhere in the range that it covers, in the model or the data."""
-        estimator = self._estimator("mekf")
+        estimator = self._estimator(Mekf)
         times = self.recording.times
         estimator.carry_inputs(np.zeros(0, dtype=np.intp))
         estimator.dynamics.admit(start := estimator.filter.x, estimator.filter.time)
@@ -138,7 +140,7 @@ class Filtering:
                 estimator.filter.predict(float(times[row]))
             except (ModelError, OverflowError):
                 break
-            estimator.set_inputs(self._inputs(row))
+            estimator.inputs.set(self._inputs(row))
             reach = np.fmax(reach, np.fmin(np.abs(estimator.filter.x - start), _WIDEST * size))
         said = {name for name, entry in self.problem.states.items() if "sigma" in entry.numbers}
         for name, quantity in self.layout.carried.items():
@@ -146,13 +148,25 @@ class Filtering:
                 name not in {*said, *self.layout.estimated, *self.layout.quaternions}
                 and quantity not in self.layout.biases.values()
             ):
-                at = estimator.places[name]
+                at = estimator.places.in_state[name]
                 sigma = np.maximum(reach[at], np.abs(quantity.declared("nominal", 0.0).ravel()))
                 if name in self.recording.readings:
                     sigma = np.fmax(sigma, np.nanmax(np.abs(self.recording.readings[name] - start[at]), axis=0))
                 self.settings[name + "_sigma0"] = np.where(sigma > 0, sigma, 1.0)
 
     def run(self) -> EstimationOutcome:
+        """Make the passes. An exception in a user's own filter becomes an `InputError` with its place."""
+        try:
+            return self._iterate()
+        except BlockError as error:
+            raise InputError(f"the filter cannot start: {error}.", self.problem.fields.place("method")) from None
+        except Exception as error:
+            explanation = explain_users_error(self.layout.filter_class, error)
+            if explanation is None:
+                raise
+            raise InputError(f"{explanation}.", self.problem.fields.place("method")) from None
+
+    def _iterate(self) -> EstimationOutcome:
         # A covariance that overflows is reported as divergence.
         with np.errstate(all="ignore"), progress.task("Filtering") as self._update:
             first = self._pass()
@@ -181,7 +195,7 @@ class Filtering:
         """
         filter = estimator.filter
         fixed = np.zeros(len(filter.x), dtype=bool)
-        if self.layout.method == "ukf" and self.model.description.indicator_count:
+        if self._later_filter() is None:
             return fixed
         noisy_inputs = any(
             numbers.any() for entry in self.problem.inputs.values() for numbers in entry.numbers.values()
@@ -189,8 +203,16 @@ class Filtering:
         if not filter.process.any() and not noisy_inputs:
             return ~fixed
         for name in self.layout.estimated:
-            fixed[estimator.places[name]] = not filter.process[estimator.errors[name]].any()
+            fixed[estimator.places.in_state[name]] = not filter.process[estimator.places.in_error[name]].any()
         return fixed
+
+    def _later_filter(self) -> type[Filter] | None:
+        """That of the passes after the first, which must linearize about a given point. None if there are none."""
+        chosen = self.layout.filter_class
+        if issubclass(chosen, Ekf):
+            return chosen
+        # No other filter stands in for a user's own, nor for a UKF that was chosen for a model's events.
+        return None if self.problem.users_filter or self.model.description.indicator_count else Mekf
 
     def _about(self, last: _Pass, fixed: np.ndarray) -> About:
         assert last.states is not None
@@ -223,11 +245,11 @@ class Filtering:
     def _pass(self, about: About | None = None, caution: float = 1) -> _Pass:
         recording = self.recording
         count = len(self.recording.times)
-        method = self.layout.method if about is None or self.layout.method == "ekf" else "mekf"
-        estimator = self._estimator(method, caution)
+        later = None if about is None else self._later_filter()
+        estimator = self._estimator(later or self.layout.filter_class, caution)
         tracks = self._tracks(count)
         samples = InputSamples(estimator, recording)
-        for name, turns in estimator.turns.items():
+        for name, turns in estimator.updates.turns.items():
             turns.preview(recording.readings[name])
         filter = estimator.filter
         if isinstance(filter, Ekf) and about is not None:
@@ -242,19 +264,20 @@ class Filtering:
             try:
                 if time > filter.time:
                     departures.append(len(predictions))
-                    estimator.set_inputs(self._inputs(row - 1, until_next=True))
+                    estimator.inputs.set(self._inputs(row - 1, until_next=True))
                     predictions += samples.leave(row - 1)
                     predictions.append(filter.predict(time))
-                estimator.set_inputs(self._inputs(row))
+                estimator.inputs.set(self._inputs(row))
                 predictions += samples.reach(row)
                 for name in (name for name in there if there[name][row]):
-                    innovation = estimator.update(name, recording.readings[name][row])
-                    held |= estimator.innovations(name, innovation)
-                    held |= {name + "_nis": innovation.nis, name + "_nis" + COMPANION: time}
-                held |= estimator.estimates()
+                    sensor = estimator.updates.sensors[name]
+                    held |= sensor.innovation_outputs(estimator.updates.update(sensor, recording.readings[name][row]))
+                    held[sensor.nis_port + COMPANION] = time
+                held |= estimator.outputs.values(filter)
                 if not np.isfinite(filter.covariance).all():
                     raise OverflowError("its covariance is no longer finite")
-            except (ModelError, OverflowError, np.linalg.LinAlgError) as error:
+                estimator.end_tick()
+            except (ModelError, OverflowError, np.linalg.LinAlgError, UnsoundEstimateError) as error:
                 message = f"At t = {time:.6g} s the filter cannot go on from its estimate: {error}."
                 result.outcome.failure = {"message": message, "time": time}
                 return result
@@ -280,7 +303,7 @@ class Filtering:
     def _outcome(self, result: _Pass, note: str) -> EstimationOutcome:
         estimator = result.estimator
         outcome = result.outcome
-        watches = [watch for watch in estimator.watches.values() if watch.report]
+        watches = [sensor.watch for sensor in estimator.updates.sensors.values() if sensor.watch.report]
         outcome.notes = estimator.model_notes
         for watch in watches:
             if watch.lost or outcome.failure:
@@ -290,14 +313,20 @@ class Filtering:
                 outcome.notes.append(f"Warning: {watch.report} It recovered before the end.")
         if result.states is None or result.covariances is None:
             return outcome
+        if outcome.failure is None:
+            try:
+                estimator.check_at_end()
+            except UnsoundEstimateError as error:
+                message = f"The estimation cannot be trusted: {error}."
+                outcome.failure = {"message": message, "time": estimator.filter.time}
         outcome.notes.append(note)
         tracks = outcome.components["estimate"]
         smoothed = {}
         order = []
         sigmas = np.sqrt(np.abs(np.diagonal(result.covariances, axis1=1, axis2=2)))
         for name, quantity in self.layout.carried.items():
-            at = estimator.places[name]
-            errors = estimator.errors[name]
+            at = estimator.places.in_state[name]
+            errors = estimator.places.in_error[name]
             for key, values in ((name, result.states[:, at]), (name + "_sigma", sigmas[:, errors])):
                 values = values[self.distinct].reshape(tracks[key].values.shape)
                 smoothed[key] = dataclasses.replace(tracks[key], values=values)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..filters import diagnostics
-from ..fmus.estimators.estimator import undetermined
+from ..fmus.estimators.checks.observability import undetermined_warning
 from ..fmus.runtime.block.ports import COMPANION
 from ..fmus.runtime.fmi.description import element_names
 from .consistency import Consistency
@@ -97,7 +97,7 @@ def conclude(problem: EstimationProblem, outcome: EstimationOutcome, notes: list
         names = [element for name, u in unknowns.items() for element in element_names(name, np.shape(u.sigma))]
         prior = np.concatenate([np.ravel(unknown.prior_sigma) for unknown in unknowns.values()])
         groups = [[names[i] for i in group] for group in diagnostics.undetermined(prior, outcome.covariance)]
-    outcome.notes += map(undetermined, groups)
+    outcome.notes += map(undetermined_warning, groups)
     for name, unknown in unknowns.items():
         numbers = problem.parameters[name].numbers if name in problem.parameters else {}
         value = np.ravel(unknown.value)

@@ -98,6 +98,8 @@ def _write_replay(problem: EstimationProblem, kept: Path) -> None:
         path = problem.fields.path(key)
         names[key] = f"{key}-{path.name}" if path.name in (FILE, *names.values()) else path.name
         shutil.copyfile(path, kept / names[key])
+    if problem.users_filter is not None:
+        names["method"] = problem.users_filter.store(kept)
     document = {"format": FORMAT} | problem.fields.node.plain() | names
     (kept / FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
 

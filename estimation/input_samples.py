@@ -18,16 +18,16 @@ class InputSamples:
     """
 
     def __init__(self, estimator: Estimator, recording: Recording) -> None:
-        noisy = estimator.noisy_inputs()
+        noisy = estimator.inputs.noisy()
         self._filter = estimator.filter
         self._times = recording.times
         self._linear = recording.linear
         self._count = len(noisy.slots)
-        self._values = np.tile(estimator.dynamics.point, (len(self._times), 1))
+        self._values = np.tile(estimator.dynamics.points.inputs, (len(self._times), 1))
         # An input without a column keeps its value, and its noise is new in each row.
         self._sampled = np.ones(self._values.shape, dtype=bool)
         for name, quantity in estimator.layout.inputs.items():
-            slots = estimator.dynamics.slots(quantity)
+            slots = estimator.dynamics.points.slots_of(quantity)
             if slots is not None and name in recording.inputs:
                 self._values[:, slots] = recording.inputs[name]
                 self._sampled[:, slots] = recording.sampled[name]

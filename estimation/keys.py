@@ -1,6 +1,6 @@
 """Every key of an estimation's file."""
 
-from ..fmus.estimators.variables.layout import METHODS, SCHEMES
+from ..fmus.estimators.variables.layout import SCHEMES
 from ..fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
 from ..orchestrator.system.keys import Key, Keys
 
@@ -16,7 +16,7 @@ TOP: Keys = {
     "decimal": Key((".", ","), "The table's decimal mark"),
     "interpolate": Key(("hold", "linear"), "What an input does between its rows"),
     "start": Key("time", "The time at which the model has its start values"),
-    "method": Key((*METHODS, LEAST_SQUARES), "A filter, or a fit of whole simulations"),
+    "method": Key("text", 'ekf, mekf, ukf, least-squares, or a filter of your own as "file.py:Class"'),
     "scheme": Key(SCHEMES, "Whether a filter of their own estimates the parameters"),
     "passes": Key("integer", "The most passes of a filter over the data"),
     "linearize_every": Key("interval", "The longest time that one Jacobian serves"),

@@ -12,7 +12,7 @@ from ..fmus.estimators.variables.interface import per_root_second, spread_unit
 from ..fmus.estimators.variables.periods import Periods
 from ..fmus.estimators.variables.quantities import Quantity, by_any_name
 from ..fmus.runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Unit, Variable
-from ..fmus.runtime.solver.evaluator import lost_by_initializing
+from ..fmus.runtime.fmi.memory import lost_by_initializing
 from ..orchestrator.config.document import Node
 from ..orchestrator.config.fields import Fields
 from ..orchestrator.errors import InputError, Place, Problems, suggest
@@ -23,6 +23,7 @@ from ..orchestrator.system.keys import FORMAT
 from ..orchestrator.units import ANY_DIFFERENCE
 from . import keys
 from .keys import LEAST_SQUARES
+from .users_filter import UsersFilter, find_users_filter
 
 _VALUES = ("guess", "min", "max")
 """The keys that hold a value of the quantity. The others hold a spread, which is never negative."""
@@ -48,6 +49,8 @@ class EstimationProblem:
     fields: Fields
     archive: UnpackedFmu
     method: str
+    users_filter: UsersFilter | None
+    """The class that `method` names, if it is none of ours."""
     measure: dict[str, ProblemEntry]
     parameters: dict[str, ProblemEntry]
     states: dict[str, ProblemEntry]
@@ -224,6 +227,9 @@ def read_problem(node: Node) -> EstimationProblem:
     values = reader.values()
     obstacle = _no_filter(archive.description, tables["parameters"])
     method = fields.get("method", LEAST_SQUARES if obstacle else "ekf")
+    users_filter = None
+    with problems.at(fields.place("method"), "method: "):
+        users_filter = find_users_filter(method, node.child("method").folder, fields.place("method"))
     if obstacle and method != LEAST_SQUARES:
         message = f"a filter cannot use {archive.path.name}: {obstacle}. Choose the method {LEAST_SQUARES}."
         problems.add(message, fields.place("method"))
@@ -237,4 +243,4 @@ def read_problem(node: Node) -> EstimationProblem:
         for key in (key for key in idle if key in given):
             problems.add(f"`{key}` has no meaning for the method {method}. Leave it out.", given.place(key))
     problems.raise_errors()
-    return EstimationProblem(fields, archive, method, **tables, values=values)
+    return EstimationProblem(fields, archive, method, users_filter, **tables, values=values)

@@ -7,25 +7,37 @@ import itertools
 import logging
 import math
 import operator
-from collections.abc import Collection, MutableMapping
-from typing import Any
+from typing import ClassVar
 
 from ...filters import ModelError
 from ..runtime.block.base import Block, BlockError
-from ..runtime.block.ports import COMPANION, NEVER, ModelOption, Option, Output, Parameter, Port
+from ..runtime.block.ports import ModelOption, Option, Output, Parameter, Port
+from .checks.audit import UnsoundEstimateError
 from .estimator import Estimator
-from .late_readings.history import History
+from .late_readings.history import slack
 from .late_readings.timeline import Timeline
 from .variables import interface
 from .variables.layout import StateLayout
+from .variables.methods import explain_users_error
 
 
 class Kalman(Block):
-    """Estimates the states and parameters of any model-exchange FMU from its sensors."""
+    """Estimates the states and parameters of any model-exchange FMU from its sensors.
+
+    At each tick it predicts through the model, and then updates by each sensor whose companion has advanced, as of that
+    companion's time. The equations are those of `periapse.filters.Ekf`, `Mekf` or `Ukf`. Its further ports follow from
+    the model and the options, and docs/estimation.md lists them.
+
+    Raises
+    ------
+    BlockError
+        If an option or a parameter is wrong, if the model fails at the estimate, if a reading is too late to be taken,
+        or if the σ cannot be right.
+    """
 
     model = ModelOption()
     measure = Option(description="The outputs that sensors measure, in the order of the updates")
-    method = Option("ekf", description="ekf, mekf or ukf")
+    method = Option("ekf", description='ekf, mekf, ukf, or a filter of your own as "file.py:Class"')
     scheme = Option("joint", description="joint or dual")
     estimate = Option((), description="The parameters, inputs and constant states to estimate")
     biases = Option((), description="The measurements whose sensors have a bias to estimate")
@@ -37,103 +49,104 @@ class Kalman(Block):
     output_covariance = Option(False, description="Whether the whole covariance is an output")
 
     linearize_every = Parameter(math.inf, unit="s", minimum=1e-12, description="Longest time that one Jacobian serves")
+    history_samples = Parameter(1000, dtype=int, minimum=1, description="How many it keeps for a reading that is late")
     divergence_sigma = Parameter(5.0, minimum=0, description="It has diverged if the median innovation is beyond this")
     divergence_samples = Parameter(25, dtype=int, minimum=1, description="How many readings that median is over")
     stop_on_divergence = Parameter(False, description="Whether divergence fails the run, rather than being reported")
     diverged = Output(False, description="Whether a sensor's recent readings are far from their predictions")
 
-    _timeline: Timeline | None = None
+    class_options: ClassVar[tuple[str, ...]] = ("method",)
+    """The options that may name a class as "file.py:Class". The build puts that class in the name's place."""
+    _estimator_class: ClassVar[type[Estimator]] = Estimator
+    _timeline_class: ClassVar[type[Timeline]] = Timeline
 
     def ports(self) -> dict[str, Port]:
+        """Those of the model's inputs, of the measurements, of the estimates, and of the tuning."""
         self._layout = StateLayout(self.model.description, vars(self))
         own = (name for cls in type(self).__mro__ for name, value in vars(cls).items() if not _stands_in(value))
         return interface.ports(self._layout, {*own, "files", "experiment"})
 
     def setup(self) -> None:
-        self._parameters = operator.itemgetter(*(n for n, port in self._ports.items() if isinstance(port, Parameter)))
-        self._warned = False
-        self._times = [f"{name}_measured{COMPANION}" for name in self._layout.measured]
-        self._nis = [name + "_nis" for name in self._layout.measured]
-        # Only its outputs are kept, for a `previous` input that reads them at the start. A fault shows at the first
-        # sample, unless the inputs that are connected by then mend it.
-        with contextlib.suppress(BlockError):
-            self._begun(self.experiment.start)
-
-    def _estimator_type(self) -> type[Estimator]:
-        return Estimator
-
-    def _begun(self, t: float) -> Estimator:
-        state = vars(self)
-        try:
-            estimator = self._estimator_type()(self.model, self._layout, state, t)
-            state.update(estimator.estimates())
-        except ModelError as error:
-            raise BlockError(f"its model fails at its start values and guesses: {error}") from None
-        self._tuned = self._parameters(state)
-        return estimator
+        """Give the outputs the first estimate, for a `previous` input that reads them at the start."""
+        self._parameter_names = [name for name, port in self._ports.items() if isinstance(port, Parameter)]
+        self._parameter_values = operator.itemgetter(*self._parameter_names)
+        self._nis_ports = [name + "_nis" for name in self._layout.measured]
+        self._has_warned = False
+        self._timeline: Timeline | None = None
+        # A fault shows at the first sample, unless the inputs that are connected by then mend it.
+        with contextlib.suppress(Exception):
+            self._new_estimator(self.experiment.start)
 
     def step(self, t: float, dt: float) -> None:
-        if not dt:
-            # The inputs are known only now, and the model's initial states may depend on them.
-            self._estimator = self._begun(t)
-            self._timeline = None
-        state = vars(self)
-        estimator = self._estimator
-        timeline = self._timeline
-        if timeline is None:
-            timeline = self._timeline = self._new_timeline()
-        if not all(map(operator.is_, tuning := self._parameters(state), self._tuned)):
-            estimator.tune(state)
-            self._tuned = tuning
-            timeline.note_noisy_inputs()
-        estimator.set_inputs(state)
-        seen = self._seen
-        times = [state[name] for name in self._times]
-        new = [state[name] > seen.get(name, NEVER) for name in self._times]  # as `is_new`, with its names ready
-        lasting = [name for name, port in timeline.timed_inputs if state[port] <= seen.get(port, NEVER)]
+        """Take one sample."""
         try:
-            if lasting or self._ticks_to_keep() or timeline.history.is_needed(times, new, t, dt):
-                new = timeline.sample(self, t, dt, new, lasting)
-            else:
-                self._take(t if dt else None, new, state, lasting)
+            self._take_tick(t, dt)
+        except UnsoundEstimateError as error:
+            raise BlockError(str(error)) from None
         except (ModelError, OverflowError) as error:
-            reports = "".join(f" {watch.report}" for watch in estimator.watches.values() if watch.report)
+            reports = "".join(f" {report}" for report in self._estimator.divergence_reports)
             raise BlockError(f"its model fails at the estimate: {error}.{reports}") from None
-        for name in itertools.compress(self._nis, new):
-            setattr(self, name, state[name])  # which advances its companion
-        self._watch()
+        except BlockError:
+            raise
+        except Exception as error:
+            explanation = explain_users_error(self._layout.filter_class, error)
+            if explanation is None:
+                raise
+            raise BlockError(explanation) from None
+        # Another tool that runs this Block as an FMU may not heed a failure after the last step.
+        stop = self.experiment.stop
+        if stop is not None and t + dt > stop and t + dt > stop + slack(t, dt):
+            self.check_at_end()
 
-    def _new_timeline(self) -> Timeline:
-        parameters = [name for name, port in self._ports.items() if isinstance(port, Parameter)]
-        return Timeline(self._estimator, parameters)
+    def check_at_end(self) -> None:
+        """Fail the run if the σ cannot be right, for what the whole of it has shown."""
+        try:
+            self._estimator.check_at_end()
+        except UnsoundEstimateError as error:
+            raise BlockError(str(error)) from None
 
-    def _take(
-        self, time: float | None, new: list[bool], ports: MutableMapping[str, Any], lasting: Collection[str]
-    ) -> None:
-        """Go through one moment, as `Estimator.sample` does. It may be an earlier one, with `ports` of its own."""
-        self._estimator.sample(time, new, ports, lasting)
+    def _take_tick(self, t: float, dt: float) -> None:
+        ports = vars(self)
+        if not dt or self._timeline is None:
+            # The inputs are known only now, and the model's initial states may depend on them.
+            self._estimator = self._new_estimator(t)
+            self._timeline = self._timeline_class(self._estimator, self._parameter_names, self._tuned)
+        parameters = self._parameter_values(ports)
+        if not all(map(operator.is_, parameters, self._tuned)):
+            self._tuned = parameters
+            self._timeline.tune(parameters)
+        self._estimator.inputs.set(ports)
+        has_innovation = self._timeline.take_tick(ports, self._seen, t, dt)
+        for name in itertools.compress(self._nis_ports, has_innovation):
+            # An assignment advances the output's companion.
+            setattr(self, name, ports[name])
+        self._watch_divergence()
+        self._estimator.end_tick()
 
-    def _ticks_to_keep(self) -> int:
-        """How many earlier ticks `_reconsider` needs."""
-        return 0
+    def _new_estimator(self, t: float) -> Estimator:
+        ports = vars(self)
+        try:
+            estimator = self._estimator_class(self.model, self._layout, ports, t)
+            ports.update(estimator.outputs.values(estimator.filter))
+        except (ModelError, OverflowError) as error:
+            raise BlockError(f"its model fails at its start values and guesses: {error}") from None
+        self._tuned = self._parameter_values(ports)
+        return estimator
 
-    def _reconsider(self, history: History, flagged: list[str]) -> None:
-        """Change earlier moments, now that readings of these sensors have arrived with a flag."""
-
-    def _watch(self) -> None:
-        lost = [watch for watch in self._estimator.watches.values() if watch.lost]
+    def _watch_divergence(self) -> None:
+        lost = [sensor.watch for sensor in self._estimator.updates.sensors.values() if sensor.watch.lost]
         self.diverged = bool(lost)
         if lost and self.stop_on_divergence:
             raise BlockError(lost[0].report)
-        if lost and not self._warned:
-            self._warned = True
+        if lost and not self._has_warned:
+            self._has_warned = True
             logging.getLogger("periapse").warning(lost[0].report)
 
     @property
     def notes(self) -> list[str]:
-        """Which Jacobians it uses, and whether it has diverged."""
-        notes = self._estimator.notes if "_estimator" in vars(self) else []
-        return notes + (self._timeline.history.notes if self._timeline else [])
+        """Which Jacobians it uses, whether it has diverged, and what the data have not told."""
+        timeline = vars(self).get("_timeline")
+        return [] if timeline is None else self._estimator.notes + timeline.notes
 
 
 def _stands_in(value: object) -> bool:

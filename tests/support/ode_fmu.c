@@ -93,6 +93,7 @@ BOTH(GetEventIndicators, (Model *m, double *z), *z = indicator(m->v); return 0)
 int fmi2SetupExperiment(Model *m, int a, double b, double start) { m->time = start; on_setup(m->v); return 0; }
 int fmi2EnterInitializationMode(Model *m) { return 0; }
 int fmi3EnterInitializationMode(Model *m, bool a, double b, double start) { m->time = start; return 0; }
+int fmi2CompletedIntegratorStep(Model *m, int a, int *enter, int *stop) { on_step(m->v, m->time); return *enter = *stop = 0; }
 int fmi2NewDiscreteStates(Model *m) { event(m->v); return 0; }
 int fmi3UpdateDiscreteStates(Model *m) { event(m->v); return 0; }
 int fmi2GetDerivatives(Model *m, double *rates) { return get_rates(m, rates); }

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from lxml import etree
 
-from periapse.orchestrator.fmi.archive.unpacked import PLATFORMS
+from periapse.orchestrator.platform import FMI_PLATFORMS
 
 OSCILLATOR = {
     "equations": "der_x = v; der_v = (u - k * x - c * v) / m; force = k * x;",
@@ -45,12 +45,14 @@ def ode_fmu(
     derivative_factor=1,
     after_derivative="",
     on_setup="",
+    on_step="",
     strict=False,
 ):
     """`equations`, `initial`, `event` and the like are C, where the rate of `x` is `der_x` and a list is an array.
 
     States are outputs too. `attributes` adds to a variable's XML, and `dependencies` declares those of an unknown.
     A `strict` co-simulation refuses to give outputs between the setting of its inputs and the next step.
+    `on_step` runs after each step of an integrator, in FMI 2.
     """
     states, attributes, dependencies = states or {}, attributes or {}, dependencies or {}
     groups = [
@@ -92,6 +94,7 @@ def ode_fmu(
         f"static void event(Number *v_) {{ {event} }}",
         f"static void after_derivative(Number *v_) {{ {after_derivative} }}",
         f"static void on_setup(Number *v_) {{ {on_setup} }}",
+        f"static void on_step(Number *v_, double time) {{ {on_step} }}",
         *(f"#undef {name}" for name in variables),
     ]
     build = path.with_suffix(".build")
@@ -100,10 +103,12 @@ def ode_fmu(
     source, library = Path(__file__).with_suffix(".c"), build / "Ode.so"
     subprocess.run(["cc", "-shared", "-fPIC", f"-I{build}", source, "-o", library, "-lm"], check=True)
     able = {"providesDirectionalDerivative" + "s" * (version == 3): "true", "completedIntegratorStepNotNeeded": "true"}
+    if on_step:
+        del able["completedIntegratorStepNotNeeded"]
     kinds = dict.fromkeys(interfaces, able | {"canHandleVariableCommunicationStepSize": "true"} | (capabilities or {}))
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("modelDescription.xml", _xml(path.stem, version, kinds, variables, dependencies, indicator))
-        archive.write(library, f"binaries/{PLATFORMS[0 if version == 3 else -1]}/Ode.so")
+        archive.write(library, f"binaries/{FMI_PLATFORMS[0 if version == 3 else -1]}/Ode.so")
     return path
 
 

@@ -6,19 +6,21 @@ import statistics
 from collections import deque
 
 
-class Watch:
+class DivergenceWatch:
     """A sensor's last readings. Their median is judged, so outliers and a short transient do not count."""
 
     def __init__(self, sensor: str, samples: int) -> None:
         self.sensor = sensor
         self.lost = False
+        """Whether the filter has diverged, and has not recovered since."""
         self._recent: deque[float] = deque(maxlen=samples)
         self.report: str | None = None
         """What to tell the user, once it has diverged."""
         self.time: float | None = None
+        """When it first diverged."""
 
     def see(self, time: float, nis: float, limit: float) -> None:
-        """`nis` is for each number of the reading, so it should be near 1."""
+        """Take a reading's NIS for each of its numbers, which should be near 1. `limit` is that of their median."""
         self._recent.append(nis)
         if len(self._recent) != self._recent.maxlen or (nis <= limit and not self.lost):
             return

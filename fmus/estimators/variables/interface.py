@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from ...runtime.block.base import BlockError
 from ...runtime.block.ports import COMPANION, Input, Output, Parameter, Port
 from ...runtime.fmi.description import Unit
 from .layout import StateLayout
+from .methods import filter_ports
 from .quantities import Quantity
 
 COVARIANCE_OF = "Covariance of the errors in: "
@@ -24,7 +26,7 @@ _Ports = Iterator[tuple[str, Port]]
 
 
 def spread_unit(quantity: Quantity, attitude: bool = False) -> Unit | None:
-    """The unit of a difference."""
+    """The unit of a difference, such as a σ. That of an `attitude` is the radian."""
     if attitude:
         return Unit("rad")
     unit = quantity.unit
@@ -34,7 +36,10 @@ def spread_unit(quantity: Quantity, attitude: bool = False) -> Unit | None:
 
 
 def per_root_second(unit: Unit | None) -> Unit | None:
-    return unit and Unit("1/sqrt(s)" if unit.name == "1" else f"({unit.name})/sqrt(s)", relative=unit.relative)
+    """The unit of the density of a noise that drives something in this unit."""
+    if unit is None:
+        return None
+    return Unit("1/sqrt(s)" if unit.name == "1" else f"({unit.name})/sqrt(s)", relative=unit.relative)
 
 
 def _sigma(default: object, shape: tuple[int, ...], unit: Unit | str | None, description: str) -> Parameter:
@@ -52,17 +57,21 @@ def _inputs(layout: StateLayout) -> _Ports:
         first = quantity.variables[0]
         shape = quantity.shape
         previous = name not in layout.current
-        start = quantity.start if first.start else None
-        kind = _DTYPES[first.kind]
-        about = first.description
-        yield name, Input(start, shape=shape, unit=quantity.unit, dtype=kind, previous=previous, description=about)
-        if all((v.type, v.variability) == ("Float64", "continuous") for v in quantity.variables):
-            unit = spread_unit(quantity)
-            if has_companion(layout, name):
-                about = f"Time of the last sample of {name}"
-                yield name + COMPANION, Input(unit="s", previous=previous, description=about)
-            yield name + "_noise", _sigma(0.0, shape, unit, f"Sigma of the error of a sample of {name}")
-            yield name + "_relative_noise", _sigma(0.0, shape, "1", f"A further sigma, as a share of {name}")
+        port = Input(
+            quantity.start if first.start else None,
+            shape=shape,
+            unit=quantity.unit,
+            dtype=_DTYPES[first.kind],
+            previous=previous,
+            description=first.description,
+        )
+        yield name, port
+        if not all(v.type == "Float64" and v.variability == "continuous" for v in quantity.variables):
+            continue
+        if has_companion(layout, name):
+            yield name + COMPANION, Input(unit="s", previous=previous, description=f"Time of the last sample of {name}")
+        yield name + "_noise", _sigma(0.0, shape, spread_unit(quantity), f"Sigma of the error of a sample of {name}")
+        yield name + "_relative_noise", _sigma(0.0, shape, "1", f"A further sigma, as a share of {name}")
 
 
 def _measurements(layout: StateLayout) -> _Ports:
@@ -101,40 +110,46 @@ def _tuning(layout: StateLayout) -> _Ports:
         sigma0 = 1.0 if attitude else np.where(size > 0, size, 1.0)
         yield name + "_sigma0", _sigma(sigma0, shape, unit, f"Sigma of the initial estimate of {name}")
         yield name + "_process", _sigma(0.0, shape, per_root_second(unit), f"Density of the noise that drives {name}")
-        for ending, bound, none in () if attitude else (("_min", "minimum", -math.inf), ("_max", "maximum", math.inf)):
-            about = f"The estimate's {bound}"
-            yield name + ending, Parameter(quantity.declared(bound, none), unit=quantity.unit, description=about)
-    if layout.method == "ukf":
-        yield "ukf_alpha", Parameter(1.0, minimum=1e-4, description="Spread of the sigma points")
-        yield "ukf_beta", Parameter(2.0, minimum=0, description="Extra weight of the central point; 2 suits a Gaussian")
-        yield "ukf_kappa", Parameter(0.0, description="Added to the number of states in the spread")
-        yield "ukf_augmented", Parameter(False, description="Whether the inputs' errors have sigma points of their own")
+        if not attitude:
+            lowest = quantity.declared("minimum", -math.inf)
+            highest = quantity.declared("maximum", math.inf)
+            yield name + "_min", Parameter(lowest, unit=quantity.unit, description="The estimate's minimum")
+            yield name + "_max", Parameter(highest, unit=quantity.unit, description="The estimate's maximum")
+
+
+def _filter_parameters(layout: StateLayout) -> _Ports:
+    for name, attribute, declared in filter_ports(layout.filter_class):
+        parameter = Parameter(
+            getattr(layout.filter_class, attribute),
+            unit=declared.unit,
+            minimum=declared.minimum,
+            maximum=declared.maximum,
+            description=declared.description,
+        )
+        yield name, parameter
 
 
 def _estimates(layout: StateLayout) -> _Ports:
     for name, quantity in (layout.carried | layout.derived).items():
+        attitude = name in layout.quaternions
         about = quantity.variables[0].description or f"Estimate of {name}"
         yield name, Output(shape=quantity.shape, unit=quantity.unit, description=about)
-        about = f"Sigma of {name}" + ", as angles about the body axes" * (name in layout.quaternions)
-        yield (
-            name + "_sigma",
-            Output(
-                shape=layout.error_shape(quantity),
-                unit=spread_unit(quantity, name in layout.quaternions),
-                description=about,
-            ),
-        )
-    if layout.covariance:
-        size = layout.size - sum(layout.places(quantity) is not None for quantity in layout.quaternions.values())
-        size -= layout.discrete.stop - layout.discrete.start
+        about = f"Sigma of {name}, as angles about the body axes" if attitude else f"Sigma of {name}"
+        shape = layout.error_shape(quantity)
+        yield name + "_sigma", Output(shape=shape, unit=spread_unit(quantity, attitude), description=about)
+    if layout.has_covariance_output:
+        quaternion_count = sum(layout.places(quantity) is not None for quantity in layout.quaternions.values())
+        size = layout.discrete.start - quaternion_count
         yield "covariance", Output(shape=(size, size), description=COVARIANCE_OF + "; ".join(layout.carried))
 
 
 def ports(layout: StateLayout, taken: set[str]) -> dict[str, Port]:
-    """`taken` are the names of the Block's own attributes."""
+    """All of them, by name. `taken` are the names of the Block's own attributes, which no port may have."""
     found: dict[str, Port] = {}
-    for name, port in (*_inputs(layout), *_measurements(layout), *_estimates(layout), *_tuning(layout)):
-        if name in found or name in taken or getattr(found.get(name.removesuffix(COMPANION)), "measurement", False):
+    groups = (_inputs, _measurements, _estimates, _tuning, _filter_parameters)
+    for name, port in itertools.chain.from_iterable(group(layout) for group in groups):
+        is_companion_of_reading = getattr(found.get(name.removesuffix(COMPANION)), "measurement", False)
+        if name in found or name in taken or is_companion_of_reading:
             raise BlockError(
                 f"it would have two things named {name}. Rename that variable of its model, "
                 "or if it is an output, leave it out by listing the others in build.outputs"

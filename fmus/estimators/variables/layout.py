@@ -12,13 +12,16 @@ import numpy as np
 
 from ...runtime.block.base import BlockError
 from ...runtime.fmi.description import MODEL_EXCHANGE, ModelDescription, Variable
-from ...runtime.solver.evaluator import discrete_real_count, lost_by_initializing, state_variables
+from ...runtime.fmi.memory import discrete_real_count, lost_by_initializing
+from ...runtime.solver.points import state_variables
+from .methods import filter_class
 from .periods import Periods
 from .quantities import Quantity, by_any_name, quantities
 
 BIAS = "_bias"
-METHODS = ("ekf", "mekf", "ukf")
+"""The ending of the name of a sensor's bias."""
 SCHEMES = ("joint", "dual")
+_NAMES_SHOWN = 12
 
 
 def _hint(name: str, known: Iterable[str]) -> str:
@@ -26,7 +29,10 @@ def _hint(name: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(name, known, n=1)
     if close:
         return f' Did you mean "{close[0]}"?'
-    return f" There are: {', '.join(known[:12])}{' and more' * (len(known) > 12)}." if known else " There are none."
+    if not known:
+        return " There are none."
+    more = " and more" if len(known) > _NAMES_SHOWN else ""
+    return f" There are: {', '.join(known[:_NAMES_SHOWN])}{more}."
 
 
 def _names(options: Mapping[str, Any], key: str) -> list[str]:
@@ -52,23 +58,24 @@ def _check_model(description: ModelDescription) -> None:
 
 
 class StateLayout:
-    """The filter's state is the model's states, then the estimated inputs and parameters, then the biases."""
+    """The filter's state is the model's states, the estimated inputs and parameters, and then the biases.
 
-    discrete = slice(0, 0)
-    """Where the model's discrete real variables follow those. They have no ports, and may have no names."""
+    `options` are those of `Kalman`. A fault in them raises `BlockError`.
+    """
 
     def __init__(self, description: ModelDescription, options: Mapping[str, Any]) -> None:
         _check_model(description)
         self.description = description
-        self.method = options.get("method", "ekf")
+        self.filter_class = filter_class(options.get("method", "ekf"))
         self.scheme = options.get("scheme", "joint")
-        for key, value, choices in (("method", self.method, METHODS), ("scheme", self.scheme, SCHEMES)):
-            if value not in choices:
-                raise BlockError(f"build.{key} is {value!r}. It must be one of: {', '.join(choices)}")
+        if self.scheme not in SCHEMES:
+            raise BlockError(f"build.scheme is {self.scheme!r}. It must be one of: {', '.join(SCHEMES)}")
         reals = [v for v in description.variables if v.type == "Float64" and v.causality != "independent"]
         self._known = by_any_name(reals)
         self._places: dict[tuple[int, int], int] = {}
+        """The index in the state, by a variable's value reference and the index of its element."""
         self.size = 0
+
         self.carried = self._states(reals)
         """Every quantity in the filter's state."""
         self.estimated = self._chosen(options, "estimate")
@@ -76,26 +83,44 @@ class StateLayout:
         """The estimated variables by which FMI cannot differentiate."""
         for quantity in self.estimated.values():
             self._estimate(quantity)
+        self.fixed_parameters = [variable.name for variable in self.parameters if variable.variability == "fixed"]
+        """Those of them that take a new value only by a new initialization."""
+
         self.measured = self._chosen(options, "measure")
         if not self.measured:
             raise BlockError('build.measure is empty. List the outputs that sensors measure, such as ["x"]')
         self.quaternions = self._chosen(options, "quaternions")
         self.biases = {name: self._bias(name) for name in _names(options, "biases")}
+        """By the name of the measured quantity."""
         self.discrete = slice(self.size, self.size + discrete_real_count(description))
+        """Where the model's discrete real variables end the state. They have no ports, and may have no names."""
         self.size = self.discrete.stop
-        inputs = {(v.type, v.reference): v for v in reversed(description.variables) if v.causality == "input"}
-        self.inputs = quantities(v for v in reversed(inputs.values()) if not self._is_estimated(v))
+
+        self.inputs = self._inputs()
         self.current = _names(options, "current")
-        self.covariance = bool(options.get("output_covariance"))
-        outputs = quantities(v for v in reals if v.causality == "output")
-        if options.get("outputs") is not None:
-            outputs = self._chosen(options, "outputs")
-        shown = self.measured | outputs if options.get("output_measured", True) else outputs
-        self.derived = {name: quantity for name, quantity in shown.items() if name not in self.carried}
+        self.derived = self._derived(options, reals)
         """The further quantities whose estimates are outputs."""
+        self.has_covariance_output = bool(options.get("output_covariance"))
         self.periods = self._periods(options.get("periods") or {})
         """Those that the user has stated, by the measured quantity's name."""
-        self._check()
+        self._check_names()
+        self._check_instances()
+
+    def _inputs(self) -> dict[str, Quantity]:
+        """Those that are not estimated. Of an input's aliases, the first gives the name."""
+        by_reference = {
+            (v.type, v.reference): v for v in reversed(self.description.variables) if v.causality == "input"
+        }
+        return quantities(variable for variable in reversed(by_reference.values()) if not self._is_estimated(variable))
+
+    def _derived(self, options: Mapping[str, Any], reals: Sequence[Variable]) -> dict[str, Quantity]:
+        if options.get("outputs") is None:
+            shown = quantities(variable for variable in reals if variable.causality == "output")
+        else:
+            shown = self._chosen(options, "outputs")
+        if options.get("output_measured", True):
+            shown = self.measured | shown
+        return {name: quantity for name, quantity in shown.items() if name not in self.carried}
 
     def _periods(self, given: object) -> dict[str, np.ndarray]:
         if not isinstance(given, Mapping):
@@ -116,10 +141,12 @@ class StateLayout:
         return periods
 
     def periods_of(self, quantity: Quantity) -> Periods:
+        """Those at which its numbers may wrap, by their units or as the user has stated them."""
         return Periods.of(quantity, 0 if quantity.name in self.quaternions else self.periods.get(quantity.name))
 
     def _chosen(self, options: Mapping[str, Any], key: str) -> dict[str, Quantity]:
-        for name in (names := _names(options, key)):
+        names = _names(options, key)
+        for name in names:
             if name not in self._known:
                 whole = (known for known in self._known if not known.startswith("der("))
                 raise BlockError(f'build.{key}: its model has no real variable "{name}".{_hint(name, whole)}')
@@ -134,7 +161,8 @@ class StateLayout:
         for state in state_variables(self.description):
             output = by_name.get(state.plain_name) or by_reference.get(state.reference) or state
             for index in range(state.size):
-                self._places[state.reference, index] = self._places[output.reference, index] = self.size + index
+                self._places[state.reference, index] = self.size + index
+                self._places[output.reference, index] = self.size + index
             self.size += state.size
             named.append(dataclasses.replace(state, name=output.name, description=output.description))
         return quantities(named)
@@ -170,13 +198,14 @@ class StateLayout:
         # No FMU has a negative reference.
         variable = Variable(name + BIAS, -1 - self.size, shape=measured.shape, unit=measured.unit, description=about)
         self._carry(variable)
-        self.carried[variable.name] = bias = Quantity(variable.name, measured.shape, (variable,))
+        bias = Quantity(variable.name, measured.shape, (variable,))
+        self.carried[variable.name] = bias
         return bias
 
     def _is_estimated(self, variable: Variable) -> bool:
         return variable.type == "Float64" and (variable.reference, 0) in self._places
 
-    def _check(self) -> None:
+    def _check_names(self) -> None:
         for name in self.current:
             if name not in self.inputs:
                 raise BlockError(f'build.current: its model has no input "{name}".{_hint(name, self.inputs)}')
@@ -189,14 +218,17 @@ class StateLayout:
         for name, quantity in self.measured.items():
             if any(v.causality in ("input", "parameter") and not self._is_estimated(v) for v in quantity.variables):
                 raise BlockError(f"build.measure: {name} is given to the model. Measure an output, or estimate it too")
-        fixed = [variable.name for variable in self.parameters if variable.variability == "fixed"]
-        if fixed and (reason := lost_by_initializing(self.description)):
+
+    def _check_instances(self) -> None:
+        fixed = self.fixed_parameters
+        reason = lost_by_initializing(self.description)
+        if fixed and reason:
             raise BlockError(
                 f"each new value of {fixed[0]} needs a new initialization, at which its model would forget: {reason}. "
                 f"Make {fixed[0]} an input, or fit it by least squares"
             )
-        alone = self.description.interfaces[MODEL_EXCHANGE].once_per_process
-        if alone and (self.method == "ukf" or self.parameters):
+        allows_one = self.description.interfaces[MODEL_EXCHANGE].once_per_process
+        if allows_one and (self.filter_class.uses_sigma_points or self.parameters):
             raise BlockError(
                 "its model allows one instance in a process, and the UKF and estimated parameters need several. "
                 "Use an EKF on its states, or `periapse estimate --method least-squares`"
@@ -212,4 +244,5 @@ class StateLayout:
         return None if None in found else np.array(found, dtype=np.intp)
 
     def error_shape(self, quantity: Quantity) -> tuple[int, ...]:
+        """The shape of its σ, its noise and its innovation."""
         return (3,) if quantity.name in self.quaternions else quantity.shape

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...runtime.solver.evaluator import Array
+from ...runtime.solver.points import Array
 from .quantities import Quantity
 
 _TURNS = {
@@ -55,6 +55,7 @@ class Periods:
 
     @staticmethod
     def in_units(units: Sequence[str | None]) -> Periods:
+        """Those of numbers in these units, where None stands for no unit."""
         pairs = [_WITHOUT_UNIT if unit is None else (_TURNS.get(unit, np.nan), np.nan) for unit in units]
         choices = np.reshape(pairs, (-1, 2)).T
         known = np.isfinite(choices[0]) & np.isnan(choices[1])
@@ -62,6 +63,7 @@ class Periods:
 
     @staticmethod
     def joined(parts: list[Periods]) -> Periods:
+        """Those of several quantities, one after the other."""
         return Periods(
             choices=np.hstack([part.choices for part in parts]),
             known=np.hstack([part.known for part in parts]),

@@ -23,15 +23,18 @@ class Quantity:
 
     @property
     def size(self) -> int:
+        """How many numbers it has."""
         return sum(variable.size for variable in self.variables)
 
     @property
     def unit(self) -> Unit | None:
+        """That of its variables, if they all have the same."""
         units = {variable.unit for variable in self.variables}
         return units.pop() if len(units) == 1 else None
 
     @property
     def elements(self) -> list[tuple[Variable, int]]:
+        """For each of its numbers, the variable and the index in that."""
         return [(variable, index) for variable in self.variables for index in range(variable.size)]
 
     def declared(self, attribute: str, otherwise: float) -> np.ndarray:
@@ -41,6 +44,7 @@ class Quantity:
 
     @property
     def start(self) -> np.ndarray:
+        """Its start values, with zero where it has none."""
         return np.array([v.start[index] if v.start else 0 for v, index in self.elements]).reshape(self.shape)
 
 
@@ -49,7 +53,8 @@ def quantities(variables: Iterable[Variable]) -> dict[str, Quantity]:
     families: dict[str, dict[tuple[int, ...], Variable]] = {}
     for variable in variables:
         found = None if variable.shape else _ELEMENT.fullmatch(variable.plain_name)
-        name, index = (found[1], tuple(map(int, found[2].split(",")))) if found else (variable.plain_name, ())
+        name = found[1] if found else variable.plain_name
+        index = tuple(int(number) for number in found[2].split(",")) if found else ()
         families.setdefault(name, {})[index] = variable
     result: dict[str, Quantity] = {}
     for name, members in families.items():

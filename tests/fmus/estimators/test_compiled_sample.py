@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from periapse.fmus.estimators import compiled
+from periapse.fmus.estimators.fast_path import native_ekf
 from periapse.fmus.runtime.block.ports import Output
 from support.kalman import follow, kalman
 from support.ode_fmu import ode_fmu
@@ -59,14 +59,14 @@ def outputs(body, method, seed, settings):
     driver = kalman(body, SETTINGS | settings, method=method, output_covariance=True, **build)
     names = [name for name, port in driver.ports.items() if isinstance(port, Output)]
     rows = [{name: copy.copy(getattr(block, name)) for name in names} for block in follow(driver, times, **columns)]
-    return rows, driver.block._estimator._compiled is not None
+    return rows, driver.block._estimator._native is not None
 
 
 @pytest.mark.parametrize(("seed", "bounds"), [(0, {}), (1, {}), (2, {}), (3, {"w_min": 0.05, "w_max": 0.22})])
 @pytest.mark.parametrize("method", ["ekf", "mekf"])
 def test_every_output_is_that_of_the_filter_in_python(body, method, seed, bounds, monkeypatch):
     found, was_compiled = outputs(body, method, seed, bounds)
-    monkeypatch.setattr(compiled, "LARGEST", 0)
+    monkeypatch.setattr(native_ekf, "LARGEST", 0)
     expected, was_compiled_too = outputs(body, method, seed, bounds)
     assert (was_compiled, was_compiled_too) == (True, False)
     assert {row["w_used"] for row in expected} == {row["up_used"] for row in expected} == {True, False}

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from periapse.fmus.estimators import Kalman, RecoveringKalman, SigmoidDual, compiled
-from periapse.fmus.estimators.late_readings import history
+from periapse.fmus.estimators import Kalman, RecoveringKalman, SigmoidDual
+from periapse.fmus.estimators.fast_path import native_ekf
 from periapse.fmus.runtime.block.base import BlockError
 from periapse.fmus.runtime.block.driver import Driver
 from periapse.orchestrator import run
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.estimation import conditioned, write_csv
-from support.kalman import give
+from support.kalman import follow, give, kalman
 from support.ode_fmu import ode_fmu
 
 STEP = 0.5
@@ -39,7 +39,7 @@ def cart(tmp_path_factory):
 @pytest.fixture(params=["compiled", "ekf", "mekf", "ukf"])
 def method(request, monkeypatch):
     if request.param != "compiled":
-        monkeypatch.setattr(compiled, "LARGEST", 0)
+        monkeypatch.setattr(native_ekf, "LARGEST", 0)
     return request.param.replace("compiled", "ekf")
 
 
@@ -160,21 +160,30 @@ def test_late_readings_are_watched_for_divergence_once_each(cart):
     assert diverged.index(True) == 2 + 20
 
 
-def test_nothing_is_kept_for_a_prompt_sensor_until_it_is_overdue(cart):
+def test_nothing_is_kept_while_every_sensor_is_up_to_date(cart):
     readings = [("x", time, row + 2 * (row >= 15)) for row, time in enumerate(TIMES)] + delayed("y", 0)
-    driver = estimator(cart)
+    driver = estimator(cart, values=SETTINGS | {"u_noise": 0})
+    depths = [len(driver.block._timeline.history.moments) for _ in fly(driver, readings)]
+    assert depths[:18] == [0] * 15 + [1, 2, 2]
+
+
+def test_a_sensor_that_has_long_been_on_time_may_be_late_before_it_is_overdue(cart, method):
+    readings = [*delayed("x", 0, every=2)[:12], *delayed("y", 0), ("x", TIMES[22] + 0.1, 24), ("x", TIMES[24], 26)]
+    driver = estimator(cart, method=method)
     for row in fly(driver, readings):
         assert shown(driver) == exact(row, readings)
-        if row == 14:
-            assert not driver.block._timeline.history.moments
+    assert "left out" not in " ".join(driver.block.notes)
 
 
-def test_a_late_reading_that_nothing_foretold_is_left_out_with_a_note(cart):
-    readings = [*delayed("x", 0, every=2)[:12], *delayed("y", 0), ("x", TIMES[24], 26), ("x", TIMES[26], 28)]
-    driver = estimator(cart)
-    for row in fly(driver, [*readings, ("x", TIMES[22] + 0.1, 24)]):
-        assert shown(driver) == exact(row, readings)
-    assert "It left out 1 of the readings of x" in driver.block.notes[-1]
+@pytest.mark.parametrize("can_go_back", [True, False])
+def test_an_input_that_first_misses_a_sample_late_in_the_run_keeps_its_error(tmp_path, method, can_go_back):
+    """x is the sum of the samples' errors. One that serves two steps counts with four times its variance."""
+    indicator = None if can_go_back else "x - 1e9"
+    path = ode_fmu(tmp_path / "a.fmu", "der_x = u;", {"x": 0.0}, {"u": 0.0}, indicator=indicator)
+    driver = kalman(path, {"x_noise": 1, "x_sigma0": 0, "u_noise": 1}, method=method, measure=["x"])
+    times = np.arange(20.0)
+    blocks = follow(driver, times, u_time=times - (times == 15), x_measured=times, x_ignore=times >= 0)
+    assert [block.x_sigma**2 for block in blocks] == pytest.approx(times + 2 * (times >= 15))
 
 
 def test_a_reading_from_before_the_start_is_left_out(cart):
@@ -188,14 +197,22 @@ def test_a_reading_on_another_clock_fails_with_the_remedy(cart):
         list(fly(estimator(cart), [("x", -1e6, 1)]))
 
 
-def test_a_silent_sensor_does_not_make_the_history_grow_but_a_very_late_one_does(cart, monkeypatch):
-    monkeypatch.setattr(history, "USUAL_DEPTH", 4)
-    readings = [("x", TIMES[5], 12), ("x", TIMES[13], 20)]
-    driver = estimator(cart)
+def test_a_silent_sensor_does_not_make_the_history_grow_but_a_very_late_one_does(cart):
+    readings = [("x", TIMES[9], 12), ("x", TIMES[14], 20)]
+    driver = estimator(cart, values=SETTINGS | {"history_samples": 4})
     depths = [len(driver.block._timeline.history.moments) for _ in fly(driver, readings)]
     assert max(depths[:12]) == 4
-    assert max(depths) == 2 * 7 + 1
-    assert shown(driver) == exact(len(TIMES) - 1, readings[1:])
+    assert max(depths) == 2 * 6 + 1
+    assert shown(driver) == exact(len(TIMES) - 1, readings)
+
+
+def test_a_reading_that_is_older_than_the_history_fails_with_a_remedy_that_works(cart):
+    readings = [("x", TIMES[5], 12)]
+    with pytest.raises(BlockError, match="only since t = 3.5 s. Set its history_samples above 8"):
+        list(fly(estimator(cart, values=SETTINGS | {"history_samples": 4}), readings))
+    driver = estimator(cart, values=SETTINGS | {"history_samples": 9})
+    for row in fly(driver, readings):
+        assert shown(driver) == exact(row, readings)
 
 
 def test_a_parameter_that_changes_while_a_reading_is_on_its_way_acts_no_earlier(cart, method):
@@ -249,19 +266,6 @@ def test_a_saved_state_still_takes_the_readings_that_were_on_their_way(cart, met
     for driver in (first, second):
         list(fly(driver, readings, range(8, 14), every=3))
     assert shown(second) == shown(first) == exact(13, readings, every=3)
-
-
-def test_a_state_that_was_saved_before_inputs_had_companions_goes_on(cart):
-    old = estimator(cart)
-    list(fly(old, delayed("x", 0), range(8)))
-    del old.state["u_time"], old.state["_timeline"], old.state["_seen"]["u_time"]
-    driver = estimator(cart)
-    driver.exit_initialization()
-    driver.deserialize(old.serialize())
-    give(driver, {"u": INPUTS[8]})
-    driver.sample(TIMES[8], STEP)
-    assert driver.block.u_time == TIMES[8]
-    assert shown(driver) == exact(8, delayed("x", 0)[:8])
 
 
 def test_in_a_system_the_companions_of_tables_carry_the_times(cart, tmp_path):

@@ -127,12 +127,19 @@ def test_a_dead_time_of_an_input_is_followed(delayed, method):
     blocks = follow(driver, times, u=1.0 * (times > 0.15), x_measured=times * np.nan)
     found = np.array([[block.x, block.x_sigma] for block in blocks])
     assert found == pytest.approx(np.column_stack([np.maximum(times - 0.6, 0), np.ones(12)]), abs=1e-6)
+    driver.check_at_end()
 
 
 def test_a_delay_of_a_state_is_refused_with_the_remedy(delayed):
     driver = kalman(delayed, {"late_noise": 1}, measure=["late"])
     with pytest.raises(BlockError, match="late depends on a delayed state.*Padé"):
-        list(follow(driver, np.arange(6) / 10, late_measured=np.zeros(6)))
+        list(follow(driver, np.arange(9) / 10, late_measured=np.zeros(9)))
+
+
+def test_so_is_a_dead_time_of_an_input_that_has_noise(delayed):
+    driver = kalman(delayed, {"x_noise": 1, "u_noise": 0.1}, measure=["x"], outputs=[])
+    with pytest.raises(BlockError, match=r"der\(x\) depends on .* the past of something else that is uncertain"):
+        list(follow(driver, np.arange(9) / 10, x_measured=np.zeros(9)))
 
 
 @both_methods

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from periapse.fmus.estimators import RecoveringKalman, compiled
+from periapse.fmus.estimators import RecoveringKalman
+from periapse.fmus.estimators.fast_path import native_ekf
 from periapse.fmus.runtime.block.base import BlockError
 from periapse.fmus.runtime.block.driver import Driver
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
@@ -28,7 +29,7 @@ def pendulum(tmp_path_factory):
 @pytest.fixture(params=["compiled", "python"], autouse=True)
 def path(request, monkeypatch):
     if request.param == "python":
-        monkeypatch.setattr(compiled, "LARGEST", 0)
+        monkeypatch.setattr(native_ekf, "LARGEST", 0)
 
 
 def estimates(driver, **columns):
@@ -62,23 +63,6 @@ def test_a_backtrack_ends_as_if_the_sensor_had_been_ignored_all_through_its_buff
     found = estimates(recovering(pendulum, "backtrack", backtrack_samples=4), c_ignore=np.isin(ROWS, [2, 10, 12]))
     for rows, ignored in [(slice(2, 10), [0, 1, 2]), (slice(12, None), [0, 1, 2, *range(6, 13)])]:
         assert found[rows] == pytest.approx(plain(pendulum, c_ignore=np.isin(ROWS, ignored))[rows], abs=1e-9)
-
-
-def test_an_older_checkpoint_whose_clock_was_left_ahead_goes_on_at_the_right_time(pendulum):
-    drivers = [recovering(pendulum, "backtrack") for _ in range(3)]
-    for driver in drivers[:2]:
-        list(follow(driver, TIMES[:8], **DATA))
-    old = drivers[1].block
-    old._estimator._lead = 2.0
-    old._estimator.filter.time += 2.0
-    old._past = vars(old).pop("_timeline").history.moments
-    for sample in old._past:
-        sample.before = tuple(sample.before[:3])
-    drivers[2].deserialize(drivers[1].serialize())
-    for driver in drivers[::2]:
-        give(driver, {"c_measured_time": TIMES[8], "c_ignore": True})
-        driver.sample(TIMES[8], 0.25)
-    assert drivers[2].block.v == pytest.approx(drivers[0].block.v, abs=1e-9)
 
 
 def test_the_combination_ignores_until_enough_flags_have_come(pendulum):

@@ -1,4 +1,4 @@
-/* Small dense matrices, stored by rows. No result may overlap an argument. */
+/* Small dense matrices, stored by rows. No result may overlap an argument, unless its function says so. */
 #ifndef PERIAPSE_MATRICES_H
 #define PERIAPSE_MATRICES_H
 
@@ -10,8 +10,10 @@
 
 static inline void clear(double *a, size_t count) { memset(a, 0, count * sizeof(double)); }
 
+/* a = b. */
 static inline void assign(double *a, const double *b, size_t count) { memcpy(a, b, count * sizeof(double)); }
 
+/* a += factor b. */
 static inline void add(double *a, double factor, const double *b, size_t count) { FOR(i, count) a[i] += factor * b[i]; }
 
 static inline double dot(const double *a, const double *b, size_t count) {
@@ -28,11 +30,15 @@ static inline void identity(double *a, size_t n) {
 /* c = a b. Jacobians are mostly zeros, so those of `a` are skipped. */
 static inline void times(double *c, const double *a, const double *b, size_t rows, size_t inner, size_t columns) {
     clear(c, rows * columns);
-    FOR(i, rows) FOR(k, inner) if (a[i * inner + k] != 0) add(c + i * columns, a[i * inner + k], b + k * columns, columns);
+    FOR(i, rows) FOR(k, inner) {
+        double entry = a[i * inner + k];
+        if (entry != 0) add(c + i * columns, entry, b + k * columns, columns);
+    }
 }
 
 /* c = a bᵀ. */
-static inline void times_transposed(double *c, const double *a, const double *b, size_t rows, size_t inner, size_t columns) {
+static inline void times_transposed(double *c, const double *a, const double *b, size_t rows, size_t inner,
+                                    size_t columns) {
     FOR(i, rows) FOR(j, columns) c[i * columns + j] = dot(a + i * inner, b + j * inner, inner);
 }
 
@@ -40,26 +46,41 @@ static inline void times_transposed(double *c, const double *a, const double *b,
 static inline void congruent(double *c, const double *a, const double *p, size_t rows, size_t inner) {
     double half[rows * inner];
     times(half, a, p, rows, inner, inner);
-    FOR(i, rows) FOR(j, i + 1) c[i * rows + j] = c[j * rows + i] = dot(half + i * inner, a + j * inner, inner);
+    FOR(i, rows) FOR(j, i + 1) {
+        double entry = dot(half + i * inner, a + j * inner, inner);
+        c[i * rows + j] = entry;
+        c[j * rows + i] = entry;
+    }
+}
+
+/* Exchanges two rows, and divides the one that comes to `row` by the pivot. */
+static inline void take_pivot_row(double *a, size_t n, size_t row, size_t pivot_row, double pivot) {
+    FOR(j, n) {
+        double entry = a[pivot_row * n + j] / pivot;
+        a[pivot_row * n + j] = a[row * n + j];
+        a[row * n + j] = entry;
+    }
 }
 
 /* Gauss and Jordan's elimination, with pivoting. It is false for a singular matrix. */
 static inline bool invert(double *inverse, const double *matrix, size_t n) {
     double a[n * n];
-    assign(a, matrix, n * n), identity(inverse, n);
+    assign(a, matrix, n * n);
+    identity(inverse, n);
     FOR(k, n) {
         size_t best = k;
-        for (size_t i = k + 1; i < n; i++) best = fabs(a[i * n + k]) > fabs(a[best * n + k]) ? i : best;
+        for (size_t i = k + 1; i < n; i++) {
+            if (fabs(a[i * n + k]) > fabs(a[best * n + k])) best = i;
+        }
         double pivot = a[best * n + k];
         if (!isnormal(pivot)) return false;
-        FOR(j, n) {
-            double left = a[best * n + j] / pivot, right = inverse[best * n + j] / pivot;
-            a[best * n + j] = a[k * n + j], inverse[best * n + j] = inverse[k * n + j];
-            a[k * n + j] = left, inverse[k * n + j] = right;
-        }
-        FOR(i, n) if (i != k) {
+        take_pivot_row(a, n, k, best, pivot);
+        take_pivot_row(inverse, n, k, best, pivot);
+        FOR(i, n) {
+            if (i == k) continue;
             double factor = -a[i * n + k];
-            add(a + i * n, factor, a + k * n, n), add(inverse + i * n, factor, inverse + k * n, n);
+            add(a + i * n, factor, a + k * n, n);
+            add(inverse + i * n, factor, inverse + k * n, n);
         }
     }
     return true;

@@ -1,0 +1,1 @@
+"""A whole sample of a small EKF in one call of C."""
