@@ -10,11 +10,14 @@ from ...filters import rotations
 from ...filters.model import Array
 from ...filters.rotations import IDENTITY
 from ...filters.vision import pgm
-from ...filters.vision.lens import BODY_FROM_OPTICAL, field_of
-from ...filters.vision.rendering import Body, render, with_noise
+from ..extras import naming_missing_extras
 from ..runtime.block.base import BlockError
 from ..runtime.block.ports import Input, Option, Output, Parameter
 from .optics import Optics
+
+with naming_missing_extras():
+    from ...filters.vision.lens import BODY_FROM_OPTICAL, field_of
+    from ...filters.vision.rendering import Body, render, with_noise
 
 
 class Camera(Optics):

@@ -10,13 +10,16 @@ import numpy as np
 from ...filters import rotations
 from ...filters.rotations import IDENTITY
 from ...filters.vision import pgm
-from ...filters.vision.annotation import annotated
-from ...filters.vision.detection import NONE
-from ...filters.vision.lens import BODY_FROM_OPTICAL
-from ...filters.vision.pose import METHODS, Sighting, sight
+from ..extras import naming_missing_extras
 from ..runtime.block.base import BlockError
 from ..runtime.block.ports import Input, Option, Output, Parameter, Port
 from .optics import Optics
+
+with naming_missing_extras():
+    from ...filters.vision.annotation import annotated
+    from ...filters.vision.detection import NONE
+    from ...filters.vision.lens import BODY_FROM_OPTICAL
+    from ...filters.vision.pose import METHODS, Sighting, sight
 
 _OPTICAL_TO_BODY = (0.5, -0.5, 0.5, -0.5)
 """`BODY_FROM_OPTICAL` as a quaternion."""

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from ...filters.vision.lens import Lens
-from ...filters.vision.target import MarkedCube
+from ..extras import naming_missing_extras
 from ..runtime.block.base import Block, BlockError
 from ..runtime.block.ports import Parameter
+
+with naming_missing_extras():
+    from ...filters.vision.lens import Lens
+    from ...filters.vision.target import MarkedCube
 
 
 class Optics(Block):

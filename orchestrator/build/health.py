@@ -7,6 +7,7 @@ import os
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 
+from ...fmus.extras import EXTRAS, Extra
 from ...fmus.runtime.fmi.library import FmuError, native
 from ..cache import cache_folder
 from ..platform import platform_name, python_version
@@ -41,6 +42,13 @@ def _package(name: str) -> Finding:
         return Finding(name, "error", f"not installed. Run `pip install {name}`")
 
 
+def _extra(extra: Extra) -> Finding:
+    if extra.is_installed():
+        return Finding(extra.library, "ok", f"installed, for {extra.purpose}")
+    remedy = f"not installed. It is only for {extra.purpose}. Run `{extra.install_command()}`"
+    return Finding(extra.library, "note", remedy)
+
+
 def _cache() -> Finding:
     folder = cache_folder()
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110 - it must not raise
@@ -56,6 +64,7 @@ def health() -> list[Finding]:
         Finding("Python", "ok", f"{python_version()} on {platform_name()}"),
         *map(_package, ("periapse", "fmpy", "pythonfmu")),
         _libraries(),
+        *map(_extra, EXTRAS),
         *(Finding(tool.name, "ok" if tool.ready else "note", tool.detail) for tool in tools),
         _cache(),
     ]

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
+from ...fmus.runtime.fmi.openmodelica import TESTED_VERSIONS, is_tested_version
 from .. import progress
 from ..cache import cached, digest
 from ..errors import InputError
@@ -20,11 +21,11 @@ from .modelica.binary.compiling import compile_binary
 from .modelica.export import build_code
 from .modelica.generated import GeneratedFmu
 from .modelica.model_memory import ModelMemory
+from .modelica.notices import add_licenses
 from .modelica.repairs import loops, noise, repair
 from .modelica.repairs.state_sets import has_state_sets
 from .modelica.runtime import complete_runtime
 from .modelica.toolchain import Toolchain
-from .modelica.versions import is_tested, series_of
 from .zipping import write_folder_as_zip
 
 _FIRST_SERIES_THAT_RETURNS_ZEROS = (1, 26)
@@ -35,7 +36,9 @@ _TRACE_OF_A_HISTORY = re.compile(rb"\0(?:delay|spatialDistribution)ZeroCrossing\
 _TRACE_OF_A_LOOP = re.compile(rb"Solving non-linear system \d+ failed")
 
 _GIVE_THE_SOURCE = "Give its Modelica source, as `modelica` and `files`."
-_GIVE_EITHER_SOURCE = "Give its Modelica source, or export it with its C sources from OpenModelica 1.26 or 1.27."
+_GIVE_EITHER_SOURCE = (
+    f"Give its Modelica source, or export it with its C sources from OpenModelica {' or '.join(TESTED_VERSIONS)}."
+)
 
 
 @dataclass(frozen=True)
@@ -116,8 +119,8 @@ class _StockFmu:
     def faults(self) -> list[_Fault]:
         """The faults that its model meets."""
         found = self._faults_in_sources() if self.generated.is_readable else self._faults_in_library()
-        series = series_of(self._description.tool)
-        if series is not None and series < _FIRST_SERIES_THAT_RETURNS_ZEROS:
+        series = re.search(r"(\d+)\.(\d+)", self._description.tool)
+        if series and (int(series[1]), int(series[2])) < _FIRST_SERIES_THAT_RETURNS_ZEROS:
             found[_LOOP] = False
         # A history in co-simulation is part of the FMU's own solver, whose accuracy is its maker's choice.
         if MODEL_EXCHANGE not in self._description.interfaces:
@@ -126,7 +129,7 @@ class _StockFmu:
 
     def recompiled(self) -> UnpackedFmu | None:
         """The FMU with Periapse's corrections and runtime, or None if its sources do not allow that."""
-        if not (self.generated.is_readable and is_tested(self._description.tool)):
+        if not (self.generated.is_readable and is_tested_version(self._description)):
             return None
         name = self._archive.path.name
         key = digest(self._archive.key, name, *build_code())
@@ -170,7 +173,9 @@ class _StockFmu:
             shutil.rmtree(copy.unpacked / "binaries", ignore_errors=True)
             repair(copy, folders=[])
             complete_runtime(copy)
-            compile_binary(copy, Toolchain.find().c_compiler(), [], update)
+            toolchain = Toolchain.find()
+            compile_binary(copy, toolchain.c_compiler(), [], update)
+            add_licenses(copy, toolchain, libraries=[])
             write_folder_as_zip(copy.unpacked, target)
 
 

@@ -8,12 +8,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import sklearn
 import typer
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.tree import DecisionTreeClassifier
 
 from ...filters.forest import flattened
+from ...fmus.extras import LEARNING, MissingExtraError, naming_missing_extras
 from ...fmus.studies.cubesat.reflection_classifier import FORMAT
 from ...fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures
 from ...orchestrator import InputError, SimulationError, batch, read
@@ -41,6 +39,11 @@ def _rounded(values: Sequence[float]) -> list[float]:
 
 def classifiers(recordings: Sequence[RecordedFlight]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each one's name, and what its file holds."""
+    with naming_missing_extras():
+        import sklearn
+        from sklearn.ensemble import RandomForestClassifier
+        from sklearn.tree import DecisionTreeClassifier
+
     fitted = {"matrix": [_rounded(row) for row in regression(recordings)], "gain": GAIN, "window": WINDOW}
     for prefix, kind, extra in (("", InvariantFeatures, {}), ("paper-", RegressionFeatures, {"regression": fitted})):
         parts = [recording.samples(kind(**extra.get("regression", {}))) for recording in recordings]
@@ -68,6 +71,7 @@ def train(
 ) -> None:
     """Run a campaign, and train a forest and a tree on each set of features."""
     try:
+        LEARNING.require()
         out.mkdir(parents=True, exist_ok=True)
         summary = batch(campaign, out=folder, workers=workers, report=False)
         runs = [folder / "runs" / str(run) for run in summary["run"][summary["status"] == "completed"]]
@@ -83,9 +87,9 @@ def train(
     except InputError as error:
         show_problems(error.problems)
         raise typer.Exit(BAD_INPUT) from None
-    except (OSError, SimulationError) as error:
+    except (OSError, MissingExtraError, SimulationError) as error:
         complain(str(error))
-        raise typer.Exit(BAD_INPUT if isinstance(error, OSError) else FAILED) from None
+        raise typer.Exit(FAILED if isinstance(error, SimulationError) else BAD_INPUT) from None
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...fmus.extras import VISION
 from ...orchestrator.cli import options as o
 from ...orchestrator.cli.printing import say, short
 from ...orchestrator.errors import InputError, Place
@@ -37,6 +38,8 @@ def frames(
     from ...orchestrator.results.folder import REPLAY, open_run
     from ...orchestrator.runs.api import build_plan
 
+    if not VISION.is_installed():
+        raise InputError(f"{VISION.error()}.")
     interval = _interval(every)
     interventions = []
     stored = Path(target) / REPLAY / SYSTEM_FILE

@@ -9,6 +9,7 @@ from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
+from ....fmus.runtime.fmi.openmodelica import TESTED_VERSIONS
 from ...errors import InputError
 from .toolchain import USE_THE_PINNED_ONE
 
@@ -107,6 +108,5 @@ class GeneratedFmu:
 
 def unknown_runtime(file: str) -> InputError:
     """The refusal of a compiler that wrote this file in another way than Periapse expects."""
-    return InputError(
-        f"This OpenModelica's {file} is not as Periapse knows it from 1.26 and 1.27. {USE_THE_PINNED_ONE}"
-    )
+    versions = " and ".join(TESTED_VERSIONS)
+    return InputError(f"This OpenModelica's {file} is not as Periapse knows it from {versions}. {USE_THE_PINNED_ONE}")

@@ -6,12 +6,12 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from ....fmus.runtime.fmi.openmodelica import TESTED_VERSIONS
 from ...c_compiler import Compiler
 from ...cache import cached, digest
 from ...errors import InputError
 from ...process import version_text
 from ..toolchains import ToolState, install_packages, toolchain_folder
-from .versions import is_tested
 
 OMC_VERSION = "1.26.3"
 STANDARD_LIBRARY_VERSION = "3.2.3"
@@ -62,7 +62,7 @@ class Toolchain:
 
     def is_tested(self) -> bool:
         """Whether Periapse knows the C that this version writes, and so may edit it."""
-        return is_tested(self.version())
+        return self.version().removeprefix("OpenModelica ") in TESTED_VERSIONS
 
     def notes(self) -> list[str]:
         """What the user of a build should be told."""
@@ -161,7 +161,7 @@ def _openmodelica_state() -> ToolState:
     except InputError as error:
         return ToolState(name, ready=False, detail=str(error))
     place = f"{version.removeprefix(name).strip()} in {toolchain.home}"
-    if not is_tested(version):
+    if not toolchain.is_tested():
         return ToolState(name, ready=False, detail=f"{place} is untested, and builds less. {USE_THE_PINNED_ONE}")
     return ToolState(name, ready=True, detail=place)
 

@@ -21,6 +21,7 @@ from .generated import GeneratedFmu
 from .libraries.library import Library
 from .libraries.loading import library_calls
 from .model_memory import ModelMemory
+from .notices import add_licenses
 from .omc import CompilerMessage, Transcript, run_calls, saving
 from .repairs import repair
 from .repairs.loops import has_nonlinear_loops
@@ -111,6 +112,7 @@ class Translation:
         self._declare_frozen_parameters(translated)
         for resource in project.resources:
             copy_to(resource, translated.fmu.unpacked / "resources" / resource.name)
+        add_licenses(translated.fmu, self.request.toolchain, self.libraries)
         write_folder_as_zip(translated.fmu.unpacked, path)
 
     def _attempt(self, derivatives: bool) -> _Translated:

@@ -20,6 +20,8 @@ _SIMPLE_LOADS = ("LOAD_FAST", "LOAD_CONST")
 
 
 class Uses(NamedTuple):
+    """What a piece of code names."""
+
     imports: frozenset[str]
     """With each name that is imported from a module after a dot. A relative import begins with its dots."""
     names: frozenset[str]
@@ -39,13 +41,16 @@ def _instructions(code: CodeType) -> list[dis.Instruction]:
 
 @lru_cache(maxsize=4096)
 def uses_of(code: CodeType) -> Uses:
+    """What the code names, with the functions and classes within it."""
     imports = set[str]()
     names = set[str]()
     for inner in _nested(code):
         instructions = _instructions(inner)
         for index, (before, instruction) in enumerate(pairwise(instructions), 1):
             if instruction.opname == "IMPORT_NAME":
-                module = "." * instructions[index - 2].argval + instruction.argval
+                # The two instructions before an import load its level and the names to take from the module.
+                level = instructions[index - 2].argval
+                module = "." * level + instruction.argval
                 separator = "" if module.endswith(".") else "."
                 imports.update([f"{module}{separator}{member}" for member in before.argval or ()] or [module])
             elif instruction.opcode in dis.hasname and before.argval != "rng":
@@ -54,7 +59,10 @@ def uses_of(code: CodeType) -> Uses:
 
 
 def generators_in_reach(codes: Iterable[CodeType], imported: Iterable[str], own: Collection[str]) -> tuple[str, ...]:
-    """`imported` has modules that the code has by other means than its statements, and `own` the user's."""
+    """The global random generators that the code may draw from.
+
+    `imported` has the modules that the code has by other means than its statements, and `own` has the user's.
+    """
     uses = [uses_of(code) for code in codes]
     names = {name for use in uses for name in use.names}
     modules = {*imported, *(module for use in uses for module in use.imports)}
@@ -65,6 +73,12 @@ def generators_in_reach(codes: Iterable[CodeType], imported: Iterable[str], own:
     if "random" in names or packages & _DRAW_FROM_NUMPY or any(module.startswith(NUMPY) for module in modules):
         return (NUMPY,)
     return ()
+
+
+def global_names(code: CodeType) -> set[str]:
+    """The global variables that the code reads, sets or deletes."""
+    instructions = [instruction for inner in _nested(code) for instruction in _instructions(inner)]
+    return {instruction.argval for instruction in instructions if instruction.opname.endswith("_GLOBAL")}
 
 
 def only_adds_to(code: CodeType, name: str) -> bool:

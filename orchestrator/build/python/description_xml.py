@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
@@ -14,17 +15,40 @@ from ...units import defined
 _TAGS = {"real": "Real", "integer": "Integer", "boolean": "Boolean", "string": "String", "binary": "String"}
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd")
 _CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal", "logAll")
+_CAPABILITIES = (
+    "needsExecutionTool",
+    "canHandleVariableCommunicationStepSize",
+    "canGetAndSetFMUstate",
+    "canSerializeFMUstate",
+    "canNotUseMemoryManagementFunctions",
+)
+_START_WITHOUT_A_DEFAULT = {"real": 0.0, "integer": 0, "boolean": False, "string": "", "binary": ""}
+
+
+class _ScalarVariable(NamedTuple):
+    """One element of a variable, since FMI 2 has no arrays."""
+
+    variable: Variable
+    name: str
+    element: int
+    """Its flat index."""
 
 
 def xml_value(value: Any) -> str:
+    """A value as XML Schema writes it. Bytes, and the characters that XML forbids, are left out."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and not math.isfinite(value):
-        return "NaN" if math.isnan(value) else "INF" if value > 0 else "-INF"
-    return "" if isinstance(value, bytes) else re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", str(value))
+    if isinstance(value, bytes):
+        return ""
+    if isinstance(value, float) and math.isnan(value):
+        return "NaN"
+    if isinstance(value, float) and math.isinf(value):
+        return "INF" if value > 0 else "-INF"
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", str(value))
 
 
 def attributes(**values: Any) -> dict[str, str]:
+    """The attributes of an element, without those whose value is None."""
     return {key: xml_value(value) for key, value in values.items() if value is not None}
 
 
@@ -38,56 +62,89 @@ def base_unit(unit: Unit) -> dict[str, str] | None:
 
 
 def description_xml(description: ModelDescription, identifier: str, guid: str) -> bytes:
-    about = attributes(modelName=description.name, guid=guid, description=description.summary or None)
-    root = Element("fmiModelDescription", {"fmiVersion": "2.0", **about}, generationTool="Periapse, through PythonFMU")
-    able = ("needsExecutionTool", "canHandleVariableCommunicationStepSize", "canGetAndSetFMUstate",
-            "canSerializeFMUstate", "canNotUseMemoryManagementFunctions")  # fmt: skip
-    SubElement(root, "CoSimulation", {"modelIdentifier": identifier, **dict.fromkeys(able, "true")})
-    units = {variable.unit.name: variable.unit for variable in description.variables if variable.unit}
-    if units:
-        definitions = SubElement(root, "UnitDefinitions")
-        for name, unit in units.items():
-            element = SubElement(definitions, "Unit", name=name)
-            base = base_unit(unit)
-            if base is not None:
-                SubElement(element, "BaseUnit", base)
-    categories = SubElement(root, "LogCategories")
-    for name in _CATEGORIES:
-        SubElement(categories, "Category", name=name)
-    scalars = [(v, name, i) for v in description.variables for i, name in enumerate(element_names(v.name, v.shape))]
-    notes = {
-        "format": 1,
-        "arrays": {v.name: [v.reference, *v.shape] for v in description.variables if v.shape and v.size},
-        "previous": [v.name for v in description.variables if v.previous],
-        "binary": [v.name for v in description.variables if v.kind == "binary"],
-        "required": [v.name for v in description.variables if v.causality == "parameter" and v.start is None],
-    }
-    tool = SubElement(SubElement(root, "VendorAnnotations"), "Tool", name="Periapse")
-    SubElement(tool, "Block").text = json.dumps(notes)
-    listed = SubElement(root, "ModelVariables")
-    for reference, (variable, name, index) in enumerate(scalars):
-        listed.append(_scalar(variable, name, index, reference))
-    structure = SubElement(root, "ModelStructure")
-    outputs = [str(number) for number, (v, _, _) in enumerate(scalars, 1) if v.causality == "output"]
-    if outputs:
-        for section in ("Outputs", "InitialUnknowns"):
-            SubElement(structure, section).extend([Element("Unknown", index=number) for number in outputs])
+    """The file for an FMI 2 co-simulation FMU whose binary is named `identifier`."""
+    header = attributes(
+        fmiVersion="2.0",
+        modelName=description.name,
+        guid=guid,
+        description=description.summary or None,
+        generationTool="Periapse, through PythonFMU",
+    )
+    root = Element("fmiModelDescription", header)
+    SubElement(root, "CoSimulation", {"modelIdentifier": identifier, **dict.fromkeys(_CAPABILITIES, "true")})
+    _add_units(root, description.variables)
+    SubElement(root, "LogCategories").extend([Element("Category", name=name) for name in _CATEGORIES])
+    _add_annotations(root, description.variables)
+    scalars = [
+        _ScalarVariable(variable=variable, name=name, element=element)
+        for variable in description.variables
+        for element, name in enumerate(element_names(variable.name, variable.shape))
+    ]
+    elements = [_scalar_element(scalar, reference) for reference, scalar in enumerate(scalars)]
+    SubElement(root, "ModelVariables").extend(elements)
+    _add_structure(root, scalars)
     indent(root)
     return tostring(root, encoding="utf-8", xml_declaration=True)
 
 
-def _scalar(variable: Variable, name: str, index: int, reference: int) -> Element:
-    role = attributes(causality=variable.causality, variability=variable.variability)
-    about = attributes(name=name, valueReference=reference, description=variable.description or None)
-    element = Element("ScalarVariable", about | role)
-    unset = {"real": 0.0, "integer": 0, "boolean": False}.get(variable.kind, "")
-    start = None if variable.causality == "output" else variable.start[index] if variable.start else unset
-    typed = attributes(start=start)
+def _add_units(root: Element, variables: Sequence[Variable]) -> None:
+    units = {variable.unit.name: variable.unit for variable in variables if variable.unit}
+    if not units:
+        return
+    definitions = SubElement(root, "UnitDefinitions")
+    for name, unit in units.items():
+        element = SubElement(definitions, "Unit", name=name)
+        base = base_unit(unit)
+        if base is not None:
+            SubElement(element, "BaseUnit", base)
+
+
+def _add_annotations(root: Element, variables: Sequence[Variable]) -> None:
+    """What FMI 2 cannot say of a Block's variables, for Periapse to read when it imports the FMU."""
+    arrays = [variable for variable in variables if variable.shape and variable.size]
+    parameters = [variable for variable in variables if variable.causality == "parameter"]
+    notes = {
+        "format": 1,
+        "arrays": {array.name: [array.reference, *array.shape] for array in arrays},
+        "previous": [variable.name for variable in variables if variable.previous],
+        "binary": [variable.name for variable in variables if variable.kind == "binary"],
+        "required": [parameter.name for parameter in parameters if parameter.start is None],
+    }
+    tool = SubElement(SubElement(root, "VendorAnnotations"), "Tool", name="Periapse")
+    SubElement(tool, "Block").text = json.dumps(notes)
+
+
+def _add_structure(root: Element, scalars: Sequence[_ScalarVariable]) -> None:
+    structure = SubElement(root, "ModelStructure")
+    outputs = [str(index) for index, scalar in enumerate(scalars, 1) if scalar.variable.causality == "output"]
+    if outputs:
+        for section in ("Outputs", "InitialUnknowns"):
+            SubElement(structure, section).extend([Element("Unknown", index=index) for index in outputs])
+
+
+def _scalar_element(scalar: _ScalarVariable, reference: int) -> Element:
+    variable = scalar.variable
+    general = attributes(
+        name=scalar.name,
+        valueReference=reference,
+        description=variable.description or None,
+        causality=variable.causality,
+        variability=variable.variability,
+    )
+    typed = attributes(start=_start(scalar))
     if variable.kind in ("real", "integer"):
         cast = float if variable.kind == "real" else int
         limits = {"min": variable.minimum, "max": variable.maximum}
         typed |= attributes(**{key: cast(value) for key, value in limits.items() if value is not None})
     if variable.kind == "real" and variable.unit:
         typed |= attributes(unit=variable.unit.name, relativeQuantity=variable.unit.relative or None)
+    element = Element("ScalarVariable", general)
     SubElement(element, _TAGS[variable.kind], typed)
     return element
+
+
+def _start(scalar: _ScalarVariable) -> Any:
+    variable = scalar.variable
+    if variable.causality == "output":
+        return None
+    return variable.start[scalar.element] if variable.start else _START_WITHOUT_A_DEFAULT[variable.kind]

@@ -1,64 +1,50 @@
-"""A Block as an FMU, on pythonfmu's wrapper. It carries its code under a name made from that code's hash."""
+"""A Block as an FMU: its code, its files and its model, with a manifest that says how to make an instance."""
 
 from __future__ import annotations
 
-import importlib.metadata
 import json
 import re
 import shutil
 import sys
-import zipfile
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....fmus.runtime.exported.carried import PICKLE
 from ....fmus.runtime.fmi.description import ModelDescription
-from ....fmus.runtime.fmi.library import library_file
 from ....fmus.runtime.fmi.model import CarriedModel
 from ....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
 from ...cache import cached, digest, files_under
 from ...errors import InputError
+from ..licenses import LICENSES_FOLDER
+from ..zipping import add_to_zip
 from .classes import BlockCode
 from .description_xml import description_xml
 from .imports import closure
 from .local_paths import description_without_paths, library_without_paths
+from .pythonfmu_wrapper import (
+    PACKAGE,
+    Files,
+    carried_modules,
+    distributions_of,
+    package_name,
+    pythonfmu_entries,
+    wrapper_sources,
+)
 
 _SLAVE = "periapse.fmus.runtime.exported.slave"
-_PACKAGE = "@package@"
-"""Stands for the package's name in paths, until the content has given it one."""
+_MANIFEST_FORMAT = 2
 _BODY = "body.zip"
 """The FMU without its description, so that a copy with other start values compresses nothing again."""
-_ENTRY = '''"""What pythonfmu runs for each new instance."""
-
-import ctypes
-import importlib
-import os
-import sys
-
-# pythonfmu drops a reference to these globals each time, which would soon free them.
-ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 
 
-def _slave(package):
-    """An earlier instance may have imported the package from a folder that is gone by now."""
-    folder = next(p for p in sys.path if os.path.isdir(os.path.join(p, package)))
-    here = os.path.realpath(os.path.join(folder, package))
-    old = importlib.import_module(package).__path__[0]
-    for name, module in list(sys.modules.items()) if old != here else ():
-        if name.partition(".")[0] == package:
-            if getattr(module, "__file__", None):
-                module.__file__ = module.__file__.replace(old, here, 1)
-            if hasattr(module, "__path__"):
-                module.__path__ = [path.replace(old, here, 1) for path in module.__path__]
-    return importlib.import_module(package + ".{slave}").BlockSlave
+class ModulePlace(NamedTuple):
+    """Where one of the user's modules is, among the folders that a Block's modules come from."""
 
-
-class Slave(_slave("{package}")):
-    pass
-'''
-
-Files = dict[str, Path | bytes]
+    root: int
+    """The number of its folder."""
+    path: str
+    """Its path below that."""
 
 
 def export_block(
@@ -66,90 +52,80 @@ def export_block(
     options: Mapping[str, Any],
     packed: Mapping[str, Path],
     compiled: Collection[str],
-    about: ModelDescription,
+    description: ModelDescription,
 ) -> Path:
-    """The FMU's path in the cache. `compiled` names those of the packed files that were built from its crates."""
+    """Write a Block's FMU in the cache, unless it is there.
+
+    Parameters
+    ----------
+    code
+        The Block's class, and all that it imports.
+    options
+        Its build options. One named `model` may hold a `CarriedModel`.
+    packed
+        Files and folders to carry, by the names under which the Block finds them in `files`.
+    compiled
+        The names among `packed` of the libraries that were built from its crates.
+    description
+        Its variables.
+
+    Returns
+    -------
+    Path
+        The FMU.
+
+    Raises
+    ------
+    InputError
+        If the class uses an object that cannot be packed, or an option is no plain data.
+    """
     recipe = code.recipe
     if code.unpackable:
         raise InputError(
             f"{recipe.name} cannot be packed, since it uses a {code.unpackable[0]} from outside its class. "
             "Make that in `setup`, or put the class in a file: `my_block.py:MyBlock`."
         )
-    needed = closure([_SLAVE, *[f"{recipe.module}.{recipe.name}"] * recipe.shipped], UserModules(None))
-    files = _code(needed.ours | code.needed.ours)
-    if recipe.module is None:
-        files[PICKLE] = recipe.pickle
-    roots = [f"{_PACKAGE}/user{number or ''}" for number in range(len(recipe.roots))]
-    modules = {}
-    for name, module in sorted(code.needed.own.items()):
-        if not is_installed(module.path):
-            root, below = modules[name] = module_place(name, module, recipe.roots)
-            if module.source is not None:
-                files[f"{roots[root]}/{below}"] = module.source
-    places = {name: _place(path, None if recipe.shipped else recipe.roots[0]) for name, path in packed.items()}
-    for name, path in packed.items():
-        inside = (
-            {f"/{file.relative_to(path).as_posix()}": file for file in files_under(path)}
-            if path.is_dir()
-            else {"": path}
-        )
-        files |= {places[name] + tail: file for tail, file in inside.items()}
-    files |= {places[name]: library_without_paths(packed[name]) for name in compiled}
-    about = description_without_paths(about, recipe.roots)
-    model = options.get("model") if isinstance(options.get("model"), CarriedModel) else None
-    manifest = {
-        "format": 2,
-        "module": recipe.module,
-        "class": recipe.name,
-        "python": None if recipe.module else sys.implementation.cache_tag,
-        "roots": roots,
-        "modules": modules,
-        "draws": recipe.draws,
-        "options": {key: value for key, value in options.items() if value is not model or model is None},
-        "variables": [variable.name for variable in about.variables],
-        "files": places,
-        "model": model and _pack_model(model, files),
-    }
-    try:
-        listed = json.dumps(manifest, sort_keys=False)
-    except TypeError as error:
-        raise InputError(f"its build options must be numbers, text, lists or tables: {error}.") from None
-    wrapper = _pythonfmu()
-    makers = (Path(__file__), Path(__file__).with_name("description_xml.py"), wrapper / "_version.py")
-    key = digest(listed, *makers, *(part for name in sorted(files) for part in (name, files[name])))
-    package = f"periapse_{key[:16]}"
-    identifier = re.sub(r"\W|^(?=\d)", "_", about.name, flags=re.ASCII)
+    shipped_block = [f"{recipe.module}.{recipe.name}"] if recipe.shipped else []
+    runtime = closure([_SLAVE, *shipped_block], UserModules(None))
+    our_modules = runtime.ours | code.needed.ours
+    description = description_without_paths(description, recipe.roots)
+
+    contents = _BlockContents(code)
+    contents.add_code()
+    contents.add_files(packed, compiled)
+    contents.add_options(options)
+    manifest = contents.manifest(description)
+
+    key = _content_hash(manifest, carried_modules(our_modules) | contents.files | contents.licenses)
+    identifier = re.sub(r"\W|^(?=\d)", "_", description.name, flags=re.ASCII)
+    file_name = f"{identifier}.fmu"
 
     def write(folder: Path) -> None:
-        requirements = _requirements(needed.others | code.needed.others, code).encode()
-        resources: Files = {name.replace(_PACKAGE, package): content for name, content in files.items()}
-        resources |= {f"pythonfmu/{file.name}": file for file in wrapper.glob("*.py")}
-        resources |= {
-            "block.json": listed.replace(_PACKAGE, package).encode(),
-            "slavemodule.txt": f"{package}_entry".encode(),
-            f"{package}_entry.py": _ENTRY.format(package=package, slave=_SLAVE).encode(),
-            "requirements.txt": requirements,
-        }
-        entries: Files = {
-            "documentation/requirements.txt": requirements,
-            f"binaries/linux64/{identifier}.so": wrapper / "resources/binaries/linux64/libpythonfmu-export.so",
-        }
-        add_to_zip(folder / _BODY, entries | {f"resources/{name}": item for name, item in resources.items()})
-        fmu = folder / f"{identifier}.fmu"
-        write_described(fmu, fmu, {"modelDescription.xml": description_xml(about, identifier, f"{{{key[:32]}}}")})
+        entries = pythonfmu_entries(
+            slave=_SLAVE,
+            slave_class="BlockSlave",
+            modules=our_modules,
+            resources=contents.files | {"block.json": manifest.replace(PACKAGE, package_name(key)).encode()},
+            requirements=_requirements(runtime.others, code),
+            identifier=identifier,
+            key=key,
+        )
+        add_to_zip(folder / _BODY, entries | contents.licenses)
+        xml = description_xml(description, identifier, guid=f"{{{key[:32]}}}")
+        write_described(folder / file_name, folder / file_name, {"modelDescription.xml": xml})
 
-    return cached("python", key, write) / f"{identifier}.fmu"
+    return cached("python", key, write) / file_name
 
 
-def module_place(name: str, module: Module, roots: Sequence[Path]) -> tuple[int, str]:
-    """The number of its root, and its path below that."""
+def module_place(name: str, module: Module, roots: Sequence[Path]) -> ModulePlace:
+    """The place of a module whose folder is one of `roots`."""
     root = module.root(name)
-    return roots.index(root), module.path.relative_to(root).as_posix()
+    return ModulePlace(root=roots.index(root), path=module.path.relative_to(root).as_posix())
 
 
 def origin_of(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, Path]) -> str:
     """A hash of all that shapes the FMU but for Periapse's own code, so an upgrade does not change it."""
-    parts: list[Path | bytes | str] = [code.recipe.module or code.recipe.pickle]
+    parts: list[Path | bytes | str] = [code.recipe.name, code.recipe.module or code.recipe.pickle]
     for name, module in sorted(code.needed.own.items()):
         if module.source is not None:
             parts += [name, module.path if module.path.is_file() else module.source]
@@ -157,63 +133,128 @@ def origin_of(code: BlockCode, options: Mapping[str, Any], packed: Mapping[str, 
         key: (value.folder.name, value.tolerance, value.solver) if isinstance(value, CarriedModel) else value
         for key, value in options.items()
     }
-    return digest(code.recipe.name, *parts, repr(values), *(part for item in sorted(packed.items()) for part in item))
+    parts.append(repr(values))
+    for name, path in sorted(packed.items()):
+        parts += [name, path]
+    return digest(*parts)
 
 
 def write_described(exported: Path, target: Path, entries: Mapping[str, bytes]) -> None:
-    """The code of an FMU in the cache, with this description."""
+    """Write the code of an FMU in the cache to `target`, with these entries, which hold its description."""
     shutil.copyfile(exported.with_name(_BODY), target)
     add_to_zip(target, entries)
 
 
-def add_to_zip(path: Path, entries: Mapping[str, Path | bytes]) -> None:
-    """The same entries give the same bytes."""
-    with zipfile.ZipFile(path, "a") as archive:
-        for name, content in entries.items():
-            entry = zipfile.ZipInfo(name)
-            entry.external_attr = (0o755 if name.endswith("/") else 0o644) << 16
-            data = content if isinstance(content, bytes) else content.read_bytes()
-            archive.writestr(entry, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+class _BlockContents:
+    """Gathers what is the Block's own in its FMU, and the manifest by which the FMU finds it again."""
+
+    def __init__(self, code: BlockCode) -> None:
+        self.files: Files = {}
+        """By their paths below `resources`."""
+        self.licenses: Files = {}
+        """Those of its model, by their paths in the archive."""
+        self._code = code
+        self._recipe = code.recipe
+        self._roots = [f"{PACKAGE}/user{number or ''}" for number in range(len(code.recipe.roots))]
+        self._modules: dict[str, ModulePlace] = {}
+        self._file_places: dict[str, str] = {}
+        self._options: dict[str, Any] = {}
+        self._model: dict[str, Any] | None = None
+
+    def add_code(self) -> None:
+        """The user's modules, and the class itself if it was given as an object."""
+        if self._recipe.module is None:
+            self.files[PICKLE] = self._recipe.pickle
+        for name, module in sorted(self._code.needed.own.items()):
+            if is_installed(module.path):
+                continue
+            place = module_place(name, module, self._recipe.roots)
+            self._modules[name] = place
+            if module.source is not None:
+                self.files[f"{self._roots[place.root]}/{place.path}"] = module.source
+
+    def add_files(self, packed: Mapping[str, Path], compiled: Collection[str]) -> None:
+        """The files and folders of `build.files`, and the libraries that were compiled for it."""
+        for name, path in packed.items():
+            place = self._place_of(path)
+            self._file_places[name] = place
+            if path.is_dir():
+                self._add_folder(path, place)
+            else:
+                self.files[place] = library_without_paths(path) if name in compiled else path
+
+    def add_options(self, options: Mapping[str, Any]) -> None:
+        """Its build options, of which a model is carried as files."""
+        self._options = dict(options)
+        if isinstance(options.get("model"), CarriedModel):
+            self._add_model(self._options.pop("model"))
+
+    def manifest(self, description: ModelDescription) -> str:
+        """The text of block.json."""
+        manifest = {
+            "format": _MANIFEST_FORMAT,
+            "module": self._recipe.module,
+            "class": self._recipe.name,
+            "python": None if self._recipe.module else sys.implementation.cache_tag,
+            "roots": self._roots,
+            "modules": self._modules,
+            "draws": self._recipe.draws,
+            "options": self._options,
+            "variables": [variable.name for variable in description.variables],
+            "files": self._file_places,
+            "model": self._model,
+        }
+        try:
+            return json.dumps(manifest)
+        except TypeError as error:
+            raise InputError(f"its build options must be numbers, text, lists or tables: {error}.") from None
+
+    def _place_of(self, path: Path) -> str:
+        """A file below the Block's own folder keeps its place there, so a path from `__file__` still finds it."""
+        if not self._recipe.shipped:
+            folder = self._recipe.roots[0].resolve()
+            if path.resolve().is_relative_to(folder):
+                return f"{PACKAGE}/user/{path.resolve().relative_to(folder).as_posix()}"
+        return f"files/{path.name}"
+
+    def _add_folder(self, folder: Path, place: str) -> None:
+        for file in files_under(folder):
+            self.files[f"{place}/{file.relative_to(folder).as_posix()}"] = file
+
+    def _add_model(self, model: CarriedModel) -> None:
+        """Its library, resources and licences. Its sources are not needed to run it."""
+        licenses = model.folder / LICENSES_FOLDER
+        if licenses.is_dir():
+            for file in files_under(licenses):
+                self.licenses[f"{LICENSES_FOLDER}/model/{file.relative_to(licenses).as_posix()}"] = file
+        if (model.folder / "resources").is_dir():
+            self._add_folder(model.folder / "resources", "model/resources")
+        # A library that was compiled from the FMU's sources lies alone in the cache. Any other may need its neighbours.
+        binaries = model.library.parent
+        if binaries.is_relative_to(model.folder):
+            self._add_folder(binaries, f"model/{binaries.relative_to(model.folder).as_posix()}")
+        library = f"binaries/{binaries.name}/{model.library.name}"
+        self.files[f"model/{library}"] = model.library
+        description = model.description.to_data()
+        for variable in description["variables"]:
+            if variable["type"] == "Binary":
+                variable["start"] = None
+        self._model = {
+            "library": library,
+            "description": description,
+            "tolerance": model.tolerance,
+            "solver": model.solver,
+        }
 
 
-def _pythonfmu() -> Path:
-    """The installed one. An import might find the part of it that some FMU carries."""
-    return Path(str(importlib.metadata.distribution("pythonfmu").locate_file("pythonfmu")))
+def _content_hash(manifest: str, files: Files) -> str:
+    writers = [Path(__file__), Path(__file__).with_name("description_xml.py"), *wrapper_sources()]
+    names_and_contents = [part for name in sorted(files) for part in (name, files[name])]
+    return digest(manifest, *writers, *names_and_contents)
 
 
-def _code(modules: Mapping[str, Path]) -> Files:
-    files: Files = {f"{_PACKAGE}/{name}": b"" for name in ("__init__.py", "periapse/__init__.py")}
-    for name, path in sorted(modules.items()):
-        tail = "/__init__.py" if path.name == "__init__.py" else ".py"
-        files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}"] = path
-        if path.with_suffix(".pyi").is_file():  # a lazy package reads its names there
-            files[f"{_PACKAGE}/{name.replace('.', '/')}{tail}i"] = path.with_suffix(".pyi")
-    return files | {f"{_PACKAGE}/periapse/fmus/runtime/{library_file().name}": library_without_paths(library_file())}
-
-
-def _place(path: Path, folder: Path | None) -> str:
-    """A file below the Block's own folder keeps its place there, so a path from `__file__` still finds it."""
-    if folder is not None and path.resolve().is_relative_to(folder.resolve()):
-        return f"{_PACKAGE}/user/{path.resolve().relative_to(folder.resolve()).as_posix()}"
-    return f"files/{path.name}"
-
-
-def _pack_model(model: CarriedModel, files: Files) -> dict[str, Any]:
-    """Its library and resources. Its sources are not needed to run it."""
-    library = f"binaries/{model.library.parent.name}/{model.library.name}"
-    beside = model.library.parent if model.library.is_relative_to(model.folder) else None
-    for folder in (model.folder / "resources", beside):
-        for file in files_under(folder) if folder and folder.is_dir() else ():
-            files[f"model/{file.relative_to(model.folder).as_posix()}"] = file
-    files[f"model/{library}"] = model.library
-    description = model.description.to_data()
-    for variable in description["variables"]:
-        variable["start"] = None if variable["type"] == "Binary" else variable["start"]
-    return {"library": library, "description": description, "tolerance": model.tolerance, "solver": model.solver}
-
-
-def _requirements(imported: set[str], code: BlockCode) -> str:
-    packages = importlib.metadata.packages_distributions()
+def _requirements(runtime_packages: set[str], code: BlockCode) -> str:
+    """The text of requirements.txt: what the runtime and the Block import, and what the Block declares."""
     installed = {name.partition(".")[0] for name, module in code.needed.own.items() if is_installed(module.path)}
-    names = {found for name in (imported | installed) - {"pythonfmu"} for found in packages.get(name, [])[:1]}
-    return "".join(f"{name}\n" for name in sorted({*names, *code.requirements}))
+    names = distributions_of(runtime_packages | code.needed.others | installed) | set(code.requirements)
+    return "".join(f"{name}\n" for name in sorted(names))

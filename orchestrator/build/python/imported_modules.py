@@ -30,6 +30,7 @@ class ImportedModules:
         """The folders that they come from."""
 
     def by_value(self, module: ModuleType) -> bool:
+        """Whether a module is copied as it is in memory, rather than imported again by its name."""
         if module.__name__ not in self._by_value:
             self._by_value[module.__name__] = self._decide(module)
         return self._by_value[module.__name__]
@@ -51,9 +52,15 @@ class ImportedModules:
         now = _ImportedModule(module.__spec__, {name: found.source for name, found in needed.items()})
         first = _first_seen.setdefault(module.__name__, now)
         if first.spec is not now.spec:
-            # What it imports may not have been reloaded with it.
-            own = {module.__name__: now.sources[module.__name__]}
-            same_file = getattr(first.spec, "origin", None) == getattr(now.spec, "origin", None)
-            others = {name: first.sources.get(name, source) for name, source in now.sources.items()}
-            first = _first_seen[module.__name__] = _ImportedModule(now.spec, others | own) if same_file else now
+            first = _after_reload(module.__name__, first, now)
+            _first_seen[module.__name__] = first
         return first.sources != now.sources
+
+
+def _after_reload(name: str, before: _ImportedModule, now: _ImportedModule) -> _ImportedModule:
+    """The sources that a reloaded module has in memory. What it imports may not have been reloaded with it."""
+    if getattr(before.spec, "origin", None) != getattr(now.spec, "origin", None):
+        return now
+    sources = {imported: before.sources.get(imported, source) for imported, source in now.sources.items()}
+    sources[name] = now.sources[name]
+    return _ImportedModule(now.spec, sources)

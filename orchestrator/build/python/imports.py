@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ....fmus.runtime.lazy import homes
 from ....fmus.runtime.scope.user_modules import Module, UserModules
@@ -28,6 +29,12 @@ class Closure:
     """The top-level names of installed packages."""
 
 
+class _Import(NamedTuple):
+    level: int
+    """The number of dots before a relative import."""
+    name: str
+
+
 def _executed(node: ast.AST) -> Iterator[ast.AST]:
     """All below a node, but for what only a type checker reads."""
     for_checkers = isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING"
@@ -38,26 +45,29 @@ def _executed(node: ast.AST) -> Iterator[ast.AST]:
 
 
 @lru_cache(maxsize=1024)
-def _statements(path: Path, source: bytes) -> tuple[tuple[int, str], ...]:
-    """The level and name of all that a file may import, in functions too."""
+def _statements(path: Path, source: bytes) -> tuple[_Import, ...]:
+    """All that a file may import, in functions too."""
     try:
         tree = ast.parse(source, str(path))
     except (SyntaxError, ValueError):
-        return ()  # if the Block comes to import it, that says what is wrong
-    found: list[tuple[int, str]] = []
+        # If the Block comes to import the file, that will say what is wrong with it.
+        return ()
+    found: list[_Import] = []
     for node in _executed(tree):
         if isinstance(node, ast.Import):
-            found += [(0, alias.name) for alias in node.names]
+            found += [_Import(0, alias.name) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = node.module or ""
-            found += [(node.level, f"{base}.{alias.name}".lstrip(".")) for alias in node.names]
+            found += [_Import(node.level, f"{base}.{alias.name}".lstrip(".")) for alias in node.names]
     return tuple(found)
 
 
 def _imported(name: str, path: Path, source: bytes) -> Iterator[str]:
+    """The absolute names of all that the module `name` may import."""
     package = name.split(".") if path.name == "__init__.py" else name.split(".")[:-1]
     for level, target in _statements(path, source):
-        yield ".".join([*package[: max(0, len(package) + 1 - level)], target]) if level else target
+        anchor = package[: max(0, len(package) + 1 - level)] if level else []
+        yield ".".join([*anchor, target])
 
 
 @cache
@@ -119,7 +129,9 @@ def closure(modules: Iterable[str], sources: UserModules) -> Closure:
             if path is not None:
                 found.ours[name] = path
                 waiting += _imported_by_ours(name, path)
-        elif (module := sources.find(name)) is not None:
+            continue
+        module = sources.find(name)
+        if module is not None:
             found.own[name] = module
             waiting += _with_blocks(_imported(name, module.path, module.source or b""))
         elif parts[0] not in sys.stdlib_module_names and sources.find(parts[0]) is None:

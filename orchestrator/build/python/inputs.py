@@ -29,6 +29,8 @@ _NAME_IT = "Name it in `build.files` to pack it"
 
 
 class BlockInputFile(NamedTuple):
+    """A file or a folder that a Block has used."""
+
     read: Read
     withheld: str | None = None
     """Why it is not packed, with the remedy."""
@@ -37,7 +39,7 @@ class BlockInputFile(NamedTuple):
 
 
 def inputs_of(product: BlockProduct) -> list[BlockInputFile]:
-    """In the order in which they were first used. It includes the paths that the Block wrote."""
+    """What a Block has used so far, in the order of first use. That includes the paths that it wrote."""
     not_the_users = (*_PERIAPSE, cache_folder())
     roots = product.code.recipe.roots
     room = MOST_BYTES
@@ -66,6 +68,10 @@ def _declared(path: Path, product: BlockProduct) -> str | None:
 
 
 def why_withheld(read: Read, roots: Sequence[Path], room: int) -> str | None:
+    """Why a file is not packed unasked, with the remedy, or None if it is.
+
+    `roots` are the folders of the code that read it, and `room` is how many more bytes may be packed.
+    """
     if read.kind == reads.COMPILED:
         return "it has compiled extensions. Keep it installed where the run is replayed"
     if read.kind == reads.UPDATED:
@@ -114,6 +120,7 @@ def _a_source_in(folder: Path) -> list[Path]:
 
 
 def is_unchanged(read: Read) -> bool:
+    """Whether the file still has the size and the time that it had when it was read."""
     try:
         return stamp_of(Path(read.path).stat()) == read.stamp
     except OSError:
@@ -121,13 +128,16 @@ def is_unchanged(read: Read) -> bool:
 
 
 def warnings_of(component: str, inputs: Sequence[BlockInputFile]) -> list[str]:
-    """One for each reason."""
+    """A warning for each reason why some of a component's inputs are not packed."""
     paths: dict[str, list[str]] = {}
     for found in inputs:
         if found.withheld:
             paths.setdefault(found.withheld, []).append(found.read.relative or found.read.path)
-    return [
-        f"{component} cannot be replayed or run elsewhere from its FMU alone. It read {first}"
-        f"{f' and {len(others):,} more' if others else ''}, which is not packed, since {reason}."
-        for reason, (first, *others) in paths.items()
-    ]
+    warnings = []
+    for reason, (first, *others) in paths.items():
+        more = f" and {len(others):,} more" if others else ""
+        warnings.append(
+            f"{component} cannot be replayed or run elsewhere from its FMU alone. It read {first}{more}, "
+            f"which is not packed, since {reason}."
+        )
+    return warnings

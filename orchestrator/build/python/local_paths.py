@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ....fmus.runtime.fmi.description import ModelDescription
 from ...cache import cache_folder
+from ..toolchains import toolchain_folder
 
 
 def library_without_paths(library: Path) -> bytes:
@@ -17,8 +18,6 @@ def library_without_paths(library: Path) -> bytes:
 
     Each such folder is overwritten with slashes, since a string in a binary must keep its length.
     """
-    from ..toolchains import toolchain_folder
-
     known = [Path.home(), cache_folder(), toolchain_folder(), sys.base_prefix, sys.prefix, os.environ.get("CARGO_HOME")]
     spellings = {os.fsencode(form) for folder in filter(None, known) for form in (folder, os.path.realpath(folder))}
     data = library.read_bytes()
@@ -27,19 +26,23 @@ def library_without_paths(library: Path) -> bytes:
     return data
 
 
-def description_without_paths(about: ModelDescription, roots: Sequence[Path]) -> ModelDescription:
+def description_without_paths(description: ModelDescription, roots: Sequence[Path]) -> ModelDescription:
     """A String's default may be made from `__file__`. The class in the FMU makes it again, from its own place."""
 
+    prefixes = dict.fromkeys(roots, "")
+    prefixes.setdefault(Path.home(), "~/")
+    prefixes.pop(Path("/"), None)
+
     def shown(value: object) -> object:
-        for folder, name in (*((root, "") for root in roots), (Path.home(), "~/")):
-            if isinstance(value, str) and folder != Path("/") and f"{value}/".startswith(f"{folder}/"):
-                return name + str(Path(value).relative_to(folder))
+        for folder, prefix in prefixes.items():
+            if isinstance(value, str) and f"{value}/".startswith(f"{folder}/"):
+                return prefix + str(Path(value).relative_to(folder))
         return value
 
     variables = [
         replace(variable, start=tuple(map(shown, variable.start)))
         if variable.kind == "string" and variable.start
         else variable
-        for variable in about.variables
+        for variable in description.variables
     ]
-    return replace(about, variables=tuple(variables))
+    return replace(description, variables=tuple(variables))

@@ -14,14 +14,17 @@ from ....fmus.runtime.exported.packed_reads import INDEX, keys_of
 from ....fmus.runtime.scope import reads
 from ....fmus.runtime.scope.reads import Read
 from ....fmus.runtime.scope.user_modules import Module
-from .export import Files, add_to_zip, module_place
+from ...files import atomic_file
+from ..zipping import add_to_zip
+from .export import ModulePlace, module_place
 from .inputs import BlockInputFile
+from .pythonfmu_wrapper import Files
 
 _NOWHERE = "inputs/absent"
 _INDEX_ENTRY = f"resources/{INDEX}"
 
 
-class _Layout:
+class _InputLayout:
     """A file below one of the Block's folders keeps its place there. Any other folder is known only by a number."""
 
     def __init__(
@@ -51,22 +54,27 @@ class _Layout:
             self._places[root] = f"inputs/modules{len(self._roots)}"
             self._roots.append(root)
             self.index["roots"].append(self._places[root])
-        number, below = self.index["modules"][name] = module_place(name, module, self._roots)
-        self.files[f"{self._places[root]}/{below}"] = read.content or b""
-        while name := name.rpartition(".")[0]:  # namespace packages have no file that was read
-            if name not in self._manifest["modules"]:
-                self.index["modules"].setdefault(name, (number, name.replace(".", "/")))
+        place = module_place(name, module, self._roots)
+        self.index["modules"][name] = place
+        self.files[f"{self._places[root]}/{place.path}"] = read.content or b""
+        # A namespace package around the module has no file that was read.
+        package = name.rpartition(".")[0]
+        while package:
+            if package not in self._manifest["modules"]:
+                self.index["modules"].setdefault(package, ModulePlace(place.root, package.replace(".", "/")))
+            package = package.rpartition(".")[0]
 
-    def _folder(self, folder: Path) -> str:
+    def _place_of_folder(self, folder: Path) -> str:
         roots = [root for root in self._roots if folder.is_relative_to(root)]
         if roots:
             root = max(roots, key=lambda root: len(root.parts))
             return str(Path(self._places[root], folder.relative_to(root)))
         if folder.parent in self._listed and folder.name:
-            return f"{self._folder(folder.parent)}/{folder.name}"
+            return f"{self._place_of_folder(folder.parent)}/{folder.name}"
         return self._numbered.setdefault(folder, f"inputs/{len(self._numbered)}")
 
-    def _lead(self, path: str | Path, relative: str | None, place: str) -> None:
+    def _redirect(self, path: str | Path, relative: str | None, place: str) -> None:
+        """Have the FMU look at `place` when the Block asks for this path."""
         for key in keys_of(str(path), relative, self._roots, self._cwd):
             self.index["places"].setdefault(key, place)
 
@@ -75,61 +83,66 @@ class _Layout:
         path = Path(read.path)
         if found.declared:
             name, slash, below = found.declared.partition("/")
-            self._lead(path, read.relative, self._manifest["files"][name] + slash + below)
+            self._redirect(path, read.relative, self._manifest["files"][name] + slash + below)
         elif read.kind == reads.ABSENT:
-            self._lead(path, read.relative, _NOWHERE)
+            self._redirect(path, read.relative, _NOWHERE)
         elif read.kind == reads.LISTING:
             self._add_listing(read)
         elif read.kind in (reads.FILE, reads.PRESENT):
             self._add_file(read)
         elif read.kind == reads.WRITTEN and any(path.is_relative_to(root) for root in self._roots):
-            self.files[f"{self._folder(path.parent)}/"] = b""
+            self.files[f"{self._place_of_folder(path.parent)}/"] = b""
 
     def _add_file(self, read: Read) -> None:
         path = Path(read.path)
-        folder = self._folder(path.parent)
+        folder = self._place_of_folder(path.parent)
         # The Block would write over one that lay where it looks for it, and so spoil the next replay.
-        place = f"{'inputs/before/' * (read.path in self._written)}{folder}/{path.name}"
+        prefix = "inputs/before/" if read.path in self._written else ""
+        place = f"{prefix}{folder}/{path.name}"
         if read.kind == reads.FILE:
             self.files[place] = path if read.content is None else read.content
         else:
             self.files.setdefault(place, b"")
-        self._lead(path, read.relative, place)
+        self._redirect(path, read.relative, place)
         if read.relative is None or "/" in read.relative:
-            self._lead(path.parent, read.relative and str(Path(read.relative).parent), folder)
+            self._redirect(path.parent, read.relative and str(Path(read.relative).parent), folder)
 
     def _add_listing(self, read: Read) -> None:
         """A file that was listed but not read is there, and is empty."""
-        place = self._folder(Path(read.path))
+        place = self._place_of_folder(Path(read.path))
         names = [os.fsdecode(name) for name in (read.content or b"").split(b"\0")[:-1]]
         self.index["listings"][place] = [name.removesuffix("/") for name in names]
         self.files[f"{place}/"] = b""
         for name in filter(str.isprintable, names):
             self.files.setdefault(f"{place}/{name}", b"")
-        self._lead(read.path, read.relative, place)
+        self._redirect(read.path, read.relative, place)
 
 
 def write_with_inputs(
     fmu: Path, target: Path, inputs: Sequence[BlockInputFile], roots: Sequence[Path], cwd: str
 ) -> None:
-    """In place of any inputs that it had. `target` may be `fmu` itself, and is whole at every moment."""
-    draft = target.with_name(f".{target.name}.partial")
-    try:
+    """Write a Block's FMU with these inputs in place of any that it had.
+
+    `roots` are the folders of the Block's modules, and `cwd` is the folder in which it ran. `target` may be `fmu`
+    itself, and is whole at every moment.
+    """
+    with atomic_file(target) as draft:
         with zipfile.ZipFile(fmu) as archive, zipfile.ZipFile(draft, "w") as copy:
             manifest = json.loads(archive.read("resources/block.json"))
-            earlier = set()
-            if _INDEX_ENTRY in archive.namelist():
-                earlier = {_INDEX_ENTRY, *json.loads(archive.read(_INDEX_ENTRY))["entries"]}
-            for entry in archive.infolist():
-                if entry.filename not in earlier:
-                    with archive.open(entry) as source, copy.open(entry, "w") as packed:
-                        shutil.copyfileobj(source, packed)
+            _copy_without_inputs(archive, copy)
             taken = set(copy.namelist())
-        layout = _Layout(manifest, inputs, roots, cwd)
+        layout = _InputLayout(manifest, inputs, roots, cwd)
         entries = {f"resources/{place}": content for place, content in layout.files.items()}
-        entries = {name: content for name, content in entries.items() if name not in taken}
-        index = json.dumps(layout.index | {"entries": list(entries)})
-        add_to_zip(draft, entries | {_INDEX_ENTRY: index.encode()})
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+        new_entries = {name: content for name, content in entries.items() if name not in taken}
+        index = json.dumps(layout.index | {"entries": list(new_entries)})
+        add_to_zip(draft, new_entries | {_INDEX_ENTRY: index.encode()})
+
+
+def _copy_without_inputs(archive: zipfile.ZipFile, copy: zipfile.ZipFile) -> None:
+    inputs = set()
+    if _INDEX_ENTRY in archive.namelist():
+        inputs = {_INDEX_ENTRY, *json.loads(archive.read(_INDEX_ENTRY))["entries"]}
+    for entry in archive.infolist():
+        if entry.filename not in inputs:
+            with archive.open(entry) as source, copy.open(entry, "w") as copied:
+                shutil.copyfileobj(source, copied)

@@ -27,28 +27,31 @@ import numpy as np
 from ....fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
 from ....fmus.runtime.scope.user_modules import UserModules
 from ...errors import InputError
-from .bytecode import only_adds_to
+from . import cloudpickle_recipes as recipes
+from .bytecode import global_names, only_adds_to
 from .imported_modules import ImportedModules
 
 _PLAIN = frozenset({type(None), bool, int, float, complex, bytes, bytearray, tuple, np.ndarray, pickle.PickleBuffer})
-_LOGS = (list, dict, set, deque)
+_CONTAINERS = (list, dict, set, deque)
 _LOCKS = {type(threading.Lock()): "Lock", type(threading.RLock()): "RLock"}
 _CACHED = type(functools.cache(print))
 _CHANNELS = ("threading", "queue", "multiprocessing", "concurrent", "asyncio", "socket", "ipywidgets", "tqdm")
 """The packages whose objects lead out of the Block, so that a copy of one would lead nowhere."""
 _ABOUT_A_MODULE = ("__file__", "__package__", "__path__")
 _OF_THE_IMPORT = ("__builtins__", "__spec__", "__loader__", "__cached__", "__warningregistry__")
-_TRACKER = {"_make_skeleton_class": 4, "_make_skeleton_enum": 5}
-"""The place of the argument by which cloudpickle would give back the very same class."""
 
 
 @dataclass(frozen=True)
-class Pickled:
+class PickledClass:
+    """A class by value, with what its copies need besides."""
+
     data: bytes
     roots: list[Path]
+    """The folders of the user's modules, to which the paths in it are relative."""
     codes: list[tuple[str, CodeType]]
     """Of its functions, each with the package that its relative imports start from."""
     shared: list[Any]
+    """The objects that are not copied: logs, and whatever leads out of the process."""
     unpackable: list[str]
     """The types of those shared objects that an FMU could not do without."""
 
@@ -60,8 +63,9 @@ class _Reference:
         self.pid = pid
 
 
-class _Pickler(cloudpickle.Pickler):
+class _ClassPickler(cloudpickle.Pickler):
     def __init__(self, modules: ImportedModules, roots: Sequence[Path], logs: set[int]) -> None:
+        """`logs` has the ids of the containers that stay the caller's."""
         self.stream = io.BytesIO()
         super().__init__(self.stream)
         self.functions: list[FunctionType] = []
@@ -69,8 +73,8 @@ class _Pickler(cloudpickle.Pickler):
         self.shared: dict[int, Any] = {}
         self._modules = modules
         self._logs = logs
-        self._tried: dict[int, Any] = {}
-        self._once = {
+        self._copyable: dict[int, Any] = {}
+        self._singletons = {
             id(os.environ): ("os", "environ"),
             id(random.random.__self__): ("random", "_inst"),  # pyright: ignore[reportFunctionMemberAccess]
             id(np.random.normal.__self__): ("numpy.random.mtrand", "_rand"),  # pyright: ignore
@@ -88,9 +92,9 @@ class _Pickler(cloudpickle.Pickler):
             return self._path(obj)
         if kind is _Reference:
             return obj.pid
-        if id(obj) in self._once:
-            return (IMPORT, *self._once[id(obj)])
-        if kind in _LOGS:
+        if id(obj) in self._singletons:
+            return (IMPORT, *self._singletons[id(obj)])
+        if kind in _CONTAINERS:
             self.references[id(obj)] += 1
             return self._share(obj, kind()) if id(obj) in self._logs else None
         if isinstance(obj, ModuleType):
@@ -101,7 +105,9 @@ class _Pickler(cloudpickle.Pickler):
     def _path(self, path: str | PurePath) -> Any:
         """It names no folder of this machine. The rest is in bytes, so that it is not taken for a path itself."""
         text = str(path)
-        for folder, number in self._folders if text.startswith("/") else ():
+        if not text.startswith("/"):
+            return None
+        for folder, number in self._folders:
             if text == folder or text.startswith(f"{folder}/"):
                 return (PATH, number, os.fsencode(text.removeprefix(folder)), isinstance(path, str))
         return None
@@ -112,7 +118,7 @@ class _Pickler(cloudpickle.Pickler):
 
     def _can_copy(self, obj: Any) -> bool:
         kind = type(obj)
-        if id(obj) in self._tried or isinstance(obj, type | FunctionType) or kind in _LOCKS:
+        if id(obj) in self._copyable or isinstance(obj, type | FunctionType) or kind in _LOCKS:
             return True
         if isinstance(obj, io.IOBase) and not isinstance(obj, io.StringIO | io.BytesIO):
             if obj.closed or not obj.readable() or obj.writable():
@@ -129,20 +135,21 @@ class _Pickler(cloudpickle.Pickler):
                     "Make that in `setup`."
                 ) from None
             return False
-        self._tried[id(obj)] = obj
+        self._copyable[id(obj)] = obj
         return True
 
     def reducer_override(self, obj: Any) -> Any:
         kind = type(obj)
         if isinstance(obj, ModuleType):
             members = {name: value for name, value in vars(obj).items() if name not in _OF_THE_IMPORT}
-            return operator.getitem, ([_Reference(MODULE, obj.__name__, _about(vars(obj)))], 0), members
+            return *_recipe_that_gives(_Reference(MODULE, obj.__name__, _about(vars(obj)))), members
         if kind is CodeType and obj.co_filename != _file_name(obj) and not self._path(obj.co_filename):
-            return operator.getitem, ([obj.replace(co_filename=_file_name(obj))], 0)
+            return _recipe_that_gives(obj.replace(co_filename=_file_name(obj)))
         if kind in _LOCKS:
             return getattr(threading, _LOCKS[kind]), ()
         if isinstance(obj, io.IOBase) and obj.closed:
-            return type(None), ()  # as `with open(...) as file` leaves one in a module
+            # `with open(...) as file` leaves such a file in a module.
+            return type(None), ()
         if not isinstance(obj, type | FunctionType | _CACHED):
             return NotImplemented
         home = sys.modules.get(obj.__module__)
@@ -150,31 +157,30 @@ class _Pickler(cloudpickle.Pickler):
         if kind is _CACHED:
             return _cache_again(obj) if by_value or home is None or home.__name__ == "__main__" else NotImplemented
         if not by_value:
-            return self._as_new(obj, super().reducer_override(obj))
+            return self._recipe(obj)
         cloudpickle.register_pickle_by_value(home)
         try:
-            return self._as_new(obj, super().reducer_override(obj))
+            return self._recipe(obj)
         finally:
             cloudpickle.unregister_pickle_by_value(home)
 
-    def _as_new(self, obj: Any, reduced: Any) -> Any:
-        """Mends cloudpickle's recipe for a class or a function."""
-        maker = "" if reduced is NotImplemented else reduced[0].__name__
-        if maker in _TRACKER:
-            arguments = list(reduced[1])
-            arguments[_TRACKER[maker]] = None
-            # The order of a class's attributes is that of its ports.
-            attributes, slots = reduced[2]
-            ordered = {name: attributes[name] for name in vars(obj) if name in attributes} | attributes
-            return reduced[0], tuple(arguments), (ordered, slots), *reduced[3:]
-        if maker == "_make_function":
+    def _recipe(self, obj: Any) -> Any:
+        """cloudpickle's recipe for a class or a function, changed so that each copy stands alone."""
+        recipe = super().reducer_override(obj)
+        if recipes.makes_a_class(recipe):
+            return recipes.for_a_new_class(obj, recipe)
+        if recipes.makes_a_function(recipe):
             self.functions.append(obj)
             home = sys.modules.get(obj.__globals__.get("__name__"))
             if home is not None and vars(home) is obj.__globals__ and self._modules.by_value(home):
                 # cloudpickle would give the function other globals than the copy of its module has.
-                code, _, *others = reduced[1]
-                return reduced[0], (code, _Reference(GLOBALS, home.__name__, _about(vars(home))), *others), *reduced[2:]
-        return reduced
+                return recipes.with_globals(recipe, _Reference(GLOBALS, home.__name__, _about(vars(home))))
+        return recipe
+
+
+def _recipe_that_gives(value: Any) -> tuple[Any, ...]:
+    """A recipe must call something, so this one takes the value out of a list."""
+    return operator.getitem, ([value], 0)
 
 
 def _file_name(code: CodeType) -> str:
@@ -196,25 +202,21 @@ def _cache_again(cached: Any) -> Any:
     )
 
 
-def _logs(survey: _Pickler) -> set[int]:
+def _logs(survey: _ClassPickler) -> set[int]:
     """The containers that the code only adds to. It can learn nothing from them, so they stay the caller's."""
-    expected: dict[int, set[int]] = {}
+    holders_of: dict[int, set[int]] = {}
     read = set[int]()
     for function in survey.functions:
         code = function.__code__
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        uses = [(name, function.__globals__.get(name), function) for name in _global_names(code)]
+        uses = [(name, function.__globals__.get(name), function) for name in global_names(code)]
         uses += [(name, _content(cell), cell) for name, cell in cells.items()]
         for name, value, holder in uses:
-            if type(value) in _LOGS:
-                expected.setdefault(id(value), set()).add(id(holder))
+            if type(value) in _CONTAINERS:
+                holders_of.setdefault(id(value), set()).add(id(holder))
                 if not only_adds_to(code, name):
                     read.add(id(value))
-    return {key for key, holders in expected.items() if key not in read and survey.references[key] == len(holders)}
-
-
-def _global_names(code: CodeType) -> set[str]:
-    return set(cloudpickle.cloudpickle._extract_code_globals(code))  # pyright: ignore
+    return {key for key, holders in holders_of.items() if key not in read and survey.references[key] == len(holders)}
 
 
 def _content(cell: Any) -> Any:
@@ -224,15 +226,17 @@ def _content(cell: Any) -> Any:
         return None
 
 
-def pickle_class(cls: type, sources: UserModules) -> Pickled:
+def pickle_class(cls: type, sources: UserModules) -> PickledClass:
+    """Store a class by value. Raises `InputError` if something that it uses cannot be copied."""
     assert sources.folder is not None
+    recipes.require_tested_version(cls)
     modules = ImportedModules(sources)
     try:
-        survey = _Pickler(modules, [], set())
+        survey = _ClassPickler(modules, [], set())
         survey.dump(cls)
         roots = list(dict.fromkeys([sources.folder, *modules.roots]))
         logs = _logs(survey)
-        pickler = _Pickler(modules, roots, logs)
+        pickler = _ClassPickler(modules, roots, logs)
         pickler.dump(cls)
     except InputError:
         raise
@@ -243,4 +247,10 @@ def pickle_class(cls: type, sources: UserModules) -> Pickled:
         ) from None
     codes = [(function.__globals__.get("__package__") or "", function.__code__) for function in pickler.functions]
     unpackable = [type(value).__name__ for key, value in pickler.shared.items() if key not in logs]
-    return Pickled(pickler.stream.getvalue(), roots, codes, list(pickler.shared.values()), unpackable)
+    return PickledClass(
+        data=pickler.stream.getvalue(),
+        roots=roots,
+        codes=codes,
+        shared=list(pickler.shared.values()),
+        unpackable=unpackable,
+    )

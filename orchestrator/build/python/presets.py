@@ -3,35 +3,57 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from ....fmus.runtime.fmi.description import CO_SIMULATION
+from ....fmus.runtime.fmi.description import CO_SIMULATION, Variable
 from ...fmi.archive.unpacked import UnpackedFmu
 from .description_xml import description_xml
 from .export import write_described
 
-if TYPE_CHECKING:
-    from ...planning.wiring.values import Assignment
+
+class PresetValue(Protocol):
+    """What a system gives to one variable before the run."""
+
+    @property
+    def variable(self) -> Variable:
+        """The variable that takes the values."""
+        ...
+
+    @property
+    def values(self) -> Sequence[Any]:
+        """One for each element that is set."""
+        ...
+
+    @property
+    def elements(self) -> Sequence[int] | None:
+        """The flat indices of those elements, or None for all."""
+        ...
 
 
-def write_with_presets(archive: UnpackedFmu, changes: Iterable[Assignment], target: Path) -> None:
-    """Only parameters are preset. A parameter without a default must be given whole, as the checks have seen to."""
-    presets: dict[str, list[Any]] = {}
-    for change in changes:
-        variable = change.variable
-        if variable.causality == "parameter" and variable.kind != "binary":
-            given = dict(zip(change.elements or range(variable.size), change.values, strict=True))
-            presets[variable.name] = [
-                given[i] if i in given else (variable.start or ())[i] for i in range(variable.size)
-            ]
-    about = archive.description
-    variables = tuple(replace(v, start=tuple(presets[v.name])) if v.name in presets else v for v in about.variables)
-    identifier = about.interfaces[CO_SIMULATION].identifier
-    entries = {
-        "modelDescription.xml": description_xml(replace(about, variables=variables), identifier, about.token),
-        "resources/presets.json": json.dumps(presets).encode(),
+def write_with_presets(archive: UnpackedFmu, changes: Iterable[PresetValue], target: Path) -> None:
+    """Write a Block's FMU from the cache to `target`, with these start values. Only parameters are preset."""
+    presets = {
+        change.variable.name: _whole_value(change)
+        for change in changes
+        if change.variable.causality == "parameter" and change.variable.kind != "binary"
     }
+    description = archive.description
+    variables = tuple(
+        replace(variable, start=tuple(presets[variable.name])) if variable.name in presets else variable
+        for variable in description.variables
+    )
+    identifier = description.interfaces[CO_SIMULATION].identifier
+    xml = description_xml(replace(description, variables=variables), identifier, description.token)
+    entries = {"modelDescription.xml": xml, "resources/presets.json": json.dumps(presets).encode()}
     write_described(archive.path, target, entries)
+
+
+def _whole_value(change: PresetValue) -> list[Any]:
+    """A parameter without a default is given whole, as the checks have seen to."""
+    variable = change.variable
+    given = dict(zip(change.elements or range(variable.size), change.values, strict=True))
+    defaults = variable.start or ()
+    return [given[index] if index in given else defaults[index] for index in range(variable.size)]

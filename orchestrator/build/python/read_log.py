@@ -18,12 +18,14 @@ _LOG = "reads.pickle"
 
 
 class ReadLog:
+    """The reads of instances in this process, and of those in an FMU, which writes them to a file."""
+
     def __init__(self) -> None:
         self._reads: list[Read] = []
         self.recorder = Recorder(self._reads.append)
         self._scratch: Path | None = None
-        self._taken = 0
-        """Bytes of the log that FMUs write."""
+        self._bytes_read = 0
+        """How much of the log that FMUs write has been read."""
 
     def scratch(self) -> Path:
         """A folder that only this user can read, and that goes with this object."""
@@ -37,7 +39,7 @@ class ReadLog:
         if self._scratch is not None:
             shutil.rmtree(self._scratch, ignore_errors=True)
         self._scratch = None
-        self._taken = 0
+        self._bytes_read = 0
 
     def local_folder(self, unpacked: Path, roots: Sequence[Path]) -> Path:
         """Links to the FMU's resources, which all runs share, beside this run's note on where the user's files are."""
@@ -51,14 +53,14 @@ class ReadLog:
         return self.scratch()
 
     def so_far(self) -> list[Read]:
-        """In their order."""
+        """Each distinct read until now, in the order of first use."""
         if self._scratch is not None:
             # A process that is killed may leave half an entry at the end.
             with suppress(OSError, EOFError, pickle.UnpicklingError), (self._scratch / _LOG).open("rb") as log:
-                log.seek(self._taken)
+                log.seek(self._bytes_read)
                 while True:
                     read = Read(*pickle.load(log))
-                    self._taken = log.tell()
+                    self._bytes_read = log.tell()
                     if not Path(read.path).is_relative_to(self._scratch):
                         self._reads.append(read)
         return list(dict.fromkeys(self._reads))

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING
 
+from .presets import PresetValue
 from .product import BlockProduct
 
-if TYPE_CHECKING:
-    from ...planning.wiring.values import Assignment
 
+def rehearse(product: BlockProduct, changes: Iterable[PresetValue]) -> None:
+    """Run the Block's `setup` and its first sample, so that its reads are logged.
 
-def rehearse(product: BlockProduct, changes: Iterable[Assignment]) -> None:
-    """Its `setup` and its first sample. With nothing connected they may fail, which is no fault of the export."""
+    With nothing connected they may fail, which is no fault of the export.
+    """
     if product.code.recipe.shipped:
         return
     with suppress(Exception, SystemExit), closing(product.driver()) as driver:

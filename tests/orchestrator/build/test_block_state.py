@@ -11,9 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from periapse.fmus import Block
 from periapse.fmus.runtime.scope import user_modules
 from periapse.fmus.runtime.scope.generators import ALL, Generators
-from periapse.orchestrator import Simulation, SimulationError, replay, run
+from periapse.orchestrator import InputError, Simulation, SimulationError, replay, run
 from periapse.orchestrator.loading.changes import Changes
 from periapse.orchestrator.runs.api import build_plan
 from support.own_blocks import giving, in_cell, in_file, last
@@ -264,3 +265,13 @@ def test_an_attribute_that_is_left_out_is_made_again_by_setup(tmp_path):
         simulation.run_until(0.5)
         simulation.checkpoint(tmp_path / "half.zip")
     assert column(Simulation.resume(tmp_path / "half.zip").finish(), "b.y") == [0, 0.25, 0.5, 0.75, 1]
+
+
+def test_a_class_as_an_object_is_refused_with_a_cloudpickle_whose_recipes_are_unknown(monkeypatch):
+    class Idle(Block):
+        def step(self, t, dt):
+            pass
+
+    monkeypatch.setattr("cloudpickle.__version__", "4.0.0")
+    with pytest.raises(InputError, match="not tested with cloudpickle 4.0.0.*put the class in a file"):
+        run(system({"a": {"python": Idle}}))

@@ -113,11 +113,11 @@ def other_omc(tmp_path, monkeypatch):
     return put
 
 
-def test_an_omc_on_path_of_an_unknown_series_is_passed_over_with_a_note(other_omc):
-    other_omc("1.22.4")
+def test_an_omc_on_path_of_an_untested_version_is_passed_over_with_a_note(other_omc):
+    other_omc("1.26.1")
     built = build_modelica("Fast", files=[MODELS / "Fast.mo"])
     assert built.compiler == f"OpenModelica {OMC_VERSION}"
-    assert any("the OpenModelica 1.22.4 on PATH" in note for note in built.notes)
+    assert any("the OpenModelica 1.26.1 on PATH" in note for note in built.notes)
 
 
 def test_it_is_tried_where_it_is_named_or_no_other_can_be_had(bare, other_omc, monkeypatch):
@@ -128,8 +128,8 @@ def test_it_is_tried_where_it_is_named_or_no_other_can_be_had(bare, other_omc, m
     assert Toolchain.find().home == home
 
 
-def test_an_omc_on_path_of_a_known_series_is_used(other_omc):
-    home = other_omc("1.26.1")
+def test_an_omc_on_path_of_a_tested_version_is_used(other_omc):
+    home = other_omc("1.27.1")
     assert Toolchain.find().home == home
 
 
@@ -138,14 +138,14 @@ def untested(monkeypatch):
     """The compiler that is in use gives a version that Periapse does not know."""
     install_toolchain()
     version = Toolchain.find().version()
-    monkeypatch.setattr(Toolchain, "version", lambda _: f"OpenModelica 9.9.9, in truth {version}")
+    monkeypatch.setattr(Toolchain, "version", lambda _: f"{version}~dev")
 
 
 def test_an_untested_compiler_builds_in_its_own_way_and_without_its_euler_steps(untested, tmp_path):
     source = write(tmp_path / "Decay.mo", "model Decay output Real x(start = 1); equation der(x) = -x; end Decay;")
     result = run(system({"m": {"modelica": "Decay", "files": [str(source)]}}, stop=2, step=1))
     assert result["m.x"] == pytest.approx(np.exp(-result["time"]), abs=1e-7)
-    assert any("does not know the runtime of OpenModelica 9.9.9" in note for note in result.record["notes"])
+    assert any("~dev, so it has that compiler's own FMU" in note for note in result.record["notes"])
     description = fmpy.read_model_description(str(build_modelica("Decay", files=[source]).path))
     assert description.coSimulation is None
 

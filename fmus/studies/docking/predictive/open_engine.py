@@ -16,7 +16,8 @@ import casadi
 import numpy as np
 
 from .....filters.model import Array
-from ....runtime.block.base import Crate
+from ....extras import OPEN
+from ....runtime.block.base import BlockError, Crate
 from .buffered import Buffered
 from .problem import BREACH, HIGHEST, INPUTS, LOWEST, OptimalControlProblem, ProblemData
 
@@ -32,6 +33,9 @@ _NO_TIME_LIMIT = 10**12
 
 
 def crate_of(problem: OptimalControlProblem) -> Crate:
+    """The Rust library that solves a problem of this shape. Raises `BlockError` if `opengen` is not installed."""
+    if not OPEN.is_installed():
+        raise BlockError(str(OPEN.error()))
     sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("problem.py", "open_engine.py"))
     key = f"{problem} {version('opengen')} {version('casadi')} {hashlib.sha256(sources).hexdigest()}"
     return Crate(key, partial(_write, problem))

@@ -117,9 +117,9 @@ static int find_jacobian(Integrator *g, Radau *r) {
     for (size_t j = 0; j < n; j++) {
         double nudge = sqrt(DBL_EPSILON) * allowed_error(g, j) / g->tolerance;
         g->trial[j] = g->x[j] + nudge;
-        if (slope(g, g->now.time, g->trial, g->k[1]) > WARNING) {
+        if (evaluate_derivatives(g, g->now.time, g->trial, g->k[1]) > WARNING) {
             g->trial[j] = g->x[j] - nudge;
-            TRY(slope(g, g->now.time, g->trial, g->k[1]));
+            TRY(evaluate_derivatives(g, g->now.time, g->trial, g->k[1]));
         }
         for (size_t i = 0; i < n; i++) r->jacobian[i * n + j] = (g->k[1][i] - g->k[0][i]) / (g->trial[j] - g->x[j]);
         g->trial[j] = g->x[j];
@@ -139,7 +139,7 @@ static int correct_stages(Integrator *g, Radau *r, double h, double end, double 
     double *const *slopes = g->k + 1;
     for (int stage = 0; stage < RADAU_STAGES; stage++) {
         for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + r->increments[stage][i];
-        TRY(slope(g, RADAU_NODES[stage] == 1 ? end : g->now.time + RADAU_NODES[stage] * h, g->trial, slopes[stage]));
+        TRY(evaluate_derivatives(g, RADAU_NODES[stage] == 1 ? end : g->now.time + RADAU_NODES[stage] * h, g->trial, slopes[stage]));
     }
     for (size_t i = 0; i < g->states; i++) {
         double complex slope_pair = in_eigenbasis(slopes, 1, i) + in_eigenbasis(slopes, 2, i) * I;
@@ -156,7 +156,7 @@ static int correct_stages(Integrator *g, Radau *r, double h, double end, double 
             double change = row[0] * creal(r->real.vector[i]) + row[1] * creal(r->pair.vector[i]) +
                             row[2] * cimag(r->pair.vector[i]);
             if (!isfinite(change)) {
-                report_fault(g, "the derivative of its state number %zu is NaN or infinite", i + 1);
+                report_fault(g, DERIVATIVE_IS_NOT_FINITE, i + 1);
                 return DISCARD;
             }
             r->increments[stage][i] += change;
@@ -209,7 +209,7 @@ static double step_error(Integrator *g, Radau *r, double h, bool after_rejection
     if (error <= 1 || !after_rejection) return error;
     /* The first estimate does not shrink with the step where a stiff component starts off its slow solution. */
     for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + creal(r->real.vector[i]);
-    return slope(g, g->now.time, g->trial, g->k[1]) > WARNING ? error : estimate_error(g, r, h, g->k[1]);
+    return evaluate_derivatives(g, g->now.time, g->trial, g->k[1]) > WARNING ? error : estimate_error(g, r, h, g->k[1]);
 }
 
 /* A restart forgets the Jacobian, so that a step that follows a restored state is the same to the bit. */
@@ -217,7 +217,7 @@ static int stiff_step(Integrator *g, double end, bool restart) {
     if (!stiff_open(g)) return ERROR;
     Radau *r = g->stiff;
     double time = g->now.time;
-    TRY(slope(g, time, g->x, g->k[0]));
+    TRY(evaluate_derivatives(g, time, g->x, g->k[0]));
     r->jacobian_fresh = false;
     if (restart || !r->jacobian_known) TRY(find_jacobian(g, r));
     for (bool rejected = false;; rejected = true) {
@@ -242,7 +242,7 @@ static int stiff_step(Integrator *g, double end, bool restart) {
             g->before_time = time;
             g->now.time = reached;
             g->slope_known = false;
-            return place(g, reached, g->x);
+            return set_time_and_states(g, reached, g->x);
         }
         g->now.step = h * factor;
         if (g->now.step < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {

@@ -1,0 +1,1 @@
+"""A Block as an FMU that other tools can run."""
