@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-C_SOURCES := $(wildcard orchestrator/*/*.[ch] fmus/runtime/native/*.[ch])
+C_SOURCES := $(wildcard orchestrator/*/*.[ch] fmus/runtime/native/*.[ch] fmus/estimators/fast_path/*.[ch])
 OPENMODELICA ?= 1.27.1
 OPENMODELICA_HOME := $(CURDIR)/.openmodelica/$(OPENMODELICA)
 MODELICA_TESTS ?= tests/modelica tests/orchestrator/build $(wildcard tests/*/*/test_modelica_memory.py)

@@ -34,9 +34,9 @@ def frames(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Run a system, or a stored run again, and save its cameras' frames as picture files."""
-    from ...orchestrator.loading.targets import SYSTEM_FILE
     from ...orchestrator.results.folder import REPLAY, open_run
-    from ...orchestrator.runs.api import build_plan
+    from ...orchestrator.runs.starting import build_plan
+    from ...orchestrator.system.keys import SYSTEM_FILE
 
     if not VISION.is_installed():
         raise InputError(f"{VISION.error()}.")

@@ -16,7 +16,7 @@ from periapse.fmus.runtime.scope import user_modules
 from periapse.fmus.runtime.scope.generators import ALL, Generators
 from periapse.orchestrator import InputError, Simulation, SimulationError, replay, run
 from periapse.orchestrator.loading.changes import Changes
-from periapse.orchestrator.runs.api import build_plan
+from periapse.orchestrator.runs.starting import build_plan
 from support.own_blocks import giving, in_cell, in_file, last
 from support.systems import column, refusal, system
 
