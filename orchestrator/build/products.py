@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,26 +25,33 @@ if TYPE_CHECKING:
 _FMU_OPTIONS = ("solver", "event_mode", "shortest_pulse")
 _MODELICA_OPTIONS = ("solver", "shortest_pulse", "flags")
 """Any other key of a Modelica model's `build` is a modifier."""
+_TABLE_READING_OPTIONS = ("time", "origin", "decimal", "sheet")
 
 
 @dataclass(frozen=True, eq=False)
 class FmuProduct:
+    """An FMU that the user gave, or that Periapse built from Modelica or C."""
+
     archive: UnpackedFmu
     solver: str = "auto"
     event_mode: bool | None = None
     notes: tuple[str, ...] = ()
+    """What the user should be told of it."""
     versions: Mapping[str, str] = field(default_factory=dict)
     """Those of the compiler and the libraries that built it."""
     origin: str | None = None
-    """If Periapse built it, a hash of what the user supplied."""
+    """If Periapse built it from Modelica, a hash of what the user supplied."""
 
     @property
     def description(self) -> ModelDescription:
+        """What the FMU offers."""
         return self.archive.description
 
 
 @dataclass(frozen=True, eq=False)
 class TableProduct:
+    """A table whose columns are played as outputs."""
+
     path: Path
     tracks: tuple[TableTrack, ...]
     description: ModelDescription
@@ -57,17 +64,43 @@ Product = FmuProduct | BlockProduct | TableProduct
 
 
 class Builder:
-    """Builds each source once, however many components have it."""
+    """Builds each source once, however many components have it.
 
-    def __init__(self, offline: bool = False) -> None:
+    Parameters
+    ----------
+    offline
+        Whether to refuse a build that would have to download a tool or a library.
+    python_blocks
+        Whether a Block that is declared with `compiled=True` runs in Python all the same.
+    """
+
+    def __init__(self, offline: bool = False, python_blocks: bool = False) -> None:
         self.offline = offline
+        self.python_blocks = python_blocks
         self._built: dict[str, Product | InputError] = {}
 
     def product(self, source: Source) -> Product:
+        """What a source becomes. A build that takes long is kept in the cache.
+
+        Parameters
+        ----------
+        source
+            An FMU, a Modelica model, C code, a table or a Block, with its build options.
+
+        Returns
+        -------
+        Product
+            The same object for equal sources.
+
+        Raises
+        ------
+        InputError
+            If the source cannot be built. Asking again gives the same error, without a second attempt.
+        """
         key = _key(source)
         if key not in self._built:
             try:
-                self._built[key] = getattr(self, f"_{source.kind}")(source)
+                self._built[key] = self._build(source)
             except InputError as error:
                 self._built[key] = error
         built = self._built[key]
@@ -75,15 +108,18 @@ class Builder:
             raise built
         return built
 
-    def _fmu(self, source: Source) -> Product:
-        _refuse_unknown(source.options, _FMU_OPTIONS, "an FMU")
-        archive = open_archive(source.target)
-        notes: tuple[str, ...] = ()
-        if archive.description.stock_openmodelica and MODEL_EXCHANGE in archive.description.interfaces:
-            archive, notes = _with_accurate_history(archive, source)
-        return FmuProduct(_with_pulse(archive, source), _solver(source), source.options.get("event_mode"), notes)
+    def _build(self, source: Source) -> Product:
+        """Each kind imports its tools when it is first met, so that a run loads only those that it needs."""
+        build_by_kind = {
+            "fmu": _open_fmu,
+            "c": _build_c,
+            "table": _read_table,
+            "modelica": self._build_modelica,
+            "python": self._build_block,
+        }
+        return build_by_kind[source.kind](source)
 
-    def _modelica(self, source: Source) -> Product:
+    def _build_modelica(self, source: Source) -> FmuProduct:
         from .modelica import build_modelica
 
         flags = source.options.get("flags", [])
@@ -96,66 +132,87 @@ class Builder:
             modifiers={key: value for key, value in source.options.items() if key not in _MODELICA_OPTIONS},
             offline=self.offline,
         )
-        versions = {"OpenModelica": built.compiler, **built.libraries}
-        archive = _with_pulse(open_archive(built.path), source)
-        return FmuProduct(archive, _solver(source), None, built.notes, versions, built.origin)
-
-    def _table(self, source: Source) -> Product:
-        from ..tables import read_table
-
-        options = source.options
-        reading: dict[str, Any] = {key: options.get(key) for key in ("time", "origin", "decimal", "sheet")}
-        table = read_table(source.target, **reading)
-        tracks = tuple(
-            TableTrack(table, column, options.get("interpolate") == "linear") for column in table.columns.values()
+        return FmuProduct(
+            archive=_with_shortest_pulse(open_archive(built.path), source),
+            solver=_solver(source),
+            notes=built.notes,
+            versions={"OpenModelica": built.compiler, **built.libraries},
+            origin=built.origin,
         )
-        empty = [name for name, track in zip(table.columns, tracks, strict=True) if not len(track.values)]
-        notes = tuple(f'Its column "{name}" is empty, and reads as 0.' for name in empty)
-        return TableProduct(source.target, tracks, describe_table(source.target.stem, table), table.span, notes)
 
-    def _python(self, source: Source) -> Product:
+    def _build_block(self, source: Source) -> Product:
         reads = ReadLog()
         code, block = first_copy(source.target, source.folder, reads.recorder)
+        class_name = block.cls.__name__
         declared = declarations(block.cls)
-        _refuse_unknown(source.options, [n for n, d in declared.items() if isinstance(d, Option)], block.cls.__name__)
-        options = dict(source.options)
-        notes = ()
-        versions = {}
-        if source.model is not None:
-            if not isinstance(declared.get("model"), ModelOption):
-                raise InputError(f"{block.cls.__name__} takes no `model`. A Block declares `model = ModelOption()` to.")
-            model = self.product(source.model)
-            if not isinstance(model, FmuProduct) or MODEL_EXCHANGE not in model.description.interfaces:
-                raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
-            options["model"] = model.archive.model(source.model.tolerance, model.solver)
-            notes = tuple(f"Its model: {note}" for note in model.notes)
-            versions = model.versions
+        option_names = [name for name, declaration in declared.items() if isinstance(declaration, Option)]
+        _refuse_unknown(source.options, option_names, class_name)
+        if source.model is None:
+            return described(code, block, reads, dict(source.options), source.packed, self.offline)
+
+        if not isinstance(declared.get("model"), ModelOption):
+            raise InputError(f"{class_name} takes no `model`. A Block declares `model = ModelOption()` to.")
+        model = self.product(source.model)
+        if not isinstance(model, FmuProduct) or MODEL_EXCHANGE not in model.description.interfaces:
+            raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
+        options = source.options | {"model": model.archive.model(source.model.tolerance, model.solver)}
         product = described(code, block, reads, options, source.packed, self.offline)
-        return replace(product, notes=notes, versions=versions)
+        notes = tuple(f"Its model: {note}" for note in model.notes)
+        return replace(product, notes=notes, versions=model.versions)
+
+
+def _open_fmu(source: Source) -> FmuProduct:
+    _refuse_unknown(source.options, _FMU_OPTIONS, "an FMU")
+    archive = open_archive(source.target)
+    notes: tuple[str, ...] = ()
+    if archive.description.stock_openmodelica:
+        from .stock_openmodelica import corrected
+
+        fmu = corrected(archive, has_shortest_pulse="shortest_pulse" in source.options)
+        archive = fmu.archive
+        notes = fmu.notes
+    return FmuProduct(
+        archive=_with_shortest_pulse(archive, source),
+        solver=_solver(source),
+        event_mode=source.options.get("event_mode"),
+        notes=notes,
+    )
+
+
+def _build_c(source: Source) -> FmuProduct:
+    from .c.reading.component import build_c_component
+
+    return FmuProduct(archive=open_archive(build_c_component(source)))
+
+
+def _read_table(source: Source) -> TableProduct:
+    from ..tables import read_table
+
+    reading: dict[str, Any] = {key: source.options.get(key) for key in _TABLE_READING_OPTIONS}
+    table = read_table(source.target, **reading)
+    is_linear = source.options.get("interpolate") == "linear"
+    tracks = {name: TableTrack(table, column, is_linear) for name, column in table.columns.items()}
+    empty_columns = [name for name, track in tracks.items() if len(track.values) == 0]
+    return TableProduct(
+        path=source.target,
+        tracks=tuple(tracks.values()),
+        description=describe_table(source.target.stem, table),
+        span=table.span,
+        notes=tuple(f'Its column "{name}" is empty, and reads as 0.' for name in empty_columns),
+    )
 
 
 def _key(source: Source) -> str:
+    """Equal for sources that give the same product."""
+    # Two classes may have the same name.
     target = id(source.target) if isinstance(source.target, type) else source.target
-    folder = source.folder if source.kind == "python" else None
+    # Only these kinds find further files from the folder of the system file.
+    folders = (source.folder, source.option_folders) if source.kind in ("python", "c") else None
     model = source.model and (_key(source.model), source.model.tolerance)
-    return repr((source.kind, target, folder, source.files, source.libraries, source.options, source.packed, model))
+    return repr((source.kind, target, folders, source.files, source.libraries, source.options, source.packed, model))
 
 
-def _with_accurate_history(archive: UnpackedFmu, source: Source) -> tuple[UnpackedFmu, tuple[str, ...]]:
-    """For an FMU that OpenModelica exported without Periapse. Also gives what its user should be told."""
-    from . import stock_openmodelica as stock
-
-    if not stock.has_history(archive):
-        return archive, ()
-    completed = stock.with_error_control(archive)
-    if completed is not None:
-        return completed, (stock.REBUILT,)
-    if "shortest_pulse" not in source.options:
-        raise InputError(stock.NO_ERROR_CONTROL)
-    return archive, ()
-
-
-def _with_pulse(archive: UnpackedFmu, source: Source) -> UnpackedFmu:
+def _with_shortest_pulse(archive: UnpackedFmu, source: Source) -> UnpackedFmu:
     if "shortest_pulse" not in source.options:
         return archive
     from .pulses import with_shortest_pulse
@@ -170,7 +227,7 @@ def _solver(source: Source) -> str:
     return solver
 
 
-def _refuse_unknown(options: Mapping[str, Any], known: Any, owner: str) -> None:
+def _refuse_unknown(options: Mapping[str, Any], known: Collection[str], owner: str) -> None:
     for key in options:
         if key not in known:
             hint = suggest(key, known, "Its options are") or " It has none; values go in `parameters`."

@@ -8,87 +8,170 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..build.products import BlockProduct, Builder, TableProduct
+from ..build.products import BlockProduct, Builder, FmuProduct, Product
 from ..build.python.inputs import inputs_of, warnings_of
 from ..build.python.packing import write_with_inputs
 from ..build.python.presets import write_with_presets
 from ..build.python.rehearsal import rehearse
+from ..c_compiler import CPP_SUFFIXES
 from ..config.document import MOST_BYTES
 from ..errors import InputError, Place, Problems
 from ..loading.changes import Changes, component_table, resolve
 from ..planning.plan import start_values
 from ..planning.wiring.components import PlannedComponent
-from ..planning.wiring.values import assignments
+from ..planning.wiring.values import Assignment, assignments
 from ..system.keys import COMPONENT
+from ..system.spec import Component
 from ..text import read_text
 
 _NAME = "source"
-
-
-def _table(source: str, files: Sequence[str]) -> Any:
-    if source.endswith(".toml"):
-        return source
-    where, colon, name = source.rpartition(":")
-    if colon and not where.endswith(".mo") and not Path(where).is_dir():
-        return {"python": source}
-    if source.endswith(".py"):
-        raise InputError(f"name the class too, as in {source}:MyBlock.")
-    if colon:
-        return {"modelica": name, "files": [where, *files]}
-    if source.endswith(".mo"):
-        return {"modelica": _class_in(Path(source)), "files": [source, *files]}
-    own = Path(source.partition(".")[0])
-    beside = [str(path) for path in (own.with_suffix(".mo"), own / "package.mo") if own.name and path.is_file()]
-    return {"modelica": source, "files": list(files) or beside[:1]}
-
-
-def _class_in(path: Path) -> str:
-    text = re.sub(r"//[^\n]*|/\*.*?\*/", "", read_text(path, MOST_BYTES), flags=re.DOTALL)
-    first = re.search(r"\b(model|block|class|package)\s+(\w+)", text)
-    if first is None or first[1] == "package":
-        raise InputError(f"it does not begin with a model. Name one, as in {path}:Package.Model.", Place(str(path)))
-    return first[2]
+"""The source is read as the only component of a system, under this name."""
+_MODELICA_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_MODELICA_CLASS = re.compile(r"\b(?P<kind>model|block|class|package)\s+(?P<name>\w+)")
 
 
 def build_one(
     source: str, files: Sequence[str], values: Mapping[str, Any], offline: bool, target: Path
 ) -> Sequence[str]:
-    """`values` are by their paths in the component's table, where a bare name is a build option. Returns the notes."""
-    problems = Problems()
-    table = _table(source, files)
-    if isinstance(table, str):
-        table = component_table(_NAME, table)
-    paths = {path if path.partition(".")[0] in COMPONENT else f"build.{path}": value for path, value in values.items()}
+    """Write the FMU of a Modelica model, a Block or C code.
+
+    Parameters
+    ----------
+    source
+        A Modelica class or file, `file.py:Class`, `module:Class`, a file of C, or a component's table as .toml.
+    files
+        Further files of Modelica or of C.
+    values
+        By their paths in the component's table. A name that is no key of that table is a build option.
+    offline
+        Whether to refuse a build that would have to download something.
+    target
+        The file to write.
+
+    Returns
+    -------
+    Sequence[str]
+        Notes for the user.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be built, or a value does not fit it.
+    """
+    component = _read_component(source, files, values)
+    product = Builder(offline).product(component.source)
+    if isinstance(product, BlockProduct):
+        return _write_block(component, product, target)
+    assert isinstance(product, FmuProduct)
+    if component.source.kind == "c":
+        shutil.copyfile(_c_fmu_with_presets(component, product), target)
+    elif component.parameters:
+        raise InputError("a Modelica FMU takes other defaults from `build`, not from `parameters`.", component.place)
+    else:
+        shutil.copyfile(product.archive.path, target)
+    return product.notes
+
+
+# From the command line to a component.
+
+
+def _read_component(source: str, files: Sequence[str], values: Mapping[str, Any]) -> Component:
+    table = component_table(_NAME, source) if source.endswith(".toml") else _table_of(source, files)
     data = {"experiment": {"stop": 1, "step": 1}, "components": {_NAME: table}}
-    system = resolve(
-        data, Changes(set={f"components.{_NAME}.{path}": value for path, value in paths.items()}), problems
-    )
+    changes = {f"components.{_NAME}.{_path_in_table(path, value)}": value for path, value in values.items()}
+    problems = Problems()
+    system = resolve(data, Changes(set=changes), problems)
     problems.raise_errors()
     component = system.components.get(_NAME)
-    if component is None or component.source.kind not in ("modelica", "python"):
-        raise InputError("only a Modelica model or a Python class can be built as an FMU.")
-    product = Builder(offline).product(component.source)
-    assert not isinstance(product, TableProduct)
-    changes = []
-    if not component.parameters:
-        shutil.copyfile(product.archive.path, target)
-    elif isinstance(product, BlockProduct):
-        part = PlannedComponent(component, product, None, problems)
-        given = []
-        for setting in component.parameters:
-            with problems.at(setting.place):
-                given += start_values(part, setting)
-        changes = assignments(given)
-        for change in changes:
-            if change.variable.causality != "parameter" or (change.elements and change.variable.start is None):
-                problems.add(f"{change.variable.name} cannot be preset: give whole parameters only.", component.place)
-        problems.raise_errors()
-        write_with_presets(product.archive, changes, target)
+    if component is None or component.source.kind not in ("modelica", "python", "c"):
+        raise InputError("only a Modelica model, a Python class or C code can be built as an FMU.")
+    return component
+
+
+def _path_in_table(path: str, value: Any) -> str:
+    # `step` is a component's interval, and also the build option that names a function of C.
+    names_a_function = path == "step" and isinstance(value, str) and value.isidentifier()
+    is_key = path.partition(".")[0] in COMPONENT and not names_a_function
+    return path if is_key else f"build.{path}"
+
+
+def _table_of(source: str, files: Sequence[str]) -> dict[str, Any]:
+    if source.endswith((".c", *CPP_SUFFIXES)):
+        return {"c": [source, *files]}
+    if source.endswith((".h", ".hpp")):
+        raise InputError(f"give a source file, and name the header with --set header={source}.")
+    if source.endswith(".py"):
+        raise InputError(f"name the class too, as in {source}:MyBlock.")
+    location, colon, class_name = source.rpartition(":")
+    if colon and (location.endswith(".mo") or Path(location).is_dir()):
+        return {"modelica": class_name, "files": [location, *files]}
+    if colon:
+        return {"python": source}
+    if source.endswith(".mo"):
+        return {"modelica": _first_class_in(Path(source)), "files": [source, *files]}
+    return {"modelica": source, "files": list(files) or _own_file_of(source)}
+
+
+def _first_class_in(path: Path) -> str:
+    first = _MODELICA_CLASS.search(_MODELICA_COMMENT.sub("", read_text(path, MOST_BYTES)))
+    if first is None or first["kind"] == "package":
+        raise InputError(f"it does not begin with a model. Name one, as in {path}:Package.Model.", Place(str(path)))
+    return first["name"]
+
+
+def _own_file_of(class_name: str) -> list[str]:
+    """The file in the current folder that is named after a Modelica class's top package, if there is one."""
+    top = class_name.partition(".")[0]
+    if not Path(top).name:
+        return []
+    candidates = (Path(top).with_suffix(".mo"), Path(top) / "package.mo")
+    return [str(path) for path in candidates if path.is_file()][:1]
+
+
+# The component's `parameters` become the FMU's defaults.
+
+
+def _presets(component: Component, product: Product) -> list[Assignment]:
+    problems = Problems()
+    planned = PlannedComponent(component, product, None, problems)
+    given = []
+    for setting in component.parameters:
+        with problems.at(setting.place):
+            given += start_values(planned, setting)
+    presets = assignments(given)
+    for preset in presets:
+        variable = preset.variable
+        leaves_gaps = preset.elements and variable.start is None
+        if variable.causality != "parameter" or leaves_gaps:
+            problems.add(f"{variable.name} cannot be preset: give whole parameters only.", component.place)
+    problems.raise_errors()
+    return presets
+
+
+def _whole_values(preset: Assignment) -> tuple[Any, ...]:
+    if preset.elements is None:
+        return preset.values
+    values = list(preset.variable.start or ())
+    for element, value in zip(preset.elements, preset.values, strict=True):
+        values[element] = value
+    return tuple(values)
+
+
+def _c_fmu_with_presets(component: Component, product: FmuProduct) -> Path:
+    from ..build.c.reading.component import build_c_component
+
+    presets = {preset.variable.name: _whole_values(preset) for preset in _presets(component, product)}
+    return build_c_component(component.source, presets)
+
+
+def _write_block(component: Component, product: BlockProduct, target: Path) -> list[str]:
+    presets = _presets(component, product) if component.parameters else []
+    if presets:
+        write_with_presets(product.archive, presets, target)
     else:
-        raise InputError("a Modelica FMU takes other defaults from `build`, not from `parameters`.", component.place)
-    if not isinstance(product, BlockProduct):
-        return product.notes
-    rehearse(product, changes)
+        shutil.copyfile(product.archive.path, target)
+    # A trial run shows which files the Block reads, and those are packed with it.
+    rehearse(product, presets)
     inputs = inputs_of(product)
     if inputs:
         write_with_inputs(target, target, inputs, product.code.recipe.roots, str(Path.cwd()))

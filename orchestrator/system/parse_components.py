@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from ..config.document import Node
 from ..config.fields import Fields, located
@@ -14,9 +15,21 @@ from . import keys
 from .spec import Component, Setting, Source
 
 _TABLE_KEYS = ("interpolate", "time", "origin", "decimal", "sheet")
+_KEYS_OF_ANY_KIND = ("description", "replaces", "ssp")
+_KEYS_OF_LIKE = ("parameters", "tolerance", "build")
+_MODEL_KINDS = ("like", "modelica", "fmu", "python")
+_VERSION = re.compile(r"\d[\w.+ -]*")
+
+
+class _ReadSource(NamedTuple):
+    source: Source | None
+    """None if a fault was reported."""
+    like: str | None = None
+    """The component from which a Block's model was taken."""
 
 
 def settings(node: Node, prefix: str = "") -> tuple[Setting, ...]:
+    """The values of a table such as `parameters`, by their dotted names."""
     return tuple(Setting(prefix + name, entry.plain(), entry.place) for name, entry in node.leaves("value"))
 
 
@@ -29,96 +42,148 @@ def kind_of(fields: Fields, kinds: tuple[str, ...]) -> str | None:
             fields.problems.add(f"{fields.title} {fault}.", fields.node.place)
         return None
     kind = given[0]
-    allowed = (kind, "description", "replaces", "ssp", *keys.APPLIES.get(kind, ("parameters", "tolerance", "build")))
+    allowed = (kind, *_KEYS_OF_ANY_KIND, *keys.APPLIES.get(kind, _KEYS_OF_LIKE))
     for key in fields.values:
         if key not in allowed:
-            hint = " Files to pack go in `build.files`." if key == "files" else ""
-            fields.refuse(key, f"it does not go with `{kind}`.{hint}")
+            fields.refuse(key, f"it does not go with `{kind}`.{_hint_for(key, kind)}")
+    if kind == "c" and fields.get("c") == []:
+        fields.refuse("c", "it must name at least one file.")
+        return None
     return kind if kind in fields else None
 
 
-def _source(fields: Fields, kind: str) -> Source:
-    node = fields.node
-    build = fields.node.child("build")
-    options = {key: entry.plain() for key, entry in build.without("files").table.items()}
-    options |= {key: fields.get(key) for key in _TABLE_KEYS if key in fields}
-    listed = build.having({key: entry for key, entry in build.table.items() if key == "files"})
-    packed = Fields(listed, {"files": keys.COMPONENT["files"]}, f"{fields.title}.build", fields.problems)
-    return Source(
-        kind,
-        fields.path(kind) if kind in ("fmu", "table") else fields.get(kind),
-        node.table[kind].folder,
-        fields.place(kind),
-        tuple(fields.path("files", text) for text in fields.get("files", ())),
-        {name: _library(entry) for name, entry in node.child("libraries").table.items()},
-        options,
-        tuple(packed.path("files", text) for text in packed.get("files", ())),
-    )
-
-
-def _library(entry: Node) -> str | Path:
-    text = str(entry.value)
-    path = located(text, entry.folder)
-    return text if re.fullmatch(r"\d[\w.+ -]*", text) and not path.exists() else path
+def _hint_for(key: str, kind: str) -> str:
+    if key != "files":
+        return ""
+    return " List all the sources in `c`." if kind == "c" else " Files to pack go in `build.files`."
 
 
 class ComponentReader:
     """Reads the components of one system, which may take their models from each other."""
 
     def __init__(self, tables: dict[str, Node], scope: str, problems: Problems) -> None:
+        """`scope` comes before the name of each component: that of its subsystem and a dot, or nothing."""
         self.tables = tables
         self.scope = scope
         self.problems = problems
 
     def component(self, name: str, fields: Fields, kind: str, step: Fraction) -> Component | None:
-        source, like = self.source(fields, kind)
+        """None if a fault of its source was reported. `step` holds where the table gives none."""
+        source, like = self._source_with_model(fields, kind)
         if source is None:
             return None
         node = fields.node
         timeout = fields.get("timeout")
+        model_parameters = settings(node.child("model").child("parameters"), "model.")
         return Component(
-            self.scope + name,
-            source,
-            fields.get("step", step),
-            node.place,
-            fields.get("timing"),
-            settings(node.child("model").child("parameters"), "model.") + settings(node.child("parameters")),
-            settings(node.child("names")),
-            settings(node.child("units")),
-            fields.get("interface"),
-            fields.get("tolerance"),
-            fields.get("isolate", False) or timeout is not None,
-            timeout and float(timeout),
-            like and self.scope + like,
-            self.quietly(node.table["replaces"]) if "replaces" in fields else None,
+            name=self.scope + name,
+            source=source,
+            step=fields.get("step", step),
+            place=node.place,
+            timing=fields.get("timing"),
+            parameters=model_parameters + settings(node.child("parameters")),
+            names=settings(node.child("names")),
+            units=_units(node, kind),
+            interface=fields.get("interface"),
+            tolerance=fields.get("tolerance"),
+            isolate=fields.get("isolate", False) or timeout is not None,
+            timeout=timeout and float(timeout),
+            like=like and self.scope + like,
+            replaces=self._source_without_reports(node.table["replaces"]) if "replaces" in fields else None,
         )
 
-    def quietly(self, node: Node, with_model: bool = True) -> Source | None:
+    def _source_without_reports(self, node: Node) -> Source | None:
         """The source in a table whose faults are reported elsewhere, or no longer matter."""
         reader = ComponentReader(self.tables, self.scope, Problems())
-        fields = Fields(node if with_model else node.without("model"), keys.COMPONENT, "", reader.problems)
+        fields = Fields(node, keys.COMPONENT, "", reader.problems)
         kind = kind_of(fields, keys.SOURCES)
-        return reader.source(fields, kind)[0] if kind and kind != "system" else None
+        if kind is None or kind == "system":
+            return None
+        return reader._source_with_model(fields, kind).source
 
-    def source(self, fields: Fields, kind: str) -> tuple[Source | None, str | None]:
-        """The source, and the component that its model is like."""
+    def _source_with_model(self, fields: Fields, kind: str) -> _ReadSource:
         source = _source(fields, kind)
         if "model" not in fields or kind != "python":
-            return source, None
-        inner = Fields(fields.node.table["model"], keys.MODEL, f"{fields.title}.model", self.problems)
-        inner_kind = kind_of(inner, ("like", "modelica", "fmu", "python"))
-        like = inner.get("like")
-        model = _source(inner, inner_kind) if inner_kind else None
-        if model and like is not None:
-            like = like if like in self.tables else f"{like}[1]"
-            if like not in self.tables:
-                inner.refuse("like", f'there is no component "{model.target}".{suggest(model.target, self.tables)}')
-                return None, None
-            original = self.tables[like]
-            if "system" in original.table:
-                inner.refuse("like", f"{like} is a subsystem, and a model is one FMU.")
-            taken = self.quietly(original.table.get("replaces", original), with_model=False)
-            model = taken and replace(taken, options=taken.options | model.options, place=model.place)
+            return _ReadSource(source)
+        model_fields = Fields(fields.node.table["model"], keys.MODEL, f"{fields.title}.model", self.problems)
+        model_kind = kind_of(model_fields, _MODEL_KINDS)
+        if model_kind is None:
+            return _ReadSource(None)
+        model = _source(model_fields, model_kind)
+        like = None
+        if model_kind == "like":
+            model, like = self._model_like(model_fields, model)
         if model is None:
-            return None, None
-        return replace(source, model=replace(model, tolerance=inner.get("tolerance"))), like
+            return _ReadSource(None)
+        model = replace(model, tolerance=model_fields.get("tolerance"))
+        return _ReadSource(replace(source, model=model), like)
+
+    def _model_like(self, model_fields: Fields, own: Source) -> _ReadSource:
+        """The source of the component that `like` names, under the model's own build options."""
+        # Of a component with copies, the first stands for all.
+        like = own.target if own.target in self.tables else f"{own.target}[1]"
+        if like not in self.tables:
+            model_fields.refuse("like", f'there is no component "{own.target}".{suggest(own.target, self.tables)}')
+            return _ReadSource(None)
+        table = self.tables[like]
+        if "system" in table.table:
+            model_fields.refuse("like", f"{like} is a subsystem, and a model is one FMU.")
+        # A swap changes the component, and leaves the models that are like it as they were.
+        taken = self._source_without_reports(table.table.get("replaces", table).without("model"))
+        if taken is None:
+            return _ReadSource(None)
+        options = taken.options | own.options
+        option_folders = taken.option_folders | own.option_folders
+        return _ReadSource(replace(taken, options=options, option_folders=option_folders, place=own.place), like)
+
+
+def _source(fields: Fields, kind: str) -> Source:
+    node = fields.node
+    build = node.child("build")
+    option_nodes = build.without("files").table
+    options = {key: entry.plain() for key, entry in option_nodes.items()}
+    options |= {key: fields.get(key) for key in _TABLE_KEYS if key in fields}
+    files = _paths(fields, "c" if kind == "c" else "files")
+    if kind == "c":
+        target = files[0]
+        # The FMU is built with these units, so that they hold in other tools too.
+        options["units"] = {setting.name: setting.value for setting in _units(node, kind)}
+    elif kind in ("fmu", "table"):
+        target = fields.path(kind)
+    else:
+        target = fields.get(kind)
+    return Source(
+        kind=kind,
+        target=target,
+        folder=node.table[kind].folder,
+        place=fields.place(kind),
+        files=files,
+        libraries={name: _library(entry) for name, entry in node.child("libraries").table.items()},
+        options=options,
+        packed=_packed_files(fields),
+        option_folders={key: entry.folder for key, entry in option_nodes.items()},
+    )
+
+
+def _paths(fields: Fields, key: str) -> tuple[Path, ...]:
+    return tuple(fields.path(key, text) for text in fields.get(key, ()))
+
+
+def _packed_files(fields: Fields) -> tuple[Path, ...]:
+    build = fields.node.child("build")
+    only_files = build.having({key: entry for key, entry in build.table.items() if key == "files"})
+    checked = Fields(only_files, {"files": keys.COMPONENT["files"]}, f"{fields.title}.build", fields.problems)
+    return _paths(checked, "files")
+
+
+def _units(node: Node, kind: str) -> tuple[Setting, ...]:
+    """Those of C code may also stand in `build`, beside the names of its structs."""
+    in_build = settings(node.child("build").child("units")) if kind == "c" else ()
+    return in_build + settings(node.child("units"))
+
+
+def _library(entry: Node) -> str | Path:
+    """A Modelica library's version, or its folder."""
+    text = str(entry.value)
+    path = located(text, entry.folder)
+    return text if _VERSION.fullmatch(text) and not path.exists() else path

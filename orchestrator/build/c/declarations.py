@@ -75,6 +75,16 @@ class CType:
         return self.tag or self.kind
 
     @property
+    def spelling(self) -> str:
+        """A struct's name, as a declaration in C must have it."""
+        return self.typedefs[0] if self.typedefs else f"struct {self.tag}"
+
+    @property
+    def line(self) -> SourceLine | None:
+        """Where a struct is defined."""
+        return CDeclaration(self.entry).line if self.entry else None
+
+    @property
     def size(self) -> int:
         """In bytes."""
         if self.kind != "array":

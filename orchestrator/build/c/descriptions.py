@@ -10,10 +10,14 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostr
 
 from ....fmus.runtime.fmi.description import ModelDescription, Variable
 from ...c_compiler import CPP_SUFFIXES
+from ...fmi.archive.unpacked import UnpackedFmu
+from ...fmi.archive.xml_file import parse_xml
 from ..python.description_xml import description_xml
 from .glue import variables_of
 from .program import CProgram
 from .static_state import StaticState
+
+_ANNOTATION = "VendorAnnotations/Tool[@name='Periapse']/Block"
 
 
 def model_description_xml(program: CProgram, guid: str, sources: Sequence[str], state: StaticState) -> bytes:
@@ -28,9 +32,9 @@ def model_description_xml(program: CProgram, guid: str, sources: Sequence[str], 
     _describe_interface(_find(root, "CoSimulation"), sources, state)
     _declare_enumerations(root, variables)
     if state.why_not_serialized is not None:
-        annotation = _find(root, "VendorAnnotations/Tool/Block")
+        annotation = _find(root, _ANNOTATION)
         annotation.text = json.dumps(json.loads(annotation.text or "{}") | {"why_not_saved": state.why_not_serialized})
-    return _as_bytes(root)
+    return xml_bytes(root)
 
 
 def build_description_xml(program: CProgram, sources: Sequence[str]) -> bytes:
@@ -50,7 +54,13 @@ def build_description_xml(program: CProgram, sources: Sequence[str]) -> bytes:
             SubElement(file_set, "IncludeDirectory", name=folder)
     for library in options.libraries:
         SubElement(configuration, "Library", name=library.removeprefix("-l"), external="true")
-    return _as_bytes(root)
+    return xml_bytes(root)
+
+
+def why_not_saved(archive: UnpackedFmu) -> str | None:
+    """For an FMU of C code that cannot serialize its state, the reason that was found when it was built."""
+    root = parse_xml(archive.folder / "modelDescription.xml", f"{archive.path}/modelDescription.xml")
+    return json.loads(root.findtext(_ANNOTATION) or "{}").get("why_not_saved")
 
 
 def _numbered(variables: Sequence[Variable]) -> list[Variable]:
@@ -98,6 +108,7 @@ def _declare_enumerations(root: Element, variables: Sequence[Variable]) -> None:
         root.insert(list(root).index(_find(root, "LogCategories")), definitions)
 
 
-def _as_bytes(root: Element) -> bytes:
+def xml_bytes(root: Element) -> bytes:
+    """An XML file, indented."""
     indent(root)
     return tostring(root, encoding="utf-8", xml_declaration=True)

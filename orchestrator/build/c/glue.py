@@ -92,7 +92,7 @@ def includes_of(program: CProgram) -> str:
 
 def members_of(program: CProgram) -> str:
     """The body of the struct of an instance's memory, which C does not allow to be empty."""
-    return _indented(f"{member};" for member in program.members or ("char periapse_unused",))
+    return indented(f"{member};" for member in program.members or ("char periapse_unused",))
 
 
 def glue_source(program: CProgram, guid: str, library_name: str) -> str:
@@ -109,7 +109,7 @@ def glue_source(program: CProgram, guid: str, library_name: str) -> str:
         for port in program.ports:
             if port.variable.causality == causality:
                 lines += _statements_for(port, references[port.variable.name], write)
-        return _indented(lines)
+        return indented(lines)
 
     own_defaults = {port.variable.name for port in program.ports if port.has_own_default}
     remedy = program.overwrite_remedy
@@ -135,10 +135,10 @@ def glue_source(program: CProgram, guid: str, library_name: str) -> str:
         write_parameters=statements("parameter", _write_parameter),
         read_parameters=statements("parameter", _read),
         check_parameters=statements("parameter", lambda element: _check_kept(element, remedy) if remedy else []),
-        prepare=_indented(program.prepare.splitlines()),
-        init=_indented(program.init.splitlines()),
-        step=_indented(program.step.splitlines()),
-        terminate=_indented(program.terminate.splitlines()),
+        prepare=indented(program.prepare.splitlines()),
+        init=indented(program.init.splitlines()),
+        step=indented(program.step.splitlines()),
+        terminate=indented(program.terminate.splitlines()),
     )
 
 
@@ -150,12 +150,13 @@ def _statements_for(port: CPort, first_reference: int, write: Callable[[_Element
     return for_each_element(port, of_element)
 
 
-def _indented(lines: Iterable[str]) -> str:
+def indented(lines: Iterable[str]) -> str:
+    """The lines as the body of a block of C."""
     return "\n".join(_INDENT + line for line in lines)
 
 
 def _table(entries: Iterable[str]) -> str:
-    return _indented(textwrap.wrap(", ".join(entries), width=116, break_on_hyphens=False))
+    return indented(textwrap.wrap(", ".join(entries), width=116, break_on_hyphens=False))
 
 
 def _role(variable: Variable) -> str:

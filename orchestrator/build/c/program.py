@@ -16,6 +16,8 @@ TIME = "periapse_t"
 """The time of the sample in seconds, as a double. In `init` it is the start time."""
 INTERVAL = "periapse_dt"
 """In `step`, the seconds since the last sample, as a double. It is 0 at the first sample."""
+START_TIME = "periapse_call->start"
+"""The run's start time in seconds."""
 STOP_TIME = "periapse_call->stop"
 """The run's stop time in seconds, or infinity if the importer gave none."""
 RANDOM_SEED = "periapse_call->seed"
@@ -24,6 +26,13 @@ FAIL = "PERIAPSE_FAIL"
 """A statement that takes printf's arguments, logs them as an error and makes the call fail."""
 END_RUN = "PERIAPSE_END_RUN()"
 """A statement that ends the run after this tick, as completed."""
+
+ADDED_PREFIX = "periapse_"
+"""How the names of the files begin that Periapse adds to a program's own."""
+_OLD_STANDARDS = ("-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=c++98", "-std=c++03")
+"""The added files need C99 or C++11, whatever the user's own are written in."""
+_FLUSH_TO_ZERO = ("-ffast-math", "-Ofast", "-funsafe-math-optimizations")
+"""A library that is linked with one of these changes the arithmetic of the whole process that loads it."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +83,11 @@ class CompilerOptions:
         """The flags that apply to compiling this file. A standard of C does not apply to C++, nor the reverse."""
         is_cpp = source.endswith(CPP_SUFFIXES)
         compiling = [flag for flag in self.flags if not flag.startswith(("-l", "-L", "-Wl,"))]
-        return [flag for flag in compiling if not flag.startswith("-std=") or ("++" in flag) == is_cpp]
+        flags = [flag for flag in compiling if not flag.startswith("-std=") or ("++" in flag) == is_cpp]
+        if not source.startswith(ADDED_PREFIX):
+            return flags
+        # The user's warnings, which may count as errors, are not meant for the added files.
+        return [*(flag for flag in flags if flag not in _OLD_STANDARDS), "-w"]
 
     def arguments(self, source: str) -> list[str]:
         """All options for this file, as the compiler's command line takes them."""
@@ -85,7 +98,8 @@ class CompilerOptions:
     def link_arguments(self, sources: Sequence[str]) -> list[str]:
         """The options that follow the object files of these sources on the linker's command line."""
         has_cpp = any(source.endswith(CPP_SUFFIXES) for source in sources)
-        return [*self.flags, CPP_RUNTIME_OPTION] if has_cpp else list(self.flags)
+        flags = [flag for flag in self.flags if flag not in _FLUSH_TO_ZERO]
+        return [*flags, CPP_RUNTIME_OPTION] if has_cpp else flags
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import shutil
 import uuid
-import zipfile
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
 from ... import progress
-from ...cache import cached, digest, files_under
 from ...c_compiler import C_FLAGS, Compiler, compile_each, standard_headers
+from ...cache import cached, digest
 from ...platform import FMI_PLATFORMS, SHARED_SUFFIX
+from ..zipping import write_folder_as_zip
 from .declarations import DEBUG_OPTIONS
 from .descriptions import build_description_xml, model_description_xml
 from .glue import RUNTIME_FOLDER, glue_source
@@ -33,9 +33,6 @@ _STATICS_SOURCE = "periapse_statics.c"
 _LINKER_SCRIPT = "periapse_statics.ld"
 _HIDDEN = "-fvisibility=hidden"
 """With this option only FMI's functions are exported, so that the code's own names clash with no other library's."""
-_OLD_STANDARDS = ("-ansi", "-std=c89", "-std=c90", "-std=gnu89", "-std=gnu90", "-std=c++98", "-std=c++03")
-"""The added files need C99 or C++11, whatever the user's own are written in."""
-_EARLIEST_ZIP_TIME = (1980, 1, 1, 0, 0, 0)
 _NOTICE = """\
 This FMU holds the code of {name}, which is its authors', and the files sources/periapse_*, which Periapse added to
 give it FMI's functions. The other files in this folder, if there are any, are the licences that came with the code.
@@ -73,7 +70,7 @@ def build_fmu(program: CProgram) -> Path:
         with progress.task(f"Compiling {program.name}") as update:
             build = _FmuBuild(program, compiler, scratch, update)
             build.write_fmu(guid=f"{{{uuid.UUID(key[:32])}}}")
-        _pack(build.root, folder / name)
+        write_folder_as_zip(build.root, folder / name)
         shutil.rmtree(scratch)
 
     return cached("c-fmus", key, make) / name
@@ -83,7 +80,7 @@ def build_fmu(program: CProgram) -> Path:
 def toolchain_key(compiler: Compiler) -> str:
     """A digest of all that shapes an FMU apart from its program: the compiler, and this package."""
     package = Path(__file__).parent
-    modules = sorted(package.glob("*.py"))
+    modules = sorted(package.rglob("*.py"))
     return digest(compiler.version(), *compiler.command, *C_FLAGS, *FMI_PLATFORMS, RUNTIME_FOLDER, *modules)
 
 
@@ -143,9 +140,6 @@ class _FmuBuild:
         def compile_one(index: int) -> Path:
             source = sources[index]
             arguments = [*options.arguments(source), *common]
-            if source.startswith("periapse_"):
-                # The user's own warnings, which may be errors, are not meant for the added files.
-                arguments = [*(flag for flag in arguments if flag not in _OLD_STANDARDS), "-w"]
             out = self.scratch / f"{first + index}.code.o"
             return self.compiler.compile(self.source_folder, source, arguments, out)
 
@@ -193,11 +187,3 @@ def _fmi_objects(compiler: Compiler, update: progress.Update) -> list[Path]:
 
     folder = cached("c-runtime", toolchain_key(compiler), make)
     return [object_file(folder, source) for source in _FMI_SOURCES]
-
-
-def _pack(root: Path, fmu: Path) -> None:
-    with zipfile.ZipFile(fmu, "w") as archive:
-        for file in files_under(root):
-            entry = zipfile.ZipInfo(file.relative_to(root).as_posix(), _EARLIEST_ZIP_TIME)
-            entry.external_attr = 0o100644 << 16
-            archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)

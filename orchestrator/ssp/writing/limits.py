@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from ....fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
 from ...build.products import FmuProduct
 from ...errors import listing
-from ...fmi.archive.unpacked import PLATFORMS
 from ...planning.plan import Plan
 from ...planning.wiring.components import PlannedComponent
+from ...platform import FMI_PLATFORMS
 from .ssd import Ssd
 from .variables import exported_description
 
@@ -57,7 +57,7 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
     )
     yield (
         "{}: a Python FMU needs Python where it runs, and a tool that is not written in it must preload libpython.",
-        (part.name for part in fmus if part.description.block),
+        (part.name for part in fmus if part.description.block and _needs_tool(part)),
     )
     refused = {
         "the system's ports": ssd.has("ssd:System/ssd:Connectors"),
@@ -102,4 +102,9 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
 
 
 def _is_source_only(part: PlannedComponent) -> bool:
-    return isinstance(part.product, FmuProduct) and set(PLATFORMS).isdisjoint(part.product.archive.platforms)
+    return isinstance(part.product, FmuProduct) and set(FMI_PLATFORMS).isdisjoint(part.product.archive.platforms)
+
+
+def _needs_tool(component: PlannedComponent) -> bool:
+    """A Block's FMU of C code needs no Python."""
+    return component.description.interfaces[CO_SIMULATION].needs_tool

@@ -29,6 +29,7 @@ typedef struct {
     double *values;
     double *initial_values;  /* The parameters and inputs that `init` is to see. */
     unsigned char *is_given; /* Whether a parameter is to be written into the code's own variable. */
+    double start;
     double stop;
     uint64_t seed;
     char message[PERIAPSE_MESSAGE_SIZE];

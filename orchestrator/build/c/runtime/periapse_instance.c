@@ -129,6 +129,7 @@ static bool run_init(Instance *instance) {
     progress->has_terminated = false;
     progress->ends_run = false;
     periapse_start_clock(&progress->clock, progress->start);
+    call->start = progress->start;
     call->stop = progress->stop;
     call->seed = periapse_seed(instance);
     if (!periapse_succeeded(instance, instance->component->init(instance->memory, call, progress->start))) return false;

@@ -112,6 +112,7 @@ fmi2Status fmi2SetFMUstate(fmi2Component component, fmi2FMUstate state) {
         place += region->size;
     }
     periapse_set_phase(instance, instance->progress.phase);
+    instance->call.start = instance->progress.start;
     instance->call.stop = instance->progress.stop;
     instance->call.seed = periapse_seed(instance);
     instance->has_failed = false;
