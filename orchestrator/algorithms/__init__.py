@@ -1,13 +1,10 @@
-"""How continuous components exchange values: one algorithm a file."""
+"""How continuous components exchange values: one algorithm a file.
 
-import importlib
+A user's own derives from `Algorithm`, or from one of the two simple ones, and commands `CoupledComponent`s.
+"""
 
-from .base import Algorithm
+from ..extensions.algorithm import Algorithm, CoupledComponent
+from .gauss_seidel import GaussSeidel
+from .jacobi import Jacobi
 
-__all__ = ["Algorithm", "algorithm"]
-
-
-def algorithm(name: str) -> Algorithm:
-    """A new one, by its name in the system file."""
-    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-    return getattr(module, name.title().replace("-", ""))()
+__all__ = ["Algorithm", "CoupledComponent", "GaussSeidel", "Jacobi"]

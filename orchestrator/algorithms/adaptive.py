@@ -3,141 +3,146 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import Problems
-from ..executors.operations import Call, Ending, Operation
+from ..executors.operations import Ending
+from ..extensions.algorithm import CoupledComponent
 from ..planning.capabilities import why_not_saved
+from ..planning.coupling.sets import CoupledSet, sets_of_one_step
 from ..planning.timing.clock import ANY
-from ..planning.wiring.components import PlannedComponent
-from ..planning.wiring.links import Link
-from .base import Algorithm, Coupling, Rollback, among, of_one_step
-
-if TYPE_CHECKING:
-    from ..master.state import SimulationState
+from .exchange import SavedComponents, error_floors
+from .set_algorithm import SetAlgorithm
+from .state import SimulationState
 
 TOLERANCE = 1e-5
-SMALLEST = 1e-7
+_SMALLEST_STEP = 1e-7
 """The smallest inner step, as a share of the components' own."""
+_SAFETY = 0.9
+"""The next step aims at this share of the size that would just meet the tolerance."""
+_MOST_GROWTH = 3.0
+_MOST_SHRINKING = 0.1
+_SLIVER = 1e-3
+"""A step may be this share longer than wanted, where that saves a further one."""
 
 
-class Adaptive(Algorithm):
-    name_for_events = "adaptive"
+class Adaptive(SetAlgorithm):
+    """Each set of connected components of one step takes Jacobi steps of a controlled size."""
 
-    def __init__(self) -> None:
-        self.sets: list[_Controlled] = []
+    fixed_schedule = True
 
-    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
-        for members, _ in of_one_step(components, links):
-            for component in members:
-                if component.fixed_step:
-                    message = f'"adaptive" varies the step, but the FMU of {component.name} takes only a fixed one.'
-                    problems.add(
-                        f"{message} Export it with a variable step, or use another algorithm.", component.spec.place
-                    )
-                elif reason := why_not_saved(component, serialized=False):
-                    message = f'"adaptive" cannot take back a step that proves too long, since {component.name} cannot go back'
-                    problems.add(
-                        f"{message}: {reason}. It shortens only the next one.", component.spec.place, "warning"
-                    )
-        warn_of_other_steps("adaptive", components, links, problems)
+    def setup(self, components: Sequence[CoupledComponent]) -> None:
+        plan = self.state.plan
+        self.sets = [_ControlledSet(self.state, coupled) for coupled in sets_of_one_step(plan.continuous, plan.links)]
 
-    def held(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[Link]:
-        fmus = [component for component in components if not component.is_table]
-        controlled = {link for _, inside in of_one_step(fmus, links) for link in inside}
-        return [link for link in super().held(components, links) if link not in controlled]
+    def do_step(self, components: Sequence[CoupledComponent], end: float) -> None:
+        for controlled in self.sets:
+            self.step_set(controlled)
+        in_sets = {member for controlled in self.sets for member in controlled.members}
+        self.step_the_others(components, in_sets, end)
 
-    def arrival(self, state: SimulationState) -> list[Operation]:
-        plan = state.plan
-        self.sets = [_Controlled(state, *each) for each in of_one_step(plan.continuous, plan.links)]
-        inside = {component for each in self.sets for component in each.components}
-        alone = [
-            operation
-            for component in plan.continuous
-            if component not in inside
-            for operation in state.arrival(component)
-        ]
-        return [*(Call(ANY, each) for each in self.sets), *alone]
-
-    def statistics(self) -> dict[str, Any]:
-        return {"coupling": {key: sum(getattr(each, key) for each in self.sets) for key in ("steps", "rejected")}}
+    def statistics(self) -> dict[str, float]:
+        return {
+            "steps": sum(controlled.steps for controlled in self.sets),
+            "rejected": sum(controlled.rejected for controlled in self.sets),
+        }
 
     def save_state(self) -> Any:
-        return [(each.size, each.peak, each.steps, each.rejected) for each in self.sets]
+        return [controlled.save_state() for controlled in self.sets]
 
     def restore_state(self, state: Any) -> None:
-        for each, saved in zip(self.sets, state, strict=True):
-            each.size, each.peak, each.steps, each.rejected = saved
+        for controlled, saved in zip(self.sets, state, strict=True):
+            controlled.restore_state(_ControllerState(*saved))
 
 
-def warn_of_other_steps(
-    name: str, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems
-) -> None:
-    for link in among(components, links):
-        source = link.source.component
-        target = link.target.component
-        if source.step != target.step:
-            message = f'{source.name} and {target.name} differ in their steps, so "{name}" leaves a lag between them.'
-            problems.add(message, link.connection.place, "warning")
+class _ControllerState(NamedTuple):
+    size: float
+    peaks: NDArray[np.float64]
+    steps: int
+    rejected: int
 
 
-class _Controlled:
-    """An inner step's error is what an input misses by its end, relative to the input's peak so far, times the share
-    of the components' own step that it lasts. So it falls with the square of the step, and a jump costs a short one.
+class _ControlledSet:
+    """Components that take inner steps together.
+
+    An inner step's error is what an input misses by its end, relative to the input's peak so far, times the share of
+    the components' own step that it lasts. So it falls with the square of the step, and a jump costs one short step.
     """
 
-    def __init__(self, state: SimulationState, components: list[PlannedComponent], links: list[Link]) -> None:
+    def __init__(self, state: SimulationState, coupled: CoupledSet) -> None:
         self.state = state
-        self.components = components
-        self.exchange = state.intake(ANY, links)
-        measured = [link for link in links if link.target.numeric and not link.of_time]
-        self.outputs = np.array([state.routing.slot(link.source) for link in measured], dtype=int)
-        coupling = Coupling(state, measured)
-        self.peak = coupling.floor / np.maximum(np.abs(coupling.factors), 1e-300)
+        self.members = coupled.components
+        self.exchange = state.intake(ANY, coupled.links)
+        self.can_roll_back = not any(why_not_saved(member, serialized=False) for member in self.members)
         self.tolerance = state.experiment.tolerance or TOLERANCE
-        self.can_go_back = not any(why_not_saved(component, serialized=False) for component in components)
-        self.longest = float(components[0].step)
+        self.longest = float(self.members[0].step)
         self.size = self.longest * self.tolerance
-        self.steps = self.rejected = 0
+        """The size that the next inner step is to have."""
+        measured = [link for link in coupled.links if link.target.numeric and not link.of_time]
+        self.output_slots = np.array([state.routing.slot(link.source) for link in measured], dtype=int)
+        factors = np.array([link.factor for link in measured])
+        self.peaks = error_floors(measured) / np.maximum(np.abs(factors), 1e-300)
+        """The largest size that each output has had."""
+        self.steps = 0
+        self.rejected = 0
 
     def __call__(self, time: float) -> Ending | None:
         state = self.state
-        now = float(state.steps[self.components[0]].reached[0])
-        if not state.clock.due[state.plan.rate_groups[self.components[0]]]:
-            state.apply_faults(self.components, time)
+        if not state.is_due(self.members[0]):
+            state.apply_faults(self.members, time)
             return None
+        now = state.reached(self.members[0])
         while now < time:
-            now, ending = self._step(now, time)
-            state.apply_faults(self.components, now)
+            ending = self._take_accepted_step(now, time)
+            now = state.reached(self.members[0])
+            state.apply_faults(self.members, now)
             if ending is not None:
-                return Ending(ending.time, ending.part, tuple(self.components) if ending.time == now else ())
+                together = tuple(self.members) if ending.time == now else ()
+                return Ending(ending.time, ending.component, together)
             for operation in self.exchange:
                 operation.perform(now)
         return None
 
-    def _step(self, now: float, time: float) -> tuple[float, Ending | None]:
-        """One accepted step. Returns the time of its end."""
+    def _take_accepted_step(self, now: float, tick_time: float) -> Ending | None:
+        """Tries shorter and shorter steps until one is accepted. Returns the earliest request to end the run."""
         state = self.state
-        values = self.state.bus.values
-        before = values[self.outputs]
-        back = Rollback(state, self.components) if self.can_go_back else None
+        before = state.bus.values[self.output_slots]
+        saved = SavedComponents(state, self.members) if self.can_roll_back else None
+        shortest = max(_SMALLEST_STEP * self.longest, 64 * float(np.spacing(tick_time)))
         while True:
-            # What is left is shared evenly, so that no sliver remains.
-            count = np.ceil((time - now) / self.size - 1e-3)
-            end = time if count <= 1 else now + (time - now) / float(count)
-            endings = [ending for component in self.components if (ending := state.step(component, end))]
-            peak = np.maximum(self.peak, np.maximum(np.abs(before), np.abs(values[self.outputs])))
+            end = self._next_end(now, tick_time)
+            endings = [state.step(member, end) for member in self.members]
+            after = state.bus.values[self.output_slots]
+            peaks = np.maximum(self.peaks, np.maximum(np.abs(before), np.abs(after)))
             with np.errstate(invalid="ignore"):
-                miss = np.nanmax(np.abs(values[self.outputs] - before) / peak, initial=0.0)
-            error = float(miss) * (end - now) / self.longest / self.tolerance
-            wanted = (end - now) * min(3.0, max(0.1, 0.9 / max(error, 1e-10) ** 0.5))
-            shortest = max(SMALLEST * self.longest, 64 * float(np.spacing(time)))
-            accepted = back is None or error <= 1 or self.size <= shortest
-            self.size = min(self.longest, max(wanted, shortest))
-            if accepted or back is None:
-                self.peak, self.steps = peak, self.steps + 1
-                return end, min(endings, key=lambda ending: ending.time, default=None)
+                miss = float(np.nanmax(np.abs(after - before) / peaks, initial=0.0))
+            error = miss * (end - now) / self.longest / self.tolerance
+            is_good_enough = error <= 1 or self.size <= shortest
+            self.size = min(self.longest, max((end - now) * _growth(error), shortest))
+            if is_good_enough or saved is None:
+                self.peaks = peaks
+                self.steps += 1
+                return min(filter(None, endings), key=lambda ending: ending.time, default=None)
             self.rejected += 1
-            back()
+            saved.rollback()
+
+    def _next_end(self, now: float, tick_time: float) -> float:
+        """The time that is left is shared evenly among steps, so that no sliver remains."""
+        count = np.ceil((tick_time - now) / self.size - _SLIVER)
+        return tick_time if count <= 1 else now + (tick_time - now) / float(count)
+
+    def save_state(self) -> _ControllerState:
+        return _ControllerState(self.size, self.peaks, self.steps, self.rejected)
+
+    def restore_state(self, saved: _ControllerState) -> None:
+        self.size = saved.size
+        self.peaks = saved.peaks
+        self.steps = saved.steps
+        self.rejected = saved.rejected
+
+
+def _growth(error: float) -> float:
+    """The factor for the next step's size, after a step whose error was this share of the tolerance."""
+    return min(_MOST_GROWTH, max(_MOST_SHRINKING, _SAFETY / max(error, 1e-10) ** 0.5))

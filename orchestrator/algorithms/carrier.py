@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from ctypes import c_size_t, c_void_p
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,10 @@ from numpy.typing import NDArray
 from ...fmus.runtime.fmi.description import Variable
 from ...fmus.runtime.fmi.fmu import Fmu
 from ...fmus.runtime.fmi.library import WARNING
-from ..planning.wiring import order
-from ..planning.wiring.components import PlannedComponent
+from ..planning.wiring import graphs, order
+from ..planning.wiring.components import PlannedComponent, ScalarSignal
 from ..planning.wiring.links import Link
-from ..planning.wiring.signals import ScalarSignal
-
-if TYPE_CHECKING:
-    from ..master.state import SimulationState
+from .state import SimulationState
 
 
 def can_carry(link: Link) -> bool:
@@ -43,10 +40,10 @@ class _Access:
 def _access(
     component: PlannedComponent, fmu: Fmu, verb: str, variables: Sequence[Variable], values: NDArray[np.float64]
 ) -> _Access:
-    name = verb + fmu.accessors["Float64"][0]
+    name = verb + fmu.accessors["Float64"].suffix
     references = fmu.references_of(variables)
     arguments = (fmu.handle, references, c_size_t(len(references)), c_void_p(values.ctypes.data), c_size_t(len(values)))
-    return _Access(component, fmu, name, fmu.function(name), arguments)
+    return _Access(component=component, fmu=fmu, name=name, function=fmu.function(name), arguments=arguments)
 
 
 def _by_component(signals: Sequence[ScalarSignal]) -> dict[PlannedComponent, list[Variable]]:
@@ -60,18 +57,7 @@ class _Level:
     """Links of which none needs another's value. Their outputs are read together, and then their inputs set."""
 
     def __init__(self, state: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
-        sources = _by_component([link.source for link in links])
-        self.outputs = np.zeros(sum(variable.size for variables in sources.values() for variable in variables))
-        self.gets = []
-        first: dict[tuple[PlannedComponent, str], int] = {}
-        used = 0
-        for component, variables in sources.items():
-            begin = used
-            for variable in variables:
-                first[component, variable.name] = used
-                used += variable.size
-            self.gets.append(_access(component, fmus[component], "Get", variables, self.outputs[begin:used]))
-        self.sources = np.array([first[k.source.component, k.source.variable.name] + k.source.element for k in links])
+        self._prepare_reading(fmus, [link.source for link in links])
         self.targets = np.array([state.routing.slot(link.target) for link in links])
         self.factors = np.array([link.factor for link in links])
         self.offsets = np.array([link.offset for link in links])
@@ -81,6 +67,21 @@ class _Level:
             for component, variables in _by_component([link.target for link in links]).items()
             for run, values in _side_by_side(state, component, variables)
         ]
+
+    def _prepare_reading(self, fmus: Mapping[PlannedComponent, Fmu], signals: Sequence[ScalarSignal]) -> None:
+        """Each FMU's outputs go to a stretch of `outputs`, in which `sources` then finds each signal."""
+        by_component = _by_component(signals)
+        self.outputs = np.zeros(sum(variable.size for variables in by_component.values() for variable in variables))
+        self.gets = []
+        first: dict[tuple[PlannedComponent, str], int] = {}
+        used = 0
+        for component, variables in by_component.items():
+            begin = used
+            for variable in variables:
+                first[component, variable.name] = used
+                used += variable.size
+            self.gets.append(_access(component, fmus[component], "Get", variables, self.outputs[begin:used]))
+        self.sources = np.array([first[signal.component, signal.variable.name] + signal.element for signal in signals])
 
 
 def _side_by_side(
@@ -98,14 +99,14 @@ def _side_by_side(
 
 def _levels(links: Sequence[Link]) -> list[list[Link]]:
     """Each link one level after the deepest of those on which its source depends directly. They form no loop."""
-    nodes, edges = order.direct_paths(links)
-    before: dict[Hashable, list[Hashable]] = defaultdict(list)
-    for first, second in edges:
-        before[second].append(first)
-    depth: dict[Hashable, int] = {}
+    paths = order.direct_paths(links)
+    predecessors: dict[order.PathNode, list[order.PathNode]] = defaultdict(list)
+    for earlier, later in paths.edges:
+        predecessors[later].append(earlier)
+    depth: dict[order.PathNode, int] = {}
     levels: dict[int, list[Link]] = defaultdict(list)
-    for (node,) in order.groups(nodes, edges):
-        depth[node] = max((depth[earlier] for earlier in before[node]), default=0)
+    for node in graphs.in_order(paths.nodes, paths.edges):
+        depth[node] = max((depth[earlier] for earlier in predecessors[node]), default=0)
         if isinstance(node, Link):
             depth[node] += 1
             levels[depth[node]].append(node)
@@ -113,12 +114,15 @@ def _levels(links: Sequence[Link]) -> list[list[Link]]:
 
 
 class Carrier:
+    """Carries doubles along links that have no loop and no fault, with as few calls of the FMUs as there can be."""
+
     def __init__(self, state: SimulationState, fmus: Mapping[PlannedComponent, Fmu], links: Sequence[Link]) -> None:
         self.state = state
         self.values = state.bus.values
         self.levels = [_Level(state, fmus, level) for level in _levels(links)]
 
     def __call__(self) -> None:
+        """Read the outputs and set the inputs, level by level."""
         for level in self.levels:
             self._perform(level.gets)
             carried = level.outputs[level.sources]

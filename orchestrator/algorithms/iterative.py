@@ -1,204 +1,218 @@
-"""Implicit coupling: a step is taken again until the inputs that it used are the outputs that it ends with."""
+"""Implicit coupling: a step is taken again until the inputs that it used are the outputs that it ends with.
+
+Only components that feed back to each other are repeated. Each repetition is a Gauss-Seidel sweep over them, so the
+unknowns are just the inputs that come from a member further on in the sweep.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...fmus.runtime.fmi.library import FmuError
-from ..errors import Problems, listing
-from ..executors.operations import Call, Ending, Operation
-from ..planning.capabilities import why_not_saved
+from ..errors import listing
+from ..executors.operations import Ending
+from ..extensions.algorithm import CoupledComponent
+from ..planning.coupling.sets import feedback_sets, immediate_links
 from ..planning.timing.clock import ANY
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
-from ..planning.wiring.order import groups
-from .base import Algorithm, Coupling, Rollback, among, is_real
+from .exchange import CoupledInputs, SavedComponents, error_floors, nominal_values
+from .quasi_newton import Array, QuasiNewton
+from .set_algorithm import SetAlgorithm
+from .state import SimulationState
 
-if TYPE_CHECKING:
-    from ..master.state import SimulationState
-
-Array = NDArray[np.float64]
 TOLERANCE = 1e-9
-STAGNATION = 1e-4
-"""What will do, relative to an input's nominal value, where FMUs' own solvers let the residual fall no further."""
 MOST_ITERATIONS = 50
-_COUNTS = ("steps", "iterations", "stagnated")
+
+_LinksInto = dict[PlannedComponent, list[Link]]
 
 
-def _cycles(components: Sequence[PlannedComponent], links: Sequence[Link]) -> list[tuple[list[PlannedComponent], bool]]:
-    """The groups in the order of the data, and whether each feeds back to itself."""
-    pairs = {(link.source.component, link.target.component): None for link in among(components, links)}
-    return [(group, len(group) > 1 or (group[0], group[0]) in pairs) for group in groups(components, pairs)]
+class Iterative(SetAlgorithm):
+    """Feedback loops are iterated. Every other component steps once, after its sources, and needs no rollback."""
 
+    fixed_schedule = True
 
-class Iterative(Algorithm):
-    """Only components that feed back to each other are repeated. The rest need no rollback."""
-
-    name_for_events = "iterative"
-
-    def __init__(self) -> None:
-        self.cycles: list[_Cycle] = []
-
-    def check(self, components: Sequence[PlannedComponent], links: Sequence[Link], problems: Problems) -> None:
-        for group, cyclic in _cycles(components, links):
-            for component in group if cyclic else ():
-                reason = why_not_saved(component, serialized=False)
-                if reason:
-                    members = listing(member.name for member in group)
-                    message = (
-                        f'"iterative" repeats the steps of {members}, but {component.name} cannot go back: {reason}.'
-                    )
-                    problems.add(message, component.spec.place)
-
-    def resolved(self, components: Sequence[PlannedComponent], links: Sequence[Link]) -> Collection[Link]:
-        return set(among(components, links))
-
-    def arrival(self, state: SimulationState) -> list[Operation]:
-        plan = state.plan
-        operations = []
-        for group, cyclic in _cycles(plan.continuous, plan.links):
-            links = {component: among(plan.continuous, plan.links_into.get(component, ())) for component in group}
-            if cyclic:
-                self.cycles.append(_Cycle(state, links))
-                operations.append(Call(ANY, self.cycles[-1]))
+    def setup(self, components: Sequence[CoupledComponent]) -> None:
+        plan = self.state.plan
+        self.links_into: _LinksInto = {component: [] for component in plan.continuous}
+        for link in immediate_links(plan.continuous, plan.links):
+            self.links_into[link.target.component].append(link)
+        self.stages: list[_FeedbackLoop | PlannedComponent] = []
+        """The loops and the single components, in the order of the data."""
+        for coupled in feedback_sets(plan.continuous, plan.links):
+            if coupled.links:
+                self.stages.append(_FeedbackLoop(self.state, coupled.components, self.links_into))
             else:
-                operations += [*state.intake(plan.rate_groups[group[0]], links[group[0]]), *state.arrival(group[0])]
-        return operations
+                self.stages += coupled.components
+        self.loops = [stage for stage in self.stages if isinstance(stage, _FeedbackLoop)]
 
-    def statistics(self) -> dict[str, Any]:
-        return {"coupling": {key: sum(getattr(cycle, key) for cycle in self.cycles) for key in _COUNTS}}
+    def do_step(self, components: Sequence[CoupledComponent], end: float) -> None:
+        by_name = {component.name: component for component in components}
+        for stage in self.stages:
+            if isinstance(stage, _FeedbackLoop):
+                self.step_set(stage)
+            else:
+                # A delayed value is left out, since it arrives only at the end of this step.
+                self.schedule += self.state.intake(self.state.plan.rate_groups[stage], self.links_into[stage])
+                by_name[stage.name].step_to(end)
+
+    def statistics(self) -> dict[str, float]:
+        return {
+            "steps": sum(loop.steps for loop in self.loops),
+            "iterations": sum(loop.iterations for loop in self.loops),
+            "stagnated": sum(loop.stagnated for loop in self.loops),
+        }
 
     def save_state(self) -> Any:
-        return [(cycle.steps, cycle.iterations, cycle.stagnated, list(cycle.inverses.items())) for cycle in self.cycles]
+        return [loop.save_state() for loop in self.loops]
 
     def restore_state(self, state: Any) -> None:
-        for cycle, (*counts, inverses) in zip(self.cycles, state, strict=True):
-            (cycle.steps, cycle.iterations, cycle.stagnated) = counts
-            cycle.inverses = dict(inverses)
+        for loop, saved in zip(self.loops, state, strict=True):
+            loop.restore_state(_LoopState(*saved))
 
 
 class _Sweep:
-    """One Gauss-Seidel pass over the members that are due. The unknowns are the inputs that point backwards."""
+    """One Gauss-Seidel pass over the members of a loop that are due at a tick."""
 
-    def __init__(
-        self, state: SimulationState, links: dict[PlannedComponent, list[Link]], due: list[PlannedComponent]
-    ) -> None:
+    def __init__(self, state: SimulationState, members: list[PlannedComponent], links_into: _LinksInto) -> None:
         self.state = state
-        self.due = due
-        rank = {component: index for index, component in enumerate(due)}
-        self.back = [
-            link
-            for component in due
-            for link in links[component]
-            if rank.get(link.source.component, -1) >= rank[component]
-        ]
-        self.forward = {
-            component: state.intake(ANY, [k for k in links[component] if k not in self.back]) for component in due
-        }
-        self.unknowns = Coupling(state, [link for link in self.back if is_real(link)])
-        discrete = [link for link in self.back if not is_real(link)]
-        self.switches = state.intake(ANY, discrete)
-        self.switch_slots = [state.routing.slot(link.target) for link in discrete if not link.of_time]
+        self.members = members
+        self.backward_links: list[Link] = []
+        """The links whose sources have not stepped yet when their targets do."""
+        self.forward_intakes = {}
+        still_to_step = set(members)
+        for member in members:
+            links = links_into[member]
+            self.backward_links += [link for link in links if link.source.component in still_to_step]
+            forward = [link for link in links if link.source.component not in still_to_step]
+            self.forward_intakes[member] = state.intake(ANY, forward)
+            still_to_step.remove(member)
 
-    def __call__(self, time: float) -> Ending | None:
+        real = [link for link in self.backward_links if link.is_real]
+        self.unknowns = CoupledInputs(state, real)
+        self.floors = error_floors(real)
+        self.nominals = nominal_values(real)
+
+        discrete = [link for link in self.backward_links if not link.is_real]
+        self.discrete_intake = state.intake(ANY, discrete)
+        self.discrete_slots = [state.routing.slot(link.target) for link in discrete if not link.of_time]
+
+    def step_to(self, time: float) -> Ending | None:
+        """Steps each member, unless one before it has terminated on the way."""
         ending = None
-        for component in self.due:
-            for operation in self.forward[component]:
+        for member in self.members:
+            for operation in self.forward_intakes[member]:
                 operation.perform(time)
-            ending = self.state.step(component, time) or ending
-            self.state.apply_faults([component], time)
+            ending = self.state.step(member, time) or ending
+            self.state.apply_faults([member], time)
             if ending is not None and ending.time < time:
                 break
         return ending
 
-    def switched(self, time: float) -> bool:
-        """Carries the discrete values back, and says whether one has changed."""
-        bus = self.state.bus
-        before = [(bus.values[slot], bus.objects[slot]) for slot in self.switch_slots]
-        for operation in self.switches:
+    def carry_discrete_values_back(self, time: float) -> bool:
+        """Returns whether one of them has changed, so that the sweep must be repeated."""
+        before = self._discrete_inputs()
+        for operation in self.discrete_intake:
             operation.perform(time)
-        return before != [(bus.values[slot], bus.objects[slot]) for slot in self.switch_slots]
+        return self._discrete_inputs() != before
+
+    def _discrete_inputs(self) -> list[tuple[float, Any]]:
+        bus = self.state.bus
+        return [(bus.values[slot], bus.objects[slot]) for slot in self.discrete_slots]
 
 
-class _Cycle:
-    """Accelerated by a multi-secant quasi-Newton method, whose inverse Jacobian carries over from step to step."""
+class _LoopState(NamedTuple):
+    steps: int
+    iterations: int
+    stagnated: int
+    inverses: list[tuple[str, Array]]
 
-    def __init__(self, state: SimulationState, links: dict[PlannedComponent, list[Link]]) -> None:
+
+class _FeedbackLoop:
+    """Components that repeat their step together.
+
+    Where their steps differ, other members are due at each tick. So sweeps and inverse Jacobians are kept for each
+    such choice of members, under their names. A Jacobian carries over from step to step.
+    """
+
+    def __init__(self, state: SimulationState, members: list[PlannedComponent], links_into: _LinksInto) -> None:
         self.state = state
-        self.links = links
+        self.members = members
+        self.links_into = links_into
         self.tolerance = state.experiment.tolerance or TOLERANCE
         self.sweeps: dict[str, _Sweep] = {}
         self.inverses: dict[str, Array] = {}
-        self.steps = self.iterations = self.stagnated = 0
-
-    def _first_half(self, due: Sequence[PlannedComponent], time: float) -> Ending | None:
-        """Half a step on the values of its beginning and half on those of its end is the trapezoidal rule.
-
-        That gives second order to FMUs which take no input derivatives.
-        """
-        steps = [self.state.steps[component] for component in due]
-        if not self.state.experiment.extrapolation or any(step.size or step.instead for step in steps):
-            return None
-        endings = (self.state.step(step.part, (float(step.reached[0]) + time) / 2) for step in steps)
-        return next(filter(None, endings), None)
+        self.steps = 0
+        self.iterations = 0
+        self.stagnated = 0
 
     def __call__(self, time: float) -> Ending | None:
-        state = self.state
-        due = [component for component in self.links if state.clock.due[state.plan.rate_groups[component]]]
-        state.apply_faults((component for component in self.links if component not in due), time)
-        key = " ".join(component.name for component in due)
-        sweep = self.sweeps.get(key) or self.sweeps.setdefault(key, _Sweep(state, self.links, due))
-        if not sweep.back:
-            return sweep(time)
+        due = [member for member in self.members if self.state.is_due(member)]
+        self.state.apply_faults((member for member in self.members if member not in due), time)
+        names = " ".join(member.name for member in due)
+        if names not in self.sweeps:
+            self.sweeps[names] = _Sweep(self.state, due, self.links_into)
+        sweep = self.sweeps[names]
+        if not sweep.backward_links:
+            return sweep.step_to(time)
         self.steps += 1
-        ending = self._first_half(due, time)
-        if ending:
-            return ending
-        unknowns = sweep.unknowns
-        back = Rollback(state, due)
-        known = self.inverses.get(key, np.eye(len(unknowns.slots)))
-        inverse = known
-        tried = []
-        best = np.inf
-        stalled = 0
+        return self._take_first_half(due, time) or self._iterate(sweep, names, time)
+
+    def _take_first_half(self, due: Sequence[PlannedComponent], time: float) -> Ending | None:
+        """Half a step on the values of its beginning and half on those of its end is the trapezoidal rule.
+
+        Under `extrapolation`, that gives second order to FMUs which take no input derivatives.
+        """
+        state = self.state
+        if not state.experiment.extrapolation:
+            return None
+        if any(member.fixed_step or state.steps[member].instead for member in due):
+            return None
+        for member in due:
+            ending = state.step(member, (state.reached(member) + time) / 2)
+            if ending is not None:
+                return ending
+        return None
+
+    def _iterate(self, sweep: _Sweep, names: str, time: float) -> Ending | None:
+        saved = SavedComponents(self.state, sweep.members)
+        if names not in self.inverses:
+            self.inverses[names] = np.eye(len(sweep.floors))
+        search = QuasiNewton(self.inverses[names], sweep.floors, sweep.nominals)
         for _ in range(MOST_ITERATIONS):
             self.iterations += 1
-            guess = unknowns.held()
-            ending = sweep(time)
-            residual = unknowns.offered() - guess
-            scale = np.maximum(np.abs(guess), unknowns.floor)
-            size = float(np.max(np.abs(residual) / scale, initial=0.0))
-            stalled, best = (0, size) if size < best / 2 else (stalled + 1, best)
-            noise = stalled > 2 and bool(np.all(np.abs(residual) <= STAGNATION * np.maximum(scale, unknowns.nominals)))
-            settled = not sweep.switched(time) and (size <= self.tolerance or noise)
-            if settled or (ending is not None and ending.time < time):
-                # A Jacobian that was fitted to noise would mislead the next step.
-                self.inverses[key], self.stagnated = known if noise else inverse, self.stagnated + noise
+            guess = sweep.unknowns.held()
+            ending = sweep.step_to(time)
+            search.observe(guess, sweep.unknowns.offered() - guess)
+
+            has_stagnated = search.has_stagnated()
+            has_switched = sweep.carry_discrete_values_back(time)
+            has_converged = not has_switched and (search.size <= self.tolerance or has_stagnated)
+            has_terminated = ending is not None and ending.time < time
+            if has_converged or has_terminated:
+                if has_stagnated:
+                    # A Jacobian that was fitted to noise would mislead the next step, so it is dropped.
+                    self.stagnated += 1
+                else:
+                    self.inverses[names] = search.inverse
                 return ending
-            if not np.isfinite(size):
+            if not math.isfinite(search.size):
                 break
-            tried = [*tried[-len(guess) :], (guess, residual)]
-            inverse = known if stalled % 4 == 3 else _updated(inverse, tried, scale)
-            unknowns.values[unknowns.slots] = guess + inverse @ residual
-            back()
-        inputs = listing(dict.fromkeys(str(link.target) for link in sweep.back))
-        members = listing(component.name for component in due)
+            sweep.unknowns.hold(search.next_guess())
+            saved.rollback()
+        members = listing(member.name for member in sweep.members)
+        inputs = listing(dict.fromkeys(str(link.target) for link in sweep.backward_links))
         raise FmuError(f"the loop of {members}, through {inputs}, does not converge in this step. Try a smaller one")
 
+    def save_state(self) -> _LoopState:
+        return _LoopState(self.steps, self.iterations, self.stagnated, list(self.inverses.items()))
 
-def _updated(inverse: Array, tried: Sequence[tuple[Array, Array]], scale: Array) -> Array:
-    """The least change that maps each fall of the residual to the move that caused it."""
-    if len(tried) < 2 or not len(scale):
-        return inverse
-    guesses, residuals = (np.array(vectors).T for vectors in zip(*tried, strict=True))
-    moves = np.diff(guesses)
-    falls = -np.diff(residuals)
-    lengths = np.maximum(np.linalg.norm(falls / scale[:, None], axis=0), 1e-300)
-    # A fall within the rounding error says nothing of the Jacobian.
-    useful = lengths > 1e-13
-    moves, falls = (matrix[:, useful] / lengths[useful] for matrix in (moves, falls))
-    return inverse + (moves - inverse @ falls) @ np.linalg.pinv(falls / scale[:, None], rcond=1e-7) / scale
+    def restore_state(self, saved: _LoopState) -> None:
+        self.steps = saved.steps
+        self.iterations = saved.iterations
+        self.stagnated = saved.stagnated
+        self.inverses = dict(saved.inverses)

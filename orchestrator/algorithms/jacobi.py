@@ -1,18 +1,17 @@
-"""Every component steps on the values of the step's beginning."""
+"""The Jacobi scheme."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from ..executors.operations import Operation
-from .base import Algorithm
-
-if TYPE_CHECKING:
-    from ..master.state import SimulationState
+from ..extensions.algorithm import Algorithm, CoupledComponent
 
 
 class Jacobi(Algorithm):
-    name_for_events = "jacobi"
+    """Every component steps on the values of the step's beginning."""
 
-    def arrival(self, state: SimulationState) -> list[Operation]:
-        return [operation for component in state.plan.continuous for operation in state.arrival(component)]
+    fixed_schedule = True
+
+    def do_step(self, components: Sequence[CoupledComponent], end: float) -> None:
+        for component in components:
+            component.step_to(end)

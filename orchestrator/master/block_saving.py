@@ -9,7 +9,7 @@ from .execution import Execution
 
 
 def require_saveable_blocks(execution: Execution) -> None:
-    """After initialization and before the first step, so that no work is lost at the first checkpoint."""
+    """Refuse a Block that cannot be saved. This comes before the first step, so that no work is lost."""
     problems = Problems()
     refused = set()
     for component, instance in execution.state.instances.items():

@@ -1,331 +1,234 @@
-"""Connected FMUs in FMI 3's event mode. They stop at each other's events, and pass ticks and values within them."""
+"""Steps connected FMUs in FMI 3's event mode. They stop at each other's events, and pass ticks and values within them.
+
+The planner has formed the groups. `EventSteps` moves a group's members from event to event, and calls back here for all
+that concerns their connections: `_exchange` at each instant of an event, and `_hand_over` before a member moves.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
-from ...fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from ...fmus.runtime.fmi.description import CO_SIMULATION
 from ...fmus.runtime.fmi.library import FmuError
-from ..algorithms.base import among, is_real
-from ..errors import Problems, listing
-from ..executors.operations import Call, DoStep, Ending
-from ..fmi.events.clocks import is_time_based
+from ..algorithms.exchange import CoupledInputs
+from ..algorithms.loops import Loop, LoopError, Vector
+from ..algorithms.state import SimulationState
+from ..executors.operations import Call, DoStep, Ending, Operation
 from ..fmi.events.event_steps import EventParticipant, EventSteps
-from ..fmi.model_exchange import saves_state
+from ..planning.coupling.event_groups import can_roll_back, event_groups, loop_links, moving_order, overtaken
+from ..planning.coupling.sets import CoupledSet
 from ..planning.timing.clock import ANY
-from ..planning.wiring import order
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
-from .loops import Loop, LoopError, Vector
 
-if TYPE_CHECKING:
-    from .program import Program
-    from .state import SimulationState
-
-_EXPLICIT = ("jacobi", "gauss-seidel")
-"""The other algorithms take steps apart themselves."""
 _SAME_TIME = 1e-6
-"""As a share of the step."""
+"""Two times that differ by less than this share of the step count as one."""
+_SPARE_SWEEPS = 3
+"""Values settle in one sweep for each link. After this many more, they are taken to switch for ever."""
 
 
-def _carries_ticks(link: Link) -> bool:
-    return link.source.variable.type == link.target.variable.type == "Clock"
-
-
-def _groups(
-    components: Sequence[PlannedComponent], links: Sequence[Link]
-) -> list[tuple[list[PlannedComponent], list[Link]]]:
-    members = [component for component in components if component.event_mode]
-    inside = [link for link in among(members, links) if link.source.component.step == link.target.component.step]
-    pairs = [(link.source.component, link.target.component) for link in inside]
-    found = order.groups(members, [*pairs, *((second, first) for first, second in pairs)])
-    return [(group, own) for group in found if (own := among(group, inside))]
-
-
-def _loop_links(links: Sequence[Link]) -> list[Link]:
-    looped = (link for loop in order.algebraic_loops(links) for link in loop)
-    return [link for link in looped if is_real(link)]
-
-
-def _may_stop_short(component: PlannedComponent) -> bool:
-    """At an event that nobody foresaw. In model exchange that may be a step event, which no description shows."""
-    return component.interface == MODEL_EXCHANGE or component.description.interfaces[CO_SIMULATION].early_return
-
-
-def _declares_sudden_events(component: PlannedComponent) -> bool:
-    return (
-        component.description.indicator_count > 0
-        if component.interface == MODEL_EXCHANGE
-        else _may_stop_short(component)
-    )
-
-
-def _overtaken(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
-    """Those that have moved already when a later member stops short."""
-    sudden = [index for index, component in enumerate(group) if _may_stop_short(component)]
-    return list(group[: max(sudden, default=0)])
-
-
-def _moving_order(group: Sequence[PlannedComponent]) -> list[PlannedComponent]:
-    """That of the data, unless a member that cannot go back would be overtaken. Those then move last."""
-    if all(map(_can_return, _overtaken(group))):
-        return list(group)
-    return sorted(group, key=lambda p: (not _may_stop_short(p), not _can_return(p), not _declares_sudden_events(p)))
-
-
-def _side_by_side(
-    components: Sequence[PlannedComponent], links: Sequence[Link], groups: Sequence[list[PlannedComponent]]
-) -> list[PlannedComponent]:
-    """The order of the data in which each group counts as one component, since it steps as one."""
-    members = {component: [component] for component in components} | {group[0]: group for group in groups}
-    leader = {component: component for component in components} | {
-        component: group[0] for group in groups for component in group
-    }
-    edges = [(leader[link.source.component], leader[link.target.component]) for link in among(components, links)]
-    ordered = order.groups([component for component in components if leader[component] is component], edges)
-    return [component for cycle in ordered for first in cycle for component in members[first]]
-
-
-def _can_return(component: PlannedComponent) -> bool:
-    return saves_state(component.description, component.interface or "", serialized=False)
-
-
-def prepare(
-    components: list[PlannedComponent], links: Sequence[Link], algorithm: str, problems: Problems
-) -> list[Link]:
-    """Switches event mode on where a loop needs it. Returns the links on which that leaves no lag.
-
-    `components` are the continuous components, in the order of the data. Each group's members are moved side by side in it.
-    """
-    able = [
-        component for component in components if component.offers_event_mode and component.interface == CO_SIMULATION
-    ]
-    inside = set()
-    resolved = []
-    if algorithm in _EXPLICIT and (able or any(component.event_mode for component in components)):
-        declared = [link for link in among(able, links) if link.source.variable.dependencies is not None]
-        for loop in order.algebraic_loops(declared):
-            if len({link.target.component.step for link in loop}) == 1:
-                for link in loop:
-                    link.target.component.in_event_loop = True
-        groups = _groups(components, links)
-        components[:] = _side_by_side(components, links, [group for group, _ in groups])
-        for group, own in groups:
-            inside.update(own)
-            resolved += own if _loop_links(own) else [link for link in own if link.source.variable.clocks]
-            resolved += filter(_carries_ticks, own)
-            _place(group, problems)
-    for link in links:
-        reason = _refusal(link, link in inside, algorithm)
-        if reason:
-            problems.add(f"{link.target} cannot take {link.source}: {reason}.", link.connection.place)
-    for component in components if algorithm == "joint" else ():
-        if component.event_mode and component.interface == MODEL_EXCHANGE:
-            problems.add(
-                f'"joint" does not tick clocks, and {component.name} uses event mode for them. Use "jacobi" or '
-                '"gauss-seidel", or write interface = "co-simulation".',
-                component.spec.place,
-            )
-    return resolved
-
-
-def _place(group: Sequence[PlannedComponent], problems: Problems) -> None:
-    for component in group:
-        component.in_event_group = True
-    stuck = [component for component in group if _declares_sudden_events(component) and not _can_return(component)]
-    if len(stuck) > 1:
-        problems.add(
-            f"{listing(component.name for component in stuck)} are connected in event mode, and each may stop at an event that "
-            "another has stepped past. That one must then go back, but none of them can save its state. Export them "
-            "with canGetAndSetFMUState, or, where no clock passes between them, write previous = true on their "
-            "connections, so that each takes the values of the step before.",
-            stuck[0].spec.place,
-        )
-
-
-def _refusal(link: Link, grouped: bool, algorithm: str) -> str | None:
-    for end in (link.source, link.target):
-        if (end.variable.type == "Clock" or end.variable.clocks) and not end.component.event_mode:
-            return f"{end} is clocked, which needs event mode, and {end.component.name} runs without"
-    if link.target.variable.type == "Clock" and is_time_based(link.target.variable):
-        return "that clock keeps its own time. Only a triggered clock takes a connection"
-    if not _carries_ticks(link) or grouped:
-        return None
-    if algorithm not in _EXPLICIT:
-        return f'"{algorithm}" does not carry ticks between clocks. Use "jacobi" or "gauss-seidel"'
-    return "a tick passes at once, between continuous components of one step. Give them one, and no delay"
-
-
-class _Named:
-    """A member whose calls are timed, and that is blamed if one fails."""
+class _Accounted:
+    """Passes every call on to a member's instance, which is timed for it and is blamed if it fails."""
 
     def __init__(self, state: SimulationState, component: PlannedComponent) -> None:
-        self.state = state
-        self.component = component
+        self._state = state
+        self._component = component
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, method: str) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             began = perf_counter()
-            with self.state.calling(self.component) as instance:
-                result = getattr(instance, name)(*arguments)
-            self.state.steps[self.component].spent += perf_counter() - began
+            with self._state.calling(self._component) as instance:
+                result = getattr(instance, method)(*arguments)
+            self._state.steps[self._component].spent += perf_counter() - began
             return result
 
         return call
 
 
-class EventGroup:
-    """It keeps nothing from one step to the next, so a checkpoint needs only its members."""
+class _Member:
+    """A member of a group, with the links into it from the others."""
 
-    def __init__(self, state: SimulationState, components: list[PlannedComponent], links: list[Link]) -> None:
+    def __init__(
+        self,
+        state: SimulationState,
+        component: PlannedComponent,
+        ticks: list[Link],
+        plain: list[Link],
+        fresh: list[Link],
+    ) -> None:
+        """The links are those of the whole group: between clocks, outside loops, and taken before a move."""
+
+        def own(links: list[Link]) -> list[Link]:
+            return [link for link in links if link.target.component is component]
+
+        self.component = component
+        self.participant = cast(EventParticipant, _Accounted(state, component))
+        self.tick_links = own(ticks)
+        self.intake = state.intake(ANY, own(plain))
+        self.fresh_sources = list(dict.fromkeys(link.source.component for link in own(fresh)))
+        self.fresh_intake = state.intake(ANY, own(fresh))
+
+
+class EventGroup:
+    """FMUs that step as one. It keeps nothing from one step to the next, so a checkpoint needs only its members."""
+
+    def __init__(self, state: SimulationState, coupled: CoupledSet) -> None:
         self.state = state
-        self.components = components
-        self.links = links
-        self.members = {component: cast(EventParticipant, _Named(state, component)) for component in components}
-        self.looped = _loop_links(links)
-        ticks = [link for link in links if _carries_ticks(link)]
-        plain = [link for link in links if link not in {*ticks, *self.looped}]
-        self.ticks = {
-            component: [link for link in ticks if link.target.component is component] for component in components
-        }
-        self.intakes = {
-            component: state.intake(ANY, [link for link in plain if link.target.component is component])
-            for component in components
-        }
-        self.tick_slots, self.plain_slots, self.loop_slots = (
-            [state.routing.slot(link.target) for link in each] for each in (ticks, plain, self.looped)
+        self.components = coupled.components
+        self.links = coupled.links
+        self._moving_order = moving_order(self.components)
+
+        looped = loop_links(self.links)
+        ticks = [link for link in self.links if link.carries_ticks]
+        plain = [link for link in self.links if not link.carries_ticks and link not in looped]
+        fresh = [link for link in plain if self._is_fresh(link)]
+        self._members = {component: _Member(state, component, ticks, plain, fresh) for component in self.components}
+        self._loop_inputs = CoupledInputs(state, looped)
+        self._tick_slots = [state.routing.slot(link.target) for link in ticks]
+        self._plain_slots = [state.routing.slot(link.target) for link in plain]
+        self._active_clocks: dict[PlannedComponent, frozenset[int]] = {}
+        """The references of each member's clocks that are active at the present instant."""
+
+        returning = [index for index, member in enumerate(overtaken(self._moving_order)) if can_roll_back(member)]
+        self._steps = EventSteps(
+            members=[self._members[component].participant for component in self._moving_order],
+            exchange=self._exchange,
+            returning=returning,
+            before_moving=self._hand_over if fresh else None,
         )
-        self.active: dict[PlannedComponent, frozenset[int]] = {}
-        self.moving = _moving_order(components)
-        returning = [self.moving.index(component) for component in _overtaken(self.moving) if _can_return(component)]
-        fresh = [link for link in plain if self._is_fresh(link)] if state.experiment.algorithm == "gauss-seidel" else []
-        self.fresh = {
-            component: [link for link in fresh if link.target.component is component] for component in components
-        }
-        """The links on which a member takes the value that an earlier one has at the end of its move."""
-        self.fresh_intakes = {component: state.intake(ANY, own) for component, own in self.fresh.items()}
-        members = [self.members[component] for component in self.moving]
-        self.steps = EventSteps(members, self._exchange, returning, self._hand_over if fresh else None)
+
+    def start_simulation(self) -> Ending | None:
+        """Settle the event at the start."""
+        self._steps.settle(self.state.start)
+        return self._ending(self.state.start) if self._steps.terminated else None
+
+    def __call__(self, time: float) -> Ending | None:
+        """Bring the members to a tick's time, if they are due."""
+        state = self.state
+        # An event that sets one member splits its step, and so those of all.
+        if not any(state.is_due(component) for component in self.components):
+            return None
+        # The bus says that a clock ticked in the last step, and that tick was delivered then.
+        state.bus.values[self._tick_slots] = 0
+        first = self.components[0]
+        begin = state.reached(first)
+        size = state.steps[first].size or time - begin
+        terminated_at = self._steps.step(begin, time, size, final_event=bool(self._loop_inputs.links))
+        for component in self.components:
+            with state.calling(component) as instance:
+                instance.get_outputs()
+                state.steps[component].arrived(time, None)
+        state.apply_faults(self.components, time)
+        return None if terminated_at is None else self._ending(terminated_at)
+
+    def _ending(self, time: float) -> Ending:
+        outlooks = zip(self._moving_order, self._steps.outlooks, strict=True)
+        asking = next(component for component, outlook in outlooks if outlook.terminated)
+        return Ending(time, asking, together=tuple(self.components))
 
     def _is_fresh(self, link: Link) -> bool:
-        """Any other value passes at the events at which it changes."""
-        variables = (link.source.variable, link.target.variable)
-        continuous = all(v.kind == "real" and v.variability == "continuous" and not v.clocks for v in variables)
-        forward = self.moving.index(link.source.component) < self.moving.index(link.target.component)
-        return continuous and forward and link.target.component.interface == CO_SIMULATION
+        """Whether, as "gauss-seidel" has it, the target takes the value that the source has at the end of its move.
+
+        Any other value passes at the events at which it changes.
+        """
+        source, target = link.ends
+        if self.state.experiment.algorithm != "gauss-seidel" or target.interface != CO_SIMULATION:
+            return False
+        for variable in (link.source.variable, link.target.variable):
+            if variable.kind != "real" or variable.variability != "continuous" or variable.clocks:
+                return False
+        return self._moving_order.index(source) < self._moving_order.index(target)
 
     def _hand_over(self, index: int, time: float) -> None:
-        component = self.moving[index]
-        sources = list(dict.fromkeys(link.source.component for link in self.fresh[component]))
-        for source in sources:
-            self.members[source].get_outputs()
-        self.state.apply_faults(sources, time)
-        for operation in self.fresh_intakes[component]:
+        """Gives the member that moves next the fresh values of those that have moved."""
+        member = self._members[self._moving_order[index]]
+        if not member.fresh_sources:
+            return
+        for source in member.fresh_sources:
+            self._members[source].participant.get_outputs()
+        self.state.apply_faults(member.fresh_sources, time)
+        for operation in member.fresh_intake:
             operation.perform(time)
-        if sources:
-            self.members[component].take_continuous_inputs()
+        member.participant.take_continuous_inputs()
+
+    def _exchange(self, time: float) -> bool:
+        """One instant of super-dense time: the members react until they agree. Returns whether anything happened."""
+        self._active_clocks = {}
+        first_inputs = self._plain_inputs()
+        first_loop_inputs = self._loop_inputs.held()
+        for _ in range(len(self.links) + _SPARE_SWEEPS):
+            inputs = self._plain_inputs()
+            active_clocks = dict(self._active_clocks)
+            if self._loop_inputs.links:
+                self._solve_loops(time)
+            else:
+                self._sweep(time)
+            if self._plain_inputs() == inputs and self._active_clocks == active_clocks:
+                loops_have_moved = not np.allclose(first_loop_inputs, self._loop_inputs.held(), rtol=1e-9, atol=1e-12)
+                return loops_have_moved or inputs != first_inputs or any(active_clocks.values())
+        raise LoopError(self.links, "keeps switching")
+
+    def _plain_inputs(self) -> tuple[bytes, list[Any]]:
+        """The inputs outside loops, in a form that compares bit by bit."""
+        bus = self.state.bus
+        return bus.values[self._plain_slots].tobytes(), [bus.objects[slot] for slot in self._plain_slots]
+
+    def _solve_loops(self, time: float) -> None:
+        def respond(inputs: Vector) -> Vector:
+            self._loop_inputs.hold(inputs)
+            self._sweep(time)
+            return self._loop_inputs.offered()
+
+        Loop(self._loop_inputs.links, self.state.instances, respond).solve(self._loop_inputs.held())
+
+    def _sweep(self, time: float) -> None:
+        """Each member in turn takes its inputs and ticks, and gives its outputs."""
+        for component, member in self._members.items():
+            for operation in member.intake:
+                operation.perform(time)
+            ticks = [link.target.variable.reference for link in member.tick_links if self._is_ticking(link)]
+            if ticks:
+                self._refuse_late_tick(component, time)
+            self._active_clocks[component] = member.participant.react(ticks)
+            self.state.apply_faults([component], time)
+
+    def _is_ticking(self, link: Link) -> bool:
+        return link.source.variable.reference in self._active_clocks.get(link.source.component, ())
 
     def _refuse_late_tick(self, component: PlannedComponent, time: float) -> None:
         """Only a fixed step, or an event that its FMU does not declare, takes a member past another's tick."""
-        reached = self.steps.outlooks[self.moving.index(component)].time if self.steps.outlooks else time
-        if reached - time > _SAME_TIME * float(component.step):
-            remedy = (
-                "Its FMU takes only a fixed step, so choose a `step` at whose ends the ticks fall"
-                if component.fixed_step
-                else "Export the FMU that ticks it with mightReturnEarlyFromDoStep"
-            )
-            self.state.busy = component
-            raise FmuError(f"it has stepped past a tick at t = {time:.9g} s, and cannot go back. {remedy}")
-
-    def _inputs(self, slots: list[int]) -> Any:
-        bus = self.state.bus
-        return bus.values[slots].tobytes(), [bus.objects[slot] for slot in slots]
-
-    def _sweep(self, time: float) -> None:
-        for component, member in self.members.items():
-            for operation in self.intakes[component]:
-                operation.perform(time)
-            ticks = [
-                link.target.variable.reference
-                for link in self.ticks[component]
-                if link.source.variable.reference in self.active.get(link.source.component, ())
-            ]
-            if ticks:
-                self._refuse_late_tick(component, time)
-            self.active[component] = member.react(ticks)
-            self.state.apply_faults([component], time)
-
-    def _solve(self, time: float) -> None:
-        values = self.state.bus.values
-        feeds = [self.state.routing.feeds[link] for link in self.looped]
-        factors, offsets = np.array([[link.factor, link.offset] for link in self.looped]).T
-
-        def respond(inputs: Vector) -> Vector:
-            values[self.loop_slots] = inputs
-            self._sweep(time)
-            return values[feeds] * factors + offsets
-
-        Loop(self.looped, self.state.instances, respond).solve(values[self.loop_slots])
-
-    def _exchange(self, time: float) -> bool:
-        """One instant of super-dense time."""
-        self.active = {}
-        first = self._inputs(self.plain_slots)
-        loop = self.state.bus.values[self.loop_slots]
-        for _ in range(len(self.links) + 3):
-            before = self._inputs(self.plain_slots), dict(self.active)
-            (self._solve if self.looped else self._sweep)(time)
-            if before == (self._inputs(self.plain_slots), self.active):
-                moved = not np.allclose(loop, self.state.bus.values[self.loop_slots], rtol=1e-9, atol=1e-12)
-                return moved or first != before[0] or any(self.active.values())
-        raise LoopError(self.links, "keeps switching")
-
-    def start_simulation(self) -> Ending | None:
-        self.steps.settle(self.state.start)
-        return self._ending(self.state.start) if self.steps.terminated else None
-
-    def _ending(self, time: float) -> Ending:
-        asking = next(
-            component for component, seen in zip(self.moving, self.steps.outlooks, strict=True) if seen.terminated
-        )
-        return Ending(time, asking, tuple(self.components))
-
-    def __call__(self, time: float) -> Ending | None:
-        state = self.state
-        steps = [state.steps[component] for component in self.components]
-        # An event that sets one member splits its step, and so those of all.
-        if not any(state.clock.due[step.gate] for step in steps):
-            return None
-        # The bus says that a clock ticked in the last step, and that tick was delivered then.
-        state.bus.values[self.tick_slots] = 0
-        begin = float(steps[0].reached[0])
-        ended = self.steps.step(begin, time, steps[0].size or time - begin, final_event=bool(self.looped))
-        for step in steps:
-            with state.calling(step.part) as instance:
-                instance.get_outputs()
-                step.arrived(time, None)
-        state.apply_faults(self.components, time)
-        return None if ended is None else self._ending(ended)
+        if not self._steps.outlooks:
+            return
+        reached = self._steps.outlooks[self._moving_order.index(component)].time
+        if reached - time <= _SAME_TIME * float(component.step):
+            return
+        if component.fixed_step:
+            remedy = "Its FMU takes only a fixed step, so choose a `step` at whose ends the ticks fall"
+        else:
+            remedy = "Export the FMU that ticks it with mightReturnEarlyFromDoStep"
+        self.state.busy = component
+        raise FmuError(f"it has stepped past a tick at t = {time:.9g} s, and cannot go back. {remedy}")
 
 
 def groups_of(state: SimulationState) -> list[EventGroup]:
+    """The event groups of a run."""
     grouped = [component for component in state.plan.continuous if component.in_event_group]
-    return [EventGroup(state, *each) for each in _groups(grouped, state.plan.links)] if grouped else []
+    if not grouped:
+        return []
+    return [EventGroup(state, coupled) for coupled in event_groups(grouped, state.plan.links)]
 
 
-def arrange(program: Program, groups: Sequence[EventGroup]) -> Program:
-    """Each group steps where its last member would have."""
-    if not groups:
-        return program
-    last = {group.components[-1]: Call(ANY, group) for group in groups}
-    operations = [
-        last.get(operation.part, operation) if isinstance(operation, DoStep) else operation
-        for operation in program.operations
-        if not (isinstance(operation, DoStep) and operation.part.in_event_group and operation.part not in last)
-    ]
-    return replace(program, operations=operations, closing=program.closing + len(operations) - len(program.operations))
+def with_groups_as_one(operations: Sequence[Operation], groups: Sequence[EventGroup]) -> list[Operation]:
+    """The operations without the steps of groups' members. Each group steps where its last member would have."""
+    group_ending_with = {group.components[-1]: group for group in groups}
+    arranged: list[Operation] = []
+    for operation in operations:
+        if not isinstance(operation, DoStep) or not operation.component.in_event_group:
+            arranged.append(operation)
+        elif operation.component in group_ending_with:
+            arranged.append(Call(ANY, group_ending_with[operation.component]))
+    return arranged

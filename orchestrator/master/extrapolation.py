@@ -2,62 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...fmus.runtime.fmi.description import CO_SIMULATION
+from ..algorithms.state import SimulationState
+from ..planning.coupling.held_signals import takes_slopes
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
 
-if TYPE_CHECKING:
-    from .state import SimulationState
 
+class _Values(NamedTuple):
+    """Inputs' values, each with the time that it is of."""
 
-def takes_slopes(link: Link) -> bool:
-    """A sampled, tabulated or slower source changes in jumps, which have no slope."""
-    source = link.source.component
-    target = link.target.component
-    able = target.interface == CO_SIMULATION and target.description.interfaces[CO_SIMULATION].interpolates_inputs
-    smooth = all(end.variable.variability == "continuous" for end in (link.source, link.target)) and not link.of_time
-    paced = not (source.sampled or source.is_table or target.sampled) and source.step <= target.step
-    return able and smooth and paced and link.target.variable.type == "Float64"
+    times: NDArray[np.float64]
+    inputs: NDArray[np.float64]
 
 
 class Slopes:
     """Stands in for an instance's `advance`. Where an input holds the value of the step's end, it interpolates."""
 
-    def __init__(
-        self, state: SimulationState, component: PlannedComponent, links: Sequence[Link], fresh: Collection[Link]
-    ) -> None:
+    def __init__(self, state: SimulationState, component: PlannedComponent, links: Sequence[Link]) -> None:
         self.instance = state.instances[component]
         self.values = state.bus.values
         self.variables = [link.target.variable for link in links]
         self.slots = [state.routing.slot(link.target) for link in links]
-        self.at_end = np.array([link in fresh for link in links])
-        self.earlier = self.latest = (np.full(len(links), state.start), self.values[self.slots])
+        self.is_of_the_end = np.array([link in state.plan.coupling.end_of_step_links for link in links])
         self.begin = state.start
+        self.latest = _Values(np.full(len(links), state.start), self.values[self.slots])
+        self.earlier = self.latest
 
     def __call__(self, begin: float, end: float, size: float) -> float | None:
-        if begin > self.begin:  # and otherwise the last step was taken back
+        """Take a step with the inputs on their lines. Returns the time at which the FMU terminated, if it did."""
+        # A step that begins no later than the last one repeats it, and so replaces its values.
+        if begin > self.begin:
             self.earlier = self.latest
-        times, inputs = self.latest = np.where(self.at_end, end, begin), self.values[self.slots]
-        self.begin, span = begin, times - self.earlier[0]
-        slopes = np.divide(inputs - self.earlier[1], span, out=np.zeros(len(span)), where=span > 0)
+        self.begin = begin
+        times = np.where(self.is_of_the_end, end, begin)
+        inputs = self.values[self.slots]
+        self.latest = _Values(times, inputs)
+        spans = times - self.earlier.times
+        slopes = np.divide(inputs - self.earlier.inputs, spans, out=np.zeros(len(spans)), where=spans > 0)
+
+        # The FMU takes each line's value at the beginning, while the bus keeps what the links delivered.
         self.values[self.slots] = inputs - slopes * (times - begin)
         self.instance.set_inputs()
         self.values[self.slots] = inputs
         self.instance.set_slopes(self.variables, slopes.tolist())
-        ended = self.instance.step(begin, end, size)
+        terminated_at = self.instance.step(begin, end, size)
         self.instance.get_outputs()
-        return ended
+        return terminated_at
 
     def save_state(self) -> Any:
+        """The last step's beginning, and the last two values of each input."""
         return self.begin, self.earlier, self.latest
 
-    def restore_state(self, state: Any) -> None:
-        self.begin, self.earlier, self.latest = state
+    def restore_state(self, saved: Any) -> None:
+        """Take up what `save_state` gave."""
+        begin, earlier, latest = saved
+        self.begin = begin
+        self.earlier = _Values(*earlier)
+        self.latest = _Values(*latest)
 
 
 def _has_slope(link: Link, state: SimulationState) -> bool:
@@ -69,10 +76,14 @@ def _has_slope(link: Link, state: SimulationState) -> bool:
     return takes_slopes(link) and (together or len(rates.of(source)) == len(rates.of(target)) == 1)
 
 
-def extrapolate(state: SimulationState, fresh: Collection[Link]) -> dict[PlannedComponent, Slopes]:
+def extrapolate(state: SimulationState) -> dict[PlannedComponent, Slopes]:
+    """If the experiment asks for extrapolation, make each component that can take slopes step with them."""
+    if not state.experiment.extrapolation:
+        return {}
     slopes = {}
-    for component in state.plan.continuous if state.experiment.extrapolation else ():
+    for component in state.plan.continuous:
         links = [link for link in state.plan.links_into.get(component, ()) if _has_slope(link, state)]
         if links:
-            state.steps[component].instead = slopes[component] = Slopes(state, component, links, fresh)
+            slopes[component] = Slopes(state, component, links)
+            state.steps[component].instead = slopes[component]
     return slopes

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algorithms.state import SimulationState
 from ..executors.operations import Call, Operation, Sample
+from ..planning.metrics import PlannedMetric
 from ..planning.seeds import stream_seed
 from ..planning.timing.clock import RECORD
+from ..planning.wiring.components import ScalarSignal
 from ..planning.wiring.routing import TIME
-from ..planning.wiring.signals import ScalarSignal
-from ..recording.columns import Lender, Sink, typed_chunk
 from ..recording.accumulator import MetricAccumulator
+from ..recording.columns import Lender, Sink, typed_chunk
 from .coupling_error import CouplingProbes
-from .state import SimulationState
 
+_FEWEST_RECORD_ROWS = 512
 _RECORD_VALUES = 1 << 17
 _MOST_RECORD_VALUES = 1 << 22
 _RECORD_ROWS = 1 << 12
@@ -26,38 +28,58 @@ _METRIC_ROWS = 1 << 12
 _OBJECT_ROWS = 64
 
 
+class _ObservedMetric(NamedTuple):
+    name: str
+    sample: Sample
+    accumulator: MetricAccumulator
+
+
+class _ObserversState(NamedTuple):
+    rows: int
+    last_row: float | None
+    accumulators: list[Any]
+    waiting_rows: list[Any]
+
+
 class Observers:
+    """The executor samples signals into buffers, which this empties into the sink and the metrics between ticks."""
+
     def __init__(self, state: SimulationState, sink: Sink) -> None:
         self.state = state
         self.sink = sink
-        plan = state.plan
-        signals = list(plan.record.values())
-        self._objects: list[list[Any]] = []
-        self._object_slots = [
-            state.routing.slot(s) for s, c in zip(signals, plan.columns[1:], strict=True) if c.from_objects
-        ]
-        width = len(plan.columns)
-        rows = max(512, _RECORD_VALUES // width, min(_RECORD_ROWS, _MOST_RECORD_VALUES // width))
-        capacity = _OBJECT_ROWS if self._object_slots else rows
-        self.record = self._sample(RECORD, signals, capacity)
-        if isinstance(sink, Lender) and not self._object_slots:
-            self.record.rows, self.record.count = sink.buffer(len(self.record.rows))
+        self._prepare_record()
         self.rows = 0
+        """How many rows have gone to the sink."""
         self.last_row: float | None = None
-        self.ticks = [plan.timing.metrics[metric] for metric in plan.metrics]
-        self.accumulators = [
-            MetricAccumulator(
-                metric.gauge,
-                usual_step=float(ticks.cadences[0].period) if ticks.uneven else None,
-                seed=stream_seed(state.seed, f"metrics.{metric.gauge.metric.name}"),
-            )
-            for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
-        ]
-        self.taps = [
-            self._sample(ticks.rate_group, metric.signals, _METRIC_ROWS)
-            for metric, ticks in zip(plan.metrics, self.ticks, strict=True)
-        ]
-        self.coupling = CouplingProbes(plan.timing.held, state.routing, state.bus.values)
+        """The time of the last of those."""
+        self._metrics = [self._observe(metric) for metric in state.plan.metrics]
+        self.coupling = CouplingProbes(state.plan.timing.held, state.routing, state.bus.values)
+
+    def _prepare_record(self) -> None:
+        plan = self.state.plan
+        signals = list(plan.record.values())
+        columns = zip(signals, plan.columns[1:], strict=True)
+        self._object_slots = [self.state.routing.slot(signal) for signal, column in columns if column.from_objects]
+        self._objects: list[list[Any]] = []
+        """For each row in the buffer, the values that a double cannot hold."""
+        if self._object_slots:
+            self.record = self._sample(RECORD, signals, _OBJECT_ROWS)
+            return
+        width = len(plan.columns)
+        capacity = max(_FEWEST_RECORD_ROWS, _RECORD_VALUES // width, min(_RECORD_ROWS, _MOST_RECORD_VALUES // width))
+        self.record = self._sample(RECORD, signals, capacity)
+        if isinstance(self.sink, Lender):
+            self.record.rows, self.record.count = self.sink.buffer(len(self.record.rows))
+
+    def _observe(self, planned: PlannedMetric) -> _ObservedMetric:
+        name = planned.gauge.metric.name
+        ticks = self.state.plan.timing.metrics[planned]
+        accumulator = MetricAccumulator(
+            planned.gauge,
+            usual_step=float(ticks.cadences[0].period) if ticks.uneven else None,
+            seed=stream_seed(self.state.seed, f"metrics.{name}"),
+        )
+        return _ObservedMetric(name, self._sample(ticks.rate_group, planned.signals, _METRIC_ROWS), accumulator)
 
     def _sample(self, rate_group: int, signals: Sequence[ScalarSignal], capacity: int) -> Sample:
         slots = np.array([TIME, *map(self.state.routing.slot, signals)], dtype=np.int64)
@@ -66,56 +88,63 @@ class Observers:
         return Sample(rate_group, self.state.bus.values, slots, np.empty((capacity, len(slots))))
 
     def operations(self) -> list[Operation]:
+        """What samples the signals, at the end of a tick."""
+        operations: list[Operation] = [Call(RECORD, self._note_objects)] if self._object_slots else []
+        return [*operations, self.record, *(metric.sample for metric in self._metrics), *self.coupling.samples]
+
+    def _note_objects(self, _time: float) -> None:
         objects = self.state.bus.objects
-
-        def note(_time: float) -> None:
-            self._objects.append([objects[slot] for slot in self._object_slots])
-
-        noting = [Call(RECORD, note)] if self._object_slots else []
-        return [*noting, self.record, *self.taps, *self.coupling.samples]
+        self._objects.append([objects[slot] for slot in self._object_slots])
 
     def drain(self) -> None:
         """Empty the buffers that are full."""
         if self.record.full:
             self.flush()
-        for accumulator, tap in zip(self.accumulators, self.taps, strict=True):
-            if tap.full:
-                accumulator.add(tap.take().T)
+        for metric in self._metrics:
+            if metric.sample.full:
+                metric.accumulator.add(metric.sample.take().T)
 
     def flush(self) -> None:
+        """Send the recorded rows to the sink."""
         rows = self.record.take()
         if len(rows):
             objects = self._objects[: len(rows)]
             self._objects = []
-            self.rows = self.rows + len(rows)
+            self.rows += len(rows)
             self.last_row = float(rows[-1, 0])
             self.sink.write(typed_chunk(self.state.plan.columns, rows, objects))
 
     def metrics(self) -> dict[str, float | None]:
         """Their values, once the run has ended. It may be asked more than once."""
         values = {}
-        for planned, accumulator, tap in zip(self.state.plan.metrics, self.accumulators, self.taps, strict=True):
-            if tap.count[0]:
-                accumulator.add(tap.take().T)
-            values[planned.gauge.metric.name] = accumulator.finish()
+        for metric in self._metrics:
+            if metric.sample.count[0]:
+                metric.accumulator.add(metric.sample.take().T)
+            values[metric.name] = metric.accumulator.finish()
         return values
 
     def save_state(self) -> Any:
+        """How far the record has come, and what each metric has gathered. The recorded rows go to the sink first."""
         self.flush()
-        return (
-            self.rows,
-            self.last_row,
-            [accumulator.save_state() for accumulator in self.accumulators],
-            [tap.rows[: tap.count[0]].copy() for tap in self.taps],
+        return _ObserversState(
+            rows=self.rows,
+            last_row=self.last_row,
+            accumulators=[metric.accumulator.save_state() for metric in self._metrics],
+            waiting_rows=[metric.sample.rows[: metric.sample.count[0]].copy() for metric in self._metrics],
         )
 
     def restore_state(self, state: Any) -> None:
+        """Take up what `save_state` gave, and forget what was sampled in initialization."""
+        saved = _ObserversState(*state)
         self.record.take()
         self._objects = []
-        self.rows, self.last_row, gathered, waiting = state
-        for accumulator, saved, tap, rows in zip(self.accumulators, gathered, self.taps, waiting, strict=True):
-            accumulator.restore_state(saved)
-            if len(rows) >= len(tap.rows):
-                accumulator.add(rows.T)
-                rows = rows[:0]
-            tap.rows[: len(rows)], tap.count[0] = rows, len(rows)
+        self.rows = saved.rows
+        self.last_row = saved.last_row
+        for metric, gathered, rows in zip(self._metrics, saved.accumulators, saved.waiting_rows, strict=True):
+            metric.accumulator.restore_state(gathered)
+            metric.sample.take()
+            if len(rows) >= len(metric.sample.rows):
+                metric.accumulator.add(rows.T)
+            else:
+                metric.sample.rows[: len(rows)] = rows
+                metric.sample.count[0] = len(rows)

@@ -7,42 +7,40 @@ from typing import Any
 
 from ..errors import InputError
 from ..planning.capabilities import not_saved_whole
-from ..planning.wiring.delays import DelayLine
 from .coupling_error import CouplingProbes
+from .delays import DelayLine
 from .execution import Execution
 
 
 @dataclass(frozen=True)
 class ExecutionSnapshot:
+    """The master's state, and each component's by its name."""
+
     master: dict[str, Any]
     """Plain data, fractions, bytes and arrays. Everything in it goes by name, not by its place on the bus."""
     instances: dict[str, bytes]
 
 
 def _holders(execution: Execution) -> dict[str, Any]:
-    """What has a state of its own, by name."""
-    program = execution.program
-    faults = execution.state.faults
-    return {
+    """All that has a state of its own, by its name in a checkpoint. Each has `save_state` and `restore_state`."""
+    holders = {
         "events": execution.events,
         "observers": execution.observers,
         "algorithm": execution.algorithm,
         "coupling error": execution.observers.coupling,
-        **{f"slopes of {component.name}": slopes for component, slopes in program.slopes.items()},
-        **{
-            f"fault {f.route.planned.fault.name} on {component.name}": f
-            for component, wires in faults.items()
-            for f in wires
-        },
-        **{
-            f"delay {d.memo.delay}{' previous' * d.memo.previous} on {d.memo.component.name}": d for d in program.delays
-        },
+        **execution.faults,
     }
+    for component, slopes in execution.program.slopes.items():
+        holders[f"slopes of {component.name}"] = slopes
+    for line in execution.program.delays:
+        previous = " previous" if line.kept.previous else ""
+        holders[f"delay {line.kept.delay}{previous} on {line.kept.component.name}"] = line
+    return holders
 
 
 def _begin_afresh(name: str, holder: object, time: float) -> None:
     """For what the checkpoints of the first release lack."""
-    if isinstance(holder, DelayLine) and not holder.memo.delay:
+    if isinstance(holder, DelayLine) and not holder.kept.delay:
         holder.restore_state([])
         holder.note(time)
     elif not isinstance(holder, CouplingProbes):
@@ -50,6 +48,7 @@ def _begin_afresh(name: str, holder: object, time: float) -> None:
 
 
 def take_snapshot(execution: Execution) -> ExecutionSnapshot:
+    """The state between two ticks. The algorithm's part of it has the components that it integrates itself."""
     state = execution.state
     instances = {}
     if execution.waiting:
@@ -57,7 +56,7 @@ def take_snapshot(execution: Execution) -> ExecutionSnapshot:
             f"{execution.waiting[0].component.name} has a change waiting for its step's end. Step on first."
         )
     for component in state.instances:
-        if component not in execution.joined:
+        if component not in execution.plan.coupling.joined_components:
             with state.calling(component) as instance:
                 instances[component.name] = instance.serialize()
     labels = state.routing.labels()
@@ -66,10 +65,7 @@ def take_snapshot(execution: Execution) -> ExecutionSnapshot:
         "elapsed": execution.tick * execution.plan.schedule.unit,
         "values": {name: float(bus.values[slot]) for name, slot in labels.items()},
         "objects": {name: bus.objects[slot] for name, slot in labels.items() if bus.objects[slot] is not None},
-        "holders": {
-            name: (getattr(holder, "save_state", None) or holder.state)()
-            for name, holder in _holders(execution).items()
-        },
+        "holders": {name: holder.save_state() for name, holder in _holders(execution).items()},
         "not whole": not_saved_whole(state.instances),
         "notes": list(execution.notes),
     }
@@ -77,7 +73,7 @@ def take_snapshot(execution: Execution) -> ExecutionSnapshot:
 
 
 def restore_state(execution: Execution, snapshot: ExecutionSnapshot) -> None:
-    """For an execution that has just been initialized."""
+    """Put an execution that has just been initialized where the snapshot was taken."""
     state = execution.state
     master = snapshot.master
     for name, slot in state.routing.labels().items():
@@ -87,7 +83,7 @@ def restore_state(execution: Execution, snapshot: ExecutionSnapshot) -> None:
             state.bus.objects[slot] = master["objects"].get(name)
     execution.restore_state(execution.plan.schedule.in_ticks(master["elapsed"]))
     for component in state.instances:
-        if component not in execution.joined:
+        if component not in execution.plan.coupling.joined_components:
             with state.calling(component) as instance:
                 instance.deserialize(snapshot.instances[component.name])
     for name, holder in _holders(execution).items():

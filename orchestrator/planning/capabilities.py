@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ...fmus.runtime.fmi.description import MODEL_EXCHANGE
 from ...fmus.runtime.fmi.memory import hidden_state, saves_state
@@ -13,20 +13,21 @@ from ..fmi.instance import Instance
 from ..fmi.model_exchange import ModelExchange
 from .wiring.components import PlannedComponent
 
-if TYPE_CHECKING:
-    from .plan import Plan
+
+class _HasComponents(Protocol):
+    @property
+    def components(self) -> Mapping[str, PlannedComponent]: ...
 
 
 def why_not_saved(component: PlannedComponent, serialized: bool) -> str | None:
-    """None if it can be. A model that remembers nothing else needs no more than its continuous states."""
+    """Why a component's state cannot be saved, or None. A model that remembers nothing else needs only its states."""
     if component.interface is None or saves_state(component.description, component.interface, serialized):
         return None
     lack = f"its FMU cannot {'serialize' if serialized else 'save'} its state"
     if component.interface != MODEL_EXCHANGE:
-        both = MODEL_EXCHANGE in component.description.interfaces
-        return lack + (
-            ' in co-simulation. Try interface = "model-exchange"' if both else ". Export it with that ability"
-        )
+        if MODEL_EXCHANGE in component.description.interfaces:
+            return f'{lack} in co-simulation. Try interface = "model-exchange"'
+        return f"{lack}. Export it with that ability"
     # A run is resumed rightly even where a model only may have a state that it does not show: see `not_saved_whole`.
     if serialized and not component.description.discrete_states:
         return None
@@ -45,7 +46,8 @@ def _memory(component: PlannedComponent) -> str | None:
     return hidden_state(component.description)
 
 
-def require_saveable(plan: Plan) -> None:
+def require_saveable(plan: _HasComponents) -> None:
+    """Raises InputError for each component of a plan that a checkpoint cannot keep."""
     problems = Problems()
     for component in plan.components.values():
         reason = why_not_saved(component, serialized=True)

@@ -1,27 +1,24 @@
-"""Events, at a time or on a condition."""
+"""Events at a time or on a condition, checked and bound to their signals. `master/events.py` fires them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError, Problems
 from ..expressions import Expression
 from ..system.spec import Event
 from .formulas import Reading
-from .timing.clock import Clock
+from .wiring.components import ScalarSignal
 from .wiring.links import Link
 from .wiring.names import Names
-from .wiring.signals import ScalarSignal
 from .wiring.values import Assignment, assignments, require_tunable, values_for
 
 
 @dataclass(frozen=True)
 class PlannedEvent:
+    """An event, with the assignments that it makes and its compiled condition."""
+
     event: Event
     changes: tuple[Assignment, ...]
     condition: Expression | None
@@ -45,6 +42,7 @@ def changes_for(name: str, value: Any, names: Names, connected: dict[ScalarSigna
 
 
 def plan_event(event: Event, names: Names, connected: dict[ScalarSignal, Link], problems: Problems) -> PlannedEvent:
+    """Check what an event sets and reads. `connected` has the link into each input that has one."""
     changes: list[Assignment] = []
     for setting in event.settings:
         with problems.at(setting.place, f"events.{event.name}: "):
@@ -57,57 +55,3 @@ def plan_event(event: Event, names: Names, connected: dict[ScalarSignal, Link], 
             if condition.shape:
                 raise InputError("it is an array. Put it in any() or all().")
     return PlannedEvent(event, tuple(changes), condition, reading.signals)
-
-
-class Events:
-    """Fires each event once. A change for a continuous component in the middle of a step waits for the step's end."""
-
-    def __init__(
-        self,
-        events: Sequence[PlannedEvent],
-        slots: Sequence[list[int]],
-        values: NDArray[np.float64],
-        clock: Clock,
-        apply: Callable[[Assignment], bool],
-    ) -> None:
-        """`slots` holds the rows of each condition. `apply` returns false where the change must wait."""
-        self.events = events
-        self.values = values
-        self.clock = clock
-        self.apply = apply
-        self.rows = [np.array(rows, dtype=np.intp) for rows in slots]
-        self.conditions = {i: p.condition.at_one_tick() for i, p in enumerate(events) if p.condition is not None}
-        schedule = clock.schedule
-        self.ticks = {i: schedule.tick_at(p.event.at) for i, p in enumerate(events) if p.event.at is not None}
-        """Those that are still to come."""
-        self.watched = list(self.conditions)
-        self.waiting: list[tuple[int, int]] = []
-        self.fired: list[tuple[str, float]] = []
-        self.stopped_by: str | None = None
-
-    def _holds(self, index: int) -> bool:
-        return abs(self.conditions[index](self.values[self.rows[index]].tolist())) > 0
-
-    def __call__(self, time: float) -> bool:
-        """Whether the run is to end after this tick."""
-        due = [index for index in self.watched if self._holds(index)]
-        if self.ticks and self.clock.special:
-            due += [index for index, tick in self.ticks.items() if tick == self.clock.tick]
-        for index in sorted(due):
-            planned = self.events[index]
-            if self.ticks.pop(index, None) is None:
-                self.watched.remove(index)
-            self.fired.append((planned.event.name, time))
-            self.waiting += [(index, number) for number in range(len(planned.changes))]
-            if planned.event.stop:
-                self.stopped_by = self.stopped_by or planned.event.name
-        if self.waiting:
-            self.waiting = [(i, number) for i, number in self.waiting if not self.apply(self.events[i].changes[number])]
-        return self.stopped_by is not None
-
-    def state(self) -> Any:
-        return list(self.ticks), self.watched, self.waiting, self.fired
-
-    def restore_state(self, state: Any) -> None:
-        coming, self.watched, self.waiting, self.fired = state
-        self.ticks = {index: self.ticks[index] for index in coming}

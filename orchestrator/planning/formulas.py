@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import InputError
 from ..expressions import Expression, compile_expression
 from ..system.spec import Formula
+from .wiring.components import ScalarSignal
 from .wiring.names import Names
-from .wiring.signals import ScalarSignal
 
 _ODD = re.compile(r"[^\w.\[\]]|(^|\.)(?![^\W\d])")
 _odd_by_names: WeakKeyDictionary[Names, list[str]] = WeakKeyDictionary()
@@ -34,16 +34,21 @@ class Reading:
 
     @property
     def signals(self) -> tuple[ScalarSignal, ...]:
+        """Those that the formulas so far read."""
         return tuple(self.rows)
 
     def compile(self, formula: Formula) -> Expression:
+        """Compile a formula, and give a row to each signal in it that has none yet."""
+
         def lookup(name: str) -> Any:
             found = self.names.find(formula.scope + name)
             signals: list[ScalarSignal] = list(found.flat)
             if not all(signal.numeric for signal in signals):
                 raise InputError(f"{name} is not a number, so an expression cannot use it.")
             rows = [self.rows.setdefault(signal, len(self.rows) + 1) for signal in signals]
-            return np.reshape(rows, found.shape), [s.shown_unit for s in signals], [s.to_shown for s in signals]
+            units = [signal.shown_unit for signal in signals]
+            conversions = [signal.to_shown for signal in signals]
+            return np.reshape(rows, found.shape), units, conversions
 
         odd = _odd_owners(self.names)
         inside = [name.removeprefix(formula.scope) for name in odd if name.startswith(formula.scope)]

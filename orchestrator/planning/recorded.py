@@ -10,35 +10,38 @@ from ..errors import InputError, Problems, suggest
 from ..fmi.instance import OBJECT_TYPES
 from ..recording.columns import RecordColumn
 from ..system.spec import Record
+from .wiring.components import ScalarSignal
 from .wiring.names import Names, Reported
-from .wiring.signals import ScalarSignal, split_index
+from .wiring.selection import split_index
 
 _TYPES = {"real": "float64", "integer": "int64", "boolean": "bool", "string": "string", "binary": "binary"}
 
 
-def column(name: str, signal: ScalarSignal) -> RecordColumn:
+def record_column(name: str, signal: ScalarSignal) -> RecordColumn:
+    """The column that holds a signal in the record."""
     variable = signal.variable
     kind = "uint64" if variable.type == "UInt64" else _TYPES[variable.kind]
     unit = signal.shown_unit.name if signal.shown_unit else ""
     return RecordColumn(name, kind, unit, variable.description, variable.type in OBJECT_TYPES, signal.to_shown)
 
 
-def _all(names: Names, outputs: bool) -> Iterator[tuple[str, ScalarSignal]]:
-    """The numeric outputs, those of subsystems too; or the other numeric variables that change."""
+def _candidates(names: Names, outputs: bool) -> Iterator[tuple[str, ScalarSignal]]:
+    """The numeric outputs, those of subsystems too; or else the other numeric variables that change."""
+    causalities = ("output",) if outputs else ("input", "local")
     for component in names.components.values():
-        for signal in component.having("output") if outputs else component.having("input", "local"):
-            variable = signal.variable
-            if signal.numeric and (outputs or variable.variability in ("continuous", "discrete")):
+        for signal in component.having(*causalities):
+            if signal.numeric and (outputs or signal.variable.variability in ("continuous", "discrete")):
                 yield str(signal), signal
     for port in names.ports.values():
-        if (port.causality == "output") == outputs:
-            try:
-                found = names.find(port.name)
-            except InputError:  # reported with the ports
-                continue
-            yield from (
-                pair for pair in zip(element_names(port.name, found.shape), found.flat, strict=True) if pair[1].numeric
-            )
+        if (port.causality == "output") != outputs:
+            continue
+        try:
+            found = names.find(port.name)
+        except InputError:  # The check of the ports has reported it.
+            continue
+        for name, signal in zip(element_names(port.name, found.shape), found.flat, strict=True):
+            if signal.numeric:
+                yield name, signal
 
 
 def _matching(pattern: str, names: Names) -> dict[str, ScalarSignal]:
@@ -50,7 +53,7 @@ def _matching(pattern: str, names: Names) -> dict[str, ScalarSignal]:
     for outputs in (True, False):
         found = {
             name: signal
-            for name, signal in _all(names, outputs)
+            for name, signal in _candidates(names, outputs)
             if _fits(name, pieces) or (name.endswith("]") and _fits(split_index(name)[0], pieces))
         }
         if found:
@@ -62,15 +65,22 @@ def _matching(pattern: str, names: Names) -> dict[str, ScalarSignal]:
 
 def _fits(name: str, pieces: list[str]) -> bool:
     """Whether the pieces appear in order, the first at the start and the last at the end."""
-    at = len(pieces[0]) if name.startswith(pieces[0]) else -1
-    for piece in pieces[1:-1]:
-        at = -1 if at < 0 or (found := name.find(piece, at)) < 0 else found + len(piece)
-    return at >= 0 and name[at:].endswith(pieces[-1])
+    first, *middle, last = pieces
+    if not name.startswith(first):
+        return False
+    rest = name.removeprefix(first)
+    for piece in middle:
+        position = rest.find(piece)
+        if position < 0:
+            return False
+        rest = rest[position + len(piece) :]
+    return rest.endswith(last)
 
 
-def recorded(record: Record, names: Names, problems: Problems) -> dict[str, ScalarSignal]:
+def recorded_signals(record: Record, names: Names, problems: Problems) -> dict[str, ScalarSignal]:
+    """The signals that `[record]` asks for, by the names of their columns."""
     if record.signals is None:
-        return dict(_all(names, outputs=True))
+        return dict(_candidates(names, outputs=True))
     chosen: dict[str, ScalarSignal] = {}
     for pattern in record.signals:
         with problems.at(record.place, "record.signals: "):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,9 +15,11 @@ class Cadence:
     phase: Fraction = Fraction(0)
 
     def shifted(self, seconds: Fraction) -> Cadence:
+        """The same times, so much later."""
         return Cadence(self.period, (self.phase + seconds) % self.period)
 
     def has(self, elapsed: Fraction) -> bool:
+        """Whether this is one of its times."""
         return elapsed % self.period == self.phase
 
     def first_from(self, elapsed: Fraction) -> Fraction:
@@ -35,6 +36,7 @@ Cadences = tuple[Cadence, ...]
 
 
 def union(cadences: Iterable[Cadence]) -> Cadences:
+    """The fewest of these cadences that have all their times."""
     kept: list[Cadence] = []
     for cadence in sorted(set(cadences)):
         if not covered(cadence, kept):
@@ -43,15 +45,10 @@ def union(cadences: Iterable[Cadence]) -> Cadences:
 
 
 def covered(cadence: Cadence, cadences: Iterable[Cadence]) -> bool:
+    """Whether one of these cadences has all the times of that one."""
     return any(other.covers(cadence) for other in cadences)
 
 
 def is_among(elapsed: Fraction, cadences: Iterable[Cadence]) -> bool:
+    """Whether this is a time of one of these cadences."""
     return any(cadence.has(elapsed) for cadence in cadences)
-
-
-def common_divisor(times: Iterable[Fraction]) -> Fraction:
-    """The longest time of which each of these is a multiple."""
-    times = list(times)
-    denominator = math.lcm(*(time.denominator for time in times))
-    return Fraction(math.gcd(*(int(time * denominator) for time in times)), denominator)

@@ -18,11 +18,12 @@ Tick = int | Fraction
 ANY, SPECIAL, RECORD, EXPERIMENT = range(4)
 """The rate groups that every system has. An operation runs at a tick if its rate group is due.
 
-ANY is due when a rate group after RECORD is, so that recording changes nothing. SPECIAL is due at the ticks that the master
-takes one at a time: the first, the last, and those of timed events and other splits.
+ANY is due when a rate group after RECORD is, so that recording changes nothing. SPECIAL is due at the ticks that the
+master takes one at a time: the first, the last, and those of timed events and other splits.
 """
 EXACT_INTEGERS = 2**53
-_MOST = 2**62
+"""Up to this, a double holds every whole number."""
+_MOST_TICKS = 2**62
 _NEVER = 2**63 - 1
 """The next tick of a rate group that has no period of its own."""
 
@@ -65,27 +66,30 @@ class Schedule:
         self.numerator = math.gcd(*(int(time * self.denominator) for time in seconds))
         self.origin = int(self.start * self.denominator)
         self.unit = Fraction(self.numerator, self.denominator)
+        """The length of a tick, in seconds. The tick n is at (origin + n * numerator) / denominator."""
         self.periods = [0] * len(rate_groups)
         self.phases = [0] * len(rate_groups)
         for rate_group, cadence in rate_groups.cadences.items():
             self.periods[rate_group] = int(cadence.period / self.unit)
             self.phases[rate_group] = int(cadence.phase / self.unit)
         self.last = self.tick_at(self.stop)
-        if max(self.denominator, self.numerator, abs(self.origin), self.last + max(self.periods)) >= _MOST:
+        if max(self.denominator, self.numerator, abs(self.origin), self.last + max(self.periods)) >= _MOST_TICKS:
             raise InputError(
                 f"the run has too many ticks: the steps and delays meet only every {float(self.unit):.3g} s. "
                 'Write them with fewer digits, or as fractions such as "1/60".'
             )
 
     def in_ticks(self, seconds: Fraction) -> Tick:
+        """A length of time as a count of the clock's unit."""
         ticks = seconds / self.unit
         return ticks.numerator if ticks.denominator == 1 else ticks
 
     def tick_at(self, time: Fraction) -> Tick:
+        """The tick of a time in seconds."""
         return self.in_ticks(time - self.start)
 
     def time_of(self, tick: Tick) -> float:
-        """The nearest double. executor.c computes the same."""
+        """The time of a tick, as the nearest double. executor.c computes the same."""
         if tick == self.last:
             return float(self.stop)
         if not isinstance(tick, int):
@@ -118,7 +122,9 @@ class Clock:
         self.schedule = schedule
         self.periods = np.array(schedule.periods, dtype=np.int64)
         self.next = np.array(schedule.next_ticks(0), dtype=np.int64)
+        """The tick at which each rate group's period next makes it due."""
         self.due = np.array([phase == 0 for phase in schedule.phases], dtype=np.int64)
+        """Whether each rate group is due at the present tick."""
         self.counts = np.zeros(len(self.periods), dtype=np.int64)
         """How often each rate group has been due since the start."""
         pairs = [(union, member) for union, members in schedule.unions.items() for member in members]
@@ -130,18 +136,21 @@ class Clock:
 
     @property
     def tick(self) -> Tick:
+        """The present tick."""
         return self._between if self.special and self._between is not None else int(self.place[0])
 
     @property
     def special(self) -> bool:
+        """Whether the present tick is one that the master takes singly."""
         return bool(self.due[SPECIAL])
 
     @property
     def upcoming(self) -> int:
+        """The next tick at which a period makes a rate group due."""
         return min(self.next.tolist())
 
     def restore_state(self, tick: Tick) -> None:
-        """As it is after that tick."""
+        """Put the clock where it is after that tick."""
         self.next[:] = self.schedule.next_ticks(tick)
         self.due[SPECIAL] = 1
         self._stand_at(tick)
@@ -152,8 +161,9 @@ class Clock:
         self.next += self.periods * due
         for union, members in self.schedule.unions.items():
             due[union] = any(due[member] for member in members)
-        for rate_group in () if forced is None else (SPECIAL, ANY, *forced):
-            due[rate_group] = 1
+        if forced is not None:
+            for rate_group in (SPECIAL, ANY, *forced):
+                due[rate_group] = 1
         due[ANY] |= any(due[EXPERIMENT:])
         self.due[:] = due
         self.counts += self.due

@@ -14,6 +14,8 @@ from .table_rows import Times
 
 @dataclass(frozen=True)
 class SpecialTick:
+    """A tick, and the rate groups that it makes due whatever their periods."""
+
     tick: Tick
     rate_groups: tuple[int, ...]
 
@@ -28,6 +30,8 @@ class RowTicks:
 
 
 class SpecialTicks:
+    """The special ticks of a run, in order: those that are listed, and those at the rows of tables."""
+
     def __init__(self, schedule: Schedule, listed: Mapping[Tick, Sequence[int]], tables: Sequence[RowTicks]) -> None:
         """`listed` has the run's last tick, and none after it."""
         self._schedule = schedule

@@ -10,10 +10,8 @@ from ...errors import Place, Problems
 from ...system.spec import System
 from ..events import PlannedEvent
 from ..faults import PlannedFault
-from ..wiring.components import PlannedComponent
-from ..wiring.delays import delay_of
+from ..wiring.components import PlannedComponent, ScalarSignal
 from ..wiring.links import Link
-from ..wiring.signals import ScalarSignal
 from .cadence import Cadence, is_among
 from .rates import Rates
 from .table_rows import Times, between_ticks, cadence_of, changing_rows, track_of
@@ -37,6 +35,7 @@ class RowSplits:
 
 
 def at_the_stop(system: System, rates: Rates, problems: Problems) -> Split:
+    """Every continuous component ends a step at the stop time."""
     continuous = [component for component in rates.groups if not component.sampled]
     place = system.resolved.child("experiment").child("stop").place
     return _demanded(system, rates, Split(system.experiment.stop, tuple(continuous)), "the stop time", place, problems)
@@ -88,11 +87,12 @@ def at_faults(system: System, rates: Rates, faults: Sequence[PlannedFault], link
     for planned in faults:
         signals = set(planned.signals)
         edges = [time for time in (planned.fault.after, planned.fault.until) if time is not None and time > start]
-        for link in (link for link in links if link.source in signals):
+        consumers = [link for link in links if link.source in signals]
+        for link in consumers:
             for edge in edges:
-                if delay_of(link):
+                if link.applied_delay:
                     yield Split(edge, ())
-                arrival = edge + delay_of(link)
+                arrival = edge + link.applied_delay
                 if takes_at_once(link, rates) and not is_among(arrival - start, rates.of(link.target.component)):
                     yield Split(arrival, (link.target.component,))
 
@@ -102,9 +102,9 @@ def event_readers(planned: PlannedEvent, rates: Rates) -> list[tuple[ScalarSigna
     read = [signal.component for signal in planned.signals if not signal.component.sampled]
     if not rates.rigid.isdisjoint(read):
         return []
-    affected = rates.groups if planned.event.stop else [change.component for change in planned.changes]
-    leaders = dict.fromkeys(rates.groups[component][0] for component in (*read, *filter(rates.follows, affected)))
-    return [(signal, component) for signal in planned.signals if signal.component.is_table for component in leaders]
+    leaders = dict.fromkeys(rates.groups[component][0] for component in (*read, *rates.followers_of(planned)))
+    columns = [signal for signal in planned.signals if signal.component.is_table]
+    return [(column, leader) for column in columns for leader in leaders]
 
 
 def at_rows(
@@ -118,10 +118,10 @@ def at_rows(
     stop = system.experiment.stop
     readers = {(signal, component, Fraction(0)): None for signal, component in watched}
     for link in links:
-        if link.source.component.is_table and delay_of(link):
+        if link.source.component.is_table and link.applied_delay:
             readers[link.source, link.source.component, Fraction(0)] = None
         if link.source.component.is_table and takes_at_once(link, rates):
-            readers[link.source, link.target.component, delay_of(link)] = None
+            readers[link.source, link.target.component, link.applied_delay] = None
     splits = []
     for signal, reader, delay in readers:
         track = track_of(signal)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...build.products import TableProduct
 from ...fmi.table import TableTrack
-from ..wiring.signals import ScalarSignal
+from ..wiring.components import ScalarSignal
 from .cadence import Cadence, Cadences
 
 Times = NDArray[np.float64]

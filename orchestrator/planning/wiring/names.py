@@ -10,8 +10,8 @@ import numpy as np
 from ...config.overlay import COPY
 from ...errors import InputError, suggest
 from ...system.spec import System
-from .components import PlannedComponent
-from .signals import ScalarSignal, Selection, indexed, split_index
+from .components import PlannedComponent, ScalarSignal
+from .selection import Selection, indexed, split_index
 
 _FAMILY = re.compile(r"\[\s*([i:])\s*\]\.")
 
@@ -24,15 +24,19 @@ class Reported(InputError):
 
 
 class Names:
+    """Finds the signals behind each name that a system file can use."""
+
     def __init__(self, system: System, components: dict[str, PlannedComponent]) -> None:
         self.components = components
         self.ports = system.ports
         self.broken = system.broken | (system.components.keys() - components.keys())
+        """The components and subsystems whose own faults have been reported."""
         self.owners: set[str] = set()
         """Components and subsystems."""
         for name in (*components, *self.broken):
             self.owners.update(name[: dot.start()] for dot in re.finditer(r"\.|$", name))
         self.families: dict[str, list[int]] = defaultdict(list)
+        """For each name that has a `count`, the numbers of its copies."""
         for name in self.owners:
             copy = COPY.fullmatch(name)
             if copy:
@@ -62,6 +66,7 @@ class Names:
         return self.find_all(name, role, copy)[0]
 
     def find_all(self, name: str, role: str = "variable", copy: int | None = None) -> list[Selection]:
+        """The signals of a name: one array for each input that a port leads to, and otherwise just one."""
         found = _FAMILY.search(name)
         if found:
             family = name[: found.start()]
@@ -81,49 +86,59 @@ class Names:
         return [component.find(variable, role, copy)]
 
     def _split(self, name: str, role: str) -> tuple[PlannedComponent, str]:
-        dots = [found.start() for found in re.finditer(r"\.", name)][::-1]
+        """The component that a name begins with, and the rest of the name."""
+        dots = reversed([found.start() for found in re.finditer(r"\.", name)])
+        splits = [(name[:dot], name[dot + 1 :]) for dot in dots]
         # Since names may hold dots, several components can begin a name. It means the one that has the rest.
-        owners = [(self.components[name[:dot]], name[dot + 1 :]) for dot in dots if name[:dot] in self.components]
-        for component, rest in owners if len(owners) > 1 else ():
-            if rest in component.scalars.by_name or split_index(rest)[0] in component.scalars.arrays():
-                return component, rest
-        for dot in dots:
-            owner = name[:dot]
-            rest = name[dot + 1 :]
+        candidates = [(self.components[owner], rest) for owner, rest in splits if owner in self.components]
+        if len(candidates) > 1:
+            for component, rest in candidates:
+                if component.scalars.knows(rest):
+                    return component, rest
+        for owner, rest in splits:
             if owner in self.components:
                 return self.components[owner], rest
-            if owner in self.broken:
-                raise Reported
-            if owner in self.families:
-                raise InputError(f"{owner} has copies. Write {owner}[1], {owner}[i] for each, or {owner}[:] for all.")
-            if owner in self.owners:
-                inside = [
-                    known[dot + 1 :] for known in (*self.ports, *self.components) if known.startswith(owner + ".")
-                ]
-                raise InputError(f'the subsystem {owner} has no {role} "{rest}".{suggest(rest, inside, "It has")}')
-        head = name.partition(".")[0]
+            self._refuse_other_owner(owner, rest, role)
+        head, _, _ = name.partition(".")
         if head in self.owners:
             raise InputError(f'"{name}" names no variable. Write component.variable.')
         raise InputError(f'there is no component "{head}".{suggest(head, sorted(self.owners))}')
 
+    def _refuse_other_owner(self, owner: str, rest: str, role: str) -> None:
+        """Raises if `owner` is known, though not as a component that has been built."""
+        if owner in self.broken:
+            raise Reported
+        if owner in self.families:
+            raise InputError(f"{owner} has copies. Write {owner}[1], {owner}[i] for each, or {owner}[:] for all.")
+        if owner in self.owners:
+            prefix = owner + "."
+            known = (*self.ports, *self.components)
+            inside = [name.removeprefix(prefix) for name in known if name.startswith(prefix)]
+            raise InputError(f'the subsystem {owner} has no {role} "{rest}".{suggest(rest, inside, "It has")}')
+
     def companion(self, signal: ScalarSignal) -> Selection | None:
         """The `x_time` beside `x`, or for a table's `x[1]` its own."""
-        wanted = ("input",) if signal.variable.causality == "input" else ("output", "local")
-        for name in (signal.name, split_index(signal.name)[0], signal.variable.name):
+        causalities = ("input",) if signal.variable.causality == "input" else ("output", "local")
+        for name in (signal.name, split_index(signal.name).base, signal.variable.name):
             found = signal.component.scalars.find(name + "_time")
-            if found is not None and all(
-                s.variable.causality in wanted and s.variable.kind == "real" for s in found.flat
-            ):
+            if found is None:
+                continue
+            if all(time.variable.causality in causalities and time.variable.kind == "real" for time in found.flat):
                 return found
         return None
 
     def time_of(self, signal: ScalarSignal) -> ScalarSignal | None:
         """The element of its companion that belongs to this signal. A stacked one has an element for each row."""
         times = self.companion(signal)
-        if times is None or times.size == 1:
-            return None if times is None else times.flat[0]
-        whole = signal.component.scalars.find(split_index(signal.name)[0])
+        if times is None:
+            return None
+        if times.size == 1:
+            return times.flat[0]
+        scalars = signal.component.scalars
+        base, indices = split_index(signal.name)
+        whole = scalars.find(base)
         if whole is None or whole.shape[: times.ndim] != times.shape:
             return None
-        indices = split_index(signal.name)[1][: times.ndim]
-        return signal.component.scalars.by_name.get(f"{split_index(times.flat[0].name)[0]}[{','.join(indices)}]")
+        companion = split_index(times.flat[0].name).base
+        row = ",".join(indices[: times.ndim])
+        return scalars.by_name.get(f"{companion}[{row}]")

@@ -12,14 +12,14 @@ from ...build.products import TableProduct
 from ...errors import InputError, Problems
 from ...fmi.table import TableTrack
 from ...system.spec import Experiment
-from .components import PlannedComponent
-from .signals import ScalarSignal
+from .components import PlannedComponent, ScalarSignal
 
 _LARGEST_WHOLE_NUMBER = 2**53
 """Beyond it, a double no longer holds the number that was written."""
 
 
 def check_tables(components: Iterable[PlannedComponent], experiment: Experiment, problems: Problems) -> None:
+    """Refuse the tables that lie outside the run, or whose dates would silently count from different origins."""
     tables = {component: component.product for component in components if isinstance(component.product, TableProduct)}
     for component, table in tables.items():
         with problems.at(component.spec.source.place, f"{component.name}: "):

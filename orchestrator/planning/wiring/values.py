@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +13,8 @@ import numpy as np
 from ....fmus.runtime.fmi.description import Unit, Variable
 from ... import units
 from ...errors import InputError, suggest
-from .components import PlannedComponent
-from .signals import ScalarSignal, Selection, described
+from .components import PlannedComponent, ScalarSignal
+from .selection import Selection, described
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,15 @@ def spread(value: Any, signals: Selection, name: str) -> list[Any]:
 
 
 def difference_unit(unit: Unit | None) -> Unit:
-    """For a bias, an offset or a σ, where 1 °C is 1 K."""
+    """The unit for a bias, an offset or a σ, in which 1 °C is 1 K."""
     return units.ANY_DIFFERENCE if unit is None else replace(unit, relative=True)
 
 
 def number(value: Any, unit: Unit | None) -> float:
+    """A user's number or quantity, such as "3 deg", in this unit."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise InputError(f"it must be a number, not {str(value).lower() if isinstance(value, bool) else value!s:.80}.")
+        shown = str(value).lower() if isinstance(value, bool) else str(value)
+        raise InputError(f"it must be a number, not {shown:.80}.")
     if isinstance(value, int) and abs(value) > 1e308:
         raise InputError("it is too large for a floating-point number.")
     result = units.quantity(value, unit)
@@ -87,15 +90,12 @@ def typed(value: Any, signal: ScalarSignal, shown: bool = True) -> Any:
 
 
 def _integer(value: Any, variable: Variable) -> int:
-    if variable.items and (value if isinstance(value, str) else None) in variable.items:
+    if variable.items and isinstance(value, str) and value in variable.items:
         return variable.items[value]
     if variable.items and value not in variable.items.values():
         raise InputError(f'it has no choice "{value}".{suggest(str(value), variable.items, "Choose from")}')
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float)
-        or (isinstance(value, float) and not value.is_integer())
-    ):
+    is_whole = isinstance(value, int) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole:
         raise InputError(f"it must be a whole number, not {value!r:.80}.")
     limits = np.iinfo(np.dtype("int64" if variable.type == "Enumeration" else variable.type.lower()))
     if not limits.min <= value <= limits.max:
@@ -113,13 +113,13 @@ def _within_limits(value: Any, variable: Variable) -> Any:
 
 
 def values_for(value: Any, signals: Selection, name: str) -> dict[ScalarSignal, Any]:
-    """`name` is what the user called the signals. The FMU's own name for a renamed one means its own unit."""
+    """Each signal's share of a value, as its FMU takes it. `name` is what the user called the signals."""
     found = {}
     for signal, item in zip(signals.flat, spread(value, signals, name), strict=True):
+        # The FMU's own name for a renamed signal means the FMU's own unit.
+        by_own_name = signal.name != signal.variable.name and name.endswith("." + signal.variable.name)
         try:
-            found[signal] = typed(
-                item, signal, shown=not name.endswith("." + signal.variable.name) or signal.name == signal.variable.name
-            )
+            found[signal] = typed(item, signal, shown=not by_own_name)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return found
@@ -137,6 +137,7 @@ def start_variable(signal: ScalarSignal) -> Variable:
 
 
 def require_tunable(signal: ScalarSignal) -> None:
+    """Raises unless the signal can be set during a run."""
     variable = signal.variable
     if variable.causality == "input" or (variable.causality == "parameter" and variable.variability == "tunable"):
         return
@@ -148,13 +149,21 @@ def require_tunable(signal: ScalarSignal) -> None:
 
 
 def assignments(values: Iterable[tuple[ScalarSignal, Variable, Any]]) -> list[Assignment]:
-    """Grouped by variable. A later value of an element replaces an earlier one."""
-    grouped: dict[tuple[PlannedComponent, str], tuple[Variable, dict[int, Any]]] = {}
+    """One assignment for each variable among these values. A later value of an element replaces an earlier one."""
+    variables: dict[tuple[PlannedComponent, str], Variable] = {}
+    given: dict[tuple[PlannedComponent, str], dict[int, Any]] = defaultdict(dict)
     for signal, variable, value in values:
-        grouped.setdefault((signal.component, variable.name), (variable, {}))[1][signal.element] = value
+        variables.setdefault((signal.component, variable.name), variable)
+        given[signal.component, variable.name][signal.element] = value
     found = []
-    for (component, _), (variable, given) in grouped.items():
-        elements = tuple(sorted(given))
-        whole = len(elements) == variable.size
-        found.append(Assignment(component, variable, tuple(given[i] for i in elements), None if whole else elements))
+    for (component, name), variable in variables.items():
+        by_element = given[component, name]
+        elements = tuple(sorted(by_element))
+        assignment = Assignment(
+            component=component,
+            variable=variable,
+            values=tuple(by_element[element] for element in elements),
+            elements=None if len(elements) == variable.size else elements,
+        )
+        found.append(assignment)
     return found

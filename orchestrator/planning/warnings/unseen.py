@@ -6,39 +6,39 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from ...errors import Place, Problems
 from ...system.spec import Experiment, System
 from ..events import PlannedEvent
 from ..faults import PlannedFault
-from ..wiring.components import PlannedComponent
-from ..wiring.delays import delay_of
+from ..rate_groups import Demands, Timing
+from ..timing.cadence import Cadence, covered
+from ..timing.splits import event_readers, takes_at_once
+from ..timing.table_rows import track_of, unseen_pulses
+from ..wiring.components import PlannedComponent, ScalarSignal
 from ..wiring.links import Link
-from ..wiring.signals import ScalarSignal
-from .cadence import Cadence, covered
-from .rate_groups import Demands, Timing
-from .splits import event_readers, takes_at_once
-from .table_rows import track_of, unseen_pulses
 
 
 def name_what_is_unseen(
     system: System, timing: Timing, demands: Demands, recorded: Iterable[ScalarSignal], problems: Problems
 ) -> None:
+    """Warn of the faults, samples, pulses, settings and metrics' windows that fall between ticks."""
     experiment = system.experiment
     links = [link for link in demands.links if not link.of_time]
     for planned in demands.faults:
-        _fault(planned, links, timing, experiment, problems)
-    _samples(links, timing, problems)
-    _pulses(system, timing, demands, recorded, problems)
-    _settings(demands.events, experiment, problems)
-    _windows(timing, experiment, problems)
+        _name_unseen_fault(planned, links, timing, experiment, problems)
+    _name_unseen_samples(links, timing, problems)
+    _name_unseen_pulses(system, timing, demands, recorded, problems)
+    _name_unused_settings(demands.events, experiment, problems)
+    _name_empty_windows(timing, experiment, problems)
 
 
 def _seconds(time: Fraction) -> str:
     return f"{float(time):.12g} s"
 
 
-def _fault(
+def _name_unseen_fault(
     planned: PlannedFault, links: Sequence[Link], timing: Timing, experiment: Experiment, problems: Problems
 ) -> None:
     fault = planned.fault
@@ -56,7 +56,7 @@ def _fault(
         if link.source not in signals or takes_at_once(link, timing.rates):
             continue
         consumer = link.target.component
-        readings = Cadence(consumer.step).shifted(-delay_of(link))
+        readings = Cadence(consumer.step).shifted(-link.applied_delay)
         if experiment.start + readings.first_from(after - experiment.start) >= fault.until:
             problems.add(
                 f"the fault {fault.name} lies between two ticks of {consumer.name}, which are "
@@ -66,31 +66,31 @@ def _fault(
             )
 
 
-def _samples(links: Sequence[Link], timing: Timing, problems: Problems) -> None:
+def _name_unseen_samples(links: Sequence[Link], timing: Timing, problems: Problems) -> None:
     """Skipping samples is what a slower sampled component is for, but a continuous one should feel them all."""
     alike = {(link.connection, link.source.component, link.target.component): link for link in links}
     for link in alike.values():
         source = link.source.component
         target = link.target.component
-        names = link.connection
-        arrivals = Cadence(source.step).shifted(delay_of(link))
-        readings = Cadence(target.step).shifted(-delay_of(link))
+        connection = link.connection
+        arrivals = Cadence(source.step).shifted(link.applied_delay)
+        readings = Cadence(target.step).shifted(-link.applied_delay)
         takings = [Cadence(target.step)] if link.previous else timing.rates.of(target)
         if target.sampled and not source.sampled and not covered(readings, timing.rates.of(source)):
             problems.add(
-                f"{target.name} reads {names.source} between the ticks of {source.name}, and so gets a value that is "
-                f"up to {_seconds(source.step)} old. {_remedy(source, target)}",
-                names.place,
+                f"{target.name} reads {connection.source} between the ticks of {source.name}, and so gets a value "
+                f"that is up to {_seconds(source.step)} old. {_remedy(source, target)}",
+                connection.place,
                 "warning",
             )
         elif target.sampled and source.sampled and source.step < target.step:
-            message = f"{target.name} is slower than {source.name}, and sees only some samples of {names.source}."
-            problems.add(message, names.place, "note")
+            message = f"{target.name} is slower than {source.name}, and sees only some samples of {connection.source}."
+            problems.add(message, connection.place, "note")
         elif not target.sampled and not source.is_table and not covered(arrivals, takings):
             problems.add(
-                f"{target.name} takes {names.source} only every {_seconds(target.step)}, so a change between its "
-                f"ticks comes late, and a pulse there is lost. {_remedy(target, source)}",
-                names.place,
+                f"{target.name} takes {connection.source} only every {_seconds(target.step)}, so a change between "
+                f"its ticks comes late, and a pulse there is lost. {_remedy(target, source)}",
+                connection.place,
                 "warning",
             )
 
@@ -99,60 +99,70 @@ def _remedy(slow: PlannedComponent, other: PlannedComponent) -> str:
     return f"Give {slow.name} a step that divides {_seconds(other.step)}."
 
 
-def _pulses(
+class _Reader(NamedTuple):
+    """What takes a table's column only at the ticks of a cadence."""
+
+    cadence: Cadence
+    place: Place
+
+
+def _name_unseen_pulses(
     system: System, timing: Timing, demands: Demands, recorded: Iterable[ScalarSignal], problems: Problems
 ) -> None:
-    """The record counts as a reader only of the columns that nothing else reads."""
-    rates = timing.rates
-    read = {link.source for link in demands.links}
-    readers: dict[tuple[ScalarSignal, str], tuple[Cadence, Place]] = {}
-    for link in demands.links:
-        table = link.source.component
-        consumer = link.target.component
-        if table.is_table and not (rates.follows(table) and takes_at_once(link, rates)):
-            step = consumer.step if rates.follows(table) else max(table.step, consumer.step)
-            readers[link.source, consumer.name] = Cadence(step).shifted(-delay_of(link)), link.connection.place
-    for metric, ticks in timing.metrics.items():
-        read.update(metric.signals)
-        about = metric.gauge.metric
-        every_row = set(metric.watched_columns)
-        for signal in metric.signals if metric.gauge.category != "final" else ():
-            if signal.component.is_table and not (signal in every_row and rates.follows(signal.component)):
-                readers[signal, f"the metric {about.name}"] = ticks.cadences[0], about.place
-    for planned in demands.events:
-        read.update(planned.signals)
-        every_row = {signal for signal, _ in event_readers(planned, rates)}
-        for signal in planned.signals:
-            if signal.component.is_table and not (signal in every_row and rates.follows(signal.component)):
-                readers[signal, f"the event {planned.event.name}"] = Cadence(signal.component.step), planned.event.place
-    for signal in recorded:
-        if signal.component.is_table and signal not in read:
-            readers[signal, "the record"] = Cadence(signal.component.step), signal.component.spec.place
-    _name_pulses(readers, system.experiment, problems)
-
-
-def _name_pulses(
-    readers: dict[tuple[ScalarSignal, str], tuple[Cadence, Place]], experiment: Experiment, problems: Problems
-) -> None:
     """One warning for each table and reader, since a dense log has pulses in every column."""
+    experiment = system.experiment
     named: set[tuple[PlannedComponent, str]] = set()
-    for (signal, reader), (cadence, place) in readers.items():
+    for (signal, title), reader in _column_readers(timing, demands, recorded).items():
         track = track_of(signal)
-        if track is None or (signal.component, reader) in named:
+        if track is None or (signal.component, title) in named:
             continue
-        pulses = unseen_pulses(track, cadence, experiment.start, experiment.stop)
+        pulses = unseen_pulses(track, reader.cadence, experiment.start, experiment.stop)
         if len(pulses):
-            named.add((signal.component, reader))
+            named.add((signal.component, title))
             more = f", and {len(pulses) - 1} more," if len(pulses) > 1 else ""
             problems.add(
-                f"{signal} has a pulse at {pulses[0]:.12g} s{more} between the ticks at which {reader} takes it, "
-                f"which are {_seconds(cadence.period)} apart. A shorter step would see it.",
-                place,
+                f"{signal} has a pulse at {pulses[0]:.12g} s{more} between the ticks at which {title} takes it, "
+                f"which are {_seconds(reader.cadence.period)} apart. A shorter step would see it.",
+                reader.place,
                 "warning",
             )
 
 
-def _settings(events: Sequence[PlannedEvent], experiment: Experiment, problems: Problems) -> None:
+def _column_readers(
+    timing: Timing, demands: Demands, recorded: Iterable[ScalarSignal]
+) -> dict[tuple[ScalarSignal, str], _Reader]:
+    """By column and reader's title. The record counts as a reader only of the columns that nothing else reads."""
+    rates = timing.rates
+    readers: dict[tuple[ScalarSignal, str], _Reader] = {}
+
+    def skipping(signals: Iterable[ScalarSignal], at_every_row: set[ScalarSignal]) -> list[ScalarSignal]:
+        columns = [signal for signal in signals if signal.component.is_table]
+        return [column for column in columns if column not in at_every_row or not rates.follows(column.component)]
+
+    for link in demands.links:
+        table, consumer = link.ends
+        if table.is_table and not (rates.follows(table) and takes_at_once(link, rates)):
+            step = consumer.step if rates.follows(table) else max(table.step, consumer.step)
+            cadence = Cadence(step).shifted(-link.applied_delay)
+            readers[link.source, consumer.name] = _Reader(cadence, link.connection.place)
+    for planned, ticks in timing.metrics.items():
+        metric = planned.gauge.metric
+        if planned.gauge.category != "final":
+            for column in skipping(planned.signals, set(planned.watched_columns)):
+                readers[column, f"the metric {metric.name}"] = _Reader(ticks.cadences[0], metric.place)
+    for planned in demands.events:
+        event = planned.event
+        for column in skipping(planned.signals, {signal for signal, _ in event_readers(planned, rates)}):
+            readers[column, f"the event {event.name}"] = _Reader(Cadence(column.component.step), event.place)
+    read = {link.source for link in demands.links}
+    read |= {signal for planned in (*timing.metrics, *demands.events) for signal in planned.signals}
+    for column in skipping(recorded, set()):
+        if column not in read:
+            readers[column, "the record"] = _Reader(Cadence(column.component.step), column.component.spec.place)
+    return readers
+
+
+def _name_unused_settings(events: Sequence[PlannedEvent], experiment: Experiment, problems: Problems) -> None:
     """A value that one event gives a sampled component, and another replaces before its next sample."""
     timed: dict[tuple[PlannedComponent, str, object], list[tuple[Fraction, PlannedEvent]]] = defaultdict(list)
     for planned in events:
@@ -164,14 +174,14 @@ def _settings(events: Sequence[PlannedEvent], experiment: Experiment, problems: 
         for (begin, first), (end, second) in itertools.pairwise(sorted(settings, key=lambda setting: setting[0])):
             if begin < end <= experiment.start + Cadence(component.step).first_from(begin - experiment.start):
                 problems.add(
-                    f"the event {second.event.name} sets {component.name}.{name} again before {component.name} takes its next "
-                    f"sample, so the value of the event {first.event.name} is never used. Move one of them.",
+                    f"the event {second.event.name} sets {component.name}.{name} again before {component.name} takes "
+                    f"its next sample, so the value of the event {first.event.name} is never used. Move one of them.",
                     first.event.place,
                     "warning",
                 )
 
 
-def _windows(timing: Timing, experiment: Experiment, problems: Problems) -> None:
+def _name_empty_windows(timing: Timing, experiment: Experiment, problems: Problems) -> None:
     for planned, ticks in timing.metrics.items():
         metric = planned.gauge.metric
         if metric.after is None or metric.until is None or not metric.after <= experiment.stop or ticks.uneven:

@@ -1,0 +1,1 @@
+"""What the planner decides about the exchange of values between continuous components."""

@@ -1,0 +1,1 @@
+"""What `check` and a run mention, though it stops no run."""
