@@ -131,7 +131,7 @@ class Algorithm(Stateful, ABC):
         super().__init_subclass__(**keywords)
         cls.fixed_schedule = vars(cls).get("fixed_schedule", False)
 
-    def setup(self, components: Sequence[CoupledComponent]) -> None:  # noqa: B027
+    def setup(self, components: Sequence[CoupledComponent]) -> None:
         """Get ready for a run.
 
         Parameters

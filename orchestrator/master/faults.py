@@ -43,6 +43,8 @@ class FaultyWire:
         if not self._after <= time < self._until:
             self._pass_on()
             return
+        if self._kind.instance.only_holds and time != self._start:
+            return
         values = self._bus.values
         reached = float(values[self.route.reached])
         sample = FaultSample(values[self._clean], time, time - self._after, reached != self._sampled_at, self._rng)

@@ -23,7 +23,7 @@ from .wiring.links import Link
 
 
 @dataclass(frozen=True)
-class MetricTicks:
+class MetricTiming:
     """When a metric is taken."""
 
     rate_group: int
@@ -41,7 +41,7 @@ class Timing:
     rate_groups: dict[PlannedComponent, int]
     unsplit_rate_groups: dict[PlannedComponent, int]
     """For each component with splits and a `previous` connection, the rate group of its own step alone."""
-    metrics: dict[PlannedMetric, MetricTicks]
+    metrics: dict[PlannedMetric, MetricTiming]
     held: list[HeldSignals]
     special: SpecialTicks
 
@@ -111,7 +111,7 @@ def _special_ticks(
     found: _Splits,
     stepping: _Stepping,
     of_components: dict[PlannedComponent, int],
-    of_metrics: dict[PlannedMetric, MetricTicks],
+    of_metrics: dict[PlannedMetric, MetricTiming],
 ) -> SpecialTicks:
     def due_with(components: Iterable[PlannedComponent]) -> tuple[int, ...]:
         moving = stepping.at(components)
@@ -174,10 +174,10 @@ def _metric_ticks(
     rates: Rates,
     rate_groups: RateGroups,
     split_groups: Sequence[set[PlannedComponent]],
-) -> MetricTicks:
+) -> MetricTiming:
     cadences = metric.cadences(rates, system.experiment.step)
     taken_at = tuple(metric.is_taken_with(components) for components in split_groups)
     # Metrics share a rate group only if they are taken alike at every split and at every end.
     owner = ("metric", taken_at, metric.takes_the_end, metric.is_taken_at_any_end, frozenset(metric.continuous))
     rate_group = rate_groups.number(cadences, owner)
-    return MetricTicks(rate_group, cadences, uneven=len(cadences) > 1 or any(taken_at))
+    return MetricTiming(rate_group, cadences, uneven=len(cadences) > 1 or any(taken_at))

@@ -98,7 +98,7 @@ def _integer(value: Any, variable: Variable) -> int:
     if isinstance(value, bool) or not is_whole:
         raise InputError(f"it must be a whole number, not {value!r:.80}.")
     limits = np.iinfo(np.dtype("int64" if variable.type == "Enumeration" else variable.type.lower()))
-    if not limits.min <= value <= limits.max:
+    if not limits.min <= int(value) <= limits.max:
         raise InputError(f"{value} does not fit its type, {variable.type}.")
     return int(value)
 
