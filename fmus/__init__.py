@@ -1,6 +1,5 @@
 """Python components. Subclass `Block` to write your own."""
 
-from .runtime.block.base import Block, Crate
-from .runtime.block.ports import Input, ModelOption, Option, Output, Parameter
+from .runtime.lazy import export_lazily
 
-__all__ = ["Block", "Crate", "Input", "ModelOption", "Option", "Output", "Parameter"]
+export_lazily(globals())

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import CodeType
 
+from ....fmus.extras import MissingExtraError, import_remedy
 from ....fmus.runtime.block.base import Block
 from ....fmus.runtime.block.driver import explain
 from ....fmus.runtime.scope.private_driver import BlockRecipe, PrivateCopy
@@ -62,9 +63,12 @@ def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, 
     module, sources = _sources(where, folder)
     recipe = BlockRecipe(module, name, sources, access)
     own = _imported(recipe, where)
-    if not hasattr(own.home, name):
-        members = {key: getattr(own.home, key, None) for key in dir(own.home)}
-        blocks = [key for key, value in members.items() if isinstance(value, type) and issubclass(value, Block)]
+    try:
+        is_found = hasattr(own.home, name)
+    except MissingExtraError as error:
+        raise InputError(f"{name} needs an extra: {error}.") from None
+    if not is_found:
+        blocks = [key for key in dir(own.home) if _is_block(own.home, key)]
         raise InputError(f'{where} has no class "{name}".{suggest(name, set(blocks) - {"Block"}, "Its Blocks are")}')
     _check(own.cls, name)
     assert sources.folder is not None
@@ -73,6 +77,15 @@ def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, 
         recipe.draws = ()
         return BlockCode(recipe, own.cls.requirements), own
     return _surveyed(recipe, [module, *own.scope.modules], [], own), own
+
+
+def _is_block(module: object, name: str) -> bool:
+    """One of Periapse's that needs a missing extra counts too."""
+    try:
+        member = getattr(module, name, None)
+    except MissingExtraError:
+        return True
+    return isinstance(member, type) and issubclass(member, Block)
 
 
 def _sources(where: str, folder: Path) -> tuple[str, UserModules]:
@@ -100,7 +113,7 @@ def _imported(recipe: BlockRecipe, where: str) -> PrivateCopy:
     except SyntaxError as error:
         raise InputError(f"{type(error).__name__}: {error.msg}.", Place(str(error.filename), error.lineno)) from None
     except (Exception, SystemExit) as error:
-        hint = " Install it, or check the name." if isinstance(error, ModuleNotFoundError) else ""
+        hint = import_remedy(error)
         raise InputError(f"{where} cannot be imported: {explain(error)}.{hint}") from None
 
 
