@@ -16,6 +16,7 @@ from ..fmi.archive.unpacked import UnpackedFmu, open_archive
 from ..fmi.table import TableTrack, describe_table
 from ..system.spec import Source
 from .python.classes import first_copy
+from .python.named_classes import with_named_classes
 from .python.product import BlockProduct, described
 from .python.read_log import ReadLog
 
@@ -147,15 +148,16 @@ class Builder:
         declared = declarations(block.cls)
         option_names = [name for name, declaration in declared.items() if isinstance(declaration, Option)]
         _refuse_unknown(source.options, option_names, class_name)
+        code, block, options = with_named_classes(code, block, source)
         if source.model is None:
-            return described(code, block, reads, dict(source.options), source.packed, self.offline)
+            return described(code, block, reads, options, source.packed, self.offline)
 
         if not isinstance(declared.get("model"), ModelOption):
             raise InputError(f"{class_name} takes no `model`. A Block declares `model = ModelOption()` to.")
         model = self.product(source.model)
         if not isinstance(model, FmuProduct) or MODEL_EXCHANGE not in model.description.interfaces:
             raise InputError(f"its model, {source.model}, has no model exchange, so its states cannot be set.")
-        options = source.options | {"model": model.archive.model(source.model.tolerance, model.solver)}
+        options["model"] = model.archive.model(source.model.tolerance, model.solver)
         product = described(code, block, reads, options, source.packed, self.offline)
         notes = tuple(f"Its model: {note}" for note in model.notes)
         return replace(product, notes=notes, versions=model.versions)

@@ -166,7 +166,10 @@ class CDeclaration:
         location = _attribute(self.entry, "location")
         if not isinstance(location, list) or location[:1] != [_OPERATION_ADDRESS]:
             return None
-        return int.from_bytes(bytes(location[1 : 1 + self.entry.cu["address_size"]]), "little")
+        # Further operations mean that the variable was optimized away, and that the address is only its value.
+        if len(location) != 1 + self.entry.cu["address_size"]:
+            return None
+        return int.from_bytes(bytes(location[1:]), "little")
 
     @property
     def arguments(self) -> list[CDeclaration]:
