@@ -31,7 +31,14 @@ _MODELICA_CLASS = re.compile(r"\b(?P<kind>model|block|class|package)\s+(?P<name>
 
 
 def build_one(
-    source: str, files: Sequence[str], values: Mapping[str, Any], offline: bool, target: Path
+    source: str,
+    files: Sequence[str],
+    values: Mapping[str, Any],
+    offline: bool,
+    target: Path,
+    *,
+    python_blocks: bool = False,
+    overwrite: bool = False,
 ) -> Sequence[str]:
     """Write the FMU of a Modelica model, a Block or C code.
 
@@ -46,7 +53,11 @@ def build_one(
     offline
         Whether to refuse a build that would have to download something.
     target
-        The file to write.
+        The .fmu file to write. For a Block it may be a .c file, beside which its header is written.
+    python_blocks
+        Whether a Block that can be compiled becomes a Python FMU all the same.
+    overwrite
+        Whether the files beside a .c file may be replaced.
 
     Returns
     -------
