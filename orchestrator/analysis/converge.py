@@ -18,9 +18,10 @@ from ..loading.changes import Changes
 from ..loading.targets import Target
 from ..master.instances import ExecutionOptions
 from ..planning.plan import Plan, make_plan
-from ..runs.api import Time, build_plan
+from ..runs.options import Time
 from ..runs.result import Result
 from ..runs.running import Running
+from ..runs.starting import build_plan
 from ..system.spec import System
 
 _NOISE = 1e-3

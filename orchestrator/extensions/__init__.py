@@ -4,7 +4,7 @@ The system file names it as `"file.py:Class"` or `"package.module:Class"`. Readi
 and runs nothing. Planning calls `load_extension`, which imports the class and checks it. Each run then makes an
 `ExtensionInstance`, which imports it afresh, so that no run sees what another has left in a module or on a class.
 
-The interfaces of reductions and faults are here too, with those of ours. That of an algorithm is in `algorithms`.
+The three interfaces are here too, with our reductions and kinds of fault. Our algorithms are in `algorithms`.
 """
 
 from .address import ClassAddress, archive_named_by, stored_address

@@ -55,15 +55,11 @@ class ClassAddress:
         """Its source. All who use this address get the same text, whatever is edited meanwhile."""
         if not self.location or not self.class_name:
             raise InputError(f'"{self.text}" names no class. Write "file.py:Class" or "package.module:Class".')
-        if self.location.endswith(".py"):
-            return code_in_file(located(self.location, self.folder).absolute())
-        stored = _IN_ARCHIVE.fullmatch(self.location)
+        stored = None if self.location.endswith(".py") else _IN_ARCHIVE.fullmatch(self.location)
         if stored:
             folder = _unpacked(located(stored["archive"], self.folder))
             return UserCode(stored["module"], UserModules(folder, stored["module"].partition(".")[0]))
-        if not re.fullmatch(r"\w+(\.\w+)*", self.location):
-            raise InputError(f'"{self.location}" is neither a .py file nor a module\'s name.')
-        return UserCode(self.location, UserModules(self.folder.absolute(), self.location.partition(".")[0]))
+        return code_at(self.location, self.folder.absolute())
 
     def frame_of(self, error: BaseException) -> traceback.FrameSummary | None:
         """The innermost frame of the user's code that an exception passed through."""
@@ -89,7 +85,16 @@ def archive_named_by(text: str) -> str | None:
     return stored["archive"] if stored else None
 
 
-def code_in_file(path: Path) -> UserCode:
+def code_at(location: str, folder: Path) -> UserCode:
+    """The code of "file.py" or of "package.module". Either is looked for in this folder first."""
+    if location.endswith(".py"):
+        return _code_in_file(located(location, folder).absolute())
+    if not re.fullmatch(r"\w+(\.\w+)*", location):
+        raise InputError(f'"{location}" is neither a .py file nor a module\'s name.')
+    return UserCode(location, UserModules(folder, location.partition(".")[0]))
+
+
+def _code_in_file(path: Path) -> UserCode:
     """The code of a user's .py file, whose imports are looked for beside it first."""
     if not path.is_file():
         nearby = [file.name for file in path.parent.glob("*.py")]

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from ...fmus.extras import import_remedy
 from ...fmus.runtime.scope.modules import Scope
 from ...fmus.runtime.scope.reads import Recorder
 from ..config.document import Node
@@ -51,7 +52,7 @@ class ImportedClass:
             place = Place(str(error.filename), error.lineno)
             raise InputError(f"{type(error).__name__}: {error.msg}.", place) from None
         except (Exception, SystemExit) as error:
-            hint = " Install it, or check the name." if isinstance(error, ModuleNotFoundError) else ""
+            hint = import_remedy(error)
             raise InputError(f"{address.location} cannot be imported: {address.explain(error)}.{hint}") from None
 
 

@@ -59,7 +59,7 @@ def build_plan(
     except InputError as error:
         problems.extend(error.problems)
         raise InputError(problems.errors) from None
-    return make_plan(system, problems, Builder(offline))
+    return make_plan(system, problems, Builder(offline, python_blocks=python_blocks))
 
 
 def start_run(target: Target | System, options: RunOptions) -> Running:
