@@ -24,6 +24,10 @@ def why_not_saved(component: PlannedComponent, serialized: bool) -> str | None:
     if component.interface is None or saves_state(component.description, component.interface, serialized):
         return None
     lack = f"its FMU cannot {'serialize' if serialized else 'save'} its state"
+    if component.description.block and isinstance(component.product, FmuProduct):
+        from ..build.c.descriptions import why_not_saved as reason_found_in_code
+
+        return reason_found_in_code(component.product.archive) or lack
     if component.interface != MODEL_EXCHANGE:
         if MODEL_EXCHANGE in component.description.interfaces:
             return f'{lack} in co-simulation. Try interface = "model-exchange"'
