@@ -34,7 +34,6 @@ setup(
     packages=[f"periapse.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])],
     ext_modules=[
         library("periapse.orchestrator.executors._executor", "orchestrator/executors"),
-        library("periapse.orchestrator.fmi._ports", "orchestrator/fmi"),
         library("periapse.fmus.runtime._native", RUNTIME_C_FOLDER, "fmus/estimators/fast_path"),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

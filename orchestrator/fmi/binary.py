@@ -63,7 +63,8 @@ class Binary:
 
     def instantiate(self, name: str) -> Fmu:
         """A new instance of this name, which the caller closes."""
-        if self.description.block or (self.foreign_module and self.has_installed_pythonfmu):
+        is_python_block = self.description.block and self.description.interfaces[self.interface].needs_tool
+        if is_python_block or (self.foreign_module and self.has_installed_pythonfmu):
             # Otherwise the FMU's partial copy would stand in for the installed package from now on.
             importlib.import_module("pythonfmu")
         search_path = list(sys.path)

@@ -47,6 +47,9 @@ class CoSimulation(BinaryInstance):
 
     def start_simulation(self) -> float | None:
         self._do_step_function = self.fmu.function("DoStep")
+        if self.fmu.description.block and isinstance(self.fmu, Fmi2) and not self.fmu.by_pythonfmu:
+            # A Block of C code may have ended the run in its first sample.
+            return self.fmu.termination_time(self.options.start)
         return self._if_modelica_terminated(self.options.start)
 
     # Values between steps.

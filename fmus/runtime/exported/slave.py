@@ -3,47 +3,27 @@
 from __future__ import annotations
 
 import base64
-import functools
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pythonfmu import Fmi2Slave
 
-from ..block.driver import Driver, explain
+from ..block.driver import Driver
 from ..block.ports import HELD
 from ..exact import exact
 from ..fmi.description import ModelDescription, Variable
 from ..fmi.model import CarriedModel
 from ..scope.private_driver import driver_of
 from .carried import recipe_in
+from .failures import explained
 
 MANIFEST = "block.json"
 """The file among the resources that says which Block this is, and what it carries."""
-
-
-class _Failure(Exception):
-    """pythonfmu logs an exception's repr, and uses it as a printf format."""
-
-    def __repr__(self) -> str:
-        return str(self).replace("%", "%%")
-
-
-def _explained(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Turn a method's exception into a message that names the line of the Block's own code."""
-
-    @functools.wraps(method)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        try:
-            return method(*arguments, **keywords)
-        except (Exception, SystemExit) as error:
-            raise _Failure(explain(error)) from None
-
-    return call
 
 
 class _Scalar(NamedTuple):
@@ -84,7 +64,7 @@ class BlockSlave(Fmi2Slave):
     gives an output as `setup` left it, and the string `HELD - 1` gives the Block's notes.
     """
 
-    @_explained
+    @explained
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         resources = Path(keywords["resources"])
@@ -101,11 +81,11 @@ class BlockSlave(Fmi2Slave):
         self.driver.begin(start_time, stop_time)
         self._time = exact(start_time)
 
-    @_explained
+    @explained
     def exit_initialization_mode(self) -> None:
         self.driver.exit_initialization()
 
-    @_explained
+    @explained
     def do_step(self, current_time: float, step_size: float) -> bool:
         """The sample's time is found as a fraction, since `current_time + step_size` may miss it in the last digit."""
         rounding = 2 * math.ulp(abs(current_time) + step_size)
@@ -121,7 +101,7 @@ class BlockSlave(Fmi2Slave):
         self.driver.sample(float(self._time), float(self._step_size))
         return not self.driver.terminating
 
-    @_explained
+    @explained
     def terminate(self) -> None:
         self.driver.check_at_end()
 
@@ -129,7 +109,7 @@ class BlockSlave(Fmi2Slave):
         """The name of a reference's variable, and whether its held value is meant."""
         return self._scalars[reference % HELD].variable.name, reference >= HELD
 
-    @_explained
+    @explained
     def get_real(self, vrs: Sequence[int]) -> list[Any]:
         values: list[Any] = []
         for (name, is_held), references in itertools.groupby(vrs, self._variable_of):
@@ -137,7 +117,7 @@ class BlockSlave(Fmi2Slave):
             values += [whole[self._scalars[reference % HELD].element] for reference in references]
         return values
 
-    @_explained
+    @explained
     def set_real(self, vrs: Sequence[int], values: Sequence[Any]) -> None:
         assignments = zip((self._scalars[reference] for reference in vrs), values, strict=True)
         for name, of_one_variable in itertools.groupby(assignments, lambda assignment: assignment[0].variable.name):
@@ -159,11 +139,11 @@ class BlockSlave(Fmi2Slave):
         values = self.get_real(vrs)
         return [base64.b64encode(value).decode() if isinstance(value, bytes) else value for value in values]
 
-    @_explained
+    @explained
     def _get_fmu_state(self) -> Any:
         return self.driver.serialize()
 
-    @_explained
+    @explained
     def _set_fmu_state(self, state: Any) -> None:
         self.driver.deserialize(state)
 

@@ -142,7 +142,7 @@ class ModelDescription:
     experiment: dict[str, float] = field(default_factory=dict)
     """The default experiment: any of start, stop, step and tolerance."""
     block: bool = False
-    """Whether it is a Block, or a Block's export."""
+    """Whether it is a Block or C code that Periapse has wrapped, or the export of one."""
     warnings: tuple[str, ...] = ()
     """The faults of the file that did not keep it from being read."""
     log_categories: tuple[str, ...] = ()

@@ -80,7 +80,7 @@ class Fmi2(Fmu):
         super().set(variable, values)
 
     def termination_time(self, step_end: float) -> float | None:
-        """After a step that was discarded: the time at which the FMU asks to terminate, or None if it does not."""
+        """The time at which the FMU asks to terminate, or None if it does not. It may ask by discarding a step."""
         terminated = c_int()
         if not self._get_status("GetBooleanStatus", _TERMINATED, terminated) or not terminated.value:
             return None
