@@ -44,7 +44,8 @@ _SET_BY_THE_LOADER = re.compile(
 _OF_THE_COMPILER = re.compile(rb"completed(\.\d+)?|__do_(init|fini)\.\w+|__dso_handle|__TMC_END__|DW\.ref\..*")
 _MOST_OF_THE_COMPILER = 16
 """The bytes that its start-up code has in a section. More than that are the model's, whatever the symbols say."""
-_STATEFUL_FUNCTIONS = (b"rand", b"random", b"drand48", b"lrand48", b"strtok", b"chdir", b"setlocale", b"setenv")
+_RANDOM_FUNCTIONS = (b"rand", b"random", b"drand48", b"lrand48", b"mrand48")
+_STATEFUL_FUNCTIONS = (*_RANDOM_FUNCTIONS, b"strtok", b"chdir", b"setlocale", b"setenv")
 """Functions of the C library that keep something for the whole process."""
 
 
@@ -105,15 +106,25 @@ def has_static_data(library: Path) -> bool:
 
 
 @cache
-def uses_process_state(library: Path) -> bool:
-    """Whether it calls a function such as `rand`, whose state no copy of the library has to itself."""
+def _imported_names(library: Path) -> frozenset[bytes]:
+    """The symbols that it takes from other libraries, or none where that cannot be told."""
     try:
         elf = _Elf(library.read_bytes())
         symbols, names = elf.symbol_table(_DYNAMIC_SYMBOL_TABLE)
         imported = symbols[symbols["section"] == _UNDEFINED_SECTION]
-        return any(elf.name_in(names, offset) in _STATEFUL_FUNCTIONS for offset in imported["name"])
+        return frozenset(elf.name_in(names, offset) for offset in imported["name"])
     except (OSError, ValueError, IndexError):
-        return False
+        return frozenset()
+
+
+def uses_process_state(library: Path) -> bool:
+    """Whether it calls a function such as `strtok`, whose state no copy of the library has to itself."""
+    return not _imported_names(library).isdisjoint(_STATEFUL_FUNCTIONS)
+
+
+def uses_process_generator(library: Path) -> bool:
+    """Whether it draws from the C library's random generators, as by `rand`. A process has only one of each."""
+    return not _imported_names(library).isdisjoint(_RANDOM_FUNCTIONS)
 
 
 def private_copy(library: Path) -> bytearray:

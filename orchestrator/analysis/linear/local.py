@@ -13,8 +13,9 @@ from ....fmus.runtime.block.base import BlockError
 from ....fmus.runtime.fmi.description import ModelDescription, Variable, element_names
 from ....fmus.runtime.fmi.library import FmuError
 from ....fmus.runtime.fmi.model import CarriedModel
-from ....fmus.runtime.solver.evaluator import ModelEvaluator, state_variables
+from ....fmus.runtime.solver.evaluator import ModelEvaluator
 from ....fmus.runtime.solver.jacobian import Jacobian
+from ....fmus.runtime.solver.points import state_variables
 from ...fmi.binary_instance import BinaryInstance
 from ...fmi.cosimulation import CoSimulation
 from ...fmi.instance import Instance

@@ -8,6 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
+from ....fmus.runtime.fmi.static_data import uses_process_generator
 from ...errors import listing
 from ..binary import Binary
 
@@ -17,18 +18,25 @@ admission = threading.RLock()
 """Held from `conflict` to `reserve`, since runs may start on several threads."""
 _sole_instances: dict[Path, str] = {}
 """The name of each library's one instance. Freeing that does not reset the library, so it counts for good."""
+_generator_users: list[str] = []
+"""The names of the instances that have had the C library's random generators, which nothing puts back."""
 _module_owners: dict[str, Path] = {}
 """Python never forgets a module, so a name is taken for good."""
 
 
 def has_conditions(binary: Binary) -> bool:
     """Whether `conflict` could find anything. Most FMUs need no look."""
-    return _allows_one_instance(binary) or binary.foreign_module is not None
+    return _allows_one_instance(binary) or binary.foreign_module is not None or _draws_from_process(binary)
 
 
 def _allows_one_instance(binary: Binary) -> bool:
     declared = binary.description.interfaces[binary.interface].once_per_process and not binary.description.block
     return declared or bool(binary.companions)
+
+
+def _draws_from_process(binary: Binary) -> bool:
+    description = binary.description
+    return not description.block and description.has_external_code and uses_process_generator(binary.library)
 
 
 def _is_importable(entry: Path) -> bool:
@@ -59,6 +67,8 @@ def conflict(binary: Binary, stays_in_process: bool) -> str | None:
         if binary.companions:
             return f"it would share the variables of {binary.companions[0].name} with {first}"
         return f"its FMU allows one instance in a process, and this one has had {first}"
+    if _generator_users and _draws_from_process(binary) and not stays_in_process:
+        return f"it would share the C library's random numbers with {_generator_users[0]}"
     taken = [name for name in _module_names(binary) if _is_taken(name, binary.folder)]
     if taken:
         return f"other Python modules have the names of its own: {listing(taken, 4)}"
@@ -68,5 +78,7 @@ def conflict(binary: Binary, stays_in_process: bool) -> str | None:
 def reserve(binary: Binary, name: str) -> None:
     """Note what an instance takes, before it is made, since one that fails has imported its modules all the same."""
     _module_owners.update(dict.fromkeys(_module_names(binary), binary.folder))
+    if _draws_from_process(binary):
+        _generator_users.append(name)
     if _allows_one_instance(binary):
         _sole_instances.setdefault(binary.library, name)

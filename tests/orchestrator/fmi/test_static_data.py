@@ -1,5 +1,6 @@
 """No instance sees the C variables of another."""
 
+import ctypes
 import re
 import subprocess
 from pathlib import Path
@@ -56,6 +57,16 @@ def test_global_variables_that_an_fmu_does_not_declare_reach_no_other_instance(v
     path = make_fmu("Global", outputs={"y": 0}, declare="static int calls;", step="y = ++calls;", version=version)
     assert counts(redescribed(path, {"modelName=": f'generationTool="{tool}" modelName='})) == [4] * 4
     assert not re.search(r"Global\.so\..*\.copy", Path("/proc/self/maps").read_text())
+
+
+def test_each_instance_has_the_c_librarys_random_numbers_to_itself():
+    """A program that does not seed them gets those of the seed 1."""
+    path = make_fmu("Dice", outputs={"y": 0}, step="y = rand();")
+    c_library = ctypes.CDLL(None)
+    c_library.srand(1)
+    fourth = [c_library.rand() for _ in range(4)][-1]
+    c_library.srand(1)
+    assert counts(path) == [fourth] * 4
 
 
 @pytest.mark.parametrize(
