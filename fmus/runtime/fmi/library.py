@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 from ..platform import is_loaded, missing_dependency, unload
 from ..structs import CStruct, struct_type
-from ..structs import address as address
 from .static_data import private_copy
 
 OK, WARNING, DISCARD, ERROR, FATAL = range(5)

@@ -175,9 +175,6 @@ LINKAGE int periapse_enter_event_mode(Integrator *integrator);
 /* Ends the event that is under way, if one is, and any others that are due. */
 LINKAGE int periapse_settle(Integrator *integrator);
 
-#define place(...) set_time_and_states(__VA_ARGS__)
-#define slope(...) evaluate_derivatives(__VA_ARGS__)
-
 /* crossings.c */
 
 /* Whether an event indicator has another sign in `z_trial` than in `z`. */

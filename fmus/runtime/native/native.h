@@ -48,9 +48,6 @@ typedef struct {
     double *displaced_point;
 } Jacobian;
 
-typedef ModelEvaluator Probe;
-typedef Jacobian Partials;
-
 /* Gives the instance other continuous inputs, with no event. */
 static inline int set_continuous_inputs(ModelEvaluator *evaluator, double *inputs) {
     void *instance = evaluator->integrator->members->instance;

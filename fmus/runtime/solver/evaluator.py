@@ -26,16 +26,6 @@ _TIME_ROUNDING = 1e-12
 _PICKLED_ATTRIBUTES = ("model", "states", "inputs", "origin", "_values", "_revision")
 
 
-def __getattr__(name: str) -> Any:  # until its users import these from their new homes
-    from ..fmi import memory
-    from . import ensemble, points
-
-    for home in (ensemble, memory, points):
-        if not name.startswith("__") and hasattr(home, name):
-            return getattr(home, name)
-    raise AttributeError(name)
-
-
 class Origin(NamedTuple):
     """When a model was first initialized, and with which continuous inputs."""
 

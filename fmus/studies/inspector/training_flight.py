@@ -12,8 +12,10 @@ from ...runtime.block.base import BlockError, declarations
 from ...runtime.block.ports import Input, ModelOption, Output, Parameter, Port
 from ...runtime.fmi.library import FmuError
 from ...runtime.fmi.model import CarriedModel
-from ...runtime.solver.evaluator import Ensemble, ModelEvaluator, continuous_inputs
+from ...runtime.solver.ensemble import Ensemble
+from ...runtime.solver.evaluator import ModelEvaluator
 from ...runtime.solver.jacobian import Jacobian
+from ...runtime.solver.points import continuous_inputs
 from ...sensors.accelerometer import Accelerometer
 from ...sensors.gyro import Gyro
 from .thruster_regression import ThrusterLearner, ThrusterRegression
@@ -86,16 +88,16 @@ class _Plant:
     """The model, with its thrust set, flown from one sample to the next."""
 
     def __init__(self, model: CarriedModel, quantities: Mapping[str, Quantity], thrust: Array, start: float) -> None:
-        probe = ModelEvaluator(model)
+        evaluator = ModelEvaluator(model)
         self._flight = Ensemble(model)
         self._time = start
-        given = [(variable, index) for variable in probe.inputs for index in range(variable.size)]
+        given = [(variable, index) for variable in evaluator.inputs for index in range(variable.size)]
         at_thrust, at_valves = ([given.index(e) for e in quantities[name].elements] for name in ("thrust", "valves"))
         inputs = np.array([variable.start[index] if variable.start else 0.0 for variable, index in given])
         inputs[at_thrust] = thrust.ravel()
-        self._point = probe.begin(start, inputs, {})[None]
-        self._valves = probe.states + np.array(at_valves)
-        probe.close()
+        self._point = evaluator.begin(start, inputs, {})[None]
+        self._valves = evaluator.states + np.array(at_valves)
+        evaluator.close()
         sensed = quantities["specific_force"].variables + quantities["omega"].variables
         self._sensed = Jacobian(model.description, sensed, inputs=False)
 

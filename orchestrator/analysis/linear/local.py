@@ -89,8 +89,8 @@ def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: floa
     assert instance.integrator is not None
     instance.integrator.enter_event_mode()
     BinaryInstance.set_inputs(instance)
-    probe = ModelEvaluator(CarriedModel(binary.folder, binary.library, description))
-    point = probe.adopt(instance.fmu, instance.integrator.time)
+    evaluator = ModelEvaluator(CarriedModel(binary.folder, binary.library, description))
+    point = evaluator.adopt(instance.fmu, instance.integrator.time)
     # A local variable has no directional derivative, and must not cost the outputs theirs.
     groups = [[v for v in outputs if (v.causality == "output") == wanted] for wanted in (True, False)]
     matrices = []
@@ -98,21 +98,21 @@ def _model_exchange(instance: ModelExchange, outputs: list[Variable], time: floa
     notes = []
     exact = set()
     for unknowns in (None, *groups):
-        partials = Jacobian(description, unknowns, inputs=True)
-        partials.compare(probe, max(time, instance.integrator.time), point, {})
-        if not probe.is_live:
-            raise FmuError(partials.warnings[-1])
-        value, matrix = probe.differentiate(partials, max(time, instance.integrator.time), point, {})
+        jacobian = Jacobian(description, unknowns, inputs=True)
+        jacobian.compare(evaluator, max(time, instance.integrator.time), point, {})
+        if not evaluator.is_live:
+            raise FmuError(jacobian.warnings[-1])
+        value, matrix = evaluator.differentiate(jacobian, max(time, instance.integrator.time), point, {})
         matrices.append(matrix)
         values.append(point if unknowns is None else value)
-        if partials.rows:
-            exact.add(partials.exact)
-        notes += [f"Warning: {warning}." for warning in partials.warnings]
-    probe.close()
+        if jacobian.rows:
+            exact.add(jacobian.exact)
+        notes += [f"Warning: {warning}." for warning in jacobian.warnings]
+    evaluator.close()
     kinds = [kind for kind, used in (("directional derivatives", True), ("finite differences", False)) if used in exact]
     notes[:0] = [f"It is linearized by {' and '.join(kinds)}."] * bool(kinds)
     states = state_variables(description)
-    return Local(states, probe.inputs, [*groups[0], *groups[1]], np.vstack(matrices), np.concatenate(values), notes)
+    return Local(states, evaluator.inputs, [*groups[0], *groups[1]], np.vstack(matrices), np.concatenate(values), notes)
 
 
 def _co_simulation(

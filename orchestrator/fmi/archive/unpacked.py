@@ -20,7 +20,6 @@ from .model_variables import MOST_ELEMENTS
 from .unzip import unzip
 from .xml_file import parse_xml
 
-PLATFORMS = FMI_PLATFORMS
 _EXTERNAL_FUNCTION = re.compile(rb"^ *extern [^\"\n(]*\(", re.MULTILINE)
 
 
