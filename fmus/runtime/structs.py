@@ -11,6 +11,7 @@ import numpy as np
 
 _ReportField = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_size_t)
 _FunctionPointer = ctypes._CFuncPtr  # pyright: ignore[reportAttributeAccessIssue]
+_HOLDERS_OF_AN_ADDRESS = (_FunctionPointer, ctypes.c_void_p)
 
 
 class _Field(NamedTuple):
@@ -28,12 +29,20 @@ def address(target: Any) -> int:
     if isinstance(target, int):
         return target
     if isinstance(target, np.ndarray):
-        if not target.flags.c_contiguous:
-            raise ValueError("C code can only take an array that is contiguous")
-        return target.ctypes.data
-    if isinstance(target, _FunctionPointer | ctypes.c_void_p):
+        return _array_address(target)
+    if isinstance(target, _HOLDERS_OF_AN_ADDRESS):
         return ctypes.c_void_p.from_buffer(target).value or 0
     return ctypes.addressof(target)
+
+
+def _array_address(array: Any) -> int:
+    flags = array.flags
+    if not flags.c_contiguous:
+        raise ValueError("C code can only take an array that is contiguous")
+    if flags.writeable and array.size:
+        # This takes a third of the time of `array.ctypes`.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return array.ctypes.data
 
 
 class CStruct(ctypes.Structure):
@@ -46,7 +55,11 @@ class CStruct(ctypes.Structure):
     _pointer_fields: frozenset[str] = frozenset()
 
     def __init__(self, **fields: Any) -> None:
-        self.assign(**fields)
+        # Each run of a batch makes several structs, so this leaves the loop over the fields to ctypes.
+        self._targets = fields.copy()
+        for name in self._pointer_fields.intersection(fields):
+            fields[name] = address(fields[name])
+        super().__init__(**fields)
 
     def assign(self, **fields: Any) -> None:
         """Set fields. A pointer takes whatever `address` does, and the struct keeps its target alive."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ..platform import c_library
+from ..structs import CStruct
 from .description import CO_SIMULATION, Variable
 from .fmu import Accessor, ExperimentSetup, Fmu
 from .library import DISCARD, WARNING, native, native_struct
@@ -27,6 +28,16 @@ def _resource_location(folder: Path, by_pythonfmu: bool) -> bytes:
         # pythonfmu decodes no escape but that of a space.
         return b"file://" + os.fsencode(resources).replace(b" ", b"%20")
     return resources.as_uri().encode()
+
+
+@cache
+def _callbacks(logs_literally: bool) -> CStruct:
+    """The instances share these, and may keep a pointer to them."""
+    return native_struct("Fmi2Callbacks")(
+        logger=native().periapse_log_literally if logs_literally else native().periapse_log,
+        allocate_memory=c_library().calloc,
+        free_memory=c_library().free,
+    )
 
 
 class Fmi2(Fmu):
@@ -48,19 +59,14 @@ class Fmi2(Fmu):
         name = self.name.encode()
         token = self.description.token.encode()
         location = _resource_location(self.folder, self.by_pythonfmu)
-        # An FMU may keep pointers to the texts and the callbacks.
+        # An FMU may keep pointers to these.
         self._texts = (name, token, location)
-        self._callbacks = native_struct("Fmi2Callbacks")(
-            logger=native().periapse_log_literally if logs_literally else native().periapse_log,
-            allocate_memory=c_library().calloc,
-            free_memory=c_library().free,
-        )
         instantiate = self.function("Instantiate")
         instantiate.restype = c_void_p
         fmu_type = int(self.interface == CO_SIMULATION)
         visible = False
         logging_on = True
-        return instantiate(name, fmu_type, token, location, byref(self._callbacks), visible, logging_on)
+        return instantiate(name, fmu_type, token, location, byref(_callbacks(logs_literally)), visible, logging_on)
 
     def prepare(self, experiment: ExperimentSetup) -> None:
         """20-sim's FMUs put their parameters back to the defaults here."""

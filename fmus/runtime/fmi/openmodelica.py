@@ -38,8 +38,8 @@ _instance_counts: Counter[int] = Counter()
 
 def is_tested_version(description: ModelDescription) -> bool:
     """Whether the FMU comes from one of the `TESTED_VERSIONS` of OpenModelica."""
-    version = _VERSION.search(description.tool.strip())
-    return description.from_openmodelica and version is not None and version[1] in TESTED_VERSIONS
+    version = _VERSION.search(description.tool.strip()) if description.from_openmodelica else None
+    return version is not None and version[1] in TESTED_VERSIONS
 
 
 def can_share_library(description: ModelDescription) -> bool:
