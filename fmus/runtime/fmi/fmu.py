@@ -131,6 +131,9 @@ class Fmu(ABC):
 
     def _needs_copy(self) -> bool:
         """Whether a further instance must have a library of its own, so as not to see the variables of another."""
+        if self.description.block:
+            # A Block's FMU keeps its instances apart itself.
+            return False
         if self.by_pythonfmu:
             # Its library holds no model, and a second copy of it would release Python twice.
             return False

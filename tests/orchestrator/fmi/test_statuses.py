@@ -87,6 +87,17 @@ def test_nor_after_a_fatal_error_in_terminating(tmp_path):
     assert log.read_text() == "a:terminate "
 
 
+@pytest.mark.parametrize(("version", "isolate"), [(1, False), (2, False), (3, False), (2, True)])
+def test_an_error_in_terminating_is_reported_and_the_rows_are_kept(version, isolate):
+    ending = 'if (!strcmp(call, "terminate")) return say(m, 3, "the log cannot be written");'
+    path = make_fmu("Logger", outputs={"y": 0}, step="y += h;", ending=ending, version=version)
+    result = run(system({"a": fmu(path)}), isolate=isolate)
+    assert result["a.y"][-1] == 1
+    assert result.record["warnings"] == [
+        "a failed as it was terminated, after its last step: the log cannot be written"
+    ]
+
+
 @EXECUTORS
 @pytest.mark.parametrize(
     ("given", "taken", "value"),
