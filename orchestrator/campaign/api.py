@@ -24,6 +24,7 @@ def batch(
     overwrite: bool = False,
     report: bool = True,
     offline: bool = False,
+    python_blocks: bool = False,
 ) -> pandas.DataFrame:
     """Run a campaign: one system many times, over a grid of values and random draws.
 
@@ -47,6 +48,8 @@ def batch(
         Whether to write report.html in `out`.
     offline
         Download nothing that a build lacks.
+    python_blocks
+        Run in Python the Blocks that would be compiled. A batch that resumes keeps the FMUs that it began with.
 
     Returns
     -------
@@ -79,6 +82,7 @@ def batch(
             dry_run=dry_run,
             overwrite=overwrite,
             offline=offline,
+            python_blocks=python_blocks,
             report=report and out is not None,
         )
         result = run_batch(campaign, request)

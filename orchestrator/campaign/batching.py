@@ -77,12 +77,12 @@ def run_batch(
 
 def _bundler_for(folder: BatchFolder, request: BatchRequest) -> SystemBundler:
     """A batch that resumes goes on with the FMUs that it began with."""
-    if request.overwrite:
-        return SystemBundler(offline=request.offline, earlier_builds={})
+    resumes = not request.overwrite
     return SystemBundler(
         offline=request.offline,
-        earlier_builds=BatchInputs(folder).reusable(folder.builds()),
-        first_release=folder.begun_by_first_release(),
+        python_blocks=request.python_blocks,
+        earlier_builds=BatchInputs(folder).reusable(folder.builds()) if resumes else {},
+        first_release=resumes and folder.begun_by_first_release(),
     )
 
 

@@ -26,6 +26,7 @@ class BatchRequest:
     dry_run: bool = False
     overwrite: bool = False
     offline: bool = False
+    python_blocks: bool = False
     report: bool = True
 
     def check_workers(self, problems: Problems) -> None:

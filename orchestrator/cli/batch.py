@@ -35,6 +35,7 @@ def batch(
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     overwrite: options.Overwrite = False,
     offline: options.Offline = False,
+    python_blocks: options.PythonBlocks = False,
 ) -> None:
     """Run a campaign of many runs. The same command resumes it."""
     from ..campaign.batching import run_batch
@@ -49,6 +50,7 @@ def batch(
         dry_run=dry_run,
         overwrite=overwrite,
         offline=offline,
+        python_blocks=python_blocks,
         report=report,
     )
     # A CI must not take an earlier batch's file for this one's, even if this command is killed.

@@ -24,16 +24,18 @@ class SystemBundler(Builder):
 
     Parameters
     ----------
-    offline
-        Whether builds may download nothing.
+    offline, python_blocks
+        As for any `Builder`.
     earlier_builds
         The FMUs that the batch has kept, by their origins.
     first_release
         Whether the first release began the batch. Its bundles named no default algorithm, and the batch goes on so.
     """
 
-    def __init__(self, offline: bool, earlier_builds: Mapping[str, Path], first_release: bool = False) -> None:
-        super().__init__(offline)
+    def __init__(
+        self, *, offline: bool, python_blocks: bool, earlier_builds: Mapping[str, Path], first_release: bool
+    ) -> None:
+        super().__init__(offline, python_blocks=python_blocks)
         self.first_release = first_release
         self.files: dict[str, Path] = {}
         """Where each file is now, by its name in the store."""

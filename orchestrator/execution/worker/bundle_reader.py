@@ -38,7 +38,8 @@ class BundleReader(Builder):
     """Plans bundles whose files are in `store`. It needs no compiler, since all that they name is built already."""
 
     def __init__(self, store: Path) -> None:
-        super().__init__(offline=True)
+        # A bundle has a Block's source only where the command chose to run it in Python.
+        super().__init__(offline=True, python_blocks=True)
         self.store = store
         self.discovered: KnownBlocks = {}
         """What this process has found out by importing, for the supervisor to learn."""
