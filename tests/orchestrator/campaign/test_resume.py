@@ -205,8 +205,8 @@ def test_a_batch_goes_on_with_its_own_fmus_after_an_upgrade_but_not_after_an_edi
     data = system({"a": {"python": f"{tmp_path / 'own.py'}:Own"}}, metrics={"last": {"of": "a.y"}})
     campaign, out = {"system": data, "vary": {"a.k": UNIT}}, {"out": tmp_path / "out", "workers": 1, "report": False}
     batch(campaign | {"runs": 2}, **out)
-    stored, packed = sorted((tmp_path / "out/replay").iterdir()), export._code
-    monkeypatch.setattr(export, "_code", lambda needed: packed(needed) | {"new_in_this_release.py": b""})
+    stored, packed = sorted((tmp_path / "out/replay").iterdir()), export.carried_modules
+    monkeypatch.setattr(export, "carried_modules", lambda ours: packed(ours) | {"new_in_this_release.py": b""})
     grown = batch(campaign | {"runs": 4}, **out)
     assert list(grown["last"]) == list(grown["a.k"]) and len(grown) == 4
     assert sorted((tmp_path / "out/replay").iterdir()) == stored
