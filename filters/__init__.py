@@ -5,7 +5,7 @@ from .discretization import discretize
 from .ekf import Ekf, Mekf
 from .kalman import Filter
 from .model import Model, ModelError, Motion
-from .records import Expectation, FilterParameter, Innovation, Prediction, Propagation
+from .records import Expectation, FilterParameter, Innovation, PredictedEstimate, Prediction
 from .regression import Regression
 from .smoother import smooth
 from .space import Space
@@ -21,8 +21,8 @@ __all__ = [
     "Model",
     "ModelError",
     "Motion",
+    "PredictedEstimate",
     "Prediction",
-    "Propagation",
     "Regression",
     "Space",
     "Ukf",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from .covariance import square_root
 from .kalman import Filter
 from .model import Array
-from .records import Expectation, Propagation
+from .records import Expectation, PredictedEstimate
 from .space import Space
 
 _SEVERE = 0.99
@@ -36,7 +36,7 @@ class Ekf(Filter):
     """Gives the point at which to linearize, for an estimate and its time. The default is the estimate itself.
     With the smoothed states of an earlier pass, each pass is a step of Gauss and Newton's method."""
 
-    def propagate(self, time: float) -> Propagation:
+    def propagate(self, time: float) -> PredictedEstimate:
         """x⁻ and P⁻ = Φ P Φᵀ + Q."""
         point = self._linearization_point(self.x)
         motion = self.model.linearize(point, self.time, time)
@@ -45,7 +45,7 @@ class Ekf(Filter):
         if point is not self.x:
             end = self.space.plus(end, transition.dot(self.space.minus(self.x, point)))
         cross_covariance = self.covariance.dot(transition.T)
-        return Propagation(end, transition.dot(cross_covariance) + noise, cross_covariance, transition)
+        return PredictedEstimate(end, transition.dot(cross_covariance) + noise, cross_covariance, transition)
 
     def predict_reading(self, sensor: str, space: Space | None) -> Expectation:
         """ŷ = h(x), H P Hᵀ and P Hᵀ."""

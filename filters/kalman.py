@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .covariance import deviations, inverse
 from .discretization import discretize
 from .model import Array, Model, ModelError, Motion
-from .records import Correction, Expectation, FilterParameter, Innovation, Prediction, Propagation
+from .records import Correction, Expectation, FilterParameter, Innovation, PredictedEstimate, Prediction
 from .space import Space
 
 RETREATS = 12
@@ -111,7 +111,7 @@ class Filter(ABC):
         self._attitude_space = Space(4, (0,), self.additive)
 
     @abstractmethod
-    def propagate(self, time: float) -> Propagation:
+    def propagate(self, time: float) -> PredictedEstimate:
         """Carry the estimate and its covariance from `self.time` to `time`, without changing them."""
 
     @abstractmethod

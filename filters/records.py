@@ -20,7 +20,7 @@ class FilterParameter(NamedTuple):
     maximum: float | None = None
 
 
-class Propagation(NamedTuple):
+class PredictedEstimate(NamedTuple):
     """An estimate that has been carried to a later time."""
 
     x: Array

@@ -11,7 +11,7 @@ import numpy as np
 from .covariance import square_root
 from .kalman import RETREATS, Filter
 from .model import Array, ModelError
-from .records import Expectation, FilterParameter, Propagation
+from .records import Expectation, FilterParameter, PredictedEstimate
 from .space import Space
 
 _WIDEST_ANGLE = 2.5
@@ -75,7 +75,7 @@ class Ukf(Filter):
         if self.beta < self.alpha**2 or self.kappa <= -self.space.dimension:
             raise ValueError("it needs ukf_beta ≥ ukf_alpha², and ukf_kappa above minus the number of its states")
 
-    def propagate(self, time: float) -> Propagation:
+    def propagate(self, time: float) -> PredictedEstimate:
         """The unscented transform by the motion, with the process noise added."""
         motion = self.model.linearize(self.x, self.time, time)
         size = self.space.size
@@ -88,7 +88,7 @@ class Ukf(Filter):
             lambda points: self.model.propagate(points, self.time, time), centre, self.space, held_noises
         )
         root_after = transformed.root_after @ self.space.transport(transformed.mean_offset).T
-        return Propagation(
+        return PredictedEstimate(
             x=self.space.plus(centre, transformed.mean_offset),
             covariance=root_after.T @ root_after + noise,
             cross_covariance=transformed.root_before.T @ root_after,

@@ -10,6 +10,7 @@ PUBLIC = {
         "InputError Interrupted PeriapseError Problem Result Simulation SimulationError StateSpace System "
         "batch check converge linearize load read replay run"
     ),
+    "orchestrator.algorithms": "Algorithm CoupledComponent GaussSeidel Jacobi",
     "orchestrator.report": (
         "GREY Band Cell Drawing Figure Line Mark Page Panel Picture Plot Run Scene Section Series Shape "
         "Signal Table Text figure write_page write_report"
@@ -29,8 +30,8 @@ PUBLIC = {
         "Accelerometer Camera DirectionSensor EulerStarTracker Gyro Odometry PoseSensor StarTracker SunSensor"
     ),
     "filters": (
-        "Ekf Expectation Filter FilterParameter Innovation Mekf Model ModelError Motion Prediction Propagation "
-        "Regression Space Ukf diagnostics discretize rotations smooth"
+        "Ekf Expectation Filter FilterParameter Innovation Mekf Model ModelError Motion PredictedEstimate "
+        "Prediction Regression Space Ukf diagnostics discretize rotations smooth"
     ),
     "filters.diagnostics": "Whiteness mean_interval nees undetermined whiteness",
     "filters.rotations": (

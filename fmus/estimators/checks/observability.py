@@ -20,6 +20,8 @@ _FLAT = 1e-5
 """A combination whose effects on the readings cancel to this share is flat."""
 _RANK = 1e-7
 """The states' start can make up for a constant in each direction that it moves the readings by more than this share."""
+_LEAST_SCALE = 0.1
+"""In a short experiment, a state's effect is measured by at least this share of its effect in the whole run."""
 _INVOLVED = 1e-2
 """An unknown takes part in a flat combination if it has more than this share of it."""
 _BENEFIT = 10.0
@@ -99,7 +101,9 @@ class Observability:
         """Take what it shows of the constants, whatever the states were at its start."""
         effects = np.linalg.norm(short_run.readings, axis=0)
         self._effects = np.where(self._is_constant, np.hypot(self._effects, effects), self._effects)
-        by_states = (short_run.readings / np.where(effects, effects, 1.0))[:, ~self._is_constant]
+        # A state that hardly acts here has only rounding errors in its column, which must stay small.
+        scales = np.maximum(effects, _LEAST_SCALE * self._effects)
+        by_states = (short_run.readings / np.where(scales, scales, 1.0))[:, ~self._is_constant]
         directions, sizes, _ = np.linalg.svd(by_states, full_matrices=False)
         self._flat_among_states = min(self._flat_among_states, by_states.shape[1] - int((sizes > _FLAT).sum()))
         explained = directions[:, sizes > _RANK]

@@ -109,6 +109,15 @@ def test_a_model_with_events_is_checked_too(tmp_path, capabilities):
     assert abs(block.e - 0.8) < 3 * block.e_sigma < 0.01
 
 
+def test_a_combination_of_moving_states_alone_is_found(tmp_path):
+    """The distance from the centre of a circle does not show where on it a point is."""
+    equations = "der_a = -b; der_b = a; r = sqrt(a * a + b * b);"
+    path = ode_fmu(tmp_path / "Circle.fmu", equations, {"a": 1.0, "b": 0.0}, outputs={"r": 0.0})
+    driver = kalman(path, {"r_noise": 0.01, "a_sigma0": 0.3, "b_sigma0": 0.3, "a_process": 0.01}, measure=["r"])
+    with pytest.raises(BlockError, match="the start of [ab].* cannot be told"):
+        to_the_end(driver, r_measured=noisy(np.full(len(TIMES), 1.2), 0.01))
+
+
 @pytest.mark.parametrize("method", ["ekf", "ukf"])
 def test_a_filter_whose_sigma_own_up_to_what_is_unseen_passes(tmp_path, method):
     """Two like oscillators and a bias, seen only in their sum. The model is linear, so the filter is exact."""
@@ -143,7 +152,7 @@ class Ender(Block):
             self.terminate()
 
 
-@pytest.mark.parametrize("ends_at", [100])
+@pytest.mark.parametrize("ends_at", [4, 100])
 def test_the_run_of_a_system_fails_whether_it_ends_early_or_reaches_its_stop(oscillator, tmp_path, ends_at):
     table = write_csv(tmp_path / "x.csv", {"time": TIMES, "x": noisy(oscillation(TIMES)[0], 0.01)})
     ekf = {
