@@ -139,7 +139,7 @@ class _ProblemReader:
 
     def values(self) -> dict[str, list[Any]]:
         found: dict[str, list[Any]] = {}
-        for name, node in self.fields.node.child("set").leaves("value"):
+        for name, node in self.fields.node.child("set").leaves():
             with self.problems.at(node.place, f"{name}: "):
                 quantity = self.find(name)
                 if not all(map(self._takes_start, quantity.variables)):
