@@ -68,7 +68,7 @@ def _solve_times(size: int, solver: str) -> tuple[float, float, np.ndarray]:
     forces = []
     whole = block.solver_of(problem)
     for _ in range(SAMPLES):
-        instance = block.instance()
+        instance = block.problem_data()
         instance.states[:, :6] += 1e-3 * rng.standard_normal((size, 6))
         began = time.process_time()
         inputs = plan(problem, instance, guess, block.solver_of)
@@ -77,7 +77,7 @@ def _solve_times(size: int, solver: str) -> tuple[float, float, np.ndarray]:
             raise RuntimeError(f"{solver} did not converge for {size} chasers")
         times.append((between - began, time.process_time() - between))
         forces.append(inputs[0, :, :3])
-        later = rollout(problem, block.instance(), inputs)[0]
+        later = rollout(problem, block.problem_data(), inputs)[0]
         block.p, block.v, block.q, block.omega = (later[:, part] for part in (P, V, Q, OMEGA))
         block.target_q = instance.references[0, 0, 3:]
         guess = resampled(inputs, 0.1, 0.1, 0.1, problem.steps)

@@ -1,0 +1,1 @@
+"""The Modelica library `Periapse`, which the entry point group `periapse.modelica` offers to builds."""

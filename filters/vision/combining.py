@@ -12,6 +12,8 @@ from ..model import Array
 
 
 class Pose(NamedTuple):
+    """A measured position `p` in m, and attitude `q` as a unit quaternion."""
+
     p: Array
     q: Array
     covariance: Array
@@ -19,7 +21,7 @@ class Pose(NamedTuple):
 
 
 class State(NamedTuple):
-    """A body in the world frame. Its rate is in its own."""
+    """A body's motion at a time in s: `p` and `v` in the world frame, and `omega` in its own."""
 
     time: float
     p: Array
@@ -27,11 +29,16 @@ class State(NamedTuple):
     q: Array
     omega: Array
 
+    @classmethod
+    def at_rest(cls, time: float, pose: Pose) -> State:
+        """A body that stands still at this pose."""
+        return cls(time=time, p=pose.p, v=np.zeros(3), q=pose.q, omega=np.zeros(3))
+
     def at(self, time: float) -> State:
-        """Carried on at constant velocity and rate."""
+        """The state at another time, if the velocity and the rate hold."""
         dt = time - self.time
         q = rotations.multiply(self.q, rotations.from_vector(self.omega * dt))
-        return State(time, self.p + self.v * dt, self.v, q / np.sqrt(q @ q), self.omega)
+        return State(time=time, p=self.p + self.v * dt, v=self.v, q=q / np.sqrt(q @ q), omega=self.omega)
 
     def error(self, pose: Pose) -> Array:
         """The pose less this one: a displacement and three angles."""
@@ -39,25 +46,35 @@ class State(NamedTuple):
 
 
 def in_world(seen: Pose, p: Array, q: Array, position_noise: float, attitude_noise: float) -> Pose:
-    """A pose that was seen from a body at `p` and `q`, which are themselves known to those σ on each axis."""
+    """A pose that was seen from a body at `p` and `q`, in the world frame.
+
+    The observer's own pose has the σ `position_noise` in m and `attitude_noise` in rad on each axis. With F and G the
+    Jacobians of the result by the seen pose and by the observer's attitude, the covariance is
+    F C Fᵀ + attitude_noise² G Gᵀ, plus position_noise² on each axis of the position.
+    """
     q = q / np.sqrt(q @ q)
     rotation = rotations.to_matrix(q)
     seen_q = seen.q / np.sqrt(seen.q @ seen.q)
-    frame = np.eye(6)
-    frame[:3, :3] = rotation
-    swing = np.concatenate((-rotation @ rotations.cross_matrix(seen.p), rotations.to_matrix(seen_q).T))
-    covariance = frame @ seen.covariance @ frame.T + attitude_noise**2 * swing @ swing.T
+    by_seen_pose = np.eye(6)
+    by_seen_pose[:3, :3] = rotation
+    by_attitude = np.concatenate((-rotation @ rotations.cross_matrix(seen.p), rotations.to_matrix(seen_q).T))
+    covariance = by_seen_pose @ seen.covariance @ by_seen_pose.T + attitude_noise**2 * by_attitude @ by_attitude.T
     covariance[:3, :3] += position_noise**2 * np.eye(3)
-    return Pose(p + rotation @ seen.p, rotations.multiply(q, seen_q), covariance)
+    return Pose(p=p + rotation @ seen.p, q=rotations.multiply(q, seen_q), covariance=covariance)
 
 
 class MovingAverage:
-    """The mean of each sample's poses, averaged over the last samples. Velocities are the slopes across those."""
+    """The mean of each sample's poses, averaged over the last samples.
+
+    With xᵢ the position and the three angles of the sample at tᵢ, the estimate at the mean time t̄ is the mean of the
+    xᵢ. The velocity and the rate are the slope of least squares: Σ (tᵢ − t̄) xᵢ / Σ (tᵢ − t̄)².
+    """
 
     def __init__(self) -> None:
         self.state: State | None = None
         """In the middle of the window."""
         self._samples: list[tuple[float, Array, Array]] = []
+        """The time, the position and the attitude of each."""
         self._refused = 0
 
     def update(self, time: float, poses: Sequence[Pose], window: int, distance: float, angle: float) -> int:
@@ -67,31 +84,35 @@ class MovingAverage:
         """
         if self.state is None or self._refused >= window:
             self._samples = []
-            expected = _medoid(time, poses)
+            expected = State.at_rest(time, _medoid(poses))
         else:
             expected = self.state.at(time)
         errors = np.array([expected.error(pose) for pose in poses])
-        errors = errors[(np.linalg.norm(errors.reshape(-1, 2, 3), axis=2) <= (distance, angle)).all(axis=1)]
-        self._refused = 0 if len(errors) else self._refused + 1
-        if len(errors):
-            mean = errors.mean(axis=0)
-            sample = time, expected.p + mean[:3], rotations.multiply(expected.q, rotations.from_vector(mean[3:]))
-            self._samples = [*self._samples, sample][-window:]
-            self.state = self._averaged()
-        return len(errors)
+        distances_and_angles = np.linalg.norm(errors.reshape(-1, 2, 3), axis=2)
+        accepted = errors[(distances_and_angles <= (distance, angle)).all(axis=1)]
+        if len(accepted) == 0:
+            self._refused += 1
+            return 0
+        self._refused = 0
+        mean_error = accepted.mean(axis=0)
+        p = expected.p + mean_error[:3]
+        q = rotations.multiply(expected.q, rotations.from_vector(mean_error[3:]))
+        self._samples = [*self._samples, (time, p, q)][-window:]
+        self.state = self._averaged()
+        return len(accepted)
 
     def _averaged(self) -> State:
-        origin = self._samples[len(self._samples) // 2][2]
+        """Attitudes are averaged as angles from that of the middle sample."""
+        _, _, middle_q = self._samples[len(self._samples) // 2]
         times = np.array([time for time, _, _ in self._samples])
-        values = np.array([(*p, *rotations.between(origin, q)) for _, p, q in self._samples])
+        values = np.array([(*p, *rotations.between(middle_q, q)) for _, p, q in self._samples])
         mean = values.mean(axis=0)
-        spread = times - times.mean()
-        slope = spread @ values / (spread @ spread) if len(times) > 1 else np.zeros(6)
-        q = rotations.multiply(origin, rotations.from_vector(mean[3:]))
-        return State(float(times.mean()), mean[:3], slope[:3], q, slope[3:])
+        offsets = times - times.mean()
+        slope = offsets @ values / (offsets @ offsets) if len(times) > 1 else np.zeros(6)
+        q = rotations.multiply(middle_q, rotations.from_vector(mean[3:]))
+        return State(time=float(times.mean()), p=mean[:3], v=slope[:3], q=q, omega=slope[3:])
 
 
-def _medoid(time: float, poses: Sequence[Pose]) -> State:
-    """At rest, at the pose whose attitude is nearest to all the others'."""
-    best = max(poses, key=lambda pose: sum(abs(pose.q @ other.q) for other in poses))
-    return State(time, best.p, np.zeros(3), best.q, np.zeros(3))
+def _medoid(poses: Sequence[Pose]) -> Pose:
+    """The pose whose attitude is nearest to all the others'."""
+    return max(poses, key=lambda pose: sum(abs(pose.q @ other.q) for other in poses))

@@ -26,12 +26,22 @@ _ROUGH = np.linspace(-0.3, 0.3, 3)
 _FINE = np.linspace(-0.38, 0.38, 10)
 """Where an edge is measured, at first and then again, from its middle, as a share of its length."""
 _ACROSS = np.linspace(-1, 1, 9)
-_RISES = (np.eye(9, 8, -1) - np.eye(9, 8)).astype(np.float32)
+"""Where the grey level is sampled across an edge, from inside to outside, as a share of the reach."""
+_DIFFERENCES = (np.eye(9, 8, -1) - np.eye(9, 8)).astype(np.float32)
+"""Takes the samples across an edge to the rises between neighbours."""
 _MOMENTS = np.stack((np.ones(8), (_ACROSS[1:] + _ACROSS[:-1]) / 2), axis=1).astype(np.float32)
-_NEXT, _LAST = np.array(((1, 2, 3, 0), (3, 0, 1, 2)))
+"""Takes those rises to their sum and their first moment, whose ratio is where the edge is."""
+_REACH_IN_CELLS = 0.7
+"""How far to each side an edge is sampled at most. Further on lies the next edge."""
+_NEXT_CORNER = np.array((1, 2, 3, 0))
+_PREVIOUS_CORNER = np.array((3, 0, 1, 2))
+_SPARE_BLOCKS = 2
+"""The margin round what is lit."""
 
 
 class Markers(NamedTuple):
+    """The markers that were found in one image, in the order of their ids."""
+
     ids: NDArray[np.integer]
     corners: Array
     """By marker and corner, in pixels of the undistorted image."""
@@ -48,37 +58,54 @@ class Window(NamedTuple):
     """1, 2 or 4. Large markers are found as well in a smaller image. Corners are always measured in the full one."""
 
 
-NONE = Markers(np.empty(0, int), np.empty((0, 4, 2)))
+class _RefinedCorners(NamedTuple):
+    corners: Array
+    sound: NDArray[np.bool_]
+    """For each marker, whether it has four straight edges of like contrast."""
+
+
+NO_MARKERS = Markers(np.empty(0, int), np.empty((0, 4, 2)))
 
 
 def lit_window(image: Image, lens: Lens) -> Window | None:
-    """Round all that is brighter than the darkest part. Against a lit background, that is the whole image."""
+    """The window round all that is brighter than the darkest part. Against a lit background, that is all."""
     if min(image.shape) < 2 * _COARSE:
         return None
     coarse = _shrunk(image, _COARSE)
     lit = (coarse > int(coarse.min()) + CONTRAST).astype(np.uint8)
     table = undistortion_of(lens, _COARSE)
-    x, y, width, height = cv2.boundingRect(cv2.remap(lit, table, None, cv2.INTER_NEAREST))  # pyright: ignore
-    return Window(*(_COARSE * edge for edge in (x - 2, y - 2, x + width + 2, y + height + 2))) if width else None
+    left, top, width, height = cv2.boundingRect(cv2.remap(lit, table, None, cv2.INTER_NEAREST))  # pyright: ignore
+    if width == 0:
+        return None
+    return Window(
+        left=_COARSE * (left - _SPARE_BLOCKS),
+        top=_COARSE * (top - _SPARE_BLOCKS),
+        right=_COARSE * (left + width + _SPARE_BLOCKS),
+        bottom=_COARSE * (top + height + _SPARE_BLOCKS),
+    )
 
 
 def detect(image: Image, lens: Lens, window: Window) -> Markers:
     """Undistorts the window, and finds the target's markers that are whole in it."""
     shrink = window.shrink
-    left, top, right, bottom = (max(edge, 0) // shrink for edge in window[:4])
+    left = max(window.left, 0) // shrink
+    top = max(window.top, 0) // shrink
+    right = max(window.right, 0) // shrink
+    bottom = max(window.bottom, 0) // shrink
     table = undistortion_of(lens, shrink)[top:bottom, left:right]
     if min(table.shape[:2]) < 2 * CELLS:
-        return NONE
+        return NO_MARKERS
     found, ids, _ = _detector().detectMarkers(_sampled(_shrunk(image, shrink), table))
     if ids is None or not len(ids):
-        return NONE
+        return NO_MARKERS
     ids = np.ravel(ids)
     corners = np.reshape(found, (-1, 4, 2)) + np.array((left, top), float)
-    corners, _ = _refined(image, lens, (corners + 0.5) * shrink - 0.5, 2.0 + shrink, _ROUGH)
-    corners, sound = _refined(image, lens, corners, 3.0, _FINE)
-    kept = np.flatnonzero(sound & (ids < PER_FACE * len(FACES)))
+    at_full_size = (corners + 0.5) * shrink - 0.5
+    rough = _refined(image, lens, at_full_size, reach=2.0 + shrink, along=_ROUGH)
+    fine = _refined(image, lens, rough.corners, reach=3.0, along=_FINE)
+    kept = np.flatnonzero(fine.sound & (ids < PER_FACE * len(FACES)))
     kept = kept[np.argsort(ids[kept], kind="stable")]
-    return Markers(ids[kept], corners[kept])
+    return Markers(ids[kept], fine.corners[kept])
 
 
 def _shrunk(image: Any, factor: int) -> Any:
@@ -98,8 +125,9 @@ def _sampled(image: Any, table: Any) -> Any:
 @lru_cache(maxsize=1)
 def _detector() -> Any:
     settings = cv2.aruco.DetectorParameters()
-    # One threshold in place of three. It only has to outline the markers, whatever their size.
-    settings.adaptiveThreshWinSizeMin = settings.adaptiveThreshWinSizeMax = 11
+    # One threshold is enough, in place of three. It only has to outline the markers, whatever their size.
+    settings.adaptiveThreshWinSizeMin = 11
+    settings.adaptiveThreshWinSizeMax = 11
     settings.adaptiveThreshConstant = CONTRAST / 2
     settings.minMarkerPerimeterRate = 0.12
     # By default, a marker that lies as close to another outline as these do to the face's edge is merged with it.
@@ -107,32 +135,55 @@ def _detector() -> Any:
     return cv2.aruco.ArucoDetector(DICTIONARY, settings)
 
 
-def _refined(image: Image, lens: Lens, corners: Array, reach: float, along: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Corners where lines fitted to the edges meet, and which markers have four straight edges.
+def _refined(image: Image, lens: Lens, corners: Array, reach: float, along: Array) -> _RefinedCorners:
+    """Moves the corners to where lines that are fitted to the edges meet.
 
     Blur rounds a corner, so OpenCV's `cornerSubPix` finds it too far in. It does not move a straight edge.
     The edges are straight only without the distortion, but are sampled in the frame as it came.
-    Points are complex numbers here: x + iy.
+    Each is measured at the places `along` it, to at most `reach` pixels on either side.
+    Points are complex numbers here: x + iy. Arrays are by marker, edge, place along it, and sample across it.
     """
     start = corners[..., 0] + 1j * corners[..., 1]
-    edge = start[:, _NEXT] - start
-    outward = -1j * edge / np.abs(edge)
-    cell = np.abs((edge[:, _NEXT] * outward.conj()).real) / CELLS
-    half = np.minimum(np.maximum(0.7 * cell, 1.0), reach)
+    edge = start[:, _NEXT_CORNER] - start
     middle = start + edge / 2
-    points = (middle[..., None] + edge[..., None] * along)[..., None] + (outward * half)[..., None, None] * _ACROSS
-    table = points.astype(np.complex64).view(np.float32).reshape(len(corners), -1, 2)
-    levels = _sampled(image, _sampled(undistortion_of(lens, 1), table)).reshape(-1, len(_ACROSS))
-    contrast, moment = (np.maximum(levels @ _RISES, 0) @ _MOMENTS).T.reshape(2, *points.shape[:3])
-    offsets = half[..., None] * moment / np.maximum(contrast, 1)
+    outward = -1j * edge / np.abs(edge)
+    cell_depth = np.abs((edge[:, _NEXT_CORNER] * outward.conj()).real) / CELLS
+    half_width = np.minimum(np.maximum(_REACH_IN_CELLS * cell_depth, 1.0), reach)
+
+    on_edge = middle[..., None] + edge[..., None] * along
+    points = on_edge[..., None] + (outward * half_width)[..., None, None] * _ACROSS
+    contrast, moment = _rise_and_moment(image, lens, points)
+    offsets = half_width[..., None] * moment / np.maximum(contrast, 1)
+
+    # The line of least squares through the offsets, whose places are symmetric about the middle.
     shift = offsets.sum(axis=-1) / len(along)
     slope = offsets @ along / (along @ along)
-    misfit = offsets - shift[..., None] - slope[..., None] * along
-    sound = ((misfit * misfit).sum(axis=-1) < len(along) * _CROOKED**2) & (contrast.min(axis=-1) > CONTRAST)
-    rise = contrast.sum(axis=-1)
-    sound &= rise > _DULL * rise.max(axis=1, keepdims=True)
-    middle = middle + outward * shift
-    edge = edge + outward * slope
-    before = edge[:, _LAST].conj()
-    met = middle + edge * ((middle[:, _LAST] - middle) * before).imag / (edge * before).imag
-    return np.ascontiguousarray(met).view(float).reshape(-1, 4, 2), sound.all(axis=1)
+    residuals = offsets - shift[..., None] - slope[..., None] * along
+    refined = _intersections(middle + outward * shift, edge + outward * slope)
+    return _RefinedCorners(refined, _are_sound(residuals, contrast))
+
+
+def _rise_and_moment(image: Image, lens: Lens, points: Any) -> Array:
+    """For each row of points across an edge: by how much the grey level rises, and the first moment of that rise."""
+    table = points.astype(np.complex64).view(np.float32).reshape(len(points), -1, 2)
+    in_the_frame = _sampled(undistortion_of(lens, 1), table)
+    levels = _sampled(image, in_the_frame).reshape(-1, len(_ACROSS))
+    rises = np.maximum(levels @ _DIFFERENCES, 0)
+    return (rises @ _MOMENTS).T.reshape(2, *points.shape[:3])
+
+
+def _are_sound(residuals: Array, contrast: Array) -> NDArray[np.bool_]:
+    is_straight = (residuals * residuals).sum(axis=-1) < residuals.shape[-1] * _CROOKED**2
+    is_visible = contrast.min(axis=-1) > CONTRAST
+    edge_contrast = contrast.sum(axis=-1)
+    is_like_the_others = edge_contrast > _DULL * edge_contrast.max(axis=1, keepdims=True)
+    return (is_straight & is_visible & is_like_the_others).all(axis=1)
+
+
+def _intersections(middle: Any, direction: Any) -> Array:
+    """Where each edge's line meets that of the edge before, as pairs of reals."""
+    # The imaginary part of a product with a conjugate is a cross product.
+    previous = direction[:, _PREVIOUS_CORNER].conj()
+    gap = middle[:, _PREVIOUS_CORNER] - middle
+    corners = middle + direction * (gap * previous).imag / (direction * previous).imag
+    return np.ascontiguousarray(corners).view(float).reshape(-1, 4, 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -17,10 +17,11 @@ BODY_FROM_OPTICAL = np.array(((0.0, 0.0, 1.0), (-1.0, 0.0, 0.0), (0.0, -1.0, 0.0
 """The camera looks along the body's +x, with the body's +z up in the image."""
 _INVERSION_TOLERANCE = 0.01
 """In pixels."""
+_INVERSION_ITERATIONS = 50
 
 
 class Lens(NamedTuple):
-    """Lengths are in pixels. `distortion` is OpenCV's k1, k2, p1, p2, k3."""
+    """A camera's calibration. Lengths are in pixels, and `distortion` is OpenCV's k1, k2, p1, p2, k3."""
 
     width: int
     height: int
@@ -30,20 +31,24 @@ class Lens(NamedTuple):
 
     @property
     def matrix(self) -> Array:
-        f = self.focal_length
-        (x, y) = self.centre
-        return np.array(((f, 0.0, x), (0.0, f, y), (0.0, 0.0, 1.0)))
+        """The camera matrix, which takes a ray (x/z, y/z, 1) to a pixel of the undistorted image."""
+        x, y = self.centre
+        return np.array(((self.focal_length, 0.0, x), (0.0, self.focal_length, y), (0.0, 0.0, 1.0)))
 
     def pixels(self, rays: Array) -> Array:
         """Where rays (x/z, y/z) meet the distorted image. The last axis holds the two numbers."""
         k1, k2, p1, p2, k3 = self.distortion
-        square = (rays * rays).sum(axis=-1, keepdims=True)
+        radius_squared = (rays * rays).sum(axis=-1, keepdims=True)
         tangential = np.array((p2, p1))
-        gain = 1 + square * (k1 + square * (k2 + square * k3)) + 2 * (rays @ tangential)[..., None]
-        return (rays * gain + square * tangential) * self.focal_length + self.centre
+        gain = (
+            1 + radius_squared * (k1 + radius_squared * (k2 + radius_squared * k3)) + 2 * (rays @ tangential)[..., None]
+        )
+        return (rays * gain + radius_squared * tangential) * self.focal_length + self.centre
 
 
-class Field(NamedTuple):
+class FieldOfView(NamedTuple):
+    """The ray of each pixel, and the pyramid that they fill."""
+
     rays: Array
     """x/z and y/z, each by row and column."""
     walls: Array
@@ -51,24 +56,30 @@ class Field(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def field_of(lens: Lens) -> Field:
-    """Raises ValueError if the distortion folds the image."""
+def field_of(lens: Lens) -> FieldOfView:
+    """What a lens sees. Raises `ValueError` if the distortion folds the image."""
     grid = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1).astype(np.float32)
     # OpenCV 5 merged the function that takes a count of iterations into the plain one.
     undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
-    until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, _INVERSION_TOLERANCE / 10)
+    until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, _INVERSION_ITERATIONS, _INVERSION_TOLERANCE / 10)
     rays = undistort(grid.reshape(-1, 1, 2), lens.matrix, np.array(lens.distortion), R=None, P=None, criteria=until)
     rays = rays.reshape(grid.shape)
-    rim = np.concatenate((rays[0], rays[-1], rays[:, 0], rays[:, -1])).astype(float)
-    missed = lens.pixels(rim) - np.concatenate((grid[0], grid[-1], grid[:, 0], grid[:, -1]))
+    rim = _rim(rays).astype(float)
+    missed = lens.pixels(rim) - _rim(grid)
     if not np.abs(missed).max() < _INVERSION_TOLERANCE:
         raise ValueError("the distortion folds the image, so that some pixels have no ray")
-    (left, top) = rim.min(axis=0)
-    (right, bottom) = rim.max(axis=0)
+    left, top = rim.min(axis=0)
+    right, bottom = rim.max(axis=0)
     walls = np.array(((1, 0, -left), (-1, 0, right), (0, 1, -top), (0, -1, bottom)))
-    return Field(
-        np.ascontiguousarray(rays.transpose(2, 0, 1), np.float32), walls / np.linalg.norm(walls, axis=1, keepdims=True)
+    return FieldOfView(
+        rays=np.ascontiguousarray(rays.transpose(2, 0, 1), np.float32),
+        walls=walls / np.linalg.norm(walls, axis=1, keepdims=True),
     )
+
+
+def _rim(table: Any) -> Array:
+    """The entries of the first and last rows and columns."""
+    return np.concatenate((table[0], table[-1], table[:, 0], table[:, -1]))
 
 
 @lru_cache(maxsize=32)

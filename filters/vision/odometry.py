@@ -16,7 +16,7 @@ class Fix(NamedTuple):
     time: float
     p: Array
     q: Array
-    spread: float = 1.0
+    noise_scale: float = 1.0
     """Its σ, as a multiple of one sample's."""
 
 
@@ -31,7 +31,7 @@ class OdometryHistory:
         """A sample that is no later than the last one takes its place, as the value of an interpolated table must."""
         while self._fixes and self._fixes[-1].time >= time:
             self._fixes.pop()
-        self._fixes.append(Fix(time, p.copy(), q.copy()))
+        self._fixes.append(Fix(time=time, p=p.copy(), q=q.copy()))
         del self._fixes[: -self._depth]
 
     def forget_before(self, time: float) -> None:
@@ -44,23 +44,23 @@ class OdometryHistory:
         Between samples the σ stays that of one, since neighbouring poses share their errors. Beyond them it grows.
         """
         fixes = self._fixes
-        place = self._following(time - slack)
-        if place < len(fixes) and fixes[place].time <= time + slack:
-            return fixes[place]
-        if not place:
+        index = self._following(time - slack)
+        if index < len(fixes) and fixes[index].time <= time + slack:
+            return fixes[index]
+        if index == 0:
             return None
         if len(fixes) == 1:
             return fixes[0]
-        place = min(place, len(fixes) - 1)
-        before = fixes[place - 1]
-        after = fixes[place]
+        index = min(index, len(fixes) - 1)
+        before = fixes[index - 1]
+        after = fixes[index]
         share = (time - before.time) / (after.time - before.time)
         turn = rotations.from_vector(share * rotations.between(_unit(before.q), _unit(after.q)))
         return Fix(
             time=time,
             p=before.p + share * (after.p - before.p),
             q=rotations.multiply(before.q, turn),
-            spread=max(1.0, math.hypot(share, 1 - share)),
+            noise_scale=max(1.0, math.hypot(share, 1 - share)),
         )
 
     def _following(self, time: float) -> int:

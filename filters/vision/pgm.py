@@ -14,11 +14,13 @@ _HEADER = re.compile(rb"P5" + _GAP + rb"(\d{1,5})" + _GAP + rb"(\d{1,5})" + _GAP
 
 
 def encode(image: Image) -> bytes:
-    return b"".join((b"P5\n%d %d\n255\n" % image.shape[::-1], np.ascontiguousarray(image).data))
+    """The file of an image."""
+    height, width = image.shape
+    return b"".join((b"P5\n%d %d\n255\n" % (width, height), np.ascontiguousarray(image).data))
 
 
 def decode(data: bytes) -> Image:
-    """A read-only view of the pixels."""
+    """A read-only view of a file's pixels. Raises `ValueError` if it is no binary PGM of 8 bits."""
     header = _HEADER.match(data)
     if header is None:
         raise ValueError(f"it begins with {data[:12]!r}, and is no binary PGM (P5) of 8 bits")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cv2
@@ -30,6 +31,9 @@ _DECISIVE = 25
 """The χ² by which one of those two tilts must fit better. Choosing wrongly then takes an error of 5 σ."""
 _AMBIGUOUS = math.radians(10)
 """Two poses that fit alike, and are further apart than this, are no measurement."""
+_COORDINATES = 8
+"""Of the four corners of a marker."""
+_DEGREES_OF_FREEDOM = 6
 _VERTICES = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
 
 
@@ -48,72 +52,112 @@ class Sighting(NamedTuple):
 def sight(
     image: Image, lens: Lens, cube: MarkedCube, method: str, corner_noise: float, last: Sighting | None = None
 ) -> Sighting | None:
-    """Searches where the target last was, and failing that, all that is lit: at full size, then at a quarter."""
-    if last and (found := solve(detect(image, lens, _around(last, lens, cube)), lens, cube, method, corner_noise)):
-        return found
-    window = lit_window(image, lens)
-    if window:
-        for shrink in (1, 4):
-            found = solve(detect(image, lens, window._replace(shrink=shrink)), lens, cube, method, corner_noise)
-            if found:
-                return found
+    """Find the target in an image.
+
+    Parameters
+    ----------
+    image
+        Grey levels, by row and column, as the lens has distorted them.
+    lens, cube
+        The camera's calibration, and the target's markers.
+    method
+        One of `METHODS`.
+    corner_noise
+        The least σ of a large marker's corner, in pixels.
+    last
+        The sighting in the frame before, round which the search begins.
+
+    Returns
+    -------
+    Sighting or None
+        None if no marker is seen, or if those that are fit two different poses.
+    """
+    for window in _windows(image, lens, cube, last):
+        found = solve(detect(image, lens, window), lens, cube, method, corner_noise)
+        if found:
+            return found
     return None
+
+
+def _windows(image: Image, lens: Lens, cube: MarkedCube, last: Sighting | None) -> Iterator[Window]:
+    """Where the target last was, and failing that, all that is lit: at full size, then at a quarter."""
+    if last:
+        yield _around(last, lens, cube)
+    lit = lit_window(image, lens)
+    if lit:
+        yield lit
+        yield lit._replace(shrink=4)
 
 
 def _around(last: Sighting, lens: Lens, cube: MarkedCube) -> Window:
     vertices = last.position + cube.size * _VERTICES @ rotations.to_matrix(last.q).T
     depth = max(float(last.position[2]) - cube.size / 2, cube.middle_size)
-    spare = lens.focal_length * cube.middle_size / depth / _SMALLEST
-    shrink = 4 if spare >= 4 else 2 if spare >= 2 else 1
+    most_shrink = lens.focal_length * cube.middle_size / depth / _SMALLEST
+    shrink = next((factor for factor in (4, 2) if most_shrink >= factor), 1)
     if vertices[:, 2].min() <= 0:
-        return Window(0, 0, lens.width, lens.height, shrink)
+        return Window(left=0, top=0, right=lens.width, bottom=lens.height, shrink=shrink)
     pixels = vertices[:, :2] / vertices[:, 2:] * lens.focal_length + lens.centre
-    (left, top) = (pixels.min(axis=0) - _SLACK).tolist()
-    (right, bottom) = (pixels.max(axis=0) + _SLACK).tolist()
-    return Window(int(left), int(top), int(right), int(bottom), shrink)
+    left, top = (pixels.min(axis=0) - _SLACK).tolist()
+    right, bottom = (pixels.max(axis=0) + _SLACK).tolist()
+    return Window(left=int(left), top=int(top), right=int(right), bottom=int(bottom), shrink=shrink)
 
 
-class _Fit(NamedTuple):
+class _PoseFit(NamedTuple):
     position: Array
     q: Array
     rays: Array
+    """x/z and y/z of each corner, at this pose."""
     depths: Array
+    """Their z, in m."""
     squares: Array
     """For each marker, the sum of the squares of its corners' errors, in pixels²."""
 
 
 def solve(markers: Markers, lens: Lens, cube: MarkedCube, method: str, corner_noise: float) -> Sighting | None:
-    """SQPnP is refined, drops stray markers, and allows for a second solution. EPnP is taken as it comes."""
+    """The pose that puts the cube's corners where they were seen, or None. The arguments are those of `sight`.
+
+    SQPnP is refined, drops stray markers, and allows for a second solution. EPnP is taken as it comes. The covariance
+    is σ² (JᵀJ)⁻¹, where J is how the corners move with the pose, and σ is the greater of their noise and their misfit.
+    """
     if not len(markers.ids):
         return None
     points = corners_of(cube)[markers.ids].reshape(-1, 3)
     pixels = markers.corners.reshape(-1, 2)
-    try:
-        solved, turn, position = cv2.solvePnP(points, pixels, lens.matrix, None, flags=METHODS[method])  # pyright: ignore
-    except cv2.error:  # SQPnP refuses corners that are too close together
-        return None
-    careful = method == "sqpnp"
-    fit = _fitted(turn, position, points, pixels, lens, careful) if solved else None
+    fit = _first_fit(points, pixels, lens, method)
     if fit is None:
         return None
-    if careful and fit.squares.max() > 8 * _STRAY**2:
-        kept = np.arange(len(markers.ids)) != fit.squares.argmax()
-        return solve(Markers(markers.ids[kept], markers.corners[kept]), lens, cube, method, corner_noise)
-    other = _mirrored(fit, markers, points, lens) if careful else None
-    if other and other.squares.sum() < fit.squares.sum():
-        fit, other = other, fit
+    rival = None
+    if method == "sqpnp":
+        if fit.squares.max() > _COORDINATES * _STRAY**2:
+            kept = np.arange(len(markers.ids)) != fit.squares.argmax()
+            return solve(Markers(markers.ids[kept], markers.corners[kept]), lens, cube, method, corner_noise)
+        rival = _mirrored(fit, markers, points, lens)
+        if rival and rival.squares.sum() < fit.squares.sum():
+            fit, rival = rival, fit
+
     misfit = float(fit.squares.sum())
-    variance = max((corner_noise * max(_SMALL_MARKER / _side(markers), 1)) ** 2, misfit / (pixels.size - 6))
-    covariance = variance / lens.focal_length**2 * _dilution(fit.rays, fit.depths, points, rotations.to_matrix(fit.q))
-    if other and other.squares.sum() - misfit < _DECISIVE * variance:
-        apart = np.concatenate((other.position - fit.position, rotations.between(fit.q, other.q)))
+    least_sigma = corner_noise * max(_SMALL_MARKER / _side(markers), 1)
+    variance = max(least_sigma**2, misfit / (pixels.size - _DEGREES_OF_FREEDOM))
+    covariance = variance / lens.focal_length**2 * _dilution(fit, points)
+    if rival and rival.squares.sum() - misfit < _DECISIVE * variance:
+        apart = np.concatenate((rival.position - fit.position, rotations.between(fit.q, rival.q)))
         if math.hypot(*apart[3:]) > _AMBIGUOUS:
             return None
         covariance += np.outer(apart, apart)
-    return Sighting(fit.position, fit.q, covariance, math.sqrt(misfit / pixels.size), markers)
+    residual = math.sqrt(misfit / pixels.size)
+    return Sighting(position=fit.position, q=fit.q, covariance=covariance, residual=residual, markers=markers)
 
 
-def _fitted(turn: Any, position: Any, points: Array, pixels: Array, lens: Lens, refine: bool) -> _Fit | None:
+def _first_fit(points: Array, pixels: Array, lens: Lens, method: str) -> _PoseFit | None:
+    try:
+        solved, turn, position = cv2.solvePnP(points, pixels, lens.matrix, None, flags=METHODS[method])  # pyright: ignore
+    except cv2.error:
+        # SQPnP refuses corners that are too close together.
+        return None
+    return _fitted(turn, position, points, pixels, lens, refine=method == "sqpnp") if solved else None
+
+
+def _fitted(turn: Any, position: Any, points: Array, pixels: Array, lens: Lens, refine: bool) -> _PoseFit | None:
     """None if a corner is not in front of the lens. The refinement is Levenberg and Marquardt's."""
     if refine:
         start = turn.reshape(3, 1), position.reshape(3, 1)
@@ -127,40 +171,45 @@ def _fitted(turn: Any, position: Any, points: Array, pixels: Array, lens: Lens, 
     if seen[:, 2].min() <= 0:
         return None
     rays = seen[:, :2] / seen[:, 2:]
-    squares = ((rays * lens.focal_length + lens.centre - pixels) ** 2).reshape(-1, 8).sum(axis=1)
-    return _Fit(position, q, rays, seen[:, 2:], squares)
+    squares = ((rays * lens.focal_length + lens.centre - pixels) ** 2).reshape(-1, _COORDINATES).sum(axis=1)
+    return _PoseFit(position=position, q=q, rays=rays, depths=seen[:, 2:], squares=squares)
 
 
-def _mirrored(fit: _Fit, markers: Markers, points: Array, lens: Lens) -> _Fit | None:
+def _mirrored(fit: _PoseFit, markers: Markers, points: Array, lens: Lens) -> _PoseFit | None:
     """Where little of one face is seen, the best pose with its normal on the other side of the line of sight."""
-    first, last = (markers.ids[[0, -1]] // PER_FACE).tolist()
+    first_face, last_face = (markers.ids[[0, -1]] // PER_FACE).tolist()
     pixels = markers.corners.reshape(-1, 2)
-    if first != last or np.ptp(pixels, axis=0).max() ** 2 > _PERSPECTIVE * lens.focal_length:
+    if first_face != last_face or np.ptp(pixels, axis=0).max() ** 2 > _PERSPECTIVE * lens.focal_length:
         return None
     rotation = rotations.to_matrix(fit.q)
     middle = points.mean(axis=0)
-    normal = FACES[first, 2]
+    normal = FACES[first_face, 2]
     line = fit.position + rotation @ middle
+    # Two reflections, along the line of sight and through the face, make a rotation again.
     rotation = (np.eye(3) - 2 * np.outer(line, line) / (line @ line)) @ rotation
     rotation -= 2 * np.outer(rotation @ normal, normal)
-    return _fitted(cv2.Rodrigues(rotation)[0], line - rotation @ middle, points, pixels, lens, True)
+    return _fitted(cv2.Rodrigues(rotation)[0], line - rotation @ middle, points, pixels, lens, refine=True)
 
 
 def _side(markers: Markers) -> float:
-    """Of a square with the markers' mean area, in pixels."""
+    """The side of a square with the markers' mean area, in pixels."""
+    # The area is half the cross product of the diagonals.
     one, other = (markers.corners[:, :2] - markers.corners[:, 2:]).transpose(1, 2, 0)
     return math.sqrt(abs(one[0] @ other[1] - one[1] @ other[0]) / (2 * len(markers.ids)))
 
 
-def _dilution(rays: Array, depths: Array, points: Array, rotation: Array) -> Array:
-    """(JᵀJ)⁻¹, where J is how the rays change with the pose."""
-    jacobian = np.zeros((len(rays), 2, 6))
-    jacobian[:, 0, 0] = jacobian[:, 1, 1] = 1 / depths[:, 0]
-    jacobian[:, :, 2] = -rays / depths
-    turned = jacobian[:, :, :3] @ rotation
+def _dilution(fit: _PoseFit, points: Array) -> Array:
+    """(JᵀJ)⁻¹, where J is how the rays change with the position, and with three angles about the target's axes."""
+    jacobian = np.zeros((len(points), 2, _DEGREES_OF_FREEDOM))
+    inverse_depths = 1 / fit.depths[:, 0]
+    jacobian[:, 0, 0] = inverse_depths
+    jacobian[:, 1, 1] = inverse_depths
+    jacobian[:, :, 2] = -fit.rays / fit.depths
+    in_body = jacobian[:, :, :3] @ rotations.to_matrix(fit.q)
+    # This is the cross product of each point with its rows, in a fraction of the time that np.cross takes.
     points = points[:, None]
     ahead = [1, 2, 0]
     behind = [2, 0, 1]
-    jacobian[:, :, 3:] = points[..., ahead] * turned[..., behind] - points[..., behind] * turned[..., ahead]
-    flat = jacobian.reshape(-1, 6)
+    jacobian[:, :, 3:] = points[..., ahead] * in_body[..., behind] - points[..., behind] * in_body[..., ahead]
+    flat = jacobian.reshape(-1, _DEGREES_OF_FREEDOM)
     return np.linalg.inv(flat.T @ flat)

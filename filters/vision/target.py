@@ -14,6 +14,7 @@ DICTIONARY = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_4X4_50)
 CELLS = 6
 """Across a marker: four bits and the black border."""
 PER_FACE = 5
+"""How many markers a face has."""
 FACES = np.array(
     [
         (right, np.cross(right, normal), normal)
@@ -43,7 +44,8 @@ class MarkedCube(NamedTuple):
 
     def layout(self) -> list[tuple[Array, float]]:
         """The centre and the side of each marker of a face."""
-        return [(np.zeros(2), self.middle_size), *((at * self.marker_offset, self.marker_size) for at in SQUARE)]
+        outer = [(corner * self.marker_offset, self.marker_size) for corner in SQUARE]
+        return [(np.zeros(2), self.middle_size), *outer]
 
     def fits(self) -> bool:
         """Whether every marker has white all round it."""
@@ -54,7 +56,7 @@ class MarkedCube(NamedTuple):
 
 @lru_cache(maxsize=8)
 def corners_of(cube: MarkedCube) -> Array:
-    """By marker and corner, in the cube's frame."""
+    """The markers' corners in the cube's frame, by marker and corner, in m."""
     flat = np.array([centre + SQUARE * side / 2 for centre, side in cube.layout()])
     return np.concatenate([flat @ face[:2] + face[2] * cube.size / 2 for face in FACES])
 

@@ -11,62 +11,103 @@ from .. import rotations
 from ..model import Array
 from .combining import Pose, State
 
-_EYE = np.eye(12)
+# These are the parts of the error state. A pose measures the first half.
+_POSITION = slice(0, 3)
+_ANGLES = slice(3, 6)
+_VELOCITY = slice(6, 9)
+_RATE = slice(9, 12)
+_POSE = slice(0, 6)
+_MOTION = slice(6, 12)
+
+_IDENTITY = np.eye(12)
+_MEASUREMENT_MATRIX = _IDENTITY[_POSE]
 _FLOOR = 1e-18 * np.eye(6)
 """Keeps the innovation's covariance invertible when poses claim to be exact."""
 
 
 class TrackerTuning(NamedTuple):
+    """The settings of a `Tracker`."""
+
     process: Array
-    """What drives the velocity and the rate, per √s: six numbers."""
+    """The random walk of the velocity in m/s/√s, and of the rate in rad/s/√s: six numbers."""
     jump: Array
     """The σ of those six at the start, and of a sudden change in them."""
     gate: float
+    """The largest normalized innovation squared (NIS) of a pose that is used."""
     patience: int
+    """How many samples in a row confirm a sudden change."""
     restart: int
+    """After how many samples in a row, all refused, the track starts again."""
+
+
+class TrackCorrection(NamedTuple):
+    """A track after the poses of one sample."""
+
+    track: PoseTrack
+    used: int
+    """How many of them were within the gate."""
 
 
 class PoseTrack(NamedTuple):
-    """The error's order is position, angles, velocity, rate."""
+    """An estimate, with the covariance of its error in position, angles, velocity and rate."""
 
     state: State
     covariance: Array
 
     def predicted(self, time: float, process: Array) -> PoseTrack:
+        """The track at a later time, with constant velocity and rate.
+
+        P ← Φ P Φᵀ + [[dt³/3 W, dt²/2 W], [dt²/2 W, dt W]], where W is diag(process²). Φ turns the angles by −ω dt, and
+        integrates the rate's error at the middle of the interval.
+        """
         dt = time - self.state.time
-        transition = _EYE.copy()
-        halfway = rotations.to_matrix(rotations.from_vector(self.state.omega * (-dt / 2)))
-        transition[3:6, 3:6] = halfway @ halfway
-        transition[:3, 6:9], transition[3:6, 9:] = dt * _EYE[:3, :3], dt * halfway
+        half_turn = rotations.to_matrix(rotations.from_vector(self.state.omega * (-dt / 2)))
+        transition = _IDENTITY.copy()
+        transition[_ANGLES, _ANGLES] = half_turn @ half_turn
+        transition[_POSITION, _VELOCITY] = dt * _IDENTITY[_POSITION, _POSITION]
+        transition[_ANGLES, _RATE] = dt * half_turn
         density = np.diag(process * process)
         covariance = transition @ self.covariance @ transition.T
-        covariance[:6, :6] += dt**3 / 3 * density
-        covariance[:6, 6:] += dt**2 / 2 * density
-        covariance[6:, :6] += dt**2 / 2 * density
-        covariance[6:, 6:] += dt * density
+        covariance[_POSE, _POSE] += dt**3 / 3 * density
+        covariance[_POSE, _MOTION] += dt**2 / 2 * density
+        covariance[_MOTION, _POSE] += dt**2 / 2 * density
+        covariance[_MOTION, _MOTION] += dt * density
         return PoseTrack(self.state.at(time), covariance)
 
-    def corrected(self, poses: Sequence[Pose], gate: float) -> tuple[PoseTrack, int]:
-        """With each pose whose NIS is within the gate, and how many those are."""
-        (state, covariance) = self
+    def corrected(self, poses: Sequence[Pose], gate: float) -> TrackCorrection:
+        """The track after each pose in turn whose NIS, νᵀ S⁻¹ ν, is within the gate.
+
+        S = H P Hᵀ + R and K = P Hᵀ S⁻¹. The covariance is in Joseph's form: (I − K H) P (I − K H)ᵀ + K R Kᵀ.
+        """
+        state = self.state
+        covariance = self.covariance
         used = 0
         for pose in poses:
-            residual = state.error(pose)
-            weight = np.linalg.inv(covariance[:6, :6] + pose.covariance + _FLOOR)
-            if not residual @ weight @ residual <= gate:
+            innovation = state.error(pose)
+            inverse_innovation_covariance = np.linalg.inv(covariance[_POSE, _POSE] + pose.covariance + _FLOOR)
+            # Written so, the test also refuses a NaN.
+            if not innovation @ inverse_innovation_covariance @ innovation <= gate:
                 continue
-            gain = covariance[:, :6] @ weight
-            change = gain @ residual
-            kept = _EYE - gain @ _EYE[:6]
+            gain = covariance[:, _POSE] @ inverse_innovation_covariance
+            kept = _IDENTITY - gain @ _MEASUREMENT_MATRIX
             covariance = kept @ covariance @ kept.T + gain @ pose.covariance @ gain.T
-            q = rotations.multiply(state.q, rotations.from_vector(change[3:6]))
-            state = State(state.time, state.p + change[:3], state.v + change[6:9], q, state.omega + change[9:])
+            state = _moved(state, gain @ innovation)
             used += 1
-        return PoseTrack(state, covariance), used
+        return TrackCorrection(PoseTrack(state, covariance), used)
 
     def loosened(self, jump: Array) -> PoseTrack:
-        """As if the velocity and the rate had just changed by an unknown amount."""
+        """The track as if the velocity and the rate had just changed by an unknown amount, whose σ is `jump`."""
         return PoseTrack(self.state, self.covariance + np.diag(np.concatenate((np.zeros(6), jump * jump))))
+
+
+def _moved(state: State, change: Array) -> State:
+    return State(
+        time=state.time,
+        p=state.p + change[_POSITION],
+        v=state.v + change[_VELOCITY],
+        q=rotations.multiply(state.q, rotations.from_vector(change[_ANGLES])),
+        omega=state.omega + change[_RATE],
+    )
 
 
 class Tracker:
@@ -81,34 +122,47 @@ class Tracker:
         self.track: PoseTrack | None = None
         """At the last sample of which it took a pose."""
         self._rival: PoseTrack | None = None
-        self._wins = self._refused = 0
+        self._wins = 0
+        """In how many samples in a row the rival has explained more poses than the track."""
+        self._refused = 0
+        """In how many samples in a row no pose was used."""
 
     def update(self, time: float, poses: Sequence[Pose], tuning: TrackerTuning) -> int:
-        """Returns how many of the poses were used."""
+        """Take the poses of one time in s, the most precise first. Returns how many of them were used."""
         poses = sorted(poses, key=lambda pose: pose.covariance.trace())
         if self.track is None or self._refused >= tuning.restart:
-            first = poses[0]
-            covariance = np.zeros((12, 12))
-            covariance[:6, :6] = first.covariance
-            start = PoseTrack(State(time, first.p, np.zeros(3), first.q, np.zeros(3)), covariance).loosened(tuning.jump)
-            self.track, used = start.corrected(poses[1:], tuning.gate)
-            self._rival = None
-            self._wins = 0
-            self._refused = 0
-            return used + 1
-        track, used = self.track.predicted(time, tuning.process).corrected(poses, tuning.gate)
-        rival = track
-        explained = used
-        if used < len(poses):
-            rival = self._rival or self.track.loosened(tuning.jump)
-            rival, explained = rival.predicted(time, tuning.process).corrected(poses, tuning.gate)
-        self._rival, self._wins = (rival, self._wins + 1) if explained > used else (None, 0)
+            return self._start(time, poses, tuning)
+        best = self.track.predicted(time, tuning.process).corrected(poses, tuning.gate)
+        rival = best
+        if best.used < len(poses):
+            rival_track = self._rival or self.track.loosened(tuning.jump)
+            rival = rival_track.predicted(time, tuning.process).corrected(poses, tuning.gate)
+        if rival.used > best.used:
+            self._rival = rival.track
+            self._wins += 1
+        else:
+            self._drop_rival()
         if self._wins >= tuning.patience:
-            track = rival
-            used = explained
-            self._rival = None
-            self._wins = 0
-        self._refused = 0 if used else self._refused + 1
-        if used:
-            self.track = track
-        return used
+            best = rival
+            self._drop_rival()
+        if best.used:
+            self.track = best.track
+            self._refused = 0
+        else:
+            self._refused += 1
+        return best.used
+
+    def _start(self, time: float, poses: Sequence[Pose], tuning: TrackerTuning) -> int:
+        first, *others = poses
+        covariance = np.zeros_like(_IDENTITY)
+        covariance[_POSE, _POSE] = first.covariance
+        start = PoseTrack(State.at_rest(time, first), covariance).loosened(tuning.jump)
+        correction = start.corrected(others, tuning.gate)
+        self.track = correction.track
+        self._refused = 0
+        self._drop_rival()
+        return correction.used + 1
+
+    def _drop_rival(self) -> None:
+        self._rival = None
+        self._wins = 0

@@ -17,7 +17,8 @@ from .optics import Optics
 
 with naming_missing_extras():
     from ...filters.vision.lens import BODY_FROM_OPTICAL, field_of
-    from ...filters.vision.rendering import Body, render, with_noise
+    from ...filters.vision.pixel_noise import with_noise
+    from ...filters.vision.rendering import Body, render
 
 
 class Camera(Optics):
@@ -50,15 +51,29 @@ class Camera(Optics):
         self.image = pgm.encode(with_noise(scene, self.dark, self.noise, self.rng))
 
     def _bodies(self) -> list[Body]:
-        own = _matrix(self.q, "q")
-        eye = self.p + own @ self.mount
-        view = (own @ BODY_FROM_OPTICAL).T
-        turned = view @ _matrix(self.target_q, "target_q")
-        bodies = [Body(view @ (self.target_p - eye), turned, self.target_size, self.brightness, self.cube())]
-        grey = self.brightness * self.vehicle_albedo
+        """The target and the other vehicles, in the optical frame."""
+        world_from_body = _matrix(self.q, "q")
+        lens_position = self.p + world_from_body @ self.mount
+        optical_from_world = (world_from_body @ BODY_FROM_OPTICAL).T
+        target = Body(
+            position=optical_from_world @ (self.target_p - lens_position),
+            rotation=optical_from_world @ _matrix(self.target_q, "target_q"),
+            size=self.target_size,
+            brightness=self.brightness,
+            markers=self.cube(),
+        )
+        bodies = [target]
         for p, q in zip(self.vehicles_p, self.vehicles_q, strict=True):
-            if not math.dist(p, self.p) <= self.vehicle_size / 2:  # any nearer is the camera's own
-                bodies.append(Body(view @ (p - eye), view @ _matrix(q, "vehicles_q"), self.vehicle_size, grey))
+            is_own_vehicle = math.dist(p, self.p) <= self.vehicle_size / 2
+            if is_own_vehicle:
+                continue
+            vehicle = Body(
+                position=optical_from_world @ (p - lens_position),
+                rotation=optical_from_world @ _matrix(q, "vehicles_q"),
+                size=self.vehicle_size,
+                brightness=self.brightness * self.vehicle_albedo,
+            )
+            bodies.append(vehicle)
         if not all(math.isfinite(body.position.sum()) for body in bodies):
             raise BlockError("p, target_p or vehicles_p is not finite. Look at the component that feeds it")
         return bodies

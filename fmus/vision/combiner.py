@@ -89,27 +89,36 @@ class Combiner(Block, ABC):
             # An older checkpoint has no history.
             self._begin_history()
         rounding = slack(t, dt)
-        for chaser, odometry in enumerate(self._odometry):
-            time = self.chaser_p_time[chaser]
-            # Without a sample so far, its pose is the input's start.
-            time = time if -math.inf < time < t else t
-            odometry.add(float(time), self.chaser_p[chaser], self.chaser_q[chaser])
-        new = np.flatnonzero(self.is_new("seen_p")).tolist()
-        if new:
-            self.observers = self._take_new(new, t, rounding)
+        self._record_odometry(t)
+        chasers_with_news = np.flatnonzero(self.is_new("seen_p")).tolist()
+        if chasers_with_news:
+            self.observers = self._take_new(chasers_with_news, t, rounding)
             self._forget()
-            self.rejected += len(new) - self.observers
+            self.rejected += len(chasers_with_news) - self.observers
             if self.observers:
                 self._last_used = t
         elif t - self._last_used > self.stale:
             self.observers = 0
+        self._report_estimate(t)
+
+    def _record_odometry(self, t: float) -> None:
+        for chaser, odometry in enumerate(self._odometry):
+            time = self.chaser_p_time[chaser]
+            # Without a sample so far, a chaser's pose is the input's start.
+            if not -math.inf < time < t:
+                time = t
+            odometry.add(float(time), self.chaser_p[chaser], self.chaser_q[chaser])
+
+    def _report_estimate(self, t: float) -> None:
         state = self.estimate(t)
-        if state:
-            self.p = state.p.copy()
-            self.v = state.v.copy()
-            self.omega = state.omega.copy()
-            self.q = state.q * math.copysign(1.0, state.q @ self.q)
-            self.valid = t - self._last_used <= self.timeout
+        if state is None:
+            return
+        self.p = state.p.copy()
+        self.v = state.v.copy()
+        self.omega = state.omega.copy()
+        # Of the two quaternions of this attitude, the output takes the one nearer to its last.
+        self.q = state.q * math.copysign(1.0, state.q @ self.q)
+        self.valid = t - self._last_used <= self.timeout
 
     @property
     def notes(self) -> list[str]:
@@ -130,17 +139,17 @@ class Combiner(Block, ABC):
     def _insert(self, time: float, poses: list[Pose], rounding: float) -> int:
         """Put poses of one time among the sightings, and take all from there on. Returns how many more that uses."""
         sightings = self._sightings
-        place = bisect.bisect_left(sightings, time - rounding, key=lambda sighting: sighting.time)
-        if place < len(sightings):
-            setattr(self, self.memory, sightings[place].before)
-        if place == len(sightings) or sightings[place].time > time + rounding:
-            sightings.insert(place, _Sighting(time, None, []))
-        sightings[place].poses += poses
-        used_before = sightings[place].used
-        for sighting in sightings[place:]:
+        index = bisect.bisect_left(sightings, time - rounding, key=lambda sighting: sighting.time)
+        if index < len(sightings):
+            setattr(self, self.memory, sightings[index].before)
+        if index == len(sightings) or sightings[index].time > time + rounding:
+            sightings.insert(index, _Sighting(time=time, before=None, poses=[]))
+        sightings[index].poses += poses
+        used_before = sightings[index].used
+        for sighting in sightings[index:]:
             sighting.before = copy.copy(getattr(self, self.memory))
             sighting.used = self.take(sighting.time, sighting.poses)
-        return min(max(sightings[place].used - used_before, 0), len(poses))
+        return min(max(sightings[index].used - used_before, 0), len(poses))
 
     def _forget(self) -> None:
         """Each chaser's next pose is later than its last, so nothing before those is needed."""
@@ -152,12 +161,14 @@ class Combiner(Block, ABC):
             self._settled = sightings.pop(0).time
 
     def _pose(self, chaser: int, time: float, rounding: float) -> Pose | None:
-        """None if it is too old, or not finite."""
+        """What a chaser has seen, in the world frame. None if it is too old, or not finite."""
         seen = Pose(self.seen_p[chaser], self.seen_q[chaser], self.seen_covariance[chaser])
         with np.errstate(all="ignore"):
             fix = self._odometry[chaser].at(time, rounding)
             if fix is None or time < self._settled:
                 self._too_old += 1
                 return None
-            pose = in_world(seen, fix.p, fix.q, fix.spread * self.position_noise, fix.spread * self.attitude_noise)
+            pose = in_world(
+                seen, fix.p, fix.q, fix.noise_scale * self.position_noise, fix.noise_scale * self.attitude_noise
+            )
             return pose if math.isfinite(pose.p.sum() + pose.q.sum() + pose.covariance.sum()) else None

@@ -31,9 +31,14 @@ class KalmanCombiner(Combiner):
         self._tracker = Tracker()
 
     def take(self, t: float, poses: list[Pose]) -> int:
-        process = np.array([self.v_process] * 3 + [self.omega_process] * 3)
-        jump = np.array([self.v_jump] * 3 + [self.omega_jump] * 3)
-        return self._tracker.update(t, poses, TrackerTuning(process, jump, self.gate, self.patience, self.restart))
+        tuning = TrackerTuning(
+            process=np.array([self.v_process] * 3 + [self.omega_process] * 3),
+            jump=np.array([self.v_jump] * 3 + [self.omega_jump] * 3),
+            gate=self.gate,
+            patience=self.patience,
+            restart=self.restart,
+        )
+        return self._tracker.update(t, poses, tuning)
 
     def estimate(self, t: float) -> State | None:
         return self._tracker.track and self._tracker.track.state.at(t)

@@ -17,14 +17,15 @@ from .optics import Optics
 
 with naming_missing_extras():
     from ...filters.vision.annotation import annotated
-    from ...filters.vision.detection import NONE
-    from ...filters.vision.lens import BODY_FROM_OPTICAL
+    from ...filters.vision.detection import NO_MARKERS, Markers
+    from ...filters.vision.lens import BODY_FROM_OPTICAL, Lens
     from ...filters.vision.pose import METHODS, Sighting, sight
 
 _OPTICAL_TO_BODY = (0.5, -0.5, 0.5, -0.5)
 """`BODY_FROM_OPTICAL` as a quaternion."""
 _ROUNDING = 1e-9
-_FRAME = np.block([[BODY_FROM_OPTICAL, np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]])
+_ERROR_TO_BODY = np.block([[BODY_FROM_OPTICAL, np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]])
+"""Turns the error of the position. The angles are about the target's own axes in either frame."""
 
 
 class MarkerPose(Optics):
@@ -53,6 +54,7 @@ class MarkerPose(Optics):
     def setup(self) -> None:
         self._last: Sighting | None = None
         self._turn: int | None = None
+        """The number of the interval whose frame was last annotated."""
 
     def step(self, t: float, dt: float) -> None:
         self.annotated = b""
@@ -62,22 +64,36 @@ class MarkerPose(Optics):
             pixels = pgm.decode(self.image)
         except ValueError as error:
             raise BlockError(f"its input image cannot be read: {error}. Connect it to a Camera's image") from None
-        lens = self.lens(pixels.shape[1], pixels.shape[0])
-        found = self._last = sight(pixels, lens, self.cube(), self.method, self.corner_noise, self._last)
-        markers = found.markers if found else NONE
+        lens = self.lens(width=pixels.shape[1], height=pixels.shape[0])
+        self._last = sight(pixels, lens, self.cube(), self.method, self.corner_noise, self._last)
+        markers = self._last.markers if self._last else NO_MARKERS
+        self._report_detections(markers, lens)
+        if self._annotation_is_due(t):
+            self.annotated = annotated(pixels, markers, lens)
+        if self._last:
+            self._report_pose(self._last, t)
+
+    def _report_detections(self, markers: Markers, lens: Lens) -> None:
         self.markers = len(markers.ids)
-        corners = lens.pixels((markers.corners - lens.centre) / lens.focal_length).round(2).tolist()
+        rays = (markers.corners - lens.centre) / lens.focal_length
+        corners = lens.pixels(rays).round(2).tolist()
         by_id = dict(zip(markers.ids.tolist(), corners, strict=True))
         self.detections = json.dumps({"format": 1, "markers": by_id}).encode()
-        if self.annotate_every:
-            turn = math.floor((t - self.experiment.start) / self.annotate_every + _ROUNDING)
-            if turn != self._turn:
-                self.annotated = annotated(pixels, markers, lens)
-                self._turn = turn
-        if found:
-            self.p = self.mount + BODY_FROM_OPTICAL @ found.position
-            self.q = rotations.multiply(_OPTICAL_TO_BODY, found.q)
-            self.covariance = _FRAME @ found.covariance @ _FRAME.T
-            self.residual = found.residual
-            # The pose is as old as its frame.
-            vars(self).update(dict.fromkeys(("p_time", "q_time"), min(vars(self)["image_time"], t)))
+
+    def _annotation_is_due(self, t: float) -> bool:
+        """True for the first frame of each interval of `annotate_every`."""
+        if not self.annotate_every:
+            return False
+        interval = math.floor((t - self.experiment.start) / self.annotate_every + _ROUNDING)
+        is_new_interval = interval != self._turn
+        self._turn = interval
+        return is_new_interval
+
+    def _report_pose(self, sighting: Sighting, t: float) -> None:
+        self.p = self.mount + BODY_FROM_OPTICAL @ sighting.position
+        self.q = rotations.multiply(_OPTICAL_TO_BODY, sighting.q)
+        self.covariance = _ERROR_TO_BODY @ sighting.covariance @ _ERROR_TO_BODY.T
+        self.residual = sighting.residual
+        # The pose is as old as its frame.
+        frame_time = min(vars(self)["image_time"], t)
+        vars(self).update(p_time=frame_time, q_time=frame_time)

@@ -27,8 +27,8 @@ class Odometry(Block):
     omega_noise = Parameter(math.radians(0.05), unit="rad/s", minimum=0, description="Sigma of a sample")
 
     def step(self, t: float, dt: float) -> None:
-        p, v, q, omega = self.rng.standard_normal((4, 3))
-        self.p = self.true_p + self.p_noise * p
-        self.v = self.true_v + self.v_noise * v
-        self.q = rotations.multiply(self.true_q, rotations.from_vector(self.q_noise * q))
-        self.omega = self.true_omega + self.omega_noise * omega
+        p_error, v_error, q_error, omega_error = self.rng.standard_normal((4, 3))
+        self.p = self.true_p + self.p_noise * p_error
+        self.v = self.true_v + self.v_noise * v_error
+        self.q = rotations.multiply(self.true_q, rotations.from_vector(self.q_noise * q_error))
+        self.omega = self.true_omega + self.omega_noise * omega_error

@@ -12,7 +12,7 @@ with naming_missing_extras():
 
 
 class Optics(Block):
-    """Each Block has its own values, so a calibration may differ from the truth."""
+    """What a camera and its reader share. Each has its own values, so a calibration may differ from the truth."""
 
     focal_length = Parameter(554.0, unit="1", minimum=1, description="In pixels")
     principal_offset = Parameter(0.0, shape=2, unit="1", description="Of the optical axis from the middle, in pixels")
@@ -24,12 +24,24 @@ class Optics(Block):
     middle_marker_size = Parameter(0.06, unit="m", minimum=0, description="The side of the marker in a face's middle")
 
     def lens(self, width: int, height: int) -> Lens:
+        """The calibration for frames of this size, in pixels."""
         right, down = self.principal_offset.tolist()
-        centre = (width - 1) / 2 + right, (height - 1) / 2 + down
-        return Lens(width, height, self.focal_length, centre, tuple(self.distortion.tolist()))
+        return Lens(
+            width=width,
+            height=height,
+            focal_length=self.focal_length,
+            centre=((width - 1) / 2 + right, (height - 1) / 2 + down),
+            distortion=tuple(self.distortion.tolist()),
+        )
 
     def cube(self) -> MarkedCube:
-        cube = MarkedCube(self.target_size, self.marker_size, self.marker_offset, self.middle_marker_size)
+        """The target. Raises `BlockError` if its markers do not fit on a face."""
+        cube = MarkedCube(
+            size=self.target_size,
+            marker_size=self.marker_size,
+            marker_offset=self.marker_offset,
+            middle_size=self.middle_marker_size,
+        )
         if not cube.fits():
             raise BlockError(
                 f"the markers do not fit on a face of {self.target_size:g} m with white between them. "

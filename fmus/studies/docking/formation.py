@@ -45,7 +45,8 @@ class Formation(Block):
     def ports(self) -> dict[str, Port]:
         if type(self.size) is not int or self.size < 1:
             raise BlockError(f"build.size is {self.size!r}, but must be a whole number from 1")
-        if not isinstance(self.dockers, list | tuple) or any(i not in range(1, self.size + 1) for i in self.dockers):
+        chasers = range(1, self.size + 1)
+        if not isinstance(self.dockers, list | tuple) or any(docker not in chasers for docker in self.dockers):
             raise BlockError(f"build.dockers is {self.dockers!r}, but must list numbers from 1 to {self.size}")
         ring = math.tau * np.arange(self.size) / self.size
         return {"bearing": Parameter(ring, unit="rad", description="Of each station, from the target's +x about its z")}
@@ -54,24 +55,36 @@ class Formation(Block):
         self._ranges = [self.distance] * self.size
 
     def step(self, t: float, dt: float) -> None:
-        for i, bearing in enumerate(getattr(self, "bearing")):  # noqa: B009 - `ports` declares it
-            turned = (0, 0, bearing + math.pi)
-            pitched = (0, self.elevation[i], 0)
-            self.offset_q[i] = rotations.multiply(rotations.from_vector(turned), rotations.from_vector(pitched))
-            self.direction[i] = -rotations.to_matrix(self.offset_q[i])[:, 0]
-            self.docking[i] = self.dock and i + 1 in self.dockers
-            self.aligned[i] = self.docking[i] and self.target_valid and self._misalignment(i) <= self.alignment
-            self.keep_out[i] = self.docking_keep_out if self.aligned[i] else self.tracking_keep_out
-            if self.aligned[i] or not self.docking[i]:
-                left = (self.docked_distance if self.docking[i] else self.distance) - self._ranges[i]
-                self._ranges[i] += math.copysign(min(self.speed * dt, -abs(left) * math.expm1(-dt / self.easing)), left)
-            self._ranges[i] = max(self._ranges[i], self.keep_out[i])
-            self.offset_p[i] = self._ranges[i] * self.direction[i]
+        bearings = getattr(self, "bearing")  # noqa: B009 - `ports` declares it
+        for chaser, bearing in enumerate(bearings):
+            self._orient_station(chaser, bearing)
+            self.docking[chaser] = self.dock and chaser + 1 in self.dockers
+            may_be_aligned = self.docking[chaser] and self.target_valid
+            self.aligned[chaser] = may_be_aligned and self._misalignment(chaser) <= self.alignment
+            self.keep_out[chaser] = self.docking_keep_out if self.aligned[chaser] else self.tracking_keep_out
+            self._move_station(chaser, dt)
 
-    def _misalignment(self, i: int) -> float:
-        """The greater of the angle from the station's attitude, and that from its direction."""
-        place = (self.p[i] - self.target_p) @ rotations.to_matrix(self.target_q)
-        along = place @ self.direction[i]
-        aside = math.atan2(math.hypot(*(place - along * self.direction[i])), along)
-        turn = rotations.between(rotations.multiply(self.target_q, self.offset_q[i]), self.q[i])
-        return max(aside, math.hypot(*turn))
+    def _orient_station(self, chaser: int, bearing: float) -> None:
+        yaw = rotations.from_vector((0, 0, bearing + math.pi))
+        pitch = rotations.from_vector((0, self.elevation[chaser], 0))
+        self.offset_q[chaser] = rotations.multiply(yaw, pitch)
+        self.direction[chaser] = -rotations.to_matrix(self.offset_q[chaser])[:, 0]
+
+    def _move_station(self, chaser: int, dt: float) -> None:
+        """At `speed`, and then with the time constant `easing`. It waits for a docking chaser that is not aligned."""
+        if self.aligned[chaser] or not self.docking[chaser]:
+            goal = self.docked_distance if self.docking[chaser] else self.distance
+            remaining = goal - self._ranges[chaser]
+            eased = -abs(remaining) * math.expm1(-dt / self.easing)
+            self._ranges[chaser] += math.copysign(min(self.speed * dt, eased), remaining)
+        self._ranges[chaser] = max(self._ranges[chaser], self.keep_out[chaser])
+        self.offset_p[chaser] = self._ranges[chaser] * self.direction[chaser]
+
+    def _misalignment(self, chaser: int) -> float:
+        """The greater of the angle from the station's attitude, and that from its direction, in rad."""
+        direction = self.direction[chaser]
+        in_target_frame = (self.p[chaser] - self.target_p) @ rotations.to_matrix(self.target_q)
+        along = in_target_frame @ direction
+        angle_off_the_line = math.atan2(math.hypot(*(in_target_frame - along * direction)), along)
+        station_q = rotations.multiply(self.target_q, self.offset_q[chaser])
+        return max(angle_off_the_line, math.hypot(*rotations.between(station_q, self.q[chaser])))

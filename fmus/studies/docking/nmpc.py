@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ....filters.model import Array
 from ....filters.rotations import IDENTITY
 from ...runtime.block.base import Block, BlockError, Crate
 from ...runtime.block.ports import Input, Option, Output, Parameter, Port
@@ -85,67 +84,109 @@ class Nmpc(Block):
 
     @property
     def problem(self) -> OptimalControlProblem:
-        return OptimalControlProblem(self.size, self.steps, self.rule)
+        """The shape of the problem of all chasers together."""
+        return OptimalControlProblem(chasers=self.size, steps=self.steps, rule=self.rule)
 
     def crates(self) -> dict[str, Crate]:
-        problems = (replace(self.problem, chasers=1), self.problem) if self.solver == "open" else ()
-        return {_library(problem): crate_of(problem) for problem in problems}
+        if self.solver != "open":
+            return {}
+        one_chaser = replace(self.problem, chasers=1)
+        return {_library(problem): crate_of(problem) for problem in (one_chaser, self.problem)}
 
     def setup(self) -> None:
         self._plan = at_rest(self.problem)
         self._planned = -np.inf
+        """When the plan was made."""
 
     def step(self, t: float, dt: float) -> None:
-        instance = self.instance()
-        step = self.horizon / self.steps
+        data = self.problem_data()
         if self.target_valid:
-            age = t - self._planned
-            guess = resampled(self._plan, step, age, step, self.steps) if age < self.horizon else at_rest(self.problem)
-            found = self._solve(instance, guess)
-            if found is None:
-                self.failures += 1
-            else:
-                self._plan = found
-                self._planned = t
-        self.braking = not t - self._planned <= min(self.patience, self.horizon) + _TINY
+            self._plan_again(t, data)
+        plan_is_fresh = t - self._planned <= min(self.patience, self.horizon) + _TINY
+        self.braking = not plan_is_fresh
         if self.braking:
-            commands = [
-                braking(state, self.target_v, instance.settings, self.braking_time) for state in instance.states
-            ]
-            self.force, self.torque = np.transpose(commands, (1, 0, 2))
+            self._brake(data)
         else:
-            period = self.period if not dt or math.isclose(dt, self.period) else dt
-            shares = resampled(self._plan, step, t - self._planned, period, 1)[0].clip(-1, 1)
-            self.force, self.torque = self.force_limit * shares[:, FORCE], self.torque_limit * shares[:, TORQUE]
+            self._follow_plan(t, dt)
 
-    def instance(self) -> ProblemData:
-        """The problem's data, as the inputs and parameters now are."""
-        step = self.horizon / self.steps
-        limits = (self.force_limit, self.torque_limit)
-        weights = (self.force_weight, self.torque_weight)
-        distances = self.max_range, self.separation
-        settings = PlannerSettings._make(
-            (step, self.mass, *self.inertia, *limits, *weights, self.breach_weight, *distances)
-        )
+    def problem_data(self) -> ProblemData:
+        """The data of a solve, as the inputs and parameters now are."""
+        times = self._step_length * np.arange(1, self.steps + 1)
         target = np.concatenate((self.target_p, self.target_v, self.target_q, self.target_omega))
-        running = self.position_weight, self.attitude_weight
-        final = self.final_position_weight, self.final_attitude_weight
-        times = step * np.arange(1, self.steps + 1)
-        ranges = np.hypot.reduce(self.p - self.target_p, axis=1)
+        target_path, references = preview.references(target, self.offset_p, self.offset_q, times)
+        weights = preview.weights(
+            running=(self.position_weight, self.attitude_weight),
+            final=(self.final_position_weight, self.final_attitude_weight),
+            falloff=self.falloff,
+            steps=self.steps,
+        )
+        keep_out = preview.keep_out(
+            limits=np.maximum(self.keep_out, _TINY),
+            distances=np.hypot.reduce(self.p - self.target_p, axis=1),
+            acceleration=_RETREAT * self.force_limit / self.mass,
+            times=times,
+        )
         return ProblemData(
-            settings,
-            np.hstack((self.p, self.v, self.q, self.omega)),
-            preview.weights(running, final, self.falloff, self.steps),
-            *preview.references(target, self.offset_p, self.offset_q, times),
-            preview.keep_out(np.maximum(self.keep_out, _TINY), ranges, _RETREAT * self.force_limit / self.mass, times),
+            settings=self._settings(),
+            states=np.hstack((self.p, self.v, self.q, self.omega)),
+            weights=weights,
+            target=target_path,
+            references=references,
+            keep_out=keep_out,
         )
 
     def solver_of(self, problem: OptimalControlProblem) -> Solver:
-        return _solver(problem, self.files[_library(problem)] if self.solver == "open" else None)
+        """The chosen solver, for one chaser's problem or for that of all."""
+        library = self.files[_library(problem)] if self.solver == "open" else None
+        return _solver(problem, library)
 
-    def _solve(self, instance: ProblemData, guess: Array) -> Array | None:
+    @property
+    def _step_length(self) -> float:
+        return self.horizon / self.steps
+
+    def _settings(self) -> PlannerSettings:
+        inertia_x, inertia_y, inertia_z = self.inertia
+        return PlannerSettings(
+            step=self._step_length,
+            mass=self.mass,
+            inertia_x=inertia_x,
+            inertia_y=inertia_y,
+            inertia_z=inertia_z,
+            force_limit=self.force_limit,
+            torque_limit=self.torque_limit,
+            force_weight=self.force_weight,
+            torque_weight=self.torque_weight,
+            breach_weight=self.breach_weight,
+            max_range=self.max_range,
+            separation=self.separation,
+        )
+
+    def _plan_again(self, t: float, data: ProblemData) -> None:
+        """Solve, from what is left of the last plan. If that fails, the last plan stays."""
+        age = t - self._planned
+        if age < self.horizon:
+            guess = resampled(self._plan, self._step_length, start=age, length=self._step_length, count=self.steps)
+        else:
+            guess = at_rest(self.problem)
         with _SOLVING:
-            return plan(self.problem, instance, guess, self.solver_of)
+            found = plan(self.problem, data, guess, self.solver_of)
+        if found is None:
+            self.failures += 1
+            return
+        self._plan = found
+        self._planned = t
+
+    def _follow_plan(self, t: float, dt: float) -> None:
+        period = self.period if not dt or math.isclose(dt, self.period) else dt
+        mean_inputs = resampled(self._plan, self._step_length, start=t - self._planned, length=period, count=1)[0]
+        shares = mean_inputs.clip(-1, 1)
+        self.force = self.force_limit * shares[:, FORCE]
+        self.torque = self.torque_limit * shares[:, TORQUE]
+
+    def _brake(self, data: ProblemData) -> None:
+        commands = [braking(state, self.target_v, data.settings, self.braking_time) for state in data.states]
+        self.force = np.array([command.force for command in commands])
+        self.torque = np.array([command.torque for command in commands])
 
 
 def _library(problem: OptimalControlProblem) -> str:
@@ -154,5 +195,5 @@ def _library(problem: OptimalControlProblem) -> str:
 
 @lru_cache(maxsize=8)
 def _solver(problem: OptimalControlProblem, library: Path | None) -> Solver:
-    """Kept apart from the Block, whose state must pickle."""
+    """A solver is kept apart from the Block, whose state must pickle."""
     return OpenEngine(problem, library) if library else Fatrop(problem)

@@ -11,6 +11,7 @@ from .delimited import read_delimited
 
 
 def read_workbook(path: Path, heading: Heading, sheet: str | None) -> Grid:
+    """The cells of the named sheet, or of the one visible sheet that holds a table."""
     place = Place(str(path))
     remedy = "If it is an archive, unpack it. If it is a workbook, save it again without a password."
     sheets: dict[str, tuple[bool, str]] = unpacked("workbook", path, remedy)

@@ -11,25 +11,32 @@ from .....filters.model import Array
 
 
 class Buffered:
-    """Arguments and results are flat, column by column. An argument that is left out keeps its last value."""
+    """A CasADi function with arrays of its own.
+
+    Arguments and results are flat, column by column. An argument that is left out keeps its last value.
+    """
 
     def __init__(self, function: casadi.Function) -> None:
         self._function = function
         buffer, self._evaluate = function.buffer()
-        self._buffer = cast(Any, buffer)  # its stubs ask for a size that the call does not take
-        self._arguments = [np.full(function.nnz_in(k), function.default_in(k)) for k in range(function.n_in())]
-        self._results = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
+        # CasADi's type stubs ask for a size that the calls do not take.
+        self._buffer = cast(Any, buffer)
+        self._arguments = [
+            np.full(function.nnz_in(index), function.default_in(index)) for index in range(function.n_in())
+        ]
+        self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         for index, argument in enumerate(self._arguments):
             self._buffer.set_arg(index, argument.data)
         for index, result in enumerate(self._results):
             self._buffer.set_res(index, result.data)
 
     def __call__(self, *arguments: Any) -> Array:
-        """The first result."""
-        for place, argument in zip(self._arguments, arguments, strict=False):
-            place[:] = np.ravel(argument)
+        """Evaluate the function, and return its first result."""
+        for array, argument in zip(self._arguments, arguments, strict=False):
+            array[:] = np.ravel(argument)
         self._evaluate()
         return self._results[0].copy()
 
     def stats(self) -> dict[str, Any]:
+        """CasADi's statistics of the last call, such as whether a solver succeeded."""
         return self._buffer.stats()

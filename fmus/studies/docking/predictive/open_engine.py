@@ -10,7 +10,7 @@ import re
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -32,6 +32,16 @@ _NO_TIME_LIMIT = 10**12
 """In µs. Only iterations limit a solve, so that a run can be replayed."""
 
 
+class _SingleShooting(NamedTuple):
+    """The problem as CasADi's symbols."""
+
+    inputs: Any
+    data: Any
+    """`ProblemData.flat`, and then a number that is taken off the cost."""
+    cost: Any
+    margins: Any
+
+
 def crate_of(problem: OptimalControlProblem) -> Crate:
     """The Rust library that solves a problem of this shape. Raises `BlockError` if `opengen` is not installed."""
     if not OPEN.is_installed():
@@ -41,31 +51,30 @@ def crate_of(problem: OptimalControlProblem) -> Crate:
     return Crate(key, partial(_write, problem))
 
 
-def _shot(problem: OptimalControlProblem) -> tuple[Any, Any, Any, Any]:
-    """The symbols for all inputs and for the data, and from them the cost and all margins."""
+def _single_shooting(problem: OptimalControlProblem) -> _SingleShooting:
     # As calls of one step's functions, the C is short. Written out for the whole horizon, it takes minutes to compile.
     u = casadi.MX.sym("u", INPUTS * problem.chasers * problem.steps)
-    data = casadi.MX.sym("data", problem.data_size + 1)
-    settings, start, columns = problem.unpacked(data[:-1])
+    flat_data = casadi.MX.sym("data", problem.data_size + 1)
+    settings, start, columns = problem.unpacked(flat_data[:-1])
     inputs = u.reshape((-1, problem.steps))
     # PANOC also tries points far outside the box, where the prediction would spin up without bound and lead it astray.
     acting = casadi.fmin(casadi.fmax(inputs, -_REACH), _REACH)
     states = problem.advance().mapaccum(problem.steps, {"base": -1})(start, acting, settings)
-    costs, margins = problem.judge().map(problem.steps)(states, inputs, columns, settings)
-    return u, data, casadi.sum2(costs) - data[-1], margins
+    costs, margins = problem.stage_cost().map(problem.steps)(states, inputs, columns, settings)
+    return _SingleShooting(inputs=u, data=flat_data, cost=casadi.sum2(costs) - flat_data[-1], margins=margins)
 
 
 def _write(problem: OptimalControlProblem, folder: Path) -> None:
     import opengen
 
-    u, data, cost, margins = _shot(problem)
+    symbols = _single_shooting(problem)
     count = problem.chasers * problem.steps
+    input_box = opengen.constraints.Rectangle(list(LOWEST * count), list(HIGHEST * count))
+    not_negative = opengen.constraints.Rectangle([0.0] * symbols.margins.numel(), None)
     posed = (
-        opengen.builder.Problem(u, data, cost)
-        .with_constraints(opengen.constraints.Rectangle(list(LOWEST * count), list(HIGHEST * count)))
-        .with_aug_lagrangian_constraints(
-            casadi.vec(margins), opengen.constraints.Rectangle([0.0] * margins.numel(), None)
-        )
+        opengen.builder.Problem(symbols.inputs, symbols.data, symbols.cost)
+        .with_constraints(input_box)
+        .with_aug_lagrangian_constraints(casadi.vec(symbols.margins), not_negative)
     )
     tuning = (
         opengen.config.SolverConfiguration()
@@ -87,11 +96,11 @@ def _write(problem: OptimalControlProblem, folder: Path) -> None:
         builder.with_verbosity_level(logging.ERROR).with_generate_not_build_flag(True).build()
     for path in list((folder / _NAME).iterdir()):
         path.rename(folder / path.name)
-    _lighten(folder)
+    _remove_unused_parts(folder)
 
 
-def _lighten(folder: Path) -> None:
-    """Takes out the two unused parts that would be most of the time to compile."""
+def _remove_unused_parts(folder: Path) -> None:
+    """Two unused parts would be most of the time to compile."""
     # Preconditioning is off, but its Jacobians are generated all the same. Only their names are needed, to link.
     unused = folder / f"icasadi_{_NAME}" / "extern" / "auto_preconditioning_functions.c"
     heads = re.findall(r"(?m)^CASADI_SYMBOL_EXPORT int (\w+)\(const casadi_real\*\* arg", unused.read_text())
@@ -104,8 +113,10 @@ def _lighten(folder: Path) -> None:
 
 
 class OpenEngine:
+    """A `Solver` that calls the library which `crate_of` describes."""
+
     def __init__(self, problem: OptimalControlProblem, library: Path) -> None:
-        class Status(ctypes.Structure):
+        class SolverStatus(ctypes.Structure):
             """opengen's `SolverStatus`. It is returned by value, so all of it must be declared."""
 
             _fields_ = (
@@ -120,26 +131,30 @@ class OpenEngine:
 
         loaded = ctypes.CDLL(str(library))
         pointer = ctypes.c_void_p
-        self._new, self._solve, self._free = (loaded[f"{_NAME}_{verb}"] for verb in ("new", "solve", "free"))
+        self._new = loaded[f"{_NAME}_new"]
         self._new.restype = pointer
+        self._free = loaded[f"{_NAME}_free"]
         self._free.argtypes = [pointer]
-        self._solve.restype = Status
+        self._solve = loaded[f"{_NAME}_solve"]
+        self._solve.restype = SolverStatus
         self._solve.argtypes = [pointer] * 5
-        u, data, cost, _ = _shot(problem)
-        self._cost = Buffered(casadi.Function("cost", [u, data], [cost]))
+        symbols = _single_shooting(problem)
+        self._cost = Buffered(casadi.Function("cost", [symbols.inputs, symbols.data], [symbols.cost]))
 
-    def solve(self, instance: ProblemData, guess: Array) -> Array | None:
+    def solve(self, data: ProblemData, guess: Array) -> Array | None:
+        """See `Solver.solve`."""
         # PANOC overlooks a step that is too long while the harm is under a millionth of the cost, and then circles
         # the solution for ever. So the last datum is taken off the cost, and is the cost of where it starts.
         inputs = np.array(guess, dtype=float, order="C")
-        data = np.append(instance.flat(), 0.0)
+        flat_data = np.append(data.flat(), 0.0)
         for _ in range(_ATTEMPTS):
             # Its step length comes from the curvature along its start, and a large breach would make that look flat.
             inputs[:, :, BREACH] = 0
-            data[-1] += self._cost(inputs, data)[0]
-            workspace = self._new()  # a used one would start from its last multipliers
+            flat_data[-1] += self._cost(inputs, flat_data)[0]
+            # A used workspace would start from its last multipliers.
+            workspace = self._new()
             try:
-                status = self._solve(workspace, inputs.ctypes.data, data.ctypes.data, None, None)
+                status = self._solve(workspace, inputs.ctypes.data, flat_data.ctypes.data, None, None)
             finally:
                 self._free(workspace)
             if status.exit_status == _CONVERGED:

@@ -21,13 +21,14 @@ def references(target: Array, offset_p: Array, offset_q: Array, times: Array) ->
     swung = offset_p @ across
     arms = (offset_p + np.sin(angle) * swung + (1 - np.cos(angle)) * (swung @ across)) @ to_world
     spun = rotations.multiply(target[Q], (0, *axis))
-    still, turned = (np.array([rotations.multiply(q, offset) for offset in offset_q]) for q in (target[Q], spun))
+    still = np.array([rotations.multiply(target[Q], offset) for offset in offset_q])
+    turned = np.array([rotations.multiply(spun, offset) for offset in offset_q])
     attitudes = np.cos(angle / 2) * still + np.sin(angle / 2) * turned
     return centres, np.concatenate([centres[:, None] + arms, attitudes], axis=2)
 
 
 def keep_out(limits: Array, distances: Array, acceleration: float, times: Array) -> Array:
-    """By time and chaser. For one that is within its limit, it grows from where that one is.
+    """The least distance to the target, by time and chaser. For a chaser within its limit, it grows from there.
 
     Asked to be outside at once, a chaser would turn to thrust along its diagonal, and so swing a corner at the target.
     """
@@ -35,7 +36,7 @@ def keep_out(limits: Array, distances: Array, acceleration: float, times: Array)
 
 
 def weights(running: tuple[float, float], final: tuple[float, float], falloff: float, steps: int) -> Array:
-    """Of the position and the attitude at the end of each step. The last has the final weights too."""
+    """The weights of the position and the attitude at the end of each step. The last has the final ones too."""
     table = np.outer(1 - falloff * np.arange(1, steps + 1) / steps, running)
     table[-1] += final
     return table

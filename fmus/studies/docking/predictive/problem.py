@@ -20,6 +20,7 @@ import numpy as np
 
 from .....filters.model import Array
 
+# These are the sizes of one chaser's state, input and reference, and the places in its input and its state.
 STATES = 13
 INPUTS = 7
 POSE = 7
@@ -76,15 +77,16 @@ class ProblemData(NamedTuple):
         )
 
     def flat(self) -> Array:
-        """In the order of `Problem.unpacked`."""
-        steps = np.concatenate([part.reshape(len(self.target), -1) for part in self[2:]], axis=1)
+        """All of it as one vector, in the order of `OptimalControlProblem.unpacked`."""
+        by_step = (self.weights, self.target, self.references, self.keep_out)
+        steps = np.concatenate([table.reshape(len(self.target), -1) for table in by_step], axis=1)
         return np.concatenate([self.settings, self.states.ravel(), steps.ravel()])
 
 
 class Solver(Protocol):
-    """It keeps nothing between solves, so that a run depends only on its Block's state."""
+    """Solves problems of one shape. It keeps nothing between solves, so a run depends only on its Block's state."""
 
-    def solve(self, instance: ProblemData, guess: Array) -> Array | None:
+    def solve(self, data: ProblemData, guess: Array) -> Array | None:
         """The inputs, by step, chaser and axis as `guess` has them, or None if it did not converge."""
 
 
@@ -98,6 +100,7 @@ class OptimalControlProblem:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
+        """Each two chasers, by their indices."""
         return list(combinations(range(self.chasers), 2))
 
     @property
@@ -107,19 +110,21 @@ class OptimalControlProblem:
 
     @property
     def _step_sizes(self) -> list[int]:
+        """Those of a step's weights, target, references and keep-outs."""
         return [2, 3, POSE * self.chasers, self.chasers]
 
     @property
     def data_size(self) -> int:
+        """The length of `ProblemData.flat`."""
         return len(PlannerSettings._fields) + STATES * self.chasers + sum(self._step_sizes) * self.steps
 
     def unpacked(self, data: Any) -> tuple[Any, Any, Any]:
-        """The symbol for `Instance.flat` as the settings, the stacked states, and a column for each step."""
+        """The symbol for `ProblemData.flat` as the settings, the stacked states, and a column for each step."""
         settings, states, steps = _split(data, [len(PlannerSettings._fields), STATES * self.chasers])
         return settings, states, steps.reshape((-1, self.steps))
 
     def advance(self) -> casadi.Function:
-        """(states, inputs, settings) to the states one step later."""
+        """The function from (states, inputs, settings) to the states one step later."""
         x = casadi.SX.sym("x", STATES, self.chasers)
         u = casadi.SX.sym("u", INPUTS, self.chasers)
         symbol, settings = _settings()
@@ -131,8 +136,8 @@ class OptimalControlProblem:
             later.append(state + settings.step * slope)
         return casadi.Function("advance", [casadi.vec(x), casadi.vec(u), symbol], [casadi.vertcat(*later)])
 
-    def judge(self) -> casadi.Function:
-        """(a step's final states, its inputs, its column of data, settings) to its cost and its margins.
+    def stage_cost(self) -> casadi.Function:
+        """The function from (a step's final states, its inputs, its column of data, settings) to its cost and margins.
 
         The margins are those of 7b to 7d, in m. None may be negative.
         """
@@ -149,13 +154,14 @@ class OptimalControlProblem:
         for index, reference in enumerate(casadi.vertsplit(references, POSE)):
             p = x[P, index]
             q = x[Q, index]
-            turn = _multiplied(casadi.vertcat(reference[3], -reference[4:]), q)
-            cost += weights[0] * casadi.sumsqr(reference[:3] - p) + weights[1] * casadi.sumsqr(turn[1:])
+            attitude_error = _multiplied(casadi.vertcat(reference[3], -reference[4:]), q)
+            cost += weights[0] * casadi.sumsqr(reference[:3] - p) + weights[1] * casadi.sumsqr(attitude_error[1:])
             margins.append(breach[index] + _beyond(p - target, keep_out[index]))
             margins.append(breach[index] - _beyond(p - target, settings.max_range))
-        margins += [breach[a] + breach[b] + _beyond(x[P, a] - x[P, b], settings.separation) for a, b in self.pairs]
+        for first, second in self.pairs:
+            margins.append(breach[first] + breach[second] + _beyond(x[P, first] - x[P, second], settings.separation))
         arguments = [casadi.vec(x), casadi.vec(u), column, symbol]
-        return casadi.Function("judge", arguments, [cost, casadi.vertcat(*margins)])
+        return casadi.Function("stage_cost", arguments, [cost, casadi.vertcat(*margins)])
 
 
 def _settings() -> tuple[Any, PlannerSettings]:
@@ -174,6 +180,7 @@ def _beyond(offset: Any, radius: Any) -> Any:
 
 
 def _multiplied(a: Any, b: Any) -> Any:
+    """Hamilton's product of two quaternions."""
     return casadi.vertcat(
         a[0] * b[0] - casadi.dot(a[1:], b[1:]), a[0] * b[1:] + b[0] * a[1:] + casadi.cross(a[1:], b[1:])
     )
@@ -184,11 +191,12 @@ def _rates(state: Any, control: Any, settings: PlannerSettings) -> Any:
     q = state[Q]
     omega = state[OMEGA]
     inertia = casadi.vertcat(settings.inertia_x, settings.inertia_y, settings.inertia_z)
-    push = settings.force_limit / settings.mass * control[FORCE]
-    twice = 2 * casadi.cross(q[1:], push)
+    acceleration = settings.force_limit / settings.mass * control[FORCE]
+    # This and the second row below turn the acceleration by q.
+    twice = 2 * casadi.cross(q[1:], acceleration)
     return casadi.vertcat(
         state[V],
-        push + q[0] * twice + casadi.cross(q[1:], twice),
+        acceleration + q[0] * twice + casadi.cross(q[1:], twice),
         _multiplied(q, casadi.vertcat(0, omega / 2)),
         (settings.torque_limit * control[TORQUE] - casadi.cross(omega, inertia * omega)) / inertia,
     )

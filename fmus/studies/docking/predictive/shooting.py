@@ -9,9 +9,9 @@ from .buffered import Buffered
 from .problem import STATES, OptimalControlProblem, ProblemData
 
 
-def rollout(problem: OptimalControlProblem, instance: ProblemData, inputs: Array) -> Array:
+def rollout(problem: OptimalControlProblem, data: ProblemData, inputs: Array) -> Array:
     """The states at the end of each step, by step and chaser."""
-    states = _path(problem)(instance.states, inputs, [instance.settings] * problem.steps)
+    states = _path(problem)(data.states, inputs, [data.settings] * problem.steps)
     return states.reshape(problem.steps, problem.chasers, STATES)
 
 

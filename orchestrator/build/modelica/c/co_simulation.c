@@ -1,12 +1,13 @@
 /* fmi2DoStep: Periapse's integrator, with this instance as its one member. */
 
-fmi2Status internalSetContinuousStates(fmi2Component c, const fmi2Real x[], size_t count);
-fmi2Status internalGetContinuousStates(fmi2Component c, fmi2Real x[], size_t count);
-fmi2Status internalGetDerivatives(fmi2Component c, fmi2Real derivatives[], size_t count);
-fmi2Status internalGetEventIndicators(fmi2Component c, fmi2Real indicators[], size_t count);
-fmi2Status internalGetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominals[], size_t count);
-fmi2Status internal_CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2Boolean *event, fmi2Boolean *stop);
-fmi2Status internalEventUpdate(fmi2Component c, fmi2EventInfo *info);
+fmi2Status internalSetContinuousStates(fmi2Component component, const fmi2Real x[], size_t count);
+fmi2Status internalGetContinuousStates(fmi2Component component, fmi2Real x[], size_t count);
+fmi2Status internalGetDerivatives(fmi2Component component, fmi2Real derivatives[], size_t count);
+fmi2Status internalGetEventIndicators(fmi2Component component, fmi2Real indicators[], size_t count);
+fmi2Status internalGetNominalsOfContinuousStates(fmi2Component component, fmi2Real nominals[], size_t count);
+fmi2Status internal_CompletedIntegratorStep(fmi2Component component, fmi2Boolean final, fmi2Boolean *event,
+                                            fmi2Boolean *stop);
+fmi2Status internalEventUpdate(fmi2Component component, fmi2EventInfo *info);
 fmi2Real getReal(ModelInstance *comp, const fmi2ValueReference reference);
 fmi2Status setReal(ModelInstance *comp, const fmi2ValueReference reference, const fmi2Real value);
 fmi2ValueReference mapInputReference2InputNumber(const fmi2ValueReference reference);
@@ -26,15 +27,17 @@ typedef struct Stepper {
     Integrator *integrator; /* null until the instance is initialized */
     Ramp *ramps;
     size_t ramp_count;
-    bool ramping;     /* whether a step is under way in which any input has a slope */
+    bool ramping; /* whether a step is under way in which any input has a slope */
     double step_start;
     char fault[256];
 } Stepper;
 
-static Stepper *stepper_of(Integrator *g) { return ((ModelInstance *)g->members->instance)->completion->stepper; }
+static Stepper *stepper_of(Integrator *integrator) {
+    return ((ModelInstance *)integrator->members->instance)->completion->stepper;
+}
 
-static void report_fault(Integrator *g, const char *format, ...) {
-    Stepper *stepper = stepper_of(g);
+static void report_fault(Integrator *integrator, const char *format, ...) {
+    Stepper *stepper = stepper_of(integrator);
     if (stepper->fault[0]) return;
     va_list arguments;
     va_start(arguments, format);
@@ -42,10 +45,14 @@ static void report_fault(Integrator *g, const char *format, ...) {
     va_end(arguments);
 }
 
-static void forget_faults(Integrator *g) { stepper_of(g)->fault[0] = 0; }
+static void forget_faults(Integrator *integrator) {
+    stepper_of(integrator)->fault[0] = 0;
+}
 
 /* This runtime reports terminate() as FMI says. */
-static int take_termination(void) { return 0; }
+static int take_termination(void) {
+    return 0;
+}
 
 static int set_time_and_inputs(void *instance, double time) {
     ModelInstance *comp = instance;
@@ -64,7 +71,8 @@ bool periapse_stepper_open(ModelInstance *comp, size_t real_count) {
     stepper->ramps = calloc(model->nInputVars + 1, sizeof(Ramp));
     if (!stepper->ramps) return false;
     for (fmi2ValueReference reference = 0; reference < real_count; reference++)
-        if (mapInputReference2InputNumber(reference) != (fmi2ValueReference)-1 && stepper->ramp_count < model->nInputVars)
+        if (mapInputReference2InputNumber(reference) != (fmi2ValueReference)-1 &&
+            stepper->ramp_count < model->nInputVars)
             stepper->ramps[stepper->ramp_count++].reference = reference;
     bool keeps_history = comp->completion->history != NULL;
     stepper->member = (Member){
@@ -138,7 +146,8 @@ fmi2Status periapse_stepper_start(ModelInstance *comp) {
     if (stepper->member.states) internalGetNominalsOfContinuousStates(comp, comp->states, stepper->member.states);
     if (stepper->integrator) periapse_close(stepper->integrator);
     stepper->member.terminated = 0;
-    stepper->integrator = periapse_open(&stepper->member, 1, comp->states, tolerance, start, stop, AUTOMATIC, NULL, NULL);
+    stepper->integrator =
+        periapse_open(&stepper->member, 1, comp->states, tolerance, start, stop, AUTOMATIC, NULL, NULL);
     if (!stepper->integrator) return stepper_failure(comp);
     stepper->integrator->shortest_pulse = packed_shortest_pulse(comp);
     return periapse_settle(stepper->integrator) > WARNING ? stepper_failure(comp) : fmi2OK;
@@ -146,20 +155,22 @@ fmi2Status periapse_stepper_start(ModelInstance *comp) {
 
 /* An input or a parameter that has changed is an event. */
 fmi2Status periapse_stepper_take_inputs(ModelInstance *comp) {
-    Integrator *g = comp->completion->stepper->integrator;
+    Integrator *integrator = comp->completion->stepper->integrator;
     comp->completion->inputs_changed = false;
-    if (periapse_enter_event_mode(g) > WARNING || periapse_settle(g) > WARNING) return stepper_failure(comp);
+    if (periapse_enter_event_mode(integrator) > WARNING || periapse_settle(integrator) > WARNING)
+        return stepper_failure(comp);
     return fmi2OK;
 }
 
 fmi2Status periapse_stepper_step(ModelInstance *comp, double from, double size) {
     Stepper *stepper = comp->completion->stepper;
-    Integrator *g = stepper->integrator;
+    Integrator *integrator = stepper->integrator;
     if (comp->completion->inputs_changed && periapse_stepper_take_inputs(comp) != fmi2OK) return fmi2Error;
     /* Importers add up their steps, and some in single precision. */
-    bool begins_here = fabs(from - g->now.time) <= 1e-2 * size + 1e-6 * fabs(from) + 1e-12;
-    if (!g->terminated && !(size >= 0 && begins_here)) {
-        report_fault(g, "it is at t = %.9g s, and cannot step by %.9g s from t = %.9g s", g->now.time, size, from);
+    bool begins_here = fabs(from - integrator->now.time) <= 1e-2 * size + 1e-6 * fabs(from) + 1e-12;
+    if (!integrator->terminated && !(size >= 0 && begins_here)) {
+        report_fault(integrator, "it is at t = %.9g s, and cannot step by %.9g s from t = %.9g s", integrator->now.time,
+                     size, from);
         return stepper_failure(comp);
     }
     stepper->step_start = from;
@@ -167,24 +178,24 @@ fmi2Status periapse_stepper_step(ModelInstance *comp, double from, double size) 
         ramp->first_value = getReal(comp, ramp->reference);
         stepper->ramping |= ramp->slope != 0;
     }
-    int status = periapse_advance(g, from, from + size, 0);
+    int status = periapse_advance(integrator, from, from + size, 0);
     stepper->ramping = false;
     if (status > DISCARD) return stepper_failure(comp);
     if (status == DISCARD) comp->state = model_state_cs_step_failed;
     return status == DISCARD ? fmi2Discard : fmi2OK;
 }
 
-static void transfer_stepper(Transfer *t, ModelInstance *comp) {
+static void transfer_stepper(Transfer *transfer, ModelInstance *comp) {
     Stepper *stepper = comp->completion->stepper;
     if (!stepper) return;
-    Integrator *g = stepper->integrator;
-    for (size_t i = 0; i < stepper->ramp_count; i++) TRANSFER(t, stepper->ramps[i].slope);
-    TRANSFER(t, stepper->member.has_next_event);
-    TRANSFER(t, stepper->member.next_event);
-    TRANSFER(t, stepper->member.terminated);
-    TRANSFER(t, g->now);
-    TRANSFER(t, g->terminated);
-    periapse_transfer(t, g->x, g->states * sizeof(double));
-    periapse_transfer(t, g->z, g->indicators * sizeof(double));
+    Integrator *integrator = stepper->integrator;
+    for (size_t i = 0; i < stepper->ramp_count; i++) TRANSFER(transfer, stepper->ramps[i].slope);
+    TRANSFER(transfer, stepper->member.has_next_event);
+    TRANSFER(transfer, stepper->member.next_event);
+    TRANSFER(transfer, stepper->member.terminated);
+    TRANSFER(transfer, integrator->now);
+    TRANSFER(transfer, integrator->terminated);
+    periapse_transfer(transfer, integrator->x, integrator->states * sizeof(double));
+    periapse_transfer(transfer, integrator->z, integrator->indicators * sizeof(double));
     stepper->fault[0] = 0;
 }

@@ -9,8 +9,8 @@
 
 typedef struct Completion {
     bool initialized;
-    bool terminated;     /* the model has called terminate() */
-    bool inputs_changed; /* in co-simulation, since the last event */
+    bool terminated;                /* the model has called terminate() */
+    bool inputs_changed;            /* in co-simulation, since the last event */
     unsigned long long fingerprint; /* of the model's variables; 0 until it is needed */
     struct History *history;        /* null for a model without delay() and spatialDistribution() */
     struct Stepper *stepper;        /* null in model exchange */
@@ -20,18 +20,19 @@ typedef struct Completion {
 typedef struct {
     enum { MEASURING, WRITING, READING } direction;
     char *bytes;
-    size_t at, size;
+    size_t position;
+    size_t size;
     bool failed;
 } Transfer;
 
-void periapse_transfer(Transfer *t, void *data, size_t size);
-#define TRANSFER(t, value) periapse_transfer(t, &(value), sizeof(value))
+void periapse_transfer(Transfer *transfer, void *data, size_t size);
+#define TRANSFER(transfer, value) periapse_transfer(transfer, &(value), sizeof(value))
 
 /* interface.c, which is compiled with the model's own constants. */
 fmi2Status periapse_evaluate_all(ModelInstance *comp);
 fmi2Status periapse_initialize(ModelInstance *comp);
 fmi2Status periapse_begin_continuous_time(ModelInstance *comp);
-void periapse_transfer_tables(Transfer *t, ModelInstance *comp);
+void periapse_transfer_tables(Transfer *transfer, ModelInstance *comp);
 
 /* history.c */
 bool periapse_history_open(ModelInstance *comp);

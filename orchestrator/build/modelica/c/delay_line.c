@@ -32,18 +32,20 @@ static void line_close(DelayLine *line) {
     free(line->corners.items);
 }
 
-static void transfer_line(Transfer *t, DelayLine *line) {
-    TRANSFER(t, line->now);
-    transfer_series(t, &line->segments);
-    transfer_series(t, &line->jumps);
-    transfer_series(t, &line->corners);
+static void transfer_line(Transfer *transfer, DelayLine *line) {
+    TRANSFER(transfer, line->now);
+    transfer_series(transfer, &line->segments);
+    transfer_series(transfer, &line->jumps);
+    transfer_series(transfer, &line->corners);
 }
 
 static const Segment *last_segment(const DelayLine *line) {
     return series_item(&line->segments, line->segments.count - 1);
 }
 
-static double last_value(const DelayLine *line) { return segment_value(last_segment(line), INFINITY); }
+static double last_value(const DelayLine *line) {
+    return segment_value(last_segment(line), INFINITY);
+}
 
 /* Until a delay has passed, the line gives the value that the expression had at the start. */
 static bool line_start(DelayLine *line, double time) {
@@ -83,7 +85,9 @@ static bool line_extend(DelayLine *line, double time) {
     return line_append(line, &segment);
 }
 
-static double time_rounding(double time, double delay) { return 8 * DBL_EPSILON * (fabs(time) + delay); }
+static double time_rounding(double time, double delay) {
+    return 8 * DBL_EPSILON * (fabs(time) + delay);
+}
 
 /* At an event, lets out the jumps whose time has come. */
 static void pass_jumps(DelayLine *line, double time, double delay) {

@@ -14,7 +14,7 @@ typedef struct History {
     DelayLine *lines;
     Transport *transports;
     double (*samples)[DEGREE + 1]; /* for each signal, its values at the nodes of one stretch */
-    Series sampled;                /* of the step that is not yet completed: for each stretch, a segment of each signal */
+    Series sampled; /* of the step that is not yet completed: for each stretch, a segment of each signal */
     double tolerance;
 } History;
 
@@ -58,20 +58,21 @@ void periapse_history_close(ModelInstance *comp) {
     comp->completion->history = NULL;
 }
 
-static void transfer_history(Transfer *t, ModelInstance *comp) {
+static void transfer_history(Transfer *transfer, ModelInstance *comp) {
     History *history = comp->completion->history;
     if (!history) return;
     history->sampled.count = 0;
-    for (size_t i = 0; i < history->line_count; i++) transfer_line(t, &history->lines[i]);
+    for (size_t i = 0; i < history->line_count; i++) transfer_line(transfer, &history->lines[i]);
     for (size_t i = 0; i < history->transport_count; i++) {
-        TRANSFER(t, history->transports[i]);
-        transfer_distribution(t, &comp->fmuData->simulationInfo->spatialDistributionData[i]);
+        TRANSFER(transfer, history->transports[i]);
+        transfer_distribution(transfer, &comp->fmuData->simulationInfo->spatialDistributionData[i]);
     }
 }
 
 /* The functions that the generated code calls. */
 
-void storeDelayedExpression(DATA *data, threadData_t *threadData, int index, double value, double delay, double longest) {
+void storeDelayedExpression(DATA *data, threadData_t *threadData, int index, double value, double delay,
+                            double longest) {
     DelayState *now = &history_of(threadData)->lines[index].now;
     now->value = value;
     now->delay = delay;
@@ -88,7 +89,8 @@ double delayImpl(DATA *data, threadData_t *threadData, int index, double value, 
     return line_value(line, time, delay, value);
 }
 
-double delayZeroCrossing(DATA *data, threadData_t *threadData, unsigned int index, unsigned int relation, double delay) {
+double delayZeroCrossing(DATA *data, threadData_t *threadData, unsigned int index, unsigned int relation,
+                         double delay) {
     const DelayLine *line = &history_of(threadData)->lines[index];
     return line->segments.count && meets_jump(line, data->localData[0]->timeValue, delay) ? 1 : -1;
 }
@@ -154,7 +156,8 @@ static int sample_stretch(const Sampling *sampling, double from, double to, int 
 
 /* The integrator finds these two by name, whether it is the one in this FMU or Periapse's own. */
 
-int periapse_history_record(void *instance, double from, double to, double tolerance, Revisit revisit, void *integrator) {
+int periapse_history_record(void *instance, double from, double to, double tolerance, Revisit revisit,
+                            void *integrator) {
     Sampling sampling = {instance, revisit, integrator};
     History *history = sampling.comp->completion->history;
     history->sampled.count = 0;

@@ -40,22 +40,22 @@ fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, f
     return NULL;
 }
 
-void fmi2FreeInstance(fmi2Component c) {
-    if (!c) return;
-    close_completion(c);
-    stock_fmi2FreeInstance(c);
+void fmi2FreeInstance(fmi2Component component) {
+    if (!component) return;
+    close_completion(component);
+    stock_fmi2FreeInstance(component);
 }
 
-fmi2Status fmi2Reset(fmi2Component c) {
-    fmi2Status status = stock_fmi2Reset(c);
+fmi2Status fmi2Reset(fmi2Component component) {
+    fmi2Status status = stock_fmi2Reset(component);
     if (status != fmi2OK) return status;
-    close_completion(c);
-    return open_completion(c) ? fmi2OK : out_of_memory(c);
+    close_completion(component);
+    return open_completion(component) ? fmi2OK : out_of_memory(component);
 }
 
-fmi2Status fmi2EnterInitializationMode(fmi2Component c) {
-    ModelInstance *comp = c;
-    fmi2Status status = stock_fmi2EnterInitializationMode(c);
+fmi2Status fmi2EnterInitializationMode(fmi2Component component) {
+    ModelInstance *comp = component;
+    fmi2Status status = stock_fmi2EnterInitializationMode(component);
     if (status != fmi2OK) return status;
     /* Clocks would otherwise begin at the start time of the model's annotation. */
     comp->fmuData->simulationInfo->startTime = comp->fmuData->localData[0]->timeValue;
@@ -65,9 +65,9 @@ fmi2Status fmi2EnterInitializationMode(fmi2Component c) {
     return fmi2OK;
 }
 
-fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
-    ModelInstance *comp = c;
-    fmi2Status status = stock_fmi2ExitInitializationMode(c);
+fmi2Status fmi2ExitInitializationMode(fmi2Component component) {
+    ModelInstance *comp = component;
+    fmi2Status status = stock_fmi2ExitInitializationMode(component);
     if (status != fmi2OK) return status;
     comp->completion->initialized = true;
     if (comp->completion->history && periapse_history_commit(comp, false) != fmi2OK) return fmi2Error;
@@ -102,9 +102,9 @@ fmi2Status updateIfNeeded(ModelInstance *comp, const char *function) {
     return stock_updateIfNeeded(comp, function);
 }
 
-fmi2Status internalEventUpdate(fmi2Component c, fmi2EventInfo *info) {
-    ModelInstance *comp = c;
-    fmi2Status status = stock_internalEventUpdate(c, info);
+fmi2Status internalEventUpdate(fmi2Component component, fmi2EventInfo *info) {
+    ModelInstance *comp = component;
+    fmi2Status status = stock_internalEventUpdate(component, info);
     if (status != fmi2OK) return status;
     /* OpenModelica forgets a clock's next tick at every event that is not one of that clock. */
     SIMULATION_INFO *simulation = comp->fmuData->simulationInfo;
@@ -122,29 +122,30 @@ fmi2Status periapse_begin_continuous_time(ModelInstance *comp) {
     return periapse_evaluate_all(comp) == fmi2OK ? periapse_history_commit(comp, true) : fmi2Error;
 }
 
-fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) {
-    fmi2Status status = stock_fmi2EnterContinuousTimeMode(c);
-    return status == fmi2OK ? periapse_begin_continuous_time(c) : status;
+fmi2Status fmi2EnterContinuousTimeMode(fmi2Component component) {
+    fmi2Status status = stock_fmi2EnterContinuousTimeMode(component);
+    return status == fmi2OK ? periapse_begin_continuous_time(component) : status;
 }
 
-fmi2Status internal_CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2Boolean *event, fmi2Boolean *stop) {
-    ModelInstance *comp = c;
+fmi2Status internal_CompletedIntegratorStep(fmi2Component component, fmi2Boolean final, fmi2Boolean *event,
+                                            fmi2Boolean *stop) {
+    ModelInstance *comp = component;
     /* OpenModelica's takes the variables that the derivatives need to be up to date. */
     fmi2Real unused[NUMBER_OF_STATES + 1];
-    if (comp->_need_update && internalGetDerivatives(c, unused, NUMBER_OF_STATES) != fmi2OK) return fmi2Error;
-    fmi2Status status = stock_internal_CompletedIntegratorStep(c, final, event, stop);
+    if (comp->_need_update && internalGetDerivatives(component, unused, NUMBER_OF_STATES) != fmi2OK) return fmi2Error;
+    fmi2Status status = stock_internal_CompletedIntegratorStep(component, final, event, stop);
     if (status != fmi2OK) return status;
     *stop = comp->completion->terminated;
     return comp->completion->history ? periapse_history_commit(comp, false) : fmi2OK;
 }
 
 /* An attribute is a number until OpenModelica 1.26, and an array from 1.27 on. */
-#define FIRST_OF(attribute) \
+#define FIRST_OF(attribute)                                                                                            \
     (*(const double *)_Generic((attribute), double: &(attribute), default: ((const real_array *)&(attribute))->data))
 
 /* OpenModelica's gives 1 for each. */
-fmi2Status internalGetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominals[], size_t count) {
-    ModelInstance *comp = c;
+fmi2Status internalGetNominalsOfContinuousStates(fmi2Component component, fmi2Real nominals[], size_t count) {
+    ModelInstance *comp = component;
     if (invalidNumber(comp, "fmi2GetNominalsOfContinuousStates", "nx", count, NUMBER_OF_STATES)) return fmi2Error;
     for (size_t i = 0; i < count; i++) {
         double nominal = fabs(FIRST_OF(comp->fmuData->modelData->realVarsData[i].attribute.nominal));
@@ -160,76 +161,84 @@ static bool between_steps(ModelInstance *comp, const void *references, const voi
     return comp && comp->state == model_state_cs_step_complete && references && values;
 }
 
-fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference vr[], size_t count, const fmi2Real values[]) {
-    ModelInstance *comp = c;
-    if (between_steps(comp, vr, values))
-        for (size_t i = 0; i < count; i++) comp->completion->inputs_changed |= getReal(comp, vr[i]) != values[i];
-    return stock_fmi2SetReal(c, vr, count, values);
+fmi2Status fmi2SetReal(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                       const fmi2Real values[]) {
+    ModelInstance *comp = component;
+    if (between_steps(comp, references, values))
+        for (size_t i = 0; i < count; i++)
+            comp->completion->inputs_changed |= getReal(comp, references[i]) != values[i];
+    return stock_fmi2SetReal(component, references, count, values);
 }
 
-fmi2Status fmi2SetInteger(fmi2Component c, const fmi2ValueReference vr[], size_t count, const fmi2Integer values[]) {
-    ModelInstance *comp = c;
-    if (between_steps(comp, vr, values))
-        for (size_t i = 0; i < count; i++) comp->completion->inputs_changed |= getInteger(comp, vr[i]) != values[i];
-    return stock_fmi2SetInteger(c, vr, count, values);
+fmi2Status fmi2SetInteger(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                          const fmi2Integer values[]) {
+    ModelInstance *comp = component;
+    if (between_steps(comp, references, values))
+        for (size_t i = 0; i < count; i++)
+            comp->completion->inputs_changed |= getInteger(comp, references[i]) != values[i];
+    return stock_fmi2SetInteger(component, references, count, values);
 }
 
-fmi2Status fmi2SetBoolean(fmi2Component c, const fmi2ValueReference vr[], size_t count, const fmi2Boolean values[]) {
-    ModelInstance *comp = c;
-    if (between_steps(comp, vr, values))
-        for (size_t i = 0; i < count; i++) comp->completion->inputs_changed |= !getBoolean(comp, vr[i]) != !values[i];
-    return stock_fmi2SetBoolean(c, vr, count, values);
+fmi2Status fmi2SetBoolean(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                          const fmi2Boolean values[]) {
+    ModelInstance *comp = component;
+    if (between_steps(comp, references, values))
+        for (size_t i = 0; i < count; i++)
+            comp->completion->inputs_changed |= !getBoolean(comp, references[i]) != !values[i];
+    return stock_fmi2SetBoolean(component, references, count, values);
 }
 
-fmi2Status fmi2SetString(fmi2Component c, const fmi2ValueReference vr[], size_t count, const fmi2String values[]) {
-    ModelInstance *comp = c;
-    if (between_steps(comp, vr, values) && count) comp->completion->inputs_changed = true;
-    return stock_fmi2SetString(c, vr, count, values);
+fmi2Status fmi2SetString(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                         const fmi2String values[]) {
+    ModelInstance *comp = component;
+    if (between_steps(comp, references, values) && count) comp->completion->inputs_changed = true;
+    return stock_fmi2SetString(component, references, count, values);
 }
 
-fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference vr[], size_t count,
+fmi2Status fmi2SetRealInputDerivatives(fmi2Component component, const fmi2ValueReference references[], size_t count,
                                        const fmi2Integer orders[], const fmi2Real values[]) {
-    ModelInstance *comp = c;
-    if (invalidState(comp, "fmi2SetRealInputDerivatives", 0, BEFORE_STEPS | model_state_cs_step_complete)) return fmi2Error;
+    ModelInstance *comp = component;
+    if (invalidState(comp, "fmi2SetRealInputDerivatives", 0, BEFORE_STEPS | model_state_cs_step_complete))
+        return fmi2Error;
     for (size_t i = 0; i < count; i++)
-        if (orders[i] != 1 || !periapse_stepper_set_slope(comp, vr[i], values[i])) {
+        if (orders[i] != 1 || !periapse_stepper_set_slope(comp, references[i], values[i])) {
             FILTERED_LOG(comp, fmi2Error, LOG_STATUSERROR, "only the first derivative of a real input can be set")
             return fmi2Error;
         }
     return fmi2OK;
 }
 
-fmi2Status fmi2DoStep(fmi2Component c, fmi2Real from, fmi2Real size, fmi2Boolean final) {
-    if (invalidState(c, "fmi2DoStep", 0, model_state_cs_step_complete)) return fmi2Error;
-    return periapse_stepper_step(c, from, size);
+fmi2Status fmi2DoStep(fmi2Component component, fmi2Real from, fmi2Real size, fmi2Boolean final) {
+    if (invalidState(component, "fmi2DoStep", 0, model_state_cs_step_complete)) return fmi2Error;
+    return periapse_stepper_step(component, from, size);
 }
 
-fmi2Status fmi2GetRealStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Real *value) {
-    if (!c || kind != fmi2LastSuccessfulTime) return fmi2Discard;
-    *value = ((ModelInstance *)c)->fmuData->localData[0]->timeValue;
+fmi2Status fmi2GetRealStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Real *value) {
+    if (!component || kind != fmi2LastSuccessfulTime) return fmi2Discard;
+    *value = ((ModelInstance *)component)->fmuData->localData[0]->timeValue;
     return fmi2OK;
 }
 
-fmi2Status fmi2GetBooleanStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Boolean *value) {
-    if (!c || kind != fmi2Terminated) return fmi2Discard;
-    *value = ((ModelInstance *)c)->completion->terminated;
+fmi2Status fmi2GetBooleanStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Boolean *value) {
+    if (!component || kind != fmi2Terminated) return fmi2Discard;
+    *value = ((ModelInstance *)component)->completion->terminated;
     return fmi2OK;
 }
 
 /* The saved state. */
 
 /* A time table of the standard library counts its events. Its other tables remember nothing that changes a result. */
-void periapse_transfer_tables(Transfer *t, ModelInstance *comp) {
+void periapse_transfer_tables(Transfer *transfer, ModelInstance *comp) {
 #ifdef TIME_TABLES
     static const int objects[] = {TIME_TABLES};
     for (size_t i = 0; i < sizeof objects / sizeof *objects; i++) {
         TimeTable *table = comp->fmuData->simulationInfo->extObjs[objects[i]];
-        TRANSFER(t, table->last);
-        TRANSFER(t, table->nEvent);
-        TRANSFER(t, table->preNextTimeEvent);
-        TRANSFER(t, table->preNextTimeEventCalled);
-        TRANSFER(t, table->eventInterval);
-        TRANSFER(t, table->tOffset);
+        TRANSFER(transfer, table->last);
+        TRANSFER(transfer, table->nEvent);
+        TRANSFER(transfer, table->preNextTimeEvent);
+        TRANSFER(transfer, table->preNextTimeEventCalled);
+        TRANSFER(transfer, table->eventInterval);
+        TRANSFER(transfer, table->tOffset);
     }
 #endif
 }
@@ -240,44 +249,47 @@ static bool cannot_keep_state(ModelInstance *comp, const char *function) {
     return !SAVES_STATE;
 }
 
-fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state) {
-    if (cannot_keep_state(c, "fmi2GetFMUstate") || nullPointer(c, "fmi2GetFMUstate", "FMUstate", state)) return fmi2Error;
-    SavedState *saved = periapse_state_save(c, *state);
-    if (!saved) return out_of_memory(c);
+fmi2Status fmi2GetFMUstate(fmi2Component component, fmi2FMUstate *state) {
+    if (cannot_keep_state(component, "fmi2GetFMUstate") || nullPointer(component, "fmi2GetFMUstate", "FMUstate", state))
+        return fmi2Error;
+    SavedState *saved = periapse_state_save(component, *state);
+    if (!saved) return out_of_memory(component);
     *state = saved;
     return fmi2OK;
 }
 
-fmi2Status fmi2SetFMUstate(fmi2Component c, fmi2FMUstate state) {
-    if (cannot_keep_state(c, "fmi2SetFMUstate") || nullPointer(c, "fmi2SetFMUstate", "FMUstate", state)) return fmi2Error;
+fmi2Status fmi2SetFMUstate(fmi2Component component, fmi2FMUstate state) {
+    if (cannot_keep_state(component, "fmi2SetFMUstate") || nullPointer(component, "fmi2SetFMUstate", "FMUstate", state))
+        return fmi2Error;
     const SavedState *saved = state;
-    return periapse_state_restore(c, saved->bytes, saved->size);
+    return periapse_state_restore(component, saved->bytes, saved->size);
 }
 
-fmi2Status fmi2FreeFMUstate(fmi2Component c, fmi2FMUstate *state) {
+fmi2Status fmi2FreeFMUstate(fmi2Component component, fmi2FMUstate *state) {
     if (!state) return fmi2OK;
     free(*state);
     *state = NULL;
     return fmi2OK;
 }
 
-fmi2Status fmi2SerializedFMUstateSize(fmi2Component c, fmi2FMUstate state, size_t *size) {
-    if (nullPointer(c, "fmi2SerializedFMUstateSize", "FMUstate", state)) return fmi2Error;
+fmi2Status fmi2SerializedFMUstateSize(fmi2Component component, fmi2FMUstate state, size_t *size) {
+    if (nullPointer(component, "fmi2SerializedFMUstateSize", "FMUstate", state)) return fmi2Error;
     *size = ((SavedState *)state)->size;
     return fmi2OK;
 }
 
-fmi2Status fmi2SerializeFMUstate(fmi2Component c, fmi2FMUstate state, fmi2Byte bytes[], size_t size) {
+fmi2Status fmi2SerializeFMUstate(fmi2Component component, fmi2FMUstate state, fmi2Byte bytes[], size_t size) {
     const SavedState *saved = state;
-    if (nullPointer(c, "fmi2SerializeFMUstate", "FMUstate", state)) return fmi2Error;
-    if (size < saved->size && invalidNumber(c, "fmi2SerializeFMUstate", "size", size, saved->size)) return fmi2Error;
+    if (nullPointer(component, "fmi2SerializeFMUstate", "FMUstate", state)) return fmi2Error;
+    if (size < saved->size && invalidNumber(component, "fmi2SerializeFMUstate", "size", size, saved->size))
+        return fmi2Error;
     memcpy(bytes, saved->bytes, saved->size);
     return fmi2OK;
 }
 
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state) {
+fmi2Status fmi2DeSerializeFMUstate(fmi2Component component, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state) {
     SavedState *saved = malloc(sizeof *saved + size);
-    if (!saved) return out_of_memory(c);
+    if (!saved) return out_of_memory(component);
     saved->size = size;
     memcpy(saved->bytes, bytes, size);
     *state = saved;

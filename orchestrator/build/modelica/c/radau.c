@@ -34,51 +34,53 @@ typedef struct {
     Factors real, pair;
     double factored_step; /* 0 if the factors are out of date */
     bool jacobian_known;
-    bool jacobian_fresh;  /* it is that of the current point */
+    bool jacobian_fresh; /* it is that of the current point */
 } Radau;
 
-static void stiff_close(Integrator *g) {
-    Radau *r = g->stiff;
-    if (!r) return;
-    free(r->jacobian);
-    free(r->real.matrix);
-    free(r->real.pivots);
-    free(r);
-    g->stiff = NULL;
+static void stiff_close(Integrator *integrator) {
+    Radau *radau = integrator->stiff;
+    if (!radau) return;
+    free(radau->jacobian);
+    free(radau->real.matrix);
+    free(radau->real.pivots);
+    free(radau);
+    integrator->stiff = NULL;
 }
 
-static bool stiff_open(Integrator *g) {
-    if (g->stiff) return true;
-    size_t n = g->states;
-    Radau *r = g->stiff = calloc(1, sizeof *r);
-    if (!r) return false;
-    r->jacobian = calloc(n * n + RADAU_STAGES * n, sizeof(double));
-    r->real.matrix = calloc(2 * (n * n + n), sizeof(double complex));
-    r->real.pivots = calloc(2 * n, sizeof(size_t));
-    if (!r->jacobian || !r->real.matrix || !r->real.pivots) {
-        stiff_close(g);
+static bool stiff_open(Integrator *integrator) {
+    if (integrator->stiff) return true;
+    size_t n = integrator->states;
+    Radau *radau = integrator->stiff = calloc(1, sizeof *radau);
+    if (!radau) return false;
+    radau->jacobian = calloc(n * n + RADAU_STAGES * n, sizeof(double));
+    radau->real.matrix = calloc(2 * (n * n + n), sizeof(double complex));
+    radau->real.pivots = calloc(2 * n, sizeof(size_t));
+    if (!radau->jacobian || !radau->real.matrix || !radau->real.pivots) {
+        stiff_close(integrator);
         return false;
     }
-    for (int stage = 0; stage < RADAU_STAGES; stage++) r->increments[stage] = r->jacobian + n * n + stage * n;
-    r->real.vector = r->real.matrix + n * n;
-    r->pair.matrix = r->real.vector + n;
-    r->pair.vector = r->pair.matrix + n * n;
-    r->pair.pivots = r->real.pivots + n;
+    for (int stage = 0; stage < RADAU_STAGES; stage++) radau->increments[stage] = radau->jacobian + n * n + stage * n;
+    radau->real.vector = radau->real.matrix + n * n;
+    radau->pair.matrix = radau->real.vector + n;
+    radau->pair.vector = radau->pair.matrix + n * n;
+    radau->pair.pivots = radau->real.pivots + n;
     return true;
 }
 
-static double magnitude(double complex number) { return fabs(creal(number)) + fabs(cimag(number)); }
+static double magnitude(double complex number) {
+    return fabs(creal(number)) + fabs(cimag(number));
+}
 
 /* Gaussian elimination with partial pivoting. A singular matrix gives NaN, which fails Newton's iteration. */
-static void factorize(Factors *f, size_t n, const double *jacobian, double complex shift) {
-    double complex *a = f->matrix;
+static void factorize(Factors *factors, size_t n, const double *jacobian, double complex shift) {
+    double complex *a = factors->matrix;
     for (size_t i = 0; i < n * n; i++) a[i] = -jacobian[i];
     for (size_t i = 0; i < n; i++) a[i * n + i] += shift;
     for (size_t column = 0; column < n; column++) {
         size_t best = column;
         for (size_t row = column + 1; row < n; row++)
             if (magnitude(a[row * n + column]) > magnitude(a[best * n + column])) best = row;
-        f->pivots[column] = best;
+        factors->pivots[column] = best;
         for (size_t j = 0; j < n; j++) {
             double complex held = a[column * n + j];
             a[column * n + j] = a[best * n + j];
@@ -92,40 +94,42 @@ static void factorize(Factors *f, size_t n, const double *jacobian, double compl
     }
 }
 
-static void solve_factored(const Factors *f, size_t n) {
-    double complex *b = f->vector;
+static void solve_factored(const Factors *factors, size_t n) {
+    double complex *b = factors->vector;
     for (size_t row = 0; row < n; row++) {
-        double complex held = b[f->pivots[row]];
-        b[f->pivots[row]] = b[row];
+        double complex held = b[factors->pivots[row]];
+        b[factors->pivots[row]] = b[row];
         b[row] = held;
-        for (size_t j = 0; j < row; j++) b[row] -= f->matrix[row * n + j] * b[j];
+        for (size_t j = 0; j < row; j++) b[row] -= factors->matrix[row * n + j] * b[j];
     }
     for (size_t row = n; row-- > 0;) {
-        for (size_t j = row + 1; j < n; j++) b[row] -= f->matrix[row * n + j] * b[j];
-        b[row] /= f->matrix[row * n + row];
+        for (size_t j = row + 1; j < n; j++) b[row] -= factors->matrix[row * n + j] * b[j];
+        b[row] /= factors->matrix[row * n + row];
     }
 }
 
-static double allowed_error(const Integrator *g, size_t state) {
-    return g->absolute[state] + g->tolerance * fabs(g->x[state]);
+static double allowed_error(const Integrator *integrator, size_t state) {
+    return integrator->absolute[state] + integrator->tolerance * fabs(integrator->x[state]);
 }
 
 /* By differences from the derivative in k[0]: forwards, or backwards at the edge of the model's domain. */
-static int find_jacobian(Integrator *g, Radau *r) {
-    size_t n = g->states;
-    memcpy(g->trial, g->x, n * sizeof(double));
+static int find_jacobian(Integrator *integrator, Radau *radau) {
+    size_t n = integrator->states;
+    memcpy(integrator->trial, integrator->x, n * sizeof(double));
     for (size_t j = 0; j < n; j++) {
-        double nudge = sqrt(DBL_EPSILON) * allowed_error(g, j) / g->tolerance;
-        g->trial[j] = g->x[j] + nudge;
-        if (evaluate_derivatives(g, g->now.time, g->trial, g->k[1]) > WARNING) {
-            g->trial[j] = g->x[j] - nudge;
-            TRY(evaluate_derivatives(g, g->now.time, g->trial, g->k[1]));
+        double perturbation = sqrt(DBL_EPSILON) * allowed_error(integrator, j) / integrator->tolerance;
+        integrator->trial[j] = integrator->x[j] + perturbation;
+        if (evaluate_derivatives(integrator, integrator->now.time, integrator->trial, integrator->k[1]) > WARNING) {
+            integrator->trial[j] = integrator->x[j] - perturbation;
+            TRY(evaluate_derivatives(integrator, integrator->now.time, integrator->trial, integrator->k[1]));
         }
-        for (size_t i = 0; i < n; i++) r->jacobian[i * n + j] = (g->k[1][i] - g->k[0][i]) / (g->trial[j] - g->x[j]);
-        g->trial[j] = g->x[j];
+        for (size_t i = 0; i < n; i++)
+            radau->jacobian[i * n + j] =
+                (integrator->k[1][i] - integrator->k[0][i]) / (integrator->trial[j] - integrator->x[j]);
+        integrator->trial[j] = integrator->x[j];
     }
-    r->jacobian_known = r->jacobian_fresh = true;
-    r->factored_step = 0;
+    radau->jacobian_known = radau->jacobian_fresh = true;
+    radau->factored_step = 0;
     return OK;
 }
 
@@ -135,49 +139,53 @@ static double in_eigenbasis(double *const *stages, int component, size_t state) 
 }
 
 /* One iteration of the simplified Newton's method. It gives the size of the correction, relative to the tolerance. */
-static int correct_stages(Integrator *g, Radau *r, double h, double end, double *correction) {
-    double *const *slopes = g->k + 1;
+static int correct_stages(Integrator *integrator, Radau *radau, double h, double end, double *correction) {
+    double *const *derivatives = integrator->k + 1;
     for (int stage = 0; stage < RADAU_STAGES; stage++) {
-        for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + r->increments[stage][i];
-        TRY(evaluate_derivatives(g, RADAU_NODES[stage] == 1 ? end : g->now.time + RADAU_NODES[stage] * h, g->trial, slopes[stage]));
+        for (size_t i = 0; i < integrator->states; i++)
+            integrator->trial[i] = integrator->x[i] + radau->increments[stage][i];
+        double time = RADAU_NODES[stage] == 1 ? end : integrator->now.time + RADAU_NODES[stage] * h;
+        TRY(evaluate_derivatives(integrator, time, integrator->trial, derivatives[stage]));
     }
-    for (size_t i = 0; i < g->states; i++) {
-        double complex slope_pair = in_eigenbasis(slopes, 1, i) + in_eigenbasis(slopes, 2, i) * I;
-        double complex increment_pair = in_eigenbasis(r->increments, 1, i) + in_eigenbasis(r->increments, 2, i) * I;
-        r->real.vector[i] = in_eigenbasis(slopes, 0, i) - REAL_EIGENVALUE / h * in_eigenbasis(r->increments, 0, i);
-        r->pair.vector[i] = slope_pair - COMPLEX_EIGENVALUE / h * increment_pair;
+    for (size_t i = 0; i < integrator->states; i++) {
+        double complex slope_pair = in_eigenbasis(derivatives, 1, i) + in_eigenbasis(derivatives, 2, i) * I;
+        double complex increment_pair =
+            in_eigenbasis(radau->increments, 1, i) + in_eigenbasis(radau->increments, 2, i) * I;
+        radau->real.vector[i] =
+            in_eigenbasis(derivatives, 0, i) - REAL_EIGENVALUE / h * in_eigenbasis(radau->increments, 0, i);
+        radau->pair.vector[i] = slope_pair - COMPLEX_EIGENVALUE / h * increment_pair;
     }
-    solve_factored(&r->real, g->states);
-    solve_factored(&r->pair, g->states);
+    solve_factored(&radau->real, integrator->states);
+    solve_factored(&radau->pair, integrator->states);
     *correction = 0;
-    for (size_t i = 0; i < g->states; i++)
+    for (size_t i = 0; i < integrator->states; i++)
         for (int stage = 0; stage < RADAU_STAGES; stage++) {
             const double *row = FROM_EIGENBASIS[stage];
-            double change = row[0] * creal(r->real.vector[i]) + row[1] * creal(r->pair.vector[i]) +
-                            row[2] * cimag(r->pair.vector[i]);
+            double change = row[0] * creal(radau->real.vector[i]) + row[1] * creal(radau->pair.vector[i]) +
+                            row[2] * cimag(radau->pair.vector[i]);
             if (!isfinite(change)) {
-                report_fault(g, DERIVATIVE_IS_NOT_FINITE, i + 1);
+                report_fault(integrator, DERIVATIVE_IS_NOT_FINITE, i + 1);
                 return DISCARD;
             }
-            r->increments[stage][i] += change;
-            *correction = fmax(*correction, fabs(change) / allowed_error(g, i));
+            radau->increments[stage][i] += change;
+            *correction = fmax(*correction, fabs(change) / allowed_error(integrator, i));
         }
     return OK;
 }
 
 /* DISCARD if Newton's method does not converge. */
-static int solve_stages(Integrator *g, Radau *r, double h, double end, int *iterations) {
-    if (fabs(h - r->factored_step) > 1e-6 * h) {
-        factorize(&r->real, g->states, r->jacobian, REAL_EIGENVALUE / h);
-        factorize(&r->pair, g->states, r->jacobian, COMPLEX_EIGENVALUE / h);
-        r->factored_step = h;
+static int solve_stages(Integrator *integrator, Radau *radau, double h, double end, int *iterations) {
+    if (fabs(h - radau->factored_step) > 1e-6 * h) {
+        factorize(&radau->real, integrator->states, radau->jacobian, REAL_EIGENVALUE / h);
+        factorize(&radau->pair, integrator->states, radau->jacobian, COMPLEX_EIGENVALUE / h);
+        radau->factored_step = h;
     }
-    memset(r->increments[0], 0, RADAU_STAGES * g->states * sizeof(double));
-    double goal = fmax(10 * DBL_EPSILON / g->tolerance, fmin(0.03, sqrt(g->tolerance)));
+    memset(radau->increments[0], 0, RADAU_STAGES * integrator->states * sizeof(double));
+    double goal = fmax(10 * DBL_EPSILON / integrator->tolerance, fmin(0.03, sqrt(integrator->tolerance)));
     double previous = INFINITY;
     for (*iterations = 1; *iterations <= MOST_NEWTON_ITERATIONS; ++*iterations) {
         double correction;
-        TRY(correct_stages(g, r, h, end, &correction));
+        TRY(correct_stages(integrator, radau, h, end, &correction));
         double rate = correction / previous;
         /* A correction well within the tolerance that shrinks no more is the noise of the model's own evaluation. */
         if (correction <= goal || (rate >= 0.5 && correction < 0.03)) return OK;
@@ -189,78 +197,82 @@ static int solve_stages(Integrator *g, Radau *r, double h, double end, int *iter
 }
 
 /* The embedded formula, filtered so that it stays bounded for stiff components. It leaves the error in real.vector. */
-static double estimate_error(Integrator *g, Radau *r, double h, const double *first_slope) {
-    for (size_t i = 0; i < g->states; i++) {
-        r->real.vector[i] = first_slope[i];
+static double estimate_error(Integrator *integrator, Radau *radau, double h, const double *first_slope) {
+    for (size_t i = 0; i < integrator->states; i++) {
+        radau->real.vector[i] = first_slope[i];
         for (int stage = 0; stage < RADAU_STAGES; stage++)
-            r->real.vector[i] += RADAU_ERROR[stage] * r->increments[stage][i] / h;
+            radau->real.vector[i] += RADAU_ERROR[stage] * radau->increments[stage][i] / h;
     }
-    solve_factored(&r->real, g->states);
+    solve_factored(&radau->real, integrator->states);
     double worst = 0;
-    for (size_t i = 0; i < g->states; i++) {
-        double size = fmax(fabs(g->x[i]), fabs(g->x[i] + r->increments[2][i]));
-        worst = fmax(worst, fabs(creal(r->real.vector[i])) / (g->absolute[i] + g->tolerance * size));
+    for (size_t i = 0; i < integrator->states; i++) {
+        double size = fmax(fabs(integrator->x[i]), fabs(integrator->x[i] + radau->increments[2][i]));
+        worst =
+            fmax(worst, fabs(creal(radau->real.vector[i])) / (integrator->absolute[i] + integrator->tolerance * size));
     }
     return worst;
 }
 
-static double step_error(Integrator *g, Radau *r, double h, bool after_rejection) {
-    double error = estimate_error(g, r, h, g->k[0]);
+static double step_error(Integrator *integrator, Radau *radau, double h, bool after_rejection) {
+    double error = estimate_error(integrator, radau, h, integrator->k[0]);
     if (error <= 1 || !after_rejection) return error;
     /* The first estimate does not shrink with the step where a stiff component starts off its slow solution. */
-    for (size_t i = 0; i < g->states; i++) g->trial[i] = g->x[i] + creal(r->real.vector[i]);
-    return evaluate_derivatives(g, g->now.time, g->trial, g->k[1]) > WARNING ? error : estimate_error(g, r, h, g->k[1]);
+    for (size_t i = 0; i < integrator->states; i++)
+        integrator->trial[i] = integrator->x[i] + creal(radau->real.vector[i]);
+    return evaluate_derivatives(integrator, integrator->now.time, integrator->trial, integrator->k[1]) > WARNING
+               ? error
+               : estimate_error(integrator, radau, h, integrator->k[1]);
 }
 
 /* A restart forgets the Jacobian, so that a step that follows a restored state is the same to the bit. */
-static int stiff_step(Integrator *g, double end, bool restart) {
-    if (!stiff_open(g)) return ERROR;
-    Radau *r = g->stiff;
-    double time = g->now.time;
-    TRY(evaluate_derivatives(g, time, g->x, g->k[0]));
-    r->jacobian_fresh = false;
-    if (restart || !r->jacobian_known) TRY(find_jacobian(g, r));
+static int stiff_step(Integrator *integrator, double end, bool restart) {
+    if (!stiff_open(integrator)) return ERROR;
+    Radau *radau = integrator->stiff;
+    double time = integrator->now.time;
+    TRY(evaluate_derivatives(integrator, time, integrator->x, integrator->k[0]));
+    radau->jacobian_fresh = false;
+    if (restart || !radau->jacobian_known) TRY(find_jacobian(integrator, radau));
     for (bool rejected = false;; rejected = true) {
-        bool last = time + 1.01 * g->now.step >= end;
-        double reached = last ? end : time + g->now.step;
+        bool last = time + 1.01 * integrator->now.step >= end;
+        double reached = last ? end : time + integrator->now.step;
         double h = reached - time;
         int iterations;
-        bool solved = solve_stages(g, r, h, reached, &iterations) <= WARNING;
-        if (!solved && !r->jacobian_fresh) {
-            TRY(find_jacobian(g, r));
+        bool solved = solve_stages(integrator, radau, h, reached, &iterations) <= WARNING;
+        if (!solved && !radau->jacobian_fresh) {
+            TRY(find_jacobian(integrator, radau));
             continue;
         }
-        double error = solved ? step_error(g, r, h, rejected) : INFINITY;
+        double error = solved ? step_error(integrator, radau, h, rejected) : INFINITY;
         double factor = solved ? fmin(rejected ? 1 : 8, fmax(0.2, 0.9 * pow(error, -0.25))) : 0.5;
         if (error <= 1) {
             /* A step that keeps its size keeps its factors. */
             double next = factor > 1 && factor < 1.2 ? h : h * factor;
-            g->now.step = last ? fmax(next, g->now.step) : next;
-            r->jacobian_known = iterations <= 3;
-            memcpy(g->before, g->x, g->states * sizeof(double));
-            for (size_t i = 0; i < g->states; i++) g->x[i] += r->increments[2][i];
-            g->before_time = time;
-            g->now.time = reached;
-            g->slope_known = false;
-            return set_time_and_states(g, reached, g->x);
+            integrator->now.step = last ? fmax(next, integrator->now.step) : next;
+            radau->jacobian_known = iterations <= 3;
+            memcpy(integrator->before, integrator->x, integrator->states * sizeof(double));
+            for (size_t i = 0; i < integrator->states; i++) integrator->x[i] += radau->increments[2][i];
+            integrator->before_time = time;
+            integrator->now.time = reached;
+            integrator->slope_known = false;
+            return set_time_and_states(integrator, reached, integrator->x);
         }
-        g->now.step = h * factor;
-        if (g->now.step < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {
-            report_fault(g, NO_STEP_IS_SMALL_ENOUGH, time);
+        integrator->now.step = h * factor;
+        if (integrator->now.step < 8 * DBL_EPSILON * fmax(fabs(time), 1e-6 * (end - time))) {
+            report_fault(integrator, NO_STEP_IS_SMALL_ENOUGH, time);
             return ERROR;
         }
     }
 }
 
 /* The collocation polynomial, in Lagrange's form. Its fourth node is the step's start, where the increment is zero. */
-static void stiff_interpolate(Integrator *g, double time, double *x) {
-    const Radau *r = g->stiff;
-    double share = (time - g->before_time) / (g->now.time - g->before_time);
-    memcpy(x, g->before, g->states * sizeof(double));
+static void stiff_interpolate(Integrator *integrator, double time, double *x) {
+    const Radau *radau = integrator->stiff;
+    double share = (time - integrator->before_time) / (integrator->now.time - integrator->before_time);
+    memcpy(x, integrator->before, integrator->states * sizeof(double));
     for (int stage = 0; stage < RADAU_STAGES; stage++) {
         double weight = share / RADAU_NODES[stage];
         for (int other = 0; other < RADAU_STAGES; other++)
             if (other != stage) weight *= (share - RADAU_NODES[other]) / (RADAU_NODES[stage] - RADAU_NODES[other]);
-        for (size_t i = 0; i < g->states; i++) x[i] += weight * r->increments[stage][i];
+        for (size_t i = 0; i < integrator->states; i++) x[i] += weight * radau->increments[stage][i];
     }
 }

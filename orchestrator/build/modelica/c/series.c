@@ -64,15 +64,19 @@ static void *series_item(const Series *series, size_t index) {
     return series->items + (series->first + index) * series->item_size;
 }
 
-static double series_time(const Series *series, size_t index) { return *(double *)series_item(series, index); }
+static double series_time(const Series *series, size_t index) {
+    return *(double *)series_item(series, index);
+}
 
 /* How many items have a time that is not after this one. */
 static size_t series_count_until(const Series *series, double time) {
     size_t low = 0, high = series->count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (series_time(series, middle) <= time) low = middle + 1;
-        else high = middle;
+        if (series_time(series, middle) <= time)
+            low = middle + 1;
+        else
+            high = middle;
     }
     return low;
 }
@@ -111,18 +115,21 @@ static void series_forget_before(Series *series, double time) {
 }
 
 /* A count of items that follow. On reading, one that the bytes cannot hold is a failure. */
-static size_t transfer_count(Transfer *t, size_t count, size_t item_size) {
-    TRANSFER(t, count);
-    if (t->direction == READING && count > (t->size - t->at) / item_size) t->failed = true;
-    return t->failed ? 0 : count;
+static size_t transfer_count(Transfer *transfer, size_t count, size_t item_size) {
+    TRANSFER(transfer, count);
+    if (transfer->direction == READING && count > (transfer->size - transfer->position) / item_size)
+        transfer->failed = true;
+    return transfer->failed ? 0 : count;
 }
 
-static void transfer_series(Transfer *t, Series *series) {
-    size_t count = transfer_count(t, series->count, series->item_size);
-    if (t->direction == READING) {
+static void transfer_series(Transfer *transfer, Series *series) {
+    size_t count = transfer_count(transfer, series->count, series->item_size);
+    if (transfer->direction == READING) {
         series->first = series->count = 0;
-        if (series_reserve(series, count)) series->count = count;
-        else t->failed = true;
+        if (series_reserve(series, count))
+            series->count = count;
+        else
+            transfer->failed = true;
     }
-    if (series->count) periapse_transfer(t, series_item(series, 0), series->count * series->item_size);
+    if (series->count) periapse_transfer(transfer, series_item(series, 0), series->count * series->item_size);
 }

@@ -41,7 +41,8 @@ static void transport_append(ModelInstance *comp, unsigned index, Transport *tra
     bool forwards = transport->forwards != 0;
     double length = position->to - position->from;
     double travel = fabs(segment_value(position, INFINITY) - segment_value(position, -INFINITY));
-    double pieces = fmax(straight_pieces(&segments[forwards ? IN0 : IN1], tolerance), straight_pieces(position, tolerance));
+    double pieces =
+        fmax(straight_pieces(&segments[forwards ? IN0 : IN1], tolerance), straight_pieces(position, tolerance));
     pieces = fmin(fmax(pieces, ceil(2 * travel)), fmin(MOST_POINTS_IN_A_SEGMENT, floor(travel / LEAST_TRAVEL)));
     for (double piece = 1; piece < pieces + with_end; piece++) {
         double signals[TRANSPORT_SIGNALS];
@@ -58,27 +59,28 @@ static double transport_horizon(const Transport *transport, double time, double 
 }
 
 /* Each node of OpenModelica's two lists holds a position and a value. */
-static void transfer_nodes(Transfer *t, DOUBLE_ENDED_LIST *list) {
+static void transfer_nodes(Transfer *transfer, DOUBLE_ENDED_LIST *list) {
     double node[2];
-    size_t count = transfer_count(t, (size_t)doubleEndedListLen(list), sizeof node);
-    if (t->direction != READING) {
+    size_t count = transfer_count(transfer, (size_t)doubleEndedListLen(list), sizeof node);
+    if (transfer->direction != READING) {
         DOUBLE_ENDED_LIST_NODE *at = count ? getFirstNodeDoubleEndedList(list) : NULL;
-        for (; at; at = getNextNodeDoubleEndedList(at)) periapse_transfer(t, dataDoubleEndedList(at), sizeof node);
+        for (; at; at = getNextNodeDoubleEndedList(at))
+            periapse_transfer(transfer, dataDoubleEndedList(at), sizeof node);
         return;
     }
     while (doubleEndedListLen(list)) removeFirstDoubleEndedList(list);
     for (size_t i = 0; i < count; i++) {
-        TRANSFER(t, node);
+        TRANSFER(transfer, node);
         pushBackDoubleEndedList(list, node);
     }
 }
 
-static void transfer_distribution(Transfer *t, SPATIAL_DISTRIBUTION_DATA *distribution) {
-    TRANSFER(t, distribution->isInitialized);
-    TRANSFER(t, distribution->oldPosX);
-    TRANSFER(t, distribution->lastStoredEventValue);
-    transfer_nodes(t, distribution->transportedQuantity);
-    transfer_nodes(t, distribution->storedEvents);
+static void transfer_distribution(Transfer *transfer, SPATIAL_DISTRIBUTION_DATA *distribution) {
+    TRANSFER(transfer, distribution->isInitialized);
+    TRANSFER(transfer, distribution->oldPosX);
+    TRANSFER(transfer, distribution->lastStoredEventValue);
+    transfer_nodes(transfer, distribution->transportedQuantity);
+    transfer_nodes(transfer, distribution->storedEvents);
 }
 
 void stock_initSpatialDistribution(DATA *data, threadData_t *threadData, unsigned int index, real_array *points,

@@ -32,8 +32,8 @@ def made(**values):
 
 def solved(block):
     """The inputs and the states, by step and chaser."""
-    inputs = plan(block.problem, block.instance(), at_rest(block.problem), block.solver_of)
-    return inputs, rollout(block.problem, block.instance(), inputs)
+    inputs = plan(block.problem, block.problem_data(), at_rest(block.problem), block.solver_of)
+    return inputs, rollout(block.problem, block.problem_data(), inputs)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -67,7 +67,7 @@ def test_each_distance_is_kept_where_the_station_lies_beyond_it():
 
 def test_chasers_that_are_far_apart_get_the_plan_of_the_joint_problem():
     block = made(size=2, p=[[1.3, 0, 0.2], [-1, 0.4, 0]], offset_p=[[1, 0, 0], [-1, 0, 0]], **SPIN)
-    joint = block.solver_of(block.problem).solve(block.instance(), at_rest(block.problem))
+    joint = block.solver_of(block.problem).solve(block.problem_data(), at_rest(block.problem))
     assert solved(block)[0] == pytest.approx(joint, abs=5e-3)
 
 
@@ -99,7 +99,7 @@ def test_the_prediction_converges_on_newtons_and_eulers_equations(rule, order):
     for steps in (60, 120):
         block = made(steps=steps, rule=rule, inertia=inertia, omega=omega, q=TURNED.as_quat(scalar_first=True))
         inputs = at_rest(block.problem) + np.r_[force, np.divide(torque, 0.05), 0]
-        last = rollout(block.problem, block.instance(), inputs)[-1, 0]
+        last = rollout(block.problem, block.problem_data(), inputs)[-1, 0]
         errors.append(np.linalg.norm(np.r_[last[:6] - end[:6, -1], last[10:] - end[15:, -1]]))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
 
@@ -107,7 +107,7 @@ def test_the_prediction_converges_on_newtons_and_eulers_equations(rule, order):
 def test_the_references_turn_and_drift_with_the_target():
     offset = Rotation.from_rotvec([1, 2, -0.5])
     turns = {"target_q": TURNED.as_quat(scalar_first=True), "offset_q": offset.as_quat(scalar_first=True)}
-    last = made(target_p=[1, 2, 3], offset_p=[0.3, -1, 0.2], **turns, **SPIN).instance().references[-1, 0]
+    last = made(target_p=[1, 2, 3], offset_p=[0.3, -1, 0.2], **turns, **SPIN).problem_data().references[-1, 0]
     later = TURNED * Rotation.from_rotvec(3 * np.array(SPIN["target_omega"]))
     assert last[:3] == pytest.approx(np.add([1.045, 2.0225, 3.09], later.apply([0.3, -1, 0.2])))
     assert Rotation.from_quat(last[3:], scalar_first=True).approx_equal(later * offset)
