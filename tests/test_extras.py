@@ -47,6 +47,8 @@ def install_command(extra):
 @pytest.mark.parametrize(
     ("command", "extra"),
     [
+        ("orchestrator run camera.toml", "vision"),
+        ("orchestrator batch campaign.toml", "vision"),
         ("orchestrator frames camera.toml --out frames", "vision"),
         ("orchestrator check nmpc.toml", "open"),
         ("scenarios.cubesat.training", "learning"),

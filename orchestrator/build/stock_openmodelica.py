@@ -177,18 +177,3 @@ class _StockFmu:
             compile_binary(copy, toolchain.c_compiler(), [], update)
             add_licenses(copy, toolchain, libraries=[])
             write_folder_as_zip(copy.unpacked, target)
-
-
-# products.py still calls these.
-REBUILT = "It has a delay() or a spatialDistribution(), so it was compiled again from its sources, with error control."
-NO_ERROR_CONTROL = str(_HISTORY.refusal())
-
-
-def has_history(archive: UnpackedFmu) -> bool:
-    stock = _StockFmu(archive)
-    return bool(stock.faults()) and not has_state_sets(stock.generated)
-
-
-def with_error_control(archive: UnpackedFmu) -> UnpackedFmu | None:
-    result = corrected(archive, has_shortest_pulse=True)
-    return None if result.archive is archive else result.archive

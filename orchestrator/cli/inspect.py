@@ -82,12 +82,20 @@ def build(
     source: Annotated[
         str,
         typer.Argument(
-            help="A Modelica class, a .mo file, file.py:Class, module:Class, or a component's table as .toml."
+            help="A Modelica class, a .mo file, file.py:Class, module:Class, a .c file, or a component's table as .toml."
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="X.fmu", help="The FMU to write.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="X.fmu|X.c", help="The FMU to write, or for a Block a .c file, which gets a .h beside it."
+        ),
+    ],
     files: Annotated[
-        list[str] | None, typer.Option("--file", "--files", metavar="PATH", help="A Modelica file or package folder.")
+        list[str] | None,
+        typer.Option(
+            "--file", "--files", metavar="PATH", help="A further file of Modelica or C, or a Modelica package folder."
+        ),
     ] = None,
     sets: Annotated[
         list[str] | None,
@@ -95,11 +103,15 @@ def build(
     ] = None,
     offline: o.Offline = False,
     overwrite: o.Overwrite = False,
+    python_blocks: o.PythonBlocks = False,
 ) -> None:
-    """Build one Modelica model or Python class as an FMU."""
+    """Build one Modelica model, Python class or C code as an FMU."""
     from ..export.single import build_one
 
-    for note in build_one(source, files or [], o.changes(None, None, sets).set, offline, o.writable(out, overwrite)):
+    values = o.changes(None, None, sets).set
+    target = o.writable(out, overwrite)
+    notes = build_one(source, files or [], values, offline, target, python_blocks=python_blocks, overwrite=overwrite)
+    for note in notes:
         say(f"note: {note}")
     say(f"Wrote {short(out)}")
 
