@@ -79,6 +79,8 @@ class Block:
     A run sets the options, calls `ports`, sets the parameters, calls `setup`, and then calls `step` at each of the
     component's ticks. Outside a run, `Damper(gain=3)` makes one with its options and ports set, to test it by hand.
 
+    With `class Damper(Block, compiled=True)`, a run translates `setup` and `step` to C, and compiles them.
+
     Parameters
     ----------
     **values
@@ -112,6 +114,13 @@ class Block:
     """The run's `start` and `stop`, in seconds."""
     files: Mapping[str, Path]
     """The files of `build.files`, by their own names."""
+
+    _is_compiled: ClassVar[bool] = False
+
+    def __init_subclass__(cls, compiled: bool = False, **keywords: Any) -> None:
+        """Each class says for itself whether it is compiled, so a subclass of a compiled Block may be any Python."""
+        super().__init_subclass__(**keywords)
+        cls._is_compiled = compiled
 
     def __init__(self, **values: Any) -> None:
         if "_ports" in self.__dict__:
@@ -197,6 +206,11 @@ class Block:
     def terminate(self) -> None:
         """End the run after this tick, as completed."""
         self._terminating = True
+
+
+def is_compiled(cls: type[Block]) -> bool:
+    """Whether the class was declared with `compiled=True`."""
+    return cls._is_compiled
 
 
 _RESERVED = {"rng", "rng_seed", "setup", "step"}

@@ -112,7 +112,9 @@ class Port(Declaration):
         number = float(np.asarray(value).item())
         if self.dtype is int and not (number.is_integer() and -(2**31) <= number < 2**31):
             raise ValueError(f"it holds {number!r}, but it is a 32-bit int")
-        return self.dtype(number)
+        if self.dtype is float:
+            return number
+        return int(number) if self.dtype is int else bool(number)
 
 
 def _is_length(value: Any) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,9 +14,9 @@ from ....fmus.runtime.block.base import Block
 from ....fmus.runtime.block.driver import explain
 from ....fmus.runtime.scope.private_driver import BlockRecipe, PrivateCopy
 from ....fmus.runtime.scope.reads import FileAccess
-from ....fmus.runtime.scope.user_modules import UserModules, compiled, is_installed, module_at
-from ...config.fields import located
+from ....fmus.runtime.scope.user_modules import UserModules, compiled, is_installed
 from ...errors import InputError, Place, suggest
+from ...extensions.address import code_at
 from .bytecode import generators_in_reach, uses_of
 from .imports import Closure, closure
 
@@ -60,7 +59,7 @@ def _by_name(target: str, folder: Path, access: FileAccess) -> tuple[BlockCode, 
     where, _, name = target.rpartition(":")
     if not where or not name:
         raise InputError(f'"{target}" names no class. Write "my_gyro.py:MyGyro" or "package.module:Class".')
-    module, sources = _sources(where, folder)
+    module, sources = code_at(where, folder)
     recipe = BlockRecipe(module, name, sources, access)
     own = _imported(recipe, where)
     try:
@@ -86,25 +85,6 @@ def _is_block(module: object, name: str) -> bool:
     except MissingExtraError:
         return True
     return isinstance(member, type) and issubclass(member, Block)
-
-
-def _sources(where: str, folder: Path) -> tuple[str, UserModules]:
-    if not where.endswith(".py"):
-        if not re.fullmatch(r"\w+(\.\w+)*", where):
-            raise InputError(f'"{where}" is neither a .py file nor a module\'s name.')
-        return where, UserModules(folder, where.partition(".")[0])
-    path = located(where, folder).absolute()
-    if not path.is_file():
-        nearby = [file.name for file in path.parent.glob("*.py")]
-        raise InputError(f"there is no file {path}.{suggest(path.name, nearby)}")
-    if "." in path.stem:
-        raise InputError(f"Python cannot import {path.name}, whose name has two dots. Rename it.")
-    if path.stem in ("periapse", "__main__"):
-        raise InputError(f"{path.name} has a name that is taken. Rename it.")
-    try:
-        return path.stem, UserModules(path.parent, path.stem, {path.stem: module_at(path, path.read_bytes())})
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
 
 
 def _imported(recipe: BlockRecipe, where: str) -> PrivateCopy:

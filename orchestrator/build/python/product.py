@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ....fmus.runtime.block.base import is_compiled
 from ....fmus.runtime.block.driver import Driver, explain
 from ....fmus.runtime.fmi.description import ModelDescription
 from ....fmus.runtime.scope.private_driver import PrivateCopy, driver_of
@@ -33,6 +34,8 @@ class BlockProduct:
     """Compiled from its crates. It finds them among its files."""
     unused: list[Driver] = field(default_factory=list)
     """The instance that described it. The first component takes that, so a slow import is made only once."""
+    is_compiled: bool = False
+    """Whether its class asks to run as C."""
 
     def driver(self) -> Driver:
         """A new instance, to be called directly."""
@@ -88,7 +91,7 @@ def described(
         crates = driver.block.crates()
     except Exception as error:
         raise InputError(explain(error).rstrip(".") + ".") from None
-    product = BlockProduct(code, options, files, description, reads)
+    product = BlockProduct(code, options, files, description, reads, is_compiled=is_compiled(driver.cls))
     if not crates:
         return product if code.recipe.shipped else replace(product, unused=[driver])
     from ..rust import build_crate

@@ -1,0 +1,1 @@
+"""What a Python value and a Python name become while a Block is translated."""

@@ -1,0 +1,1 @@
+"""The text of a compiled Block's .c and .h."""
