@@ -11,7 +11,7 @@ import pytest
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-@pytest.mark.parametrize(("page", "least"), [("tutorial.md", 10), ("from-scratch.md", 6)])
+@pytest.mark.parametrize(("page", "least"), [("tutorial.md", 10), ("from-scratch.md", 6), ("flight-code.md", 6)])
 def test_each_command_of_a_tutorial_does_what_it_says(tmp_path, page, least):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     folder, commands = tmp_path, 0

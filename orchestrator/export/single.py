@@ -100,9 +100,9 @@ def _read_component(source: str, files: Sequence[str], values: Mapping[str, Any]
 
 
 def _path_in_table(path: str, value: Any) -> str:
-    # `step` is a component's interval, and also the build option that names a function of C.
-    names_a_function = path == "step" and isinstance(value, str) and value.isidentifier()
-    is_key = path.partition(".")[0] in COMPONENT and not names_a_function
+    # `step` and `parameters` are keys of a component, and also the build options that take a name in C code.
+    is_name_in_c = path in ("step", "parameters") and isinstance(value, str) and value.isidentifier()
+    is_key = path.partition(".")[0] in COMPONENT and not is_name_in_c
     return path if is_key else f"build.{path}"
 
 

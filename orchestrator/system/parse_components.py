@@ -30,7 +30,7 @@ class _ReadSource(NamedTuple):
 
 def settings(node: Node, prefix: str = "") -> tuple[Setting, ...]:
     """The values of a table such as `parameters`, by their dotted names."""
-    return tuple(Setting(prefix + name, entry.plain(), entry.place) for name, entry in node.leaves("value"))
+    return tuple(Setting(prefix + name, entry.plain(), entry.place) for name, entry in node.leaves())
 
 
 def kind_of(fields: Fields, kinds: tuple[str, ...]) -> str | None:
