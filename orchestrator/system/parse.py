@@ -182,7 +182,7 @@ class _Contents:
         elif name in self.ports:
             self.problems.add(f"{name} is both an input and an output. Rename one.", node.place)
         elif scope and any(self._leads_to(scope + target, name) for target in targets):
-            message = f'the port {name} leads back to itself. Name the {causality} of a component, as in "plant.torque".'
+            message = f'the port {name} leads back to itself. Name a component\'s {causality}, as in "plant.torque".'
             self.problems.add(message, node.place)
         elif scope:
             self.ports[name] = SystemPort(name, tuple(scope + target for target in targets), causality, node.place)
