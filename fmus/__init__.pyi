@@ -1,4 +1,5 @@
 from .runtime.block.base import Block as Block
+from .runtime.block.base import BlockError as BlockError
 from .runtime.block.base import Crate as Crate
 from .runtime.block.ports import Input as Input
 from .runtime.block.ports import ModelOption as ModelOption

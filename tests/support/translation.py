@@ -22,8 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from periapse.filters import rotations
-from periapse.fmus import Block, Input, Option, Output, Parameter
-from periapse.fmus.runtime.block.base import BlockError
+from periapse.fmus import Block, BlockError, Input, Option, Output, Parameter
 
 
 class Bench(Block):
