@@ -82,7 +82,7 @@ def build(
     source: Annotated[
         str,
         typer.Argument(
-            help="A Modelica class, a .mo file, file.py:Class, module:Class, a .c file, or a component's table as .toml."
+            help="A Modelica class, a .mo file, file.py:Class, module:Class, a .c file, or a component's .toml table."
         ),
     ],
     out: Annotated[
