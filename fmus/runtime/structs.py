@@ -14,7 +14,7 @@ _FunctionPointer = ctypes._CFuncPtr  # pyright: ignore[reportAttributeAccessIssu
 _HOLDERS_OF_AN_ADDRESS = (_FunctionPointer, ctypes.c_void_p)
 
 
-class _Field(NamedTuple):
+class _FieldLayout(NamedTuple):
     name: str
     type_name: str
     """A type of ctypes, such as "c_double", or the name of another struct."""
@@ -118,12 +118,12 @@ def struct_type(library: ctypes.CDLL, name: str) -> type[CStruct]:
     return type(name, (CStruct,), {"__slots__": (), "_fields_": members, "_pointer_fields": pointers})
 
 
-def _reported_fields(library: ctypes.CDLL, name: str) -> list[_Field]:
+def _reported_fields(library: ctypes.CDLL, name: str) -> list[_FieldLayout]:
     """The struct as a whole, and then its fields."""
-    fields: list[_Field] = []
+    fields: list[_FieldLayout] = []
 
     def report(field_name: bytes | None, type_name: bytes, offset: int, size: int) -> None:
-        fields.append(_Field((field_name or b"").decode(), type_name.decode(), offset, size))
+        fields.append(_FieldLayout((field_name or b"").decode(), type_name.decode(), offset, size))
 
     export_layout = library[f"periapse_layout_{name}"]
     export_layout.restype = None
@@ -131,7 +131,7 @@ def _reported_fields(library: ctypes.CDLL, name: str) -> list[_Field]:
     return fields
 
 
-def _field_type(library: ctypes.CDLL, struct_name: str, field: _Field) -> Any:
+def _field_type(library: ctypes.CDLL, struct_name: str, field: _FieldLayout) -> Any:
     is_struct = not field.type_name.startswith("c_")
     field_type = struct_type(library, field.type_name) if is_struct else getattr(ctypes, field.type_name)
     if ctypes.sizeof(field_type) != field.size:
