@@ -52,9 +52,7 @@ class Node:
             return {key: node.plain() for key, node in self.value.items()}
         return self.value
 
-    def leaves(
-        self, _marker: str = "", *, is_whole: Callable[[str, Node], bool] | None = None
-    ) -> list[tuple[str, Node]]:
+    def leaves(self, *, is_whole: Callable[[str, Node], bool] | None = None) -> list[tuple[str, Node]]:
         """Its entries by their dotted names, so that `a.b = 1` is read as `"a.b" = 1`.
 
         A quantity's table stays whole, and so does any other for which `is_whole` holds, given its name and node.
