@@ -7,7 +7,7 @@ from ..executors.operations import Ending
 from ..planning.timing.clock import EXPERIMENT, RECORD
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.routing import TIME
-from .observers import Observers
+from .observing.observers import Observers
 
 
 def observe_this_tick(state: SimulationState) -> None:

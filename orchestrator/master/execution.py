@@ -23,14 +23,14 @@ from ..planning.timing.clock import Tick
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.values import Assignment
 from ..recording.columns import Sink
-from .coupling_error import LARGE, CouplingError
 from .ending import move_tick_back, observe_this_tick
 from .event_groups import groups_of
 from .events import Events
 from .faults import FaultyWire
 from .initialization import Initialization, set_start_values
 from .instances import ExecutionOptions, binaries, instantiate
-from .observers import Observers
+from .observing.coupling_error import LARGE, CouplingError
+from .observing.observers import Observers
 from .program import assemble
 from .threads import Threads
 

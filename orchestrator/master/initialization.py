@@ -15,7 +15,7 @@ from ..planning.seeds import seeded_parameters, stream_seed
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.values import Assignment
 from .event_groups import EventGroup
-from .propagation import Propagation
+from .propagation import StartValuePropagation
 
 
 def set_start_values(state: SimulationState, changes: Iterable[Assignment]) -> None:
@@ -52,7 +52,7 @@ class Initialization:
         self.state = state
         self.algorithm = algorithm
         self.groups = groups
-        self.propagation = Propagation(state)
+        self.propagation = StartValuePropagation(state)
         self._endings: list[Ending] = []
 
     def finish(self) -> list[Ending]:

@@ -18,7 +18,7 @@ from .delays import DelayLine
 from .event_groups import EventGroup, with_groups_as_one
 from .events import Events
 from .extrapolation import Slopes, extrapolate
-from .observers import Observers
+from .observing.observers import Observers
 
 
 @dataclass(frozen=True)

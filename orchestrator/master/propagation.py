@@ -29,7 +29,7 @@ class _Inputs(NamedTuple):
     objects: list[Any]
 
 
-class Propagation:
+class StartValuePropagation:
     """A component is evaluated only when its inputs have changed."""
 
     def __init__(self, state: SimulationState) -> None:

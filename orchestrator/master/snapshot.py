@@ -7,9 +7,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..planning.capabilities import not_saved_whole
-from .coupling_error import CouplingProbes
 from .delays import DelayLine
 from .execution import Execution
+from .observing.coupling_error import CouplingProbes
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def described(array: Selection) -> str:
     return f"has the shape {' × '.join(map(str, array.shape))}" if array.ndim else "is a single value"
 
 
-class _Element(NamedTuple):
+class _ArrayElement(NamedTuple):
     indices: tuple[int, ...]
     name: str
 
@@ -84,13 +84,13 @@ class Scalars(Generic[Scalar]):
         self.by_name = by_name
 
     @cached_property
-    def _arrays(self) -> dict[str, list[_Element]]:
-        arrays: dict[str, list[_Element]] = defaultdict(list)
+    def _arrays(self) -> dict[str, list[_ArrayElement]]:
+        arrays: dict[str, list[_ArrayElement]] = defaultdict(list)
         for name in self.by_name:
             if name.endswith("]"):
                 base, indices = split_index(name)
                 if indices and all(index.isdigit() for index in indices):
-                    arrays[base].append(_Element(tuple(map(int, indices)), name))
+                    arrays[base].append(_ArrayElement(tuple(map(int, indices)), name))
         return arrays
 
     def knows(self, name: str) -> bool:

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..executors.operations import Sample
-from ..planning.coupling.held_signals import HeldLink, HeldSignals
-from ..planning.wiring.routing import TIME, Routing
+from ...executors.operations import Sample
+from ...planning.coupling.held_signals import HeldLink, HeldSignals
+from ...planning.wiring.routing import TIME, Routing
 
 LARGE = 0.02
 """The relative error from which a run warns."""

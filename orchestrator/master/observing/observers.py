@@ -1,4 +1,4 @@
-"""What watches a run without changing it: the record, and the metrics."""
+"""Samples the signals of the record and of the metrics, and hands them on."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algorithms.state import SimulationState
-from ..executors.operations import Call, Operation, Sample
-from ..planning.metrics import PlannedMetric
-from ..planning.seeds import stream_seed
-from ..planning.timing.clock import RECORD
-from ..planning.wiring.components import ScalarSignal
-from ..planning.wiring.routing import TIME
-from ..recording.accumulator import MetricAccumulator
-from ..recording.columns import Lender, Sink, typed_chunk
+from ...algorithms.state import SimulationState
+from ...executors.operations import Call, Operation, Sample
+from ...planning.metrics import PlannedMetric
+from ...planning.seeds import stream_seed
+from ...planning.timing.clock import RECORD
+from ...planning.wiring.components import ScalarSignal
+from ...planning.wiring.routing import TIME
+from ...recording.accumulator import MetricAccumulator
+from ...recording.columns import Lender, Sink, typed_chunk
 from .coupling_error import CouplingProbes
 
 _FEWEST_RECORD_ROWS = 512

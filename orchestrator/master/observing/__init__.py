@@ -1,0 +1,1 @@
+"""What watches a run without changing it: the record, the metrics, and the estimate of the coupling error."""
