@@ -41,7 +41,7 @@ class FmuProduct:
     versions: Mapping[str, str] = field(default_factory=dict)
     """Those of the compiler and the libraries that built it."""
     origin: str | None = None
-    """If Periapse built it from Modelica, a hash of what the user supplied."""
+    """If Periapse built it from Modelica or from a Block, a hash of what the user supplied."""
 
     @property
     def description(self) -> ModelDescription:
@@ -142,6 +142,10 @@ class Builder:
         )
 
     def _build_block(self, source: Source) -> Product:
+        product = self._describe_block(source)
+        return _compiled(product) if product.is_compiled and not self.python_blocks else product
+
+    def _describe_block(self, source: Source) -> BlockProduct:
         reads = ReadLog()
         code, block = first_copy(source.target, source.folder, reads.recorder)
         class_name = block.cls.__name__
@@ -161,6 +165,16 @@ class Builder:
         product = described(code, block, reads, options, source.packed, self.offline)
         notes = tuple(f"Its model: {note}" for note in model.notes)
         return replace(product, notes=notes, versions=model.versions)
+
+
+def _compiled(product: BlockProduct) -> Product:
+    """The Block as an FMU of C, or as it is where there is no C compiler."""
+    from .compiled_blocks.product import compiled_fmu, why_not_compiled
+
+    reason = why_not_compiled()
+    if reason is not None:
+        return replace(product, notes=(*product.notes, reason))
+    return FmuProduct(archive=open_archive(compiled_fmu(product)), origin=product.origin)
 
 
 def _open_fmu(source: Source) -> FmuProduct:

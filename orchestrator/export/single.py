@@ -70,7 +70,11 @@ def build_one(
         If the source cannot be built, or a value does not fit it.
     """
     component = _read_component(source, files, values)
-    product = Builder(offline).product(component.source)
+    product = Builder(offline, python_blocks=True).product(component.source)
+    if target.suffix == ".c":
+        return _write_flight_code(component, product, target, overwrite)
+    if isinstance(product, BlockProduct) and product.is_compiled and not python_blocks:
+        return _write_compiled_block(component, product, target)
     if isinstance(product, BlockProduct):
         return _write_block(component, product, target)
     assert isinstance(product, FmuProduct)
@@ -168,11 +172,35 @@ def _whole_values(preset: Assignment) -> tuple[Any, ...]:
     return tuple(values)
 
 
+def _preset_values(component: Component, product: Product) -> dict[str, tuple[Any, ...]]:
+    return {preset.variable.name: _whole_values(preset) for preset in _presets(component, product)}
+
+
+# Writing each kind of source.
+
+
 def _c_fmu_with_presets(component: Component, product: FmuProduct) -> Path:
     from ..build.c.reading.component import build_c_component
 
-    presets = {preset.variable.name: _whole_values(preset) for preset in _presets(component, product)}
-    return build_c_component(component.source, presets)
+    return build_c_component(component.source, _preset_values(component, product))
+
+
+def _write_flight_code(component: Component, product: Product, target: Path, overwrite: bool) -> Sequence[str]:
+    from ..build.compiled_blocks.flight_code import write_flight_code
+
+    if not isinstance(product, BlockProduct):
+        raise InputError("only a Block can be written as C. Name an .fmu file.", Place(str(target)))
+    return write_flight_code(product, _preset_values(component, product), target, overwrite)
+
+
+def _write_compiled_block(component: Component, product: BlockProduct, target: Path) -> list[str]:
+    from ..build.compiled_blocks.product import compiled_fmu, why_not_compiled
+
+    reason = why_not_compiled()
+    if reason is not None:
+        return [reason, *_write_block(component, product, target)]
+    shutil.copyfile(compiled_fmu(product, _preset_values(component, product)), target)
+    return []
 
 
 def _write_block(component: Component, product: BlockProduct, target: Path) -> list[str]:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ... import progress
+from ...c_compiler import C_FLAGS, CPP_SUFFIXES, CompileError, Compiler, compile_each, standard_headers
 from ...cache import cached, digest, files_under
 from ...errors import InputError
 from ...platform import CPP_RUNTIME_OPTION, MACHINE, SHARED_SUFFIX, SYMBOL_PREFIX, SYSTEM, alias_option
 from ...process import run_program
-from ...c_compiler import C_FLAGS, CPP_SUFFIXES, CompileError, Compiler, compile_each, standard_headers
 from .xml_file import Element, parse_xml
 
 _HEADER_SUFFIXES = (".h", ".hpp")
