@@ -15,7 +15,7 @@ PUBLIC = {
         "GREY Band Cell Drawing Figure Line Mark Page Panel Picture Plot Run Scene Section Series Shape "
         "Signal Table Text figure write_page write_report"
     ),
-    "fmus": "Block Crate Input ModelOption Option Output Parameter",
+    "fmus": "Block BlockError Crate Input ModelOption Option Output Parameter",
     "fmus.actuators": "Pwm ThrusterScatter ThrusterSelection TorquePulses",
     "fmus.controllers": (
         "Formation MomentumDumper Nmpc PotentialField QuaternionFeedback SunNadirGuidance ThrusterResponse "

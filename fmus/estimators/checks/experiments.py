@@ -26,6 +26,13 @@ _SPACING = 1.7
 """Each reading of a leg is this many times as far into it as the last, so that fast and slow motions both show."""
 _RUNAWAY = 1e3
 """A simulation ends where a state is this many times as large as any that the filter has had. It has no feedback."""
+_WORK = 5e7
+"""What the simulations of the whole run may cost together, in evaluations of the derivatives times the square of the
+number of states. That is about a second. It is a count, and not a time, so that the verdict repeats."""
+_EVALUATIONS_A_TICK = 10
+"""Each simulation may take so many more for each tick of the run."""
+_ROUNDING = 1e-11
+"""A difference below this share of its value is none."""
 _LEAST_NOISE = 1e-12
 """A sensor without noise counts as having this share of its reading."""
 
@@ -47,6 +54,10 @@ class Sensitivities(NamedTuple):
     """Those of the unknowns at the end."""
     is_whole: bool
     """False if the model has failed or run away before that."""
+
+
+class _TooCostlyError(Exception):
+    """A simulation has used up its evaluations."""
 
 
 class _Sample(NamedTuple):
@@ -100,6 +111,8 @@ class Experiments:
         self._space = space
         self._unknowns = unknowns
         self._sizes = np.maximum(np.abs([visit.x for visit in visits]).max(axis=0), spare.dynamics.scales[: space.size])
+        self.is_simulated = True
+        """False once the model has proved too costly for that."""
         self._is_constant = self._constant_places()
         self.is_constant = self._is_constant[space.elements][unknowns]
         """For each unknown, whether it is an estimated quantity, a bias, or a state whose rate is always zero."""
@@ -118,7 +131,10 @@ class Experiments:
         return is_constant
 
     def whole_run(self, prior_sigma: Array) -> Sensitivities | None:
-        """One simulation from the first visit through the inputs of all. None if the model fails at once."""
+        """One simulation from the first visit through the inputs of all. None if the model fails at once.
+
+        For a model that is too costly to simulate so often, the slopes at the visits stand in.
+        """
         samples = [_Sample(self._visits[0].time, self._visits[0])]
         for earlier, later in itertools.pairwise(self._visits):
             samples += self._leg(later, earlier.time, later.time, least_samples=1)
@@ -128,10 +144,51 @@ class Experiments:
         sizes = self._sizes[self._space.elements][self._unknowns]
         offset[self._unknowns] = _OFF_THE_GUESS * shares * np.minimum(prior_sigma, sizes)
         start = self._start_at(self._visits[0])
-        return self._sensitivities(self._space.plus(start, offset), samples) or self._sensitivities(start, samples)
+        states = max(self._spare.dynamics.states, 1)
+        allowed = _WORK / (2 * len(self._unknowns) * states**2) + _EVALUATIONS_A_TICK * self._ticks
+        try:
+            found = self._sensitivities(self._space.plus(start, offset), samples, allowed)
+            return found or self._sensitivities(start, samples, allowed)
+        except _TooCostlyError:
+            self.is_simulated = False
+            return self._slopes_at_visits()
+
+    def _slopes_at_visits(self) -> Sensitivities | None:
+        """Those of the derivatives and the readings by the constants. They show a combination of constants alone."""
+        if self.is_constant.sum() < 2:
+            return None
+        nudges = _NUDGE * self._sizes[self._space.elements]
+        columns = {}
+        for index in np.flatnonzero(self.is_constant).tolist():
+            error = np.diag(nudges)[self._unknowns[index]]
+            try:
+                ahead = self._values_at_visits(error)
+                change = ahead - self._values_at_visits(-error)
+            except FmuError:
+                return None
+            columns[index] = np.where(np.abs(change) > _ROUNDING * np.abs(ahead), change, 0.0)
+        changes = np.nan_to_num(np.column_stack(list(columns.values())), posinf=0.0, neginf=0.0)
+        changes = changes[changes.any(axis=1)]
+        # A derivative has no noise to be measured by. So all rows weigh alike, and too little to count as information.
+        rows = np.zeros((len(changes), len(self._unknowns)))
+        rows[:, list(columns)] = _NUDGE * changes / np.linalg.norm(changes, axis=1, keepdims=True)
+        rows /= self._sizes[self._space.elements][self._unknowns]
+        return Sensitivities(readings=rows, end=np.eye(len(self._unknowns)), is_whole=False)
+
+    def _values_at_visits(self, error: Array) -> Array:
+        spare = self._spare
+        values = []
+        for visit in self._visits:
+            x = self._space.plus(self._start_at(visit), error)
+            spare.restart(visit, x)
+            values.append(spare.evaluate(spare.dynamics.motion, visit, x, visit.time))
+            values += [spare.read(sensor.name, visit, x, visit.time) for sensor in self._sensors]
+        return np.concatenate(values)
 
     def short_runs(self) -> Iterator[Sensitivities]:
         """One from each visit, under its own inputs and then those of the next. They go where the filter really was."""
+        if not self.is_simulated:
+            return
         duration = min(_SHORT_LEG, self._ticks) * self._tick
         following = [*self._visits[1:], self._visits[0]]
         for visit, other in zip(self._visits, following, strict=True):
@@ -153,11 +210,11 @@ class Experiments:
     def _start_at(self, visit: Visit) -> Array:
         return np.where(self._is_constant, self._visits[-1].x, visit.x)
 
-    def _sensitivities(self, x: Array, samples: list[_Sample]) -> Sensitivities | None:
+    def _sensitivities(self, x: Array, samples: list[_Sample], allowed: float = math.inf) -> Sensitivities | None:
         nudges = _NUDGE * self._sizes[self._space.elements]
         errors = np.diag(nudges)[self._unknowns]
-        ahead = [self._simulate(self._space.plus(x, error), samples) for error in errors]
-        behind = [self._simulate(self._space.plus(x, -error), samples) for error in errors]
+        ahead = [self._simulate(self._space.plus(x, error), samples, allowed) for error in errors]
+        behind = [self._simulate(self._space.plus(x, -error), samples, allowed) for error in errors]
         reached = min(len(trajectory.states) for trajectory in ahead + behind)
         if not reached:
             return None
@@ -174,8 +231,10 @@ class Experiments:
             is_whole=reached == len(samples),
         )
 
-    def _simulate(self, x: Array, samples: list[_Sample]) -> _Trajectory:
+    def _simulate(self, x: Array, samples: list[_Sample], allowed: float) -> _Trajectory:
+        """Raises `_TooCostlyError` once it has taken more evaluations than are `allowed`."""
         spare = self._spare
+        limit = spare.evaluations + allowed
         states = []
         readings = []
         now = samples[0].time
@@ -185,6 +244,8 @@ class Experiments:
                 if time > now:
                     x = spare.advance(visit, x, now, time)
                     now = time
+                if spare.evaluations > limit:
+                    raise _TooCostlyError
                 reading = np.concatenate([spare.read(sensor.name, visit, x, time) for sensor in self._sensors])
                 if not ((np.abs(x) < _RUNAWAY * self._sizes).all() and np.isfinite(reading).all()):
                     break

@@ -25,6 +25,8 @@ class SpareModel:
         tolerance = min(model.tolerance or _TOLERANCE, _TOLERANCE)
         self.evaluator = ModelEvaluator(dataclasses.replace(model, tolerance=tolerance))
         self.evaluator.origin = dynamics.main.origin
+        self.evaluations = 0
+        """How often its solver has evaluated the derivatives."""
         retuned = [
             name
             for name, value in model.values.items()
@@ -48,7 +50,12 @@ class SpareModel:
         """Where `x` is at `stop`."""
         dynamics = self.dynamics
         point = dynamics.points.with_inputs(x, visit.inputs)
-        self.evaluator.propagate(dynamics.motion, start, stop, 0, point, self._values(visit, x))
+        values = self._values(visit, x)
+        # A new instance counts from zero, so it is made before the count is read.
+        self.evaluator.ready(start, point, values)
+        evaluations_before = self.evaluator.evaluations
+        self.evaluator.propagate(dynamics.motion, start, stop, 0, point, values)
+        self.evaluations += self.evaluator.evaluations - evaluations_before
         moved = x.copy()
         moved[: dynamics.states] = point[: dynamics.states]
         return moved

@@ -129,6 +129,11 @@ class ModelEvaluator:
         return self._past_events + (0 if self._live is None else self._live.integrator.events)
 
     @property
+    def evaluations(self) -> int:
+        """How often the solver of its present instance has evaluated the derivatives."""
+        return 0 if self._live is None else self._live.integrator.evaluations
+
+    @property
     def jumps(self) -> int:
         """How many of its events came from a jump to a point, and not from its motion."""
         return self._past_jumps + (0 if self._live is None else self._live.jumps)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from periapse.fmus import Block, Parameter
+from periapse.fmus.estimators.checks import experiments
 from periapse.fmus.runtime.block.base import BlockError
 from periapse.orchestrator import SimulationError, run
 from support.estimation import noisy, oscillation, write_csv
@@ -39,6 +40,14 @@ def test_a_scale_that_the_ekf_takes_for_known_fails_the_run(oscillator):
         BlockError, match=r"^m, k and c cannot be told apart.*too small. Give one of them a known value"
     ):
         ring_down(oscillator, ["m", "k", "c"])
+
+
+def test_a_model_that_is_too_costly_to_simulate_is_judged_by_its_slopes(oscillator, monkeypatch):
+    monkeypatch.setattr(experiments, "_WORK", -np.inf)
+    with pytest.raises(BlockError, match="^m, k and c cannot be told apart"):
+        ring_down(oscillator, ["m", "k", "c"])
+    block = ring_down(oscillator, ["m", "k", "c"], push=200.0, m_guess=2.2, m_sigma0=0.2)
+    assert abs(block.m - 2) < 3 * block.m_sigma < 0.1
 
 
 @pytest.mark.parametrize("row", [101, 280])
