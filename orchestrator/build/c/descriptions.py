@@ -30,6 +30,9 @@ def model_description_xml(program: CProgram, guid: str, sources: Sequence[str], 
     root.set("generationTool", "Periapse, from C")
     root.set("variableNamingConvention", "structured")
     _describe_interface(_find(root, "CoSimulation"), sources, state)
+    if program.options.libraries:
+        # Every copy of the FMU's library would get the same linked library, with whatever state that has.
+        _find(root, "CoSimulation").set("canBeInstantiatedOnlyOncePerProcess", "true")
     _declare_enumerations(root, variables)
     if state.why_not_serialized is not None:
         annotation = _find(root, _ANNOTATION)

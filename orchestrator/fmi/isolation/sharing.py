@@ -30,7 +30,7 @@ def has_conditions(binary: Binary) -> bool:
 
 
 def _allows_one_instance(binary: Binary) -> bool:
-    declared = binary.description.interfaces[binary.interface].once_per_process and not binary.description.block
+    declared = binary.description.interfaces[binary.interface].once_per_process
     return declared or bool(binary.companions)
 
 

@@ -38,7 +38,7 @@ class Holder:
 
 
 @dataclass(frozen=True)
-class Link:
+class ModelPointer:
     """A pointer that must lead to a holder before the code runs."""
 
     pointer: str
@@ -57,7 +57,7 @@ def find_holders(interface: CInterface, declarations: CDeclarations, project: CP
     return holders
 
 
-def simulink_links(holders: list[Holder]) -> list[Link]:
+def simulink_links(holders: list[Holder]) -> list[ModelPointer]:
     """The pointers of Simulink's model struct. Their targets include its work vectors, which are no holders yet."""
     links = []
     for model in (holder for holder in holders if holder.is_simulink_model):
@@ -72,7 +72,7 @@ def simulink_links(holders: list[Holder]) -> list[Link]:
             if target is None and member.name in _SIMULINK_STATES:
                 target = _of_instance("state", target_type.name, target_type, len(holders) + len(links))
             if target is not None:
-                links.append(Link(pointer=f"{model.expression}.{member.name}", target=target))
+                links.append(ModelPointer(pointer=f"{model.expression}.{member.name}", target=target))
     return links
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import shutil
+import subprocess
 import zipfile
 
 import fmpy
@@ -62,6 +63,15 @@ def test_copies_and_successive_runs_start_afresh(tmp_path):
         for name in ("fsw[1]", "fsw[2]"):
             assert column(result, f"{name}.sum") == [101, 102, 103, 104, 105]
             assert column(result, f"{name}.drawn") == draws
+
+
+def test_copies_do_not_share_the_state_of_a_linked_library(tmp_path):
+    (tmp_path / "count.c").write_text("int count(void) { static int calls; return ++calls; }")
+    subprocess.run(["cc", "-shared", "-fPIC", "count.c", "-o", "libcount.so"], cwd=tmp_path, check=True)
+    code = "typedef struct { int calls; } Out; int count(void); void step(Out *out) { out->calls = count(); }"
+    component = c_component(tmp_path, code, flags=[f"-L{tmp_path}", "-lcount", f"-Wl,-rpath,{tmp_path}"])
+    result = run(system({"fsw": component | {"count": 2}}))
+    assert column(result, "fsw[1].calls") == column(result, "fsw[2].calls") == [1, 2, 3, 4, 5]
 
 
 def test_the_runs_of_a_batch_start_afresh(tmp_path):
