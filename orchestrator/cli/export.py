@@ -1,4 +1,4 @@
-"""`export`."""
+"""The command `export`."""
 
 from __future__ import annotations
 
@@ -7,34 +7,37 @@ from typing import Annotated
 
 import typer
 
-from . import options as o
+from . import options
 from .printing import say, short, show_problems
+
+_OUT_HELP = "An .fmu of the whole system, an .ssp, or a .toml with its FMUs beside it."
 
 
 def export(
-    target: o.Target,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="An .ssp, or a .toml with its FMUs beside it.")],
-    stop: o.Stop = None,
-    step: o.Step = None,
-    seed: o.Seed = None,
-    algorithm: o.Algorithm = None,
-    variants: o.Variants = None,
-    sets: o.Sets = None,
-    swaps: o.Swaps = None,
-    overwrite: o.Overwrite = False,
-    offline: o.Offline = False,
+    target: options.Target,
+    out: Annotated[Path, typer.Option(metavar="FILE", help=_OUT_HELP)],
+    stop: options.Stop = None,
+    step: options.Step = None,
+    seed: options.Seed = None,
+    algorithm: options.Algorithm = None,
+    variants: options.Variants = None,
+    sets: options.Sets = None,
+    swaps: options.Swaps = None,
+    overwrite: options.Overwrite = False,
+    offline: options.Offline = False,
 ) -> None:
-    """The system with its FMUs as an SSP, for other tools; or an SSP as a system file."""
-    from .. import export
+    """The system as one FMU or as an SSP, for other tools; or an SSP as a system file."""
     from ..errors import Problem
-    from ..runs.api import build_plan
+    from ..export import files
+    from ..runs.starting import build_plan
 
-    export.check_suffix(out)
-    o.writable(out, overwrite)
-    changes = o.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
+    files.check_suffix(out)
+    options.writable(out, overwrite)
+    changes = options.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm)
     plan = build_plan(target, changes, offline)
     show_problems(problem for problem in plan.remarks if problem.severity == "warning")
-    done = export.export(plan, out, overwrite)
-    show_problems((Problem(note, None, "note") for note in done.notes), error=False)
-    beside = len(done.files) - 1
-    say(f"Saved: {short(out)}" + f", and {beside} file{'s' * (beside > 1)} beside it" * bool(beside))
+    exported = files.export(plan, out, overwrite, offline)
+    show_problems((Problem(note, None, "note") for note in exported.notes), error=False)
+    others = len(exported.files) - 1
+    beside = {0: "", 1: ", and 1 file beside it"}.get(others, f", and {others} files beside it")
+    say(f"Saved: {short(out)}{beside}")

@@ -127,9 +127,10 @@ static inline int do_step(Program *program, const Operation *step, double time) 
     int status;
     if (step->kind == DO_STEP_3) {
         StepResult *result = step->step_result;
-        status = ((Fmi3DoStep)step->function)(step->context, begin, size, true, &result->event, &result->terminate,
-                                              &result->early, &result->time);
-        if (UNLIKELY(result->terminate | result->early)) return step_returned(program, status);
+        status = ((Fmi3DoStep)step->function)(step->context, begin, size, true, &result->event_handling_needed,
+                                              &result->terminate_simulation, &result->early_return,
+                                              &result->last_successful_time);
+        if (UNLIKELY(result->terminate_simulation | result->early_return)) return step_returned(program, status);
     } else {
         /* The integrator takes the step's end in place of its size. */
         status = ((Fmi2DoStep)step->function)(step->context, begin, step->kind == ADVANCE ? time : size, true);

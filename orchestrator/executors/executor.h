@@ -11,6 +11,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "fmi_structs.h"
+
 /* The rate groups that every system has. The planner's clock.py explains them. */
 enum { ANY, SPECIAL, RECORD, EXPERIMENT };
 
@@ -41,12 +43,6 @@ typedef struct {
     double *slots;
     int64_t type;
 } Transfer;
-
-/* What fmi3DoStep gives back. */
-typedef struct {
-    double time;
-    bool event, terminate, early;
-} StepResult;
 
 typedef int (*Fmi2DoStep)(void *context, double begin, double size, int is_final);
 typedef int (*Fmi3DoStep)(void *context, double begin, double size, bool is_final, bool *event, bool *terminate,

@@ -49,10 +49,6 @@ class Ending:
     together: tuple[PlannedComponent, ...] = ()
     """Those that have stopped at that time with it."""
 
-    @property
-    def part(self) -> PlannedComponent | None:
-        return self.component
-
 
 @dataclass(eq=False)
 class Gather:
@@ -85,8 +81,8 @@ class Move(NamedTuple):
     offset: float = 0.0
 
 
-def gather(rate_group: int, bus: Bus, moves: Sequence[tuple[int, int, float, float]]) -> Gather:
-    """One operation for all these moves, each of which has the fields of a `Move`."""
+def gather(rate_group: int, bus: Bus, moves: Sequence[Move]) -> Gather:
+    """One operation for all these moves."""
     sources, targets, factors, offsets = zip(*moves, strict=True)
     return Gather(
         rate_group=rate_group,
@@ -188,14 +184,6 @@ class DoStep:
             if position is not None and np.isnan(self.outputs[position + signal.element]):
                 raise NotANumber(f"its output {signal.name} is NaN")
 
-    @property
-    def part(self) -> PlannedComponent:
-        return self.component
-
-    @property
-    def gate(self) -> int:
-        return self.rate_group
-
 
 @dataclass(eq=False)
 class Call:
@@ -244,9 +232,3 @@ class Sample:
 
 
 Operation = Gather | Oldest | Copy | DoStep | Call | Sample
-
-
-def intake(*arguments: Any) -> list[Operation]:
-    from .intake import intake
-
-    return intake(*arguments)

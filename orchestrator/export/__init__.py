@@ -1,5 +1,1 @@
-"""A planned system with its FMUs, as an SSP for other tools or as a system file."""
-
-from .files import Exported, check_suffix, export
-
-__all__ = ["Exported", "check_suffix", "export"]
+"""A system or one source for other tools: as an FMU, an SSP, or a system file with its FMUs."""

@@ -1,18 +1,17 @@
-"""Writing an export to disk: one .ssp, or a .toml with its FMUs beside it."""
+"""Writing an export to disk: one .fmu, one .ssp, or a .toml with its FMUs beside it."""
 
 from __future__ import annotations
 
 import filecmp
-import os
 import shutil
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from ..build.products import Builder
+from ..build.zipping import write_zip
 from ..config.fields import Fields, located
 from ..errors import InputError, Place, Problems, listing
+from ..files import atomic_file, write_atomically
 from ..planning.plan import Plan
 from ..runs.block_inputs import pack_rehearsed
 from ..runs.bundle import Bundle, as_toml
@@ -20,10 +19,13 @@ from ..ssp.schema.package import DEFAULT_SSD
 from ..ssp.writing.limits import what_others_miss
 from ..ssp.writing.ssd import RESOURCES, Ssd
 from ..system import keys
+from .system_fmu.writing import write_system_fmu
 
 
 @dataclass(frozen=True)
 class Exported:
+    """What an export has written."""
+
     files: list[Path]
     """The one that was asked for comes first."""
     notes: list[str]
@@ -31,29 +33,51 @@ class Exported:
 
 
 def check_suffix(out: Path) -> None:
-    if out.suffix.lower() not in (".ssp", ".toml"):
-        raise InputError("an export is an .ssp or a .toml. Give it one of these endings.", Place(str(out)))
+    """Raises InputError unless the file's ending names a kind of export."""
+    if out.suffix.lower() not in (".fmu", ".ssp", ".toml"):
+        raise InputError("an export is an .fmu, an .ssp or a .toml. Give it one of these endings.", Place(str(out)))
 
 
-def export(plan: Plan, out: Path, overwrite: bool = False) -> Exported:
-    """`overwrite` is for the files beside a .toml. `out` itself is replaced."""
+def export(plan: Plan, out: Path, overwrite: bool = False, offline: bool = False) -> Exported:
+    """Write a system in the form that the ending of `out` names.
+
+    Parameters
+    ----------
+    plan
+        The system's.
+    out
+        An .fmu, an .ssp or a .toml, which is replaced.
+    overwrite
+        Whether to replace the files that go beside a .toml.
+    offline
+        Whether building may not use the network.
+
+    Raises
+    ------
+    InputError
+        If the system cannot be written in that form, or a file would be lost.
+    """
     check_suffix(out)
     bundle = Bundle(plan)
     kept = _kept_files(plan)
-    notes = []
-    notes += pack_rehearsed(plan, bundle)
+    notes = pack_rehearsed(plan, bundle)
     recipe = plan.system.recipe
     variants = [name for name in recipe.document.child("variants").table if name not in recipe.variants]
     if variants:
         notes.append(f"The variants {listing(variants)} are not carried along. Export each with --variant.")
+    out.parent.mkdir(parents=True, exist_ok=True)
     if out.suffix.lower() == ".toml":
         return Exported(_write_toml(bundle, kept, out, overwrite), notes)
+    if out.suffix.lower() == ".fmu":
+        return Exported([out], notes + write_system_fmu(plan, bundle, out, Builder(offline)))
     ssd = Ssd(plan, bundle)
-    _write_package(ssd.as_bytes(), kept | {RESOURCES + name: path for name, path in bundle.files.items()}, out)
+    resources = {RESOURCES + name: path for name, path in bundle.files.items()}
+    write_zip({DEFAULT_SSD: ssd.as_bytes(), **kept, **resources}, out)
     return Exported([out], notes + what_others_miss(plan, ssd))
 
 
 def _kept_files(plan: Plan) -> dict[str, Path]:
+    """The files of an imported SSP that Periapse does not use, by their names in the package."""
     problems = Problems()
     found = {}
     kept = plan.system.resolved.child("ssp")
@@ -71,47 +95,25 @@ def _kept_files(plan: Plan) -> dict[str, Path]:
     return found
 
 
-@contextmanager
-def _replacing(out: Path) -> Iterator[Path]:
-    """A failure or Ctrl-C leaves what was there."""
-    out.parent.mkdir(parents=True, exist_ok=True)
-    partial = out.with_name(f".{os.urandom(4).hex()}.partial")
-    try:
-        yield partial
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _write_package(ssd: bytes, files: dict[str, Path], out: Path) -> None:
-    def entry(name: str) -> zipfile.ZipInfo:
-        # It has no date, so that the same system gives the same bytes.
-        info = zipfile.ZipInfo(name)
-        info.compress_type = zipfile.ZIP_STORED if name.endswith(".fmu") else zipfile.ZIP_DEFLATED
-        info.external_attr = 0o100644 << 16
-        return info
-
-    with _replacing(out) as partial, zipfile.ZipFile(partial, "w") as archive:
-        archive.writestr(entry(DEFAULT_SSD), ssd)
-        for name, path in files.items():
-            info = entry(name)
-            info.file_size = path.stat().st_size
-            with path.open("rb") as source, archive.open(info, "w") as packed:
-                shutil.copyfileobj(source, packed)
-
-
 def _write_toml(bundle: Bundle, kept: dict[str, Path], out: Path, overwrite: bool) -> list[Path]:
-    beside = {name: f"{out.stem}-files/{name}" for name in kept}
-    data = bundle.data | ({"ssp": bundle.data["ssp"] | {"files": beside}} if kept else {})
-    copies = {out.parent / name: path for name, path in bundle.files.items()}
-    copies |= {out.parent / beside[name]: path for name, path in kept.items()}
-    new = {copy: path for copy, path in copies.items() if not (copy.is_file() and filecmp.cmp(copy, path, False))}
-    taken = [str(copy) for copy in new if copy.exists() and not overwrite]
-    if taken:
+    """Returns the files. The FMUs go beside `out`, and the files that an SSP brought into a folder named after it."""
+    kept_places = {name: f"{out.stem}-files/{name}" for name in kept}
+    data = bundle.data
+    if kept:
+        data = data | {"ssp": data["ssp"] | {"files": kept_places}}
+    originals = {out.parent / name: path for name, path in bundle.files.items()}
+    originals |= {out.parent / kept_places[name]: path for name, path in kept.items()}
+    to_copy = {copy: original for copy, original in originals.items() if not _is_there_already(copy, original)}
+    taken = [str(copy) for copy in to_copy if copy.exists()]
+    if taken and not overwrite:
         raise InputError(f"{listing(taken)} would be replaced. Export to another folder, or add --overwrite.")
-    for copy, path in new.items():
-        with _replacing(copy) as partial:
-            shutil.copyfile(path, partial)
-    with _replacing(out) as partial:
-        partial.write_text(as_toml(data), encoding="utf-8")
-    return [out, *copies]
+    for copy, original in to_copy.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_file(copy) as draft:
+            shutil.copyfile(original, draft)
+    write_atomically(out, as_toml(data))
+    return [out, *originals]
+
+
+def _is_there_already(copy: Path, original: Path) -> bool:
+    return copy.is_file() and filecmp.cmp(copy, original, shallow=False)

@@ -8,9 +8,9 @@ import fmpy
 from lxml import etree
 
 from periapse.orchestrator import check
-from periapse.orchestrator.export import export
+from periapse.orchestrator.export.files import export
 from periapse.orchestrator.loading.changes import Changes
-from periapse.orchestrator.runs.api import build_plan
+from periapse.orchestrator.runs.starting import build_plan
 
 from .fmus import V, enumerated, gain, integrator, make_fmu, repacked
 
