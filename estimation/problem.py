@@ -17,7 +17,7 @@ from ..orchestrator.config.document import Node
 from ..orchestrator.config.fields import Fields
 from ..orchestrator.errors import InputError, Place, Problems, suggest
 from ..orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
-from ..orchestrator.planning.wiring.signals import ScalarSignal
+from ..orchestrator.planning.wiring.components import ScalarSignal
 from ..orchestrator.planning.wiring.values import difference_unit, number, spread, typed
 from ..orchestrator.system.keys import FORMAT
 from ..orchestrator.units import ANY_DIFFERENCE

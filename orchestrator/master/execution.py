@@ -94,14 +94,6 @@ class Execution:
         """The largest that holding a value has caused, once the run is closed."""
         self.stepping_seconds = 0.0
 
-    @property  # old name
-    def machine(self) -> SimulationState:
-        return self.state
-
-    @property  # old name
-    def manner(self) -> ExecutionOptions:
-        return self.options
-
     @property
     def tick(self) -> Tick:
         """The tick that was taken last."""

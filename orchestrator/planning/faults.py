@@ -14,8 +14,9 @@ from ..extensions import Extension, load_extension
 from ..extensions.fault_kinds import FAULT_KINDS, FaultKind, QuantityKind
 from ..system.keys import FAULT
 from ..system.spec import Fault
+from .wiring.components import ScalarSignal
 from .wiring.names import Names
-from .wiring.signals import ScalarSignal, Selection
+from .wiring.selection import Selection
 from .wiring.values import difference_unit, number, spread, typed
 
 

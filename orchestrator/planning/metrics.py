@@ -13,9 +13,8 @@ from ..system.spec import Metric, System
 from .formulas import Reading
 from .timing.cadence import Cadence, Cadences, covered, union
 from .timing.rates import Rates
-from .wiring.components import PlannedComponent
+from .wiring.components import PlannedComponent, ScalarSignal
 from .wiring.names import Names, Reported
-from .wiring.signals import ScalarSignal
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,18 +66,6 @@ class Plan:
         """All of them by name, in the order of the file."""
         return self.names.components
 
-    @property  # old name
-    def parts(self) -> dict[str, PlannedComponent]:
-        return self.components
-
-    @property  # old name
-    def gates(self) -> dict[PlannedComponent, int]:
-        return self.rate_groups
-
-    @property  # old name
-    def into(self) -> dict[PlannedComponent, list[Link]]:
-        return self.links_into
-
     @property
     def schedule(self) -> Schedule:
         """When each rate group is due."""

@@ -13,7 +13,7 @@ from ..config.document import from_data
 from ..errors import InputError, Place
 from ..loading.targets import Target
 from ..master.instances import ExecutionOptions
-from ..planning.wiring.signals import ScalarSignal
+from ..planning.wiring.components import ScalarSignal
 from ..system.spec import System
 from ..units import seconds
 from .options import RunOptions, Time, changes_from, destination_from

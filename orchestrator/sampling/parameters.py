@@ -11,7 +11,7 @@ import numpy as np
 from ...fmus.runtime.fmi.description import Unit
 from .. import units
 from ..errors import InputError, suggest
-from ..planning.wiring.signals import described
+from ..planning.wiring.selection import described
 from ..planning.wiring.values import difference_unit, number
 from .sampler import Array
 

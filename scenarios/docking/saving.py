@@ -49,7 +49,7 @@ def frames(
     if earlier and not overwrite:
         raise InputError("it holds earlier frames. Choose another folder, or add --overwrite.", Place(str(out)))
     plan = build_plan(target, o.changes(variant, None, sets, seed=seed, stop=stop), offline=False)
-    digits = max(3, math.ceil(-math.log10(min(plan.system.record.every, *(p.step for p in plan.parts.values())))))
+    digits = max(3, math.ceil(-math.log10(min(plan.system.record.every, *(p.step for p in plan.components.values())))))
     counts: dict[Path, int] = {}
     for name, time, value in _binary_outputs(plan, interval, interventions):
         picture = _as_file(value)
@@ -102,7 +102,9 @@ def _binary_outputs(plan: Plan, every: Fraction, changes: list[dict[str, Any]]) 
 
     start = plan.schedule.start
     stop = plan.schedule.stop
-    signals = [s for part in plan.names.parts.values() for s in part.having("output") if s.variable.kind == "binary"]
+    signals = [
+        s for part in plan.names.components.values() for s in part.having("output") if s.variable.kind == "binary"
+    ]
     due = dict.fromkeys(signals, start)
     changes = list(changes)
     if not signals:
@@ -117,7 +119,7 @@ def _binary_outputs(plan: Plan, every: Fraction, changes: list[dict[str, Any]]) 
                 return  # an event has ended the run
             for signal in (signal for signal in signals if due[signal] == now):
                 yield str(signal), float(now), simulation[str(signal)]
-                step = signal.part.step
+                step = signal.component.step
                 wanted = max(((now - start) // every + 1) * every if every else 0, now - start + step)
                 due[signal] = start + math.ceil(wanted / step) * step
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from ....fmus.runtime.fmi.description import Variable, element_names
 from ...errors import InputError, listing
-from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.links import Link
-from ...planning.wiring.signals import ScalarSignal
 from .local import Local
 from .state_space import Array, StateSpace
 
@@ -20,7 +19,7 @@ _SINGULAR = 1e-10
 
 
 def key(signal: ScalarSignal) -> _Key:
-    return signal.part, signal.variable.name, signal.element
+    return signal.component, signal.variable.name, signal.element
 
 
 def _keys(part: PlannedComponent, variables: Sequence[Variable]) -> list[_Key]:

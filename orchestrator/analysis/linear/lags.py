@@ -26,8 +26,8 @@ _WELL_DAMPED = 0.8
 
 def lag_of(link: Link) -> float:
     """How old the link's value is on average when it acts, in seconds."""
-    source = link.source.part
-    target = link.target.part
+    source = link.source.component
+    target = link.target.component
     lag = link.delay + source.step * link.previous
     if source.sampled:
         lag += max(source.step - target.step * target.sampled, 0) / 2

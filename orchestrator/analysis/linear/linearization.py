@@ -10,16 +10,15 @@ from typing import Any
 from ....fmus.runtime.block.ports import COMPANION
 from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
 from ... import progress, units
+from ...algorithms.state import SimulationState
 from ...build.products import Builder
 from ...errors import InputError, Place, Problems, suggest
 from ...loading.changes import Changes, resolve
 from ...loading.targets import Target
 from ...master.execution import Execution
 from ...master.instances import ExecutionOptions
-from ...master.state import SimulationState
 from ...planning.plan import Plan, make_plan
-from ...planning.wiring.components import PlannedComponent
-from ...planning.wiring.signals import ScalarSignal
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...recording.columns import Chunk
 from ...system.spec import System
 from .joining import Joined, key
@@ -58,7 +57,7 @@ def linearize(
         if end > (start := plan.system.experiment.start):
             with progress.task("Running to the operating point") as update:
                 span = float(end - start)
-                execution.advance(plan.schedule.last, lambda: update((execution.machine.time - start) / span, ""))
+                execution.advance(plan.schedule.last, lambda: update((execution.state.time - start) / span, ""))
         if execution.ending:
             raise InputError(f"{execution.ending} Choose an earlier time.", Place("--at"))
         return _at_this_point(execution, chosen_inputs, chosen_outputs, hold)
@@ -83,10 +82,10 @@ def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) 
         metrics=(),
     )
     plan = make_plan(system, problems, Builder(offline))
-    for part in plan.parts.values():
+    for part in plan.components.values():
         part.stays_in_process = True
     for part in plan.continuous:
-        if part.component.interface is None and MODEL_EXCHANGE in part.description.interfaces:
+        if part.spec.interface is None and MODEL_EXCHANGE in part.description.interfaces:
             part.interface = MODEL_EXCHANGE
     return plan, end
 
@@ -95,13 +94,13 @@ def _chosen(plan: Plan, inputs: Sequence[str], outputs: Sequence[str], hold: Seq
     problems = Problems()
     found = []
     for name in hold:
-        if name not in plan.parts:
-            problems.add(f'there is no component "{name}".{suggest(name, plan.parts)}', Place("--hold"))
+        if name not in plan.components:
+            problems.add(f'there is no component "{name}".{suggest(name, plan.components)}', Place("--hold"))
     for role, names in (("input", inputs), ("output", outputs)):
         signals: list[ScalarSignal] = []
         for name in names:
             with problems.at(Place(f"--{role}")):
-                alone = next(iter(plan.parts.values())) if len(plan.parts) == 1 else None
+                alone = next(iter(plan.components.values())) if len(plan.components) == 1 else None
                 own = alone is not None and not name.startswith(alone.name + ".")
                 signals += (alone.find(name, role) if alone and own else plan.names.find(name, role)).flat
         found.append(list(dict.fromkeys(signals)))
@@ -112,25 +111,25 @@ def _chosen(plan: Plan, inputs: Sequence[str], outputs: Sequence[str], hold: Seq
 def _smooth(signal: ScalarSignal) -> bool:
     """A real, but not the time of a measurement."""
     stem, companion, _ = signal.variable.name.rpartition(COMPANION)
-    return signal.variable.type == "Float64" and not (companion and signal.part.own_scalars.find(stem) is not None)
+    return signal.variable.type == "Float64" and not (companion and signal.component.own_scalars.find(stem) is not None)
 
 
 def _variables(part: PlannedComponent, signals: Iterable[ScalarSignal]) -> list[Variable]:
-    return list({s.variable.name: s.variable for s in signals if s.part is part and _smooth(s)}.values())
+    return list({s.variable.name: s.variable for s in signals if s.component is part and _smooth(s)}.values())
 
 
 def _at_this_point(
     execution: Execution, inputs: list[ScalarSignal], outputs: list[ScalarSignal], hold: Sequence[str]
 ) -> StateSpace:
     plan = execution.plan
-    machine = execution.machine
+    machine = execution.state
     notes = []
     links = [link for link in plan.links if not link.of_time and _smooth(link.source) and _smooth(link.target)]
-    offered = [signal for part in plan.parts.values() for signal in part.having("output") if _smooth(signal)]
+    offered = [signal for part in plan.components.values() for signal in part.having("output") if _smooth(signal)]
     values = {link.source: float(machine.bus.values[plan.routing.slot(link.source)]) for link in links}
     read = [s for s in (*(outputs or offered), *values) if s.variable.causality in ("output", "local")]
     locals: dict[PlannedComponent, Local] = {}
-    for part in plan.parts.values():
+    for part in plan.components.values():
         with execution.blaming(), machine.calling(part):
             local = _local(machine, part, read, hold)
         if isinstance(local, str):
@@ -142,19 +141,19 @@ def _at_this_point(
         raise InputError(f"nothing can be linearized. {' '.join(notes)} An FMU with model exchange always can.")
     joined = Joined(locals)
     for link in links:
-        if link.target.part in locals and key(link.target) not in joined.inputs:
+        if link.target.component in locals and key(link.target) not in joined.inputs:
             notes.append(f"{link.target} is discrete, so it is held.")
-        elif link.delay and link.target.part in locals:
+        elif link.delay and link.target.component in locals:
             notes.append(f"The delay of {link.connection.target} is left out.")
     links = [link for link in links if key(link.target) in joined.inputs]
     notes += ["Faults act on the operating point, and are left out of the linear model."] * bool(plan.system.faults)
     connected = {link.target for link in links}
-    values = {signal: value for signal, value in values.items() if signal.part not in locals}
+    values = {signal: value for signal, value in values.items() if signal.component not in locals}
     free = [s for part in locals for s in part.having("input") if key(s) in joined.inputs]
     values |= {signal: joined.u0[joined.inputs[key(signal)]] for signal in free}
-    cut = dict.fromkeys(link.source for link in links if link.source.part not in locals)
+    cut = dict.fromkeys(link.source for link in links if link.source.component not in locals)
     inputs = inputs or [*(signal for signal in free if signal not in connected), *cut]
-    outputs = outputs or [signal for signal in offered if signal.part in locals]
+    outputs = outputs or [signal for signal in offered if signal.component in locals]
     problems = Problems()
     for signal in (signal for signal in inputs if signal not in values):
         problems.add(

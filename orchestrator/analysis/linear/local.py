@@ -16,11 +16,11 @@ from ....fmus.runtime.fmi.model import CarriedModel
 from ....fmus.runtime.solver.evaluator import ModelEvaluator
 from ....fmus.runtime.solver.jacobian import Jacobian
 from ....fmus.runtime.solver.points import state_variables
+from ...algorithms.state import SimulationState
 from ...fmi.binary_instance import BinaryInstance
 from ...fmi.cosimulation import CoSimulation
 from ...fmi.instance import Instance
 from ...fmi.model_exchange import ModelExchange
-from ...master.state import SimulationState
 from ...planning.wiring.components import PlannedComponent
 from .state_space import Array
 

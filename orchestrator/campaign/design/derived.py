@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...expressions import compile_expression
 from ...expressions.dimensions import into
 from ...expressions.syntax import Tree, parse
-from ...planning.wiring.signals import described, indexed, split_index
+from ...planning.wiring.selection import described, indexed, split_index
 from ...sampling.distributions import DERIVED
 from ..definition.spec import Variation
 from .targets import Target

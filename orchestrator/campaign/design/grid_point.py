@@ -8,8 +8,9 @@ from typing import Any
 from ...build.products import Builder
 from ...config.document import Node
 from ...errors import InputError, Problems
-from ...planning.wiring.components import build_parts
-from ...planning.wiring.signals import ScalarSignal, split_index
+from ...planning.wiring.building import build_components
+from ...planning.wiring.components import ScalarSignal
+from ...planning.wiring.selection import split_index
 from ...sampling.distributions import CHOICE, DERIVED, FIXED_SHAPES
 from ...sampling.parameters import as_array, is_percentage, unit_written
 from ...system.spec import Recipe
@@ -42,7 +43,7 @@ class GridPoint:
     ) -> None:
         problems = Problems()
         self.system = system_with(recipe, structural_values, problems)
-        self._components = build_parts(self.system, builder, problems)
+        self._components = build_components(self.system, builder, problems)
         problems.raise_errors()
 
         self.nodes = {

@@ -16,8 +16,8 @@ from ....fmus.runtime.fmi.description import Unit, element_names
 from ... import units
 from ...config.document import Node
 from ...errors import InputError, Problems
-from ...planning.wiring.components import PlannedComponent
-from ...planning.wiring.signals import ScalarSignal, Selection
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
+from ...planning.wiring.selection import Selection
 from ...planning.wiring.values import spread, start_variable, values_for
 from ...sampling.parameters import as_array, unit_written
 from ...sampling.sampler import Array

@@ -20,7 +20,7 @@ from ...loading.changes import Changes, resolve
 from ...master.execution import Execution
 from ...master.instances import ExecutionOptions
 from ...planning.plan import Plan
-from ...planning.wiring.signals import ScalarSignal
+from ...planning.wiring.components import ScalarSignal
 from ...planning.wiring.values import Assignment, assignments, start_variable
 from ...units import Conversion
 from .planning import MANIFEST, Unrecorded, plan_for_importer, stop_after

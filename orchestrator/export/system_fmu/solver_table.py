@@ -12,9 +12,8 @@ from ...errors import listing
 from ...executors.operations import Call
 from ...fmi.model_exchange import ModelExchange
 from ...master.execution import Execution
-from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.links import Link
-from ...planning.wiring.signals import ScalarSignal
 from .c_text import CArray
 from .wire_table import Record, Wired, WireTable
 

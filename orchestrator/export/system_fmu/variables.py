@@ -11,8 +11,8 @@ from ... import units
 from ...errors import InputError, Problems
 from ...fmi.instance import OBJECT_TYPES
 from ...planning.plan import Plan
-from ...planning.wiring.components import Alias
-from ...planning.wiring.signals import ScalarSignal, Selection, split_index
+from ...planning.wiring.components import Alias, ScalarSignal
+from ...planning.wiring.selection import Selection, split_index
 from ...planning.wiring.values import start_variable
 from ...system.spec import SystemPort
 from .planning import own_ports

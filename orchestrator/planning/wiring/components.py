@@ -10,10 +10,10 @@ from functools import cached_property
 from ....fmus.runtime.block.driver import SEED
 from ....fmus.runtime.fmi.description import CO_SIMULATION, ModelDescription, Unit, Variable, element_names
 from ... import units
-from ...build.products import Builder, FmuProduct, Product, TableProduct
+from ...build.products import FmuProduct, Product, TableProduct
 from ...errors import InputError, Problems, listing, suggest
 from ...fmi.archive.unpacked import array_size
-from ...system.spec import Component, Setting, System
+from ...system.spec import Component, Setting
 from ...units import IDENTITY, Conversion
 from .selection import Scalars, Selection, split_index
 
@@ -37,10 +37,6 @@ class ScalarSignal:
     previous: bool = False
     shown_unit: Unit | None = None
     to_shown: Conversion = IDENTITY
-
-    @property  # old name
-    def part(self) -> PlannedComponent:
-        return self.component
 
     def __str__(self) -> str:
         return f"{self.component.name}.{self.name}"
@@ -109,10 +105,6 @@ class PlannedComponent:
             signal.shown_unit = signal.unit
         if original is not None:
             self._take_the_place_of(original.description)
-
-    @property  # old name
-    def component(self) -> Component:
-        return self.spec
 
     def __repr__(self) -> str:
         return self.name
@@ -299,9 +291,3 @@ def _sized(product: Product, spec: Component) -> Product:
         if size is not None:
             sizes[product.description.original(variable).name] = size
     return replace(product, archive=product.archive.sized(sizes)) if sizes else product
-
-
-def build_parts(system: System, builder: Builder, problems: Problems) -> dict[str, PlannedComponent]:  # old name
-    from .building import build_components
-
-    return build_components(system, builder, problems)

@@ -42,10 +42,6 @@ class Names:
             if copy:
                 self.families[copy[1]].append(int(copy[2]))
 
-    @property  # old name
-    def parts(self) -> dict[str, PlannedComponent]:
-        return self.components
-
     def copies(self, name: str) -> list[int] | None:
         """The numbers that a component's `[i]` in this name runs through, if it has one."""
         for found in _FAMILY.finditer(name):

@@ -26,10 +26,6 @@ class Assignment:
     values: tuple[Any, ...]
     elements: tuple[int, ...] | None
 
-    @property  # old name
-    def part(self) -> PlannedComponent:
-        return self.component
-
 
 def spread(value: Any, signals: Selection, name: str) -> list[Any]:
     """One value for each signal, in row-major order. A single value serves for all."""

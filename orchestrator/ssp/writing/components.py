@@ -9,8 +9,7 @@ from typing import Any
 from ....fmus.runtime.fmi.description import Variable
 from ...fmi.archive.xml_file import Element
 from ...planning.seeds import seeded_parameters, stream_seed
-from ...planning.wiring.components import PlannedComponent
-from ...planning.wiring.signals import ScalarSignal
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.values import Assignment
 from ..reading.components import ANNOTATED, INTERFACES
 from ..schema.annotations import HINT
@@ -30,7 +29,7 @@ class ComponentWriter:
         self.table = table
         self.places = places
         self.description = exported_description(part)
-        self.kept = kept_element(table.get("ssp"), part.component.place)
+        self.kept = kept_element(table.get("ssp"), part.spec.place)
         self.settings = {key: table[key] for key in (*ANNOTATED, "replaces") if key in table}
         self.signals: dict[str, list[ScalarSignal]] = {}
         """Those of each of the FMU's variables."""

@@ -9,9 +9,8 @@ from ....fmus.runtime.fmi.description import element_names
 from ...errors import InputError, Problems
 from ...fmi.archive.xml_file import Element
 from ...planning.plan import Plan
-from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.links import Link
-from ...planning.wiring.signals import ScalarSignal
 from ..schema.transformations import line_through
 from .elements import add, annotate, graft, kept_element, section
 from .variables import Addresses, DefinitionsWriter, exported_description
@@ -70,16 +69,16 @@ class ConnectionWriter:
                 continue
             self.connected.add(end)
             place = self.places[end]
-            ends |= {f"{side}Element": self.names[end.part], f"{side}Connector": place.variable.name}
+            ends |= {f"{side}Element": self.names[end.component], f"{side}Connector": place.variable.name}
             if place.index and not whole:
                 ends[f"{side}Indices"] = " ".join(map(str, place.index))
         return add(section(self.system, "ssd:Connections"), "ssd:Connection", **ends)
 
     def write_links(self) -> None:
-        links = [link for link in self.plan.links if not link.of_time and not link.source.part.is_table]
+        links = [link for link in self.plan.links if not link.of_time and not link.source.component.is_table]
         by_variable: dict[tuple[PlannedComponent, str], list[Link]] = {}
         for link in links:
-            by_variable.setdefault((link.target.part, self.places[link.target].variable.name), []).append(link)
+            by_variable.setdefault((link.target.component, self.places[link.target].variable.name), []).append(link)
         for group in by_variable.values():
             whole = self._is_whole(group)
             for link in group[:1] if whole else group:
@@ -92,8 +91,8 @@ class ConnectionWriter:
         source = self.places[first.source].variable
         target = self.places[first.target].variable
         return (source.shape, source.size) == (target.shape, len(links)) and all(
-            (link.connection, link.source.part, link.factor, link.offset, link.written)
-            == (first.connection, first.source.part, first.factor, first.offset, first.written)
+            (link.connection, link.source.component, link.factor, link.offset, link.written)
+            == (first.connection, first.source.component, first.factor, first.offset, first.written)
             and self.places[link.source].variable is source
             and self.places[link.source].index == self.places[link.target].index
             for link in links
@@ -143,13 +142,15 @@ class ConnectionWriter:
         for kind, name, written, scalars in port_signals(self.plan):
             said: dict[str, list[str]] = {}
             for scalar, signals in scalars.items():
-                signals = [s for s in signals if not s.part.is_table and (kind == "output" or s not in fed)]
+                signals = [s for s in signals if not s.component.is_table and (kind == "output" or s not in fed)]
                 if not signals:
                     continue
                 first = signals[0]
                 said[scalar] = [str(signal) for signal in signals]
                 connector = add(section(self.system, "ssd:Connectors"), "ssd:Connector", name=scalar, kind=kind)
-                definitions.add_type(connector, first.variable, first.unit, exported_description(first.part).version)
+                definitions.add_type(
+                    connector, first.variable, first.unit, exported_description(first.component).version
+                )
                 for signal in signals:
                     self._add(*((scalar, signal) if kind == "input" else (signal, scalar)))
                 if kind == "input":

@@ -44,7 +44,7 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
     yield ignored + "the delay on {}.", (link.connection.target for link in links if link.delay)
     yield (
         ignored + "the tables {}, and leave the inputs that they feed at their start values.",
-        (part.name for part in plan.parts.values() if part.is_table),
+        (part.name for part in plan.components.values() if part.is_table),
     )
     yield ignored + "the events {}.", (event.name for event in system.events)
     yield ignored + "the faults {}.", (fault.name for fault in system.faults)

@@ -35,7 +35,7 @@ class Ssd:
     def __init__(self, plan: Plan, bundle: Bundle) -> None:
         self.plan = plan
         system = plan.system
-        self.fmus = [part for part in plan.parts.values() if not part.is_table]
+        self.fmus = [part for part in plan.components.values() if not part.is_table]
         self.step = _common_step([part.step for part in self.fmus] or [system.experiment.step])
         self.names = _element_names(self.fmus)
         self.started: dict[PlannedComponent, list[Variable]] = {}
@@ -89,7 +89,7 @@ class Ssd:
         starts = defaultdict(list)
         fmus = {}
         for start in plan.starts:
-            starts[start.part].append(start)
+            starts[start.component].append(start)
         for part in self.fmus:
             path, table = self._tables[part.name]
             about = {
@@ -105,7 +105,7 @@ class Ssd:
             settings = writer.finish(path)
             if settings:
                 fmus[self.names[part]] = settings
-        from_tables = [link for link in plan.links if link.source.part.is_table and not link.of_time]
+        from_tables = [link for link in plan.links if link.source.component.is_table and not link.of_time]
         return {
             "fmus": fmus,
             "ports": ports,

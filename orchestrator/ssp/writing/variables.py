@@ -12,8 +12,7 @@ from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, e
 from ...build.products import TableProduct
 from ...build.python.description_xml import base_unit, xml_value
 from ...fmi.archive.xml_file import Element
-from ...planning.wiring.components import PlannedComponent
-from ...planning.wiring.signals import ScalarSignal
+from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ..reading.structure import as_declared
 from .elements import add, section
 
