@@ -18,7 +18,7 @@ from ..orchestrator.config.fields import Fields
 from ..orchestrator.errors import InputError, Place, Problems, suggest
 from ..orchestrator.fmi.archive.unpacked import UnpackedFmu, open_archive
 from ..orchestrator.planning.wiring.components import ScalarSignal
-from ..orchestrator.planning.wiring.values import difference_unit, number, spread, typed
+from ..orchestrator.planning.wiring.values import broadcast_value, difference_unit, number, typed_value
 from ..orchestrator.system.keys import FORMAT
 from ..orchestrator.units import ANY_DIFFERENCE
 from . import keys
@@ -144,11 +144,11 @@ class _ProblemReader:
                 quantity = self.find(name)
                 if not all(map(self._takes_start, quantity.variables)):
                     raise InputError(self._unsettable(name))
-                items = spread(node.plain(), np.empty(quantity.shape), "it")
+                items = broadcast_value(node.plain(), np.empty(quantity.shape), "it")
                 for (variable, index), item in zip(quantity.elements, items, strict=True):
                     signal = ScalarSignal(None, name, variable, index, variable.unit)  # pyright: ignore[reportArgumentType]
                     found.setdefault(start_variable(self.description, variable).name, [])[index:] = [
-                        typed(item, signal)
+                        typed_value(item, signal)
                     ]
         return found
 
@@ -163,7 +163,7 @@ def _numbers(entry: ProblemEntry, key: str, value: Any) -> np.ndarray:
     density = unit if unit == ANY_DIFFERENCE else per_root_second(unit)
     units: dict[str, Unit | None] = {"process": density, "relative_noise": Unit("1"), "gate": None}
     try:
-        items = spread(value, np.empty(() if key == "gate" else shape), "it")
+        items = broadcast_value(value, np.empty(() if key == "gate" else shape), "it")
         numbers = np.array([number(item, units.get(key, unit)) for item in items])
         if key not in ("min", "max", "gate") and not (np.abs(numbers) < 1e150).all():
             raise InputError("it must be finite.")

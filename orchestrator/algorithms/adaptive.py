@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..executors.operations import Ending
+from ..executors.state import SimulationState
 from ..extensions.algorithm import CoupledComponent
 from ..planning.capabilities import why_not_saved
 from ..planning.coupling.sets import CoupledSet, sets_of_one_step
 from ..planning.timing.clock import ANY
 from .exchange import SavedComponents, error_floors
 from .set_algorithm import SetAlgorithm
-from .state import SimulationState
 
 TOLERANCE = 1e-5
 _SMALLEST_STEP = 1e-7

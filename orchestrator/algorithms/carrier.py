@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from ...fmus.runtime.fmi.description import Variable
 from ...fmus.runtime.fmi.fmu import Fmu
 from ...fmus.runtime.fmi.library import WARNING
+from ..executors.state import SimulationState
 from ..planning.wiring import graphs, order
 from ..planning.wiring.components import PlannedComponent, ScalarSignal
 from ..planning.wiring.links import Link
-from .state import SimulationState
 
 
 def can_carry(link: Link) -> bool:

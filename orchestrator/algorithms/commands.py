@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..executors.operations import Ending, Operation
+from ..executors.state import SimulationState
 from ..extensions.algorithm import Algorithm, CoupledComponent
 from ..planning.timing.clock import ANY
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
 from .exchange import CoupledInputs, SavedComponents
-from .state import SimulationState
 
 Result = TypeVar("Result")
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..executors.operations import DoStep
+from ..executors.state import SimulationState
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
-from .state import SimulationState
 
 _ABSOLUTE_BELOW = 1e-3
 """Below this share of its nominal value, an input's error counts as absolute."""

@@ -15,6 +15,7 @@ import numpy as np
 from ...fmus.runtime.fmi.library import FmuError
 from ..errors import listing
 from ..executors.operations import Ending
+from ..executors.state import SimulationState
 from ..extensions.algorithm import CoupledComponent
 from ..planning.coupling.sets import feedback_sets, immediate_links
 from ..planning.timing.clock import ANY
@@ -23,7 +24,6 @@ from ..planning.wiring.links import Link
 from .exchange import CoupledInputs, SavedComponents, error_floors, nominal_values
 from .quasi_newton import Array, QuasiNewton
 from .set_algorithm import SetAlgorithm
-from .state import SimulationState
 
 TOLERANCE = 1e-9
 MOST_ITERATIONS = 50

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...fmus.runtime.fmi.description import Variable
 from ...fmus.runtime.solver.integrator import DETECT_EVENT, NO_EVENT_MODE, Integrator
+from ..executors.state import SimulationState
 from ..fmi.model_exchange import ModelExchange
 from ..planning.wiring import graphs, order
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
 from .carrier import Carrier, can_carry
 from .loops import Loop, Vector
-from .state import SimulationState
 
 
 def _is_continuous(link: Link) -> bool:

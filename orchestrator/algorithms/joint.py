@@ -13,6 +13,7 @@ from ...fmus.runtime.fmi.memory import saves_state
 from ...fmus.runtime.solver.integrator import Integrator, Position
 from ..errors import InputError, listing
 from ..executors.operations import Ending
+from ..executors.state import SimulationState
 from ..extensions.algorithm import CoupledComponent
 from ..fmi.model_exchange import ModelExchange
 from ..planning.coupling.rules import NOT_ISOLATED
@@ -20,7 +21,6 @@ from ..planning.coupling.sets import CoupledSet
 from ..planning.wiring.components import PlannedComponent
 from .joining import Joining
 from .set_algorithm import SetAlgorithm
-from .state import SimulationState
 
 
 class Joint(SetAlgorithm):

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import SimulationError
 from ..executors.operations import Call, Ending, Operation
+from ..executors.state import SimulationState
 from ..extensions import Extension, ExtensionInstance
 from ..extensions.algorithm import Algorithm, CoupledComponent
 from ..planning.seeds import stream_seed
@@ -19,7 +20,6 @@ from .iterative import Iterative
 from .jacobi import Jacobi
 from .joint import Joint
 from .set_algorithm import SetAlgorithm
-from .state import SimulationState
 
 _OURS: dict[str, type[Algorithm]] = {
     "auto": Joint,

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 
 from ..executors.operations import Call, Ending, Operation
+from ..executors.state import SimulationState
 from ..extensions.algorithm import Algorithm, CoupledComponent
 from ..planning.timing.clock import ANY
 from ..planning.wiring.components import PlannedComponent
-from .state import SimulationState
 
 SetStep = Callable[[float], Ending | None]
 """Brings the members of a set that are due to a tick's time, and applies the faults on the outputs of all."""

@@ -10,11 +10,11 @@ from ..execution.bundling import SystemBundler
 from ..execution.messages import COMPLETED, RunOutcome, RunSpec
 from ..runs.record import provenance
 from ..sampling.sampler import SAMPLES_IN_A_BLOCK
+from .conclusion import conclude
 from .definition.file import CampaignSource, read_campaign
 from .design.checks import checked_design
 from .design.runs import Design
 from .request import BatchRequest
-from .result import conclude
 from .resuming import prepare_folder, runs_held
 from .session import BatchSession
 from .storage.block_inputs import BatchInputs

@@ -80,7 +80,7 @@ def report(folder: Stored) -> None:
     from ..results.folder import open_run
 
     if is_batch(folder):
-        from ..campaign.result import report_again
+        from ..campaign.conclusion import report_again
 
         result = report_again(folder)
         say(f"Report of {len(result.table):,} of {result.total:,} runs: {short(folder / REPORT)}")

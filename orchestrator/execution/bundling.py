@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..build.products import BlockProduct, Builder, FmuProduct, Product, TableProduct
+from ..bundling.bundle import Bundle, as_toml
 from ..cache import digest
 from ..fmi.archive.unpacked import open_archive
 from ..planning.plan import Plan
-from ..runs.bundle import Bundle, as_toml
 from ..system.spec import Source
 from .messages import SystemBundle
 

@@ -62,7 +62,7 @@ class Tracer:
 
     def _traced(self, planned: PlannedMetric) -> PlannedMetric:
         """The same metric, with a trace of its own if its expression is a scalar."""
-        compiled = planned.gauge
+        compiled = planned.compiled
         if compiled.of.shape:
             return planned
         row = len(self._names)
@@ -74,7 +74,7 @@ class Tracer:
             return values
 
         expression = replace(compiled.of, apply=evaluate_and_hold)
-        return replace(planned, gauge=replace(compiled, of=expression))
+        return replace(planned, compiled=replace(compiled, of=expression))
 
     def _hold(self, signals: slice, times: np.ndarray, values: np.ndarray) -> None:
         """`values` has a row for each of these signals, and a column for each of `times`."""

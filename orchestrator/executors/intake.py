@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..fmi.instance import OBJECT_TYPES, Bus
+from ..planning.routing import Routing
 from ..planning.wiring.links import Link
-from ..planning.wiring.routing import Routing
 from .operations import Call, Move, Oldest, Operation, gather
 
 

@@ -7,8 +7,8 @@ from enum import IntEnum
 
 from ...fmus.runtime.fmi.library import FmuError
 from ..fmi.instance import Bus
+from ..planning.routing import TIME
 from ..planning.timing.clock import Clock
-from ..planning.wiring.routing import TIME
 from . import _executor  # pyright: ignore[reportMissingModuleSource]
 from .native_program import NativeProgram
 from .operations import Call, DoStep, Operation

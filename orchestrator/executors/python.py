@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..fmi.instance import Bus
+from ..planning.routing import TIME
 from ..planning.timing.clock import Clock, Tick
-from ..planning.wiring.routing import TIME
 from .operations import DoStep, Ending, Operation, Sample
 
 _NO_OPERATION = -1

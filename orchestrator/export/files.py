@@ -9,12 +9,12 @@ from pathlib import Path, PurePosixPath
 
 from ..build.products import Builder
 from ..build.zipping import write_zip
+from ..bundling.block_inputs import pack_rehearsed
+from ..bundling.bundle import Bundle, as_toml
 from ..config.fields import Fields, located
 from ..errors import InputError, Place, Problems, listing
 from ..files import atomic_file, write_atomically
 from ..planning.plan import Plan
-from ..runs.block_inputs import pack_rehearsed
-from ..runs.bundle import Bundle, as_toml
 from ..ssp.schema.package import DEFAULT_SSD
 from ..ssp.writing.limits import what_others_miss
 from ..ssp.writing.ssd import RESOURCES, Ssd

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..build.products import BlockProduct, Builder, FmuProduct, Product
+from ..build.python.exporting.presets import write_with_presets
 from ..build.python.inputs import inputs_of, warnings_of
 from ..build.python.packing import write_with_inputs
-from ..build.python.presets import write_with_presets
 from ..build.python.rehearsal import rehearse
 from ..c_compiler import CPP_SUFFIXES
 from ..config.document import MOST_BYTES

@@ -17,7 +17,7 @@ from ...fmus.runtime.scope.user_modules import UserModules, module_at
 from ..cache import cached, digest
 from ..config.fields import located
 from ..errors import InputError, Place, suggest
-from ..fmi.archive.unzip import unzip
+from ..unzip import unzip
 
 _IN_ARCHIVE = re.compile(r"(?P<archive>.+\.zip)/(?P<module>[^/]+)")
 

@@ -6,9 +6,9 @@ import re
 from typing import NamedTuple
 
 from ..config.document import Node
-from ..config.overlay import COPY, merged, swapped
 from ..errors import InputError, suggest
 from ..system.keys import EXPERIMENT
+from ..system.overlay import COPY, merged, swapped
 
 
 class _Addressed(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ..config.constants import Constants, SizeBudget, TooLargeError, count_of
 from ..config.document import Node
-from ..config.overlay import COPY, changed, merged, overlaid
 from ..errors import InputError, Place, Problems, suggest
 from ..system.keys import MOST_NESTING, TOP
+from ..system.overlay import COPY, changed, merged, overlaid
 from ..system.spec import Recipe
 from .addressing import with_swap, with_value
 from .targets import extended, find, read_file

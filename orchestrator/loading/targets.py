@@ -12,9 +12,9 @@ from typing import Any
 
 from ..config.document import Node, from_data, read_toml
 from ..config.fields import located
-from ..config.overlay import overlaid
 from ..errors import InputError, Place, Problems, suggest
 from ..system.keys import FORMAT, MOST_NESTING, SYSTEM_FILE
+from ..system.overlay import overlaid
 
 Target = str | Path | Mapping[str, Any]
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fmi.instance import Bus
+from ..planning.routing import KeptSlots
 from ..planning.timing.clock import Clock, Tick
 from ..planning.wiring.links import to_the_nanosecond
-from ..planning.wiring.routing import KeptSlots
 
 
 class _UnderWay(NamedTuple):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..algorithms.state import SimulationState
 from ..executors.operations import Ending
+from ..executors.state import SimulationState
+from ..planning.routing import TIME
 from ..planning.timing.clock import EXPERIMENT, RECORD
 from ..planning.wiring.components import PlannedComponent
-from ..planning.wiring.routing import TIME
 from .observing.observers import Observers
 
 

@@ -16,8 +16,8 @@ from ...fmus.runtime.fmi.description import CO_SIMULATION
 from ...fmus.runtime.fmi.library import FmuError
 from ..algorithms.exchange import CoupledInputs
 from ..algorithms.loops import Loop, LoopError, Vector
-from ..algorithms.state import SimulationState
 from ..executors.operations import Call, DoStep, Ending, Operation
+from ..executors.state import SimulationState
 from ..fmi.events.event_steps import EventParticipant, EventSteps
 from ..planning.coupling.event_groups import can_roll_back, event_groups, loop_links, moving_order, overtaken
 from ..planning.coupling.sets import CoupledSet

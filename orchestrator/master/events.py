@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algorithms.state import SimulationState
-from ..planning.wiring.routing import TIME
+from ..executors.state import SimulationState
+from ..planning.routing import TIME
 
 
 class FiredEvent(NamedTuple):

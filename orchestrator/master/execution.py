@@ -10,11 +10,11 @@ from time import perf_counter
 from ...fmus.runtime.block.driver import explain
 from ...fmus.runtime.fmi.library import FmuError, take_warnings
 from ..algorithms.runner import AlgorithmRunner
-from ..algorithms.state import SimulationState
 from ..errors import PeriapseError, SimulationError, listing
 from ..executors.native import NativeExecutor
 from ..executors.operations import DoStep, Ending
 from ..executors.python import Halt, PythonExecutor
+from ..executors.state import SimulationState
 from ..fmi.binary import Binary
 from ..fmi.instance import InstanceOptions
 from ..planning.plan import Plan

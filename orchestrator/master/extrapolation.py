@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algorithms.state import SimulationState
+from ..executors.state import SimulationState
 from ..planning.coupling.held_signals import takes_slopes
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link

@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..algorithms.runner import AlgorithmRunner
-from ..algorithms.state import SimulationState
 from ..executors.operations import Ending
+from ..executors.state import SimulationState
 from ..planning.seeds import seeded_parameters, stream_seed
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.values import Assignment

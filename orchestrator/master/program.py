@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..algorithms.runner import AlgorithmRunner
-from ..algorithms.state import SimulationState
 from ..executors.operations import Call, Copy, Move, Operation, gather
+from ..executors.state import SimulationState
 from ..fmi.instance import Bus
+from ..planning.routing import KeptSlots
 from ..planning.timing.clock import ANY, SPECIAL
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
-from ..planning.wiring.routing import KeptSlots
 from .delays import DelayLine
 from .event_groups import EventGroup, with_groups_as_one
 from .events import Events

@@ -11,13 +11,13 @@ import numpy as np
 from ...fmus.runtime.block.ports import NEVER
 from ..algorithms.exchange import CoupledInputs
 from ..algorithms.loops import Loop, LoopError, Vector
-from ..algorithms.state import SimulationState
 from ..executors.operations import Operation
+from ..executors.state import SimulationState
+from ..planning.routing import KeptSlots
 from ..planning.timing.clock import ANY
 from ..planning.wiring import graphs, order
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link, links_among
-from ..planning.wiring.routing import KeptSlots
 
 _SWEEPS_BEFORE_NEWTON = 4
 

@@ -10,9 +10,9 @@ from functools import partial
 from time import perf_counter
 
 from ...fmus.runtime.fmi.library import take_warnings
-from ..algorithms.state import SimulationState
 from ..build.products import FmuProduct
 from ..executors.operations import Call, DoStep, Ending, Gather, Operation
+from ..executors.state import SimulationState
 from ..fmi.isolation.isolated import Isolated
 from ..planning.timing.clock import ANY
 from ..platform import usable_cores

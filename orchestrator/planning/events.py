@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, Problems
 from ..expressions import Expression
 from ..system.spec import Event
-from .formulas import Reading
+from .formulas import FormulaSignals
 from .wiring.components import ScalarSignal
 from .wiring.links import Link
 from .wiring.names import Names
@@ -47,7 +47,7 @@ def plan_event(event: Event, names: Names, connected: dict[ScalarSignal, Link], 
     for setting in event.settings:
         with problems.at(setting.place, f"events.{event.name}: "):
             changes += changes_for(setting.name, setting.value, names, connected)
-    reading = Reading(names)
+    reading = FormulaSignals(names)
     condition = None
     if event.when is not None:
         with problems.at(event.when.place, f"events.{event.name}.when: "):

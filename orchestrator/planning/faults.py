@@ -17,7 +17,7 @@ from ..system.spec import Fault
 from .wiring.components import ScalarSignal
 from .wiring.names import Names
 from .wiring.selection import Selection
-from .wiring.values import difference_unit, number, spread, typed
+from .wiring.values import broadcast_value, difference_unit, number, typed_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +87,14 @@ def _quantities(fault: Fault, kind: Extension[FaultKind], selection: Selection) 
             continue
         if not all(signal.numeric for signal in selection.flat):
             raise InputError(f"{fault.signal} is not a number, so it can only stick at its last value.")
-        pairs = zip(selection.flat, spread(kind.parameters[key], selection, fault.signal), strict=True)
+        pairs = zip(selection.flat, broadcast_value(kind.parameters[key], selection, fault.signal), strict=True)
         found[key] = {signal: _in_the_fmus_unit(value, measure, signal) for signal, value in pairs}
     return found
 
 
 def _in_the_fmus_unit(value: Any, measure: QuantityKind, signal: ScalarSignal) -> float:
     if measure == "level":
-        return float(typed(value, signal))
+        return float(typed_value(value, signal))
     if measure == "factor":
         return number(value, Unit("1"))
     unit = difference_unit(signal.shown_unit)

@@ -25,7 +25,7 @@ def _odd_owners(names: Names) -> list[str]:
     return _odd_by_names[names]
 
 
-class Reading:
+class FormulaSignals:
     """The signals of one or more expressions, in the order of their rows after the time."""
 
     def __init__(self, names: Names) -> None:

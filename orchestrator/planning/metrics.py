@@ -10,7 +10,7 @@ from functools import cached_property
 from ..errors import InputError, Problems, suggest
 from ..recording.metrics import CompiledMetric, compile_metric
 from ..system.spec import Metric, System
-from .formulas import Reading
+from .formulas import FormulaSignals
 from .timing.cadence import Cadence, Cadences, covered, union
 from .timing.rates import Rates
 from .wiring.components import PlannedComponent, ScalarSignal
@@ -21,7 +21,7 @@ from .wiring.names import Names, Reported
 class PlannedMetric:
     """A metric with the signals that its expressions read. Its reduction's category decides when it is taken."""
 
-    gauge: CompiledMetric
+    compiled: CompiledMetric
     signals: tuple[ScalarSignal, ...]
     ticks_of: PlannedComponent | None
     """The component at whose ticks alone it is taken, if the file names one."""
@@ -46,9 +46,9 @@ class PlannedMetric:
         or a split would change it without changing them. A table's column and a continuous component's input jump at
         a split, so an average of those must be.
         """
-        if self.ticks_of is not None or not self.continuous or self.gauge.category == "sum":
+        if self.ticks_of is not None or not self.continuous or self.compiled.category == "sum":
             return False
-        if self.gauge.category in ("moment", "final"):
+        if self.compiled.category in ("moment", "final"):
             return True
         return any(_jumps_at_splits(signal) for signal in self.signals)
 
@@ -60,7 +60,7 @@ class PlannedMetric:
     @property
     def is_taken_at_any_end(self) -> bool:
         """Whether it is also taken where an event or a component ends the run, with others amid their steps."""
-        return self.ticks_of is None and self.gauge.category == "final"
+        return self.ticks_of is None and self.compiled.category == "final"
 
     def is_taken_at_the_end_of(self, stopped: Collection[PlannedComponent]) -> bool:
         """Whether it is taken where these components have terminated within their steps."""
@@ -71,7 +71,7 @@ class PlannedMetric:
     @property
     def watched_columns(self) -> list[ScalarSignal]:
         """The columns of tables that it takes at every row. Beside a continuous FMU it cannot, as that is not there."""
-        needs_rows = self.takes_splits and self.gauge.category != "final"
+        needs_rows = self.takes_splits and self.compiled.category != "final"
         if not needs_rows or not all(component.is_table for component in self.continuous):
             return []
         return [signal for signal in self.signals if signal.component.is_table]
@@ -100,7 +100,7 @@ def plan_metrics(system: System, names: Names, problems: Problems) -> list[Plann
     """Those that are right. What is wrong with the others goes to `problems`."""
     planned = []
     for metric in system.metrics:
-        reading = Reading(names)
+        reading = FormulaSignals(names)
         formulas = {"of": metric.of} | ({"where": metric.where} if metric.where else {})
         expressions = {}
         for key, formula in formulas.items():

@@ -18,6 +18,7 @@ from .faults import PlannedFault, plan_fault
 from .metrics import PlannedMetric, plan_metrics
 from .rate_groups import Demands, Timing, plan_timing
 from .recorded import record_column, recorded_signals
+from .routing import Routing
 from .timing.clock import Schedule
 from .timing.rates import Rates
 from .warnings import mistakes
@@ -29,7 +30,6 @@ from .wiring.components import PlannedComponent, ScalarSignal
 from .wiring.connections import plan_links
 from .wiring.links import Link
 from .wiring.names import Names
-from .wiring.routing import Routing
 from .wiring.table_sources import check_tables
 from .wiring.values import Assignment, assignments, start_variable, values_for
 

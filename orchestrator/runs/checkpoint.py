@@ -20,9 +20,10 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from ..bundling.block_inputs import BlockInputs
+from ..bundling.bundle import Bundle, as_toml
 from ..errors import InputError, Place
 from ..files import atomic_file
-from ..fmi.archive.unzip import open_zip
 from ..master.execution import Execution
 from ..master.snapshot import ExecutionSnapshot, take_snapshot
 from ..planning.capabilities import require_saveable
@@ -30,9 +31,8 @@ from ..planning.plan import Plan
 from ..results.folder import REPLAY
 from ..results.parquet_file import RESULTS, schema_of
 from ..system.keys import SYSTEM_FILE
+from ..unzip import open_zip
 from . import checkpoint_format_1
-from .block_inputs import BlockInputs
-from .bundle import Bundle, as_toml
 from .output import RunOutput
 from .plain_data import NotPlainError, PlainDataReader, PlainDataWriter
 

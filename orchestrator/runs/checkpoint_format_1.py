@@ -36,7 +36,7 @@ def metrics_at_other_ticks(snapshot: ExecutionSnapshot, plan: Plan) -> list[str]
     _, _, tallies, _ = snapshot.master["holders"]["observers"]
     names = []
     for planned, tally in zip(plan.metrics, tallies, strict=False):
-        metric = planned.gauge.metric
+        metric = planned.compiled.metric
         needs_no_past = metric.reduce == "final" and metric.where is None and metric.until is None
         if "latest" in tally or needs_no_past:  # Later writers of this format had today's ticks, and this field.
             continue

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..bundling.block_inputs import BlockInputs
+from ..bundling.bundle import Bundle
 from ..errors import InputError
 from ..planning.plan import Plan
 from ..recording.columns import Memory, Sink
 from ..results import folder as run_folder
 from ..results.parquet_file import RESULTS, ParquetRecorder, batch_of, journal_batches, schema_of
-from .block_inputs import BlockInputs
-from .bundle import Bundle
 from .result import KeptRows, Result
 
 

@@ -55,7 +55,7 @@ def opening_record(plan: Plan, seed: int) -> dict[str, Any]:
         "error": None,
         "notes": warnings,
         "warnings": warnings.copy(),
-        "metric_definitions": {planned.gauge.metric.name: planned.gauge.definition() for planned in plan.metrics},
+        "metric_definitions": {planned.compiled.metric.name: planned.compiled.definition() for planned in plan.metrics},
         "components": {name: _component_entry(component) for name, component in plan.components.items()},
         "connections": _connection_entries(plan),
         "events": [],
@@ -94,7 +94,7 @@ def closing_record(
 
 
 def _verdicts(plan: Plan, figures: Mapping[str, float | None]) -> dict[str, dict[str, Any]]:
-    by_name = {planned.gauge.metric.name: planned.gauge for planned in plan.metrics}
+    by_name = {planned.compiled.metric.name: planned.compiled for planned in plan.metrics}
     return {name: compiled.verdict(figures.get(name)) for name, compiled in by_name.items()}
 
 

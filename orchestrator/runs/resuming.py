@@ -9,11 +9,11 @@ import pyarrow.parquet as pq
 
 from ..cache import cached, digest
 from ..errors import InputError, Place, listing
-from ..fmi.archive.unzip import unzip
 from ..master.snapshot import ExecutionSnapshot, restore_state
 from ..planning.capabilities import not_saved_whole
 from ..results.folder import CHECKPOINT, RECORD, open_run
 from ..results.parquet_file import RESULTS
+from ..unzip import unzip
 from . import checkpoint_format_1
 from .checkpoint import Checkpoint, read_checkpoint
 from .output import Destination

@@ -11,7 +11,7 @@ import numpy as np
 from ...fmus.runtime.fmi.description import Unit
 from .. import units
 from ..errors import InputError, suggest
-from ..planning.wiring.selection import described
+from ..planning.wiring.selection import describe_shape
 from ..planning.wiring.values import difference_unit, number
 from .sampler import Array
 
@@ -105,7 +105,9 @@ class DistributionParameters:
         """What is drawn must have one of these shapes."""
         if self.shape not in shapes:
             wanted = " or ".join(" × ".join(map(str, shape)) for shape in shapes)
-            raise InputError(f"{self.kind} gives an array of {wanted}, but this {described(np.empty(self.shape))}.")
+            raise InputError(
+                f"{self.kind} gives an array of {wanted}, but this {describe_shape(np.empty(self.shape))}."
+            )
 
     def centre(self, key: str) -> Array:
         """The parameter `key` if it is given, or else the system's own value."""
@@ -151,7 +153,9 @@ class DistributionParameters:
         if not array.ndim:
             return list(array.flat) * self.size
         if array.size != self.size or (array.ndim > 1 and array.shape != self.shape):
-            raise InputError(f"`{key}` {described(array)}, but what is drawn {described(np.empty(self.shape))}.")
+            raise InputError(
+                f"`{key}` {describe_shape(array)}, but what is drawn {describe_shape(np.empty(self.shape))}."
+            )
         return list(array.flat)
 
     def _converted(self, key: str, element_units: Sequence[Unit | None], allow_infinite: bool = False) -> Array:

@@ -10,13 +10,13 @@ from typing import Any
 from ..config.document import Node
 from ..config.fields import Fields
 from ..config.keys import Keys, names_a_class
-from ..config.overlay import connections_in
 from ..errors import Problems
 from ..extensions import ClassAddress
 from ..extensions.choosing import keywords_of
 from ..extensions.fault_kinds import FAULT_KINDS
 from ..extensions.reductions import REDUCTIONS
 from . import keys
+from .overlay import connections_in
 from .parse_components import ComponentReader, kind_of, settings
 from .spec import Component, Connection, Event, Experiment, Fault, Formula, Metric, Recipe, Record, System, SystemPort
 
@@ -176,8 +176,9 @@ class _Contents:
             self.connections.append(connection)
 
     def _read_port(self, name: str, node: Node, causality: str, scope: str) -> None:
-        targets = node.value if isinstance(node.value, list) and causality == "input" else [node.value]
-        if not all(isinstance(target, str) for target in targets):
+        written = node.value if isinstance(node.value, list) and causality == "input" else [node.value]
+        targets = [target for target in written if isinstance(target, str)]
+        if len(targets) < len(written):
             self.problems.add(f'the port {name} must name an {causality}, as in "plant.torque".', node.place)
         elif name in self.ports:
             self.problems.add(f"{name} is both an input and an output. Rename one.", node.place)

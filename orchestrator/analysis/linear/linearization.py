@@ -10,9 +10,9 @@ from typing import Any
 from ....fmus.runtime.block.ports import COMPANION
 from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
 from ... import progress, units
-from ...algorithms.state import SimulationState
 from ...build.products import Builder
 from ...errors import InputError, Place, Problems, suggest
+from ...executors.state import SimulationState
 from ...loading.changes import Changes, resolve
 from ...loading.targets import Target
 from ...master.execution import Execution

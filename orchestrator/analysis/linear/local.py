@@ -16,7 +16,7 @@ from ....fmus.runtime.fmi.model import CarriedModel
 from ....fmus.runtime.solver.evaluator import ModelEvaluator
 from ....fmus.runtime.solver.jacobian import Jacobian
 from ....fmus.runtime.solver.points import state_variables
-from ...algorithms.state import SimulationState
+from ...executors.state import SimulationState
 from ...fmi.binary_instance import BinaryInstance
 from ...fmi.cosimulation import CoSimulation
 from ...fmi.instance import Instance

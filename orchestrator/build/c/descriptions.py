@@ -12,7 +12,7 @@ from ....fmus.runtime.fmi.description import ModelDescription, Variable
 from ...c_compiler import CPP_SUFFIXES
 from ...fmi.archive.unpacked import UnpackedFmu
 from ...fmi.archive.xml_file import parse_xml
-from ..python.description_xml import description_xml
+from ..python.exporting.description_xml import description_xml
 from .glue import variables_of
 from .program import CProgram
 from .static_state import StaticState

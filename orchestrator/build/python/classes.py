@@ -98,7 +98,7 @@ def _imported(recipe: BlockRecipe, where: str) -> PrivateCopy:
 
 
 def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, PrivateCopy]:
-    from .pickling import pickle_class
+    from .by_value.pickling import pickle_class
 
     sources = UserModules(folder)
     pickled = pickle_class(cls, sources)

@@ -16,9 +16,9 @@ from ....fmus.runtime.scope.reads import Read
 from ....fmus.runtime.scope.user_modules import Module
 from ...files import atomic_file
 from ..zipping import add_to_zip
-from .export import ModulePlace, module_place
+from .exporting.export import ModulePlace, module_place
+from .exporting.pythonfmu_wrapper import Files
 from .inputs import BlockInputFile
-from .pythonfmu_wrapper import Files
 
 _NOWHERE = "inputs/absent"
 _INDEX_ENTRY = f"resources/{INDEX}"

@@ -46,7 +46,7 @@ class BlockProduct:
     @cached_property
     def archive(self) -> UnpackedFmu:
         """Its code, without the files that it reads. Exported when it is first asked for."""
-        from .export import export_block
+        from .exporting.export import export_block
 
         packed = {**self.files, **self.libraries}
         return open_archive(export_block(self.code, self.options, packed, self.libraries, self.description))
@@ -59,7 +59,7 @@ class BlockProduct:
     @cached_property
     def origin(self) -> str:
         """A hash of what the user supplied."""
-        from .export import origin_of
+        from .exporting.export import origin_of
 
         return origin_of(self.code, self.options, self.files)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import closing, suppress
 
-from .presets import PresetValue
+from .exporting.presets import PresetValue
 from .product import BlockProduct
 
 

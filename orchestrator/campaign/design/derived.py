@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...expressions import compile_expression
 from ...expressions.dimensions import into
 from ...expressions.syntax import Tree, parse
-from ...planning.wiring.selection import described, indexed, split_index
+from ...planning.wiring.selection import describe_shape, indexed, split_index
 from ...sampling.distributions import DERIVED
 from ..definition.spec import Variation
 from .targets import Target
@@ -47,8 +47,8 @@ class DerivedValue:
             element_units = target.units[:1] * math.prod(expression.shape)
             target = Target(name=target.name, shape=expression.shape, units=element_units)
         if expression.shape not in ((), target.shape):
-            given = described(np.empty(expression.shape))
-            wanted = described(np.empty(target.shape))
+            given = describe_shape(np.empty(expression.shape))
+            wanted = describe_shape(np.empty(target.shape))
             raise InputError(f"its expression {given}, but {target.name} {wanted}.")
         unit = target.units[0] and units.defined(target.units[0])
         if unit is not None:

@@ -7,11 +7,11 @@ from typing import Any
 
 from ...config.document import Node, from_data
 from ...config.fields import located
-from ...config.overlay import overlaid
 from ...errors import InputError, Problems, suggest
 from ...loading.changes import component_table
 from ...loading.expand import expanded
 from ...system import keys
+from ...system.overlay import overlaid
 from ...system.parse import parse
 from ...system.spec import Recipe, System
 from ..definition.spec import VARIANT

@@ -18,7 +18,7 @@ from ...config.document import Node
 from ...errors import InputError, Problems
 from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.selection import Selection
-from ...planning.wiring.values import spread, start_variable, values_for
+from ...planning.wiring.values import broadcast_value, start_variable, values_for
 from ...sampling.parameters import as_array, unit_written
 from ...sampling.sampler import Array
 from ...system.spec import System
@@ -70,7 +70,7 @@ class Target:
     def as_logged(self, value: Any) -> list[Any]:
         """A variable's value as the summary shows it: element by element, and numbers in their columns' units."""
         signals = self.variables[0].signals
-        elements = zip(spread(value, signals, self.name), signals.flat, self.units, strict=True)
+        elements = zip(broadcast_value(value, signals, self.name), signals.flat, self.units, strict=True)
         return [_logged_element(item, signal, unit) for item, signal, unit in elements]
 
     def as_given(self, elements: Sequence[Any]) -> Any:

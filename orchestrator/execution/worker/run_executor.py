@@ -212,8 +212,8 @@ def _verdicts(plan: Plan, values: Mapping[str, Any]) -> dict[str, dict]:
     """Each metric's entry, as run.json has it."""
     verdicts = {}
     for planned in plan.metrics:
-        name = planned.gauge.metric.name
-        verdicts[name] = planned.gauge.verdict(values.get(name))
+        name = planned.compiled.metric.name
+        verdicts[name] = planned.compiled.verdict(values.get(name))
     return verdicts
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, fromstring
 
 from ....fmus.runtime.fmi.description import ModelDescription
 from ...build.c.descriptions import xml_bytes
-from ...build.python.description_xml import attributes, description_xml
+from ...build.python.exporting.description_xml import attributes, description_xml
 from ...system.spec import System
 from .variables import ExposedVariable
 

@@ -16,10 +16,10 @@ from ...algorithms.joint import JointSystem
 from ...executors.intake import intake
 from ...executors.operations import Call, DoStep, Gather, Move, Oldest, Operation, OperationKind, gather
 from ...master.execution import Execution
+from ...planning.routing import TIME, KeptSlots
 from ...planning.timing.clock import ANY
 from ...planning.wiring.components import PlannedComponent
 from ...planning.wiring.links import Link
-from ...planning.wiring.routing import TIME, KeptSlots
 from .c_text import CArray
 from .solver_table import SolverTable, carried_links
 from .wire_table import Record, Wired, WireTable

@@ -17,7 +17,7 @@ from ...planning.wiring.values import Assignment, start_variable
 from .c_text import CArray, initializer
 from .operation_table import OperationTable
 from .solver_table import SolverTable
-from .variables import SEED, End, ExposedVariable
+from .variables import SEED, ExposedVariable, InnerSignal
 from .wire_table import Record, WireTable
 
 _TYPE_INITIALS = {"real": "R", "integer": "I", "boolean": "B"}
@@ -95,7 +95,7 @@ class PlanSource:
             records.append(record)
         return _planned("variables", "VariablePlan", records) | _planned("ends", "EndPlan", ends)
 
-    def _end(self, end: End, is_settable: bool) -> Record:
+    def _end(self, end: InnerSignal, is_settable: bool) -> Record:
         signal = end.signal
         if is_settable:
             place = self._wires.target(signal.component, start_variable(signal), signal.element)

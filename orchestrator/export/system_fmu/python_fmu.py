@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ....fmus.runtime.fmi.description import Variable
-from ...build.python.imports import closure
-from ...build.python.local_paths import library_without_paths
-from ...build.python.pythonfmu_wrapper import (
+from ...build.python.exporting.local_paths import library_without_paths
+from ...build.python.exporting.pythonfmu_wrapper import (
     PACKAGE,
     Files,
     carried_modules,
@@ -21,10 +20,11 @@ from ...build.python.pythonfmu_wrapper import (
     pythonfmu_entries,
     wrapper_sources,
 )
+from ...build.python.imports import closure
+from ...bundling.bundle import Bundle
 from ...cache import digest, files_under
 from ...executors import _executor  # pyright: ignore[reportMissingModuleSource]
 from ...planning.plan import Plan
-from ...runs.bundle import Bundle
 from .description import model_identifier
 from .planning import MANIFEST, own_ports
 from .variables import SEED, ExposedVariable

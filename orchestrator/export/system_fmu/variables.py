@@ -23,7 +23,7 @@ _LARGEST_SEED = 2**53
 _TYPES = {"real": "Float64", "integer": "Int32", "boolean": "Boolean"}
 
 
-class End(NamedTuple):
+class InnerSignal(NamedTuple):
     """A signal inside the system that one of the FMU's variables stands for."""
 
     signal: ScalarSignal
@@ -36,7 +36,7 @@ class ExposedVariable:
     """One scalar of the FMU. One that is read has one end, the seed has none, and an input port may have several."""
 
     variable: Variable
-    ends: tuple[End, ...]
+    ends: tuple[InnerSignal, ...]
 
     @property
     def is_settable(self) -> bool:
@@ -191,13 +191,13 @@ def _settable(
         limit if limit is None else first.to_shown(limit) for limit in (first.variable.minimum, first.variable.maximum)
     ]
     variable = replace(variable, start=(start,), minimum=limits[0], maximum=limits[1])
-    ends = tuple(End(signal, units.conversion(first.shown_unit, signal.unit)) for signal in signals)
+    ends = tuple(InnerSignal(signal, units.conversion(first.shown_unit, signal.unit)) for signal in signals)
     return ExposedVariable(variable, ends)
 
 
 def _read(name: str, signal: ScalarSignal, causality: str) -> ExposedVariable:
     """It changes only at ticks, so it is discrete."""
-    return ExposedVariable(_scalar(name, signal, causality, "discrete"), (End(signal, signal.to_shown),))
+    return ExposedVariable(_scalar(name, signal, causality, "discrete"), (InnerSignal(signal, signal.to_shown),))
 
 
 def _scalar(name: str, signal: ScalarSignal, causality: str, variability: str) -> Variable:

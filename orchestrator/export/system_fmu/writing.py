@@ -10,15 +10,15 @@ from pathlib import Path
 
 from ...build.licenses import license_files
 from ...build.products import Builder
-from ...build.python.pythonfmu_wrapper import Files
+from ...build.python.exporting.pythonfmu_wrapper import Files
 from ...build.zipping import write_zip
+from ...bundling.bundle import Bundle, as_toml
 from ...c_compiler import Compiler
 from ...cache import digest, files_under
 from ...errors import InputError, listing
 from ...master.execution import Execution
 from ...master.instances import ExecutionOptions
 from ...planning.plan import Plan
-from ...runs.bundle import Bundle, as_toml
 from .c_fmu import write_c_fmu
 from .description import system_description_xml
 from .planning import Unrecorded, own_ports, plan_for_importer, stop_after

@@ -15,9 +15,9 @@ from ....fmus.runtime.solver.integrator import TOLERANCE
 from ...cache import cached, digest
 from ...errors import InputError, Place, listing
 from ...platform import FMI_PLATFORMS, SHARED_SUFFIX
+from ...unzip import unzip
 from .description_file import read_description
 from .model_variables import MOST_ELEMENTS
-from .unzip import unzip
 from .xml_file import parse_xml
 
 _EXTERNAL_FUNCTION = re.compile(rb"^ *extern [^\"\n(]*\(", re.MULTILINE)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...executors.operations import Sample
 from ...planning.coupling.held_signals import HeldLink, HeldSignals
-from ...planning.wiring.routing import TIME, Routing
+from ...planning.routing import TIME, Routing
 
 LARGE = 0.02
 """The relative error from which a run warns."""

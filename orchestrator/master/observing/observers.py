@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algorithms.state import SimulationState
 from ...executors.operations import Call, Operation, Sample
+from ...executors.state import SimulationState
 from ...planning.metrics import PlannedMetric
+from ...planning.routing import TIME
 from ...planning.seeds import stream_seed
 from ...planning.timing.clock import RECORD
 from ...planning.wiring.components import ScalarSignal
-from ...planning.wiring.routing import TIME
 from ...recording.accumulator import MetricAccumulator
 from ...recording.columns import Lender, Sink, typed_chunk
 from .coupling_error import CouplingProbes
@@ -72,10 +72,10 @@ class Observers:
             self.record.rows, self.record.count = self.sink.buffer(len(self.record.rows))
 
     def _observe(self, planned: PlannedMetric) -> _ObservedMetric:
-        name = planned.gauge.metric.name
+        name = planned.compiled.metric.name
         ticks = self.state.plan.timing.metrics[planned]
         accumulator = MetricAccumulator(
-            planned.gauge,
+            planned.compiled,
             usual_step=float(ticks.cadences[0].period) if ticks.uneven else None,
             seed=stream_seed(self.state.seed, f"metrics.{name}"),
         )

@@ -146,8 +146,8 @@ def _column_readers(
             cadence = Cadence(step).shifted(-link.applied_delay)
             readers[link.source, consumer.name] = _Reader(cadence, link.connection.place)
     for planned, ticks in timing.metrics.items():
-        metric = planned.gauge.metric
-        if planned.gauge.category != "final":
+        metric = planned.compiled.metric
+        if planned.compiled.category != "final":
             for column in skipping(planned.signals, set(planned.watched_columns)):
                 readers[column, f"the metric {metric.name}"] = _Reader(ticks.cadences[0], metric.place)
     for planned in demands.events:
@@ -183,7 +183,7 @@ def _name_unused_settings(events: Sequence[PlannedEvent], experiment: Experiment
 
 def _name_empty_windows(timing: Timing, experiment: Experiment, problems: Problems) -> None:
     for planned, ticks in timing.metrics.items():
-        metric = planned.gauge.metric
+        metric = planned.compiled.metric
         if metric.after is None or metric.until is None or not metric.after <= experiment.stop or ticks.uneven:
             continue
         first = experiment.start + ticks.cadences[0].first_from(metric.after - experiment.start)

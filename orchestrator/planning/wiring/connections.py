@@ -13,9 +13,9 @@ from ...system.spec import Connection, System
 from .components import ScalarSignal
 from .links import Link
 from .names import Names
-from .selection import Selection, described
+from .selection import Selection, describe_shape
 from .table_sources import hold_column, kind_for
-from .values import difference_unit, number, spread, typed
+from .values import broadcast_value, difference_unit, number, typed_value
 
 _SOURCES = ("output", "local", "calculatedParameter")
 _WIDENING = (("boolean", "integer"), ("boolean", "real"), ("integer", "real"))
@@ -108,8 +108,8 @@ def _copies_of(connection: Connection, names: Names) -> Sequence[int | None]:
 def _links_between(connection: Connection, sources: Selection, targets: Selection, problems: Problems) -> list[Link]:
     _check_causalities(connection, sources, targets)
     _check_shapes(connection, sources, targets)
-    factors = spread(connection.factor, targets, "factor")
-    offsets = spread(connection.offset, targets, "offset")
+    factors = broadcast_value(connection.factor, targets, "factor")
+    offsets = broadcast_value(connection.offset, targets, "offset")
     try:
         return [
             _link(connection, source, target, factor, offset, problems)
@@ -139,7 +139,7 @@ def _check_shapes(connection: Connection, sources: Selection, targets: Selection
     are_unlike_matrices = given != taken and len(given) > 1 and len(taken) > 1
     if sources.size != targets.size or are_unlike_matrices:
         raise InputError(
-            f"{connection.target} {described(targets)}, but {connection.source} {described(sources)}. "
+            f"{connection.target} {describe_shape(targets)}, but {connection.source} {describe_shape(sources)}. "
             "Connect arrays of one shape, or their elements."
         )
 
@@ -159,7 +159,9 @@ def _link(
             )
         if is_scaled:
             raise InputError("`map` gives the input's values as they are to be. Leave out `factor` and `offset`.")
-        entries = tuple((float(typed(old, source)), float(typed(new, target))) for old, new in connection.map)
+        entries = tuple(
+            (float(typed_value(old, source)), float(typed_value(new, target))) for old, new in connection.map
+        )
         return _by_item_names(replace(link, map=entries))
     if given != taken and (given, taken) not in _WIDENING:
         raise InputError(

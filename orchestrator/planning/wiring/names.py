@@ -7,8 +7,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...config.overlay import COPY
 from ...errors import InputError, suggest
+from ...system.overlay import COPY
 from ...system.spec import System
 from .components import PlannedComponent, ScalarSignal
 from .selection import Selection, indexed, split_index

@@ -46,7 +46,7 @@ def indexed(
     """
     shown = f"{name}[{','.join(indices)}]"
     if len(indices) > array.ndim:
-        raise InputError(f"{shown} has too many indices: {name} {described(array)}.")
+        raise InputError(f"{shown} has too many indices: {name} {describe_shape(array)}.")
     chosen: list[int | slice] = []
     for axis, index in enumerate(indices):
         if not _INDEX.fullmatch(index):
@@ -66,7 +66,7 @@ def indexed(
     return array[(*chosen, ...)]
 
 
-def described(array: Selection) -> str:
+def describe_shape(array: Selection) -> str:
     """Its shape, as the predicate of a sentence."""
     return f"has the shape {' × '.join(map(str, array.shape))}" if array.ndim else "is a single value"
 

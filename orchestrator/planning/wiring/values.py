@@ -14,7 +14,7 @@ from ....fmus.runtime.fmi.description import Unit, Variable
 from ... import units
 from ...errors import InputError, suggest
 from .components import PlannedComponent, ScalarSignal
-from .selection import Selection, described
+from .selection import Selection, describe_shape
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ class Assignment:
     elements: tuple[int, ...] | None
 
 
-def spread(value: Any, signals: Selection, name: str) -> list[Any]:
+def broadcast_value(value: Any, signals: Selection, name: str) -> list[Any]:
     """One value for each signal, in row-major order. A single value serves for all."""
     if isinstance(value, dict) and value.keys() == {"value", "unit"}:
-        return [f"{item!r} {value['unit']}" for item in spread(value["value"], signals, name)]
+        return [f"{item!r} {value['unit']}" for item in broadcast_value(value["value"], signals, name)]
     if not isinstance(value, list):
         return [value] * signals.size
     try:
@@ -38,7 +38,7 @@ def spread(value: Any, signals: Selection, name: str) -> list[Any]:
     except ValueError:
         array = np.empty(0)
     if array.size != signals.size or (array.ndim > 1 and signals.ndim > 1 and array.shape != signals.shape):
-        raise InputError(f"{name} {described(signals)}, but its value {described(array)}.")
+        raise InputError(f"{name} {describe_shape(signals)}, but its value {describe_shape(array)}.")
     return list(array.flat)
 
 
@@ -60,7 +60,7 @@ def number(value: Any, unit: Unit | None) -> float:
     return result
 
 
-def typed(value: Any, signal: ScalarSignal, shown: bool = True) -> Any:
+def typed_value(value: Any, signal: ScalarSignal, shown: bool = True) -> Any:
     """The value as the FMU takes it. A bare number is in the shown unit, or else in the FMU's own."""
     variable = signal.variable
     if variable.kind == "real":
@@ -111,11 +111,11 @@ def _within_limits(value: Any, variable: Variable) -> Any:
 def values_for(value: Any, signals: Selection, name: str) -> dict[ScalarSignal, Any]:
     """Each signal's share of a value, as its FMU takes it. `name` is what the user called the signals."""
     found = {}
-    for signal, item in zip(signals.flat, spread(value, signals, name), strict=True):
+    for signal, item in zip(signals.flat, broadcast_value(value, signals, name), strict=True):
         # The FMU's own name for a renamed signal means the FMU's own unit.
         by_own_name = signal.name != signal.variable.name and name.endswith("." + signal.variable.name)
         try:
-            found[signal] = typed(item, signal, shown=not by_own_name)
+            found[signal] = typed_value(item, signal, shown=not by_own_name)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return found

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from ...cache import cached, digest
 from ...errors import InputError, Place, suggest
-from ...fmi.archive.unzip import unzip
+from ...unzip import unzip
 
 DEFAULT_SSD = "SystemStructure.ssd"
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:|//")

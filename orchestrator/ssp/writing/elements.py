@@ -7,7 +7,7 @@ from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
-from ...build.python.description_xml import attributes
+from ...build.python.exporting.description_xml import attributes
 from ...errors import InputError, Place
 from ...fmi.archive.xml_file import Element
 from ..schema import annotations

@@ -13,11 +13,11 @@ from typing import Any
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
 from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
-from ...build.python.description_xml import attributes
+from ...build.python.exporting.description_xml import attributes
+from ...bundling.bundle import Bundle, rename_archives
 from ...fmi.archive.xml_file import Element
 from ...planning.plan import Plan
 from ...planning.wiring.components import PlannedComponent
-from ...runs.bundle import Bundle, rename_archives
 from ...units import seconds
 from ..reading.structure import FMU
 from ..schema.annotations import OMSIMULATOR, OSP

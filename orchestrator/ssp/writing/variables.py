@@ -10,7 +10,7 @@ from typing import Any
 
 from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
 from ...build.products import TableProduct
-from ...build.python.description_xml import base_unit, xml_value
+from ...build.python.exporting.description_xml import base_unit, xml_value
 from ...fmi.archive.xml_file import Element
 from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ..reading.structure import as_declared

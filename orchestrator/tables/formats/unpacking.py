@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
-from periapse.orchestrator.platform import limit_resources  # pyright: ignore[reportMissingImports]
+from ...platform import limit_resources  # pyright: ignore[reportMissingImports]
 
 _LIBRARIES = {"workbook": ("python_calamine", "xlrd"), "mat_file": ("scipy.io",)}
 _TOO_LARGE = 1

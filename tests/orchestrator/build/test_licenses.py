@@ -8,7 +8,7 @@ from periapse.orchestrator.build.modelica.libraries.library import library_at
 from periapse.orchestrator.build.modelica.notices import add_licenses
 from periapse.orchestrator.build.modelica.toolchain import Toolchain
 from periapse.orchestrator.build.products import Builder
-from periapse.orchestrator.build.python.export import export_block
+from periapse.orchestrator.build.python.exporting.export import export_block
 from periapse.orchestrator.errors import Place
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from periapse.orchestrator.system.spec import Source

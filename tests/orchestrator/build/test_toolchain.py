@@ -15,11 +15,7 @@ import pytest
 import periapse.orchestrator
 from periapse.orchestrator import progress, run
 from periapse.orchestrator.build.modelica import build_modelica, install_toolchain, toolchain_state
-from periapse.orchestrator.build.modelica.toolchain import (
-    OMC_VERSION,
-    Toolchain,
-    install_standard_library,
-)
+from periapse.orchestrator.build.modelica.toolchain import OMC_VERSION, Toolchain, install_standard_library
 from periapse.orchestrator.build.toolchains import install_packages
 from periapse.orchestrator.errors import InputError
 from support.modelica import MODELS, network_down, refusal, simulate, write

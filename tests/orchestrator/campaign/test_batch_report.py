@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from periapse.orchestrator import batch
+from periapse.orchestrator.campaign.conclusion import conclude
 from periapse.orchestrator.campaign.definition.file import read_campaign
 from periapse.orchestrator.campaign.report.envelopes import envelopes
-from periapse.orchestrator.campaign.result import conclude
 from periapse.orchestrator.campaign.storage.folder import BatchFolder
 from periapse.orchestrator.config.document import read_toml
 from periapse.orchestrator.errors import Problems

@@ -11,9 +11,9 @@ from contextlib import closing
 import pytest
 
 from periapse.orchestrator import InputError, batch, read, run
+from periapse.orchestrator.campaign.conclusion import report_again
 from periapse.orchestrator.campaign.design import grid
 from periapse.orchestrator.campaign.replay import replay_run
-from periapse.orchestrator.campaign.result import report_again
 from support.campaigns import UNIT, line, on, refused
 
 QUIET = {"workers": 1, "report": False, "dry_run": False}

@@ -9,8 +9,8 @@ import pandas
 import pytest
 
 from periapse.orchestrator import batch, read
+from periapse.orchestrator.campaign.conclusion import report_again
 from periapse.orchestrator.campaign.replay import replay_run
-from periapse.orchestrator.campaign.result import report_again
 from support import released
 from support.campaigns import UNIT, line, write
 from support.systems import fmu, system

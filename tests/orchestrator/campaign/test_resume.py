@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 
 from periapse.orchestrator import batch
-from periapse.orchestrator.build.python import export
+from periapse.orchestrator.build.python.exporting import export
 from support.campaigns import UNIT, gone, line, on, refused, started, wait_until, write
 from support.systems import block, periapse, system
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from periapse.orchestrator import batch
-from periapse.orchestrator.campaign.result import report_again
+from periapse.orchestrator.campaign.conclusion import report_again
 from support.campaigns import UNIT, line, on, refused, write
 from support.systems import periapse
 

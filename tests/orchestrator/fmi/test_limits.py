@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-from periapse.orchestrator.fmi.archive import unzip
+from periapse.orchestrator import unzip
 from periapse.orchestrator.fmi.archive.unpacked import open_archive
 from support.fmus import clock, repacked
 from support.ssp import binding, component, package, parameter, parameter_set, ssd

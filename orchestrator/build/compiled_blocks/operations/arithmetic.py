@@ -10,18 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.scalars import (
-    INT32,
-    INT64,
-    Bounds,
-    Kind,
-    Precedence,
-    Scalar,
-    Untranslatable,
-    as_scalar,
-    call,
-    widened,
-)
+from ..model.scalars import INT32, INT64, Bounds, Kind, Precedence, Scalar, Untranslatable, as_scalar, call, widened
 from ..writing.flow import logical, negated
 from ..writing.writer import Writer
 

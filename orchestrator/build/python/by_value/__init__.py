@@ -1,1 +1,1 @@
-"""A Block whose class is given as an object, as in a notebook, and so is stored by value."""
+"""A class that has no file, as one from a notebook, pickled by value."""

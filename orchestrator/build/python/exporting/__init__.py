@@ -1,1 +1,1 @@
-"""A Block as an FMU that other tools can run."""
+"""A Block as an FMU that runs it through PythonFMU."""

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from ....fmus.runtime.fmi.description import Variable, element_names
-from ...fmi.instance import OBJECT_TYPES, Bus, Wires
-from ..faults import FaultRoute, PlannedFault
-from .components import PlannedComponent, ScalarSignal
-from .links import Link
-from .names import Names
+from ...fmus.runtime.fmi.description import Variable, element_names
+from ..fmi.instance import OBJECT_TYPES, Bus, Wires
+from .faults import FaultRoute, PlannedFault
+from .wiring.components import PlannedComponent, ScalarSignal
+from .wiring.links import Link
+from .wiring.names import Names
 
 TIME = 0
 """The slot that holds the tick's time."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
+from ..config.document import Node
+from ..config.toml_text import MOST_DEPTH
 from ..errors import InputError, Problems, suggest
-from ..system.keys import CONNECTION, OF_THE_PLACE, SOURCES
-from .document import Node
-from .toml_text import MOST_DEPTH
+from .keys import CONNECTION, OF_THE_PLACE, SOURCES
 
 _SOURCES = (*SOURCES, "like")
 COPY = re.compile(r"(.+)\[([1-9]\d{0,8})\]")

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
-from ...errors import InputError, Place
+from .errors import InputError, Place
 
 MOST_BYTES = 4 << 30
 MOST_ENTRIES = 100_000

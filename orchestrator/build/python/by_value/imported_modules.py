@@ -6,8 +6,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
-from .imports import closure
+from .....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
+from ..imports import closure
 
 
 class _ImportedModule(NamedTuple):

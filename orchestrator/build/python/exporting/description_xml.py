@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
-from ...units import defined
+from .....fmus.runtime.fmi.description import ModelDescription, Unit, Variable, element_names
+from ....units import defined
 
 _TAGS = {"real": "Real", "integer": "Integer", "boolean": "Boolean", "string": "String", "binary": "String"}
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd")

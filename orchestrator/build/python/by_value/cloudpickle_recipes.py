@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from ...errors import InputError
+from ....errors import InputError
 
 TESTED_SERIES = ("3.0", "3.1")
 """pyproject.toml allows no others."""

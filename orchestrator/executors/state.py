@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from ...fmus.runtime.fmi.description import Variable
-from ..executors.intake import intake
-from ..executors.operations import Call, DoStep, Ending, Operation
 from ..fmi.instance import Bus, Instance
 from ..planning.plan import Plan
+from ..planning.routing import TIME
 from ..planning.timing.clock import ANY, Clock
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.links import Link
-from ..planning.wiring.routing import TIME
 from ..planning.wiring.values import Assignment
+from .intake import intake
+from .operations import Call, DoStep, Ending, Operation
 
 
 @dataclass

@@ -10,17 +10,17 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ....fmus.runtime.exported.carried import PICKLE
-from ....fmus.runtime.fmi.description import ModelDescription
-from ....fmus.runtime.fmi.model import CarriedModel
-from ....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
-from ...cache import cached, digest, files_under
-from ...errors import InputError
-from ..licenses import LICENSES_FOLDER
-from ..zipping import add_to_zip
-from .classes import BlockCode
+from .....fmus.runtime.exported.carried import PICKLE
+from .....fmus.runtime.fmi.description import ModelDescription
+from .....fmus.runtime.fmi.model import CarriedModel
+from .....fmus.runtime.scope.user_modules import Module, UserModules, is_installed
+from ....cache import cached, digest, files_under
+from ....errors import InputError
+from ...licenses import LICENSES_FOLDER
+from ...zipping import add_to_zip
+from ..classes import BlockCode
+from ..imports import closure
 from .description_xml import description_xml
-from .imports import closure
 from .local_paths import description_without_paths, library_without_paths
 from .pythonfmu_wrapper import (
     PACKAGE,

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from ....fmus.runtime.fmi.description import CO_SIMULATION, Variable
-from ...fmi.archive.unpacked import UnpackedFmu
+from .....fmus.runtime.fmi.description import CO_SIMULATION, Variable
+from ....fmi.archive.unpacked import UnpackedFmu
 from .description_xml import description_xml
 from .export import write_described
 

@@ -10,9 +10,9 @@ import importlib.metadata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ....fmus.runtime.fmi.library import library_file
-from ...platform import FMI2_PLATFORM, SHARED_SUFFIX
-from ..licenses import license_files
+from .....fmus.runtime.fmi.library import library_file
+from ....platform import FMI2_PLATFORM, SHARED_SUFFIX
+from ...licenses import license_files
 from .local_paths import library_without_paths
 
 Files = dict[str, Path | bytes]

@@ -14,8 +14,7 @@ from typing import Any
 import tomli_w
 
 from ..build.products import BlockProduct, Product, TableProduct
-from ..build.python.presets import write_with_presets
-from ..bundling.user_code import archive_of
+from ..build.python.exporting.presets import write_with_presets
 from ..config.constants import escaped
 from ..config.document import Node
 from ..extensions import ClassAddress, archive_named_by, stored_address
@@ -23,6 +22,7 @@ from ..planning.plan import Plan
 from ..planning.wiring.components import PlannedComponent
 from ..planning.wiring.values import Assignment
 from ..system.keys import CLASS_KEYS, FORMAT, SOURCES, SYSTEM_FILE
+from .user_code import archive_of
 
 _SOURCE_KEYS = (*SOURCES, "files", "libraries", "model", "build", "replaces")
 """The keys of a component that its FMU or table takes the place of."""

@@ -24,11 +24,11 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ....fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
-from ....fmus.runtime.scope.user_modules import UserModules
-from ...errors import InputError
+from .....fmus.runtime.scope.by_value import GLOBALS, HOME, IMPORT, MODULE, PATH, SHARED
+from .....fmus.runtime.scope.user_modules import UserModules
+from ....errors import InputError
+from ..bytecode import global_names, only_adds_to
 from . import cloudpickle_recipes as recipes
-from .bytecode import global_names, only_adds_to
 from .imported_modules import ImportedModules
 
 _PLAIN = frozenset({type(None), bool, int, float, complex, bytes, bytearray, tuple, np.ndarray, pickle.PickleBuffer})

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ....fmus.runtime.fmi.description import ModelDescription
-from ...cache import cache_folder
-from ..toolchains import toolchain_folder
+from .....fmus.runtime.fmi.description import ModelDescription
+from ....cache import cache_folder
+from ...toolchains import toolchain_folder
 
 
 def library_without_paths(library: Path) -> bytes:
