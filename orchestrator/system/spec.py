@@ -31,6 +31,12 @@ class Experiment:
     """Where the algorithm's class is, if it is a user's. `algorithm` is then the text of this address."""
     algorithm_parameters: Node | None = None
     """The keywords for that class's constructor."""
+    listed_times: tuple[float, ...] | None = None
+    """The time of each step's end, after that of the start, for a run that follows a recording's uneven rows.
+
+    The planner still counts in equal steps, so every component must have the experiment's step, and the system can
+    have no delay, event or fault. No system file sets it.
+    """
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,13 @@ class Schedule:
             self.periods[rate_group] = int(cadence.period / self.unit)
             self.phases[rate_group] = int(cadence.phase / self.unit)
         self.last = self.tick_at(self.stop)
+        self.listed_times = None if experiment.listed_times is None else np.array(experiment.listed_times)
+        """The time of each tick, where the experiment lists them. It then takes the place of the formula above."""
+        if self.listed_times is not None:
+            assert len(self.listed_times) == self.last + 1
+            self.origin = 0
+            self.numerator = 1
+            self.denominator = 1
         if max(self.denominator, self.numerator, abs(self.origin), self.last + max(self.periods)) >= _MOST_TICKS:
             raise InputError(
                 f"the run has too many ticks: the steps and delays meet only every {float(self.unit):.3g} s. "
@@ -90,6 +97,8 @@ class Schedule:
 
     def time_of(self, tick: Tick) -> float:
         """The time of a tick, as the nearest double. executor.c computes the same."""
+        if self.listed_times is not None:
+            return float(self.listed_times[int(tick)])
         if tick == self.last:
             return float(self.stop)
         if not isinstance(tick, int):
