@@ -17,9 +17,9 @@ from ..orchestrator.runs.result import Result
 from ..orchestrator.runs.running import one_blas_thread
 from .filtering import Filtering
 from .findings import Findings, conclude
-from .fitting import Fitting
 from .folder import FILE, SOURCES, columns_of, record_of, write_folder
 from .keys import LEAST_SQUARES
+from .least_squares.fitting import fit_least_squares
 from .outcome import EstimationOutcome
 from .problem import EstimationProblem, read_problem
 from .recording import Recording, read_recording
@@ -45,7 +45,11 @@ def estimate(
 
 def _attempt(problem: EstimationProblem, recording: Recording, notes: list[str]) -> tuple[EstimationOutcome, Findings]:
     with one_blas_thread():
-        outcome = (Fitting if problem.method == LEAST_SQUARES else Filtering)(problem, recording).run()
+        outcome = (
+            fit_least_squares(problem, recording)
+            if problem.method == LEAST_SQUARES
+            else Filtering(problem, recording).run()
+        )
     return outcome, conclude(problem, outcome, notes)
 
 
@@ -73,7 +77,7 @@ def carry_out(node: Node, destination: Destination | None) -> Result:
     rows = (list(columns), list(columns.values()))
     result = Result(record, rows if destination is None else write_folder(destination, problem, columns, record))
     if outcome.failure:
-        raise SimulationError(outcome.failure["message"], "estimate", outcome.failure["time"], result)
+        raise SimulationError(outcome.failure.message, "estimate", outcome.failure.time, result)
     return result
 
 

@@ -27,7 +27,7 @@ from ..fmus.runtime.block.ports import COMPANION, NEVER, Output
 from ..orchestrator import progress
 from ..orchestrator.errors import InputError
 from .input_samples import InputSamples
-from .outcome import EstimateTrack, EstimationOutcome, Unknown
+from .outcome import EstimateTrack, EstimationFailure, EstimationOutcome, Unknown
 from .problem import EstimationProblem
 from .recording import Recording
 
@@ -279,7 +279,7 @@ class Filtering:
                 estimator.end_tick()
             except (ModelError, OverflowError, np.linalg.LinAlgError, UnsoundEstimateError) as error:
                 message = f"At t = {time:.6g} s the filter cannot go on from its estimate: {error}."
-                result.outcome.failure = {"message": message, "time": time}
+                result.outcome.failure = EstimationFailure(message, time)
                 return result
             for name, value in held.items():
                 tracks[name].values[row] = value
@@ -307,8 +307,8 @@ class Filtering:
         outcome.notes = estimator.model_notes
         for watch in watches:
             if watch.lost or outcome.failure:
-                earlier = outcome.failure["message"] if outcome.failure else ""
-                outcome.failure = {"message": f"{watch.report} {earlier}".strip(), "time": watch.time}
+                earlier = outcome.failure.message if outcome.failure else ""
+                outcome.failure = EstimationFailure(f"{watch.report} {earlier}".strip(), watch.time)
             else:
                 outcome.notes.append(f"Warning: {watch.report} It recovered before the end.")
         if result.states is None or result.covariances is None:
@@ -318,7 +318,7 @@ class Filtering:
                 estimator.check_at_end()
             except UnsoundEstimateError as error:
                 message = f"The estimation cannot be trusted: {error}."
-                outcome.failure = {"message": message, "time": estimator.filter.time}
+                outcome.failure = EstimationFailure(message, estimator.filter.time)
         outcome.notes.append(note)
         tracks = outcome.components["estimate"]
         smoothed = {}

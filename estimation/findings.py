@@ -13,7 +13,7 @@ from ..fmus.estimators.checks.observability import undetermined_warning
 from ..fmus.runtime.block.ports import COMPANION
 from ..fmus.runtime.fmi.description import element_names
 from .consistency import Consistency
-from .outcome import EstimationOutcome, Unknown
+from .outcome import EstimationFailure, EstimationOutcome, Unknown
 from .problem import EstimationProblem
 
 _DIVERGENCE_SIGMA = 5.0
@@ -69,7 +69,7 @@ def _judge(problem: EstimationProblem, outcome: EstimationOutcome) -> float:
                 f"t = {time:.6g} s. Check that sensor, its unit and its noise, the model and the guesses. "
                 "A filter leaves out outliers with --gate."
             )
-            outcome.failure = outcome.failure or {"message": message, "time": time}
+            outcome.failure = outcome.failure or EstimationFailure(message, time)
         elif check.mean > diagnostics.mean_interval(1, check.numbers, _CERTAIN)[1]:
             factor = max(factor, size)
             outcome.notes.append(

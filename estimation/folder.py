@@ -72,7 +72,7 @@ def record_of(
         "name": f"{problem.archive.path.stem} estimated",
         "description": f"{fmu} against {data}, by the method {problem.method}.",
         "status": "failed" if failure else "completed",
-        "error": failure and failure | {"component": "estimate"},
+        "error": failure and dataclasses.asdict(failure) | {"component": "estimate"},
         "seed": None,
         "ending": None,
         "metric_definitions": {},

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -29,8 +28,19 @@ class Unknown:
     unit: Unit | None
 
 
+@dataclass(frozen=True)
+class EstimationFailure:
+    """Why an estimation gives no estimates."""
+
+    message: str
+    time: float | None
+    """When in the recording it went wrong, in s, if that can be told."""
+
+
 @dataclass
 class EstimationOutcome:
+    """What a filter or a fit has found, before it is judged."""
+
     components: dict[str, dict[str, EstimateTrack]]
     """`estimate` has the outputs of the estimator block, and `smoothed` what is known given every row."""
     rows: int
@@ -41,5 +51,4 @@ class EstimationOutcome:
     starts: dict[str, Unknown] = field(default_factory=dict)
     """The states at the start, given every row."""
     notes: list[str] = field(default_factory=list)
-    failure: dict[str, Any] | None = None
-    """The `message` and `time` of what went wrong."""
+    failure: EstimationFailure | None = None

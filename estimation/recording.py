@@ -31,6 +31,10 @@ class Recording:
     sampled: dict[str, np.ndarray]
     """For each input, whether each of its numbers is the table's own, and does not fill a gap."""
 
+    def is_interpolated(self, name: str) -> bool:
+        """Whether an input follows a straight line between its rows, and is not held."""
+        return self.linear and self.quantities[name].variables[0].kind == "real"
+
 
 def _column_names(table: TimeTable, quantity: Quantity, given: tuple[str, ...]) -> list[str]:
     """`x` also matches `plant.x`, as a run writes it, where only one column ends so."""

@@ -22,7 +22,7 @@ EXPORT_LAYOUT(Operation, FIELD(kind), FIELD(is_slow), FIELD(due), FIELD(function
 
 EXPORT_LAYOUT(Program, FIELD(operations), FIELD(operation_count), FIELD(bus), FIELD(group_count), FIELD(periods),
               FIELD(next), FIELD(due), FIELD(counts), FIELD(unions), FIELD(unions_end), FIELD(place), FIELD(origin),
-              FIELD(numerator), FIELD(denominator), FIELD(status), FIELD(failed))
+              FIELD(numerator), FIELD(denominator), FIELD(listed_times), FIELD(status), FIELD(failed))
 
 /* An operation's `function` is a Python callable. Any result but None or False stops the tick, and is kept for `run`. */
 static int call_python(Program *program, const Operation *operation, double time) {

@@ -27,6 +27,7 @@ static __int128 greatest_common_divisor(__int128 first, __int128 second) {
 }
 
 double executor_time_of(const Program *program, int64_t tick) {
+    if (program->listed_times) return program->listed_times[tick];
     __int128 numerator = program->origin + (__int128)tick * program->numerator;
     __int128 magnitude = numerator < 0 ? -numerator : numerator;
     if (magnitude <= EXACT_INTEGERS && program->denominator <= EXACT_INTEGERS)
@@ -37,6 +38,7 @@ double executor_time_of(const Program *program, int64_t tick) {
 
 /* Up to this tick the time's numerator and denominator are exact doubles, which spares the wide arithmetic above. */
 static int64_t last_exact_tick(const Program *program) {
+    if (program->listed_times) return -1;
     const int64_t half = EXACT_INTEGERS / 2;
     bool is_small = program->origin < half && program->origin > -half && program->denominator < half;
     return is_small ? half / program->numerator : -1;

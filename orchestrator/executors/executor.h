@@ -109,6 +109,7 @@ typedef struct Program {
 
     /* A tick's time is (origin + tick * numerator) / denominator. */
     int64_t origin, numerator, denominator;
+    const double *listed_times; /* unless this is not null, and gives the time of each tick */
 
     /* Performs a CALL, or the step of a CALLED_STEP, and returns its outcome. Null if the program has neither. */
     int (*call)(struct Program *program, const Operation *operation, double time);

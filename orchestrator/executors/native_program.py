@@ -74,6 +74,7 @@ class NativeProgram:
             origin=clock.schedule.origin,
             numerator=clock.schedule.numerator,
             denominator=clock.schedule.denominator,
+            listed_times=clock.schedule.listed_times,
         )
 
     def _operation(self, operation: Operation) -> CStruct:

@@ -1,0 +1,1 @@
+"""Estimation by least squares over whole simulations, which any FMU allows."""
