@@ -57,7 +57,7 @@ def plan_fit(
     outputs: Sequence[Variable],
     start_values: Mapping[str, Sequence[Any]],
 ) -> Plan:
-    """The plan of every simulation of a fit, which records `outputs` at each tick. Raises `InputError` as `run` does."""
+    """The plan of all simulations of a fit. It records `outputs` at each tick. Raises `InputError` as `run` does."""
     place = problem.fields.place("fmu")
     experiment = _experiment(ticks.times, fixed_step)
     description = problem.archive.description
