@@ -16,6 +16,7 @@ from ..build.python.rehearsal import rehearse
 from ..c_compiler import CPP_SUFFIXES
 from ..config.document import MOST_BYTES
 from ..errors import InputError, Place, Problems
+from ..fmi.archive.unpacked import UnpackedFmu, open_archive
 from ..loading.changes import Changes, component_table, resolve
 from ..planning.plan import start_values
 from ..planning.wiring.components import PlannedComponent
@@ -85,6 +86,15 @@ def build_one(
     else:
         shutil.copyfile(product.archive.path, target)
     return product.notes
+
+
+def archive_of(path: Path) -> UnpackedFmu:
+    """An FMU, or the one that is built from a component's table in a .toml file. Raises `InputError`."""
+    if path.suffix != ".toml":
+        return open_archive(path)
+    product = Builder().product(_read_component(str(path), [], {}).source)
+    assert isinstance(product, FmuProduct | BlockProduct)
+    return product.archive
 
 
 # From the command line to a component.

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import fmpy
 import pytest
+import tomli_w
 from fmpy.validation import validate_fmu
 
 from periapse.orchestrator import SimulationError, run
-from periapse.orchestrator.export.single import build_one
+from periapse.orchestrator.export.single import archive_of, build_one
 from support.c_code import INCLUDES, c_component, run_alone
 from support.systems import column, refusal, system
 
@@ -98,6 +99,11 @@ def test_the_fmu_is_valid_and_has_the_defaults_and_units(rich, tmp_path):
     assert variables["sum"].unit == "N.m"
     assert variables["small"].description.startswith("Temp")
     assert [item.name for item in variables["inputs.mode"].declaredType.items] == ["SAFE", "POINT", "SLEW"]
+
+
+def test_a_component_s_table_is_described_as_its_fmu(rich, tmp_path):
+    (tmp_path / "fsw.toml").write_text(tomli_w.dumps(rich))
+    assert archive_of(tmp_path / "fsw.toml").description.by_name["transposed"].shape == (3, 2)
 
 
 def test_a_value_that_its_type_cannot_hold_fails_the_run(rich):
