@@ -41,13 +41,13 @@ def _row(variable: Variable) -> tuple[str, ...]:
 
 
 def info(
-    fmu: Annotated[Path, typer.Argument(help="An .fmu file.")],
+    fmu: Annotated[Path, typer.Argument(help="An .fmu file, or a component's table as .toml.")],
     everything: Annotated[bool, typer.Option("--all", help="List local and calculated variables too.")] = False,
 ) -> None:
     """Show what an FMU offers. Its binary is not loaded."""
-    from ..fmi.archive.unpacked import open_archive
+    from ..export.single import archive_of
 
-    archive = open_archive(fmu)
+    archive = archive_of(fmu)
     about = archive.description
     facts = [
         ("model", f"{about.name}  {about.summary}"),
