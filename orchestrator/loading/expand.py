@@ -31,22 +31,40 @@ def expanded(recipe: Recipe, problems: Problems) -> Node:
 def _expanded(recipe: Recipe, problems: Problems) -> Node:
     """A change of the file comes before its copies are made. One of a variable comes last, after the swaps."""
     document = _with_variants(recipe.document, recipe.variants, recipe.document.place, problems)
+    swaps = list(recipe.swaps)
     of_variables = []
     for path, value in recipe.changes:
-        if _is_path_of_file(path, document):
+        position = _swap_built_with(path, swaps)
+        if position is not None:
+            name, new = swaps[position]
+            with problems.at(value.place, f"{path}: "):
+                swaps[position] = (name, _with_build_option(new, path.removeprefix(f"components.{name}."), value))
+        elif _is_path_of_file(path, document):
             with problems.at(value.place, f"{path}: "):
                 document = changed(document, path, value)
         else:
             of_variables.append((path, value))
     constants = Constants(document.child("constants").table, problems, SizeBudget())
     document = _Expander(problems).system(document, within=(), depth=0)
-    for name, new in recipe.swaps:
+    for name, new in swaps:
         with problems.at(new.place, f"{name}: "):
             document = with_swap(document, name, constants.filled(new))
     for path, value in of_variables:
         with problems.at(value.place, f"{path}: "):
             document = with_value(document, path, value)
     return document
+
+
+def _swap_built_with(path: str, swaps: Sequence[tuple[str, Node]]) -> int | None:
+    """The position of the last swap of the component whose build option this is. The option is for its new source."""
+    positions = [at for at, (name, _) in enumerate(swaps) if f"{path}.".startswith(f"components.{name}.build.")]
+    return positions[-1] if positions else None
+
+
+def _with_build_option(component: Node, path: str, value: Node) -> Node:
+    """A change goes by the rules of its section, so the table is put in a document for it."""
+    document = component.having({"components": component.having({"new": component})})
+    return changed(document, f"components.new.{path}", value).child("components").child("new")
 
 
 def _is_path_of_file(path: str, document: Node) -> bool:

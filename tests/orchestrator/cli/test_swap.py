@@ -91,3 +91,9 @@ def test_like_takes_the_source_but_never_its_parameters_or_its_swap():
         result = run(system(parts, stop=0), swap={"plant": plant(7)}, set={"plant.mass": 4}, through_fmi=through_fmi)
         assert (result["ekf.mass"][0], result["ekf.given"][0]) == (1, 0)
         assert run(system(parts, stop=0), set={"ekf.model.mass": 5}, through_fmi=through_fmi)["ekf.mass"][0] == 5
+
+
+def test_a_build_option_that_is_set_beside_a_swap_is_for_the_new_source():
+    swap = {"a": block("Vector")["python"]}
+    result = run(system({"a": block("Vector", build={"shape": 5})}), swap=swap, set={"components.a.build.shape": 2})
+    assert result["a.y"].shape[1] == 2
