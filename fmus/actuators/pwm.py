@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 """In counts of the timer. A width that is a whole count but for rounding is that count."""
 
 
-class Pwm(Block):
+class Pwm(Block, compiled=True):
     """Gives each valve one pulse in the middle of the coming period, as the times at which it opens and closes.
 
     What the timer's resolution or the shortest pulse leaves out is owed to the next period, so the mean is the duty.

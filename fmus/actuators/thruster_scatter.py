@@ -9,7 +9,7 @@ from ..runtime.block.base import Block
 from ..runtime.block.ports import Option, Output, Parameter
 
 
-class ThrusterScatter(Block):
+class ThrusterScatter(Block, compiled=True):
     """Draws each thruster's true force about its nominal one, once, from the run's seed."""
 
     count = Option(8, description="How many thrusters")

@@ -12,7 +12,7 @@ from ..runtime.block.base import Block
 from ..runtime.block.ports import Input, Output, Parameter
 
 
-class MomentumDumper(Block):
+class MomentumDumper(Block, compiled=True):
     """Takes the wheels' momentum out across the magnetic field: dipole = gain · h × B / |B|².
 
     A dipole that is beyond a coil's limit is scaled to it, which keeps its direction.
@@ -28,12 +28,13 @@ class MomentumDumper(Block):
     limit = Parameter(math.inf, unit="A.m2", minimum=0, description="Largest dipole of each coil")
 
     def step(self, t: float, dt: float) -> None:
-        if not self.enabled or not (square := self.field.dot(self.field)):
+        square = self.field.dot(self.field)
+        if not self.enabled or not square:
             self.dipole = np.zeros(3)
             self.torque = np.zeros(3)
             return
         across = rotations.cross_matrix(rotations.to_body(self.q, self.field))
         dipole = self.momentum.dot(across) * (self.gain / square)
-        largest = max(map(abs, dipole.tolist()))
+        largest = abs(dipole).max()
         self.dipole = dipole * (self.limit / largest) if largest > self.limit else dipole
         self.torque = self.dipole.dot(across)

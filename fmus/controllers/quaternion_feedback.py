@@ -13,7 +13,7 @@ from ..runtime.block.ports import Input, Output, Parameter
 from .saturation import shortened
 
 
-class QuaternionFeedback(Block):
+class QuaternionFeedback(Block, compiled=True):
     """Detumbles, and points at a target attitude.
 
     torque = −gain · 2 sign(e₀) (e₁, e₂, e₃) − damping · rate, where e = target* ⊗ q. The sign takes the short way

@@ -8,5 +8,6 @@ from ...filters.model import Array
 
 
 def shortened(vector: Array, limit: float) -> Array:
+    """The vector, scaled down if it is longer than `limit`."""
     length = math.hypot(*vector.tolist())
     return vector * (limit / length) if length > limit else vector

@@ -12,7 +12,7 @@ from ..runtime.block.base import Block
 from ..runtime.block.ports import Input, Output, Parameter
 
 
-class WheelController(Block):
+class WheelController(Block, compiled=True):
     """Follows a moving attitude by quaternion feedback, and cancels the gyroscopic torque and a known external one.
 
     torque = 2ζωₙ J (wanted − ω) + ω × (J ω + h) − external. The wanted rate is the target's, less ωₙ/ζ times the vector
@@ -34,13 +34,12 @@ class WheelController(Block):
 
     def step(self, t: float, dt: float) -> None:
         error = rotations.multiply(rotations.conjugate(self.target), self.q)
-        w, x, y, z = error.tolist()
+        sine = math.hypot(*error[1:])
         gain = self.frequency / self.damping
-        sine = math.hypot(x, y, z)
-        gain = math.copysign(self.rate_limit / sine if gain * sine > self.rate_limit else gain, w)
-        a, b, c = rotations.to_body(error, self.target_rate) if self.feedforward else (0.0, 0.0, 0.0)
-        (p, q, r) = self.rate.tolist()
-        stiffness = 2 * self.damping * self.frequency
-        wanted = (stiffness * (a - gain * x - p), stiffness * (b - gain * y - q), stiffness * (c - gain * z - r))
-        i, j, k = (self.inertia.dot(self.rate) + self.momentum).tolist()
-        self.torque = self.inertia.dot(wanted) + np.array((q * k - r * j, r * i - p * k, p * j - q * i)) - self.external
+        if gain * sine > self.rate_limit:
+            gain = self.rate_limit / sine
+        target_rate = np.array(rotations.to_body(error, self.target_rate)) if self.feedforward else np.zeros(3)
+        wanted_rate = target_rate - math.copysign(gain, error[0]) * error[1:]
+        acceleration = 2 * self.damping * self.frequency * (wanted_rate - self.rate)
+        gyroscopic = np.cross(self.rate, self.inertia.dot(self.rate) + self.momentum)
+        self.torque = self.inertia.dot(acceleration) + gyroscopic - self.external

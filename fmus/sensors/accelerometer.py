@@ -8,7 +8,7 @@ from ..runtime.block.base import Block, BlockError
 from ..runtime.block.ports import Input, Option, Output, Parameter, Port
 
 
-class Accelerometer(Block):
+class Accelerometer(Block, compiled=True):
     """Measures any number of angular accelerations, or of linear ones, each with white noise of its own."""
 
     size = Option(3, description="How many accelerations")

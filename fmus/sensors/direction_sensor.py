@@ -14,7 +14,7 @@ from ..runtime.block.ports import Input, Output, Parameter
 Vector = tuple[float, float, float]
 
 
-class DirectionSensor(Block):
+class DirectionSensor(Block, compiled=True):
     """Measures a unit vector in the body frame, with noise on each element, while it is in the field of view."""
 
     q = Input(IDENTITY, unit="1", description="True attitude, body to reference")
@@ -28,16 +28,18 @@ class DirectionSensor(Block):
 
     def step(self, t: float, dt: float) -> None:
         # The noise is drawn whether or not it is used, so that runs of one seed have the same noise at each time.
-        a, b, c = self.rng.standard_normal(3).tolist()
+        white = self.rng.standard_normal(3)
         self.seen = False
         if self.hidden:
             return
         x, y, z = rotations.to_body(self.q, self.direction)
         length = math.hypot(x, y, z)
-        if length and (ray := self.received((x / length, y / length, z / length))):
-            noise = self.noise
+        if not length:
+            return
+        ray = self.received((x / length, y / length, z / length))
+        if ray is not None:
             self.seen = True
-            self.measured = np.array((ray[0] + noise * a, ray[1] + noise * b, ray[2] + noise * c))
+            self.measured = np.array(ray) + self.noise * white
 
     def received(self, source: Vector) -> Vector | None:
         """The direction that it reads for a source in this one, or None. Both are unit vectors in the body frame."""

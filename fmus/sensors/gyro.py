@@ -10,7 +10,7 @@ from ..runtime.block.base import Block
 from ..runtime.block.ports import Input, Output, Parameter
 
 
-class Gyro(Block):
+class Gyro(Block, compiled=True):
     """A three-axis rate gyro with white noise, and a bias that walks at random.
 
     A sample's noise is the density over the root of the time since the last. The first has no such time, so it is
@@ -36,7 +36,6 @@ class Gyro(Block):
         white, walk = self.rng.standard_normal((2, 3))
         self._walk += self.drift * math.sqrt(dt) * walk
         self.true_bias = self.bias + self._walk
-        sigma = self.noise / math.sqrt(dt)
-        if self.sample_noise or self.relative_noise:
-            sigma = np.hypot(math.hypot(sigma, self.sample_noise), self.relative_noise * self.omega)
+        fixed_sigma = math.hypot(self.noise / math.sqrt(dt), self.sample_noise)
+        sigma = np.hypot(fixed_sigma, self.relative_noise * self.omega)
         self.measured = self.omega + self.true_bias + sigma * white

@@ -12,7 +12,7 @@ from ..runtime.block.base import Block, BlockError
 from ..runtime.block.ports import Input, Output, Parameter
 
 
-class PoseSensor(Block):
+class PoseSensor(Block, compiled=True):
     """Measures the pose in a target's frame, while the origin of that frame is in its field of view."""
 
     r = Input(shape=3, unit="m", description="True position, in the target's frame")

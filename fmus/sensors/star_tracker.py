@@ -8,7 +8,7 @@ from ..runtime.block.base import Block
 from ..runtime.block.ports import Input, Output, Parameter
 
 
-class StarTracker(Block):
+class StarTracker(Block, compiled=True):
     """Measures the attitude, turned by a random angle about each body axis."""
 
     q = Input(IDENTITY, unit="1", description="True attitude, body to reference")
