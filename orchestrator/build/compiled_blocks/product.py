@@ -88,8 +88,7 @@ def source_of(driver: Driver, code: BlockCode, description: ModelDescription, na
 
     modules = code.recipe.sources.found.values()
     imported = {str(module.path): module.source for module in modules if module.source is not None}
-    folders = [*code.recipe.roots, *filter(None, [code.recipe.sources.folder])]
-    return c_source(translate(driver, Sources(imported, folders)), description, name)
+    return c_source(translate(driver, Sources(imported, code.defined_in)), description, name)
 
 
 @cache

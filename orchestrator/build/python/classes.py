@@ -30,6 +30,8 @@ class BlockCode:
     needed: Closure = field(default_factory=Closure)
     unpackable: Sequence[str] = ()
     """The types of the objects that a class from a notebook uses, and that cannot leave this process."""
+    defined_in: Sequence[str] = ()
+    """The files and the notebook's cells that the functions of such a class are from. Its pickle does not name them."""
 
     def portable(self) -> BlockCode:
         """A copy without what belongs to this process."""
@@ -109,7 +111,8 @@ def _by_value(cls: type, folder: Path, access: FileAccess) -> tuple[BlockCode, P
         names = uses_of(code).imports
         modules += [importlib.util.resolve_name(name, package) for name in names if package or name[0] != "."]
     code = _surveyed(recipe, modules, [code for _, code in pickled.codes], own)
-    return replace(code, unpackable=pickled.unpackable), own
+    defined_in = tuple(dict.fromkeys(function.co_filename for _, function in pickled.codes))
+    return replace(code, unpackable=pickled.unpackable, defined_in=defined_in), own
 
 
 def _surveyed(recipe: BlockRecipe, modules: list[str], codes: list[CodeType], own: PrivateCopy) -> BlockCode:

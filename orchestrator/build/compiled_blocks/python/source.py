@@ -7,7 +7,6 @@ import dis
 import importlib.util
 import linecache
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -29,10 +28,10 @@ class PythonFile(NamedTuple):
 class Sources:
     """Finds the definitions of functions. Each file is parsed once."""
 
-    def __init__(self, imported: Mapping[str, bytes], folders: Sequence[Path]) -> None:
-        """`imported` has the user's files as they were read, by path. `folders` is where a bare file name may be."""
+    def __init__(self, imported: Mapping[str, bytes], others: Sequence[str]) -> None:
+        """`imported` has the user's files as they were read. `others` may hold functions that name no file."""
         self._imported = imported
-        self._folders = folders
+        self._others = others
         self._files: dict[str, PythonFile | None] = {}
         self._found: dict[tuple[str, CodeType], tuple[PythonFile, Definition]] = {}
 
@@ -44,8 +43,7 @@ class Sources:
         return self._found[key]
 
     def _search(self, code: CodeType) -> tuple[PythonFile, Definition]:
-        paths = [code.co_filename, *(str(folder / code.co_filename) for folder in self._folders)]
-        for file in filter(None, map(self._file, paths)):
+        for file in filter(None, map(self._file, [code.co_filename, *self._others])):
             nodes = [node for node in ast.walk(file.tree) if _defines(node, code)]
             if len(nodes) == 1 and any(_does_the_same(each, code) for each in _functions_in(file.code)):
                 return file, nodes[0]  # pyright: ignore[reportReturnType]

@@ -1,0 +1,133 @@
+"""What a step of each compiled Block costs: `python -m benchmarks.compiled_blocks`.
+
+Copies of the Block read a noisy source in a run. The cost is the difference in CPU time between a run of 3 N steps and
+one of N, less the same for the source alone. So it includes the master's work of moving the Block's ports.
+"""
+
+from __future__ import annotations
+
+import time
+import tomllib
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from periapse.filters import rotations
+from periapse.fmus import Block, Input, Output
+from periapse.orchestrator import run
+
+COPIES = 10
+ROUNDS = 3
+COMPILED_STEPS = 20_000
+PYTHON_STEPS = 150
+CUBE = tomllib.loads((files("periapse.scenarios.docking") / "single.toml").read_text("utf-8"))["constants"]
+
+
+class Noise(Block, compiled=True):
+    """Inputs that change at each step, so that the processor cannot learn the Blocks' branches."""
+
+    vector = Output(shape=3)
+    other = Output(shape=3)
+    q = Output(shape=4)
+    duty = Output(shape=12)
+
+    def step(self, t: float, dt: float) -> None:
+        self.vector = self.rng.standard_normal(3)
+        self.other = 0.1 * self.rng.standard_normal(3)
+        self.q = rotations.from_vector(self.other)
+        self.duty = self.rng.random(12)
+
+
+class GyroMekf(Block, compiled=True):
+    """A multiplicative Kalman filter of the attitude and the gyro's bias, with an update at each step."""
+
+    rate = Input(shape=3)
+    measured = Input(rotations.IDENTITY)
+    q = Output(rotations.IDENTITY)
+    bias = Output(shape=3)
+
+    def setup(self) -> None:
+        self._covariance = 0.01 * np.eye(6)
+
+    def step(self, t: float, dt: float) -> None:
+        turn = (self.rate - self.bias) * dt
+        predicted = rotations.multiply(self.q, rotations.from_vector(turn))
+        transition = np.eye(6)
+        transition[:3, :3] -= rotations.cross_matrix(turn)
+        transition[:3, 3:] = -dt * np.eye(3)
+        covariance = transition @ self._covariance @ transition.T + 1e-6 * dt * np.eye(6)
+        gain = np.linalg.solve(covariance[:3, :3] + 0.01 * np.eye(3), covariance[:3]).T
+        correction = gain @ rotations.between(predicted, self.measured)
+        self.q = rotations.multiply(predicted, rotations.from_vector(correction[:3]))
+        self.bias += correction[3:]
+        self._covariance = covariance - gain @ covariance[:3]
+
+
+class Case(NamedTuple):
+    """A Block, its parameters, and the output of `Noise` that each of its inputs reads."""
+
+    block: str | type
+    parameters: dict[str, Any]
+    inputs: dict[str, str]
+
+
+CASES = [
+    Case("sensors:Gyro", {"noise": 1e-4, "drift": 1e-6}, {"omega": "vector"}),
+    Case("sensors:StarTracker", {"noise": 1e-4}, {"q": "q"}),
+    Case("sensors:Accelerometer", {"noise": 1e-4}, {"acceleration": "vector"}),
+    Case("sensors:DirectionSensor", {"noise": 0.01}, {"q": "q", "direction": "vector"}),
+    Case("sensors:PoseSensor", {"position_noise": 0.01, "attitude_noise": 0.01}, {"q": "q", "r": "vector"}),
+    Case("controllers:QuaternionFeedback", {"limit": 1}, {"q": "q", "rate": "vector"}),
+    Case("controllers:WheelController", {"inertia": np.eye(3).tolist()}, {"q": "q", "rate": "vector"}),
+    Case("controllers:MomentumDumper", {}, {"q": "q", "field": "vector", "momentum": "other"}),
+    Case("actuators:Pwm", {}, {"duty": "duty"}),
+    Case(
+        "actuators:ThrusterSelection",
+        {"nozzle": CUBE["nozzle"], "thrust": CUBE["thrust"]},
+        {"force": "vector", "torque": "other"},
+    ),
+    Case(GyroMekf, {}, {"rate": "other", "measured": "q"}),
+]
+
+
+def cpu_seconds(case: Case | None, steps: int, python_blocks: bool) -> float:
+    """The least CPU time of several runs. Each output of each copy is fetched at each step, but few rows are kept."""
+    components: dict[str, Any] = {"noise": {"python": Noise}}
+    connections = {}
+    if case is not None:
+        source = f"periapse.fmus.{case.block}" if isinstance(case.block, str) else case.block
+        components["block"] = {"python": source, "count": COPIES, "parameters": case.parameters}
+        connections = {f"block[i].{port}": f"noise.{output}" for port, output in case.inputs.items()}
+    system = {
+        "experiment": {"stop": f"{100 * steps} ms", "step": 0.1, "threads": 1},
+        "components": components,
+        "connections": connections,
+        "record": {"every": f"{100 * steps} ms"},
+    }
+    times = []
+    for _ in range(ROUNDS):
+        begin = time.process_time()
+        run(system, python_blocks=python_blocks)
+        times.append(time.process_time() - begin)
+    return min(times)
+
+
+def seconds_a_step(case: Case | None, python_blocks: bool) -> float:
+    """Of the whole system, without the start-up."""
+    steps = PYTHON_STEPS if python_blocks else COMPILED_STEPS
+    return (cpu_seconds(case, 3 * steps, python_blocks) - cpu_seconds(case, steps, python_blocks)) / (2 * steps)
+
+
+def main() -> None:
+    """Print a table in Markdown."""
+    of_source = {python_blocks: seconds_a_step(None, python_blocks) for python_blocks in (True, False)}
+    print("| Block | Python, µs | Compiled, µs | Ratio |\n|---|---|---|---|")
+    for case in CASES:
+        python, compiled = (1e6 * (seconds_a_step(case, way) - of_source[way]) / COPIES for way in (True, False))
+        name = case.block.partition(":")[2] if isinstance(case.block, str) else case.block.__name__
+        print(f"| `{name}` | {python:.1f} | {compiled:.3f} | {python / compiled:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
