@@ -29,6 +29,7 @@ class Consistency:
 
     @property
     def numbers(self) -> int:
+        """How many numbers were read in all, and at least 1."""
         return max(int(np.count_nonzero(self.normalized)), len(self.nis), 1)
 
     @property
@@ -38,6 +39,7 @@ class Consistency:
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The 99% interval of `mean` for a sound estimator."""
         return diagnostics.mean_interval(1, self.numbers)
 
     @cached_property

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..orchestrator.config.document import Node, from_data, read_toml
 from ..orchestrator.errors import InputError, Place, SimulationError
@@ -15,13 +14,14 @@ from ..orchestrator.results import folder as run_folder
 from ..orchestrator.runs.output import Destination
 from ..orchestrator.runs.result import Result
 from ..orchestrator.runs.running import one_blas_thread
-from .filtering import Filtering
+from .filtering.iteration import filter_and_smooth
 from .findings import Findings, conclude
 from .folder import FILE, SOURCES, columns_of, record_of, write_folder
-from .keys import LEAST_SQUARES
 from .least_squares.fitting import fit_least_squares
 from .outcome import EstimationOutcome
-from .problem import EstimationProblem, read_problem
+from .problem import EstimationProblem
+from .problem.keys import LEAST_SQUARES
+from .problem.reading import read_problem
 from .recording import Recording, read_recording
 
 
@@ -33,54 +33,110 @@ def estimate(
     report: bool = True,
     csv: bool = False,
 ) -> Result:
-    """Estimate a model's states and parameters from measurements, as an estimation's file or a dict like it says.
+    """Estimate a model's states and parameters from recorded measurements.
 
-    The estimates are in `result.record["estimates"]`. Nothing is written without `out`. An estimation that diverges
-    raises `SimulationError`, which carries the result so far.
+    Parameters
+    ----------
+    problem : str, Path or mapping
+        An estimation's .toml file, or a dict with the same keys, whose paths are then relative to the working folder.
+        A bare number is in the unit of the model's variable, and a text such as "2 cm" is converted to that.
+    out : str or Path, optional
+        The run folder to write. Without it, nothing is written.
+    overwrite : bool
+        Whether an earlier run in `out` is replaced.
+    report : bool
+        Whether `out` gets report.html.
+    csv : bool
+        Whether `out` gets results.csv.
+
+    Returns
+    -------
+    Result
+        It has a row for each distinct time of the data, in s, with the columns `data.*` and `estimate.*`, and from a
+        filter `smoothed.*`. `record["estimates"]` has the parameters and biases, and `record["start_states"]` the
+        states that a filter found for the start: each as `{name: {value, sigma, prior_sigma, unit}}`, in the model's
+        units and the variable's shape. `record["undetermined"]` lists the groups that the data cannot tell apart.
+
+    Raises
+    ------
+    InputError
+        If the file, the model or the data cannot be used, or `out` is taken.
+    SimulationError
+        If the estimation diverges or cannot be trusted. Its `result` has the rows so far, and no estimates.
+
+    Examples
+    --------
+    >>> problem = {"fmu": "Oscillator.fmu", "data": "ringdown.csv", "measure": {"x": "2 cm"}, "parameters": {"k": 25}}
+    >>> stiffness = estimate(problem).record["estimates"]["k"]["value"]
     """
-    given = isinstance(problem, Mapping)
-    node = from_data(problem, Place("the estimation"), Path.cwd()) if given else read_toml(Path(problem))
-    return carry_out(node, None if out is None else Destination(Path(out), overwrite, report, csv))
-
-
-def _attempt(problem: EstimationProblem, recording: Recording, notes: list[str]) -> tuple[EstimationOutcome, Findings]:
-    with one_blas_thread():
-        outcome = (
-            fit_least_squares(problem, recording)
-            if problem.method == LEAST_SQUARES
-            else Filtering(problem, recording).run()
-        )
-    return outcome, conclude(problem, outcome, notes)
-
-
-def carry_out(node: Node, destination: Destination | None) -> Result:
-    began = time.perf_counter()
-    problem = read_problem(node)
-    recording = read_recording(problem)
-    if destination is not None and (out := destination.folder) is not None:
-        run_folder.check_free(out, destination.overwrite)
-        if any(
-            problem.fields.path(key).resolve().is_relative_to((out / run_folder.REPLAY).resolve()) for key in SOURCES
-        ):
-            raise InputError("it holds the estimation's own model or data. Choose another folder.", Place(str(out)))
-    outcome, found = _attempt(problem, recording, recording.notes)
-    chosen = "method" in problem.fields or problem.method == LEAST_SQUARES
-    if outcome.failure and not chosen and problem.archive.description.indicator_count:
-        unscented = dataclasses.replace(problem, method="ukf")
-        with contextlib.suppress(InputError):
-            second = _attempt(unscented, recording, [*recording.notes, "The EKF lost track at the model's events."])
-            if second[0].failure is None:
-                problem = unscented
-                (outcome, found) = second
-    columns = columns_of(recording, outcome)
-    record = record_of(problem, recording, outcome, found, time.perf_counter() - began)
-    rows = (list(columns), list(columns.values()))
-    result = Result(record, rows if destination is None else write_folder(destination, problem, columns, record))
-    if outcome.failure:
-        raise SimulationError(outcome.failure.message, "estimate", outcome.failure.time, result)
-    return result
+    if isinstance(problem, Mapping):
+        node = from_data(problem, Place("the estimation"), Path.cwd())
+    else:
+        node = read_toml(Path(problem))
+    destination = None if out is None else Destination(Path(out), overwrite, report, csv)
+    return carry_out(node, destination)
 
 
 def again(kept: Path, destination: Destination) -> Result:
-    """For `periapse replay`: the estimation that a run folder has kept."""
+    """For `periapse replay`: repeat the estimation that a run folder has kept."""
     return carry_out(read_toml(kept / FILE), destination)
+
+
+def carry_out(node: Node, destination: Destination | None) -> Result:
+    """As `estimate`, for a file that has been read."""
+    began = time.perf_counter()
+    problem = read_problem(node)
+    recording = read_recording(problem)
+    if destination is not None and destination.folder is not None:
+        run_folder.check_free(destination.folder, destination.overwrite)
+        _refuse_to_overwrite_sources(problem, destination.folder)
+
+    attempt = _attempt(problem, recording, recording.notes)
+    if attempt.outcome.failure and _may_try_unscented(problem):
+        attempt = _unscented_attempt(problem, recording) or attempt
+
+    columns = columns_of(recording, attempt.outcome)
+    record = record_of(attempt.problem, recording, attempt.outcome, attempt.findings, time.perf_counter() - began)
+    if destination is None:
+        result = Result(record, (list(columns), list(columns.values())))
+    else:
+        result = Result(record, write_folder(destination, attempt.problem, columns, record))
+    failure = attempt.outcome.failure
+    if failure:
+        raise SimulationError(failure.message, "estimate", failure.time, result)
+    return result
+
+
+def _refuse_to_overwrite_sources(problem: EstimationProblem, folder: Path) -> None:
+    kept = (folder / run_folder.REPLAY).resolve()
+    if any(problem.fields.path(key).resolve().is_relative_to(kept) for key in SOURCES):
+        raise InputError("it holds the estimation's own model or data. Choose another folder.", Place(str(folder)))
+
+
+class _Attempt(NamedTuple):
+    problem: EstimationProblem
+    outcome: EstimationOutcome
+    findings: Findings
+
+
+def _attempt(problem: EstimationProblem, recording: Recording, notes: list[str]) -> _Attempt:
+    method = fit_least_squares if problem.method == LEAST_SQUARES else filter_and_smooth
+    with one_blas_thread():
+        outcome = method(problem, recording)
+    return _Attempt(problem, outcome, conclude(problem, outcome, notes))
+
+
+def _may_try_unscented(problem: EstimationProblem) -> bool:
+    """Whether the EKF was only the default, for a model with events."""
+    is_default_filter = "method" not in problem.fields and problem.method != LEAST_SQUARES
+    return is_default_filter and problem.archive.description.indicator_count > 0
+
+
+def _unscented_attempt(problem: EstimationProblem, recording: Recording) -> _Attempt | None:
+    """None if the UKF does no better."""
+    notes = [*recording.notes, "The EKF lost track at the model's events."]
+    try:
+        attempt = _attempt(dataclasses.replace(problem, method="ukf"), recording, notes)
+    except InputError:
+        return None
+    return None if attempt.outcome.failure else attempt

@@ -30,43 +30,65 @@ SOURCES = ("fmu", "data")
 
 
 def columns_of(recording: Recording, outcome: EstimationOutcome) -> dict[RecordColumn, np.ndarray]:
-    """Of several rows at one time, the last is kept."""
-    components = {"data": recording.readings | recording.inputs, "truth": recording.truth}
-    tracks = {
-        f"{component}.{name}": EstimateTrack(
-            values.reshape(-1, *(quantity := recording.quantities[name]).shape), quantity.unit
-        )
-        for component, arrays in components.items()
-        for name, values in arrays.items()
+    """The columns of the results. Of several rows at one time, the last is kept."""
+    components = {
+        "data": _recorded_tracks(recording, recording.readings | recording.inputs),
+        "truth": _recorded_tracks(recording, recording.truth),
+        **outcome.components,
     }
-    tracks |= {f"{c}.{name}": track for c, named in outcome.components.items() for name, track in named.items()}
     times = recording.times[: outcome.rows]
-    rows = np.flatnonzero(np.diff(times, append=np.inf) > 0)
-    columns = {TIME: times[rows]}
-    for name, track in tracks.items():
-        kind = track.values.dtype.name
-        unit = track.unit.name if track.unit else ""
-        flat = track.values.reshape(len(track.values), -1)
-        for element, values in zip(element_names(name, track.values.shape[1:]), flat.T, strict=True):
-            columns[RecordColumn(element, kind, unit, track.description)] = values[rows]
+    kept_rows = np.flatnonzero(np.diff(times, append=np.inf) > 0)
+    columns = {TIME: times[kept_rows]}
+    for component, tracks in components.items():
+        for name, track in tracks.items():
+            unit = track.unit.name if track.unit else ""
+            elements = element_names(f"{component}.{name}", track.values.shape[1:])
+            by_element = track.values.reshape(len(track.values), -1).T
+            for element, values in zip(elements, by_element, strict=True):
+                columns[RecordColumn(element, values.dtype.name, unit, track.description)] = values[kept_rows]
     return columns
 
 
+def _recorded_tracks(recording: Recording, arrays: dict[str, np.ndarray]) -> dict[str, EstimateTrack]:
+    tracks = {}
+    for name, values in arrays.items():
+        quantity = recording.quantities[name]
+        tracks[name] = EstimateTrack(values.reshape(-1, *quantity.shape), quantity.unit)
+    return tracks
+
+
+def _components(problem: EstimationProblem, recording: Recording, outcome: EstimationOutcome) -> dict[str, Any]:
+    """The estimation as if it were a system, which is how the report knows it."""
+    table = {"kind": "table", "source": problem.fields.path("data").name}
+    estimator = {"kind": problem.method, "source": problem.archive.path.name}
+    components = {"data": table, "estimate": estimator}
+    if recording.truth:
+        estimator["like"] = "truth"
+        components["truth"] = table
+    if "smoothed" in outcome.components:
+        components["smoothed"] = estimator | {"kind": "smoother"}
+    return components
+
+
+def _connections(recording: Recording, outcome: EstimationOutcome) -> list[dict[str, str]]:
+    ports = [(name, name + "_measured") for name in recording.readings]
+    ports += [(name, name) for name in recording.inputs]
+    connections = [
+        {"from": f"data.{column}", "to": f"estimate.{port}", "source": "data", "target": "estimate"}
+        for column, port in ports
+    ]
+    if "smoothed" in outcome.components:
+        connections.append({"from": "estimate.all", "to": "smoothed.all", "source": "estimate", "target": "smoothed"})
+    return connections
+
+
 def record_of(
-    problem: EstimationProblem, recording: Recording, outcome: EstimationOutcome, found: Findings, seconds: float
+    problem: EstimationProblem, recording: Recording, outcome: EstimationOutcome, findings: Findings, seconds: float
 ) -> dict[str, Any]:
+    """What run.json holds. `seconds` is how long the estimation took."""
     fmu = problem.archive.path.name
     data = problem.fields.path("data").name
     failure = outcome.failure
-    estimate = {"kind": problem.method, "source": fmu, **({"like": "truth"} if recording.truth else {})}
-    components = {"data": {"kind": "table", "source": data}, "estimate": estimate}
-    components |= {"truth": components["data"]} if recording.truth else {}
-    components |= {"smoothed": estimate | {"kind": "smoother"}} if "smoothed" in outcome.components else {}
-    links = [(f"data.{name}", f"estimate.{name}_measured") for name in recording.readings]
-    links += [(f"data.{name}", f"estimate.{name}") for name in recording.inputs]
-    connections = [{"from": a, "to": b, "source": "data", "target": "estimate"} for a, b in links]
-    if "smoothed" in components:
-        connections.append({"from": "estimate.all", "to": "smoothed.all", "source": "estimate", "target": "smoothed"})
     return {
         "format": run_folder.FORMAT,
         "name": f"{problem.archive.path.stem} estimated",
@@ -77,15 +99,15 @@ def record_of(
         "ending": None,
         "metric_definitions": {},
         "metrics": {},
-        **dataclasses.asdict(found),
-        "notes": [f"estimate: {note}" for note in found.notes],
+        **dataclasses.asdict(findings),
+        "notes": [f"estimate: {note}" for note in findings.notes],
         "start": float(recording.times[0]),
         "stop": float(recording.times[-1]),
         "reached": float(recording.times[outcome.rows - 1]) if outcome.rows else None,
         "rows": len(np.unique(recording.times[: outcome.rows])),
         "wall_seconds": seconds,
-        "components": components,
-        "connections": connections,
+        "components": _components(problem, recording, outcome),
+        "connections": _connections(recording, outcome),
         "provenance": provenance() | {fmu: problem.archive.key},
         "replayed_by": "estimate",
     }
@@ -110,7 +132,7 @@ def write_folder(
     columns: dict[RecordColumn, np.ndarray],
     record: dict[str, Any],
 ) -> Path:
-    """With copies of the model and the data, and the file that repeats the estimation on them."""
+    """Write the run folder, with copies of the model and the data, and the file that repeats the estimation."""
     folder = destination.folder or run_folder.new_folder(problem.archive.path.stem)
     run_folder.claim(folder, destination.overwrite, functools.partial(_write_replay, problem))
     run_folder.write_record(folder, record)

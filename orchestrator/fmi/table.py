@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,11 +79,28 @@ class TablePlayer(Instance):
         super().__init__(options, bus, wires)
         self.tracks = tracks
         self.time = options.start
+        self._readers = [(self._reader(variable), variable, slot) for variable, slot in wires.outputs]
 
-    def get(self, variable: Variable) -> list[Any]:
+    def _reader(self, variable: Variable) -> Callable[[float], Any]:
+        """What gives a variable's value at a time."""
         index, is_companion = divmod(variable.reference, 2)
         track = self.tracks[index]
-        return [track.time(self.time) if is_companion else track.value(self.time)]
+        return track.time if is_companion else track.value
+
+    def get(self, variable: Variable) -> list[Any]:
+        return [self._reader(variable)(self.time)]
+
+    def get_outputs(self) -> None:
+        numbers = self.bus.values
+        for read, variable, slot in self._readers:
+            if variable.type == "String":
+                self.bus.write(variable, slot, [read(self.time)])
+            else:
+                numbers[slot] = read(self.time)
+
+    def advance(self, begin: float, end: float, size: float) -> None:
+        self.time = end
+        self.get_outputs()
 
     def set(self, variable: Variable, values: Sequence[Any], elements: Sequence[int] | None = None) -> None:
         raise FmuError("a table has nothing to set")

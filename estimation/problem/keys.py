@@ -1,8 +1,9 @@
 """Every key of an estimation's file."""
 
-from ..fmus.estimators.variables.layout import SCHEMES
-from ..fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
-from ..orchestrator.system.keys import Key, Keys
+from ...fmus.estimators.variables.layout import SCHEMES
+from ...fmus.runtime.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from ...orchestrator.config.document import Node
+from ...orchestrator.system.keys import Key, Keys
 
 LEAST_SQUARES = "least-squares"
 
@@ -59,7 +60,7 @@ ENTRIES: dict[str, Keys] = {
     "inputs": {"column": _COLUMN} | _NOISE,
     "truth": {"column": _COLUMN},
 }
-"""A value in place of an entry's table is that of its first key."""
+"""For each table, the keys of its entries."""
 
 ONLY_FOR_FILTERS = {
     "": ("scheme", "passes", "linearize_every"),
@@ -69,3 +70,11 @@ ONLY_FOR_FILTERS = {
     "inputs": ("noise", "relative_noise"),
 }
 ONLY_FOR_LEAST_SQUARES = ("interface", "step")
+
+
+def as_entry_table(table: str, entry: Node) -> Node:
+    """An entry of this table in its long form. A value in place of an entry's table is that of its first key."""
+    if isinstance(entry.value, dict):
+        return entry
+    first_key = next(iter(ENTRIES[table]))
+    return entry.having({first_key: entry})

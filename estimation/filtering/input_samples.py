@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..filters import Prediction
-from ..fmus.estimators.estimator import Estimator
-from .recording import Recording
+from ...filters import Prediction
+from ...fmus.estimators.estimator import Estimator
+from ..recording import Recording
 
 
 class InputSamples:
@@ -77,6 +77,7 @@ class InputSamples:
         return following
 
     def _begin(self) -> None:
+        """Put the first samples into the state."""
         if not self._linear:
             self._filter.renew(np.zeros((self._count,) * 2), self._values[0], self._sigma[0])
             return
@@ -98,4 +99,6 @@ class InputSamples:
 
     def _towards_next(self, shares: np.ndarray) -> np.ndarray:
         """The mixing that moves each present value so far towards its next sample."""
-        return np.block([[np.diag(1 - shares), np.diag(shares)], [np.zeros((self._count,) * 2), np.eye(self._count)]])
+        of_present_values = [np.diag(1 - shares), np.diag(shares)]
+        of_next_samples = [np.zeros((self._count, self._count)), np.eye(self._count)]
+        return np.block([of_present_values, of_next_samples])

@@ -6,13 +6,13 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..filters import Filter
-from ..fmus.estimators.variables.methods import METHODS, filter_class
-from ..fmus.runtime.block.base import BlockError
-from ..orchestrator.bundling.user_code import archive_of
-from ..orchestrator.errors import InputError, Place, suggest
-from ..orchestrator.extensions import ClassAddress, stored_address
-from ..orchestrator.extensions.choosing import ImportedClass
+from ...filters import Filter
+from ...fmus.estimators.variables.methods import METHODS, filter_class
+from ...fmus.runtime.block.base import BlockError
+from ...orchestrator.bundling.user_code import archive_of
+from ...orchestrator.errors import InputError, Place, suggest
+from ...orchestrator.extensions import ClassAddress, stored_address
+from ...orchestrator.extensions.choosing import ImportedClass
 from .keys import LEAST_SQUARES
 
 _ARCHIVE = "filter.zip"
