@@ -17,6 +17,7 @@ _SETTLED = 0.2
 
 
 def _estimated(run: Run, component: str) -> list[str]:
+    """The component's variables that have a σ."""
     return [
         name
         for name, (first, *_) in run.arrays.items()
@@ -38,11 +39,17 @@ def _truth(run: Run, component: str, name: str) -> str | None:
         candidates += [
             f"{link.get('source')}.true_bias" for link in run.record["connections"] if link.get("to") == measured
         ]
-    units = [signal.unit for signal in run.arrays[name]]
-    return next((found for found in candidates if [s.unit for s in run.arrays.get(found, ())] == units), None)
+    for candidate in candidates:
+        if _units(run, candidate) == _units(run, name):
+            return candidate
+    return None
 
 
-def _turns(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def _units(run: Run, name: str) -> list[str | None]:
+    return [signal.unit for signal in run.arrays.get(name, ())]
+
+
+def _rotation_errors(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """From the true quaternion to the estimate, as a rotation vector in the body frame. A row for each time."""
     scalar = np.sum(truth * estimate, axis=1, keepdims=True)
     vector = truth[:, :1] * estimate[:, 1:] - estimate[:, :1] * truth[:, 1:] - np.cross(truth[:, 1:], estimate[:, 1:])
@@ -53,12 +60,13 @@ def _turns(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
 def _errors(run: Run, name: str, estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The estimate less the truth. An angle and its truth may lie on either side of the cut at which both wrap."""
     if _is_attitude(run, name):
-        return _turns(estimate, truth)
+        return _rotation_errors(estimate, truth)
     periods = Periods.in_units([signal.unit or None for signal in run.arrays[name]])
     return periods.between(estimate.reshape(len(truth), -1), truth.reshape(len(truth), -1))
 
 
 def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
+    """For each estimated quaternion, its error about each body axis, or only its 3σ where there is no truth."""
     for name in _estimated(run, component):
         if not _is_attitude(run, name):
             continue
@@ -68,7 +76,7 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
             lines = [Line(f"about {axis}", bound) for axis, bound in zip("xyz", bounds, strict=True)]
             yield Plot(f"{name} 3σ", lines, "deg", "about the body axes", logarithmic=True)
             continue
-        errors = run.derive([name, truth], lambda estimate, true: np.degrees(_turns(estimate, true)))
+        errors = run.derive([name, truth], lambda estimate, true: np.degrees(_rotation_errors(estimate, true)))
         for colour, (axis, error, bound) in enumerate(zip("xyz", errors, bounds, strict=True)):
             size = np.nan_to_num(np.fmax(np.abs(error.y), bound.y), posinf=0)
             reach = 2 * float(size[int(_SETTLED * len(size)) :].max())
@@ -78,70 +86,102 @@ def attitude_errors(run: Run, component: str) -> Iterator[Plot]:
             yield Plot(f"{name} error about {axis}", traces, "deg", f"against {truth}", y_range=y_range)
 
 
+def _listed_in_covariance(run: Run, component: str) -> list[str] | None:
+    """The variables of the recorded covariance, in its order. None unless it and all of them were recorded."""
+    elements = run.arrays.get(f"{component}.covariance")
+    if not elements or not elements[0].description.startswith(COVARIANCE_OF):
+        return None
+    names = [f"{component}.{name}" for name in elements[0].description.removeprefix(COVARIANCE_OF).split("; ")]
+    return names if set(names) <= set(_estimated(run, component)) else None
+
+
+class _NeesTotals:
+    """Computes the NEES of each batch of rows, and sums it over them."""
+
+    def __init__(self, run: Run, names: list[str], truths: dict[str, str], covariance: str | None) -> None:
+        self._run = run
+        self._truths = truths
+        self._covariance = covariance
+        self._has_truth = np.concatenate([np.full(len(run.arrays[name + "_sigma"]), name in truths) for name in names])
+        self.degrees_of_freedom = int(self._has_truth.sum())
+        _, self.limit = diagnostics.mean_interval(self.degrees_of_freedom, 1, 0.98)
+        self.total = 0.0
+        self.rows = 0
+        self.rows_below_limit = 0
+
+        self.columns = [column for name, truth in truths.items() for column in (name, truth, name + "_sigma")]
+        if covariance:
+            self.columns.append(covariance)
+
+    def __call__(self, *arrays: np.ndarray) -> np.ndarray:
+        batch = dict(zip(self.columns, arrays, strict=True))
+        rows = len(arrays[0])
+        errors = np.hstack(
+            [_errors(self._run, name, batch[name], batch[truth]) for name, truth in self._truths.items()]
+        )
+        sigmas = np.hstack([batch[name + "_sigma"].reshape(rows, -1) for name in self._truths])
+        scaled = errors / np.where(sigmas > 0, sigmas, np.inf)
+        if self._covariance:
+            size = len(self._has_truth)
+            covariance = batch[self._covariance].reshape(rows, size, size)[:, self._has_truth][:, :, self._has_truth]
+            correlation = np.nan_to_num(covariance / sigmas[:, :, None] / sigmas[:, None, :], posinf=0, neginf=0)
+            values = np.einsum("ri,rij,rj->r", scaled, np.linalg.pinv(correlation, 1e-13, hermitian=True), scaled)
+        else:
+            values = np.sum(scaled**2, axis=1)
+        self.total += float(np.nansum(values))
+        self.rows += int(np.isfinite(values).sum())
+        self.rows_below_limit += int(np.sum(values <= self.limit))
+        return values
+
+
 def nees(run: Run, component: str) -> Iterator[Plot | Text]:
-    """With the whole covariance where it was recorded. Else each error is weighed by its own σ, for the same mean."""
-    matrix = f"{component}.covariance"
-    names = _estimated(run, component)
-    whole = matrix in run.arrays and run.arrays[matrix][0].description.startswith(COVARIANCE_OF)
-    if whole:
-        listed = run.arrays[matrix][0].description.removeprefix(COVARIANCE_OF).split("; ")
-        carried = [f"{component}.{name}" for name in listed]
-        whole = set(carried) <= set(names)
-        names = carried if whole else names
-    truths = {name: truth for name in names if (truth := _truth(run, component, name))}
+    """The normalized estimation error squared, by the whole covariance where that was recorded.
+
+    Else each error is weighed by its own σ, which gives the same mean.
+    """
+    listed = _listed_in_covariance(run, component)
+    names = listed or _estimated(run, component)
+    candidates = {name: _truth(run, component, name) for name in names}
+    truths = {name: truth for name, truth in candidates.items() if truth}
     if not truths:
         return
-    known = np.concatenate([np.full(len(run.arrays[name + "_sigma"]), name in truths) for name in names])
-    values: list[tuple[float, int, int]] = []
-    limit = diagnostics.mean_interval(int(known.sum()), 1, 0.98)[1]
-
-    def weighed(*columns: np.ndarray) -> np.ndarray:
-        rows = len(columns[0])
-        triples = zip(truths, columns[0::3], columns[1::3], strict=False)
-        errors = np.hstack([_errors(run, name, estimate, true) for name, estimate, true in triples])
-        sigmas = np.hstack([sigma.reshape(rows, -1) for sigma in columns[2::3]])
-        scaled = errors / np.where(sigmas > 0, sigmas, np.inf)
-        result = np.sum(scaled**2, axis=1)
-        if whole:
-            covariance = columns[-1].reshape(rows, len(known), len(known))[:, known][:, :, known]
-            correlation = np.nan_to_num(covariance / sigmas[:, :, None] / sigmas[:, None, :], posinf=0, neginf=0)
-            result = np.einsum("ri,rij,rj->r", scaled, np.linalg.pinv(correlation, 1e-13, hermitian=True), scaled)
-        values.append((float(np.nansum(result)), int(np.sum(result <= limit)), int(np.isfinite(result).sum())))
-        return result
-
-    columns = [column for name, truth in truths.items() for column in (name, truth, name + "_sigma")]
-    [series] = run.derive([*columns, *[matrix] * whole], weighed)
-    total, below, count = np.sum(values, axis=0)
-    if count:
-        of = ", ".join(name.removeprefix(component + ".") for name in truths)
-        how = "its covariance" if whole else "their own σ"
-        yield Text(
-            f"The mean NEES of {of}, by {how}, is {total / count:.3g}. It should be about {known.sum()}.", "muted"
-        )
-        caption = f"{100 * below / count:.1f}% below the 99% line"
-        lines = [
-            Line("NEES", series, colour=0),
-            Line("99%", Series(series.x[[0, -1]], np.full(2, limit)), "dashed", GREY),
-        ]
-        yield Plot(f"{component} NEES", lines, caption=caption, logarithmic=bool(np.nanmax(series.y) > 10 * limit))
+    totals = _NeesTotals(run, names, truths, covariance=f"{component}.covariance" if listed else None)
+    [series] = run.derive(totals.columns, totals)
+    if not totals.rows:
+        return
+    subject = ", ".join(name.removeprefix(component + ".") for name in truths)
+    weight = "its covariance" if listed else "their own σ"
+    mean = totals.total / totals.rows
+    yield Text(
+        f"The mean NEES of {subject}, by {weight}, is {mean:.3g}. It should be about {totals.degrees_of_freedom}.",
+        "muted",
+    )
+    lines = [
+        Line("NEES", series, colour=0),
+        Line("99%", Series(series.x[[0, -1]], np.full(2, totals.limit)), "dashed", GREY),
+    ]
+    caption = f"{100 * totals.rows_below_limit / totals.rows:.1f}% below the 99% line"
+    yield Plot(f"{component} NEES", lines, caption=caption, logarithmic=bool(np.nanmax(series.y) > 10 * totals.limit))
 
 
 def observability(run: Run, component: str) -> Iterator[Table]:
-    """By how each σ went. One that never falls is of something that the sensors do not see."""
-    names = [signal.name for name in _estimated(run, component) for signal in run.arrays[name + "_sigma"]]
+    """How each σ went. One that never falls is of something that the sensors do not see."""
     if run.record.get("method") == "least-squares":
         return
+    names = [signal.name for name in _estimated(run, component) for signal in run.arrays[name + "_sigma"]]
     rows = []
     for name, series in zip(names, run.series(names), strict=True):
-        first, middle, last, peak = (
-            float(v) for v in (series.y[0], series.y[len(series.y) // 2], series.y[-1], series.y.max())
-        )
-        verdict = Cell("falls", "good") if last < first / 2 else Cell("stays bounded")
-        if last > 1.2 * middle and last >= 0.99 * peak:
-            verdict = Cell("still grows: the sensors may not see it", "warning")
-        elif last > 0 and np.ptp(series.y) < 0.01 * last:
-            verdict = Cell("unchanged: the sensors do not see it", "warning")
         label = name.removeprefix(component + ".").replace("_sigma", "")
-        rows.append([label, f"{first:.3g}", f"{last:.3g}", run.signals[name].unit or "", verdict])
+        sigma = series.y
+        rows.append([label, f"{sigma[0]:.3g}", f"{sigma[-1]:.3g}", run.signals[name].unit or "", _course_of(sigma)])
     if rows:
         yield Table(["Estimate", "First σ", "Last σ", "Unit", "Its σ"], rows)
+
+
+def _course_of(sigma: np.ndarray) -> Cell:
+    last = sigma[-1]
+    if last > 1.2 * sigma[len(sigma) // 2] and last >= 0.99 * sigma.max():
+        return Cell("still grows: the sensors may not see it", "warning")
+    if last > 0 and np.ptp(sigma) < 0.01 * last:
+        return Cell("unchanged: the sensors do not see it", "warning")
+    return Cell("falls", "good") if last < sigma[0] / 2 else Cell("stays bounded")

@@ -18,16 +18,17 @@ _MOST_READINGS = 200_000
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """A section for each estimator."""
     sensors: dict[str, list[str]] = {}
     for name, (first, *_) in run.arrays.items():
         base = name.removesuffix("_nis")
         if base != name and run.rows and {name + "_time", base + "_normalized"} <= run.arrays.keys():
             sensors.setdefault(first.component, []).append(base)
     for component, names in sensors.items():
-        checks = {name: check for name in names if len((check := _read(run, name)).nis)}
-        notes = (
-            note.removeprefix(f"{component}: ") for note in run.record["notes"] if note.startswith(f"{component}: ")
-        )
+        checks = {name: _read(run, name) for name in names}
+        checks = {name: check for name, check in checks.items() if len(check.nis)}
+        prefix = f"{component}: "
+        notes = [note.removeprefix(prefix) for note in run.record["notes"] if note.startswith(prefix)]
         warnings = [Text(note, "warning") for note in notes if note.startswith(("Warning", "The filter diverged"))]
         plots = [plot for name, check in checks.items() for plot in _plots(run, name, check)]
         sections = [
@@ -47,8 +48,11 @@ def _read(run: Run, name: str) -> Consistency:
     for times, nis, normalized in run.batches([name + "_nis_time", name + "_nis", name + "_normalized"]):
         new = Consistency.of_rows(times, nis, normalized, after)
         after = times[-1]
-        pairs = zip((kept.times, kept.nis, kept.normalized), (new.times, new.nis, new.normalized), strict=True)
-        kept = Consistency(*(np.concatenate(pair)[-_MOST_READINGS:] for pair in pairs))
+        kept = Consistency(
+            times=np.concatenate([kept.times, new.times])[-_MOST_READINGS:],
+            nis=np.concatenate([kept.nis, new.nis])[-_MOST_READINGS:],
+            normalized=np.concatenate([kept.normalized, new.normalized])[-_MOST_READINGS:],
+        )
     return kept
 
 
@@ -80,24 +84,33 @@ def _fits(run: Run, component: str, names: list[str]) -> Iterator[Plot]:
             yield Plot(read.name.removeprefix("data."), lines, read.unit)
 
 
+def _size_verdict(check: Consistency) -> Cell:
+    low, high = check.interval
+    if low <= check.mean <= high:
+        return Cell("✓ as predicted", "good")
+    if check.mean > high:
+        return Cell("✗ larger than predicted", "bad", "its σ are too small")
+    return Cell("smaller than predicted", "muted", "its σ are cautious")
+
+
+def _whiteness_verdict(check: Consistency) -> Cell:
+    tests = check.whiteness.values()
+    if not tests:
+        return Cell("too few readings", "muted")
+    counts = ", ".join(str(test.outside) for test in tests)
+    detail = f"{counts} lags outside the band; up to {min(test.allowed for test in tests)} is white"
+    if all(test.white for test in tests):
+        return Cell("✓ white", "good", detail)
+    return Cell("✗ not white", "bad", detail)
+
+
 def _table(run: Run, checks: dict[str, Consistency]) -> Table:
     rows = []
     for name, check in checks.items():
-        (low, high) = check.interval
-        tests = check.whiteness.values()
-        size = Cell("✓ as predicted", "good")
-        if not low <= check.mean <= high:
-            larger = Cell("✗ larger than predicted", "bad", "its σ are too small")
-            size = larger if check.mean > high else Cell("smaller than predicted", "muted", "its σ are cautious")
-        white = Cell("too few readings", "muted")
-        if tests:
-            counts = ", ".join(str(test.outside) for test in tests)
-            detail = f"{counts} lags outside the band; up to {min(test.allowed for test in tests)} is white"
-            white = (
-                Cell("✓ white", "good", detail) if all(t.white for t in tests) else Cell("✗ not white", "bad", detail)
-            )
+        low, high = check.interval
         sensor = name.removeprefix(run.arrays[name + "_nis"][0].component + ".")
-        rows.append([sensor, len(check.nis), f"{check.mean:.3g}", f"{low:.3g} to {high:.3g}", size, white])
+        verdicts = [_size_verdict(check), _whiteness_verdict(check)]
+        rows.append([sensor, len(check.nis), f"{check.mean:.3g}", f"{low:.3g} to {high:.3g}", *verdicts])
     return Table(["Sensor", "Readings", "Mean NIS per number", "99% interval", "Size", "Anderson's test"], rows)
 
 

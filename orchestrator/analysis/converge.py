@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,23 +20,28 @@ from ..loading.targets import Target
 from ..master.instances import ExecutionOptions
 from ..planning.plan import Plan, make_plan
 from ..runs.options import Time
-from ..runs.result import Result
 from ..runs.running import Running
 from ..runs.starting import build_plan
 from ..system.spec import System
 
 _NOISE = 1e-3
 """A difference below this share of the tolerance says nothing of an order, and needs none."""
+_LEAST_ORDER = 0.3
+"""Below this order, an error is taken not to fall with the step."""
+_HIGHEST_ORDER = 2.0
+"""No algorithm here does better in the end, whatever the first halvings show."""
 
 
 @dataclass(frozen=True)
 class SignalError:
+    """The coupling error of one recorded signal."""
+
     name: str
     unit: str
     error: float
-    """The largest over the run, at the system's own step."""
+    """The largest over the run, at the system's own step, in `unit`."""
     relative: float
-    """To the signal's peak."""
+    """The same, as a share of the signal's peak."""
     order: float | None
     """None where the error is too small to tell, or does not fall."""
     divisor: int | None
@@ -44,15 +50,17 @@ class SignalError:
 
 @dataclass(frozen=True)
 class Convergence:
+    """What `converge` has found."""
+
     signals: tuple[SignalError, ...]
     """The worst first."""
     steps: dict[str, Fraction]
-    """The present step of each continuous component. Sampled ones keep theirs, which is part of the design."""
+    """The present step of each continuous component, in s. A sampled one's is component of the design, and stays."""
     tolerance: float
 
     @property
     def divisor(self) -> int | None:
-        """What would do for every signal."""
+        """What to divide the steps by for every signal to meet the tolerance. None if one's error does not fall."""
         divisors = [signal.divisor for signal in self.signals]
         return None if None in divisors else max(filter(None, divisors), default=1)
 
@@ -70,22 +78,55 @@ def converge(
     algorithm: str | None = None,
     offline: bool = False,
 ) -> Convergence:
-    """`tolerance` is the error that would do, relative to each signal's peak."""
+    """Estimate each recorded signal's coupling error, and the step that would meet a tolerance.
+
+    The system runs three times, with the steps h, h/2 and h/4 for its continuous components. If d₁ and d₂ are the
+    largest differences between successive runs, the order is p = log₂(d₁ / d₂), and the error at h is
+    d₁ + d₂ / (1 - 2⁻ᵖ), with p held to at most 2. Nothing is written.
+
+    Parameters
+    ----------
+    system : str, Path, mapping or System
+        As `run` takes its target.
+    tolerance : float
+        The error that would do, as a share of each signal's peak.
+    variant, swap, set, seed, algorithm, offline
+        As `run` takes them.
+    stop, step : float, str or Fraction, optional
+        In s, or as a text such as "2 min". They override the file's [experiment].
+
+    Returns
+    -------
+    Convergence
+        Its `signals` have each real signal's `error` in its own unit, its `order` and the `divisor` for the steps,
+        the worst first. Its own `divisor` does for all.
+
+    Raises
+    ------
+    InputError
+        For bad input, a tolerance that is not above 0, or a system without a continuous component.
+    SimulationError
+        If one of the runs fails.
+    """
     if not 0 < tolerance < math.inf:
         raise InputError("The tolerance must be above 0.")
     experiment = {"seed": seed, "stop": stop, "step": step, "algorithm": algorithm}
     plan = build_plan(system, Changes(variant, swap or {}, set or {}, experiment), offline)
-    steps = {part.name: part.step for part in (*plan.continuous, *plan.tables)}
+    steps = {component.name: component.step for component in (*plan.continuous, *plan.tables)}
     if not plan.continuous:
         raise InputError("It has no continuous component, so it has no coupling error. A sampled one keeps its step.")
-    plans = [plan, *(_finer(plan, steps, divisor, offline) for divisor in (2, 4))]
+    plans = [plan, _finer(plan, steps, 2, offline), _finer(plan, steps, 4, offline)]
     results = [Running(each, ExecutionOptions(), None).complete() for each in plans]
-    times = [result["time"] for result in results]
-    shared = np.intersect1d(np.intersect1d(times[0], times[1]), times[2])
-    rows = [np.searchsorted(each, shared) for each in times]
-    real = [column.name for column in plan.columns[1:] if column.type == "float64"]
-    signals = [_estimate(name, results, rows, tolerance) for name in real]
-    return Convergence(tuple(sorted(signals, key=lambda signal: -signal.relative)), steps, tolerance)
+
+    shared_times = functools.reduce(np.intersect1d, [result["time"] for result in results])
+    shared_rows = [np.searchsorted(result["time"], shared_times) for result in results]
+    signals = []
+    for column in plan.columns[1:]:
+        if column.type == "float64":
+            values = np.array([result[column.name][rows] for result, rows in zip(results, shared_rows, strict=True)])
+            signals.append(_extrapolate(column.name, results[0].units[column.name], values, tolerance))
+    signals.sort(key=lambda signal: -signal.relative)
+    return Convergence(signals=tuple(signals), steps=steps, tolerance=tolerance)
 
 
 def _finer(plan: Plan, steps: Mapping[str, Fraction], divisor: int, offline: bool) -> Plan:
@@ -96,24 +137,37 @@ def _finer(plan: Plan, steps: Mapping[str, Fraction], divisor: int, offline: boo
     return make_plan(dataclasses.replace(plan.system, components=components), Problems(), Builder(offline))
 
 
-def _estimate(name: str, results: Sequence[Result], rows: Sequence[NDArray[np.intp]], tolerance: float) -> SignalError:
-    values = np.array([result[name][own] for result, own in zip(results, rows, strict=True)])
+def _extrapolate(name: str, unit: str, values: NDArray[np.float64], tolerance: float) -> SignalError:
+    """`values` has a row for each of the three runs, the coarsest first."""
     values = values[:, np.isfinite(values).all(axis=0)]
     coarse, fine = np.max(np.abs(np.diff(values, axis=0)), axis=1, initial=0.0).tolist()
-    peak = float(np.max(np.abs(values[2]), initial=0.0)) or 1.0
-    unit = results[0].units[name]
-    if max(coarse, fine) <= _NOISE * tolerance * peak:
-        return SignalError(name, unit, coarse + fine, (coarse + fine) / peak, None, 1)
-    order = math.log2(coarse / fine) if coarse and fine else 1.0 if coarse else 0.0
-    if order < 0.3:
-        relative = (coarse + fine) / peak
-        return SignalError(name, unit, coarse + fine, relative, None, 1 if relative <= 0.1 * tolerance else None)
-    # No algorithm here does better than second order in the end, whatever the first halvings show.
-    trusted = min(order, 2.0)
-    at_half = fine / (1 - 2**-trusted)
-    error = coarse + at_half
-    needed = 1 if error <= tolerance * peak else max(2, 2 * (at_half / (tolerance * peak)) ** (1 / trusted))
-    return SignalError(name, unit, error, error / peak, order, _round_up(needed))
+    peak = float(np.max(np.abs(values[-1]), initial=0.0)) or 1.0
+    allowed = tolerance * peak
+
+    def found(error: float, order: float | None, divisor: int | None) -> SignalError:
+        return SignalError(name=name, unit=unit, error=error, relative=error / peak, order=order, divisor=divisor)
+
+    if max(coarse, fine) <= _NOISE * allowed:
+        return found(coarse + fine, order=None, divisor=1)
+    order = _observed_order(coarse, fine)
+    if order < _LEAST_ORDER:
+        is_harmless = coarse + fine <= 0.1 * allowed
+        return found(coarse + fine, order=None, divisor=1 if is_harmless else None)
+
+    trusted_order = min(order, _HIGHEST_ORDER)
+    error_at_half = fine / (1 - 2**-trusted_order)
+    error = coarse + error_at_half
+    if error <= allowed:
+        return found(error, order, divisor=1)
+    needed = 2 * (error_at_half / allowed) ** (1 / trusted_order)
+    return found(error, order, divisor=_round_up(max(2, needed)))
+
+
+def _observed_order(coarse: float, fine: float) -> float:
+    """From the differences of the first two runs and of the last two. One that vanishes counts as the first order."""
+    if not coarse:
+        return 0.0
+    return math.log2(coarse / fine) if fine else 1.0
 
 
 def _round_up(divisor: float) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ...planning.wiring.links import Link
-from .joining import Joined, key
+from .joining import JoinedModels
 from .state_space import Array
 
 _PADE_A = np.array([[0, math.sqrt(12)], [-math.sqrt(12), -6]])
@@ -28,15 +28,19 @@ def lag_of(link: Link) -> float:
     """How old the link's value is on average when it acts, in seconds."""
     source = link.source.component
     target = link.target.component
-    lag = link.delay + source.step * link.previous
+    lag = link.delay
+    if link.previous:
+        lag += source.step
     if source.sampled:
-        lag += max(source.step - target.step * target.sampled, 0) / 2
+        # A sample is held for a step. A sampled target takes it when it is new, and then at its own steps.
+        longest_wait = source.step - target.step if target.sampled else source.step
+        lag += max(longest_wait, 0) / 2
     return float(lag)
 
 
-def judge_lags(joined: Joined, links: Sequence[Link], without_lags: Array) -> list[str]:
+def judge_lags(joined: JoinedModels, links: Sequence[Link], without_lags: Array) -> list[str]:
     """Refuses a model that would hide an instability. Returns a note where it would only overstate the damping."""
-    inside = [link for link in links if key(link.source) in joined.outputs]
+    inside = [link for link in links if link.source in joined.outputs]
     lagging = [link for link in inside if lag_of(link)]
     if not lagging:
         return []
@@ -61,11 +65,9 @@ def _dampings(matrix: Array) -> Array:
     return -values.real / np.abs(values)
 
 
-def _with_lags(joined: Joined, links: Sequence[Link], lagging: Sequence[Link]) -> Array:
+def _with_lags(joined: JoinedModels, links: Sequence[Link], lagging: Sequence[Link]) -> Array:
     """The closed loop's matrix, with two more states z for each lag: u = feedback · y + from_lags · z."""
-    feedback = np.zeros((len(joined.inputs), len(joined.outputs)))
-    for link in links:
-        feedback[joined.inputs[key(link.target)], joined.outputs[key(link.source)]] = link.factor
+    feedback = joined.feedback(links)
     size = 2 * len(lagging)
     of_lags = np.zeros((size, size))
     into_lags = np.zeros((size, len(joined.outputs)))
@@ -73,8 +75,8 @@ def _with_lags(joined: Joined, links: Sequence[Link], lagging: Sequence[Link]) -
     for number, link in enumerate(lagging):
         own = slice(2 * number, 2 * number + 2)
         of_lags[own, own] = _PADE_A / lag_of(link)
-        into_lags[own, joined.outputs[key(link.source)]] = _PADE_B * link.factor / lag_of(link)
-        from_lags[joined.inputs[key(link.target)], own] = _PADE_C
+        into_lags[own, joined.outputs[link.source]] = _PADE_B * link.factor / lag_of(link)
+        from_lags[joined.inputs[link.target], own] = _PADE_C
     loop = np.eye(len(joined.outputs)) - joined.d @ feedback
     outputs = np.linalg.solve(loop, np.hstack([joined.c, joined.d @ from_lags]))
     unconnected = np.block([[joined.a, joined.b @ from_lags], [np.zeros((size, len(joined.a))), of_lags]])

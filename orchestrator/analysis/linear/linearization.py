@@ -1,33 +1,29 @@
-"""Running a system up to a time, and choosing what its linear model has."""
+"""Runs a system up to the time at which its linear model is wanted."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from ....fmus.runtime.block.ports import COMPANION
-from ....fmus.runtime.fmi.description import MODEL_EXCHANGE, Variable
+from ....fmus.runtime.fmi.description import MODEL_EXCHANGE
 from ... import progress, units
 from ...build.products import Builder
 from ...errors import InputError, Place, Problems, suggest
-from ...executors.state import SimulationState
 from ...loading.changes import Changes, resolve
 from ...loading.targets import Target
 from ...master.execution import Execution
 from ...master.instances import ExecutionOptions
 from ...planning.plan import Plan, make_plan
-from ...planning.wiring.components import PlannedComponent, ScalarSignal
+from ...planning.wiring.components import ScalarSignal
 from ...recording.columns import Chunk
 from ...system.spec import System
-from .joining import Joined, key
-from .lags import judge_lags
-from .local import Local, NotLinearizable, linearized
+from .operating_point import LinearRequest, model_at_present
 from .state_space import StateSpace
 
 
-class _Nowhere:
+class _DiscardedRecord:
     def write(self, chunk: Chunk) -> None:
         pass
 
@@ -44,135 +40,103 @@ def linearize(
     set: Mapping[str, Any] | None = None,
     offline: bool = False,
 ) -> StateSpace:
-    """The linear model of a system, or of one FMU, once it has run up to the time `at`. The default is its start.
+    """The linear model of a system, or of one FMU, at a point of its run.
 
-    The inputs default to those that nothing feeds, and the outputs to all. The outputs of a component that is named in
-    `hold`, or that cannot be linearized, stand still, and those that feed another are inputs too.
+    Algebraic loops are solved. Delays, sampling and faults act on the way to that point, and are left out of the model.
+
+    Parameters
+    ----------
+    system : str, Path, mapping or System
+        As `run` takes its target.
+    at : float, str or Fraction, optional
+        The time of the operating point, in s or as a text such as "2 min". The default is the start.
+    inputs : sequence of str
+        The model's inputs, as "component.variable". One that is connected is added to its connection. The default is
+        those that nothing feeds, and the held outputs that feed another component.
+    outputs : sequence of str
+        The model's outputs, likewise. The default is every real output of the components that are linearized.
+    hold : sequence of str
+        Components whose outputs stand still, as do those of one that cannot be linearized.
+    variant, swap, set, offline
+        As `run` takes them.
+
+    Returns
+    -------
+    StateSpace
+        In the FMUs' own units. Its `notes` say how each component was treated.
+
+    Raises
+    ------
+    InputError
+        For bad input; if the run ends before `at`; if no component can be linearized; if an algebraic loop has no
+        solution; or if the sampling and the delays make unstable a loop that the model would show as stable.
+    SimulationError
+        If a component fails.
     """
-    plan, end = _planned(system, Changes(variant, swap or {}, set or {}), at, offline)
-    chosen_inputs, chosen_outputs = _chosen(plan, inputs, outputs, hold)
-    execution = Execution(plan, plan.system.experiment.seed, _Nowhere(), ExecutionOptions())
+    plan, end = _plan_up_to(system, Changes(variant, swap or {}, set or {}), at, offline)
+    request = _request(plan, inputs, outputs, hold)
+    start = plan.system.experiment.start
+    execution = Execution(plan, plan.system.experiment.seed, _DiscardedRecord(), ExecutionOptions())
     try:
         execution.initialize()
-        if end > (start := plan.system.experiment.start):
+        if end > start:
+            span = float(end - start)
             with progress.task("Running to the operating point") as update:
-                span = float(end - start)
                 execution.advance(plan.schedule.last, lambda: update((execution.state.time - start) / span, ""))
         if execution.ending:
             raise InputError(f"{execution.ending} Choose an earlier time.", Place("--at"))
-        return _at_this_point(execution, chosen_inputs, chosen_outputs, hold)
+        return model_at_present(execution, request)
     finally:
         execution.close()
 
 
-def _planned(target: Target | System, changes: Changes, at: Any, offline: bool) -> tuple[Plan, Fraction]:
+def _plan_up_to(target: Target | System, changes: Changes, at: Any, offline: bool) -> tuple[Plan, Fraction]:
+    """The plan of the run to the operating point, and that point's time."""
     problems = Problems()
     system = resolve(target, changes, problems)
     experiment = system.experiment
-    end = system.experiment.start
+    end = experiment.start
     with problems.at(Place("--at")):
-        end = end if at is None else units.seconds(at)
+        if at is not None:
+            end = units.seconds(at)
         if end < experiment.start:
             raise InputError(f"it is before the start, which is at {float(experiment.start):g} s.")
-    system = dataclasses.replace(
-        system,
-        experiment=dataclasses.replace(experiment, stop=end if end > experiment.start else experiment.stop),
-        # Their instances are needed in this process.
-        components={name: dataclasses.replace(c, isolate=False, timeout=None) for name, c in system.components.items()},
-        metrics=(),
-    )
+    if end > experiment.start:
+        experiment = replace(experiment, stop=end)
+
+    # Every instance is needed in this process.
+    components = {name: replace(spec, isolate=False, timeout=None) for name, spec in system.components.items()}
+    system = replace(system, experiment=experiment, components=components, metrics=())
     plan = make_plan(system, problems, Builder(offline))
-    for part in plan.components.values():
-        part.stays_in_process = True
-    for part in plan.continuous:
-        if part.spec.interface is None and MODEL_EXCHANGE in part.description.interfaces:
-            part.interface = MODEL_EXCHANGE
+    for component in plan.components.values():
+        component.stays_in_process = True
+    for component in plan.continuous:
+        if component.spec.interface is None and MODEL_EXCHANGE in component.description.interfaces:
+            component.interface = MODEL_EXCHANGE
     return plan, end
 
 
-def _chosen(plan: Plan, inputs: Sequence[str], outputs: Sequence[str], hold: Sequence[str]) -> list[list[ScalarSignal]]:
+def _request(plan: Plan, inputs: Sequence[str], outputs: Sequence[str], hold: Sequence[str]) -> LinearRequest:
     problems = Problems()
-    found = []
     for name in hold:
         if name not in plan.components:
             problems.add(f'there is no component "{name}".{suggest(name, plan.components)}', Place("--hold"))
-    for role, names in (("input", inputs), ("output", outputs)):
-        signals: list[ScalarSignal] = []
-        for name in names:
-            with problems.at(Place(f"--{role}")):
-                alone = next(iter(plan.components.values())) if len(plan.components) == 1 else None
-                own = alone is not None and not name.startswith(alone.name + ".")
-                signals += (alone.find(name, role) if alone and own else plan.names.find(name, role)).flat
-        found.append(list(dict.fromkeys(signals)))
+    request = LinearRequest(
+        inputs=_signals(plan, inputs, "input", problems),
+        outputs=_signals(plan, outputs, "output", problems),
+        held=hold,
+    )
     problems.raise_errors()
-    return found
+    return request
 
 
-def _smooth(signal: ScalarSignal) -> bool:
-    """A real, but not the time of a measurement."""
-    stem, companion, _ = signal.variable.name.rpartition(COMPANION)
-    return signal.variable.type == "Float64" and not (companion and signal.component.own_scalars.find(stem) is not None)
-
-
-def _variables(part: PlannedComponent, signals: Iterable[ScalarSignal]) -> list[Variable]:
-    return list({s.variable.name: s.variable for s in signals if s.component is part and _smooth(s)}.values())
-
-
-def _at_this_point(
-    execution: Execution, inputs: list[ScalarSignal], outputs: list[ScalarSignal], hold: Sequence[str]
-) -> StateSpace:
-    plan = execution.plan
-    machine = execution.state
-    notes = []
-    links = [link for link in plan.links if not link.of_time and _smooth(link.source) and _smooth(link.target)]
-    offered = [signal for part in plan.components.values() for signal in part.having("output") if _smooth(signal)]
-    values = {link.source: float(machine.bus.values[plan.routing.slot(link.source)]) for link in links}
-    read = [s for s in (*(outputs or offered), *values) if s.variable.causality in ("output", "local")]
-    locals: dict[PlannedComponent, Local] = {}
-    for part in plan.components.values():
-        with execution.blaming(), machine.calling(part):
-            local = _local(machine, part, read, hold)
-        if isinstance(local, str):
-            notes.append(f"{part.name}: Its outputs are held, since {local}.")
-        else:
-            locals[part] = local
-            notes += [f"{part.name}: {note}" for note in local.notes]
-    if not locals:
-        raise InputError(f"nothing can be linearized. {' '.join(notes)} An FMU with model exchange always can.")
-    joined = Joined(locals)
-    for link in links:
-        if link.target.component in locals and key(link.target) not in joined.inputs:
-            notes.append(f"{link.target} is discrete, so it is held.")
-        elif link.delay and link.target.component in locals:
-            notes.append(f"The delay of {link.connection.target} is left out.")
-    links = [link for link in links if key(link.target) in joined.inputs]
-    notes += ["Faults act on the operating point, and are left out of the linear model."] * bool(plan.system.faults)
-    connected = {link.target for link in links}
-    values = {signal: value for signal, value in values.items() if signal.component not in locals}
-    free = [s for part in locals for s in part.having("input") if key(s) in joined.inputs]
-    values |= {signal: joined.u0[joined.inputs[key(signal)]] for signal in free}
-    cut = dict.fromkeys(link.source for link in links if link.source.component not in locals)
-    inputs = inputs or [*(signal for signal in free if signal not in connected), *cut]
-    outputs = outputs or [signal for signal in offered if signal.component in locals]
-    problems = Problems()
-    for signal in (signal for signal in inputs if signal not in values):
-        problems.add(
-            f"{signal} is no continuous input of a linearized component, and no held output.", Place("--input")
-        )
-    for signal in (signal for signal in outputs if key(signal) not in joined.outputs):
-        problems.add(f"{signal} is no real output or variable of a linearized component.", Place("--output"))
-    problems.raise_errors()
-    model = joined.closed(links, {signal: values[signal] for signal in inputs}, outputs, machine.time, notes)
-    return dataclasses.replace(model, notes=(*model.notes, *judge_lags(joined, links, model.A)))
-
-
-def _local(
-    machine: SimulationState, part: PlannedComponent, read: list[ScalarSignal], hold: Sequence[str]
-) -> Local | str:
-    """Or why there is none."""
-    if part.name in hold:
-        return "that was asked for"
-    try:
-        return linearized(machine, part, _variables(part, part.having("input")), _variables(part, read))
-    except NotLinearizable as reason:
-        return str(reason)
+def _signals(plan: Plan, names: Sequence[str], role: str, problems: Problems) -> list[ScalarSignal]:
+    """Each signal once. In a system of one component, a name need not begin with that component's."""
+    first, *others = plan.components.values()
+    signals: list[ScalarSignal] = []
+    for name in names:
+        is_bare = not others and not name.startswith(first.name + ".")
+        with problems.at(Place(f"--{role}")):
+            found = first.find(name, role) if is_bare else plan.names.find(name, role)
+            signals += found.flat
+    return list(dict.fromkeys(signals))
