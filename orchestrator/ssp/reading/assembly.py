@@ -25,7 +25,25 @@ _OF_A_SUBSYSTEM = ("name", "description", "inputs", "outputs", *_SECTIONS)
 
 
 def read_ssp(path: Path, problems: Problems) -> Node:
-    """Faults go to `problems`, but for those that leave nothing to check."""
+    """Read an SSP or an SSD as a system document.
+
+    Parameters
+    ----------
+    path
+        An `.ssp` package, whose further SSDs become variants, or a single `.ssd` file.
+    problems
+        Receives the errors, warnings and notes, so that one reading reports all of them.
+
+    Returns
+    -------
+    Node
+        The document, as a system file would give it. Each value has its place in the XML.
+
+    Raises
+    ------
+    InputError
+        If a fault leaves nothing to check, such as a file that is not XML.
+    """
     file = Location(Path(os.path.normpath(path.absolute())), str(path))
     if path.suffix.lower() == ".ssp":
         file = file.unpacked()
@@ -59,6 +77,8 @@ def _variant(default: Location, name: str, document: Node, problems: Problems) -
 
 
 class _Assembly:
+    """Joins an SSD's structure, flows and experiment into `document`."""
+
     def __init__(self, file: Location, problems: Problems) -> None:
         self.problems = problems
         self.structure = Structure(file, problems)
@@ -86,8 +106,8 @@ class _Assembly:
     def _system(self, system: SsdElement) -> dict[str, Any]:
         body = system.body
         assert body is not None
-        given = system.settings
-        components = _outline(given, body.file, 0)
+        annotated = system.settings
+        components = _outline(annotated, body.file, 0)
         for member in system.members.values():
             if member.kind != "reference":
                 entry = node(None, member.tag.place, member.tag.file)
@@ -95,16 +115,26 @@ class _Assembly:
                     entry = node(self._member(member), member.tag.place, member.tag.file)
                 with self.problems.at(member.tag.place):
                     _put(components, member.path, entry)
-        for target, table in given.child("connections").data.items():
-            # These come from tables, which other tools do not see. What one has connected since has the input.
-            source = given.child("connections").child(target).get("from", str, "")
-            entry = node({**table, "from": system.scope + source}, given.place, body.file)
-            self.connections.setdefault(system.scope + target, entry)
-        table = {key: node(value, given.place, body.file) for key, value in given.only(*_SECTIONS).items()}
+        self._connect_tables(system, body.file)
+        table: dict[str, Any] = {"components": _finished(components, annotated, body.file)}
+        for key, value in annotated.only(*_SECTIONS).items():
+            table[key] = node(value, annotated.place, body.file)
         xml = kept_xml(body)
-        more = {"description": body.get("description"), **self._ports(system, given), "ssp": xml and {"xml": xml}}
-        components = _finished(components, given, body.file)
-        return {"components": components, **table, **{key: value for key, value in more.items() if value}}
+        optional = {
+            "description": body.get("description"),
+            **self._ports(system, annotated),
+            "ssp": xml and {"xml": xml},
+        }
+        return table | {key: value for key, value in optional.items() if value}
+
+    def _connect_tables(self, system: SsdElement, file: Location) -> None:
+        """Restore the connections from tables, which only the annotation has."""
+        annotated = system.settings
+        for target, table in annotated.child("connections").data.items():
+            source = annotated.child("connections").child(target).get("from", str, "")
+            entry = node({**table, "from": system.scope + source}, annotated.place, file)
+            # A connection that another tool has made to the same input since the export takes precedence.
+            self.connections.setdefault(system.scope + target, entry)
 
     def _member(self, member: SsdElement) -> dict[str, Any] | None:
         if member.kind == "system":
@@ -116,16 +146,17 @@ class _Assembly:
         else:
             return None
         exported = member.parent is not None and bool(member.parent.settings.data)
-        if not exported and (step := own_step(member, self.experiment["step"])):
+        step = None if exported else own_step(member, self.experiment["step"])
+        if step:
             table["step"] = step
         return table
 
-    def _ports(self, system: SsdElement, given: AnnotatedSettings) -> dict[str, dict[str, Any]]:
+    def _ports(self, system: SsdElement, annotated: AnnotatedSettings) -> dict[str, dict[str, Any]]:
         found = dict(self.flows.ports[system])
         sections: dict[str, dict[str, Any]] = {"inputs": {}, "outputs": {}}
         # An export gives an array's port as scalar connectors. They are one port again if none has been changed.
-        for name in given.child("ports").data:
-            port = given.child("ports").child(name)
+        for name in annotated.child("ports").data:
+            port = annotated.child("ports").child(name)
             scalars = port.child("scalars").data
             if all(found.get(scalar) == targets for scalar, targets in scalars.items()):
                 found = {key: value for key, value in found.items() if key not in scalars}
@@ -136,52 +167,54 @@ class _Assembly:
 
 
 class _Subsystem:
-    """One that an export flattened, as its annotation outlines it."""
+    """A subsystem that an export flattened, as its annotation outlines it."""
 
-    def __init__(self, given: AnnotatedSettings, components: dict[str, Any]) -> None:
-        self.given = given
+    def __init__(self, annotated: AnnotatedSettings, components: dict[str, Any]) -> None:
+        self.annotated = annotated
         self.components = components
 
 
-def _outline(given: AnnotatedSettings, file: Location, depth: int) -> dict[str, Any]:
+def _outline(annotated: AnnotatedSettings, file: Location, depth: int) -> dict[str, Any]:
     """The components in their order: subsystems, tables, and None in the place of each that the SSD itself has."""
     if depth > MOST_NESTING:
-        raise given.damaged("its subsystems nest too deeply")
+        raise annotated.damaged("its subsystems nest too deeply")
     found: dict[str, Any] = {}
-    for name in given.child("components").data:
-        entry = given.child("components").child(name)
+    for name in annotated.child("components").data:
+        entry = annotated.child("components").child(name)
         if "system" in entry.data:
             found[name] = _Subsystem(entry, _outline(entry.child("system"), file, depth + 1))
         else:
-            found[name] = node(packed_source(entry, file), given.place, file) if "table" in entry.data else None
+            found[name] = node(packed_source(entry, file), annotated.place, file) if "table" in entry.data else None
     return found
 
 
 def _put(components: dict[str, Any], path: list[str], entry: Node) -> None:
+    """Put a component in its place in the outline."""
     inner = components.get(path[0])
+    name = ".".join(path)
     if len(path) > 1 and isinstance(inner, _Subsystem):
         _put(inner.components, path[1:], entry)
-    elif components.get(name := ".".join(path)) is None:
+    elif components.get(name) is None:
         components[name] = entry
     else:
         raise InputError(f'two components are named "{name}". Rename this one.')
 
 
-def _finished(components: dict[str, Any], given: AnnotatedSettings, file: Location) -> dict[str, Node]:
-    """Without what another tool has deleted."""
+def _finished(components: dict[str, Any], annotated: AnnotatedSettings, file: Location) -> dict[str, Node]:
+    """The outline as tables, without the components that another tool has deleted."""
     found = {}
     for name, entry in components.items():
         if isinstance(entry, _Subsystem):
-            inner = _finished(entry.components, given, file)
-            system = entry.given.child("system")
-            table = {**entry.given.only("description", "step"), **_layout(entry.given)}
+            inner = _finished(entry.components, annotated, file)
+            system = entry.annotated.child("system")
+            table = {**entry.annotated.only("description", "step"), **_layout(entry.annotated)}
             table["system"] = {**system.only(*_OF_A_SUBSYSTEM), **_layout(system), "components": inner}
-            entry = node(table, given.place, file) if inner else None
+            entry = node(table, annotated.place, file) if inner else None
         if entry is not None:
             found[name] = entry
     return found
 
 
-def _layout(given: AnnotatedSettings) -> dict[str, Any]:
-    kept = given.child("ssp").only("xml")
+def _layout(annotated: AnnotatedSettings) -> dict[str, Any]:
+    kept = annotated.child("ssp").only("xml")
     return {"ssp": kept} if kept else {}

@@ -19,18 +19,20 @@ from .wiring import End, Route
 
 @dataclass(frozen=True)
 class Bound:
+    """The value that a parameter binding gives to one name."""
+
     values: tuple[Any, ...]
     """An array's are in row-major order."""
     quantity: SsdQuantity
     step: TransformationStep
-    """Its mapping's."""
+    """The transformation of the mapping entry that gave it its name."""
     place: Place
     shape: tuple[int, ...] = ()
     level: float = 0
     """How deep in the hierarchy its binding stands. The lower number takes precedence."""
 
     def along(self, route: Route, variable: Variable) -> Any:
-        """As it reaches the variable at the end of a route, at whose first end it is bound."""
+        """The value as it reaches the variable at the end of a route, at whose first end it is bound."""
         steps = [self.step, *route.steps]
         ends = [self.quantity, *route.quantities()]
         ends[0] = replace(ends[0], items=ends[0].items or ends[1].items)
@@ -47,6 +49,7 @@ class Bound:
         return values[0] if len(values) == 1 else values
 
     def _at(self, index: tuple[int, ...]) -> list[Any]:
+        """The element at an index that counts from 1, or all values if there is no index."""
         shape = self.shape or (len(self.values),)
         position = 0
         if not index or len(self.values) == 1:
@@ -67,23 +70,32 @@ def _from_text(text: str) -> bytes:
 
 
 def bound_values(root: SsdElement, problems: Problems) -> dict[End, Bound]:
-    """A later binding outranks an earlier one, and a system's outrank those of its contents."""
+    """The value that is bound to each connector or variable, from the weakest binding to the strongest.
+
+    A later binding outranks an earlier one, and a system's outrank those of its contents.
+    """
     found: dict[End, Bound] = {}
     for member in root.walk():
-        for binding, definitions in member.bindings if member.kind != "broken" else ():
+        if member.kind == "broken":
+            continue
+        for binding, definitions in member.bindings:
             with problems.at(binding.place):
-                for name, bound in _mapped(member, binding, definitions, problems):
+                for name, bound in _binding_values(member, binding, definitions, problems):
                     ends = list(_named(member, name))
                     if not ends:
-                        known = member.variables or member.connectors
-                        hint = suggest(name, known) if len(known) < 1000 else ""
-                        hint = hint if hint.endswith("?") else ""
-                        message = f'{member.title} has nothing named "{name}", so that value is not applied.{hint}'
-                        problems.add(message, bound.place, "warning")
+                        problems.add(_unknown_name(member, name), bound.place, "warning")
                     for end in ends:
                         found.pop(end, None)
                         found[end] = replace(bound, level=_level(member, binding))
     return found
+
+
+def _unknown_name(member: SsdElement, name: str) -> str:
+    """The warning for a value that nothing takes. It suggests a close name, but lists no others."""
+    known = member.variables or member.connectors
+    hint = suggest(name, known) if len(known) < 1000 else ""
+    hint = hint if hint.endswith("?") else ""
+    return f'{member.title} has nothing named "{name}", so that value is not applied.{hint}'
 
 
 def _level(member: SsdElement, binding: Tag) -> float:
@@ -97,20 +109,23 @@ def _named(member: SsdElement, name: str) -> Iterator[End]:
     """Since names may hold dots, one name can mean several variables. It then means them all."""
     if member.kind == "broken" or (member.variable(name) if member.archive else name in member.connectors):
         yield End(member.refers or member, name)
-    for at, character in enumerate(name):
-        if character == "." and (inner := member.members.get(name[:at])):
-            yield from _named(inner, name[at + 1 :])
+    for position, character in enumerate(name):
+        if character == "." and name[:position] in member.members:
+            yield from _named(member.members[name[:position]], name[position + 1 :])
 
 
-def _mapped(member: SsdElement, binding: Tag, outer: SsdDefinitions, problems: Problems) -> Iterator[tuple[str, Bound]]:
-    binding.name_strangers(("ParameterValues", "ParameterMapping"), problems)
+def _binding_values(
+    member: SsdElement, binding: Tag, outer: SsdDefinitions, problems: Problems
+) -> Iterator[tuple[str, Bound]]:
+    """The values of one <ParameterBinding>, under the names that its prefix and its mapping give them."""
+    binding.report_unknown_children(("ParameterValues", "ParameterMapping"), problems)
     base = member.source
     if base and member.archive:
         base = base.inside(member.archive.folder, "modelDescription.xml")
     holder = binding.first("ParameterMapping")
     values: dict[str, Bound] = {}
     root = content(binding, binding.first("ParameterValues/*"), "ParameterSet", "application/x-ssp-parameter-set", base)
-    root.name_strangers(("Parameters", "Units", "Enumerations"), problems)
+    root.report_unknown_children(("Parameters", "Units", "Enumerations"), problems)
     definitions = SsdDefinitions(root, outer)
     for tag in root.each("Parameters/Parameter"):
         with problems.at(tag.place):
@@ -119,11 +134,16 @@ def _mapped(member: SsdElement, binding: Tag, outer: SsdDefinitions, problems: P
         yield from values.items()
         return
     mapping = content(holder, holder.first("*"), "ParameterMapping", "application/x-ssp-parameter-mapping", base)
-    mapping.name_strangers(("MappingEntry",), problems)
+    yield from _mapped(values, mapping, problems)
+
+
+def _mapped(values: dict[str, Bound], mapping: Tag, problems: Problems) -> Iterator[tuple[str, Bound]]:
+    """The values that a <ParameterMapping> names, under their new names."""
+    mapping.report_unknown_children(("MappingEntry",), problems)
     sources: dict[str, str] = {}
     unmet: list[Tag] = []
     for entry in mapping.each("MappingEntry"):
-        entry.name_strangers(KINDS, problems)
+        entry.report_unknown_children(KINDS, problems)
         source = entry.need("source")
         target = entry.need("target")
         if source not in values:
@@ -156,7 +176,9 @@ def _value(typed: Tag, text: str) -> Any:
     if typed.kind == "Boolean":
         return boolean(typed, text)
     try:
-        return float(text) if typed.kind in REALS else bytes.fromhex(text) if typed.kind == "Binary" else text
+        if typed.kind in REALS:
+            return float(text)
+        return bytes.fromhex(text) if typed.kind == "Binary" else text
     except ValueError:
         wanted = "hexadecimal digits" if typed.kind == "Binary" else "a number, such as 1.5"
         raise typed.fault(f'this <{typed.kind}> needs {wanted}, not "{text:.80}".') from None

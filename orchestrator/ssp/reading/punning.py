@@ -13,9 +13,10 @@ from .structure import SsdElement
 
 
 def rename_puns(root: SsdElement, problems: Problems) -> None:
+    """Rename elements until every full name means one thing, with a note for each."""
     if not any("." in member.name for member in root.walk() if member is not root):
         return
-    while (pun := _first_pun(root)) is not None:
+    for pun in iter(lambda: _first_pun(root), None):
         member, shared = pun
         assert member.parent is not None
         taken = {sibling.path[-1] for sibling in member.parent.members.values()}
@@ -34,13 +35,16 @@ def _first_pun(root: SsdElement) -> tuple[SsdElement, str] | None:
     for member in root.walk():
         for key in _full_names(member):
             other = owners.setdefault(key, member)
-            if other is not member and (dotted := _dotted(member, other) or _dotted(other, member)):
+            if other is member:
+                continue
+            dotted = _dotted(member, other) or _dotted(other, member)
+            if dotted:
                 return dotted, key[1]
     return None
 
 
 def _full_names(member: SsdElement) -> Iterator[tuple[str, str]]:
-    """Its own, and those of what may be connected or is recorded."""
+    """The member's own full name and those of its connectors and ports, each after the kind of thing it names."""
     if member.kind in ("fmu", "table"):
         yield "component", member.title
     if member.kind in ("fmu", "table", "system"):

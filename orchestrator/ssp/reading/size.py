@@ -28,7 +28,7 @@ class _Size:
 
 
 def check_size(system: Tag, referred: Callable[[Tag], Tag | None]) -> None:
-    """`referred` gives the <System> that a <Component> refers to, if it is one."""
+    """Refuse a system that is too large. `referred` gives the <System> that a <Component> refers to, if any."""
     size = _Counter(referred).of(system, 0)
     for count, limit, what in ((size.members, MOST_MEMBERS, "elements"), (size.elements, MOST_ELEMENTS, "XML tags")):
         if count > limit:
@@ -44,6 +44,7 @@ class _Counter:
         self._files: dict[Path, int] = {}
 
     def of(self, system: Tag, depth: int) -> _Size:
+        """The size of a system that is nested `depth` levels deep."""
         if system in self._systems or depth > MOST_NESTING:
             return self._systems.get(system, _Size())
         self._systems[system] = _Size()  # one that includes itself is refused for that
@@ -52,7 +53,9 @@ class _Counter:
             with suppress(InputError, OSError):
                 if tag.kind != "Component":
                     size.elements += self._in_source(tag)
-                elif (body := self.referred(tag)) is not None:
+                    continue
+                body = self.referred(tag)
+                if body is not None:
                     inner = self.of(body, depth + 1)
                     size.members += inner.members
                     size.elements += inner.elements

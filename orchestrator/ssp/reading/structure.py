@@ -44,6 +44,8 @@ def _scalars(archive: UnpackedFmu) -> ModelDescription:
 
 @dataclass(frozen=True)
 class Connector:
+    """A <Connector> or an entry of a signal dictionary. Its `kind` is a causality, such as "input"."""
+
     tag: Tag
     kind: str
     quantity: SsdQuantity
@@ -74,6 +76,7 @@ class SsdElement:
 
     @property
     def name(self) -> str:
+        """Its name as the SSD writes it."""
         return self.tag.get("name")
 
     @property
@@ -83,28 +86,31 @@ class SsdElement:
 
     @property
     def depth(self) -> int:
-        """That of the outermost system is 0."""
+        """How many systems are around it."""
         return 0 if self.parent is None else self.parent.depth + 1
 
     @property
     def title(self) -> str:
+        """Its full name, for messages."""
         return self.scope[:-1] or self.name
 
     def walk(self) -> Iterator[SsdElement]:
-        """Each system after its contents."""
+        """This element and all within it, each system after its contents."""
         for member in self.members.values():
             yield from member.walk()
         yield self
 
     @property
     def variables(self) -> dict[str, Variable]:
+        """The variables of its FMU by name. Other kinds of element have none."""
         return as_declared(self.archive).by_name if self.archive else {}
 
     def variable(self, name: str) -> Variable | None:
+        """The variable of its FMU that has this name, if there is one."""
         return self.variables.get(name)
 
     def quantity(self, name: str) -> SsdQuantity:
-        """A connector's unit stands in for the variable's."""
+        """The unit and the items of a connector or a variable. A connector's unit stands in for the variable's."""
         variable = self.variable(name)
         connector = self.connectors.get(name)
         declared = connector.quantity if connector else SsdQuantity()
@@ -121,28 +127,33 @@ class SsdElement:
 
 
 class Structure:
+    """Reads an SSD into a tree of elements. `root` is the file's root tag, and `system` the outermost system."""
+
     def __init__(self, file: Location, problems: Problems) -> None:
         self.problems = problems
-        self._open: list[tuple[object, str]] = []
+        self._being_read: list[tuple[object, str]] = []
         self._files: dict[object, tuple[Tag, SsdDefinitions]] = {}
         self.root, definitions = self._ssd(file)
         body = _system_in(self.root)
-        self.system = SsdElement(body, None, definitions, AnnotatedSettings(body.place), [])
+        self.system = SsdElement(
+            tag=body, parent=None, definitions=definitions, settings=AnnotatedSettings(body.place), path=[]
+        )
         check_size(body, self._referred)
-        self._system(self.system, body, definitions)
+        self._read_system(self.system, body, definitions)
 
     def _ssd(self, file: Location) -> tuple[Tag, SsdDefinitions]:
         if file.path not in self._files:
             root = read_root(file, "SystemStructureDescription")
-            root.name_strangers(_OF_THE_ROOT, self.problems)
+            root.report_unknown_children(_OF_THE_ROOT, self.problems)
             self._files[file.path] = root, SsdDefinitions(root)
         return self._files[file.path]
 
-    def _common(self, member: SsdElement, tag: Tag, definitions: SsdDefinitions) -> None:
+    def _read_connectors_and_bindings(self, member: SsdElement, tag: Tag, definitions: SsdDefinitions) -> None:
+        """Read what every kind of element has: connectors and parameter bindings."""
         own: dict[str, Connector] = {}
         for connector in tag.each("Connectors/Connector"):
             with self.problems.at(connector.place):
-                connector.name_strangers((*TYPES, "Dimension", "ConnectorGeometry"), self.problems)
+                connector.report_unknown_children((*TYPES, "Dimension", "ConnectorGeometry"), self.problems)
                 name = connector.need("name")
                 if name in own:
                     raise InputError(f'{member.title} has two connectors named "{name}". Keep one.')
@@ -150,27 +161,27 @@ class Structure:
         member.connectors |= own
         member.bindings[:0] = [(binding, definitions) for binding in tag.each("ParameterBindings/ParameterBinding")]
 
-    def _system(self, member: SsdElement, body: Tag, definitions: SsdDefinitions) -> None:
+    def _read_system(self, member: SsdElement, body: Tag, definitions: SsdDefinitions) -> None:
         identity = body.file.path, body.element.getroottree().getpath(body.element)
-        if identity in self._open:
+        if identity in self._being_read:
             raise InputError(f'the system "{body.get("name")}" includes itself. Take this reference out.')
-        if len(self._open) > MOST_NESTING:
+        if len(self._being_read) > MOST_NESTING:
             raise InputError(f"systems nest deeper than the limit of {MOST_NESTING}.")
-        body.name_strangers(_OF_A_SYSTEM, self.problems)
-        self._common(member, body, definitions)
+        body.report_unknown_children(_OF_A_SYSTEM, self.problems)
+        self._read_connectors_and_bindings(member, body, definitions)
         member.settings = settings(body)
         member.kind = "system"
         member.body = body
         member.definitions = definitions
-        self._open.append(identity)
+        self._being_read.append(identity)
         for tag in body.each("SignalDictionaries/SignalDictionary"):
             with self.problems.at(tag.place):
-                self._dictionary(member, tag)
+                self._read_dictionary(member, tag)
         for tag in body.each("Elements/*"):
             with self.problems.at(tag.place):
-                self._member(member, tag)
+                self._read_member(member, tag)
         self._check_annotated(member)
-        self._open.pop()
+        self._being_read.pop()
 
     def _check_annotated(self, system: SsdElement) -> None:
         """Another tool may have deleted a component since the export, or renamed it, which would cost its settings."""
@@ -188,39 +199,38 @@ class Structure:
                 message = f'there is no component "{name}" any more, so its settings in this annotation have no effect.'
                 self.problems.add(message, system.settings.place, "warning")
 
-    def _dictionary(self, system: SsdElement, tag: Tag) -> None:
+    def _read_dictionary(self, system: SsdElement, tag: Tag) -> None:
         name = tag.need("name")
-        member = system.dictionaries[name] = SsdElement(
-            tag, system, system.definitions, AnnotatedSettings(tag.place), [name]
-        )
+        member = _child(system, tag, name)
+        system.dictionaries[name] = member
         root = content(tag, tag.first("SignalDictionary"), "SignalDictionary", "application/x-ssp-signal-dictionary")
         definitions = SsdDefinitions(root, system.definitions)
         for entry in root.each("DictionaryEntry"):
             member.connectors[entry.need("name")] = Connector(entry, "inout", definitions.quantity(type_of(entry)))
         member.kind = "dictionary"
 
-    def _member(self, system: SsdElement, tag: Tag) -> None:
+    def _read_member(self, system: SsdElement, tag: Tag) -> None:
         name = tag.need("name")
         if name in system.members:
             raise InputError(f'{system.title} has two elements named "{name}". Rename one.')
-        member = system.members[name] = SsdElement(
-            tag, system, system.definitions, AnnotatedSettings(tag.place), [name]
-        )
-        member.settings = system.settings.child("fmus").child(name) if tag.kind == "Component" else member.settings
+        member = _child(system, tag, name)
+        system.members[name] = member
+        if tag.kind == "Component":
+            member.settings = system.settings.child("fmus").child(name)
         member.path = member.settings.texts("path") or member.path
         if tag.kind == "System":
-            self._system(member, tag, system.definitions)
+            self._read_system(member, tag, system.definitions)
             return
-        tag.name_strangers(_OF_ANY, self.problems)
-        self._common(member, tag, system.definitions)
+        tag.report_unknown_children(_OF_ANY, self.problems)
+        self._read_connectors_and_bindings(member, tag, system.definitions)
         if tag.kind == "Component":
-            self._component(member)
+            self._read_component(member)
         elif tag.kind == "SignalDictionaryReference":
             _refer(member, tag.need("dictionary"))
         else:
             raise InputError(f'Periapse cannot run the <{tag.kind}> "{name}". Replace it by a component with an FMU.')
 
-    def _component(self, member: SsdElement) -> None:
+    def _read_component(self, member: SsdElement) -> None:
         tag = member.tag
         kind = _declared_type(tag)
         if kind not in ("", FMU, _DEFINITION, _PACKAGE, *_TABLES):
@@ -236,7 +246,7 @@ class Structure:
             member.kind = "table"
         else:
             root, definitions = self._ssd(source.file)
-            self._system(member, _system_in(root, source.identifier), definitions)
+            self._read_system(member, _system_in(root, source.identifier), definitions)
 
     def _referred(self, component: Tag) -> Tag | None:
         source = _source(component)
@@ -251,6 +261,13 @@ class _Source:
     file: Location
     identifier: str = ""
     """The id of a <System> in the file, where it is not the outermost."""
+
+
+def _child(system: SsdElement, tag: Tag, name: str) -> SsdElement:
+    """A new element of a system, which counts as broken until it has been read."""
+    return SsdElement(
+        tag=tag, parent=system, definitions=system.definitions, settings=AnnotatedSettings(tag.place), path=[name]
+    )
 
 
 def _declared_type(component: Tag) -> str:

@@ -29,18 +29,22 @@ class End:
 
     @property
     def local(self) -> str:
+        """Its name within its element, with any index."""
         return f"{self.name}[{','.join(map(str, self.index))}]" if self.index else self.name
 
     @property
     def whole(self) -> End:
+        """The same connector without an index."""
         return End(self.member, self.name)
 
     @property
     def is_variable(self) -> bool:
+        """Whether it belongs to a component, and not to a system or a signal dictionary."""
         return self.member.kind in ("fmu", "table")
 
     @property
     def kind(self) -> str:
+        """The variable's causality, or else the connector's kind."""
         variable = self.member.variable(self.name)
         return variable.causality if variable else self.member.connectors[self.name].kind
 
@@ -58,29 +62,42 @@ class Hop:
 
 @dataclass(frozen=True)
 class Route:
-    """Hop k leads from end k to end k + 1."""
+    """A chain of connections, in the direction of the data. Hop k leads from end k to end k + 1."""
 
     ends: tuple[End, ...]
     hops: tuple[Hop, ...]
 
+    @property
+    def source(self) -> End:
+        """Where the data comes from."""
+        return self.ends[0]
+
+    @property
+    def target(self) -> End:
+        """Where the data arrives."""
+        return self.ends[-1]
+
     def since(self, start: int) -> Route:
+        """The rest of the route, from the end at position `start`."""
         return Route(self.ends[start:], self.hops[start:])
 
     @property
     def steps(self) -> list[TransformationStep]:
+        """The transformation of each hop."""
         return [hop.step for hop in self.hops]
 
     def quantities(self) -> list[SsdQuantity]:
-        """A system's connector without a unit has that of what is behind it."""
+        """The unit and the items at each end. A system's connector without them has those of what is behind it."""
         found = [end.member.quantity(end.name) for end in self.ends]
-        between = [k for k, end in enumerate(self.ends) if not end.is_variable]
-        inward = [k for k in reversed(between) if self.ends[k].kind in INWARD]
-        outward = [k for k in between if k not in inward]
+        between = [position for position, end in enumerate(self.ends) if not end.is_variable]
+        inward = [position for position in reversed(between) if self.ends[position].kind in INWARD]
+        outward = [position for position in between if position not in inward]
         for positions, side in ((outward, -1), (inward, 1), (between, -1), (between[::-1], 1)):
-            for k in positions:
-                if 0 <= k + side < len(found):
-                    found[k] = SsdQuantity(
-                        found[k].unit or found[k + side].unit, found[k].items or found[k + side].items
+            for position in positions:
+                if 0 <= position + side < len(found):
+                    found[position] = SsdQuantity(
+                        found[position].unit or found[position + side].unit,
+                        found[position].items or found[position + side].items,
                     )
         return found
 
@@ -90,13 +107,15 @@ class _BrokenError(Exception):
 
 
 class Wiring:
+    """All connections of an SSD, by the connector that they feed."""
+
     def __init__(self, root: SsdElement, problems: Problems) -> None:
         self.into: dict[End, dict[tuple[int, ...], Hop]] = defaultdict(dict)
         """For each connector, in the order of the file, the hops into it by their index."""
         for system in root.walk():
             for tag in system.body.each("Connections/Connection") if system.body else ():
                 with problems.at(tag.place):
-                    tag.name_strangers((*KINDS, "ConnectionGeometry"), problems)
+                    tag.report_unknown_children((*KINDS, "ConnectionGeometry"), problems)
                     try:
                         self._add(_hop(system, tag))
                     except _BrokenError:
@@ -112,7 +131,10 @@ class Wiring:
         others[index] = hop
 
     def route(self, end: End) -> Route:
-        """Back from an end, as far as there are connections. It stops at an array that is fed by the element."""
+        """The route into an end, traced back as far as there are connections.
+
+        It stops at an array that is fed element by element.
+        """
         ends = [end]
         hops = []
         while not (hops and end.is_variable):
@@ -140,7 +162,8 @@ def _end(system: SsdElement, tag: Tag, side: str) -> tuple[End, bool | None]:
     owner = member.refers or member
     known = owner.variables if owner.archive else owner.connectors
     if name not in known:
-        hint = suggest(name, known if owner.archive is None else [n for n in owner.connectors if n in known] or known)
+        declared = [connector for connector in owner.connectors if connector in known]
+        hint = suggest(name, declared or known)
         raise InputError(f'{member.title} has no {"variable" if owner.archive else "connector"} "{name}".{hint}')
     index = tuple(whole(tag, text) for text in tag.get(f"{side}Indices").split())
     variable = owner.variable(name)
@@ -148,7 +171,10 @@ def _end(system: SsdElement, tag: Tag, side: str) -> tuple[End, bool | None]:
         raise InputError(f"`{side}Indices` must give one index for each dimension of {name}, counting from 1.")
     end = End(owner, name, index)
     kind = member.connectors[name].kind if member.refers and name in member.connectors else end.kind
-    return end, None if kind not in (*INWARD, *_OUTWARD) else (kind in INWARD) == (member is system)
+    if kind not in (*INWARD, *_OUTWARD):
+        return end, None
+    # Seen from within a system, its own inputs give values, as the outputs of its elements do.
+    return end, (kind in INWARD) == (member is system)
 
 
 def _hop(system: SsdElement, tag: Tag) -> Hop:

@@ -23,6 +23,7 @@ class SsdQuantity:
 
 
 def whole(tag: Tag, text: str) -> int:
+    """The whole number that a text of `tag` spells."""
     try:
         return int(text)
     except ValueError:
@@ -30,11 +31,17 @@ def whole(tag: Tag, text: str) -> int:
 
 
 def type_of(tag: Tag) -> Tag | None:
-    """A <Clock> with a name is a reference to one, and no type."""
-    return next((t for t in tag.each() if t.kind in TYPES and not (t.kind == "Clock" and t.has("name"))), None)
+    """The child that gives the type of a connector or a parameter, such as <Real>."""
+    for child in tag.each():
+        refers_to_clock = child.kind == "Clock" and child.has("name")
+        if child.kind in TYPES and not refers_to_clock:
+            return child
+    return None
 
 
 class SsdDefinitions:
+    """The units and enumerations that are in force in one file, by their names."""
+
     def __init__(self, root: Tag, outer: SsdDefinitions | None = None) -> None:
         """`outer` are those of the file in which `root` stands inline."""
         self.units: dict[str, Unit] = dict(outer.units) if outer else {}
@@ -45,6 +52,7 @@ class SsdDefinitions:
             self.enumerations[tag.need("name")] = items
 
     def quantity(self, typed: Tag | None) -> SsdQuantity:
+        """The unit and the enumeration items that a type such as <Real unit="m"> refers to."""
         if typed is None:
             return SsdQuantity()
         name = typed.get("unit").strip()

@@ -33,16 +33,21 @@ def kept_xml(tag: Tag) -> str | None:
 
 
 def _pruned(tag: Tag, of_system: bool = False) -> Element | None:
+    """A copy of an element with only what is meant for other tools, or None if it has nothing of that kind."""
     element = etree.Element(f"{{{NAMESPACES['ssd']}}}{tag.kind}", nsmap=NAMESPACES)
-    described = tag.kind in ("Component", "System")
-    element.attrib.update({k: tag.get(k) for k in _METADATA if tag.get(k) and not (described and k == "description")})
+    for key in _METADATA:
+        is_in_document = key == "description" and tag.kind in ("Component", "System")
+        if tag.get(key) and not is_in_document:
+            element.set(key, tag.get(key))
     for child in tag.each():
         if child.kind in _WHOLE or (child.kind == "Annotation" and _is_foreign(child)):
             element.append(_copied(child))
         elif child.kind == "Connection" and child.get("startElement") and child.get("endElement"):
-            continue  # it is kept with the connection that it becomes
-        elif child.kind in _CONTAINERS and (inner := _pruned(child, of_system or tag.kind == "System")) is not None:
-            element.append(inner)
+            continue  # Its layout is kept with the connection that it becomes.
+        elif child.kind in _CONTAINERS:
+            inner = _pruned(child, of_system or tag.kind == "System")
+            if inner is not None:
+                element.append(inner)
     # A system's connectors are always listed, so that an export can name those that it leaves out.
     if not len(element) and not element.attrib and not (of_system and tag.kind == "Connector"):
         return None
@@ -65,7 +70,7 @@ def _is_foreign(annotation: Tag) -> bool:
 
 
 def name_the_unused(root: Tag, problems: Problems) -> None:
-    """One note for each kind, at its first line."""
+    """Add a note for each kind of annotation or signature that has no effect, at its first line."""
     unused: dict[str, Tag] = {}
     for tag in root.each("/Annotation"):
         if _is_foreign(tag) and not any(annotations.steps_in(tag)):

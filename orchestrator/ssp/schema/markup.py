@@ -27,48 +27,60 @@ _MEANINGFUL = (*_GIVING_VALUES, "Parameter", "Component", "Connector", "Elements
 
 
 def local_name(element: Element) -> str:
+    """An element's name without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
 @dataclass(frozen=True)
 class Tag:
+    """An XML element and its file. Whatever is read through it fails with the file and the line."""
+
     element: Element
     file: Location
 
     @property
     def kind(self) -> str:
+        """The element's name without its namespace, such as "Component"."""
         return local_name(self.element)
 
     @property
     def place(self) -> Place:
+        """The file and the line at which the element starts."""
         return Place(self.file.shown, self.element.sourceline)
 
     def fault(self, message: str) -> InputError:
+        """The error to raise for something that is wrong with this element."""
         return InputError(message, self.place)
 
     def each(self, path: str = "*") -> Iterator[Tag]:
+        """The elements on a path such as "Connectors/Connector". A leading slash searches at any depth."""
         steps = "/".join(f"{{*}}{step}" if step else "" for step in path.split("/"))
         return (Tag(element, self.file) for element in self.element.iterfind(f"./{steps}"))
 
     def first(self, path: str) -> Tag | None:
+        """The first element on a path, if there is one."""
         return next(self.each(path), None)
 
     def get(self, name: str, default: str = "") -> str:
+        """The text of an optional attribute."""
         return self.element.get(name, default)
 
     def has(self, name: str) -> bool:
+        """Whether the element has an attribute."""
         return name in self.element.attrib
 
     def need(self, name: str) -> str:
+        """The text of a required attribute."""
         if not self.has(name):
             raise self.fault(f"this <{self.kind}> has no `{name}`. Add it, or export the system again.")
         return self.get(name)
 
     def flag(self, name: str) -> bool:
+        """The value of a boolean attribute, which is false when absent."""
         return flag(self.element, name)
 
     def number(self, name: str, default: float | None = None) -> float:
-        """Without a default, it must be there."""
+        """The finite number in an attribute, which is required unless there is a default."""
         text = self.need(name) if default is None else self.get(name, repr(default))
         try:
             value = float(text)
@@ -78,13 +90,15 @@ class Tag:
             pass
         raise self.fault(f'`{name}` of this <{self.kind}> must be a finite number, such as 1.5, not "{text:.80}".')
 
-    def name_strangers(self, known: tuple[str, ...], problems: Problems) -> None:
-        """An unknown element is refused where the system may mean something else without it."""
+    def report_unknown_children(self, known: tuple[str, ...], problems: Problems) -> None:
+        """Report the children that are not `known`: as errors where they may change results, or else as warnings."""
         for child in self.each():
             if child.kind in (*known, *_ANYWHERE):
                 continue
             kinds = (local_name(element) for element in child.element.iter("*"))
-            if self.kind in _GIVING_VALUES or any(difflib.get_close_matches(k, _MEANINGFUL, 1, 0.85) for k in kinds):
+            if self.kind in _GIVING_VALUES or any(
+                difflib.get_close_matches(kind, _MEANINGFUL, 1, 0.85) for kind in kinds
+            ):
                 hint = suggest(child.kind, known, "It may hold")
                 message = (
                     f"SSP has no <{child.kind}> in <{self.kind}>, and to leave it out may change the results.{hint}"
@@ -96,6 +110,7 @@ class Tag:
 
 
 def read_root(file: Location, kind: str) -> Tag:
+    """The root element of a file, which must be a <`kind`>."""
     try:
         return checked(Tag(parsed(file), file), kind)
     except OSError as error:
@@ -103,7 +118,10 @@ def read_root(file: Location, kind: str) -> Tag:
 
 
 def parsed(file: Location) -> Element:
-    """libcosim and Ecos take a prefix that is never declared, so files written for them often have one."""
+    """The XML of a file, with any undeclared prefix declared.
+
+    Files written for libcosim and Ecos often have such a prefix, since those tools accept it.
+    """
     try:
         return parse_xml(file.path, file.shown)
     except InputError as error:
@@ -127,6 +145,7 @@ def parsed(file: Location) -> Element:
 
 
 def checked(root: Tag, kind: str) -> Tag:
+    """The same element, once it is known to be a <`kind`> of a version of SSP that Periapse reads."""
     if root.kind != kind:
         raise root.fault(f"a <{kind}> belongs here, not a <{root.kind}>. Check that it is the right file.")
     major = root.get("version").partition(".")[0].strip()

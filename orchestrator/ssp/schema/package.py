@@ -19,6 +19,8 @@ _LOCAL_FILE = re.compile(r"file:(?://(?:localhost)?(?=/)|(?!//))", re.IGNORECASE
 
 @dataclass(frozen=True)
 class Location:
+    """A file of a system, from which the URIs of sources are followed."""
+
     path: Path
     shown: str
     """Its name in messages."""
@@ -28,8 +30,10 @@ class Location:
     """Every file that a source has led to, from here or from another file of the system."""
 
     def follow(self, uri: str, place: Place) -> Location:
-        text = _LOCAL_FILE.sub("", uri.strip().replace("\\", "/"), 1) if uri[:5].lower() == "file:" else uri.strip()
-        text = text.replace("\\", "/")
+        """The local file that a URI in this file leads to. Errors are reported at `place`."""
+        text = uri.strip().replace("\\", "/")
+        if uri[:5].lower() == "file:":
+            text = _LOCAL_FILE.sub("", text, count=1)
         if _SCHEME.match(text):
             raise InputError(
                 f'the source "{uri:.200}" is not a file of this system, and Periapse fetches nothing. '

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....fmus.runtime.fmi.description import element_names
 from ...errors import InputError, Problems
@@ -11,15 +11,15 @@ from ...fmi.archive.xml_file import Element
 from ...planning.plan import Plan
 from ...planning.wiring.components import PlannedComponent, ScalarSignal
 from ...planning.wiring.links import Link
-from ..schema.transformations import line_through
+from ...units import Conversion
+from ..schema.transformations import conversion_keys, line_through
 from .elements import add, annotate, graft, kept_element, section
 from .variables import Addresses, DefinitionsWriter, exported_description
 
 
 def as_written(link: Link) -> dict[str, Any]:
     """The link as a connection's table in a system file."""
-    table = {"factor": link.written[0], "offset": link.written[1], "convert": link.connection.convert}
-    table = {key: value for (key, value), usual in zip(table.items(), (1, 0, True), strict=True) if value != usual}
+    table = conversion_keys(Conversion(*link.written), link.connection.convert)
     mapped = {"map": _pairs(link)} if link.map else {}
     return {"from": str(link.source), **table, **mapped, **_timing(link)}
 
@@ -34,25 +34,39 @@ def _timing(link: Link) -> dict[str, Any]:
     return table | ({"delay": link.delay} if link.delay else {})
 
 
-def port_signals(plan: Plan) -> Iterator[tuple[str, str, Any, dict[str, list[ScalarSignal]]]]:
-    """Each port of the outermost system: its kind, its name, its value in the file, and what is behind each scalar."""
+class OuterPort(NamedTuple):
+    """An input or an output of the outermost system."""
+
+    kind: str
+    name: str
+    written: Any
+    """Its value in the system file: the name of a variable, or a list of names."""
+    scalars: dict[str, list[ScalarSignal]]
+    """For each of its elements, the signals behind it."""
+
+
+def port_signals(plan: Plan) -> Iterator[OuterPort]:
+    """The ports of the outermost system. Those that are wrong are reported together, after the last."""
     problems = Problems()
     for kind, allowed in (("input", ("input",)), ("output", ("output", "local"))):
         for name, node in plan.system.resolved.child(f"{kind}s").table.items():
             with problems.at(node.place, f"the port {name}: "):
                 targets = node.value if isinstance(node.value, list) else [node.value]
                 arrays = [array for target in targets for array in plan.names.find_all(target, kind)]
-                wrong = next((s for a in arrays for s in a.flat if s.variable.causality not in allowed), None)
-                if wrong:
-                    raise InputError(f"{wrong} is no {kind}.")
+                for array in arrays:
+                    for signal in array.flat:
+                        if signal.variable.causality not in allowed:
+                            raise InputError(f"{signal} is no {kind}.")
                 if len({array.size for array in arrays}) != 1:
                     raise InputError("it must name inputs of one size.")
                 behind = zip(element_names(name, arrays[0].shape), *(array.flat for array in arrays), strict=True)
-                yield kind, name, node.value, {scalar: signals for scalar, *signals in behind}
+                yield OuterPort(kind, name, node.value, {scalar: signals for scalar, *signals in behind})
     problems.raise_errors()
 
 
 class ConnectionWriter:
+    """Writes a system's <Connection>s, and notes in `connected` the signals that need a connector."""
+
     def __init__(self, plan: Plan, system: Element, names: dict[PlannedComponent, str], places: Addresses) -> None:
         self.plan = plan
         self.system = system
@@ -61,7 +75,7 @@ class ConnectionWriter:
         self.connected: set[ScalarSignal] = set()
 
     def _add(self, source: ScalarSignal | str, target: ScalarSignal | str, whole: bool = False) -> Element:
-        """A text names a connector of the system."""
+        """Add one <Connection>. An end that is a text names a connector of the system."""
         ends: dict[str, str] = {}
         for side, end in (("start", source), ("end", target)):
             if isinstance(end, str):
@@ -75,6 +89,7 @@ class ConnectionWriter:
         return add(section(self.system, "ssd:Connections"), "ssd:Connection", **ends)
 
     def write_links(self) -> None:
+        """Write the links between FMUs, a whole array as one connection where that says the same."""
         links = [link for link in self.plan.links if not link.of_time and not link.source.component.is_table]
         by_variable: dict[tuple[PlannedComponent, str], list[Link]] = {}
         for link in links:
@@ -132,31 +147,38 @@ class ConnectionWriter:
             if target in implied:
                 sources.setdefault(target, (link, set()))[1].add(names.time_of(link.source))
         for target, (link, times) in sources.items():
-            if len(times) == 1 and (source := times.pop()) is not None:
+            source = times.pop() if len(times) == 1 else None
+            if source is not None:
                 annotate(self._add(source, target), {"along": [str(link.source), str(link.target)]})
 
     def write_ports(self, definitions: DefinitionsWriter) -> dict[str, Any]:
-        """Returns what is needed to know them again as the file wrote them."""
+        """Write the system's connectors, and return what a reader needs to restore the ports as they were written."""
         fed = {link.target for link in self.plan.links}
         ports = {}
         for kind, name, written, scalars in port_signals(self.plan):
-            said: dict[str, list[str]] = {}
+            targets: dict[str, list[str]] = {}
             for scalar, signals in scalars.items():
-                signals = [s for s in signals if not s.component.is_table and (kind == "output" or s not in fed)]
+                signals = [
+                    signal
+                    for signal in signals
+                    if not signal.component.is_table and (kind == "output" or signal not in fed)
+                ]
                 if not signals:
                     continue
                 first = signals[0]
-                said[scalar] = [str(signal) for signal in signals]
+                targets[scalar] = [str(signal) for signal in signals]
                 connector = add(section(self.system, "ssd:Connectors"), "ssd:Connector", name=scalar, kind=kind)
                 definitions.add_type(
                     connector, first.variable, first.unit, exported_description(first.component).version
                 )
                 for signal in signals:
-                    self._add(*((scalar, signal) if kind == "input" else (signal, scalar)))
-                if kind == "input":
-                    fed.update(signals)
-            if said != {name: written if isinstance(written, list) else [written]}:
-                ports[name] = {"input": kind == "input", "to": written, "scalars": said}
+                    if kind == "input":
+                        self._add(scalar, signal)
+                        fed.add(signal)
+                    else:
+                        self._add(signal, scalar)
+            if targets != {name: written if isinstance(written, list) else [written]}:
+                ports[name] = {"input": kind == "input", "to": written, "scalars": targets}
         return ports
 
 

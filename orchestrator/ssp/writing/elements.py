@@ -30,27 +30,29 @@ _SEQUENCES = ("SystemStructureDescription", "System", "Component", "Connector", 
 
 
 def qualified(name: str) -> str:
+    """A name such as "ssd:System" with its namespace spelt out, as lxml takes it."""
     prefix, _, local = name.partition(":")
     return f"{{{PREFIXES[prefix]}}}{local}"
 
 
 def add(parent: Element, tag: str, /, **values: Any) -> Element:
-    """Attributes that are None are left out."""
+    """Append a child with the given attributes, leaving out those that are None."""
     return etree.SubElement(parent, qualified(tag), attributes(**values))
 
 
 def section(parent: Element, tag: str) -> Element:
-    """It is made when first needed, since the schema allows no empty one."""
+    """The child of this name. It is made when first needed, since the schema allows no empty section."""
     found = parent.find(qualified(tag))
     return add(parent, tag) if found is None else found
 
 
 def annotation(parent: Element, kind: str) -> Element:
+    """Append an empty <Annotation> of the type `kind`."""
     return add(section(parent, "ssd:Annotations"), "ssc:Annotation", type=kind)
 
 
 def annotate(parent: Element, data: dict[str, Any]) -> None:
-    """As JSON, whose meaning survives a tool that reflows white space."""
+    """Add Periapse's annotation, as JSON, whose meaning survives a tool that reflows white space."""
     if data:
         holder = add(annotation(parent, annotations.TYPE), "periapse:Settings", version=annotations.VERSION)
         holder.text = json.dumps(data, default=lambda value: value.hex() if isinstance(value, bytes) else str(value))
@@ -76,7 +78,7 @@ def _identity(element: Element) -> object:
 
 
 def graft(target: Element, kept: Element | None) -> list[str]:
-    """Returns the names of the kept connectors that `target` does not have."""
+    """Join a kept layout to a new element, and return the names of the kept connectors that it does not have."""
     if kept is None:
         return []
     target.attrib.update({key: value for key, value in kept.attrib.items() if key not in (*target.attrib, *ENDS)})
@@ -88,10 +90,12 @@ def graft(target: Element, kept: Element | None) -> list[str]:
             section(target, "ssd:Annotations").extend(child)
         elif kind not in ("System", "DefaultExperiment", "Connectors", "Connector", "Connections", "Connection"):
             target.append(child)
-        elif (same := own.get(_identity(child)) if kind != "System" else target.find(child.tag)) is not None:
-            missing += graft(same, child)
         else:
-            missing += [connector.get("name", "") for connector in child.iter(qualified("ssd:Connector"))]
+            counterpart = target.find(child.tag) if kind == "System" else own.get(_identity(child))
+            if counterpart is None:
+                missing += [connector.get("name", "") for connector in child.iter(qualified("ssd:Connector"))]
+            else:
+                missing += graft(counterpart, child)
     return missing
 
 
@@ -100,9 +104,14 @@ def finish(root: Element) -> None:
     seen: set[str] = set()
     for element in list(root.iter(f"{{{PREFIXES['ssd']}}}*")):
         if local_name(element) in _SEQUENCES:
-            element[:] = sorted(element, key=lambda e: _ORDER.index(name) if (name := local_name(e)) in _ORDER else -1)
+            element[:] = sorted(element, key=_rank_in_schema)
         identifier = element.attrib.pop("id", None)
         if identifier and identifier not in seen:
             seen.add(identifier)
             element.set("id", identifier)
     etree.indent(root)
+
+
+def _rank_in_schema(element: Element) -> int:
+    name = local_name(element)
+    return _ORDER.index(name) if name in _ORDER else -1

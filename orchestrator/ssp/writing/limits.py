@@ -10,74 +10,92 @@ from ...build.products import FmuProduct
 from ...errors import listing
 from ...planning.plan import Plan
 from ...planning.wiring.components import PlannedComponent
+from ...planning.wiring.links import Link
 from ...platform import FMI_PLATFORMS
 from .ssd import Ssd
 from .variables import exported_description
 
+_Limit = tuple[str, Iterable[str]]
+"""A sentence with a gap, and the names that fill it. Without names, the limit does not apply."""
+
+_IGNORED = "Other tools will ignore "
+
 
 def what_others_miss(plan: Plan, ssd: Ssd) -> list[str]:
-    found = [(text, list(dict.fromkeys(names))) for text, names in _limits(plan, ssd)]
-    return [text.format(listing(names)) for text, names in found if names]
+    """A sentence for each thing in the SSD that libcosimpy 0.0.6 or OMSimulator 2.1 will ignore or refuse."""
+    links = [link for link in plan.links if not link.of_time]
+    limits = [*_of_all_tools(plan, ssd, links), *_of_libcosim(ssd, links), *_of_omsimulator(ssd, links)]
+    sentences = []
+    for template, names in limits:
+        distinct = list(dict.fromkeys(names))
+        if distinct:
+            sentences.append(template.format(listing(distinct)))
+    return sentences
 
 
-def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
-    """Each sentence, and the names that it is about. The tools are libcosimpy 0.0.6 and OMSimulator 2.1."""
+def _of_all_tools(plan: Plan, ssd: Ssd, links: list[Link]) -> Iterator[_Limit]:
     system = plan.system
     fmus = ssd.fmus
-    links = [link for link in plan.links if not link.of_time]
-    ignored = "Other tools will ignore "
     yield (
         "The system's connectors {} are left out. Their values and connections are written on the components.",
         ssd.unconnected,
     )
-    yield ignored + "the algorithm {}.", {plan.algorithm} - {"jacobi"}
-    yield ignored + "the extrapolation of {}.", ["inputs"] * system.experiment.extrapolation
+    yield _IGNORED + "the algorithm {}.", {plan.algorithm} - {"jacobi"}
+    yield _IGNORED + "the extrapolation of {}.", ["inputs"] * system.experiment.extrapolation
     yield (
-        ignored + f"the steps of {{}}, and step all by {float(ssd.step):g} s.",
-        (part.name for part in fmus if part.step != ssd.step),
+        _IGNORED + f"the steps of {{}}, and step all by {float(ssd.step):g} s.",
+        (component.name for component in fmus if component.step != ssd.step),
     )
     yield (
-        ignored + "the sampled timing of {}, whose outputs will then lag their inputs by a step.",
-        (part.name for part in fmus if part.sampled),
+        _IGNORED + "the sampled timing of {}, whose outputs will then lag their inputs by a step.",
+        (component.name for component in fmus if component.sampled),
     )
-    yield ignored + "`previous` on {}.", (link.connection.target for link in links if link.previous)
-    yield ignored + "the delay on {}.", (link.connection.target for link in links if link.delay)
+    yield _IGNORED + "`previous` on {}.", (link.connection.target for link in links if link.previous)
+    yield _IGNORED + "the delay on {}.", (link.connection.target for link in links if link.delay)
     yield (
-        ignored + "the tables {}, and leave the inputs that they feed at their start values.",
-        (part.name for part in plan.components.values() if part.is_table),
+        _IGNORED + "the tables {}, and leave the inputs that they feed at their start values.",
+        (component.name for component in plan.components.values() if component.is_table),
     )
-    yield ignored + "the events {}.", (event.name for event in system.events)
-    yield ignored + "the faults {}.", (fault.name for fault in system.faults)
-    yield ignored + "the metrics {}.", (metric.name for metric in system.metrics)
-    yield ignored + "{}, and record what they choose.", ["[record]"] * bool(system.resolved.child("record").table)
+    yield _IGNORED + "the events {}.", (event.name for event in system.events)
+    yield _IGNORED + "the faults {}.", (fault.name for fault in system.faults)
+    yield _IGNORED + "the metrics {}.", (metric.name for metric in system.metrics)
+    yield _IGNORED + "{}, and record what they choose.", ["[record]"] * bool(system.resolved.child("record").table)
     yield (
         "{}: Periapse integrates the model-exchange interface. A tool that takes co-simulation instead gets the "
         "FMU's own solver, and other numbers.",
-        (p.name for p in fmus if p.interface == MODEL_EXCHANGE and CO_SIMULATION in p.description.interfaces),
+        (
+            component.name
+            for component in fmus
+            if component.interface == MODEL_EXCHANGE and CO_SIMULATION in component.description.interfaces
+        ),
     )
     yield (
         "{}: a Python FMU needs Python where it runs, and a tool that is not written in it must preload libpython.",
-        (part.name for part in fmus if part.description.block and _needs_tool(part)),
+        (component.name for component in fmus if component.description.block and _needs_tool(component)),
     )
+
+
+def _of_libcosim(ssd: Ssd, links: list[Link]) -> Iterator[_Limit]:
+    fmus = ssd.fmus
     refused = {
         "the system's ports": ssd.has("ssd:System/ssd:Connectors"),
         "enumerations": ssd.has(".//ssd:Connector/ssc:Enumeration | .//ssv:Enumeration"),
-        "FMI 3": any(exported_description(part).version == 3 for part in fmus),
-        "FMUs without a binary for this platform": any(_is_source_only(part) for part in fmus),
-        "model exchange": any(CO_SIMULATION not in part.description.interfaces for part in fmus),
+        "FMI 3": any(exported_description(component).version == 3 for component in fmus),
+        "FMUs without a binary for this platform": any(_is_source_only(component) for component in fmus),
+        "model exchange": any(CO_SIMULATION not in component.description.interfaces for component in fmus),
     }
     yield "libcosim will refuse it, because of {}.", (reason for reason, found in refused.items() if found)
     yield (
         "libcosim will ignore the start values of {}, which are neither parameters nor inputs.",
         (
-            f"{part.name}.{variable.name}"
-            for part, variables in ssd.started.items()
+            f"{component.name}.{variable.name}"
+            for component, variables in ssd.started.items()
             for variable in variables
             if variable.causality not in ("parameter", "structuralParameter", "input")
         ),
     )
     yield (
-        ignored + "the mapping of whole numbers to reals on {}.",
+        _IGNORED + "the mapping of whole numbers to reals on {}.",
         (
             link.connection.target
             for link in links
@@ -85,9 +103,13 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
         ),
     )
     yield "libcosim will ignore the mapping on {}.", (link.connection.target for link in links if link.map)
+
+
+def _of_omsimulator(ssd: Ssd, links: list[Link]) -> Iterator[_Limit]:
+    fmus = ssd.fmus
     refused = {
         "SSP 2.0": ssd.root.get("version") != "1.0",
-        "FMI 1": any(part.description.version == 1 for part in fmus),
+        "FMI 1": any(component.description.version == 1 for component in fmus),
         "other tools' annotations on components": ssd.has(".//ssd:Component/ssd:Annotations"),
     }
     yield "OMSimulator 2 will refuse it, because of {}.", (reason for reason, found in refused.items() if found)
@@ -101,8 +123,10 @@ def _limits(plan: Plan, ssd: Ssd) -> Iterator[tuple[str, Iterable[str]]]:
     )
 
 
-def _is_source_only(part: PlannedComponent) -> bool:
-    return isinstance(part.product, FmuProduct) and set(FMI_PLATFORMS).isdisjoint(part.product.archive.platforms)
+def _is_source_only(component: PlannedComponent) -> bool:
+    return isinstance(component.product, FmuProduct) and set(FMI_PLATFORMS).isdisjoint(
+        component.product.archive.platforms
+    )
 
 
 def _needs_tool(component: PlannedComponent) -> bool:

@@ -32,11 +32,13 @@ _ONLY_IN_2 = ".//ssc:MetaData | .//ssd:Connector[@kind='local'] | .//ssd:Connect
 
 
 class Ssd:
+    """The XML of a plan's system structure description. `bundle` gives the names of the files that it refers to."""
+
     def __init__(self, plan: Plan, bundle: Bundle) -> None:
         self.plan = plan
         system = plan.system
-        self.fmus = [part for part in plan.components.values() if not part.is_table]
-        self.step = _common_step([part.step for part in self.fmus] or [system.experiment.step])
+        self.fmus = [component for component in plan.components.values() if not component.is_table]
+        self.step = _common_step([component.step for component in self.fmus] or [system.experiment.step])
         self.names = _element_names(self.fmus)
         self.started: dict[PlannedComponent, list[Variable]] = {}
         self._tables: dict[str, tuple[list[str], dict[str, Any]]] = {}
@@ -49,19 +51,23 @@ class Ssd:
         data = copy.deepcopy(bundle.data)
         rename_archives(data, lambda name: RESOURCES + name)
         settings = {key: value for key, value in self._outline(data, []).items() if key in _OUTLINED}
-        settings |= self._write_contents() | ({"name": system.name, "exported": name} if name != system.name else {})
+        settings |= self._write_contents()
+        if name != system.name:
+            settings |= {"name": system.name, "exported": name}
         annotate(self.system, {key: value for key, value in settings.items() if value})
         self._write_experiment(data["experiment"])
         self.unconnected = graft(self.root, kept_element(data.get("ssp"), system.resolved.child("ssp").place))
         """The connectors of an imported system that are not written."""
-        if any(exported_description(part).version == 3 for part in self.fmus) or self.has(_ONLY_IN_2):
+        if any(exported_description(component).version == 3 for component in self.fmus) or self.has(_ONLY_IN_2):
             self.root.set("version", "2.0")
         finish(self.root)
 
     def has(self, path: str) -> bool:
+        """Whether an XPath finds anything in it."""
         return bool(self.root.xpath(path, namespaces=PREFIXES))
 
     def as_bytes(self) -> bytes:
+        """The content of the `.ssd` file."""
         return etree.tostring(self.root, encoding="UTF-8", xml_declaration=True) + b"\n"
 
     def _outline(self, system: dict[str, Any], path: list[str]) -> dict[str, Any]:
@@ -80,6 +86,7 @@ class Ssd:
         return rest | kept | {"components": components}
 
     def _write_contents(self) -> dict[str, Any]:
+        """Write the connections and the components, and return what the system's annotation must say of them."""
         plan = self.plan
         places = Addresses(self.fmus)
         definitions = DefinitionsWriter(self.root, "ssd")
@@ -90,21 +97,21 @@ class Ssd:
         fmus = {}
         for start in plan.starts:
             starts[start.component].append(start)
-        for part in self.fmus:
-            path, table = self._tables[part.name]
+        for component in self.fmus:
+            path, table = self._tables[component.name]
             about = {
-                "name": self.names[part],
+                "name": self.names[component],
                 "type": FMU,
                 "source": table["fmu"],
                 "description": table.get("description"),
             }
             element = add(section(self.system, "ssd:Elements"), "ssd:Component", **about)
-            writer = ComponentWriter(part, element, table, places)
+            writer = ComponentWriter(component, element, table, places)
             writer.write_connectors(connections.connected, definitions)
-            self.started[part] = writer.write_parameters(starts[part], plan.system.experiment.seed)
+            self.started[component] = writer.write_parameters(starts[component], plan.system.experiment.seed)
             settings = writer.finish(path)
             if settings:
-                fmus[self.names[part]] = settings
+                fmus[self.names[component]] = settings
         from_tables = [link for link in plan.links if link.source.component.is_table and not link.of_time]
         return {
             "fmus": fmus,
@@ -118,15 +125,16 @@ class Ssd:
         element = add(self.root, "ssd:DefaultExperiment", **{f"{key}Time": float(time) for key, time in times.items()})
         inexact = {key: time for key, time in times.items() if seconds(float(time)) != time}
         annotate(element, {key: value for key, value in written.items() if key not in times} | inexact)
-        add(add(annotation(element, OSP), "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=float(self.step))
+        algorithm = add(annotation(element, OSP), "osp:Algorithm")
+        add(algorithm, "osp:FixedStepAlgorithm", baseStepSize=float(self.step))
 
     def _write_master(self, holder: Element) -> None:
         """OMSimulator takes from this whether it has a co-simulation or one system of equations."""
         information = add(holder, "oms:SimulationInformation")
         step = float(self.step)
-        tolerance = min((part.tolerance or 1e-6 for part in self.fmus), default=1e-6)
+        tolerance = min((component.tolerance or 1e-6 for component in self.fmus), default=1e-6)
         tolerances = {"absoluteTolerance": tolerance, "relativeTolerance": tolerance}
-        if self.plan.algorithm == "joint" and all(p.interface == MODEL_EXCHANGE for p in self.fmus):
+        if self.plan.algorithm == "joint" and all(component.interface == MODEL_EXCHANGE for component in self.fmus):
             steps = {"minimumStepSize": step * 1e-9, "maximumStepSize": step, "initialStepSize": step * 1e-3}
             add(information, "oms:VariableStepSolver", description="cvode", **tolerances, **steps)
         else:
@@ -147,14 +155,14 @@ def _identifier(name: str) -> str:
     return name if name[:1].isalpha() else f"system{name and '_'}{name}"
 
 
-def _element_names(parts: list[PlannedComponent]) -> dict[PlannedComponent, str]:
+def _element_names(components: list[PlannedComponent]) -> dict[PlannedComponent, str]:
     """A name stays as its author chose it. The dots and brackets of subsystems and copies mean other things in SSP."""
-    names = {part: part.name for part in parts if not re.search(r"[.\[\]]", part.name)}
+    names = {component: component.name for component in components if not re.search(r"[.\[\]]", component.name)}
     taken = set(names.values())
-    for part in parts:
-        if part not in names:
-            stem = re.sub(r"[.\[\]]+", "_", part.name).rstrip("_") or "component"
-            free = (f"{stem}{f'_{n}' if n > 1 else ''}" for n in range(1, len(taken) + 2))
-            names[part] = next(name for name in free if name not in taken)
-            taken.add(names[part])
+    for component in components:
+        if component not in names:
+            stem = re.sub(r"[.\[\]]+", "_", component.name).rstrip("_") or "component"
+            candidates = [stem, *(f"{stem}_{number}" for number in range(2, len(taken) + 2))]
+            names[component] = next(name for name in candidates if name not in taken)
+            taken.add(names[component])
     return names

@@ -30,14 +30,15 @@ class Address:
         return f"{self.variable.name}[{','.join(map(str, self.index))}]" if self.index else self.variable.name
 
 
-def exported_description(part: PlannedComponent) -> ModelDescription:
-    assert not isinstance(part.product, TableProduct)
-    return as_declared(part.product.archive)
+def exported_description(component: PlannedComponent) -> ModelDescription:
+    """The model description of the FMU that is packed for a component."""
+    assert not isinstance(component.product, TableProduct)
+    return as_declared(component.product.archive)
 
 
-def addresses(part: PlannedComponent, variable: Variable) -> list[Address]:
-    """One for each element. A Block's array is a row of scalars in its FMU."""
-    known = exported_description(part).by_name
+def addresses(component: PlannedComponent, variable: Variable) -> list[Address]:
+    """The address of each element of a variable. A Block's array is a row of scalars in its FMU."""
+    known = exported_description(component).by_name
     if variable.name not in known:
         return [Address(known[name]) for name in element_names(variable.name, variable.shape)]
     indices = itertools.product(*(range(1, length + 1) for length in variable.shape))
@@ -45,25 +46,29 @@ def addresses(part: PlannedComponent, variable: Variable) -> list[Address]:
 
 
 class Addresses(dict[ScalarSignal, Address]):
-    def __init__(self, parts: Sequence[PlannedComponent]) -> None:
+    """Where each scalar signal of some components lies in its FMU."""
+
+    def __init__(self, components: Sequence[PlannedComponent]) -> None:
         super().__init__()
-        for part in parts:
-            places = {variable.name: addresses(part, variable) for variable in part.description.variables}
-            self.update({s: places[s.variable.name][s.element] for s in part.own_scalars.by_name.values()})
+        for component in components:
+            places = {variable.name: addresses(component, variable) for variable in component.description.variables}
+            for signal in component.own_scalars.by_name.values():
+                self[signal] = places[signal.variable.name][signal.element]
 
 
-def type_name(variable: Variable, fmi: int) -> str:
-    """Before FMI 3, a Block's binary port is a string of base64."""
-    return "String" if variable.type == "Binary" and fmi < 3 else _OLD_NAMES.get(variable.type, variable.type)
+def type_name(variable: Variable, fmi_version: int) -> str:
+    """SSP's name for a variable's type. Before FMI 3, a Block's binary port is a string of base64."""
+    return "String" if variable.type == "Binary" and fmi_version < 3 else _OLD_NAMES.get(variable.type, variable.type)
 
 
 def add_dimensions(parent: Element, variable: Variable) -> None:
+    """Append a <Dimension> for each axis of an array."""
     for length in variable.shape:
         add(parent, "ssc:Dimension", size=length)
 
 
 class DefinitionsWriter:
-    """Those of one SSD or one parameter set, in each of which a name has one meaning."""
+    """Writes the units and enumerations of one SSD or parameter set, in which a name has one meaning."""
 
     def __init__(self, root: Element, prefix: str) -> None:
         self.root = root
@@ -72,7 +77,10 @@ class DefinitionsWriter:
         self._enumerations: dict[tuple[tuple[str, int], ...], str] = {}
 
     def unit(self, unit: Unit | None) -> str | None:
-        """Its name, or None where SSP cannot define it, as with a root. The FMU's own unit then holds."""
+        """Define a unit, and return its name.
+
+        Where SSP cannot define it, as with a root, this returns None, and the FMU's own unit holds.
+        """
         base = unit and base_unit(replace(unit, relative=False))
         if unit is None or base is None:
             return None
@@ -82,17 +90,19 @@ class DefinitionsWriter:
         return unit.name if self._units[unit.name] == base else None
 
     def enumeration(self, items: dict[str, int]) -> str:
+        """Define an enumeration with these items, unless there is one, and return its name."""
         key = tuple(items.items())
         if key not in self._enumerations:
-            name = self._enumerations[key] = f"Enumeration{len(self._enumerations) + 1}"
+            name = f"Enumeration{len(self._enumerations) + 1}"
+            self._enumerations[key] = name
             element = add(section(self.root, f"{self.prefix}:Enumerations"), "ssc:Enumeration", name=name)
             for item, value in key:
                 add(element, "ssc:Item", name=item, value=value)
         return self._enumerations[key]
 
-    def add_type(self, connector: Element, variable: Variable, unit: Unit | None, fmi: int) -> str | None:
-        """Returns the unit's name, if it could be written."""
-        kind = type_name(variable, fmi)
+    def add_type(self, connector: Element, variable: Variable, unit: Unit | None, fmi_version: int) -> str | None:
+        """Give a connector its type, and return the unit's name if the unit could be written."""
+        kind = type_name(variable, fmi_version)
         name = self.unit(unit) if variable.kind == "real" else None
         if kind == "Enumeration" and variable.items:
             add(connector, "ssc:Enumeration", name=self.enumeration(variable.items))
@@ -101,9 +111,9 @@ class DefinitionsWriter:
         return name
 
 
-def add_parameter(parameters: Element, variable: Variable, values: Sequence[Any], fmi: int) -> None:
-    """The values are in the FMU's own unit. They name none, so that no tool converts them."""
-    kind = type_name(variable, fmi)
+def add_parameter(parameters: Element, variable: Variable, values: Sequence[Any], fmi_version: int) -> None:
+    """Append a <Parameter>. Its values are in the FMU's own unit and name none, so that no tool converts them."""
+    kind = type_name(variable, fmi_version)
     element = add(parameters, "ssv:Parameter", name=variable.name)
     if kind == "Enumeration" and variable.items:
         names = {number: name for name, number in variable.items.items()}
