@@ -217,15 +217,15 @@ def meanings(word: str, *, alone: bool, power: int) -> list[Product]:
         return []
     found: list[Product] = []
     simple = _simple(word)
-    if simple is not None:
-        found.append((simple,))
-    elif (product := _product(word)) is not None:
+    product = _product(word) if simple is None else (simple,)
+    if product is not None:
         found.append(product)
     if word in _SECOND_MEANINGS:
         found.append((_SECOND_MEANINGS[word],))
     if word in _WEIGHTS and not alone:
         found.append((_WEIGHTS[word],))
-    if power < 0 and word.endswith("s") and (numerator := _simple(word[:-1])) is not None:
+    numerator = _simple(word[:-1]) if power < 0 and word.endswith("s") else None
+    if numerator is not None:
         per_second = (numerator, "second")
         if word == "ms":
             # To SI, "ms-2" is per square millisecond. To many an author it is an acceleration.
@@ -237,6 +237,7 @@ def meanings(word: str, *, alone: bool, power: int) -> list[Product]:
 
 
 def _simple(word: str) -> str | None:
+    """Pint's name for a word that is one unit, perhaps with a prefix or in the plural."""
     if word in _symbols():
         return _symbols()[word]
     for prefix, spellings in _words().items():
@@ -249,8 +250,10 @@ def _simple(word: str) -> str | None:
 
 
 def _product(word: str) -> Product | None:
+    """Pint's names for symbols that are written without a sign between them, such as "Nm"."""
     for prefix in ("", *"numkM"):
-        if word.startswith(prefix) and (written := _RUN_TOGETHER.get(word.removeprefix(prefix))):
+        written = _RUN_TOGETHER.get(word.removeprefix(prefix))
+        if word.startswith(prefix) and written:
             factors = [_symbols().get(symbol) for symbol in (prefix + written).split()]
             if None not in factors:
                 return tuple(map(str, factors))
@@ -259,6 +262,7 @@ def _product(word: str) -> Product | None:
 
 @cache
 def _symbols() -> dict[str, str]:
+    """Pint's name for each symbol, with and without its prefixes."""
     plain = {symbol: entry.pint for entry in _ENTRIES for symbol in entry.symbols.split()}
     prefixed = {
         prefix + symbol: _PREFIXES[prefix] + entry.pint

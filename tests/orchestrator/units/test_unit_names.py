@@ -5,7 +5,7 @@ import sys
 
 ASK = """
 import sys
-from periapse.orchestrator.system.units import named
+from periapse.orchestrator.units import named
 print([(u.powers, u.factor, u.offset) for u in map(named, ["deg/sqrt(h)", "degC"])], "pint" in sys.modules)
 """
 
