@@ -10,10 +10,10 @@ from ...fmus.runtime.fmi.description import Unit
 from ..errors import InputError
 from ..units import IDENTITY, Conversion, ShiftedTemperature, conversion, defined, has_angle, likeliest
 
-_NONE = (0,) * 7
-RADIAN = Unit("rad", _NONE)
-DEGREE = Unit("deg", _NONE, math.pi / 180)
-ONE = Unit("1", _NONE)
+_DIMENSIONLESS = (0,) * 7
+RADIAN = Unit("rad", _DIMENSIONLESS)
+DEGREE = Unit("deg", _DIMENSIONLESS, math.pi / 180)
+ONE = Unit("1", _DIMENSIONLESS)
 SECOND = Unit("s", (0, 0, 1, 0, 0, 0, 0))
 _TEMPERATURE = (0, 0, 0, 0, 1, 0, 0)
 _COLDEST = 20.0
@@ -47,6 +47,7 @@ LITERAL = Measure(literal=True)
 
 
 def measure_of(unit: Unit | None) -> Measure:
+    """The measure of a signal that has this unit."""
     return Measure(unit and defined(unit))
 
 
@@ -54,12 +55,25 @@ def keeps_quantities(rule: str, measures: Sequence[Measure]) -> bool:
     """Whether the quantities among these operands meet a signal with a unit, or are only given a sign."""
     if rule == "difference" and len(measures) == 1:
         return True
-    operands = measures[1:] if rule == "chosen" else measures if rule in _IN_ONE_UNIT else ()
+    if rule not in ("chosen", *_IN_ONE_UNIT):
+        return False
+    operands = measures[1:] if rule == "chosen" else measures
     return any(measure.unit and not measure.quantity for measure in operands)
 
 
 def passed(rule: str, measures: Sequence[Measure], exponent: float | None = None) -> tuple[Measure, list[Conversion]]:
-    """The result's measure, and the conversion that each operand needs first."""
+    """The measure of a function's result, and the conversion that each operand needs first.
+
+    `rule` is the function's `unit_rule`:
+
+    - same, sum, difference: the operands are brought to one unit, which the result has.
+    - size: likewise, but the result is a difference. compared: likewise, but the result is a plain number.
+    - chosen: as "same" for all operands but the first, which is a condition.
+    - of angle: the operand is brought to radians. angle: the result is in radians.
+    - degrees, radians: the result is in that unit.
+    - product, quotient, root, power: the units combine as the values do. `exponent` is a power's, if constant.
+    - number, last, unknown: the result is a plain number, has the last operand's unit, or has no known unit.
+    """
     first = measures[0]
     unchanged = [IDENTITY] * len(measures)
     if rule == "chosen":
@@ -73,7 +87,7 @@ def passed(rule: str, measures: Sequence[Measure], exponent: float | None = None
             result = _as_difference(result)
         return Measure(ONE) if rule == "compared" else result, conversions
     if rule == "of angle":
-        is_number = first.unit is not None and first.unit.powers == _NONE
+        is_number = first.unit is not None and first.unit.powers == _DIMENSIONLESS
         to_radians = Conversion(first.unit.factor) if first.unit and is_number else IDENTITY
         return LITERAL if first.literal else Measure(ONE), [to_radians]
     if rule == "degrees":
@@ -92,7 +106,7 @@ def passed(rule: str, measures: Sequence[Measure], exponent: float | None = None
 
 
 def into(measure: Measure, unit: Unit) -> Conversion:
-    """To a metric's unit. A value of unknown unit is taken to be in it."""
+    """The conversion of a value to a metric's unit. A value of unknown unit is taken to be in it."""
     if measure.unit is None:
         _refuse_half_known(measure.known_factor, unit)
         return IDENTITY
@@ -138,14 +152,14 @@ def _without_signals(measures: Sequence[Measure]) -> Measure:
 
 
 def _towards(measure: Measure, lead: Measure) -> Conversion | None:
-    """None where the two measure different things, as the terms of a cost may."""
+    """The conversion to the unit of `lead`, or None where the two measure different things, as a cost's terms may."""
     own = measure.unit
     if own is None or lead.unit is None:
         return IDENTITY
     if own.powers is not None and lead.unit.powers is not None:
         if own.powers != lead.unit.powers:
             if measure.quantity and not lead.scaled:
-                return conversion(own, lead.unit)  # which says why it cannot be
+                return conversion(own, lead.unit)  # This raises the error that says why it cannot be.
             return Conversion(own.factor) if measure.quantity else None
         if measure.scaled or lead.scaled:
             # In `2 * pi * frequency - rate` the author has seen to turns and radians, which go by the names.
@@ -154,7 +168,7 @@ def _towards(measure: Measure, lead: Measure) -> Conversion | None:
 
 
 def _as_difference(measure: Measure) -> Measure:
-    """1 K of it is 1 °C."""
+    """The measure of a difference of such values, in which 1 K is 1 °C."""
     unit = measure.unit
     return replace(measure, unit=unit and Unit(unit.name, unit.powers, unit.factor, unit.offset, relative=True))
 
@@ -163,21 +177,37 @@ def _is_difference(measure: Measure) -> bool:
     return measure.unit is not None and measure.unit.relative
 
 
-def _added(a: Measure, b: Measure, subtracted: bool) -> tuple[Measure, list[Conversion]]:
+def _added(left: Measure, right: Measure, subtracted: bool) -> tuple[Measure, list[Conversion]]:
     """Two temperatures are a difference apart. A temperature and a difference make a temperature."""
-    if not subtracted and a.quantity != b.quantity:
-        a, b = (_as_difference(term) if term.quantity else term for term in (a, b))
-    if not subtracted and _is_difference(a) and b.unit and not b.quantity and not _is_difference(b) and b.unit.offset:
-        result, conversions = _in_one_unit([b, a])
+    if not subtracted and left.quantity != right.quantity:
+        left = _as_difference(left) if left.quantity else left
+        right = _as_difference(right) if right.quantity else right
+    if (
+        not subtracted
+        and _is_difference(left)
+        and right.unit
+        and not right.quantity
+        and not _is_difference(right)
+        and right.unit.offset
+    ):
+        result, conversions = _in_one_unit([right, left])
         return result, conversions[::-1]
-    result, conversions = _in_one_unit([a, b])
+    result, conversions = _in_one_unit([left, right])
     unit = result.unit
     if unit is None:
         return result, conversions
-    if a.unit and b.unit and not result.quantity:
-        relative = _is_difference(a) == _is_difference(b) if subtracted else _is_difference(a) and _is_difference(b)
+    if left.unit and right.unit and not result.quantity:
+        relative = (
+            _is_difference(left) == _is_difference(right)
+            if subtracted
+            else _is_difference(left) and _is_difference(right)
+        )
         return replace(result, unit=replace(unit, relative=relative)), conversions
-    if unit.powers == _TEMPERATURE and not unit.relative and _may_change_scale(unit, b if a.unit else a, subtracted):
+    if (
+        unit.powers == _TEMPERATURE
+        and not unit.relative
+        and _may_change_scale(unit, right if left.unit else left, subtracted)
+    ):
         result = replace(result, unit=ShiftedTemperature(unit.name, unit.powers, unit.factor, unit.offset))
     return result, conversions
 
@@ -210,6 +240,7 @@ def _as_factor(measure: Measure) -> Measure:
 
 
 def _power(measure: Measure, exponent: float) -> Measure:
+    # A float overflows a little above exp(700).
     usable = measure.gain > 0 and abs(exponent * math.log(measure.gain)) < 700
     measure = replace(_as_factor(measure), gain=measure.gain**exponent if usable else 1.0, known_factor=None)
     unit = measure.unit
@@ -219,13 +250,13 @@ def _power(measure: Measure, exponent: float) -> Measure:
     return replace(measure, unit=Unit(f"({unit.name})^{exponent:g}", powers, unit.factor**exponent))
 
 
-def _product(a: Measure, b: Measure) -> Measure:
-    if a.literal or b.literal:
-        return replace(b if a.literal else a, scaled=True, gain=a.gain * b.gain)
-    a = _as_factor(a)
-    b = _as_factor(b)
-    if a.unit is None or b.unit is None or a.unit.powers is None or b.unit.powers is None:
-        return Measure(known_factor=a.unit or b.unit or a.known_factor or b.known_factor)
-    powers = tuple(x + y for x, y in zip(a.unit.powers, b.unit.powers, strict=True))
-    unit = Unit(f"{a.unit.name}·{b.unit.name}", powers, a.unit.factor * b.unit.factor)
-    return Measure(unit, scaled=a.scaled or b.scaled, guessed=a.guessed or b.guessed)
+def _product(left: Measure, right: Measure) -> Measure:
+    if left.literal or right.literal:
+        return replace(right if left.literal else left, scaled=True, gain=left.gain * right.gain)
+    left = _as_factor(left)
+    right = _as_factor(right)
+    if left.unit is None or right.unit is None or left.unit.powers is None or right.unit.powers is None:
+        return Measure(known_factor=left.unit or right.unit or left.known_factor or right.known_factor)
+    powers = tuple(x + y for x, y in zip(left.unit.powers, right.unit.powers, strict=True))
+    unit = Unit(f"{left.unit.name}·{right.unit.name}", powers, left.unit.factor * right.unit.factor)
+    return Measure(unit, scaled=left.scaled or right.scaled, guessed=left.guessed or right.guessed)

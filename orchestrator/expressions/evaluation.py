@@ -28,20 +28,26 @@ _CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0, "True": 1.0, "False": 0.
 
 @dataclass(frozen=True)
 class Expression:
-    """It takes an array with a row for each signal, row 0 being the time, and a column for each tick."""
+    """A compiled expression.
+
+    It takes an array with a row for each signal, row 0 being the time, and a column for each tick.
+    """
 
     apply: Apply
     shape: tuple[int, ...]
+    """That of its value at one tick."""
     measure: Measure
     constant: bool = False
     shortcut: OneTick | None = None
+    """A faster way to its value at one tick, on plain floats."""
 
     def __call__(self, rows: Array) -> Array:
+        """Its values, with the ticks along the last axis."""
         with np.errstate(all="ignore"):
             return np.broadcast_to(self.apply(rows), (*self.shape, rows.shape[1]))
 
     def at_one_tick(self) -> OneTick:
-        """Of an expression that gives a single value."""
+        """A function from the signals at one tick to the expression's value, which must be a single one."""
         return self.shortcut or self._by_arrays
 
     def _by_arrays(self, row: Sequence[float]) -> float:
@@ -49,23 +55,57 @@ class Expression:
             return float(self.apply(np.array(row)[:, None])[0])
 
     def converted(self, convert: Conversion) -> Expression:
+        """The expression followed by a conversion."""
         if convert == IDENTITY:
             return self
         if self.constant and not self.shape:
-            return replace(_constant(convert(float(self(np.zeros((1, 1)))[0]))), measure=self.measure)
+            return replace(_constant(convert(_constant_value(self))), measure=self.measure)
         return replace(self, apply=lambda rows: convert(self.apply(rows)), shortcut=None)
 
     def expressed_in(self, unit: Unit) -> Expression:
+        """The expression with its values converted to a unit."""
         return self.converted(into(self.measure, unit))
 
 
 def compile_expression(text: str, lookup: Lookup, components: Iterable[str] = ()) -> Expression:
+    """Compile the text of an expression.
+
+    Parameters
+    ----------
+    text
+        The expression, such as `norm(body.w) < "0.5 deg/s"`.
+    lookup
+        Finds the signals that a name stands for, and raises `InputError` for an unknown name.
+    components
+        The names of the system's components, by which those with a hyphen or a space are recognised.
+
+    Returns
+    -------
+    Expression
+        A function of the signals at many ticks, which knows its shape and its unit.
+
+    Raises
+    ------
+    InputError
+        If the syntax is wrong, a name is unknown, or shapes or units do not fit.
+    """
     return _in_si(_compile(parse(text, components), lookup))
 
 
 def _constant(value: float) -> Expression:
     array = np.array([value])
-    return Expression(lambda _rows: array, (), replace(LITERAL, gain=value), True, lambda _row: value)
+    return Expression(
+        apply=lambda _rows: array,
+        shape=(),
+        measure=replace(LITERAL, gain=value),
+        constant=True,
+        shortcut=lambda _row: value,
+    )
+
+
+def _constant_value(expression: Expression) -> float:
+    """The value of a constant expression that gives a single number."""
+    return float(expression(np.zeros((1, 1)))[0])
 
 
 def _quantity(text: str) -> Expression:
@@ -87,7 +127,7 @@ def _in_si(operand: Expression, relative: bool = False) -> Expression:
     measure = replace(operand.measure, unit=coherent)
     if operand.shape:
         return replace(operand.converted(conversion(unit, coherent)), measure=measure)
-    value = float(operand(np.zeros((1, 1)))[0])
+    value = _constant_value(operand)
     return replace(_constant(quantity(f"{value!r} {unit.name}", coherent)), measure=measure)
 
 
@@ -113,14 +153,17 @@ def _compile(tree: Tree, lookup: Lookup) -> Expression:
         return _applied(Function(lambda *items: np.stack(np.broadcast_arrays(*items)), "same"), operands, "[ ]")
     if tree.kind == "operator":
         return _applied(OPERATORS[tree.text], operands, tree.text)
-    function = FUNCTIONS.get(tree.text) or installed(tree.text)
+    return _call(tree.text, operands)
+
+
+def _call(name: str, operands: list[Expression]) -> Expression:
+    function = FUNCTIONS.get(name) or installed(name)
     if function is None:
-        raise InputError(f'there is no function "{tree.text}".{suggest(tree.text, FUNCTIONS)}')
+        raise InputError(f'there is no function "{name}".{suggest(name, FUNCTIONS)}')
     if not function.least <= len(operands) <= function.most:
-        raise InputError(
-            f"{tree.text} takes {function.least} argument{'s' * (function.least > 1)}, not {len(operands)}."
-        )
-    return _applied(function, operands, tree.text)
+        noun = "arguments" if function.least > 1 else "argument"
+        raise InputError(f"{name} takes {function.least} {noun}, not {len(operands)}.")
+    return _applied(function, operands, name)
 
 
 def _name(name: str, lookup: Lookup) -> Expression:
@@ -143,12 +186,12 @@ def _indexing(text: str, shape: tuple[int, ...]) -> Function:
     chosen: list[Any] = []
     indices = text.split(",")
     for index, length in zip(indices, shape, strict=False):
-        found = re.fullmatch(r"(\d*)(:?)(\d*)", index) if index else None
+        found = re.fullmatch(r"(?P<low>\d*)(?P<colon>:?)(?P<high>\d*)", index) if index else None
         if found:
-            low = int(found[1] or 1)
-            high = int((found[3] or length) if found[2] else found[1])
+            low = int(found["low"] or 1)
+            high = int(found["high"] or length) if found["colon"] else low
             if 1 <= low <= high <= length:
-                chosen.append(slice(low - 1, high) if found[2] else low - 1)
+                chosen.append(slice(low - 1, high) if found["colon"] else low - 1)
     if len(chosen) != len(indices):
         raise InputError(f"[{text}] does not fit {_described(shape)}. Indices are whole numbers from 1.")
     return Function(lambda x: x[tuple(chosen)], "same")
@@ -159,14 +202,31 @@ def _described(shape: tuple[int, ...]) -> str:
 
 
 def _applied(function: Function, operands: list[Expression], symbol: str) -> Expression:
-    if not keeps_quantities(function.unit, [operand.measure for operand in operands]):
-        operands = [_in_si(operand, relative=function.unit == "sum" and i > 0) for i, operand in enumerate(operands)]
+    """A function of operands, which are first converted as its unit rule asks. `symbol` names it in messages."""
+    rule = function.unit_rule
+    if not keeps_quantities(rule, [operand.measure for operand in operands]):
+        operands = [_in_si(operand, relative=rule == "sum" and index > 0) for index, operand in enumerate(operands)]
     last = operands[-1]
-    fixed = function.unit == "power" and last.constant and not last.shape
-    exponent = float(last(np.zeros((1, 1)))[0]) if fixed else None
-    measure, conversions = passed(function.unit, [operand.measure for operand in operands], exponent)
+    has_fixed_exponent = rule == "power" and last.constant and not last.shape
+    exponent = _constant_value(last) if has_fixed_exponent else None
+    measure, conversions = passed(rule, [operand.measure for operand in operands], exponent)
     converted = [operand.converted(convert) for operand, convert in zip(operands, conversions, strict=True)]
-    parts = [operand.apply for operand in converted]
+    arguments = [operand.apply for operand in converted]
+    apply = function.apply
+    result = Expression(
+        apply=lambda rows: np.asarray(apply(*[argument(rows) for argument in arguments]), float),
+        shape=_result_shape(function, operands, symbol),
+        measure=measure,
+        constant=all(operand.constant for operand in operands),
+        shortcut=_shortcut(symbol, converted),
+    )
+    if result.constant and measure.literal and not result.shape:
+        return _constant(_constant_value(result))
+    return result
+
+
+def _result_shape(function: Function, operands: list[Expression], symbol: str) -> tuple[int, ...]:
+    """The shape that a trial on one tick gives. Operands whose shapes do not fit are refused here."""
     try:
         with np.errstate(all="ignore"):
             trial = np.asarray(function.apply(*(np.ones((*operand.shape, 1)) for operand in operands)))
@@ -174,16 +234,7 @@ def _applied(function: Function, operands: list[Expression], symbol: str) -> Exp
         given = " and ".join(_described(operand.shape) for operand in operands)
         reason = "" if "broadcast" in str(error) else f": {error}"
         raise InputError(f"{symbol} cannot take {given}{reason}.") from None
-    apply = function.apply
-    constant = all(operand.constant for operand in operands)
-    shape = trial.shape[:-1]
-    shortcut = _shortcut(symbol, converted)
-    result = Expression(
-        lambda rows: np.asarray(apply(*[p(rows) for p in parts]), float), shape, measure, constant, shortcut
-    )
-    return (
-        _constant(float(result(np.zeros((1, 1)))[0])) if constant and measure.literal and not result.shape else result
-    )
+    return trial.shape[:-1]
 
 
 def _shortcut(symbol: str, operands: list[Expression]) -> OneTick | None:

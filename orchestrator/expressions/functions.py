@@ -13,14 +13,18 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_MOST_ARGUMENTS = 100
+
 
 @dataclass(frozen=True)
 class Function:
-    """`unit` says how units pass through it: see `dimensions.py`."""
+    """A function or an operator of the expression language."""
 
     apply: Callable[..., Any]
-    unit: str
+    unit_rule: str
+    """How units pass through it. `dimensions.passed` lists the rules."""
     least: int = 1
+    """The fewest arguments that a call may give it."""
     most: int = 1
 
 
@@ -33,40 +37,43 @@ def _total(x: Array) -> Array:
     return functools.reduce(np.add, _elements(x))
 
 
-def _vectors(length: int, *arrays: Array) -> None:
+def _require_vectors(length: int, *arrays: Array) -> None:
     if any(array.shape[:-1] != (length,) for array in arrays):
         raise ValueError(f"it takes vectors of {length} elements")
 
 
 def norm(x: Array) -> Array:
+    """The Euclidean norm of a vector, or the Frobenius norm of a matrix."""
     return np.sqrt(_total(x * x))
 
 
 def dot(a: Array, b: Array) -> Array:
-    """Of vectors, or of a matrix with a vector or a matrix."""
+    """The product of two vectors, or of a matrix with a vector or a matrix."""
     if a.ndim < 2 or b.ndim < 2 or a.shape[-2] != b.shape[0]:
         raise ValueError("it takes vectors or matrices whose inner lengths agree")
-    spread = (..., *[None] * (b.ndim - 2), slice(None))
-    return functools.reduce(np.add, (a[..., k, :][spread] * b[k] for k in range(len(b))))
+    new_axes = (..., *[None] * (b.ndim - 2), slice(None))
+    return functools.reduce(np.add, (a[..., k, :][new_axes] * b[k] for k in range(len(b))))
 
 
 def cross(a: Array, b: Array) -> Array:
-    _vectors(3, a, b)
+    """The cross product of two vectors of three elements."""
+    _require_vectors(3, a, b)
     return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
 
 
 def conjugate(q: Array) -> Array:
+    """The conjugate of a quaternion whose scalar comes first."""
     return np.concatenate([q[:1], -q[1:]])
 
 
 def relative(a: Array, b: Array) -> Array:
     """The quaternion a* ⊗ b."""
-    _vectors(4, a, b)
+    _require_vectors(4, a, b)
     return np.concatenate([dot(a, b)[None], a[0] * b[1:] - b[0] * a[1:] - cross(a[1:], b[1:])])
 
 
 def angle(a: Array, b: Array) -> Array:
-    """Of the rotation between two quaternions, or between two vectors. An arctangent keeps small angles exact."""
+    """The angle in radians between two quaternions or two vectors. An arctangent keeps small angles exact."""
     if a.shape[:-1] == b.shape[:-1] == (3,):
         return np.arctan2(norm(cross(a, b)), dot(a, b))
     turn = relative(a, b)
@@ -74,48 +81,49 @@ def angle(a: Array, b: Array) -> Array:
 
 
 def rotate(q: Array, v: Array) -> Array:
-    """By a Hamilton quaternion, scalar first: from the body frame into the reference frame."""
-    _vectors(4, q)
+    """Rotate a vector by a Hamilton quaternion, scalar first: from the body frame into the reference frame."""
+    _require_vectors(4, q)
     twice = 2 * cross(q[1:], v) / dot(q, q)
     return v + q[0] * twice + cross(q[1:], twice)
 
 
 def _extreme(pair: Callable[[Array, Array], Array]) -> Callable[..., Array]:
+    """`min` or `max`: of its arguments, or of the elements of a single argument."""
     return lambda first, *more: functools.reduce(pair, (first, *more) if more else _elements(first))
 
 
-def _each(unit: str, names: str) -> dict[str, Function]:
-    return {name: Function(getattr(np, name), unit) for name in names.split()}
+def _from_numpy(unit_rule: str, names: str) -> dict[str, Function]:
+    return {name: Function(getattr(np, name), unit_rule) for name in names.split()}
 
 
 FUNCTIONS: dict[str, Function] = {
-    **_each("of angle", "sin cos tan"),
-    **_each("angle", "arcsin arccos arctan asin acos atan"),
-    **_each("unknown", "exp log log10 log2 sinh cosh tanh"),
-    **_each("same", "floor ceil round"),
+    **_from_numpy("of angle", "sin cos tan"),
+    **_from_numpy("angle", "arcsin arccos arctan asin acos atan"),
+    **_from_numpy("unknown", "exp log log10 log2 sinh cosh tanh"),
+    **_from_numpy("same", "floor ceil round"),
     "abs": Function(np.abs, "size"),
     "sign": Function(np.sign, "number"),
     "sqrt": Function(np.sqrt, "root"),
-    "atan2": Function(np.arctan2, "angle", 2, 2),
-    "arctan2": Function(np.arctan2, "angle", 2, 2),
-    "hypot": Function(np.hypot, "size", 2, 2),
-    "mod": Function(np.mod, "same", 2, 2),
-    "pow": Function(np.power, "power", 2, 2),
-    "clip": Function(np.clip, "same", 3, 3),
+    "atan2": Function(np.arctan2, "angle", least=2, most=2),
+    "arctan2": Function(np.arctan2, "angle", least=2, most=2),
+    "hypot": Function(np.hypot, "size", least=2, most=2),
+    "mod": Function(np.mod, "same", least=2, most=2),
+    "pow": Function(np.power, "power", least=2, most=2),
+    "clip": Function(np.clip, "same", least=3, most=3),
     "degrees": Function(np.degrees, "degrees"),
     "radians": Function(np.radians, "radians"),
-    "min": Function(_extreme(np.minimum), "same", 1, 100),
-    "max": Function(_extreme(np.maximum), "same", 1, 100),
+    "min": Function(_extreme(np.minimum), "same", least=1, most=_MOST_ARGUMENTS),
+    "max": Function(_extreme(np.maximum), "same", least=1, most=_MOST_ARGUMENTS),
     "sum": Function(_total, "same"),
     "mean": Function(lambda x: _total(x) / len(_elements(x)), "same"),
     "any": Function(lambda x: _elements(x).any(axis=0), "number"),
     "all": Function(lambda x: _elements(x).all(axis=0), "number"),
-    "where": Function(lambda test, a, b: np.where(test != 0, a, b), "chosen", 3, 3),
+    "where": Function(lambda test, a, b: np.where(test != 0, a, b), "chosen", least=3, most=3),
     "norm": Function(norm, "size"),
-    "dot": Function(dot, "product", 2, 2),
-    "cross": Function(cross, "product", 2, 2),
-    "angle": Function(angle, "angle", 2, 2),
-    "rotate": Function(rotate, "last", 2, 2),
+    "dot": Function(dot, "product", least=2, most=2),
+    "cross": Function(cross, "product", least=2, most=2),
+    "angle": Function(angle, "angle", least=2, most=2),
+    "rotate": Function(rotate, "last", least=2, most=2),
 }
 
 OPERATORS: dict[str, Function] = {
@@ -141,7 +149,6 @@ OPERATORS: dict[str, Function] = {
 
 def installed(name: str) -> Function | None:
     """A function that a package offers in the entry point group `periapse.functions`."""
-    return next(
-        (Function(point.load(), "unknown", 1, 100) for point in entry_points(group="periapse.functions", name=name)),
-        None,
-    )
+    for entry_point in entry_points(group="periapse.functions", name=name):
+        return Function(entry_point.load(), "unknown", least=1, most=_MOST_ARGUMENTS)
+    return None
