@@ -1,7 +1,7 @@
 """What a step of each compiled Block costs: `python -m benchmarks.compiled_blocks`.
 
-Copies of the Block read a noisy source in a run. The cost is the difference in CPU time between a run of 3 N steps and
-one of N, less the same for the source alone. So it includes the master's work of moving the Block's ports.
+Copies of the Block read a noisy source in a run. The cost is the CPU time of a step of that run, less that of the
+source alone. So it includes the master's work of moving the Block's ports.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ import numpy as np
 
 from periapse.filters import rotations
 from periapse.fmus import Block, Input, Output
-from periapse.orchestrator import run
+from periapse.orchestrator import Simulation
 
 COPIES = 10
-ROUNDS = 3
-COMPILED_STEPS = 20_000
-PYTHON_STEPS = 150
+ROUNDS = 7
+COMPILED_STEPS = 10_000
+PYTHON_STEPS = 50
 CUBE = tomllib.loads((files("periapse.scenarios.docking") / "single.toml").read_text("utf-8"))["constants"]
 
 
@@ -61,7 +61,8 @@ class GyroMekf(Block, compiled=True):
         correction = gain @ rotations.between(predicted, self.measured)
         self.q = rotations.multiply(predicted, rotations.from_vector(correction[:3]))
         self.bias += correction[3:]
-        self._covariance = covariance - gain @ covariance[:3]
+        updated = covariance - gain @ covariance[:3]
+        self._covariance = (updated + updated.T) / 2
 
 
 class Case(NamedTuple):
@@ -91,8 +92,9 @@ CASES = [
 ]
 
 
-def cpu_seconds(case: Case | None, steps: int, python_blocks: bool) -> float:
-    """The least CPU time of several runs. Each output of each copy is fetched at each step, but few rows are kept."""
+def seconds_a_step(case: Case | None, python_blocks: bool) -> float:
+    """Of the whole system, in the fastest of several laps. Each output is fetched at each step, but few are kept."""
+    steps = PYTHON_STEPS if python_blocks else COMPILED_STEPS
     components: dict[str, Any] = {"noise": {"python": Noise}}
     connections = {}
     if case is not None:
@@ -100,23 +102,18 @@ def cpu_seconds(case: Case | None, steps: int, python_blocks: bool) -> float:
         components["block"] = {"python": source, "count": COPIES, "parameters": case.parameters}
         connections = {f"block[i].{port}": f"noise.{output}" for port, output in case.inputs.items()}
     system = {
-        "experiment": {"stop": f"{100 * steps} ms", "step": 0.1, "threads": 1},
+        "experiment": {"stop": ROUNDS * steps / 10, "step": 0.1, "threads": 1},
         "components": components,
         "connections": connections,
-        "record": {"every": f"{100 * steps} ms"},
+        "record": {"every": steps / 10},
     }
     times = []
-    for _ in range(ROUNDS):
-        begin = time.process_time()
-        run(system, python_blocks=python_blocks)
-        times.append(time.process_time() - begin)
-    return min(times)
-
-
-def seconds_a_step(case: Case | None, python_blocks: bool) -> float:
-    """Of the whole system, without the start-up."""
-    steps = PYTHON_STEPS if python_blocks else COMPILED_STEPS
-    return (cpu_seconds(case, 3 * steps, python_blocks) - cpu_seconds(case, steps, python_blocks)) / (2 * steps)
+    with Simulation(system, python_blocks=python_blocks) as simulation:
+        for lap in range(1, ROUNDS + 1):
+            begin = time.process_time()
+            simulation.run_until(lap * steps / 10)
+            times.append(time.process_time() - begin)
+    return min(times) / steps
 
 
 def main() -> None:

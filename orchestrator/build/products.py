@@ -42,6 +42,8 @@ class FmuProduct:
     """Those of the compiler and the libraries that built it."""
     origin: str | None = None
     """If Periapse built it from Modelica or from a Block, a hash of what the user supplied."""
+    is_compiled_block: bool = False
+    """Whether this run has built it from a Block that is declared with `compiled=True`."""
 
     @property
     def description(self) -> ModelDescription:
@@ -174,7 +176,7 @@ def _compiled(product: BlockProduct) -> Product:
     reason = why_not_compiled()
     if reason is not None:
         return replace(product, notes=(*product.notes, reason))
-    return FmuProduct(archive=open_archive(compiled_fmu(product)), origin=product.origin)
+    return FmuProduct(archive=open_archive(compiled_fmu(product)), origin=product.origin, is_compiled_block=True)
 
 
 def _open_fmu(source: Source) -> FmuProduct:

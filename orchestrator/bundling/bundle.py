@@ -13,7 +13,8 @@ from typing import Any
 
 import tomli_w
 
-from ..build.products import BlockProduct, Product, TableProduct
+from ..build.compiled_blocks.presets import write_compiled_with_presets
+from ..build.products import BlockProduct, FmuProduct, Product, TableProduct
 from ..build.python.exporting.presets import write_with_presets
 from ..config.constants import escaped
 from ..config.document import Node
@@ -76,6 +77,8 @@ class Bundle:
             product = products.get(name)
             if isinstance(product, BlockProduct) and presets[product]:
                 write_with_presets(product.archive, presets[product], folder / name)
+            elif isinstance(product, FmuProduct) and product.is_compiled_block and presets[product]:
+                write_compiled_with_presets(product.archive, presets[product], folder / name)
             else:
                 shutil.copyfile(path, folder / name)
         (folder / SYSTEM_FILE).write_text(as_toml(self.data), encoding="utf-8")

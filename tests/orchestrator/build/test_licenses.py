@@ -41,7 +41,7 @@ def test_a_librarys_own_licence_is_copied(tmp_path):
 
 def test_a_blocks_fmu_has_the_licences_of_pythonfmu_and_of_its_model():
     path = build_modelica("Noisy", files=[MODELS / "Noisy.mo"]).path
-    block = Builder().product(Source("python", "periapse.fmus.sensors:Gyro", MODELS, Place("test")))
+    block = Builder(python_blocks=True).product(Source("python", "periapse.fmus.sensors:Gyro", MODELS, Place("test")))
     fmu = export_block(block.code, {"model": open_archive(path).model()}, {}, (), block.description)
     licenses = licenses_in(fmu)
     assert "Permission is hereby granted" in licenses["pythonfmu/LICENSE"]

@@ -118,11 +118,13 @@ def test_every_dtype_passes_between_blocks(manner):
     assert result["a.data"][-1] == b"\x00\xff\x02"
 
 
-def test_the_same_source_exports_the_same_bytes(tmp_path):
+@pytest.mark.parametrize("options", [[], ["--python-blocks"]], ids=["C", "Python"])
+def test_the_same_source_exports_the_same_bytes(options, tmp_path):
     for name in ("one", "two"):
         periapse(
             "build",
             "periapse.fmus.sensors:Gyro",
+            *options,
             "--out",
             tmp_path / f"{name}.fmu",
             env={"PERIAPSE_CACHE": str(tmp_path / name)},
@@ -165,7 +167,7 @@ def test_a_faulty_block_is_refused_before_the_run(tmp_path, source, words):
 
 
 def test_a_shipped_block_carries_neither_its_neighbours_nor_their_requirements(tmp_path):
-    periapse("build", "periapse.fmus.sensors:Gyro", "--out", tmp_path / "gyro.fmu")
+    periapse("build", "periapse.fmus.sensors:Gyro", "--python-blocks", "--out", tmp_path / "gyro.fmu")
     with zipfile.ZipFile(tmp_path / "gyro.fmu") as archive:
         sensors = {name.rpartition("/")[2] for name in archive.namelist() if "/sensors/" in name}
         assert "gyro.py" in sensors and "star_tracker.py" not in sensors

@@ -2,6 +2,7 @@
 
    An importer may set a value after it has read an output, as it does in solving an algebraic loop. The component then
    starts again from untouched memory, so that what it remembers is one `init` and one first sample. */
+#include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -57,11 +58,26 @@ void periapse_set_phase(Instance *instance, Phase phase) {
     instance->quick_count = phase == STEPPING ? periapse_component.variable_count : 0;
 }
 
+/* The FMU in a run folder has that run's parameters, each as a value reference and the bits of a double. */
+static void take_presets(Instance *instance) {
+    FILE *file = periapse_open_unpacked(instance, "resources", "starts.txt");
+    if (!file) return;
+    unsigned reference;
+    uint64_t bits;
+    while (fscanf(file, "%u %" SCNx64, &reference, &bits) == 2 && reference < periapse_component.variable_count) {
+        memcpy(&instance->call.values[reference], &bits, sizeof bits);
+        memcpy(&instance->call.initial_values[reference], &bits, sizeof bits);
+        instance->call.is_given[reference] = true;
+    }
+    fclose(file);
+}
+
 void periapse_take_starts(Instance *instance) {
     const size_t count = periapse_component.variable_count;
     memcpy(instance->call.values, periapse_component.starts, count * sizeof(double));
     memcpy(instance->call.initial_values, periapse_component.starts, count * sizeof(double));
     memcpy(instance->call.is_given, periapse_component.is_given_at_start, count);
+    take_presets(instance);
     instance->progress.start = 0;
     instance->progress.stop = INFINITY;
     instance->has_failed = false;

@@ -2,6 +2,7 @@
 #ifndef PERIAPSE_INSTANCE_H
 #define PERIAPSE_INSTANCE_H
 
+#include <stdio.h>
 #include <stdbool.h>
 
 #include "fmi2Functions.h"
@@ -75,6 +76,7 @@ fmi2Status periapse_report_error(Instance *instance);
 fmi2Status periapse_refuse(Instance *instance, const char *reason);
 
 /* periapse_library.c */
+FILE *periapse_open_unpacked(const Instance *instance, const char *subfolder, const char *name);
 bool periapse_claim_static_data(Instance *instance);
 void periapse_unload_private_copy(Instance *instance);
 char *periapse_library_base(const void *address);

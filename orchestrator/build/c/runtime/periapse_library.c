@@ -9,6 +9,29 @@
 
 #include "periapse_instance.h"
 
+enum { PATH_SIZE = 4096 };
+
+/* A file in the unpacked FMU, whose folder `resources` the importer has given as a URI. NULL if there is none. */
+FILE *periapse_open_unpacked(const Instance *instance, const char *subfolder, const char *name) {
+    char folder[PATH_SIZE];
+    char path[2 * PATH_SIZE];
+    size_t length = 0;
+    const char *uri = strchr(instance->resource_location, '/');
+#if defined(_WIN32)
+    while (uri && *uri == '/') uri++; /* The drive's letter comes first. */
+#endif
+    while (uri && *uri && length + 1 < sizeof folder) {
+        unsigned escaped;
+        const bool is_escape = uri[0] == '%' && uri[1] && uri[2] && sscanf(uri + 1, "%2x", &escaped) == 1;
+        folder[length++] = is_escape ? (char)escaped : *uri;
+        uri += is_escape ? 3 : 1;
+    }
+    while (length > 0 && folder[length - 1] == '/') length--;
+    while (length > 0 && folder[length - 1] != '/') length--;
+    snprintf(path, sizeof path, "%.*s%s/%s", (int)length, folder, subfolder, name);
+    return fopen(path, "rb");
+}
+
 #if defined(_WIN32)
 
 char *periapse_library_base(const void *address) { return NULL; }
@@ -28,30 +51,10 @@ bool periapse_claim_static_data(Instance *instance) {
 #include <dlfcn.h>
 #include <unistd.h>
 
-enum { PATH_SIZE = 4096 };
-
 /* Where the library that holds an address begins, or NULL if none holds it. */
 char *periapse_library_base(const void *address) {
     Dl_info found;
     return dladdr(address, &found) ? (char *)found.dli_fbase : NULL;
-}
-
-/* The library in the unpacked FMU, whose folder `resources` the importer has given as a URI. */
-static FILE *open_unpacked_library(const Instance *instance) {
-    char folder[PATH_SIZE];
-    char path[2 * PATH_SIZE];
-    size_t length = 0;
-    const char *uri = strchr(instance->resource_location, '/');
-    while (uri && *uri && length + 1 < sizeof folder) {
-        unsigned escaped;
-        const bool is_escape = uri[0] == '%' && uri[1] && uri[2] && sscanf(uri + 1, "%2x", &escaped) == 1;
-        folder[length++] = is_escape ? (char)escaped : *uri;
-        uri += is_escape ? 3 : 1;
-    }
-    while (length > 0 && folder[length - 1] == '/') length--;
-    while (length > 0 && folder[length - 1] != '/') length--;
-    snprintf(path, sizeof path, "%.*sbinaries/%s", (int)length, folder, periapse_component.library_name);
-    return fopen(path, "rb");
 }
 
 static bool copy_content(FILE *original, int descriptor) {
@@ -82,7 +85,7 @@ static void *load_private_copy(const Instance *instance) {
     if (!dladdr(&periapse_component, &own)) return NULL;
     FILE *original = fopen(own.dli_fname, "rb");
     /* An importer may itself have loaded a copy, and deleted that. */
-    if (!original) original = open_unpacked_library(instance);
+    if (!original) original = periapse_open_unpacked(instance, "binaries", periapse_component.library_name);
     if (!original) return NULL;
     const char *temporary_folder = getenv("TMPDIR");
     void *library = load_copy(original, temporary_folder ? temporary_folder : "/tmp", "/periapse-");
