@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Series:
-    """Points to draw. One that is not finite leaves a gap.
+    """The points of one curve.
 
-    A thinned series has the first row; then for each stretch of rows its least and its greatest value, in the order
-    that they came, at the stretch's first and last time; then the last row.
+    Parameters
+    ----------
+    x, y
+        Arrays of shape (points,). A point that is not finite leaves a gap.
+    thinned
+        Whether the points stand for more rows. They are then the first row; for each stretch of rows its least and
+        its greatest value, in the order that they came, at the stretch's first and last time; and the last row.
     """
 
     x: np.ndarray
@@ -20,7 +26,18 @@ class Series:
     thinned: bool = False
 
     def envelope(self, extreme: np.ufunc) -> Series:
-        """The upper or the lower edge alone, by `np.fmax` or `np.fmin`."""
+        """Keep only one edge of a thinned series.
+
+        Parameters
+        ----------
+        extreme
+            `np.fmax` for the upper edge, or `np.fmin` for the lower.
+
+        Returns
+        -------
+        Series
+            The edge at the same x, or this series if it is not thinned.
+        """
         if not self.thinned:
             return self
         y = self.y.copy()
@@ -33,8 +50,10 @@ class Decimator:
 
     def __init__(self, rows: int, count: int, points: int) -> None:
         self._thinned = rows > points
-        self._width = -(-rows // max(points // 2 - 1, 1)) if self._thinned else 1
-        stretches = -(-rows // self._width)
+        # A stretch gives two points, and the first and the last row take two more.
+        most_stretches = max(points // 2 - 1, 1)
+        self._width = math.ceil(rows / most_stretches) if self._thinned else 1
+        stretches = math.ceil(rows / self._width)
         self._row = 0
         self._times = np.empty((stretches, 2))
         # Index 0 is of the least value, and 1 of the greatest with its sign turned, so that both are minima.
@@ -43,7 +62,7 @@ class Decimator:
         self._ends = np.empty((count, 2))
 
     def add(self, times: np.ndarray, values: np.ndarray) -> None:
-        """`values` has a row for each signal."""
+        """Take the next rows: `times` of shape (rows,), and `values` of shape (signals, rows)."""
         if self._row == 0:
             self._ends[:, 0] = values[:, 0]
         self._ends[:, 1] = values[:, -1]
@@ -56,6 +75,7 @@ class Decimator:
                 self._merge(times[start:stop].reshape(-1, width), values[:, start:stop].reshape(len(values), -1, width))
 
     def _merge(self, times: np.ndarray, values: np.ndarray) -> None:
+        """Update the extremes of the next stretches, from `values` of shape (signals, stretches, rows)."""
         first, offset = divmod(self._row, self._width)
         span = slice(first, first + len(times))
         self._row += times.size
@@ -72,6 +92,7 @@ class Decimator:
             np.copyto(self._rows[side, :, span], rows + offset, where=better)
 
     def series(self) -> list[Series]:
+        """Return a series for each signal, once all rows have been added."""
         least, greatest = np.where(np.isinf(self._values), np.nan, self._values)
         if not self._thinned:
             times = self._times[:, 0].copy()
@@ -80,4 +101,5 @@ class Decimator:
         pairs = np.stack([least, -greatest], axis=2)
         inner = np.where(rising, pairs, pairs[..., ::-1]).reshape(len(pairs), -1)
         times = np.concatenate([self._times[0, :1], self._times.ravel(), self._times[-1, 1:]])
-        return [Series(times, y, thinned=True) for y in np.hstack([self._ends[:, :1], inner, self._ends[:, 1:]])]
+        with_ends = np.hstack([self._ends[:, :1], inner, self._ends[:, 1:]])
+        return [Series(times, values, thinned=True) for values in with_ends]

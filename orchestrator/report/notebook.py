@@ -21,12 +21,35 @@ if TYPE_CHECKING:
 _POINTS_IN_A_FIGURE = 1_000_000
 _POINTS_IN_A_LINE = (200, 20_000)
 _BATCH_ROWS = 2**17
-_ROW_HEIGHT, _ROW_GAP, _TOP, _BOTTOM = 220, 40, 30, 50  # pixels
+
+# These are in pixels.
+_ROW_HEIGHT = 220
+_ROW_GAP = 40
+_TOP_MARGIN = 30
+_BOTTOM_MARGIN = 50
 
 
 def figure(table: pa.Table, patterns: Sequence[str] = ()) -> plotly.graph_objects.Figure:
-    """A row of axes for each array. A pattern is a column's name, an array's name, or either with `*`."""
-    import plotly.graph_objects  # slow, and the report does without
+    """Plot a run's signals over time, with a row of axes for each array.
+
+    Parameters
+    ----------
+    table
+        The run's rows, with a column `time` in s.
+    patterns
+        Names of columns or of arrays, in which `*` stands for any text. The default is every number and boolean.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The figure. Long signals are thinned so that their peaks remain.
+
+    Raises
+    ------
+    InputError
+        If a pattern matches no recorded number or boolean.
+    """
+    import plotly.graph_objects  # The import is slow, and the report does without it.
 
     chosen = _chosen(signals_in(table.schema), [patterns] if isinstance(patterns, str) else patterns)
     groups = list(plot_groups(chosen))
@@ -35,28 +58,43 @@ def figure(table: pa.Table, patterns: Sequence[str] = ()) -> plotly.graph_object
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {
         "template": "plotly_white",
-        "height": height + _TOP + _BOTTOM,
-        "margin": {"t": _TOP, "b": _BOTTOM},
+        "height": height + _TOP_MARGIN + _BOTTOM_MARGIN,
+        "margin": {"t": _TOP_MARGIN, "b": _BOTTOM_MARGIN},
         "hovermode": "x unified",
         "showlegend": True,
     }
     for row, group in enumerate(groups):
-        n = str(row + 1) if row else ""
+        # Plotly numbers the axes and legends from the second on: "y", "y2", "y3".
+        suffix = str(row + 1) if row else ""
         top = 1 - row * _ROW_HEIGHT / height
-        title = literal(group[0].array) + (f"<br>[{unit}]" if (unit := axis_unit(group[0].unit)) else "")
-        layout[f"yaxis{n}"] = {
-            "domain": [max(top - (_ROW_HEIGHT - _ROW_GAP) / height, 0), top],
-            "anchor": f"x{n}",
-            "title": {"text": title},
+        bottom = max(top - (_ROW_HEIGHT - _ROW_GAP) / height, 0)
+        layout[f"yaxis{suffix}"] = {
+            "domain": [bottom, top],
+            "anchor": f"x{suffix}",
+            "title": {"text": _axis_title(group[0])},
             "exponentformat": "e",
         }
-        layout[f"xaxis{n}"] = {"anchor": f"y{n}", "matches": "x" if row else None}
+        layout[f"xaxis{suffix}"] = {"anchor": f"y{suffix}", "matches": "x" if row else None}
         if row == len(groups) - 1:
-            layout[f"xaxis{n}"]["title"] = {"text": "time [s]"}
-        layout[f"legend{n}"] = {"y": top, "yanchor": "top"}
-        place = {"xaxis": f"x{n}", "yaxis": f"y{n}", "legend": f"legend{n}", "legendgroup": None}
-        data += [trace | place for trace in traces(Plot("", _lines(table, group, points)), np.asarray)]
+            layout[f"xaxis{suffix}"]["title"] = {"text": "time [s]"}
+        layout[f"legend{suffix}"] = {"y": top, "yanchor": "top"}
+        place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "legend": f"legend{suffix}", "legendgroup": None}
+        plot = Plot("", _lines(table, group, points))
+        data += [trace | place for trace in traces(plot, np.asarray)]
     return plotly.graph_objects.Figure(data, layout)
+
+
+def _axis_title(signal: Signal) -> str:
+    name = literal(signal.array)
+    unit = axis_unit(signal.unit)
+    return f"{name}<br>[{unit}]" if unit else name
+
+
+def _matching(signals: Sequence[Signal], pattern: str) -> list[Signal]:
+    """Only `*` is special in a pattern, since names hold brackets."""
+    fixed_parts = [re.escape(text) for text in re.split(r"\*+", pattern)]
+    expression = re.compile(".*".join(fixed_parts), re.DOTALL)
+    return [signal for signal in signals if expression.fullmatch(signal.name) or expression.fullmatch(signal.array)]
 
 
 def _chosen(signals: dict[str, Signal], patterns: Sequence[str]) -> list[Signal]:
@@ -65,9 +103,7 @@ def _chosen(signals: dict[str, Signal], patterns: Sequence[str]) -> list[Signal]
     numeric = [signal for signal in signals.values() if signal.kind != "other"]
     chosen: dict[Signal, None] = {}
     for pattern in patterns:
-        matches = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), re.DOTALL).fullmatch
-        found = [s for s in usual if matches(s.name) or matches(s.array)]
-        found = found or [s for s in numeric if matches(s.name) or matches(s.array)]
+        found = _matching(usual, pattern) or _matching(numeric, pattern)
         if not found:
             hint = suggest(pattern, dict.fromkeys(signal.array for signal in numeric))
             raise InputError(f'No recorded number or boolean matches "{pattern}".{hint}')

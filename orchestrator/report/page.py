@@ -23,14 +23,32 @@ _ASSETS = Path(__file__).parent
 
 
 def write_page(path: Path, page: Page) -> None:
-    """Write the page whole, or leave what was there."""
+    """Write a page as one HTML file that needs no network. If that fails, the old file remains.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    page
+        What it shows.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+    TypeError
+        If a `Figure` holds a value that JSON cannot express.
+    """
     arrays = Arrays()
     plots = []
     scenes = []
 
+    # The template calls these three. The first two return the index by which the page's script finds an item.
     def register(plot: Plot | Figure) -> int:
-        raw = isinstance(plot, Figure)
-        plots.append({"data": plot.data, "layout": plot.layout} if raw else plot_json(plot, arrays.store))
+        if isinstance(plot, Figure):
+            plots.append({"data": plot.data, "layout": plot.layout})
+        else:
+            plots.append(plot_json(plot, arrays.store))
         return len(plots) - 1
 
     def stage(scene: Scene) -> int:

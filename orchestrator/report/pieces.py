@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,20 @@ GREY = 7
 
 @dataclass(frozen=True)
 class Line:
-    """Lines and bands with one `colour`, an index into the palette, share one entry of the legend."""
+    """One curve of a plot.
+
+    Parameters
+    ----------
+    name
+        What the legend calls it.
+    series
+        Its points, in the units of the plot's axes.
+    style
+        How the points are drawn. With "steps", each value holds until the next point.
+    colour
+        An index into the palette. The default is the line's position in the plot. Lines and bands of one colour
+        share one entry of the legend.
+    """
 
     name: str
     series: Series
@@ -27,6 +40,18 @@ class Line:
 
 @dataclass(frozen=True)
 class Band:
+    """The shaded area between two curves of a plot. It has no entry of its own in the legend.
+
+    Parameters
+    ----------
+    name
+        What is shown when the pointer is on it.
+    lower, upper
+        Its edges, in the units of the plot's axes.
+    colour
+        An index into the palette. The default is the band's position in the plot.
+    """
+
     name: str
     lower: Series
     upper: Series
@@ -34,13 +59,31 @@ class Band:
 
     @staticmethod
     def about_zero(name: str, bound: Series) -> Band:
-        """From minus the bound to the bound, in grey."""
+        """Return a grey band called `name`, from minus `bound` to `bound`."""
         return Band(name, Series(bound.x, -bound.y, bound.thinned), bound, GREY)
 
 
 @dataclass(frozen=True)
 class Plot:
-    """A plot over time shows the page's marks. With an `x_label`, it is over something else."""
+    """Lines and bands on one pair of axes. A plot over time shows the page's marks.
+
+    Parameters
+    ----------
+    title
+        The plot's heading.
+    traces
+        The lines and bands, of which the later are drawn on top.
+    unit
+        The unit of the y axis, such as "m/s".
+    caption
+        A few words beside the title.
+    x_label
+        The title of the x axis. Without one, x is the time in s.
+    y_range
+        The lowest and the highest y that are shown at first, in `unit`. The default shows all points.
+    logarithmic
+        Whether the y axis is logarithmic.
+    """
 
     title: str
     traces: Sequence[Line | Band]
@@ -53,7 +96,17 @@ class Plot:
 
 @dataclass(frozen=True)
 class Figure:
-    """Any other figure, as Plotly's JSON. Plotly reads the strings in `data` and `layout` as its markup."""
+    """Any figure that a `Plot` cannot express, as Plotly's JSON.
+
+    Parameters
+    ----------
+    title
+        The figure's heading.
+    data, layout
+        Plotly's traces and layout, which may hold NumPy arrays. Plotly reads their strings as its markup.
+    caption
+        A few words beside the title.
+    """
 
     title: str
     data: Sequence[Mapping[str, Any]]
@@ -63,7 +116,21 @@ class Figure:
 
 @dataclass(frozen=True)
 class Cell:
-    """`bar` draws a share from 0 to 1. `link` is a file's path, relative to the page."""
+    """A cell of a table that holds more than a plain value.
+
+    Parameters
+    ----------
+    value
+        What the cell shows. A float gets six digits, and None a dash.
+    tone
+        The colour of the text: "good", "bad", "warning" or "muted".
+    detail
+        A remark in small print.
+    bar
+        A share from 0 to 1, which is drawn as a bar.
+    link
+        The path of a file to link to, relative to the page.
+    """
 
     value: str | float | None
     tone: Tone = ""
@@ -74,29 +141,65 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of values.
+
+    Parameters
+    ----------
+    header
+        The columns' titles. With none, the table has no heading row.
+    rows
+        Each row's cells. A plain value stands for `Cell(value)`.
+    """
+
     header: Sequence[str]
     rows: Sequence[Sequence[Cell | str | float | None]]
 
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph, or a badge at the top of a page.
+
+    Parameters
+    ----------
+    text
+        The words.
+    tone
+        Their colour: "good", "bad", "warning" or "muted".
+    """
+
     text: str
     tone: Tone = ""
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """An `<svg>` element. It enters the page unchanged, so whoever makes it escapes its text."""
+    """A vector drawing.
+
+    Parameters
+    ----------
+    svg
+        An `<svg>` element. It enters the page unchanged, so whoever makes it must escape its text.
+    """
 
     svg: str
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`data` is a whole JPEG or PNG file. The page holds it, so keep it small."""
+    """A photograph or another bitmap.
+
+    Parameters
+    ----------
+    title
+        The picture's heading.
+    data
+        A whole JPEG or PNG file. The page holds it, so keep it small.
+    caption
+        A few words beside the title.
+    """
 
     JPEG: ClassVar[bytes] = b"\xff\xd8\xff"
-    """What such a file begins with."""
+    """The bytes that a JPEG file begins with."""
 
     title: str
     data: bytes
@@ -105,7 +208,17 @@ class Picture:
 
 @dataclass(frozen=True)
 class Shape:
-    """Each face lists indices of a scene's points: two for a rod, or more for a polygon. `colour` is CSS."""
+    """One body in a `Scene`.
+
+    Parameters
+    ----------
+    name
+        What the legend calls it.
+    faces
+        For each face, the indices of its corners among the scene's points: two for a rod, or more for a polygon.
+    colour
+        A CSS colour, such as "#0072b2".
+    """
 
     BOX: ClassVar = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
     """The faces of a box whose corners are in the order of `itertools.product` over its three ranges."""
@@ -115,11 +228,33 @@ class Shape:
     colour: str
 
 
+class ScenePart(NamedTuple):
+    """A shape with points of its own, of shape (times, points, 3) in m. Its faces index those points."""
+
+    name: str
+    colour: str
+    points: np.ndarray
+    faces: Sequence[Sequence[int]]
+
+
 @dataclass(frozen=True)
 class Scene:
-    """Shapes that move in three dimensions. `points` is finite, in m, and indexed by time, point and axis.
+    """Shapes that move in three dimensions. The reader can play the motion and turn the view.
 
-    The rows of `view` are the directions that are at first to the right, up, and toward the reader.
+    Parameters
+    ----------
+    title
+        The scene's heading.
+    times
+        The time of each frame in s, of shape (frames,).
+    points
+        Finite positions in m, of shape (frames, points, 3).
+    shapes
+        The bodies, whose faces join those points.
+    view
+        Three rows: the directions that are at first to the right, up, and toward the reader.
+    caption
+        A few words beside the title.
     """
 
     title: str
@@ -137,18 +272,46 @@ class Scene:
         view: Sequence[Sequence[float]],
         caption: str = "",
     ) -> Scene:
-        """Each part is a name, a colour, its own points, and faces that index those."""
+        """Make a scene of shapes that each bring their own points.
+
+        Parameters
+        ----------
+        title, times, view, caption
+            As for `Scene`.
+        parts
+            For each shape: its name, its CSS colour, its points in m of shape (frames, points, 3), and faces that
+            index those points.
+
+        Returns
+        -------
+        Scene
+            The scene, with all the parts' points in one array.
+        """
         shapes = []
-        start = 0
+        point_arrays = []
+        offset = 0
         for name, colour, points, faces in parts:
-            shapes.append(Shape(name, [[start + index for index in face] for face in faces], colour))
-            start += points.shape[1]
-        return Scene(title, times, np.concatenate([points for _, _, points, _ in parts], axis=1), shapes, view, caption)
+            shifted_faces = [[offset + index for index in face] for face in faces]
+            shapes.append(Shape(name, shifted_faces, colour))
+            point_arrays.append(points)
+            offset += points.shape[1]
+        all_points = np.concatenate(point_arrays, axis=1)
+        return Scene(title=title, times=times, points=all_points, shapes=shapes, view=view, caption=caption)
 
 
 @dataclass(frozen=True)
 class Section:
-    """One without items is left out. One that is `folded` opens on a click."""
+    """A heading and what stands under it.
+
+    Parameters
+    ----------
+    title
+        The heading.
+    items
+        The contents, in order. Neighbouring plots share a grid. A section without items is left out.
+    folded
+        Whether it is closed until the reader clicks on it.
+    """
 
     title: str
     items: Sequence[Plot | Figure | Table | Text | Drawing | Picture | Scene | Section]
@@ -157,7 +320,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Mark:
-    """A moment, or with `until` a window, shown in every plot over time."""
+    """A moment or a window that is shown in every plot over time.
+
+    Parameters
+    ----------
+    name
+        Its label.
+    time
+        The moment, or the window's start, in s.
+    until
+        The window's end, in s.
+    """
 
     name: str
     time: float
@@ -166,6 +339,24 @@ class Mark:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole page, for `write_page`.
+
+    Parameters
+    ----------
+    title
+        The page's heading.
+    sections
+        The contents, in order.
+    badges
+        Short verdicts beside the title.
+    lead
+        Paragraphs under the title.
+    facts
+        Pairs of a label and a value, for the page's head.
+    marks
+        The moments and windows that every plot over time shows.
+    """
+
     title: str
     sections: Sequence[Section]
     badges: Sequence[Text] = ()

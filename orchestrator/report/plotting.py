@@ -14,8 +14,9 @@ PALETTE = (
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#4b5563", "#8c564b", "#9aa300",
 )  # fmt: skip
 _STYLES: dict[str, dict[str, Any]] = {"solid": {}, "dashed": {"dash": "4px,3px"}, "steps": {"shape": "hv"}}
-_DENSE = 500  # points
-_EVENT, _WINDOW = "#5b6472", "#c2410c"
+_DENSE_POINTS = 500
+_EVENT_COLOUR = "#5b6472"
+_WINDOW_COLOUR = "#c2410c"
 # Plotly takes about a millisecond for each shape, in each plot.
 _MOST_MARKS = 60
 _MOST_LABELS = 8
@@ -41,16 +42,18 @@ class Arrays:
         self._indices: dict[bytes, int] = {}
 
     def store(self, values: np.ndarray) -> int:
+        """Keep an array, and return its index. Infinities become NaN, which Plotly draws as a gap."""
         values = np.asarray(values, float)
         data = np.where(np.isfinite(values), values, np.nan).astype("<f8").tobytes()
         return self._indices.setdefault(data, len(self._indices))
 
     def encoded(self) -> list[str]:
+        """Return the arrays in the order of their indices."""
         return [base64.b64encode(data).decode() for data in self._indices]
 
 
 def traces(plot: Plot, store: Store) -> Iterator[dict[str, Any]]:
-    """The legend has an entry for the first line of each colour."""
+    """Yield Plotly's traces for a plot. The legend has an entry for the first line of each colour."""
     listed = set()
     for position, trace in enumerate(plot.traces):
         index = position if trace.colour is None else trace.colour
@@ -71,7 +74,7 @@ def _line(line: Line, colour: str, store: Store) -> Iterator[dict[str, Any]]:
         yield points | {"mode": "markers", "marker": {"color": colour, "size": 5}}
     else:
         # A browser fills a dense zigzag many times faster with a line of one pixel.
-        width = 1 if len(line.series.x) > _DENSE else 1.5
+        width = 1 if len(line.series.x) > _DENSE_POINTS else 1.5
         yield points | {"mode": "lines", "line": {"color": colour, "width": width, **_STYLES[line.style]}}
 
 
@@ -102,17 +105,18 @@ def plot_json(plot: Plot, store: Store) -> dict[str, Any]:
 
 
 def shapes(marks: Sequence[Mark]) -> list[dict[str, Any]]:
+    """Return Plotly's shapes for the marks: a dotted line for a moment, and a shaded box for a window."""
     result = []
     for position, mark in enumerate(marks[:_MOST_MARKS]):
         shape: dict[str, Any] = {"x0": mark.time, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
         if mark.until is None:
-            shape |= {"type": "line", "x1": mark.time, "line": {"color": _EVENT, "width": 1, "dash": "dot"}}
+            shape |= {"type": "line", "x1": mark.time, "line": {"color": _EVENT_COLOUR, "width": 1, "dash": "dot"}}
             label = {"textposition": "end", "textangle": -90, "xanchor": "right", "yanchor": "top"}
         else:
-            shape |= {"type": "rect", "x1": mark.until, "line": {"width": 0}, "fillcolor": _faint(_WINDOW, 0.08)}
+            shape |= {"type": "rect", "x1": mark.until, "line": {"width": 0}, "fillcolor": _faint(_WINDOW_COLOUR, 0.08)}
             label = {"textposition": "top left" if position % 2 else "bottom left"}
         if len(marks) <= _MOST_LABELS:
-            font = {"size": 10, "color": _EVENT if mark.until is None else _WINDOW}
+            font = {"size": 10, "color": _EVENT_COLOUR if mark.until is None else _WINDOW_COLOUR}
             shape["label"] = label | {"text": literal(mark.name[:30]), "font": font}
         result.append(shape)
     return result

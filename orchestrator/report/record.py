@@ -9,11 +9,11 @@ from typing import Any
 from ..errors import InputError, Place
 from ..text import read_text
 
-_LIMIT = 256 * 2**20
+_LARGEST_FILE_BYTES = 256 * 2**20
 _NUMBER = (int, float)
 _ANY_NAME = "*"
 
-# What the page computes with. Anything else is only printed.
+# These are the types of the values that the page computes with. Any other value is only printed.
 _SHAPE: dict[str, Any] = {
     **dict.fromkeys(("start", "stop", "reached", "wall_seconds", "stepping_seconds"), _NUMBER),
     **dict.fromkeys(("name", "description", "status", "ending"), str),
@@ -32,7 +32,7 @@ _SHAPE: dict[str, Any] = {
 def read_record(path: Path) -> Mapping[str, Any]:
     """The record, read-only at every depth. Its lists and tables are always there, if only empty."""
     try:
-        record = json.loads(read_text(path, _LIMIT))
+        record = json.loads(read_text(path, _LARGEST_FILE_BYTES))
         if isinstance(record, dict) and record.get("format", 1) != 1:
             message = f"Its format is {record['format']}, and this Periapse reads format 1. Upgrade Periapse."
             raise InputError(message, Place(str(path)))
@@ -43,19 +43,27 @@ def read_record(path: Path) -> Mapping[str, Any]:
 
 
 def _frozen(value: Any, shape: Any, name: str) -> Any:
-    container = isinstance(shape, dict | list)
-    if value is None and not container:
-        return None
+    """A read-only copy of the value. If it does not have the shape, a `ValueError` calls it `name`."""
+    is_container = isinstance(shape, dict | list)
+    expected_type = type(shape) if is_container else shape
     if value is None:
-        value = type(shape)()
-    if not isinstance(value, type(shape) if container else shape):
+        if not is_container:
+            return None
+        value = expected_type()
+    if not isinstance(value, expected_type):
         raise ValueError(f"{name} cannot be {json.dumps(value)[:40]}")
     if isinstance(value, list):
-        return tuple(_frozen(item, shape[0] if container else object, name) for item in value)
+        item_shape = shape[0] if is_container else object
+        return tuple(_frozen(item, item_shape, name) for item in value)
     if isinstance(value, dict):
-        shapes = shape if isinstance(shape, dict) else {}
-        absent = {key: None for key, inner in shapes.items() if isinstance(inner, dict | list) and key != _ANY_NAME}
-        other = shapes.get(_ANY_NAME, object)
-        items = (absent | value).items()
-        return MappingProxyType({key: _frozen(item, shapes.get(key, other), f'"{key}"') for key, item in items})
+        return _frozen_table(value, shape if isinstance(shape, dict) else {})
     return value
+
+
+def _frozen_table(table: dict[str, Any], shapes: dict[str, Any]) -> Mapping[str, Any]:
+    """A read-only copy, in which an absent list or table is an empty one."""
+    containers = [key for key, shape in shapes.items() if isinstance(shape, dict | list) and key != _ANY_NAME]
+    completed = dict.fromkeys(containers) | table
+    default_shape = shapes.get(_ANY_NAME, object)
+    frozen = {key: _frozen(item, shapes.get(key, default_shape), f'"{key}"') for key, item in completed.items()}
+    return MappingProxyType(frozen)

@@ -7,7 +7,8 @@ from pathlib import Path
 from ..progress import task
 from ..results.folder import REPORT, check_report
 from .page import write_page
-from .panels import estimates, overview, plots, system, timing
+from .panels import estimates, history, plots, requirements, system, timing
+from .panels.overview import page_of
 from .pieces import Section, Text
 from .run_view import Run
 
@@ -18,23 +19,41 @@ GROUP = "periapse.panels"
 
 
 def write_report(folder: Path) -> Path:
-    """Write `report.html` from the folder's `run.json` and `results.parquet`."""
+    """Write a run's `report.html`, with the standard panels and those of installed packages.
+
+    Parameters
+    ----------
+    folder
+        The run's folder, which holds `run.json` and `results.parquet`.
+
+    Returns
+    -------
+    Path
+        The report's file.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no readable run, or the report cannot be written there.
+    """
     panels: list[Panel] = [
-        overview.requirements,
+        requirements.requirements,
         plots.signals,
         estimates.estimates,
         _installed_panels,
-        overview.events_and_faults,
+        history.events_and_faults,
         system.system,
         timing.time_spent,
-        overview.notes_and_provenance,
+        history.notes_and_provenance,
     ]
     check_report(folder)
     path = folder / REPORT
     with task("Writing the report"), Run.open(folder) as run:
-        if run.record.get("replayed_by"):  # another package's command wrote it, so its panel has the main result
+        if run.record.get("replayed_by"):
+            # Another package's command wrote this run, so that package's panel has the main result.
             panels.sort(key=lambda panel: panel is not _installed_panels)
-        page = overview.page_of(run, [section for panel in panels for section in panel(run)], folder.resolve().name)
+        sections = [section for panel in panels for section in panel(run)]
+        page = page_of(run, sections, default_name=folder.resolve().name)
     write_page(path, page)
     return path
 

@@ -28,7 +28,17 @@ _VALUES_AT_ONCE = 256
 
 
 class Run:
-    """A finished run, read-only. No method holds more than a batch of its rows in memory."""
+    """A finished run, read-only. No method holds more than a batch of its rows in memory.
+
+    A panel is given one. Elsewhere, use `Run.open`.
+
+    Parameters
+    ----------
+    record
+        The contents of `run.json`.
+    results
+        The open file `results.parquet`.
+    """
 
     record: Mapping[str, Any]
     """`run.json`. Its lists and tables are always there; any other key may be absent."""
@@ -37,8 +47,9 @@ class Run:
     arrays: Mapping[str, tuple[Signal, ...]]
     """The elements of `plant.q`, in row-major order. A scalar is an array of one."""
     rows: int
+    """How many rows were recorded."""
     points: int
-    """The most that a series has. It is chosen so that the page stays small."""
+    """The most points that a series has. It is chosen so that the page stays small."""
 
     def __init__(self, record: Mapping[str, Any], results: pq.ParquetFile) -> None:
         self.record = record
@@ -48,13 +59,31 @@ class Run:
         self.signals = MappingProxyType(signals_in(schema, record["components"]))
         self.arrays = MappingProxyType(arrays_of(self.signals.values()))
         self.rows = results.metadata.num_rows
-        count = sum(1 + _SERIES_FOR_AN_ESTIMATE * s.array.endswith("_sigma") for s in self.signals.values())
-        self.points = int(np.clip(_POINTS_IN_A_PAGE // max(count, 1), *_POINTS_IN_A_SERIES))
+        sigma_count = sum(signal.array.endswith("_sigma") for signal in self.signals.values())
+        series_count = len(self.signals) + _SERIES_FOR_AN_ESTIMATE * sigma_count
+        self.points = int(np.clip(_POINTS_IN_A_PAGE // max(series_count, 1), *_POINTS_IN_A_SERIES))
         self._series: dict[str, Series] = {}
 
     @staticmethod
     @contextmanager
     def open(folder: Path) -> Iterator[Run]:
+        """Open a stored run, for the length of a `with` block.
+
+        Parameters
+        ----------
+        folder
+            The run's folder.
+
+        Yields
+        ------
+        Run
+            The run.
+
+        Raises
+        ------
+        InputError
+            If `run.json` or `results.parquet` is missing, damaged or of a later format.
+        """
         for name in ("run.json", "results.parquet"):
             if not (folder / name).is_file():
                 raise InputError(f"There is no {name} here. Name the folder of a run.", Place(str(folder)))
@@ -65,22 +94,64 @@ class Run:
             yield Run(record, results)
 
     def has(self, sizes: Mapping[str, int]) -> bool:
-        """Whether each of these arrays was recorded, with just so many elements."""
+        """Tell whether the run recorded what a panel needs.
+
+        Parameters
+        ----------
+        sizes
+            The number of elements of each array, such as `{"plant.q": 4}`.
+
+        Returns
+        -------
+        bool
+            Whether each of these arrays was recorded, with just so many elements.
+        """
         return all(len(self.arrays.get(name, ())) == size for name, size in sizes.items())
 
     def series(self, names: Sequence[str]) -> list[Series]:
-        """These columns over time, thinned so that their peaks remain."""
+        """Read columns over time, thinned so that their peaks remain.
+
+        Parameters
+        ----------
+        names
+            Columns, such as "plant.q[1]".
+
+        Returns
+        -------
+        list of Series
+            One for each name, with the time in s as x and the column in its recorded unit as y.
+
+        Raises
+        ------
+        KeyError
+            If the run did not record a name.
+        """
         wanted = [name for name in dict.fromkeys(names) if name not in self._series]
         for start in range(0, len(wanted), _COLUMNS_AT_ONCE):
-            some = wanted[start : start + _COLUMNS_AT_ONCE]
-            self._series.update(zip(some, self.derive(some, lambda *columns: np.stack(columns).T), strict=True))
+            group = wanted[start : start + _COLUMNS_AT_ONCE]
+            thinned = self.derive(group, lambda *columns: np.stack(columns).T)
+            self._series.update(zip(group, thinned, strict=True))
         return [self._series[name] for name in names]
 
     def derive(self, names: Sequence[str], function: Callable[..., np.ndarray]) -> list[Series]:
-        """What `function` makes of every row, thinned so that its peaks remain.
+        """Compute a function of every row, and thin the result so that its peaks remain.
 
-        It is called with each batch of `batches(names)`, and returns one value for each row or k of them.
-        The result is then one series or k.
+        Parameters
+        ----------
+        names
+            Columns, arrays or "time".
+        function
+            It is called with the arrays of each batch of `batches(names)`, and returns the shape (rows,) or (rows, k).
+
+        Returns
+        -------
+        list of Series
+            One series or k, with the time in s as x.
+
+        Raises
+        ------
+        KeyError
+            If the run did not record a name.
         """
         decimator = None
         for time, *values in self.batches(["time", *names]):
@@ -94,9 +165,22 @@ class Run:
         return decimator.series() if decimator else []
 
     def batches(self, names: Sequence[str]) -> Iterator[list[np.ndarray]]:
-        """Every row, in order: for each name a float64 array. A run without rows gives one empty batch.
+        """Read every row in order, a batch at a time. A run without rows gives one empty batch.
 
-        `time` or a column has the shape (rows,), and an array's name (rows, elements).
+        Parameters
+        ----------
+        names
+            Columns, arrays or "time".
+
+        Yields
+        ------
+        list of ndarray
+            A float64 array for each name: of shape (rows,) for the time or a column, and (rows, elements) for an array.
+
+        Raises
+        ------
+        KeyError
+            If the run did not record a name.
         """
         columns = [self._columns(name) for name in names]
         unique = list(dict.fromkeys(column for group in columns for column in group))
@@ -113,16 +197,47 @@ class Run:
             yield shaped({name: doubles(rows[name]) for name in unique})
 
     def values(self, name: str) -> Iterator[Any]:
-        """Every row of one column, as Python's own values. This also reads text and bytes."""
+        """Read one column of any type, text and bytes included.
+
+        Parameters
+        ----------
+        name
+            A column, or "time".
+
+        Yields
+        ------
+        object
+            Each row's value, as one of Python's own types.
+
+        Raises
+        ------
+        KeyError
+            If the run did not record a name.
+        """
         if name != "time" and name not in self.signals:
             raise KeyError(f'The run did not record "{name}".{suggest(name, self.signals)}')
         for rows in self._results.iter_batches(_VALUES_AT_ONCE, columns=[name], use_threads=False):
             yield from rows[name].to_pylist()
 
     def frames(self, names: Sequence[str], most: int = 600) -> np.ndarray:
-        """Evenly spaced rows for a scene, with the first and the last, and the names' columns side by side.
+        """Pick evenly spaced rows for a scene, with the first and the last.
 
-        Those that a failed run left without numbers are dropped.
+        Parameters
+        ----------
+        names
+            Columns, arrays or "time".
+        most
+            The most rows to pick.
+
+        Returns
+        -------
+        ndarray
+            The names' columns side by side, of shape (frames, columns). A row that is not all finite is dropped.
+
+        Raises
+        ------
+        KeyError
+            If the run did not record a name.
         """
         wanted = np.linspace(0, self.rows - 1, min(self.rows, most)).round().astype(int)
         kept = []

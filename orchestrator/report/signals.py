@@ -8,13 +8,30 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-_ELEMENT = re.compile(r"(.*)\[(\d+(?:, ?\d+)*)\](\)*)", re.DOTALL)
+# An element's name is such as "plant.q[1]", "plant.inertia[1,2]" or "plant.der(q[1])".
+_ELEMENT = re.compile(r"(?P<stem>.*)\[(?P<index>\d+(?:, ?\d+)*)\](?P<closing>\)*)", re.DOTALL)
 _LINES_IN_A_PLOT = 10
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One column. `plant.q[1]` is of the component `plant` and the array `plant.q`. A scalar is its own array."""
+    """One column of a run's results.
+
+    Parameters
+    ----------
+    name
+        The column's name, such as "plant.q[1]".
+    component
+        The component that it belongs to, such as "plant".
+    array
+        The array that it is an element of, such as "plant.q". A scalar is its own array.
+    index
+        Its index as the name writes it, such as (1,). A scalar's is empty.
+    kind
+        The type of its values. Text and bytes are "other".
+    unit, description
+        As the model declares them.
+    """
 
     name: str
     component: str
@@ -26,6 +43,7 @@ class Signal:
 
 
 def signals_in(schema: pa.Schema, components: Collection[str] = ()) -> dict[str, Signal]:
+    """Describe every column but `time`, by name. `components` are the names of the run's components."""
     return {field.name: _signal(field, components) for field in schema if field.name != "time"}
 
 
@@ -34,16 +52,32 @@ def _signal(field: pa.Field, components: Collection[str]) -> Signal:
     # A subsystem's components and a model's variables both have dots in their names.
     prefixes = [name[: dot.start()] for dot in re.finditer(r"\.", name)]
     component = next((prefix for prefix in reversed(prefixes) if prefix in components), name.partition(".")[0])
+    array = name
+    index = ()
     element = _ELEMENT.fullmatch(name)
-    array, index = (element[1] + element[3], tuple(map(int, element[2].split(",")))) if element else (name, ())
-    unit, description = ((field.metadata or {}).get(k, b"").decode(errors="replace") for k in (b"unit", b"description"))
-    return Signal(name, component, array, index, _kind(field.type), unit or None, description)
+    if element:
+        array = element["stem"] + element["closing"]
+        index = tuple(int(number) for number in element["index"].split(","))
+    metadata = field.metadata or {}
+    return Signal(
+        name=name,
+        component=component,
+        array=array,
+        index=index,
+        kind=_kind(field.type),
+        unit=metadata.get(b"unit", b"").decode(errors="replace") or None,
+        description=metadata.get(b"description", b"").decode(errors="replace"),
+    )
 
 
 def _kind(kind: pa.DataType) -> Literal["real", "integer", "boolean", "other"]:
     if pa.types.is_floating(kind):
         return "real"
-    return "integer" if pa.types.is_integer(kind) else "boolean" if pa.types.is_boolean(kind) else "other"
+    if pa.types.is_integer(kind):
+        return "integer"
+    if pa.types.is_boolean(kind):
+        return "boolean"
+    return "other"
 
 
 def arrays_of(signals: Iterable[Signal]) -> dict[str, tuple[Signal, ...]]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import listing
 from ..pieces import printed
-from .layout import WIDTH, Box, Edge, Point, lay_out
+from .layout import WIDTH, Box, DiagramLayout, Edge, Point, lay_out
 
 Entry = Mapping[str, Any]
 
@@ -25,35 +25,49 @@ _ARROW = (
 
 
 def diagram(components: Mapping[str, Entry], connections: Sequence[Entry]) -> str:
-    gathered = len(components) > _MOST_COPIES_APART
-    box_of = {name: re.sub(r"\[\d+\]", "[:]", name) if gathered else name for name in components}
+    """Draw the components and connections of a run's record, as an `<svg>` element."""
+    copies_share_a_box = len(components) > _MOST_COPIES_APART
+    box_of = {name: re.sub(r"\[\d+\]", "[:]", name) if copies_share_a_box else name for name in components}
     members: dict[str, list[str]] = defaultdict(list)
     for name, box in box_of.items():
         members[box].append(name)
+
     links: dict[Edge, list[Entry]] = defaultdict(list)
     for link in connections:
         if link.get("source") in box_of and link.get("target") in box_of:
             links[box_of[link["source"]], box_of[link["target"]]].append(link)
-    layout = lay_out(list(members), {edge: _lags(group) for edge, group in links.items() if edge[0] != edge[1]})
-    parts = []
-    for edge, group in list(links.items())[:_MOST_ARROWS]:
-        if edge[0] == edge[1]:
-            box = layout.boxes[edge[0]]
-            parts.append(_arrow(group, f"M{box.x + WIDTH - 16:.0f} {box.y:.0f}c0 -20 -30 -20 -30 0"))
-        elif layout.layered:
-            parts.append(_arrow(group, _curve(layout.routes[edge]), _label(group, layout.routes[edge])))
-        else:
-            parts.append(_arrow(group, "M" + "L".join(f"{x:.0f} {y:.0f}" for x, y in layout.routes[edge])))
-    parts += [_box(name, layout.boxes[name], components[names[0]], len(names)) for name, names in members.items()]
-    corners = [(box.x + WIDTH, y) for box in layout.boxes.values() for y in (box.y, box.y + box.height)]
-    xs, ys = zip(*corners, *(point for route in layout.routes.values() for point in route), strict=True)
-    width = max(xs) + 2 * _MARGIN
-    top = min(ys) - _MARGIN
-    height = max(ys) - min(ys) + 2 * _MARGIN
+
+    lagging = {(source, target): _lags(group) for (source, target), group in links.items() if source != target}
+    layout = lay_out(list(members), lagging)
+    arrows = [_routed_arrow(edge, links[edge], layout) for edge in list(links)[:_MOST_ARROWS]]
+    boxes = [_box(name, layout.boxes[name], components[names[0]], len(names)) for name, names in members.items()]
+    return _svg(layout, "".join(arrows + boxes))
+
+
+def _routed_arrow(edge: Edge, links: Sequence[Entry], layout: DiagramLayout) -> str:
+    """A loop on top of a box that feeds itself, a labelled curve between layers, or a straight line in a grid."""
+    source, target = edge
+    if source == target:
+        box = layout.boxes[source]
+        return _arrow(links, f"M{box.x + WIDTH - 16:.0f} {box.y:.0f}c0 -20 -30 -20 -30 0")
+    route = layout.routes[edge]
+    if layout.layered:
+        return _arrow(links, _curve(route), _label(links, route))
+    return _arrow(links, "M" + "L".join(f"{x:.0f} {y:.0f}" for x, y in route))
+
+
+def _svg(layout: DiagramLayout, content: str) -> str:
+    """The outer element, just large enough for all the boxes and arrows."""
+    points = [(box.x + WIDTH, y) for box in layout.boxes.values() for y in (box.y, box.y + box.height)]
+    points += [point for route in layout.routes.values() for point in route]
+    least_y = min(y for _, y in points)
+    top = least_y - _MARGIN
+    width = max(x for x, _ in points) + 2 * _MARGIN
+    height = max(y for _, y in points) - least_y + 2 * _MARGIN
     return (
         f'<svg class="diagram" role="img" aria-label="The system" viewBox="{-_MARGIN} {top:.0f} {width:.0f} '
         f'{height:.0f}" style="max-width:{width:.0f}px;min-width:{_SMALLEST_SCALE * width:.0f}px">'
-        f"{_ARROW}{''.join(parts)}</svg>"
+        f"{_ARROW}{content}</svg>"
     )
 
 
@@ -82,7 +96,8 @@ def _box(name: str, box: Box, component: Entry, copies: int) -> str:
 
 def _arrow(links: Sequence[Entry], path: str, label: str = "") -> str:
     title = listing((f"{link.get('from')} → {link.get('to')}" for link in links), 6)
-    return f'<g class="edge{" late" * _lags(links)}"><title>{escape(title)}</title><path d="{path}"/>{label}</g>'
+    classes = "edge late" if _lags(links) else "edge"
+    return f'<g class="{classes}"><title>{escape(title)}</title><path d="{path}"/>{label}</g>'
 
 
 def _curve(points: Sequence[Point]) -> str:
@@ -96,11 +111,13 @@ def _curve(points: Sequence[Point]) -> str:
 def _label(links: Sequence[Entry], points: Sequence[Point]) -> str:
     """The outputs' names, beside the box that they leave."""
     outputs = [(link.get("from") or "").removeprefix(link["source"] + ".").partition("[")[0] for link in links]
-    names = [n for n in dict.fromkeys(outputs) if not (n.endswith("_time") and n.removesuffix("_time") in outputs)]
+    companions = {f"{output}_time" for output in outputs}
+    names = [output for output in dict.fromkeys(outputs) if output not in companions]
     text = ", ".join(names)
     if len(text) > 14 and len(names) > 1:
         text = f"{names[0]} +{len(names) - 1}"
-    (x, y) = points[0]
-    rightwards = points[1][0] > points[0][0]
-    anchor, x = ("start", x + 5) if rightwards else ("end", x - 5)
+    x, y = points[0]
+    rightwards = points[1][0] > x
+    anchor = "start" if rightwards else "end"
+    x += 5 if rightwards else -5
     return f'<text x="{x:.0f}" y="{y - 4:.0f}" text-anchor="{anchor}">{_cut(text, 14)}</text>'

@@ -13,15 +13,18 @@ from statistics import fmean
 Edge = tuple[str, str]
 Point = tuple[float, float]
 
-# All in pixels.
+# These lengths are in pixels.
 WIDTH = 140
 _HEIGHT = 48
 _LAYER_GAP = 104
 _BOX_GAP = 22
 _PORT_GAP = 17
 _GRID_GAP = 30
-_GRID_COLUMNS = 7
+# A box's side is named by its distance from the box's left edge.
+_LEFT = 0
+_RIGHT = WIDTH
 
+_GRID_COLUMNS = 7
 _MOST_LAYERS = 12
 _MOST_IN_A_LAYER = 40
 _SWEEPS = 4
@@ -29,6 +32,8 @@ _SWEEPS = 4
 
 @dataclass(frozen=True)
 class Box:
+    """A box's top left corner and its height, in pixels. Every box is `WIDTH` wide."""
+
     x: float
     y: float
     height: float = _HEIGHT
@@ -36,6 +41,8 @@ class Box:
 
 @dataclass(frozen=True)
 class DiagramLayout:
+    """The places of the boxes and the arrows. Unless it is `layered`, the boxes fill a grid."""
+
     boxes: dict[str, Box]
     routes: dict[Edge, list[Point]]
     """Each arrow's points, from its source to its target."""
@@ -43,7 +50,10 @@ class DiagramLayout:
 
 
 def lay_out(nodes: Sequence[str], edges: Mapping[Edge, bool]) -> DiagramLayout:
-    """`edges` says of each whether it lags. Those that do are the first choice for running backwards."""
+    """Place the boxes and route the arrows.
+
+    `edges` says of each edge whether it lags. Those that do are the first choice for running backwards.
+    """
     order = _flow_order(nodes, [edge for edge, lags in edges.items() if not lags])
     rank = {node: position for position, node in enumerate(order)}
     forward = {edge: edge if rank[edge[0]] < rank[edge[1]] else (edge[1], edge[0]) for edge in edges}
@@ -110,24 +120,25 @@ def _untangle(layers: list[list[Hashable]], links: Sequence[tuple[Hashable, Hash
     for _ in range(_SWEEPS):
         for sweep, neighbours in ((layers[::-1], after), (layers, before)):
             for layer in sweep:
-                layer.sort(
-                    key={item: fmean(place[n] for n in neighbours[item] or [item]) for item in layer}.__getitem__
-                )
+                mean_place = {item: fmean(place[other] for other in neighbours[item] or [item]) for item in layer}
+                layer.sort(key=mean_place.__getitem__)
                 place |= {item: (index + 0.5) / len(layer) for index, item in enumerate(layer)}
 
 
 def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]]) -> DiagramLayout:
+    """Give each box its place, and spread the arrows' ends over its sides. A chain is an edge's boxes and lanes."""
     # For each side of a box, its arrows and where each goes next.
     sides: dict[tuple[Hashable, int], list[tuple[Edge, Hashable]]] = defaultdict(list)
     for edge, chain in chains.items():
-        sides[chain[0], WIDTH].append((edge, chain[1]))
-        sides[chain[-1], 0].append((edge, chain[-2]))
+        sides[chain[0], _RIGHT].append((edge, chain[1]))
+        sides[chain[-1], _LEFT].append((edge, chain[-2]))
     places: dict[Hashable, Box] = {}
     for number, layer in enumerate(layers):
-        ports = [max(len(sides[item, 0]), len(sides[item, WIDTH])) for item in layer]
-        heights = [
-            max(_HEIGHT, _PORT_GAP * (count + 1)) * isinstance(i, str) for i, count in zip(layer, ports, strict=True)
-        ]
+        heights = []
+        for item in layer:
+            ports = max(len(sides[item, _LEFT]), len(sides[item, _RIGHT]))
+            is_box = isinstance(item, str)  # Any other item is an arrow's lane, which has no height.
+            heights.append(max(_HEIGHT, _PORT_GAP * (ports + 1)) if is_box else 0)
         y = -(sum(heights) + _BOX_GAP * (len(layer) - 1)) / 2
         for item, height in zip(layer, heights, strict=True):
             places[item] = Box(number * (WIDTH + _LAYER_GAP), y, height)
@@ -139,8 +150,8 @@ def _placed(layers: list[list[Hashable]], chains: Mapping[Edge, list[Hashable]])
             ends[edge, side] = (box.x + side, box.y + box.height * index / (len(arrows) + 1))
     routes = {}
     for edge, chain in chains.items():
-        lanes = [(places[lane].x + side, places[lane].y) for lane in chain[1:-1] for side in (0, WIDTH)]
-        points = [ends[edge, WIDTH], *lanes, ends[edge, 0]]
+        lanes = [(places[lane].x + side, places[lane].y) for lane in chain[1:-1] for side in (_LEFT, _RIGHT)]
+        points = [ends[edge, _RIGHT], *lanes, ends[edge, _LEFT]]
         routes[edge] = points if chain[0] == edge[0] else points[::-1]
     return DiagramLayout({item: box for item, box in places.items() if isinstance(item, str)}, routes, layered=True)
 
@@ -152,7 +163,10 @@ def _grid(order: Sequence[str], edges: Sequence[Edge]) -> DiagramLayout:
         row, column = divmod(position, _GRID_COLUMNS)
         column = _GRID_COLUMNS - 1 - column if row % 2 else column
         boxes[node] = Box(column * (WIDTH + _GRID_GAP), row * (_HEIGHT + _GRID_GAP))
-    routes = {(a, b): [_rim(boxes[a], boxes[b]), _rim(boxes[b], boxes[a])] for a, b in edges}
+    routes = {
+        (source, target): [_rim(boxes[source], boxes[target]), _rim(boxes[target], boxes[source])]
+        for source, target in edges
+    }
     return DiagramLayout(boxes, routes, layered=False)
 
 

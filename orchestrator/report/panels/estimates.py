@@ -28,15 +28,38 @@ class _Partner:
     convert: Conversion
 
 
+@dataclass(frozen=True)
+class _Comparison:
+    """An estimate against the truth. `share_within` is the share of all rows in which the error is within the bound."""
+
+    truth: Series
+    error: Series
+    bound: Series
+    share_within: float | None
+
+
+@dataclass(frozen=True)
+class _Curves:
+    """The edges of an estimate's 3σ band, and its comparison with the truth if that was recorded."""
+
+    lower: Series
+    upper: Series
+    comparison: _Comparison | None
+
+
 def estimates(run: Run) -> Iterator[Section]:
+    """Yield a section with the plots of each array that has a recorded sigma."""
     sections = []
     for name, elements in run.arrays.items():
-        if run.rows and (sigmas := _partners(run, elements, f"{name}_sigma")):
-            component = elements[0].component
-            like = run.record["components"].get(component, {}).get("like")
-            truths = _partners(run, elements, like + name.removeprefix(component)) if like else {}
-            plots = [plot for group in plot_groups(elements) for plot in _plots(run, group, sigmas, truths)]
-            sections.append(Section(name, plots))
+        sigmas = _partners(run, elements, f"{name}_sigma")
+        if not run.rows or not sigmas:
+            continue
+        component = elements[0].component
+        # The truth is the array of the same name in the component that the filter's model is like.
+        plant = run.record["components"].get(component, {}).get("like")
+        truths = _partners(run, elements, plant + name.removeprefix(component)) if plant else {}
+        plots = [plot for group in plot_groups(elements) for plot in _plots(run, group, sigmas, truths)]
+        sections.append(Section(name, plots))
     hint = Text("An error is the estimate less the truth. Double-click a plot to see its whole range.", "muted")
     yield Section("Estimates", [hint, *sections] if sections else [])
 
@@ -44,44 +67,60 @@ def estimates(run: Run) -> Iterator[Section]:
 def _partners(run: Run, elements: tuple[Signal, ...], array: str) -> dict[Signal, _Partner]:
     """For each element, that of another array. Nothing, unless the two agree in shape and in dimension."""
     others = run.arrays.get(array, ())
-    if [s.index for s in others] != [s.index for s in elements] or any(s.kind == "other" for s in (*others, *elements)):
+    if [other.index for other in others] != [element.index for element in elements]:
+        return {}
+    if any(signal.kind == "other" for signal in (*others, *elements)):
         return {}
     try:
         return {
-            element: _Partner(other.name, conversion(*(Unit(s.unit) if s.unit else None for s in (other, element))))
+            element: _Partner(other.name, conversion(_unit_of(other), _unit_of(element)))
             for element, other in zip(elements, others, strict=True)
         }
     except InputError:
         return {}
 
 
+def _unit_of(signal: Signal) -> Unit | None:
+    return Unit(signal.unit) if signal.unit else None
+
+
 def _plots(
     run: Run, group: list[Signal], sigmas: dict[Signal, _Partner], truths: dict[Signal, _Partner]
 ) -> Iterator[Plot]:
+    """One plot of the group's estimates in their bands, and then a plot of each one's error."""
     traces: list[Line | Band] = []
-    errors = []
+    error_plots = []
     for colour, signal in enumerate(group):
         name = short_name(signal)
-        truth = truths.get(signal)
-        (lower, upper, *against_truth), within = _derived(run, signal, sigmas[signal], truth)
-        traces += [Band(f"{name} + 3σ", lower, upper, colour), Line(name, run.series([signal.name])[0], colour=colour)]
-        if truth:
-            true, error, bound = against_truth
-            traces.append(Line(f"{name} true", true, "dashed", colour))
-            band = Band.about_zero("3σ", bound)
-            y_range = _settled_range(error, bound)
-            caption = "" if within is None else f"{100 * within:.1f}% within 3σ"
-            caption += "; zoomed in" if y_range else ""
-            lines = [Line("error", error, colour=colour), band]
-            errors.append(Plot(f"{signal.name} error", lines, signal.unit, caption, y_range=y_range))
-    caption = "± 3σ" + (f", with {run.signals[truths[group[0]].name].array} dashed" if truths else "")
-    yield Plot(group[0].array, traces, group[0].unit, caption)
-    yield from errors
+        curves = _curves(run, signal, sigmas[signal], truths.get(signal))
+        [estimate] = run.series([signal.name])
+        traces.append(Band(f"{name} + 3σ", curves.lower, curves.upper, colour))
+        traces.append(Line(name, estimate, colour=colour))
+        if curves.comparison:
+            traces.append(Line(f"{name} true", curves.comparison.truth, "dashed", colour))
+            error_plots.append(_error_plot(signal, curves.comparison, colour))
+    first = group[0]
+    caption = "± 3σ"
+    if truths:
+        true_array = run.signals[truths[first].name].array
+        caption += f", with {true_array} dashed"
+    yield Plot(first.array, traces, unit=first.unit, caption=caption)
+    yield from error_plots
 
 
-def _derived(run: Run, signal: Signal, sigma: _Partner, truth: _Partner | None) -> tuple[list[Series], float | None]:
-    """The band's edges; with a truth also it, the error and 3σ, and the share of all rows that lie within."""
-    within = tested = 0
+def _error_plot(signal: Signal, comparison: _Comparison, colour: int) -> Plot:
+    y_range = _settled_range(comparison.error, comparison.bound)
+    caption = "" if comparison.share_within is None else f"{100 * comparison.share_within:.1f}% within 3σ"
+    if y_range:
+        caption += "; zoomed in"
+    traces = [Line("error", comparison.error, colour=colour), Band.about_zero("3σ", comparison.bound)]
+    return Plot(f"{signal.name} error", traces, unit=signal.unit, caption=caption, y_range=y_range)
+
+
+def _curves(run: Run, signal: Signal, sigma: _Partner, truth: _Partner | None) -> _Curves:
+    """All of one estimate's curves, from a single pass over the rows."""
+    within = 0
+    tested = 0
 
     def derive(estimate: np.ndarray, deviation: np.ndarray, *true: np.ndarray) -> np.ndarray:
         nonlocal within, tested
@@ -95,11 +134,16 @@ def _derived(run: Run, signal: Signal, sigma: _Partner, truth: _Partner | None) 
             columns += [converted, error, bound]
         return np.stack(columns).T
 
-    series = run.derive([signal.name, sigma.name, *([truth.name] if truth else [])], derive)
-    return series, within / tested if tested else None
+    if truth is None:
+        lower, upper = run.derive([signal.name, sigma.name], derive)
+        return _Curves(lower, upper, comparison=None)
+    lower, upper, true, error, bound = run.derive([signal.name, sigma.name, truth.name], derive)
+    share_within = within / tested if tested else None
+    return _Curves(lower, upper, _Comparison(truth=true, error=error, bound=bound, share_within=share_within))
 
 
 def _settled_range(error: Series, bound: Series) -> tuple[float, float] | None:
+    """A range of y that suits the filter once it has settled, or None if the whole range does."""
     size = np.nan_to_num(np.fmax(abs(error.y), bound.y), posinf=0)
     settled = float(size[int(_SETTLED_AFTER * len(size)) :].max())
     return (-2 * settled, 2 * settled) if 0 < _ZOOM_WORTH_IT * settled < size.max() else None

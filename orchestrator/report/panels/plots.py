@@ -14,18 +14,13 @@ _LARGEST_MATRIX = 36
 
 
 def signals(run: Run) -> Iterator[Section]:
+    """Yield the section with a plot of every recorded array, and a list of those that cannot be plotted."""
     large = [name for name, array in run.arrays.items() if len(array) > _LARGEST_MATRIX and len(array[0].index) > 1]
     chosen = [signal for signal in worth_plotting(run.arrays) if signal.array not in large]
     if not run.rows or not run.signals:
         yield Section("Signals", [Text("The run recorded nothing.", "muted")])
         return
-    series = dict(zip(chosen, run.series([signal.name for signal in chosen]), strict=True))
-    by_component: dict[str, list[Plot]] = {}
-    for group in plot_groups(chosen):
-        lines = [Line(short_name(s), series[s], "solid" if s.kind == "real" else "steps") for s in group]
-        first = group[0]
-        title = first.name if len(group) == 1 else first.array
-        by_component.setdefault(first.component, []).append(Plot(title, lines, first.unit, first.description))
+    by_component = _plots_by_component(run, chosen)
     items: list[Text | Plot | Section] = []
     if run.rows > run.points:
         note = f"The {run.rows:,} rows are drawn as the least and the greatest value of each short stretch."
@@ -42,6 +37,22 @@ def signals(run: Run) -> Iterator[Section]:
     yield Section("Signals", items)
 
 
+def _plots_by_component(run: Run, chosen: list[Signal]) -> dict[str, list[Plot]]:
+    series = dict(zip(chosen, run.series([signal.name for signal in chosen]), strict=True))
+    by_component: dict[str, list[Plot]] = {}
+    for group in plot_groups(chosen):
+        lines = [
+            Line(short_name(signal), series[signal], "solid" if signal.kind == "real" else "steps") for signal in group
+        ]
+        first = group[0]
+        title = first.name if len(group) == 1 else first.array
+        plot = Plot(title, lines, unit=first.unit, caption=first.description)
+        by_component.setdefault(first.component, []).append(plot)
+    return by_component
+
+
 def short_name(signal: Signal) -> str:
     """An element's name in a legend, under a title that names its array."""
-    return f"[{','.join(map(str, signal.index))}]" if signal.index else signal.name.removeprefix(f"{signal.component}.")
+    if signal.index:
+        return f"[{','.join(map(str, signal.index))}]"
+    return signal.name.removeprefix(f"{signal.component}.")

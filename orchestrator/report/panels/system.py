@@ -11,42 +11,50 @@ _MOST_ROWS = 2000
 
 
 def system(run: Run) -> Iterator[Section]:
+    """Yield the section with the diagram, and folded tables of the components and the connections."""
     components = run.record["components"]
     connections = run.record["connections"]
     if not components:
         return
-    parts = [
-        [
-            name,
-            part.get("kind"),
-            Cell(part.get("source"), detail=f"its model is like {part['like']}" if part.get("like") else ""),
-            part.get("timing"),
-            f"{printed(part['step'])} s" if part.get("step") else None,
-            part.get("interface"),
-            part.get("tool") or None,
-        ]
-        for name, part in components.items()
+    items: list[Drawing | Text | Section] = [Drawing(diagram(components, connections))]
+    if any(_lag(connection) for connection in connections):
+        items.append(Text("A dashed connection is delayed, or reads the previous value.", "muted"))
+
+    component_header = ["Name", "Kind", "Source", "Timing", "Step", "Interface", "Tool"]
+    component_rows = [_component_row(name, component) for name, component in components.items()]
+    items.append(_folded_table("Components", component_header, component_rows))
+
+    connection_rows = [[connection.get("from"), connection.get("to"), _lag(connection)] for connection in connections]
+    items.append(_folded_table("Connections", ["From", "To", "Lag"], connection_rows))
+    yield Section("System", items)
+
+
+def _component_row(name: str, component: Mapping[str, Any]) -> list[Any]:
+    likeness = f"its model is like {component['like']}" if component.get("like") else ""
+    return [
+        name,
+        component.get("kind"),
+        Cell(component.get("source"), detail=likeness),
+        component.get("timing"),
+        f"{printed(component['step'])} s" if component.get("step") else None,
+        component.get("interface"),
+        component.get("tool") or None,
     ]
-    links = [[link.get("from"), link.get("to"), _lag(link)] for link in connections]
-    dashed = [Text("A dashed connection is delayed, or reads the previous value.", "muted")]
-    yield Section(
-        "System",
-        [
-            Drawing(diagram(components, connections)),
-            *(dashed if any(map(_lag, connections)) else []),
-            _listed("Components", ["Name", "Kind", "Source", "Timing", "Step", "Interface", "Tool"], parts),
-            _listed("Connections", ["From", "To", "Lag"], links),
-        ],
-    )
 
 
-def _lag(link: Mapping[str, Any]) -> str:
-    lags = ["previous value"] * bool(link.get("previous")) + [f"{printed(link.get('delay'))} s"] * bool(
-        link.get("delay")
-    )
+def _lag(connection: Mapping[str, Any]) -> str:
+    lags = []
+    if connection.get("previous"):
+        lags.append("previous value")
+    if connection.get("delay"):
+        lags.append(f"{printed(connection['delay'])} s")
     return ", ".join(lags)
 
 
-def _listed(title: str, header: list[str], rows: list[list[Any]]) -> Section:
-    more = [Text(f"run.json lists {len(rows) - _MOST_ROWS:,} more.", "muted")] if len(rows) > _MOST_ROWS else []
-    return Section(f"{title} ({len(rows):,})", [Table(header, rows[:_MOST_ROWS]), *more] if rows else [], folded=True)
+def _folded_table(title: str, header: list[str], rows: list[list[Any]]) -> Section:
+    items: list[Table | Text] = []
+    if rows:
+        items.append(Table(header, rows[:_MOST_ROWS]))
+    if len(rows) > _MOST_ROWS:
+        items.append(Text(f"run.json lists {len(rows) - _MOST_ROWS:,} more.", "muted"))
+    return Section(f"{title} ({len(rows):,})", items, folded=True)
