@@ -12,11 +12,14 @@ from sgp4.earth_gravity import wgs72
 from ..runtime.block.base import BlockError
 
 _WIDTH = 69
-_LARGEST = 2**20
+_LARGEST_BYTES = 2**20
+_ELEMENT_LINE = re.compile(r"[12]\s+\w?\d+[A-Z]?\s+\d")
+"""How a line of elements begins: its number, the satellite's number, and the next field."""
 
 
 def text_of(path: Path) -> str:
-    if not path.is_file() or path.stat().st_size > _LARGEST:
+    """Read a small file in UTF-8, or in UTF-16 with a byte-order mark."""
+    if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
         raise BlockError(f"{path.name} is a folder, or is larger than 1 MB. Give a file with one satellite's TLE")
     data = path.read_bytes()
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -25,24 +28,16 @@ def text_of(path: Path) -> str:
 
 def element_lines(text: str, source: str) -> tuple[str, str]:
     """The two lines, checked. Any others, such as the satellite's name, are skipped. Errors name `source`."""
+    # A web page gives non-breaking spaces, and a DOS program ends a file with Ctrl-Z.
     lines = [line.replace("\xa0", " ").strip().rstrip("\x1a") for line in text.splitlines()]
-    found = [(number, line) for number, line in enumerate(lines, 1) if re.match(r"[12]\s+\w?\d+[A-Z]?\s+\d", line)]
+    found = [(number, line) for number, line in enumerate(lines, 1) if _ELEMENT_LINE.match(line)]
     if [line[0] for _, line in found] != ["1", "2"]:
         raise BlockError(
             f'{source} has {len(found)} lines of elements. It needs one that starts with "1 " and then one that starts '
             'with "2 ", of one satellite'
         )
     for number, line in found:
-        if len(line) != _WIDTH or not line.isascii():
-            raise BlockError(
-                f"{source}:{number}: a TLE's line has {_WIDTH} ASCII characters in fixed columns, and this has "
-                f"{len(line)} characters. Copy it again, with all its spaces"
-            )
-        if line[-1] != str(checksum := io.compute_checksum(line)):
-            raise BlockError(
-                f"{source}:{number}: the line ends in {line[-1]}, but its checksum is {checksum}. Copy it again, or "
-                "if you have edited it, change its last digit"
-            )
+        _check_line(line, place=f"{source}:{number}")
     (number, first), (_, second) = found
     try:
         io.twoline2rv(first, second, wgs72)
@@ -51,3 +46,17 @@ def element_lines(text: str, source: str) -> tuple[str, str]:
             f"{source}:{number}: the two lines are not one satellite's elements in a TLE's columns. Copy them again"
         ) from None
     return first, second
+
+
+def _check_line(line: str, place: str) -> None:
+    if len(line) != _WIDTH or not line.isascii():
+        raise BlockError(
+            f"{place}: a TLE's line has {_WIDTH} ASCII characters in fixed columns, and this has "
+            f"{len(line)} characters. Copy it again, with all its spaces"
+        )
+    checksum = io.compute_checksum(line)
+    if line[-1] != str(checksum):
+        raise BlockError(
+            f"{place}: the line ends in {line[-1]}, but its checksum is {checksum}. Copy it again, or "
+            "if you have edited it, change its last digit"
+        )

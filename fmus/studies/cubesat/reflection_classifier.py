@@ -15,6 +15,7 @@ _REMEDY = "Make one with `python -m periapse.scenarios.cubesat.training`"
 
 
 def read_classifier(path: Path) -> tuple[InvariantFeatures | RegressionFeatures, Forest]:
+    """Read the features and the trees from a classifier's JSON file. Any other file raises a `BlockError`."""
     try:
         stored = json.loads(path.read_bytes())
         if stored["format"] != FORMAT:
@@ -32,7 +33,16 @@ def read_classifier(path: Path) -> tuple[InvariantFeatures | RegressionFeatures,
 
 
 class ReflectionClassifier(ReflectionDetector):
-    """Flags sun reflections by the decision tree or random forest in `build.files`."""
+    """Flags sun reflections by the decision tree or random forest in `build.files`.
+
+    Each new reading of a sun sensor becomes a row of features, on which the trees decide. The file says which features:
+
+    - The invariant ones: how far the angles between the sun, the field and nadir are from the modelled angles, and each
+      sensor's innovation and normalized innovation squared against the filter's last estimate.
+    - Those of Louw, Jordaan and Schoeman: the readings, and the moving variances of a linear predictor's innovations.
+
+    `python -m periapse.scenarios.cubesat.training` makes such files.
+    """
 
     def setup(self) -> None:
         if len(self.files) != 1:

@@ -15,7 +15,12 @@ def _reading(sensor: str) -> Input:
 
 
 class ReflectionDetector(Block):
-    """Flags each new reading of a sun sensor that `judge` finds false. This one flags none: subclass it."""
+    """Flags each new reading of a sun sensor that `judge` finds false. This one flags none: subclass it.
+
+    At each sample, `observe` is called once with the new readings, and then `judge` for each sun sensor that has one. A
+    sensor without a new reading is never flagged. The estimate and the torques are those of the previous sample, so a
+    filter can use this sample's flags.
+    """
 
     magnetometer = _reading("magnetometer")
     nadir = _reading("nadir sensor")
@@ -43,8 +48,29 @@ class ReflectionDetector(Block):
         self.fine_sun_flagged = "fine_sun" in readings and self.judge("fine_sun", readings, dt)
 
     def observe(self, readings: dict[str, list[float]]) -> None:
-        """Called at every sample with the new readings, by sensor, for a detector that has a memory."""
+        """Take note of a sample. A detector that has a memory overrides this.
+
+        Parameters
+        ----------
+        readings
+            The new readings by the sensor's name: unit vectors with noise, in the body frame. There may be none.
+        """
 
     def judge(self, sensor: str, readings: dict[str, list[float]], dt: float) -> bool:
-        """Whether the new reading of this sun sensor is a reflection."""
+        """Decide on one sun sensor's new reading.
+
+        Parameters
+        ----------
+        sensor
+            "coarse_sun" or "fine_sun".
+        readings
+            As for `observe`. They include this sensor's.
+        dt
+            The time since the last sample, in s.
+
+        Returns
+        -------
+        bool
+            Whether the reading is taken for a reflection.
+        """
         return False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,23 +14,39 @@ from ....filters.linear_predictor import LinearPredictor
 from .reflection_detector import SENSORS, SUN_SENSORS
 
 Readings = Mapping[str, Sequence[float]]
-"""The new ones, by sensor."""
+"""The new readings, by sensor."""
 Ports = Mapping[str, Any]
 """The values of a `ReflectionDetector`'s ports, by name."""
 
 MISSING = -1.0
 """A feature that needs a sensor which has no reading. All others are positive."""
 _MODELLED: dict[str, str] = dict(zip(SENSORS, ("field", "earth", "sun", "sun"), strict=True))
+"""For each sensor, the port with the modelled direction of what it sees."""
 _NOTHING = (0.0, 0.0, 0.0)
+_READING_SIZE = 3 * len(SENSORS)
+_CONTROL_SIZE = 6
+_LONGEST_WINDOW = 100_000
+
+
+class Residual(NamedTuple):
+    """A reading's angle in rad from the direction that the filter expects, and its normalized innovation squared."""
+
+    angle: float
+    nis: float
+
+
+_NO_RESIDUAL = Residual(angle=MISSING, nis=MISSING)
 
 
 def _angle(u: Sequence[float], v: Sequence[float]) -> float:
-    (a, b, c) = u
-    (x, y, z) = v
-    return math.atan2(math.hypot(b * z - c * y, c * x - a * z, a * y - b * x), a * x + b * y + c * z)
+    """The angle atan2(|u × v|, u · v). It is written out, since NumPy is slow on three numbers."""
+    ux, uy, uz = u
+    vx, vy, vz = v
+    cross_length = math.hypot(uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx)
+    return math.atan2(cross_length, ux * vx + uy * vy + uz * vz)
 
 
-def innovations(sensors: Sequence[str], readings: Readings, ports: Ports, dt: float) -> list[tuple[float, float]]:
+def innovations(sensors: Sequence[str], readings: Readings, ports: Ports, dt: float) -> list[Residual]:
     """For each sensor, the angle from the direction that the filter expects, and its square over its variance.
 
     The filter has not seen this sample yet, so its last attitude is carried on at its last rate. Its variance is summed
@@ -42,10 +58,12 @@ def innovations(sensors: Sequence[str], readings: Readings, ports: Ports, dt: fl
     found = []
     for sensor in sensors:
         if sensor in readings:
-            angle = _angle(readings[sensor], rotations.to_body(attitude, ports[_MODELLED[sensor]]))
-            found.append((angle, angle**2 / (sigma**2 + noise[SENSORS.index(sensor)] ** 2)))
+            expected = rotations.to_body(attitude, ports[_MODELLED[sensor]])
+            angle = _angle(readings[sensor], expected)
+            variance = sigma**2 + noise[SENSORS.index(sensor)] ** 2
+            found.append(Residual(angle, angle**2 / variance))
         else:
-            found.append((MISSING, MISSING))
+            found.append(_NO_RESIDUAL)
     return found
 
 
@@ -58,20 +76,29 @@ def _mismatch(one: str, other: str, readings: Readings, ports: Ports) -> float:
 
 
 class InvariantFeatures:
-    """These mean the same at any attitude and on any orbit."""
+    """Features that mean the same at any attitude and on any orbit."""
 
     names = (
-        *("sun_field_mismatch", "sun_nadir_mismatch", "field_nadir_mismatch"),
-        *(f"{sensor}_{kind}" for sensor in ("sun", "field", "nadir") for kind in ("innovation", "nis")),
+        "sun_field_mismatch",
+        "sun_nadir_mismatch",
+        "field_nadir_mismatch",
+        "sun_innovation",
+        "sun_nis",
+        "field_innovation",
+        "field_nis",
+        "nadir_innovation",
+        "nadir_nis",
     )
 
     def observe(self, readings: Readings, ports: Ports) -> None:
-        """They have no memory."""
+        """Do nothing, since these features have no memory."""
 
     def of(self, sensor: str, readings: Readings, ports: Ports, dt: float) -> list[float]:
+        """Return the features of this sun sensor's reading, in the order of `names`."""
         sun, field, nadir = innovations((sensor, "magnetometer", "nadir"), readings, ports, dt)
         pairs = ((sensor, "magnetometer"), (sensor, "nadir"), ("magnetometer", "nadir"))
-        return [*(_mismatch(one, other, readings, ports) for one, other in pairs), *sun, *field, *nadir]
+        mismatches = [_mismatch(one, other, readings, ports) for one, other in pairs]
+        return [*mismatches, *sun, *field, *nadir]
 
 
 def stacked(readings: Readings) -> list[float]:
@@ -80,21 +107,28 @@ def stacked(readings: Readings) -> list[float]:
 
 
 def controls(ports: Ports) -> list[float]:
+    """The wheels' torque and then the magnetorquers', in N m."""
     return ports["torque"].tolist() + ports["dumping"].tolist()
 
 
 class RegressionFeatures:
-    """Those of Louw, Jordaan and Schoeman: the readings, and the diagonal of a regression's moving covariance."""
+    """The features of Louw, Jordaan and Schoeman: the readings, and a linear predictor's moving variances."""
 
-    names = ("sensor", *(f"{name}_{axis}{end}" for end in ("", "_variance") for name in SENSORS for axis in "xyz"))
+    names = (
+        "sensor",
+        *(f"{sensor}_{axis}" for sensor in SENSORS for axis in "xyz"),
+        *(f"{sensor}_{axis}_variance" for sensor in SENSORS for axis in "xyz"),
+    )
 
     def __init__(self, matrix: ArrayLike, gain: float, window: int) -> None:
-        if np.shape(matrix) != (3 * len(SENSORS), 3 * len(SENSORS) + 6) or not 1 <= window <= 100_000:
+        if np.shape(matrix) != (_READING_SIZE, _READING_SIZE + _CONTROL_SIZE) or not 1 <= window <= _LONGEST_WINDOW:
             raise ValueError("its regression has the wrong size")
         self._predictor = LinearPredictor(matrix, gain, window)
 
     def observe(self, readings: Readings, ports: Ports) -> None:
+        """Advance the predictor by one sample."""
         self._predictor.see(np.array(stacked(readings)), controls(ports))
 
     def of(self, sensor: str, readings: Readings, ports: Ports, dt: float) -> list[float]:
+        """Return the features of this sun sensor's reading, in the order of `names`."""
         return [SUN_SENSORS.index(sensor), *stacked(readings), *self._predictor.covariance.diagonal().tolist()]

@@ -13,6 +13,10 @@ class SunSensor(DirectionSensor):
     """Measures the direction of the sun, or of its image in a panel whenever any of that light reaches the sensor.
 
     The panel is a perfect mirror that faces the body's +z. Nothing casts a shadow on it.
+
+    With s the unit vector to the sun in the body frame, the image is at (s_x, s_y, −s_z). The sensor reads the image if
+    that is in its field of view and a ray from the panel meets its window, and else s if that is in view. It adds white
+    noise of sigma `noise` to each element.
     """
 
     reflected = Output(False, description="The truth: whether this sample's reading is of the image")
@@ -29,9 +33,13 @@ class SunSensor(DirectionSensor):
         super().step(t, dt)
 
     def received(self, source: Vector) -> Vector | None:
-        if self.mirror and (image := super().received((source[0], source[1], -source[2]))):
-            panel = (self.panel_x.tolist(), self.panel_y.tolist())
-            if reflects(source, self.position.tolist(), self.size.tolist(), panel, self.panel_z):
+        if self.mirror:
+            image = super().received((source[0], source[1], -source[2]))
+            if image and self._is_lit_by_panel(source):
                 self.reflected = True
                 return image
         return super().received(source)
+
+    def _is_lit_by_panel(self, sun: Vector) -> bool:
+        panel = (self.panel_x.tolist(), self.panel_y.tolist())
+        return reflects(sun, centre=self.position.tolist(), size=self.size.tolist(), panel=panel, level=self.panel_z)

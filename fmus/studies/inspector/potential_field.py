@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,27 @@ from ...runtime.block.ports import Input, Output, Parameter
 _Z = np.array([0.0, 0.0, 1.0])
 
 
+class _Goal(NamedTuple):
+    """The pose to go to, and the velocity and the rate that are added to the motion toward it."""
+
+    position: Array | float
+    attitude: Array
+    velocity: Array | float
+    rate: Array | float
+
+
 class PotentialField(Block):
     """The velocity and the rate that lead to a goal: the origin and the attitude `target`.
 
-    Each goes down a potential that is a bowl near the goal and a cone further out.
+    Each goes down a potential that is a bowl near the goal and a cone further out. With sat(x, limit) the vector x
+    shortened to at most that length, and e the rotation vector from `q` to the goal's attitude:
+
+        v_desired    = v_vortex + sat(gain · (r_goal − r), speed_limit)
+        rate_desired = rate_vortex + sat(turn_gain · e, rate_limit)
 
     With a `radius`, the goal is instead the circle about the z axis. A vortex then carries the body round it, and the
     desired attitude turns with it, so that a body axis which faces the origin from −y faces it from everywhere.
+    The vortex turns about z at circling_speed / radius. Without a radius, there is none.
     """
 
     r = Input(shape=3, unit="m", description="Position, in the reference frame")
@@ -40,11 +55,12 @@ class PotentialField(Block):
     def step(self, t: float, dt: float) -> None:
         if not self.target.any():
             raise BlockError("its target is zero. Give it a quaternion, such as [1, 0, 0, 0]")
-        goal, attitude, velocity, rate = self._on_circle() if self.radius else (0.0, self.target, 0.0, 0.0)
-        self.v_desired = velocity + shortened(self.gain * (goal - self.r), self.speed_limit)
-        self.rate_desired = rate + shortened(self.turn_gain * rotations.between(self.q, attitude), self.rate_limit)
+        goal = self._on_circle() if self.radius else _Goal(position=0.0, attitude=self.target, velocity=0.0, rate=0.0)
+        attitude_error = rotations.between(self.q, goal.attitude)
+        self.v_desired = goal.velocity + shortened(self.gain * (goal.position - self.r), self.speed_limit)
+        self.rate_desired = goal.rate + shortened(self.turn_gain * attitude_error, self.rate_limit)
 
-    def _on_circle(self) -> tuple[Array, Array, Array, Array]:
+    def _on_circle(self) -> _Goal:
         """The nearest point of the circle, the attitude that faces the origin, and the vortex's velocity and rate."""
         x, y, z = self.r.tolist()
         azimuth = math.atan2(x, -y)
@@ -53,9 +69,9 @@ class PotentialField(Block):
         cosine = math.cos(azimuth)
         facing = rotations.multiply(rotations.from_vector(azimuth * _Z), rotations.from_vector((-elevation, 0, 0)))
         turning = self.circling_speed / self.radius
-        return (
-            self.radius * np.array([sine, -cosine, 0.0]),
-            rotations.multiply(facing, self.target),
-            turning * np.array([-y, x, 0.0]),
-            turning * _Z @ rotations.to_matrix(self.q),
+        return _Goal(
+            position=self.radius * np.array([sine, -cosine, 0.0]),
+            attitude=rotations.multiply(facing, self.target),
+            velocity=turning * np.array([-y, x, 0.0]),
+            rate=turning * _Z @ rotations.to_matrix(self.q),
         )

@@ -9,7 +9,13 @@ from ...runtime.block.ports import Input, Option, Output, Parameter
 
 
 class ThrusterResponse(Block):
-    """The accelerations that each thruster gives a rigid body at rest, whose principal axes are the body axes."""
+    """The accelerations that each thruster gives a rigid body at rest, whose principal axes are the body axes.
+
+    For each thruster, with the division by the inertia taken axis by axis:
+
+        linear  = thrust / mass
+        angular = (position × thrust) / inertia
+    """
 
     count = Option(8, description="How many thrusters")
     thrust = Input(shape=("count", 3), unit="N", description="Each thruster's force, in the body frame")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ....filters.model import Array
 from ...estimators.variables.quantities import Quantity, by_any_name
 from ...runtime.block.base import BlockError, declarations
 from ...runtime.block.ports import Input, ModelOption, Output, Parameter, Port
+from ...runtime.fmi.description import Variable
 from ...runtime.fmi.library import FmuError
 from ...runtime.fmi.model import CarriedModel
 from ...runtime.solver.ensemble import Ensemble
@@ -27,6 +28,9 @@ class TrainingFlight(ThrusterLearner):
 
     It stands for the world and the spacecraft alike. The true thrust goes to the model alone, and the regression sees
     the model only through an `Accelerometer` and a `Gyro`.
+
+    The flight has `samples` steps of `period`, all computed at the run's first sample, after which the outputs hold.
+    The model needs the inputs `thrust` and `valves`, and the outputs `specific_force` and `omega`.
     """
 
     model = ModelOption()
@@ -37,17 +41,12 @@ class TrainingFlight(ThrusterLearner):
 
     def ports(self) -> dict[str, Port]:
         description = self.model.description
-        self._quantities = {}
         outputs = [variable for variable in description.variables if variable.causality == "output"]
-        for kind, variables, shapes in (
-            ("input", continuous_inputs(description), {"thrust": (self.count, 3), "valves": (self.count,)}),
-            ("output", outputs, {"specific_force": (3,), "omega": (3,)}),
-        ):
-            found = by_any_name(variables)
-            for name, shape in shapes.items():
-                if name not in found or found[name].shape != shape:
-                    raise BlockError(f"its model needs the {kind} {name}{list(shape)}, as Examples.Inspector has")
-                self._quantities[name] = found[name]
+        inputs = continuous_inputs(description)
+        self._quantities = {
+            **_required(inputs, "input", {"thrust": (self.count, 3), "valves": (self.count,)}),
+            **_required(outputs, "output", {"specific_force": (3,), "omega": (3,)}),
+        }
         return {}
 
     def step(self, t: float, dt: float) -> None:
@@ -56,8 +55,10 @@ class TrainingFlight(ThrusterLearner):
         shared = (name for name, port in declarations(ThrusterLearner).items() if not isinstance(port, Output))
         learner = ThrusterRegression(**{name: getattr(self, name) for name in shared})
         learner.step(t, 0)
+        start = t - self.samples * self.period
         try:
-            self._train(learner, _Plant(self.model, self._quantities, self.thrust, t - self.samples * self.period), t)
+            plant = _Plant(self.model, self._quantities, self.thrust, start)
+            self._train(learner, plant, end=t)
         except FmuError as error:
             raise BlockError(f"its model fails in the training flight: {error}") from None
         self.linear = learner.linear
@@ -84,6 +85,17 @@ class TrainingFlight(ThrusterLearner):
             walk.step(time, self.period)
 
 
+def _required(
+    variables: Sequence[Variable], causality: str, shapes: Mapping[str, tuple[int, ...]]
+) -> dict[str, Quantity]:
+    """The model's quantities of these names, each of which must have its shape."""
+    found = by_any_name(variables)
+    for name, shape in shapes.items():
+        if name not in found or found[name].shape != shape:
+            raise BlockError(f"its model needs the {causality} {name}{list(shape)}, as Examples.Inspector has")
+    return {name: found[name] for name in shapes}
+
+
 class _Plant:
     """The model, with its thrust set, flown from one sample to the next."""
 
@@ -91,12 +103,14 @@ class _Plant:
         evaluator = ModelEvaluator(model)
         self._flight = Ensemble(model)
         self._time = start
-        given = [(variable, index) for variable in evaluator.inputs for index in range(variable.size)]
-        at_thrust, at_valves = ([given.index(e) for e in quantities[name].elements] for name in ("thrust", "valves"))
-        inputs = np.array([variable.start[index] if variable.start else 0.0 for variable, index in given])
-        inputs[at_thrust] = thrust.ravel()
+        elements = [(variable, index) for variable in evaluator.inputs for index in range(variable.size)]
+        thrust_positions = [elements.index(element) for element in quantities["thrust"].elements]
+        valve_positions = [elements.index(element) for element in quantities["valves"].elements]
+        inputs = np.array([variable.start[index] if variable.start else 0.0 for variable, index in elements])
+        inputs[thrust_positions] = thrust.ravel()
+        # A point holds the states and then the inputs. The ensemble has this one member.
         self._point = evaluator.begin(start, inputs, {})[None]
-        self._valves = evaluator.states + np.array(at_valves)
+        self._valves = evaluator.states + np.array(valve_positions)
         evaluator.close()
         sensed = quantities["specific_force"].variables + quantities["omega"].variables
         self._sensed = Jacobian(model.description, sensed, inputs=False)

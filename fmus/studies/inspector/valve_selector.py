@@ -17,9 +17,12 @@ from .valves import valve_states
 class ValveSelector(Block):
     """Opens the valves that, by its model of the thrusters, end the next step nearest the desired velocity and rate.
 
-    The cost is |velocity error|² + |lever · rate error|² + deadband² · open valves. The next step is taken to be as
-    long as the last, so the valves stay closed at the first sample. The velocity error is first shortened to
-    `saturation`: a long one would make any push toward it worth its torque, and spin the body up.
+    With Δv = v_desired − v in the body frame and Δω = rate_desired − rate, it tries every state u of the valves for
+
+        cost(u) = |dt uᵀ linear − Δv|² + lever² |dt uᵀ angular − Δω|² + deadband² Σu
+
+    The next step is taken to be as long as the last, so the valves stay closed at the first sample. Δv is first
+    shortened to `saturation`: a long one would make any push toward it worth its torque, and spin the body up.
     """
 
     count = Option(8, description="How many thrusters")
@@ -37,8 +40,10 @@ class ValveSelector(Block):
 
     def step(self, t: float, dt: float) -> None:
         states = valve_states(self.count)
-        body = shortened(self.v_desired - self.v, self.saturation) @ rotations.to_matrix(self.q)
-        wanted = np.concatenate([body, self.lever * (self.rate_desired - self.rate)])
-        errors = states @ (dt * np.concatenate([self.linear, self.lever * self.angular], axis=1)) - wanted
-        costs = np.einsum("ij,ij->i", errors, errors) + states @ np.full(self.count, self.deadband**2)
+        velocity_change = shortened(self.v_desired - self.v, self.saturation) @ rotations.to_matrix(self.q)
+        wanted_change = np.concatenate([velocity_change, self.lever * (self.rate_desired - self.rate)])
+        change_by_valve = dt * np.concatenate([self.linear, self.lever * self.angular], axis=1)
+        errors = states @ change_by_valve - wanted_change
+        firing_costs = states @ np.full(self.count, self.deadband**2)
+        costs = np.einsum("ij,ij->i", errors, errors) + firing_costs
         self.valves = states[costs.argmin()].copy()

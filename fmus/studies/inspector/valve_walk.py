@@ -12,6 +12,8 @@ from .valves import valve_states
 class ValveWalk(Block):
     """A random walk: at each sample, any state of the valves that is not predicted to pass the rate limit.
 
+    The states u with |rate + dt uᵀ angular| ≤ rate_limit are equally likely.
+
     Where every state would pass it, it takes the one that slows the spin most. The next step is taken to be as long as
     the last, so the valves stay closed at the first sample.
     """
@@ -28,7 +30,9 @@ class ValveWalk(Block):
         states = valve_states(self.count)
         if not dt:
             return
-        rates = states @ (dt * self.angular) + self.rate
-        squares = np.einsum("ij,ij->i", rates, rates)
-        allowed = (squares <= max(self.rate_limit**2, squares.min())).nonzero()[0]
-        self.valves = states[allowed[int(self.rng.random() * len(allowed))]].copy()
+        predicted_rates = states @ (dt * self.angular) + self.rate
+        squared_rates = np.einsum("ij,ij->i", predicted_rates, predicted_rates)
+        squared_limit = max(self.rate_limit**2, squared_rates.min())
+        allowed = (squared_rates <= squared_limit).nonzero()[0]
+        chosen = allowed[int(self.rng.random() * len(allowed))]
+        self.valves = states[chosen].copy()
