@@ -5,7 +5,7 @@ with flexible manipulator", called the thesis here.
 """
 
 from .chain import ChainModes, chain_modes, torsion_stiffness
-from .fit import Fit, fit, target_modes
+from .fit import SpringFit, fit, target_modes
 from .panels import CHASER, ENVISAT, WEIGHTS, Panel
 from .plate import Plate, Ply, bending_modes, symmetric_modes, twisting_modes
 from .sweep import Response, sweep_chain, sweep_plate
@@ -15,11 +15,11 @@ __all__ = [
     "ENVISAT",
     "WEIGHTS",
     "ChainModes",
-    "Fit",
     "Panel",
     "Plate",
     "Ply",
     "Response",
+    "SpringFit",
     "bending_modes",
     "chain_modes",
     "fit",

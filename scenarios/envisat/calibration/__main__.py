@@ -1,3 +1,5 @@
+"""The entry point of `python -m periapse.scenarios.envisat.calibration`."""
+
 import typer
 
 from .command import calibrate

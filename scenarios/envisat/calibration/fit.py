@@ -14,7 +14,7 @@ ELEMENTS = 5
 
 
 @dataclass(frozen=True)
-class Fit:
+class SpringFit:
     """The springs in N m/rad from the root, the modes that they give, and those that they were fitted to."""
 
     stiffness: np.ndarray
@@ -23,7 +23,7 @@ class Fit:
 
     @property
     def frequency_errors(self) -> np.ndarray:
-        """Of each mode, as a share of the target."""
+        """Each mode's error of frequency, as a share of the target."""
         return self.modes.frequencies / self.target.frequencies - 1
 
     @property
@@ -39,7 +39,7 @@ def target_modes(plate: Plate, elements: int = ELEMENTS) -> ChainModes:
     return ChainModes(modes.frequencies, shapes / shapes[:, -1:])
 
 
-def fit(plate: Plate, target: ChainModes, weight: float, *, relative: bool = True) -> Fit:
+def fit(plate: Plate, target: ChainModes, weight: float, *, relative: bool = True) -> SpringFit:
     """Least squares on the shapes' errors, and the frequencies' errors times `weight`.
 
     Without `relative` those are in Hz, as in the thesis, and the lowest mode then hardly counts.
@@ -52,9 +52,10 @@ def fit(plate: Plate, target: ChainModes, weight: float, *, relative: bool = Tru
         return np.append(scale * (modes.frequencies - target.frequencies), modes.shapes - target.shapes)
 
     # Gauss-Newton steps in a trust region, from a uniform beam's springs. Their logarithms keep them positive.
-    beam = plate.rigidity[0, 0] * plate.width * count / plate.length
-    found = least_squares(residuals, np.full(count, np.log(beam)), jac="3-point", ftol=1e-14, xtol=1e-12, gtol=1e-12)
+    beam_stiffness = plate.rigidity[0, 0] * plate.width * count / plate.length
+    guess = np.full(count, np.log(beam_stiffness))
+    found = least_squares(residuals, guess, jac="3-point", ftol=1e-14, xtol=1e-12, gtol=1e-12)
     if not found.success:
         raise ArithmeticError(f"The fit of the springs did not converge: {found.message}")
     stiffness = np.exp(found.x)
-    return Fit(stiffness, chain_modes(plate, stiffness), target)
+    return SpringFit(stiffness, chain_modes(plate, stiffness), target)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from .plate import Plate, Ply
 
 WEIGHTS = (1.0, 10.0, 0.1)
-"""Of the frequencies against the shapes, in the thesis's three fits."""
+"""The weight of the frequencies against the shapes, in the thesis's three fits."""
 
 _FACE = Ply(thickness=0.05e-3, young_x=135e9, young_y=10e9, shear=5e9, poisson_xy=0.3)
 """Our own choice: one thin ply of carbon fibre, along the length."""

@@ -1,86 +1,68 @@
-"""Line charts as small SVG files."""
+"""The plots of a calibration: the plate against the chains that were fitted to its relative errors."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from html import escape
-
 import numpy as np
 
-_COLOURS = ("#1c2430", "#0072b2", "#d55e00", "#009e73", "#cc79a7")
-_WIDTH = 900
-_ROW = 230
-_LEGEND = 30
-_LEFT = 48
-_RIGHT = 14
-_TOP = 26
-_BOTTOM = 40
+from ....orchestrator.report import Line, Page, Plot, Section, Series
+from .fit import ELEMENTS
+from .plate import bending_modes
+from .procedure import PLATE, PanelCalibration
+from .sweep import Response
+
+_HIGHEST_FREQUENCY = 1.5
+"""The spectra end here, in Hz, as the thesis's do."""
+_POINTS_ALONG_THE_PLATE = 61
+_ELEMENTS_WITH_A_SPECTRUM = (4, 2, 0)
+"""The last, the middle and the first element, counted from 0 at the root."""
+_EVERY_THIRD_ROW = slice(None, None, 3)
 
 
-@dataclass(frozen=True)
-class Chart:
-    """`lines` maps a name to its x and y. A logarithmic y axis spans whole decades."""
-
-    title: str
-    x_label: str
-    lines: Mapping[str, tuple[np.ndarray, np.ndarray]]
-    logarithmic: bool = False
-
-
-def picture(charts: Sequence[Chart], columns: int) -> str:
-    """The charts in a grid, under one legend."""
-    names = list(dict.fromkeys(name for chart in charts for name in chart.lines))
-    colours = {name: _COLOURS[index % len(_COLOURS)] for index, name in enumerate(names)}
-    width = _WIDTH // columns
-    height = _LEGEND + _ROW * math.ceil(len(charts) / columns)
-    parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" width="{_WIDTH}" '
-        'font-family="sans-serif" font-size="12" fill="#5b6472">',
-        '<rect width="100%" height="100%" fill="#fff"/>',
+def calibration_page(calibration: PanelCalibration) -> Page:
+    """A page with all the plots of one panel."""
+    sections = [
+        Section("Bending modes", mode_plots(calibration)),
+        Section("Sine sweep", sweep_plots(calibration)),
     ]
-    for index, (name, colour) in enumerate(colours.items()):
-        x = _LEFT + 200 * index
-        parts.append(f'<path d="M{x} 16h22" stroke="{colour}" stroke-width="2"/>{_text(x + 28, 20, name, "start")}')
-    for index, chart in enumerate(charts):
-        row, column = divmod(index, columns)
-        parts += [f'<g transform="translate({column * width} {_LEGEND + row * _ROW})">', *_draw(chart, width, colours)]
-        parts.append("</g>")
-    return "\n".join([*parts, "</svg>\n"])
+    return Page(f"{calibration.panel.name}'s solar panel", sections)
 
 
-def _draw(chart: Chart, width: int, colours: Mapping[str, str]) -> Iterator[str]:
-    lines = {name: (x, np.log10(y) if chart.logarithmic else y) for name, (x, y) in chart.lines.items()}
-    x_ticks = _ticks(np.concatenate([x for x, _ in lines.values()]))
-    y_ticks = _ticks(np.concatenate([y for _, y in lines.values()]), 1 if chart.logarithmic else None)
-    right = width - _RIGHT
-    bottom = _ROW - _BOTTOM
-
-    def across(x: np.ndarray) -> np.ndarray:
-        return np.interp(x, x_ticks[[0, -1]], [_LEFT, right])
-
-    def up(y: np.ndarray) -> np.ndarray:
-        return np.interp(y, y_ticks[[0, -1]], [bottom, _TOP])
-
-    yield _text(_LEFT, _TOP - 9, chart.title, "start") + _text((_LEFT + right) / 2, _ROW - 8, chart.x_label)
-    for tick, x in zip(x_ticks, across(x_ticks), strict=True):
-        yield f'<path d="M{x:.0f} {_TOP}V{bottom}" stroke="#e1e5eb"/>' + _text(x, bottom + 15, f"{tick:g}")
-    for tick, y in zip(y_ticks, up(y_ticks), strict=True):
-        label = f"1e{tick:g}" if chart.logarithmic else f"{tick:g}"
-        yield f'<path d="M{_LEFT} {y:.0f}H{right}" stroke="#e1e5eb"/>' + _text(_LEFT - 6, y + 4, label, "end")
-    for name, (x, y) in lines.items():
-        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across(x), up(y), strict=True))
-        yield f'<polyline points="{points}" fill="none" stroke="{colours[name]}" stroke-width="1.4"/>'
+def mode_plots(calibration: PanelCalibration) -> list[Plot]:
+    """A plot of each bending mode's shape, scaled to 1 at the tip."""
+    plate = calibration.panel.plate
+    modes = bending_modes(plate, ELEMENTS)
+    along_plate = np.linspace(0, plate.length, _POINTS_ALONG_THE_PLATE)
+    element_ends = np.linspace(0, plate.length, ELEMENTS + 1)
+    plots = []
+    for index, deflection in enumerate(modes.deflections(along_plate)):
+        lines = [Line(PLATE, Series(along_plate, deflection / deflection[-1]))]
+        for name in calibration.relative_fits:
+            # A chain's shape leaves out its root, which is clamped.
+            shape = np.append(0, calibration.fits[name].modes.shapes[index])
+            lines.append(Line(name, Series(element_ends, shape)))
+        title = f"Mode {index + 1}, {modes.frequencies[index]:.3g} Hz"
+        plots.append(Plot(title, lines, x_label="from the root [m]"))
+    return plots
 
 
-def _ticks(values: np.ndarray, step: float | None = None) -> np.ndarray:
-    """Round numbers that enclose the values."""
-    least = np.ptp(values) / 5
-    decade = 10.0 ** math.floor(math.log10(least))
-    spacing = step or next(decade * factor for factor in (1, 2, 3, 5, 10) if decade * factor >= least * (1 - 1e-9))
-    return spacing * np.arange(math.floor(values.min() / spacing + 1e-9), math.ceil(values.max() / spacing - 1e-9) + 1)
+def sweep_plots(calibration: PanelCalibration) -> list[Plot]:
+    """The tip's deflection over time, and the spectrum at three places."""
+    responses = {name: calibration.responses[name] for name in (PLATE, *calibration.relative_fits)}
+    tip_lines = [Line(name, _tip_deflection(response)) for name, response in responses.items()]
+    plots = [Plot("The tip's deflection", tip_lines, unit="m", x_label="time [s]")]
+    for element in _ELEMENTS_WITH_A_SPECTRUM:
+        distance = calibration.panel.plate.length * (element + 1) / ELEMENTS
+        lines = [Line(name, _spectrum(response, element)) for name, response in responses.items()]
+        title = f"Amplitude {distance:g} m from the root"
+        plots.append(Plot(title, lines, unit="m", x_label="frequency [Hz]", logarithmic=True))
+    return plots
 
 
-def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(text)}</text>'
+def _tip_deflection(response: Response) -> Series:
+    return Series(response.times[_EVERY_THIRD_ROW], response.deflection[_EVERY_THIRD_ROW, -1])
+
+
+def _spectrum(response: Response, element: int) -> Series:
+    frequencies, amplitudes = response.spectrum(element)
+    shown = frequencies <= _HIGHEST_FREQUENCY
+    return Series(frequencies[shown], amplitudes[shown])

@@ -29,7 +29,7 @@ class Ply:
 
     @property
     def stiffness(self) -> np.ndarray:
-        """In plane stress, from the strains (xx, yy, xy) to the stresses."""
+        """The matrix of plane stress in Pa, from the strains (xx, yy, xy) to the stresses."""
         coupling = -self.poisson_xy / self.young_x
         return linalg.inv([[1 / self.young_x, coupling, 0], [coupling, 1 / self.young_y, 0], [0, 0, 1 / self.shear]])
 
@@ -45,6 +45,7 @@ class Plate:
 
     @property
     def thickness(self) -> float:
+        """The thickness of all the plies together, in m."""
         return sum(ply.thickness for ply in self.plies)
 
     @property
@@ -62,7 +63,7 @@ class PlateModes:
     middle_line: Sequence[Legendre]
 
     def deflections(self, x: ArrayLike) -> np.ndarray:
-        """A row for each mode."""
+        """The middle line's deflection at the distances `x` from the root, in m, with a row for each mode."""
         return np.array([line(np.asarray(x)) for line in self.middle_line])
 
 

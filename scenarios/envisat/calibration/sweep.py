@@ -36,6 +36,7 @@ class Response:
 
     @property
     def times(self) -> np.ndarray:
+        """The time of each row, in s."""
         return STEP * np.arange(len(self.deflection))
 
     def spectrum(self, point: int = -1, padding: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -51,7 +52,7 @@ class Response:
 
 
 def sweep_plate(plate: Plate, force: float) -> Response:
-    """By summing the plate's modes. The force, in N, is at the middle of the tip."""
+    """The plate's response, as the sum of its modes. The force, in N, is at the middle of the tip."""
     modes = symmetric_modes(plate)
     shapes = modes.deflections(np.linspace(0, plate.length, ELEMENTS + 1)[1:])[:_PLATE_MODES]
     step = STEP / _SUBSTEPS
@@ -67,7 +68,7 @@ def sweep_plate(plate: Plate, force: float) -> Response:
 
 
 def sweep_chain(plate: Plate, stiffness: ArrayLike, force: float) -> Response:
-    """By running `Periapse.Parts.Panel`, with the plate's size and mass and these five springs."""
+    """The response of a run of `Periapse.Parts.Panel`, with the plate's size and mass and these five springs."""
     parameters = {
         "mass": plate.mass,
         "length": plate.length,

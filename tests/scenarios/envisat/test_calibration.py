@@ -1,7 +1,9 @@
+import json
+import re
+
 import numpy as np
 import pytest
 import typer
-from lxml import etree
 from typer.testing import CliRunner
 
 from periapse.scenarios.envisat.calibration import (
@@ -120,9 +122,13 @@ def test_the_command_prints_the_manuals_tables_and_draws_its_pictures(app, tmp_p
     rows = [row for row in done.stdout.splitlines() if row.startswith(("| Plate", "| Thesis"))]
     assert len(rows) == 10
     assert set(rows) <= set((docs / "envisat-panel.md").read_text().splitlines())
-    drawn = {path.name: etree.parse(path) for path in (tmp_path / "new").iterdir()}
-    assert drawn.keys() == {path.name for path in (docs / "pictures").glob("*-panel-*.svg")}
-    assert len(drawn["envisat-panel-modes.svg"].findall(".//{*}polyline")) == 5 * 4
+    assert {path.name for path in (tmp_path / "new").iterdir()} == {"envisat-panel.html", "chaser-panel.html"}
+    page = (tmp_path / "new" / "envisat-panel.html").read_text("utf-8")
+    plots = json.loads(re.search(r"const REPORT = (.*?);</script>", page)[1])["plots"]
+    assert [plot["log"] for plot in plots] == [False] * 6 + [True] * 3  # five modes, the tip, and three spectra
+    for plot in plots:
+        names = [trace["name"] for trace in plot["data"]]
+        assert names == ["Plate", "Relative, w = 1", "Relative, w = 10", "Relative, w = 0.1"]
 
 
 def test_a_folder_for_pictures_that_cannot_be_made_is_refused(app, tmp_path):
