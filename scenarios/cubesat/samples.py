@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,21 @@ from ...fmus.studies.cubesat.reflection_features import InvariantFeatures, Regre
 from ...orchestrator import InputError, Result
 
 _PORTS = ("noise", "field", "earth", "sun", "torque", "dumping", "q", "q_sigma", "omega", "omega_sigma")
+
+
+class DetectorSample(NamedTuple):
+    """What a detector has at one sample: the new readings by sensor, its ports by name, and the step in s."""
+
+    readings: dict[str, list[float]]
+    ports: dict[str, Any]
+    dt: float
+
+
+class LabelledRows(NamedTuple):
+    """A row of features for each reading of a sun sensor, and whether that reading was a reflection."""
+
+    rows: Array
+    labels: np.ndarray
 
 
 class RecordedFlight:
@@ -30,14 +45,14 @@ class RecordedFlight:
         """The run's mean estimation error, in degrees."""
         self._steps = np.diff(result["time"], prepend=result["time"][0]).tolist()
 
-    def __iter__(self) -> Iterator[tuple[dict[str, list[float]], dict[str, Any], float]]:
-        """The new readings, the ports and the step."""
+    def __iter__(self) -> Iterator[DetectorSample]:
         for row, dt in enumerate(self._steps):
             ports = {name: values[row] for name, values in self._ports.items()}
-            yield {name: ports[name].tolist() for name in SENSORS if self._seen[name][row]}, ports, dt
+            readings = {name: ports[name].tolist() for name in SENSORS if self._seen[name][row]}
+            yield DetectorSample(readings, ports, dt)
 
-    def samples(self, features: InvariantFeatures | RegressionFeatures) -> tuple[Array, np.ndarray]:
-        """A row for each reading of a sun sensor, and whether it was a reflection. `features` must be fresh."""
+    def samples(self, features: InvariantFeatures | RegressionFeatures) -> LabelledRows:
+        """Compute the features as a detector would have. `features` must not have observed anything yet."""
         rows = []
         labels = []
         for row, (readings, ports, dt) in enumerate(self):
@@ -46,16 +61,23 @@ class RecordedFlight:
                 if sensor in readings:
                     rows.append(features.of(sensor, readings, ports, dt))
                     labels.append(self.reflected[sensor][row])
-        return np.reshape(rows, (len(rows), len(features.names))), np.array(labels, dtype=bool)
+        shape = (len(rows), len(features.names))
+        return LabelledRows(np.reshape(rows, shape), np.array(labels, dtype=bool))
 
 
 def regression(recordings: Sequence[RecordedFlight]) -> Array:
-    """[A B], fitted to the runs that have no reflection."""
-    clean = [each for each in recordings if not any(truth.any() for truth in each.reflected.values())]
+    """The matrix [A B] of next readings = A readings + B torques, fitted to the runs that have no reflection."""
+    clean = [flight for flight in recordings if not any(truth.any() for truth in flight.reflected.values())]
     if not clean:
         raise InputError('Every run has reflections, and the regression needs one without. Add "no-reflection".')
-    parts = []
-    for recording in clean:
-        readings, torques = map(np.array, zip(*((stacked(r), controls(p)) for r, p, _ in recording), strict=True))
-        parts.append((readings[:-1], torques[1:], readings[1:]))
-    return linear_predictor.fit(*map(np.vstack, zip(*parts, strict=True)))
+    before = []
+    torques = []
+    after = []
+    for flight in clean:
+        samples = list(flight)
+        readings = [stacked(sample.readings) for sample in samples]
+        before += readings[:-1]
+        # A sample's ports hold the torques of the step that has just ended.
+        torques += [controls(sample.ports) for sample in samples[1:]]
+        after += readings[1:]
+    return linear_predictor.fit(np.array(before), np.array(torques), np.array(after))

@@ -16,15 +16,15 @@ from ...fmus.studies.cubesat.reflection_classifier import FORMAT
 from ...fmus.studies.cubesat.reflection_features import InvariantFeatures, RegressionFeatures
 from ...orchestrator import InputError, SimulationError, batch, read
 from ...orchestrator.cli.printing import BAD_INPUT, FAILED, complain, show_problems
-from .samples import RecordedFlight, regression
+from .samples import LabelledRows, RecordedFlight, regression
 
 TREES = 30
 DEPTH = 10
 WINDOW = 20
 GAIN = 0.001
-"""Those of Louw, Jordaan and Schoeman."""
+"""These four values are those of Louw, Jordaan and Schoeman."""
 LEAVES = 256
-"""The most in one tree, which keeps a forest's file under 300 kB."""
+"""The most leaves in one tree, which keeps a forest's file under 300 kB."""
 LOST = 5.0
 LOST_WEIGHT = 0.01
 """In a run with a mean error above so many degrees, the filter may follow the reflection and doubt the sun. At full
@@ -38,29 +38,52 @@ def _rounded(values: Sequence[float]) -> list[float]:
 
 
 def classifiers(recordings: Sequence[RecordedFlight]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each one's name, and what its file holds."""
+    """Train a forest and a tree on each set of features. Yield each one's name, and what its file holds."""
+    predictor = {"matrix": [_rounded(row) for row in regression(recordings)], "gain": GAIN, "window": WINDOW}
+
+    invariant = [recording.samples(InvariantFeatures()) for recording in recordings]
+    weights = [LOST_WEIGHT if recording.error > LOST else 1.0 for recording in recordings]
+    yield from _forest_and_tree(invariant, weights, inputs={"features": InvariantFeatures.names})
+
+    paper = [recording.samples(RegressionFeatures(**predictor)) for recording in recordings]
+    inputs = {"features": RegressionFeatures.names, "regression": predictor}
+    for name, stored in _forest_and_tree(paper, [1.0] * len(recordings), inputs):
+        yield f"paper-{name}", stored
+
+
+def _forest_and_tree(
+    runs: Sequence[LabelledRows], run_weights: Sequence[float], inputs: dict[str, Any]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """`inputs` are the file's keys that tell a detector how to compute the features."""
     with naming_missing_extras():
         import sklearn
         from sklearn.ensemble import RandomForestClassifier
         from sklearn.tree import DecisionTreeClassifier
 
-    fitted = {"matrix": [_rounded(row) for row in regression(recordings)], "gain": GAIN, "window": WINDOW}
-    for prefix, kind, extra in (("", InvariantFeatures, {}), ("paper-", RegressionFeatures, {"regression": fitted})):
-        parts = [recording.samples(kind(**extra.get("regression", {}))) for recording in recordings]
-        rows, labels = map(np.concatenate, zip(*parts, strict=True))
-        if labels.all() or not labels.any():
-            raise InputError("The runs need both true and reflected readings of the sun. Vary them, or run longer.")
-        lost = [kind is InvariantFeatures and recording.error > LOST for recording in recordings]
-        weights = np.repeat(np.where(lost, LOST_WEIGHT, 1.0), [len(part[1]) for part in parts])
-        limits: dict[str, Any] = {"max_depth": DEPTH, "max_leaf_nodes": LEAVES, "random_state": 0}
-        forest = RandomForestClassifier(TREES, **limits).fit(rows, labels, weights)
-        tree = DecisionTreeClassifier(**limits).fit(rows, labels, weights)
-        for name, model, members in (("forest", forest, forest.estimators_), ("tree", tree, [tree])):
-            flat = [flattened(member.tree_) for member in members]
-            trees = [each | {"value": _rounded(each["value"])} for each in flat]
-            facts = {"runs": len(recordings), "samples": len(labels), "reflected": int(labels.sum())}
-            facts |= {"accuracy": round(float(model.score(rows, labels)), 5), "scikit-learn": sklearn.__version__}
-            yield prefix + name, {"format": FORMAT, "training": facts, "features": kind.names, **extra, "trees": trees}
+    rows = np.concatenate([run.rows for run in runs])
+    labels = np.concatenate([run.labels for run in runs])
+    if labels.all() or not labels.any():
+        raise InputError("The runs need both true and reflected readings of the sun. Vary them, or run longer.")
+    weights = np.repeat(run_weights, [len(run.labels) for run in runs])
+
+    limits: dict[str, Any] = {"max_depth": DEPTH, "max_leaf_nodes": LEAVES, "random_state": 0}
+    forest = RandomForestClassifier(TREES, **limits).fit(rows, labels, weights)
+    tree = DecisionTreeClassifier(**limits).fit(rows, labels, weights)
+    for name, model, members in (("forest", forest, forest.estimators_), ("tree", tree, [tree])):
+        training = {
+            "runs": len(runs),
+            "samples": len(labels),
+            "reflected": int(labels.sum()),
+            "accuracy": round(float(model.score(rows, labels)), 5),
+            "scikit-learn": sklearn.__version__,
+        }
+        trees = [_stored_tree(member.tree_) for member in members]
+        yield name, {"format": FORMAT, "training": training, **inputs, "trees": trees}
+
+
+def _stored_tree(tree: Any) -> dict[str, Any]:
+    nodes = flattened(tree)
+    return nodes | {"value": _rounded(nodes["value"])}
 
 
 def train(

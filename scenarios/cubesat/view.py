@@ -16,21 +16,25 @@ _FLAGGED = [f"detector.{name}_flagged" for name in SUN_SENSORS]
 _SEEN = [f"{name}.seen" for name in SUN_SENSORS]
 _CLASSES = ("neither sensor", "the coarse sensor", "the fine sensor", "both")
 _RANGE = (0.01, 200.0)
-"""Of the plots, in degrees."""
+"""The plots' range, in degrees."""
 _CLOSE_UP = 12000.0
-"""In seconds: about two orbits."""
+"""The length of the close-up in s: about two orbits."""
 _ORANGE = 1
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """Yield the section on sun reflections, for a run that recorded the CubeSat's attitudes and reflections."""
     if not run.rows or not {"plant.q", "ekf.q", "guidance.q", "orbit.eclipse", *_REFLECTED} <= run.arrays.keys():
         return
     shades = {"eclipse": _where(run, ["orbit.eclipse"]), "reflection": _where(run, _REFLECTED)}
-    errors = {title: _error(run, other) for title, other in (("Estimation", "ekf.q"), ("Pointing", "guidance.q"))}
-    items: list[Plot | Table | Text] = [_plot(f"{title} error", error, shades) for title, error in errors.items()]
-    if np.ptp(errors["Estimation"].x) > 2 * _CLOSE_UP:
+    estimation_error = _error(run, "ekf.q")
+    items: list[Plot | Table | Text] = [
+        _plot("Estimation error", estimation_error, shades),
+        _plot("Pointing error", _error(run, "guidance.q"), shades),
+    ]
+    if np.ptp(estimation_error.x) > 2 * _CLOSE_UP:
         early = {name: _beginning(series) for name, series in shades.items()}
-        close = _plot("Estimation error at first", _beginning(errors["Estimation"]), early)
+        close = _plot("Estimation error at first", _beginning(estimation_error), early)
         items.append(dataclasses.replace(close, x_label="time [s]"))
     if {*_FLAGGED, *_SEEN} <= run.arrays.keys():
         items += [Text("The confusion matrix, in recorded samples with a reading of the sun.", "muted"), _table(run)]
@@ -64,22 +68,32 @@ def _plot(title: str, error: Series, shades: dict[str, Series]) -> Plot:
     return Plot(title, [*traces, Line("error", error, colour=0)], "deg", caption, y_range=_RANGE, logarithmic=True)
 
 
+def _class_of(coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """Each row's index in `_CLASSES`, from a flag of each sensor."""
+    return (coarse > 0) + 2 * (fine > 0)
+
+
 def confusion(run: Run) -> np.ndarray:
     """Counts, with the truth by row and the flags by column, in the order: neither, coarse, fine, both."""
     counts = np.zeros((len(_CLASSES), len(_CLASSES)), dtype=int)
     for columns in run.batches([*_REFLECTED, *_FLAGGED, *_SEEN]):
-        truth, flags, seen = ((columns[k] > 0) + 2 * (columns[k + 1] > 0) for k in (0, 2, 4))
+        truth = _class_of(*columns[0:2])
+        flags = _class_of(*columns[2:4])
+        seen = _class_of(*columns[4:6])
         np.add.at(counts, (truth[seen > 0], flags[seen > 0]), 1)
     return counts
 
 
 def _table(run: Run) -> Table:
     counts = confusion(run)
-    shown = range(len(_CLASSES) - (not counts[-1].any() and not counts[:, -1].any()))
+    ever_both = counts[-1].any() or counts[:, -1].any()
+    shown = range(len(_CLASSES) if ever_both else len(_CLASSES) - 1)
 
     def cell(row: int, column: int) -> Cell:
         count = int(counts[row, column])
-        return Cell(count, "muted" if not count else "good" if row == column else "bad")
+        if not count:
+            return Cell(count, "muted")
+        return Cell(count, "good" if row == column else "bad")
 
     rows = [[f"Reflected in {_CLASSES[row]}", *(cell(row, column) for column in shown)] for row in shown]
     return Table(["The truth", *(f"Flagged {_CLASSES[column]}" for column in shown)], rows)

@@ -15,10 +15,12 @@ _MOST_BYTES = 1_500_000
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """Yield the section with a few annotated frames of each camera that recorded them."""
     names = [name for name, signal in run.signals.items() if name.endswith(".annotated") and signal.kind == "other"]
     if not names:
         return
-    most = min(max(_MOST_IN_ALL // len(names) // _IN_A_ROW, 1) * _IN_A_ROW, _MOST_OF_ONE)
+    full_rows = max(_MOST_IN_ALL // len(names) // _IN_A_ROW, 1)
+    most = min(full_rows * _IN_A_ROW, _MOST_OF_ONE)
     about = Text("The markers that gave the pose are outlined, with their ids and a dot on the first corner.", "muted")
     groups = [
         Section(name.removesuffix(".annotated"), _pictures(run, name, most, _MOST_BYTES // len(names)))
@@ -27,8 +29,8 @@ def panel(run: Run) -> Iterator[Section]:
     yield Section("Camera frames", [about, *groups])
 
 
-def _pictures(run: Run, name: str, most: int, room: int) -> list[Picture] | list[Text]:
-    """Evenly spaced, with the first and the last. A frame that several rows hold counts once."""
+def _pictures(run: Run, name: str, most: int, most_bytes: int) -> list[Picture] | list[Text]:
+    """Evenly spaced frames, with the first and the last. A frame that several rows hold counts once."""
     rows = []
     largest = 1
     last = None
@@ -39,7 +41,7 @@ def _pictures(run: Run, name: str, most: int, room: int) -> list[Picture] | list
         last = value
     if not rows:
         return [Text("No row holds a frame. Make annotate_every a multiple of record.every.", "muted")]
-    count = min(len(rows), most, max(room // largest, 1))
+    count = min(len(rows), most, max(most_bytes // largest, 1))
     chosen = {rows[k] for k in np.linspace(0, len(rows) - 1, count).round().astype(int)}
 
     def at_chosen(column: str) -> list:

@@ -15,18 +15,23 @@ ALIGNED = math.radians(5)
 
 def station_distance(p: Array, target_p: Array, target_q: Array, offset_p: Array) -> Array:
     """How far each chaser is from its station, which is given in the target's frame."""
-    return np.stack([norm(at - target_p - rotate(target_q, offset)) for at, offset in zip(p, offset_p, strict=True)])
+    return np.stack(
+        [norm(position - target_p - rotate(target_q, offset)) for position, offset in zip(p, offset_p, strict=True)]
+    )
 
 
 def station_angle(q: Array, target_q: Array, offset_q: Array) -> Array:
     """How far each chaser is turned from its station's attitude."""
-    return np.stack([angle(relative(target_q, own), offset) for own, offset in zip(q, offset_q, strict=True)])
+    return np.stack([angle(relative(target_q, attitude), offset) for attitude, offset in zip(q, offset_q, strict=True)])
 
 
 def closing_speed(p: Array, v: Array, target_p: Array, target_v: Array) -> Array:
     """The rate at which each chaser's distance to the target falls."""
     return np.stack(
-        [dot(target_p - at, speed - target_v) / norm(target_p - at) for at, speed in zip(p, v, strict=True)]
+        [
+            dot(target_p - position, velocity - target_v) / norm(target_p - position)
+            for position, velocity in zip(p, v, strict=True)
+        ]
     )
 
 
@@ -36,10 +41,10 @@ def separation(p: Array, q: Array, target_p: Array, target_q: Array, docking: Ar
     `docking` lists chasers by their numbers. Their distances to the target are left out while they are aligned.
     """
     distances = [norm(a - b) for a, b in combinations(p, 2)]
-    for number, (at, own) in enumerate(zip(p, q, strict=True), 1):
-        distance = norm(at - target_p)
+    for number, (position, attitude) in enumerate(zip(p, q, strict=True), 1):
+        distance = norm(position - target_p)
         if docking is not None:
-            excused = (np.atleast_2d(docking) == number).any(axis=0) & _aligned(at, own, target_p, target_q)
+            excused = (np.atleast_2d(docking) == number).any(axis=0) & _aligned(position, attitude, target_p, target_q)
             distance = np.where(excused, np.inf, distance)
         distances.append(distance)
     return np.min(distances, axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...filters import rotations
 from ...orchestrator.report import Line, Plot, Run, Scene, Section, Shape
+from ...orchestrator.report.pieces import ScenePart
 from ...orchestrator.report.plotting import PALETTE
 from .geometry import station_angle, station_distance
 
@@ -16,7 +17,7 @@ _MOST_FRAMES = 600
 _MOST_POINTS = 40_000
 _TARGET_SIDE = 0.3
 _CHASER_SIDE = 0.2
-"""In m, where `side` was not recorded."""
+"""The cubes' sides in m, for a run in which `side` was not recorded."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 _LENS = np.array([(0.5, 0, 0), (1, -0.29, -0.22), (1, -0.29, 0.22), (1, 0.29, 0.22), (1, 0.29, -0.22)])
 """A pyramid of about the camera's field of view, in sides of the chaser."""
@@ -26,6 +27,8 @@ _VIEW = ((0.8, 0.6, 0.0), (-0.36, 0.48, 0.8), (0.48, -0.64, 0.6))
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """Yield the section with the vehicles in 3D, and plots of how far each chaser has to go."""
+
     def posed(name: str) -> bool:
         return run.has({f"{name}.p": 3, f"{name}.q": 4})
 
@@ -43,18 +46,30 @@ def _scenes(run: Run, vehicles: list[str]) -> Iterator[Scene]:
         return
     times = rows[known, 0]
     poses = poses[known]
-    turns = np.array([[rotations.to_matrix(q / np.linalg.norm(q)) for q in frame] for frame in poses[:, :, 3:]])
-    world = []
-    turning = []
-    for k, name in enumerate(vehicles):
-        outline, faces = (np.vstack([_CORNERS, _LENS]), Shape.BOX + _LENS_FACES) if k else (_CORNERS, Shape.BOX)
-        side, colour = (_CHASER_SIDE, PALETTE[(k - 1) % len(PALETTE)]) if k else (_TARGET_SIDE, _GREY)
-        points = poses[:, k, None, :3] + _side(run, name, side) * outline @ turns[:, k].transpose(0, 2, 1)
-        world.append((name, colour, points, faces))
-        turning.append((name, colour, (points - poses[:, :1, :3]) @ turns[:, 0], faces))
+    positions = poses[:, :, :3]
+    attitudes = np.array([[rotations.to_matrix(q / np.linalg.norm(q)) for q in frame] for frame in poses[:, :, 3:]])
+    in_world = []
+    in_target_frame = []
+    for index, name in enumerate(vehicles):
+        body = _chaser(run, name, index) if index else _target(run, name)
+        points = positions[:, index, None] + body.points @ attitudes[:, index].transpose(0, 2, 1)
+        in_world.append(body._replace(points=points))
+        in_target_frame.append(body._replace(points=(points - positions[:, :1]) @ attitudes[:, 0]))
     caption = "a pyramid is a camera; drag to turn the view"
-    yield Scene.of_parts("In the world", times, world, _VIEW, caption)
-    yield Scene.of_parts("In the target's frame", times, turning, _VIEW, caption)
+    yield Scene.of_parts("In the world", times, in_world, _VIEW, caption)
+    yield Scene.of_parts("In the target's frame", times, in_target_frame, _VIEW, caption)
+
+
+def _target(run: Run, name: str) -> ScenePart:
+    """A grey cube, in its own frame."""
+    return ScenePart(name, _GREY, _side(run, name, _TARGET_SIDE) * _CORNERS, Shape.BOX)
+
+
+def _chaser(run: Run, name: str, number: int) -> ScenePart:
+    """A cube and its camera's pyramid, in its own frame."""
+    colour = PALETTE[(number - 1) % len(PALETTE)]
+    points = _side(run, name, _CHASER_SIDE) * np.vstack([_CORNERS, _LENS])
+    return ScenePart(name, colour, points, Shape.BOX + _LENS_FACES)
 
 
 def _side(run: Run, vehicle: str, default: float) -> float:
@@ -67,19 +82,21 @@ def _plots(run: Run, chasers: list[str]) -> Iterator[Plot]:
         found = run.derive(names, lambda *columns: function(*(column.T for column in columns)).T)
         return Plot(title, [Line(name, series) for name, series in zip(chasers, found, strict=True)], unit=unit)
 
-    p, q = ([f"{name}.{part}" for name in chasers] for part in "pq")
-    yield plot("Distance to the target", "m", ["target.p", *p], lambda at, *p: np.linalg.norm(p - at, axis=1))
-    size = len(chasers)
-    if run.has({"formation.offset_p": 3 * size, "formation.offset_q": 4 * size}):
-        yield plot(
-            "Distance from the station",
-            "m",
-            ["target.p", "target.q", "formation.offset_p", *p],
-            lambda at, turn, offset, *p: station_distance(np.array(p), at, turn, offset.reshape(size, 3, at.shape[1])),
-        )
-        yield plot(
-            "Angle from the station's attitude",
-            "rad",
-            ["target.q", "formation.offset_q", *q],
-            lambda turn, offset, *q: station_angle(np.array(q), turn, offset.reshape(size, 4, turn.shape[1])),
-        )
+    # These functions take arrays whose last axis is time, as those of `geometry` do.
+    def from_target(target_p: np.ndarray, *p: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(np.array(p) - target_p, axis=1)
+
+    def from_station(target_p: np.ndarray, target_q: np.ndarray, offsets: np.ndarray, *p: np.ndarray) -> np.ndarray:
+        return station_distance(np.array(p), target_p, target_q, offsets.reshape(len(p), 3, offsets.shape[1]))
+
+    def from_attitude(target_q: np.ndarray, offsets: np.ndarray, *q: np.ndarray) -> np.ndarray:
+        return station_angle(np.array(q), target_q, offsets.reshape(len(q), 4, offsets.shape[1]))
+
+    positions = [f"{name}.p" for name in chasers]
+    attitudes = [f"{name}.q" for name in chasers]
+    yield plot("Distance to the target", "m", ["target.p", *positions], from_target)
+    if run.has({"formation.offset_p": 3 * len(chasers), "formation.offset_q": 4 * len(chasers)}):
+        names = ["target.p", "target.q", "formation.offset_p", *positions]
+        yield plot("Distance from the station", "m", names, from_station)
+        names = ["target.q", "formation.offset_q", *attitudes]
+        yield plot("Angle from the station's attitude", "rad", names, from_attitude)

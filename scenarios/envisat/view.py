@@ -39,6 +39,7 @@ _Part = tuple[np.ndarray, list[tuple[int, ...]]]
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """Yield a section with a moving scene for each component that recorded the stack's points."""
     for name in run.arrays:
         component = name.removesuffix(".points")
         if component != name and _has(run, name, _POINTS):

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...filters import rotations
 from ...orchestrator.report import Band, Line, Plot, Run, Scene, Section, Shape
+from ...orchestrator.report.pieces import ScenePart
 
 _THRUST = "plant.true_thrust"
 _VALVES = "controller.valves"
@@ -25,6 +27,7 @@ _VIEW = rotations.to_matrix(rotations.from_vector((0.35, -0.45, 0.0))) @ [[0, 1,
 
 
 def panel(run: Run) -> Iterator[Section]:
+    """Yield the sections with the flight, and with the learned thrust against the true one."""
     count = len(run.arrays.get(_VALVES, ()))
     if run.rows and count and run.has({_THRUST: 3 * count}):
         yield Section("The inspector's flight", [*_scene(run, count), *_firings(run, count), *_errors(run)])
@@ -33,19 +36,33 @@ def panel(run: Run) -> Iterator[Section]:
 
 def _scene(run: Run, count: int) -> Iterator[Scene]:
     sizes = {"plant.r": 3, "plant.q": 4, _VALVES: count, _THRUST: 3 * count, "design.position": 3 * count}
-    if not run.has(sizes) or not len(rows := run.frames(["time", *sizes])):
+    if not run.has(sizes):
         return
-    times, r, q, valves, thrust, nozzles = np.split(rows, np.cumsum([1, *sizes.values()])[:-1], axis=1)
-    turns = np.array([rotations.to_matrix(attitude).T for attitude in q])
+    rows = run.frames(["time", *sizes])
+    if not len(rows):
+        return
+    column_ends = np.cumsum([1, *sizes.values()])
+    times, positions, attitudes, valves, thrust, nozzles = np.split(rows, column_ends[:-1], axis=1)
+    body_to_frame = np.array([rotations.to_matrix(attitude).T for attitude in attitudes])
+
+    def carried(points: ArrayLike) -> np.ndarray:
+        """Points in the body frame, as they move with the inspector."""
+        return positions[:, None] + np.asarray(points) @ body_to_frame
+
+    def fixed(points: ArrayLike) -> np.ndarray:
+        return np.tile(points, (len(rows), 1, 1))
+
     nozzles = nozzles.reshape(-1, count, 3)
-    tips = nozzles - _PLUME * valves[..., None] * thrust.reshape(-1, count, 3)
-    path = r[np.linspace(0, len(r) - 1, min(len(r), _PATH_POINTS)).round().astype(int)]
+    plume_tips = nozzles - _PLUME * valves[..., None] * thrust.reshape(-1, count, 3)
+    plume_rods = [(thruster, thruster + count) for thruster in range(count)]
+    path = positions[np.linspace(0, len(rows) - 1, min(len(rows), _PATH_POINTS)).round().astype(int)]
+    path_rods = list(pairwise(range(len(path)))) or [(0, 0)]
     parts = [
-        ("Inspector", "#009e73", r[:, None] + np.array(_BODY) @ turns, Shape.BOX),
-        ("Camera", "#1c2430", r[:, None] + np.array(_BORESIGHT) @ turns, [(0, 1)]),
-        ("Firings", "#d55e00", r[:, None] + np.hstack([nozzles, tips]) @ turns, [(k, k + count) for k in range(count)]),
-        ("Path", "#c3c9d2", np.tile(path, (len(r), 1, 1)), list(pairwise(range(len(path)))) or [(0, 0)]),
-        ("Host", "#0072b2", np.tile(_HOST, (len(r), 1, 1)), Shape.BOX),
+        ScenePart("Inspector", "#009e73", carried(_BODY), Shape.BOX),
+        ScenePart("Camera", "#1c2430", carried(_BORESIGHT), [(0, 1)]),
+        ScenePart("Firings", "#d55e00", carried(np.hstack([nozzles, plume_tips])), plume_rods),
+        ScenePart("Path", "#c3c9d2", fixed(path), path_rods),
+        ScenePart("Host", "#0072b2", fixed(_HOST), Shape.BOX),
     ]
     yield Scene.of_parts("The path", times[:, 0], parts, _VIEW.tolist(), "in Hill's frame; drag to turn it")
 
@@ -76,6 +93,6 @@ def _thrusts(run: Run, count: int) -> Iterator[Plot]:
     for thruster in range(count):
         lines = []
         for axis, name in enumerate("xyz"):
-            at = 3 * thruster + axis
-            lines += [Line(name, learned[at], colour=axis), Line(f"{name} true", true[at], "dashed", axis)]
+            element = 3 * thruster + axis
+            lines += [Line(name, learned[element], colour=axis), Line(f"{name} true", true[element], "dashed", axis)]
         yield Plot(f"Thruster {thruster + 1}", lines, "N", "in the body frame, with the truth dashed")
