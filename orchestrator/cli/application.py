@@ -107,6 +107,7 @@ def _listed(command: Callable[..., None]) -> Callable[[], None]:
 
 
 def main() -> None:
+    """Run the command `periapse` with the arguments of this process."""
     # Starting BLAS's threads takes time, and a run uses only one.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="periapse")
