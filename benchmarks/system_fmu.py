@@ -66,7 +66,7 @@ def in_libcosim(fmu: Path, names: list[str]) -> Rows:
 
 
 def in_omsimulator(fmu: Path, names: list[str], program: Path) -> Rows:
-    """Its result files round their numbers, so a script prints them whole."""
+    """A script prints the values with all their digits. It asks for a little less, so as not to get a step more."""
     signals = ", ".join(json.dumps(f"m.root.loop.{name}") for name in names)
     script = f"""
         oms_setTempDirectory({json.dumps(str(fmu.parent))})
@@ -74,13 +74,13 @@ def in_omsimulator(fmu: Path, names: list[str], program: Path) -> Rows:
         oms_setResultFile("m", "") oms_setStopTime("m", {STEPS * STEP}) oms_setFixedStepSize("m", {STEP})
         oms_instantiate("m") oms_initialize("m")
         for step = 1, {STEPS} do
-            oms_doStep("m")
+            oms_stepUntil("m", (step - 1e-6) * {STEP})
             for _, signal in ipairs({{{signals}}}) do print(string.format("value %.17g", (oms_getReal(signal)))) end
         end
         oms_terminate("m") oms_delete("m")
     """
     (fmu.parent / "run.lua").write_text(script)
-    printed = subprocess.run([program, "run.lua"], cwd=fmu.parent, check=True, capture_output=True, text=True).stdout
+    printed = subprocess.run([program, "run.lua"], cwd=fmu.parent, check=True, stdout=subprocess.PIPE, text=True).stdout
     values = [float(line.split()[1]) for line in printed.splitlines() if line.startswith("value ")]
     return np.reshape(values, (STEPS, len(names)))
 
