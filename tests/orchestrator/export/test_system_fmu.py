@@ -312,3 +312,27 @@ def test_tumbler_with_its_ekf_runs_in_fmpy(tmp_path):
     [columns] = elsewhere(fmpy_rows, tmp_path / "tumbler.fmu", result["time"].tolist(), ["plant.q[2]", "ekf.q[2]"])
     assert_same_rows(columns, result)
     assert validate_fmu(str(tmp_path / "tumbler.fmu")) == []
+
+
+def test_copies_in_a_subsystem_keep_their_streams_their_times_and_previous(tmp_path):
+    gyro = {"python": "periapse.fmus.sensors:Gyro", "parameters": {"noise": 1e-3}}
+    sensors = {
+        "components": {"gyro": gyro | {"count": 2}, "gyro[2]": {"step": 0.75}},
+        "inputs": {"omega": "gyro[1].omega"},
+    }
+    ages = make_fmu(
+        "Ages",
+        inputs={"u[1]": 0, "u[2]": 0, "u_time": 0},
+        outputs={"y": 0, "age": 0},
+        step="y = u_1 + u_2, age = u_time;",
+    )
+    components = {"unit": {"system": sensors}, "ages": fmu(ages) | {"timing": "sampled"}, "plant": fmu(lag(), x=3)}
+    connections = {
+        "ages.u": {"from": "unit.gyro[:].measured[1]", "previous": True},
+        "unit.omega[1]": "plant.x",
+    }
+    target = system(components, connections, stop=3, outputs={"age": "ages.age"})
+    path = as_fmu(target, tmp_path)
+    result = run(target, set={"plant.x": -2})
+    assert_same_rows(rows_like(result, path, values=[{"plant.x_start": -2.0}]), result)
+    assert result["ages.age"][-1] == 2.25
