@@ -6,7 +6,7 @@ from typing import Any
 
 from ..pieces import Mark, Page, Section, Text, Tone, printed
 from ..run_view import Run
-from .requirements import Verdict, verdicts_of
+from .requirements import MetricVerdict, verdicts_of
 from .wording import counted, time_text
 
 _STATUS_TONES: dict[str, Tone] = {"completed": "good", "failed": "bad"}
@@ -32,9 +32,9 @@ def _badges(record: Mapping[str, Any]) -> Iterator[Text]:
     status = record.get("status") or "interrupted"
     yield Text(status, _STATUS_TONES.get(status, "warning"))
 
-    verdicts = [verdict for verdict in verdicts_of(record).values() if verdict is not Verdict.NO_BOUND]
+    verdicts = [verdict for verdict in verdicts_of(record).values() if verdict is not MetricVerdict.NO_BOUND]
     if verdicts:
-        met = verdicts.count(Verdict.MET)
+        met = verdicts.count(MetricVerdict.MET)
         tone = "good" if met == len(verdicts) else "bad"
         yield Text(f"{met} of {counted(len(verdicts), 'requirement')} met", tone)
 

@@ -11,7 +11,7 @@ _BOUND_SIGNS = {"at_least": "≥", "at_most": "≤"}
 _CONDITIONS = ("after", "until", "held_for", "where")
 
 
-class Verdict(IntEnum):
+class MetricVerdict(IntEnum):
     """What became of a metric. The table lists the metrics in this order."""
 
     UNMET = 0
@@ -26,27 +26,27 @@ def requirements(run: Run) -> Iterator[Section]:
         return
     names = sorted(verdicts, key=lambda name: verdicts[name])
     rows = [_row(run.record, name, verdicts[name]) for name in names]
-    any_bound = any(verdict is not Verdict.NO_BOUND for verdict in verdicts.values())
+    any_bound = any(verdict is not MetricVerdict.NO_BOUND for verdict in verdicts.values())
     title = "Requirements" if any_bound else "Metrics"
     yield Section(title, [Table(["Result", "Metric", "Value", "Bound", "Definition"], rows)])
 
 
-def verdicts_of(record: Mapping[str, Any]) -> dict[str, Verdict]:
+def verdicts_of(record: Mapping[str, Any]) -> dict[str, MetricVerdict]:
     """Judge each metric that the run defined or evaluated, by name."""
     names = [*record["metric_definitions"], *record["metrics"]]
     return {name: _verdict(record, name) for name in names}
 
 
-def _verdict(record: Mapping[str, Any], name: str) -> Verdict:
+def _verdict(record: Mapping[str, Any], name: str) -> MetricVerdict:
     passed = record["metrics"].get(name, {}).get("passed")
     if passed is not None:
-        return Verdict.MET if passed else Verdict.UNMET
+        return MetricVerdict.MET if passed else MetricVerdict.UNMET
     # A bound that was never tested is not met.
     definition = record["metric_definitions"].get(name, {})
-    return Verdict.UNMET if _bounds(definition) else Verdict.NO_BOUND
+    return MetricVerdict.UNMET if _bounds(definition) else MetricVerdict.NO_BOUND
 
 
-def _row(record: Mapping[str, Any], name: str, verdict: Verdict) -> list[Cell | str]:
+def _row(record: Mapping[str, Any], name: str, verdict: MetricVerdict) -> list[Cell | str]:
     definition = record["metric_definitions"].get(name, {})
     value = record["metrics"].get(name, {}).get("value")
     unit = f" {definition['unit']}" if definition.get("unit") else ""
@@ -59,10 +59,10 @@ def _row(record: Mapping[str, Any], name: str, verdict: Verdict) -> list[Cell | 
     ]
 
 
-def _verdict_cell(verdict: Verdict, *, evaluated: bool) -> Cell:
-    if verdict is Verdict.MET:
+def _verdict_cell(verdict: MetricVerdict, *, evaluated: bool) -> Cell:
+    if verdict is MetricVerdict.MET:
         return Cell("✓ passed", "good")
-    if verdict is Verdict.NO_BOUND:
+    if verdict is MetricVerdict.NO_BOUND:
         return Cell("no bound", "muted")
     return Cell("✗ failed" if evaluated else "✗ not evaluated", "bad")
 
