@@ -19,7 +19,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Grid:
+class CommunicationGrid:
     """The communication points, in s."""
 
     points: np.ndarray
@@ -41,7 +41,7 @@ class Ticks:
     """For each point of the grid, the recording's inputs at that very time."""
 
 
-def communication_grid(times: np.ndarray, description: ModelDescription, interface: str, step: float | None) -> Grid:
+def communication_grid(times: np.ndarray, description: ModelDescription, interface: str, step: float | None) -> CommunicationGrid:
     """The grid for a recording's times. `step` is the longest step that the user allows, in s."""
     times = np.unique(times)
     gaps = np.diff(times)
@@ -52,21 +52,21 @@ def communication_grid(times: np.ndarray, description: ModelDescription, interfa
         if span and (capabilities.fixed_step or not capabilities.variable_step):
             size = float(step or capabilities.fixed_step or default_step or np.median(gaps))
             count = math.ceil(span / size - _ROUNDING)
-            return Grid(points=times[0] + size * np.arange(count + 1), fixed_step=size)
+            return CommunicationGrid(points=times[0] + size * np.arange(count + 1), fixed_step=size)
         if step is None and default_step:
             step = max(default_step, span / _MOST_STEPS)
     # A gap that is a millionth of a step longer than whole steps takes no further one.
     counts = np.maximum(np.ceil(gaps / (step or math.inf) - 1e-6), 1).astype(int)
     pieces = [begin + gap * np.arange(count) / count for begin, gap, count in zip(times, gaps, counts, strict=False)]
-    return Grid(points=np.concatenate([*pieces, times[-1:]]), fixed_step=None)
+    return CommunicationGrid(points=np.concatenate([*pieces, times[-1:]]), fixed_step=None)
 
 
-def plan_ticks(grid: Grid, recording: Recording, interface: str, has_feedthrough: bool) -> Ticks:
+def plan_ticks(grid: CommunicationGrid, recording: Recording, interface: str, has_feedthrough: bool) -> Ticks:
     """A tick for each point, and a second where the outputs must show inputs that the step before did not have.
 
     The master reads outputs at the end of a step, so such inputs get a very short step of their own. For model
-    exchange it follows the point, and is one rounding error long. For a co-simulation, whose solver may not take so
-    short a step, it is the last sliver before the point. An FMU with a fixed step can have neither.
+    exchange it follows the point, and takes no time or one rounding error. For a co-simulation, whose solver may not
+    take so short a step, it is the last sliver before the point. An FMU with a fixed step can have neither.
     """
     points = grid.points
     gaps = np.diff(points)
@@ -86,7 +86,9 @@ def plan_ticks(grid: Grid, recording: Recording, interface: str, has_feedthrough
     inputs[0] = at_points[0]
     gaps_before = gaps[doubled - 1]
     if interface == MODEL_EXCHANGE:
-        times[second_ticks] += np.spacing(np.maximum(np.abs(points[doubled]), gaps_before))
+        # The table tells ticks apart by their times, which it need do only if their inputs differ.
+        must_differ = (inputs[first_ticks] != inputs[second_ticks]).any(axis=1)
+        times[second_ticks] += must_differ * np.spacing(np.maximum(np.abs(points[doubled]), gaps_before))
     else:
         times[first_ticks] -= np.maximum(_SLIVER * gaps_before, np.spacing(np.abs(points[doubled])))
     return Ticks(
@@ -98,7 +100,7 @@ def plan_ticks(grid: Grid, recording: Recording, interface: str, has_feedthrough
     )
 
 
-def _inputs(recording: Recording, grid: Grid, ahead: np.ndarray | float) -> np.ndarray:
+def _inputs(recording: Recording, grid: CommunicationGrid, ahead: np.ndarray | float) -> np.ndarray:
     """The inputs from each point on. One that is interpolated is taken so many seconds `ahead` of the point."""
     slack = _ROUNDING * (grid.fixed_step or 0.0)
     rows = np.searchsorted(recording.times, grid.points + slack, side="right") - 1

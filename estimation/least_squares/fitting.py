@@ -13,7 +13,7 @@ from ..outcome import EstimateTrack, EstimationFailure, EstimationOutcome, Unkno
 from ..problem import EstimationProblem
 from ..recording import Recording
 from .objective import Objective
-from .search import MOST_TRIALS, Fit, best_fit
+from .search import MOST_TRIALS, LocalMinimum, best_fit
 
 _MOST_WIDENING = 1 << 20
 _LEAST_RISE = 9 / 4
@@ -124,7 +124,7 @@ def _tracks(
     return tracks
 
 
-def _notes(objective: Objective, fit: Fit, widening: int) -> list[str]:
+def _notes(objective: Objective, fit: LocalMinimum, widening: int) -> list[str]:
     notes = []
     if widening > 1:
         notes.append(

@@ -34,6 +34,8 @@ class Objective:
         self.simulation = ModelSimulation(problem, recording, self.unknowns.start_values(self.at_guesses))
         self.simulation_count = 0
         self.rejected_count = 0
+        self._recent: dict[tuple[bytes, int], np.ndarray] = {}
+        """The predictions of the last few trials, by z and the count of rows. The best trial is asked for again."""
 
         self.row_count = len(recording.times)
         self.reading_columns = slices_of({name: entry.quantity.size for name, entry in problem.measure.items()})
@@ -54,6 +56,16 @@ class Objective:
 
     def predictions(self, z: np.ndarray, rows: int) -> np.ndarray:
         """What the sensors should read. Raises `SimulationError` where the model fails."""
+        trial = (z.tobytes(), rows)
+        if trial not in self._recent:
+            self._recent[trial] = self._simulate(z, rows)
+        predictions = self._recent[trial]
+        # It keeps a point and the neighbours that its central differences need, and as many again.
+        if len(self._recent) > 2 * (1 + 2 * len(z)):
+            del self._recent[next(iter(self._recent))]
+        return predictions
+
+    def _simulate(self, z: np.ndarray, rows: int) -> np.ndarray:
         biases = np.zeros(self.readings.shape[1])
         for name, bias in self.unknowns.biases(z).items():
             biases[self.reading_columns[name]] = bias

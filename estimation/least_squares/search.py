@@ -22,8 +22,8 @@ _FAR_BETTER = 4.0
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A local minimum of the objective."""
+class LocalMinimum:
+    """Where one search of the objective has ended."""
 
     z: np.ndarray
     squares: float
@@ -34,7 +34,7 @@ class Fit:
     """The objective's `wrapping` under which it was found."""
 
 
-def best_fit(objective: Objective) -> Fit:
+def best_fit(objective: Objective) -> LocalMinimum:
     """The first good fit, or else one that is far better than those before. The objective is left with its wrapping.
 
     Raises `SimulationError` if the model fails wherever the search begins.
@@ -56,7 +56,7 @@ def best_fit(objective: Objective) -> Fit:
     return best
 
 
-def _is_good(objective: Objective, fit: Fit) -> bool:
+def _is_good(objective: Objective, fit: LocalMinimum) -> bool:
     return bool(fit.squares < _POOR_FIT * objective.present.sum())
 
 
@@ -77,7 +77,7 @@ def _ways_to_wrap(objective: Objective) -> Iterator[np.ndarray]:
     yield stated
 
 
-def _fit_all_rows(objective: Objective) -> Fit:
+def _fit_all_rows(objective: Objective) -> LocalMinimum:
     """A wrong frequency has a local minimum for each period of the data, so the fit begins on a short stretch.
 
     Where that leads to no good fit, all rows are also fitted at once.
@@ -105,7 +105,7 @@ def _doubling_horizons(objective: Objective) -> list[int]:
     return horizons
 
 
-def _fit_in_turn(objective: Objective, horizons: list[int]) -> Fit:
+def _fit_in_turn(objective: Objective, horizons: list[int]) -> LocalMinimum:
     """Each horizon's fit starts from the last one's, or from the guesses if the model fails there."""
     fit = None
     with progress.task("Fitting") as update:
@@ -120,7 +120,7 @@ def _fit_in_turn(objective: Objective, horizons: list[int]) -> Fit:
     return fit
 
 
-def _minimize(objective: Objective, start: np.ndarray, rows: int) -> Fit:
+def _minimize(objective: Objective, start: np.ndarray, rows: int) -> LocalMinimum:
     """SciPy's first trust region is as wide as its start is far from zero, so it is given the move from `start`."""
     from scipy.optimize import least_squares
 
@@ -134,7 +134,7 @@ def _minimize(objective: Objective, start: np.ndarray, rows: int) -> Fit:
         xtol=1e-10,
         max_nfev=MOST_TRIALS,
     )
-    return Fit(
+    return LocalMinimum(
         z=np.clip(start + result.x, unknowns.lower, unknowns.upper),
         squares=2 * result.cost,
         jacobian=result.jac,

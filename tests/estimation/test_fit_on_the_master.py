@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from periapse.orchestrator import SimulationError
+from periapse.orchestrator.runs.replay import replay
 from periapse.scenarios.estimation import estimate
+from support import released
 from support.estimation import noisy, uneven, write_csv
 from support.ode_fmu import ode_fmu
 
@@ -56,3 +58,11 @@ def test_a_model_that_always_fails_on_the_way_is_named_with_the_time(tmp_path):
     data = write_csv(tmp_path / "y.csv", {"time": np.arange(5), "y": np.arange(5)})
     with pytest.raises(SimulationError, match="model failed at t = 3 s"):
         estimate({"fmu": fmu, "data": data, "measure": {"y": 0.1}, "parameters": GAIN, "method": "least-squares"})
+
+
+def test_a_fit_of_the_last_release_replays_to_the_bit(tmp_path, integrator):
+    u = noisy(np.zeros(12), 1.0)
+    data = write_csv(tmp_path / "y.csv", {"time": uneven(1, 12), "u": u, "y": 3 * u})
+    options = ["--measure", "y=0.5", "--parameter", "gain=2", "--method", "least-squares", "--no-report"]
+    released.periapse("estimate", integrator, data, *options, "--out", "old", cwd=tmp_path)
+    assert replay(tmp_path / "old").differences == {}

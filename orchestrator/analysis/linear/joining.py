@@ -18,7 +18,7 @@ _SINGULAR = 1e-10
 """An algebraic loop whose gain is this near to 1 has no solution."""
 
 
-class _Element(NamedTuple):
+class _ScalarKey(NamedTuple):
     component: PlannedComponent
     variable: str
     element: int
@@ -29,7 +29,7 @@ class Positions:
 
     def __init__(self, variables: Mapping[PlannedComponent, Sequence[Variable]]) -> None:
         self._elements = [
-            _Element(component, variable.name, element)
+            _ScalarKey(component, variable.name, element)
             for component, own in variables.items()
             for variable in own
             for element in range(variable.size)
@@ -40,10 +40,10 @@ class Positions:
         return len(self._elements)
 
     def __contains__(self, signal: ScalarSignal) -> bool:
-        return _Element(signal.component, signal.variable.name, signal.element) in self._positions
+        return _ScalarKey(signal.component, signal.variable.name, signal.element) in self._positions
 
     def __getitem__(self, signal: ScalarSignal) -> int:
-        return self._positions[_Element(signal.component, signal.variable.name, signal.element)]
+        return self._positions[_ScalarKey(signal.component, signal.variable.name, signal.element)]
 
     def of_component(self, component: PlannedComponent) -> np.ndarray:
         """Those of all its scalars."""
