@@ -41,7 +41,9 @@ class Ticks:
     """For each point of the grid, the recording's inputs at that very time."""
 
 
-def communication_grid(times: np.ndarray, description: ModelDescription, interface: str, step: float | None) -> CommunicationGrid:
+def communication_grid(
+    times: np.ndarray, description: ModelDescription, interface: str, step: float | None
+) -> CommunicationGrid:
     """The grid for a recording's times. `step` is the longest step that the user allows, in s."""
     times = np.unique(times)
     gaps = np.diff(times)
