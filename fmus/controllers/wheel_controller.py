@@ -41,5 +41,5 @@ class WheelController(Block, compiled=True):
         target_rate = np.array(rotations.to_body(error, self.target_rate)) if self.feedforward else np.zeros(3)
         wanted_rate = target_rate - math.copysign(gain, error[0]) * error[1:]
         acceleration = 2 * self.damping * self.frequency * (wanted_rate - self.rate)
-        gyroscopic = np.cross(self.rate, self.inertia.dot(self.rate) + self.momentum)
+        gyroscopic = rotations.cross_matrix(self.rate).dot(self.inertia.dot(self.rate) + self.momentum)
         self.torque = self.inertia.dot(acceleration) + gyroscopic - self.external

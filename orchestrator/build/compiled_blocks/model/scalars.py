@@ -79,8 +79,8 @@ class Scalar:
     """Its value, if that is known before the run."""
     is_fixed: bool = False
     """Whether it is a variable that no assignment will change."""
-    opposite: str | None = None
-    """For a test of equality, the text of the opposite test."""
+    opposite: Scalar | None = None
+    """For a truth value, its opposite, where that needs no `!`."""
 
     @property
     def is_simple(self) -> bool:

@@ -87,8 +87,10 @@ def compared(symbol: str, left: Scalar, right: Scalar) -> Scalar:
         kind = max(left.kind, right.kind)
         return compared(symbol, widened(left, kind), widened(right, kind))
     operands = [each.operand(Precedence.SUM) for each in (left, right)]
-    opposite = {"==": " != ", "!=": " == "}[symbol].join(operands) if symbol in ("==", "!=") else None
-    return Scalar(f" {symbol} ".join(operands), Kind.BOOL, Precedence.COMPARISON, opposite=opposite)
+    result = Scalar(f" {symbol} ".join(operands), Kind.BOOL, Precedence.COMPARISON)
+    # Only these are each other's opposites, since any comparison of a NaN's size is false.
+    opposite = {"==": " != ", "!=": " == "}.get(symbol)
+    return replace(result, opposite=replace(result, text=opposite.join(operands))) if opposite else result
 
 
 def is_true(scalar: Scalar) -> Scalar:

@@ -115,7 +115,14 @@ def _where(writer: Writer, condition: Any, first: Any, second: Any) -> Any:
     return elementwise(writer, lambda test, one, other: selected(is_true(test), one, other), (condition, first, second))
 
 
-@translates(np.clip, method="clip")
+@translates(np.clip)
+def _clip_function(
+    writer: Writer, a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
+) -> Any:
+    return _clip(writer, a, min if a_min is None else a_min, max if a_max is None else a_max)
+
+
+@translates(method="clip")
 def _clip(writer: Writer, values: Any, min: Any = None, max: Any = None) -> Any:
     values = elementwise(writer, as_numpy, (values,))
     if min is not None:

@@ -44,6 +44,8 @@ def binary(writer: Writer, symbol: str, left: Any, right: Any) -> Any:
                 return arithmetic.OPERATORS[symbol](left, right)
         except (ArithmeticError, TypeError, ValueError):
             pass  # The general way below makes it a failure of the run, or a refusal.
+    if isinstance(left, str) and symbol in ("%", "+"):
+        raise Untranslatable("a text can show values of the run only as an f-string in a `raise`")
     if is_scalar(left) and is_scalar(right):
         return known_or_scalar(arithmetic.binary(writer, symbol, as_scalar(left), as_scalar(right)))
     raise Untranslatable(f"{symbol} does not apply to {described(left)} and {described(right)}")

@@ -65,6 +65,8 @@ def fresh(writer: Writer, value: Any) -> Any:
         return expression_of(value) if value.ndim else value[()]
     if isinstance(value, list):
         return writer.new_list([fresh(writer, item) for item in value])
+    if isinstance(value, tuple) and all(isinstance(item, np.ndarray) and item.dtype == int for item in value):
+        return imported(writer, value, "indices")  # As from np.ix_. They stay known, so that they can be subscripts.
     if isinstance(value, tuple):
         return rebuilt(value, writer.members([fresh(writer, item) for item in value]))
     return value

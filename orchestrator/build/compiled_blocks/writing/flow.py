@@ -29,11 +29,8 @@ def negated(condition: Scalar) -> Scalar:
     """The opposite of a truth value."""
     if condition.constant is not None:
         return as_scalar(not condition.constant)
-    if condition.opposite is not None:
-        return Scalar(condition.opposite, Kind.BOOL, Precedence.COMPARISON, opposite=condition.text)
-    if condition.precedence == Precedence.UNARY and condition.text.startswith("!"):
-        return Scalar(condition.text[1:], Kind.BOOL, Precedence.UNARY)
-    return Scalar(f"!{condition.operand(Precedence.UNARY)}", Kind.BOOL, Precedence.UNARY)
+    opposite = condition.opposite or Scalar(f"!{condition.operand(Precedence.UNARY)}", Kind.BOOL, Precedence.UNARY)
+    return replace(opposite, opposite=Scalar(condition.text, Kind.BOOL, condition.precedence))
 
 
 def logical(symbol: str, left: Scalar, right: Scalar) -> Scalar:

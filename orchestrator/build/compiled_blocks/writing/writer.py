@@ -244,9 +244,7 @@ class Writer:
         self.effects += 1
         if storage.is_int32:
             values = [self._within_int32(value, storage.name) for value in values]
-        # An element may read the one that it replaces, but no other, since that may have been written already.
-        pairs = zip(targets, values, strict=True)
-        if len(targets) > 1 and any(storage.token in value.text.replace(target, "") for target, value in pairs):
+        if _reads_what_is_written(storage, targets, values):
             computed = whole(self.local(f"new_{storage.name.rpartition('.')[2].lstrip('_')}", storage.kind, shape))
             self._assign(computed.storage, computed.targets, values, shape)
             values = computed.flat
@@ -333,6 +331,14 @@ class Writer:
     def _failure(self, template: str, arguments: Sequence[str]) -> CLine:
         self.effects += 1
         return CLine(f"return fail({', '.join(['state', c_string(template), *arguments])});")
+
+
+def _reads_what_is_written(storage: Storage, targets: list[str], values: Sequence[Scalar]) -> bool:
+    """Whether a value might be computed from an element that the same assignment has written already."""
+    if len(set(targets)) < len(targets):
+        return any(storage.token in value.text for value in values)
+    pairs = zip(targets, values, strict=True)
+    return len(targets) > 1 and any(storage.token in value.text.replace(target, "") for target, value in pairs)
 
 
 def _old_name(storage: Storage) -> str:

@@ -188,6 +188,21 @@ EXACT = {
         self.show(self.u[self.n], self.A[::-1][self.m % 3, 1:], self.A.T[..., self.n], (4, self.x, 6)[self.n], a)
         self.out[20:26] = self.A[:, np.array([self.n, -1])].flatten()
     """,
+    "an element that an index names twice is changed once": """
+        a = self.v.copy()
+        a[[0, 0, 1]] += self.u
+        a[np.array([self.n % 3, self.m % 3])] *= 2
+        self.show(a, self.A[np.ix_([0, 1], [1, 2])], self.A[np.triu_indices(3)], np.clip(a, a_min=0, a_max=1))
+    """,
+    "arrays that change names in a loop": """
+        a, b = np.zeros(3), np.ones(3)
+        rows = [np.zeros(2)] * 2
+        for k in range(6):
+            a, b = b, a
+            a[0] += k
+            rows[0][1] += self.x
+        self.show(a, b, rows[1])
+    """,
     "masks": """
         a = self.u.copy()
         a[a < 0] = 0
