@@ -8,6 +8,7 @@ Update = Callable[[float, str], None]
 """Takes the part that is done, from 0 to 1, and a few words on the state."""
 
 Display = Callable[[str], AbstractContextManager[Update]]
+"""Takes a task's title, and shows the task for as long as its context is open."""
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 

@@ -29,14 +29,7 @@ def read_text(path: Path, limit: int) -> str:
     text = _decode(data, place).lstrip("\ufeff").rstrip(_PADDING)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    junk = text.find("\0")
-    if junk < 0 and (control := _CONTROL.search(text, 0, _SAMPLE)):
-        junk = control.start()
-    if junk >= 0:
-        raise InputError(
-            f"This is not plain text: it holds the byte {ord(text[junk]):#04x}. Save it as UTF-8 text.",
-            Place(place.file, text.count("\n", 0, junk) + 1),
-        )
+    _refuse_control_characters(text, place)
     return text
 
 
@@ -69,3 +62,17 @@ def _decode(data: bytes, place: Place) -> str:
         with suppress(UnicodeDecodeError):
             return data.decode(encoding)
     raise InputError("This is not plain text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.", place)
+
+
+def _refuse_control_characters(text: str, place: Place) -> None:
+    """A zero anywhere, or another control character near the start, shows that a file is binary."""
+    position = text.find("\0")
+    if position < 0:
+        control = _CONTROL.search(text, 0, _SAMPLE)
+        if control is None:
+            return
+        position = control.start()
+    raise InputError(
+        f"This is not plain text: it holds the byte {ord(text[position]):#04x}. Save it as UTF-8 text.",
+        Place(place.file, text.count("\n", 0, position) + 1),
+    )

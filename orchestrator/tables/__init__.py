@@ -27,11 +27,32 @@ def read_table(
     sheet: str | None = None,
     repeated_times: bool = True,
 ) -> TimeTable:
-    """Read delimited text, a workbook, a MAT-file or Parquet.
+    """Read a table of values over time from delimited text, a workbook, a MAT-file or Parquet.
 
-    `time` names the time column, `decimal` is the decimal mark and `sheet` is the part of the file, where the file
-    leaves one of them in doubt. `origin` is the table's time that becomes 0, or "first" for that of its first row.
-    A repeated time is a jump, and is kept unless `repeated_times` is false.
+    Parameters
+    ----------
+    path
+        The file. Its content tells its format, and not its name.
+    time
+        The name of the time column, perhaps with a unit, as in "t [ms]". By default it is found by its name.
+    origin
+        The table's time that becomes 0, or "first" for that of its first row.
+    decimal
+        The decimal mark, "." or ",", where the numbers leave it in doubt.
+    sheet
+        The sheet of a workbook or the structure of a MAT-file, where several hold a table.
+    repeated_times
+        Whether a time may be repeated, which stands for a jump.
+
+    Returns
+    -------
+    TimeTable
+        The times in seconds, and every other column with its unit.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in more than one way. The message gives the place and the remedy.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'`decimal` is "." or ",", not "{decimal}".', Place(str(path)))
@@ -40,16 +61,20 @@ def read_table(
     grid = read_grid(path, TimeHeading(time), sheet)
     if len(grid.columns[grid.key]) == 0:
         raise InputError("The table has a header but no rows. Add at least one.", grid.header)
-    clock = time_columns(grid, time)
-    others = [index for index, label in enumerate(grid.labels) if label.name and index not in clock.indices]
+    time_source = time_columns(grid, time)
+    others = [index for index, label in enumerate(grid.labels) if label.name and index not in time_source.indices]
     if grid.separator is None:
         mark = "."
-        columns = {grid.labels[i].name: _typed_column(grid.columns[i], grid.labels[i], grid) for i in others}
+        columns = {
+            grid.labels[index].name: _typed_column(grid.columns[index], grid.labels[index], grid) for index in others
+        }
     else:
-        cells = {i: Cells(grid.columns[i], grid.labels[i].name, grid.fault) for i in others}
-        mark = decimal or decimal_mark([*([clock.cells] if clock.cells else []), *cells.values()], grid.separator)
-        columns = {column.name: column.column(grid.labels[i].unit, mark) for i, column in cells.items()}
-    times, span = read_times(clock, origin, mark)
+        cells = {index: Cells(grid.columns[index], grid.labels[index].name, grid.fault) for index in others}
+        mark = decimal or decimal_mark(
+            [*([time_source.cells] if time_source.cells else []), *cells.values()], grid.separator
+        )
+        columns = {column.name: column.column(grid.labels[index].unit, mark) for index, column in cells.items()}
+    times, span = read_times(time_source, origin, mark)
     check_order(times, repeated_times, grid.fault)
     return TimeTable(times, columns, span, grid.is_simulation_result)
 

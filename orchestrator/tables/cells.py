@@ -13,7 +13,7 @@ from ..units import is_meant_as_unit
 from .spelling import FALSE, GROUPING, MEANT_AS_NUMBER, MISSING, NUMBER, TRUE, is_guarded
 from .table import Fault, Kind, TableColumn, shown
 
-pc: Any = pyarrow.compute  # its functions are made at import, where a type checker cannot see them
+pc: Any = pyarrow.compute  # Its functions are made at import, where a type checker cannot see them.
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SAMPLE = 1000
@@ -23,6 +23,12 @@ def first(mask: pa.Array | pa.ChunkedArray) -> int | None:
     """The first row at which a mask is true."""
     row = pc.index(mask, True).as_py()
     return None if row < 0 else row
+
+
+def first_true(mask: np.ndarray) -> int | None:
+    """As `first`, for a NumPy array."""
+    rows = np.flatnonzero(mask)
+    return int(rows[0]) if len(rows) else None
 
 
 class Cells:
@@ -54,6 +60,7 @@ class Cells:
 
     @cached_property
     def kind(self) -> Kind:
+        """Whether most cells are numbers, booleans or other text, by a sample from the whole column."""
         if self.plain is not None:
             return "real"
         given = self._given.drop_null()
@@ -69,11 +76,13 @@ class Cells:
         return {mark: pc.match_substring_regex(self._given, pattern) for mark, pattern in NUMBER.items()}
 
     def column(self, unit: str | None, mark: str) -> TableColumn:
+        """The column's values, by its kind. `unit` is the header's, and `mark` is the decimal mark."""
         if self.kind == "string":
             return TableColumn(self._strings(), unit, "string")
         if self.kind == "boolean":
             return TableColumn(self._booleans(), unit, "boolean")
-        if self.plain is None and (found := self._with_one_unit()) is not None:
+        found = self._with_one_unit()
+        if found is not None:
             numbers, in_cells = found
             if unit in (None, in_cells):
                 return real_column(numbers.numbers(mark), in_cells)
@@ -81,18 +90,26 @@ class Cells:
 
     def _with_one_unit(self) -> tuple["Cells", str] | None:
         """The numbers and their unit, if every cell has the same one after it."""
+        if self.plain is not None:
+            return None
         start = self._given.drop_null()[:1].to_pylist()
         found = re.fullmatch(r".*\d( \D\S*|%|°[CF]?)", start[0]) if start else None
-        if found is None or not is_meant_as_unit(found[1].strip()) or pc.ends_with(self._given, found[1]).false_count:
+        if found is None:
             return None
-        numbers = pc.utf8_slice_codeunits(self._given, 0, -len(found[1]))
-        return Cells(numbers, self.name, self.fault), found[1].strip()
+        suffix = found[1]
+        unit = suffix.strip()
+        if not is_meant_as_unit(unit) or pc.ends_with(self._given, suffix).false_count:
+            return None
+        numbers = pc.utf8_slice_codeunits(self._given, 0, -len(suffix))
+        return Cells(numbers, self.name, self.fault), unit
 
     def without_unit(self) -> "Cells":
-        found = self._with_one_unit() if self.plain is None else None
+        """The cells without a unit that follows each of them."""
+        found = self._with_one_unit()
         return self if found is None else found[0]
 
     def numbers(self, mark: str) -> pa.Array:
+        """The cells as float64, read with a decimal mark. A cell that is no number, or overflows, is refused."""
         numbers = self.plain if mark == "." else None
         if numbers is None:
             row = first(pc.invert(self.reads_with[mark]))
@@ -102,7 +119,8 @@ class Cells:
             for old, new in ((",", "."), ("−", "-"), ("∞", "inf"), ("d", "e"), ("D", "e")):
                 text = pc.replace_substring(text, old, new)
             numbers = text.cast(pa.float64())
-        if pc.any(infinite := pc.is_inf(numbers)).as_py():
+        infinite = pc.is_inf(numbers)
+        if pc.any(infinite).as_py():
             overflows = pc.and_(infinite, pc.match_substring_regex(self.text, "[0-9]"))
             row = first(overflows)
             if row is not None:
@@ -110,6 +128,7 @@ class Cells:
         return numbers
 
     def quote(self, row: int) -> str:
+        """A cell and its column, for a message."""
         return f"{shown(self.text[row])} in column {shown(self.name)}"
 
     def _remedy(self, row: int, mark: str) -> str:
@@ -136,11 +155,12 @@ class Cells:
 
 
 def floats(numbers: pa.Array) -> np.ndarray:
-    """As float64 that the caller may change, with NaN for no value."""
+    """Numbers as a float64 array that the caller may change, with NaN for no value."""
     return numbers.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
 
 
 def real_column(numbers: pa.Array, unit: str | None) -> TableColumn:
+    """A column of numbers, which tells a written NaN from an empty cell."""
     values = floats(numbers)
     written = numbers.is_valid().to_numpy(zero_copy_only=False)
     return TableColumn(values, unit, "real", np.flatnonzero(np.isnan(values) & written))

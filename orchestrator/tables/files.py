@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import pyarrow as pa
 
@@ -13,13 +14,13 @@ from .grid import Grid, Heading, fault_by_row
 from .names import Label, refuse_repeated
 
 MOST_BYTES = 512 * 2**20
-"""Of text. Reading takes about five times a file's size in memory."""
+"""The limit for a file of text. Reading takes about five times a file's size in memory."""
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_grid(path: Path, heading: Heading, sheet: str | None = None) -> Grid:
-    """`sheet` chooses among a workbook's sheets, or a MAT-file's structures."""
+    """The columns of a file in any format. `sheet` chooses among a workbook's sheets, or a MAT-file's structures."""
     place = Place(str(path))
     head = read_bytes(path, 128, head=True)
     if head.startswith(_WORKBOOK_MARKS):
@@ -40,16 +41,18 @@ def read_grid(path: Path, heading: Heading, sheet: str | None = None) -> Grid:
 
 
 def _is_mat_file(head: bytes) -> bool:
-    """Version 5 and later have a mark. Version 4 opens with five small integers, of which the fourth is 0 or 1."""
+    """Version 5 and later have a mark. Version 4 has none, and may be in either byte order."""
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI", b"\x00\x02IM"):
         return True
-    return any(
-        int.from_bytes(head[:4], order) < 1053
-        and int.from_bytes(head[12:16], order) <= 1
-        and 1 < int.from_bytes(head[16:20], order) < 256
-        and head[20:21].isalpha()
-        for order in ("little", "big")
-    )
+    return _is_version_4(head, "little") or _is_version_4(head, "big")
+
+
+def _is_version_4(head: bytes, byte_order: Literal["little", "big"]) -> bool:
+    """Such a file opens with five integers and the name of its first matrix."""
+    type_code = int.from_bytes(head[:4], byte_order)
+    complex_flag = int.from_bytes(head[12:16], byte_order)
+    name_length = int.from_bytes(head[16:20], byte_order)
+    return type_code < 1053 and complex_flag <= 1 and 1 < name_length < 256 and head[20:21].isalpha()
 
 
 def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, place: Place) -> Grid:
@@ -62,4 +65,4 @@ def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, 
     key = heading.key(names, first_row)
     if key is None:
         raise heading.missing(names, place)
-    return Grid(labels, columns, key, place, fault_by_row(place))
+    return Grid(labels=labels, columns=columns, key=key, header=place, fault=fault_by_row(place))

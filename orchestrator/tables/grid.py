@@ -20,6 +20,8 @@ _CELLS_A_BYTE = 100
 
 @dataclass(frozen=True)
 class Grid:
+    """The columns of a file under their labels, with the means to report a fault in any row."""
+
     labels: list[Label]
     columns: list[pa.Array]
     key: int
@@ -65,7 +67,10 @@ class Heading(Protocol):
 
 
 def check_size(rows: int, columns: int, file_size: int, place: Place) -> None:
-    """A compressed file may stand for any number of cells, so the limit goes with its size."""
+    """Refuse a table that is too large.
+
+    A compressed file may stand for any number of cells, so the limit goes with the file's size in bytes.
+    """
     if columns > MOST_COLUMNS:
         raise InputError(f"The table has more than the limit of {MOST_COLUMNS:,} columns. Split it.", place)
     limit = min(MOST_CELLS, max(_CELLS_OF_ANY_FILE, _CELLS_A_BYTE * file_size))
@@ -78,5 +83,5 @@ def check_size(rows: int, columns: int, file_size: int, place: Place) -> None:
 
 
 def fault_by_row(place: Place) -> Fault:
-    """For a file that has no lines."""
+    """Errors that name a row by its number, for a file that has no lines."""
     return lambda row, message: InputError(f"Row {row + 1}: {message}", place)

@@ -29,6 +29,8 @@ _ROWS_IN_VIEW = 8
 
 @dataclass(frozen=True)
 class TableLayout:
+    """How a text file sets out its table. Lines count from 1."""
+
     separator: str
     labels: list[Label]
     key: int
@@ -58,7 +60,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def find_layout(text: str, heading: Heading, file: str, separator: str | None = None) -> TableLayout:
-    """Titles and comments may precede the header. Each separator is tried, unless one is given."""
+    """Find the header, which titles and comments may precede. Each separator is tried, unless one is given."""
     lines = [line.rstrip("\n") for line in islice(lines_of(text), _HEAD_LINES)]
     if not any(line.strip() for line in lines):
         raise InputError("The file is empty. A table needs a header and at least one row.", Place(file))
@@ -138,8 +140,17 @@ def _candidates(rows: list[_Row], separator: str, heading: Heading, cut_short: b
             continue
         fit = heading.fit(row.cells, key, _cells(below), row.line)
         by_blanks = separator in (SPACES, ALIGNED)
-        likelihood = (not by_blanks, by_blanks and same_width, sum(map(bool, row.cells)), not row.comment, row.line)
-        layout = TableLayout(separator, _with_units(_cells(header), key), key, row.line, header[-1].line, bool(fit[0]))
+        named_columns = sum(map(bool, row.cells))
+        # Between rows that fit equally well, these decide, in this order.
+        likelihood = (not by_blanks, by_blanks and same_width, named_columns, not row.comment, row.line)
+        layout = TableLayout(
+            separator=separator,
+            labels=_with_units(_cells(header), key),
+            key=key,
+            header_line=row.line,
+            lines_before_data=header[-1].line,
+            is_sure=bool(fit[0]),
+        )
         yield _Candidate((*fit, *likelihood), layout)
         if fit[0] and not row.comment:
             return
@@ -166,8 +177,11 @@ def _with_units(header: list[Row], key: int) -> list[Label]:
 
 
 def _count_of_units(row: Row, key: int) -> int:
-    """0 for a row of descriptions. A row of units may hold some that are unknown, which fail where they matter."""
-    given = [unit for cell in row if (unit := unit_in(cell))]
+    """How many units a row holds, or 0 for a row of descriptions.
+
+    A row of units may hold some that are unknown, which fail where they matter.
+    """
+    given = [unit for unit in map(unit_in, row) if unit]
     known = sum(map(is_unit, given))
     in_brackets = sum(cell.startswith("[") for cell in row)
     under_key = (unit_in(row[key]) or "").lower()
@@ -176,7 +190,7 @@ def _count_of_units(row: Row, key: int) -> int:
 
 
 def _is_full(row: _Row, width: int) -> bool:
-    """Unlike a title, which has only its first cell."""
+    """Whether a row has more than its first cell filled, unlike a title."""
     return any(row.cells[1:]) or len(row.cells) == width == 1
 
 

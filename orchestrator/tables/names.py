@@ -23,8 +23,11 @@ TIME_UNITS = {
     }.items()
     for spelling in spellings.split()
 }
-_BRACKETS = re.compile(r"(.*\S)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
-_FULL_WIDTH = str.maketrans("（）［］", "()[]")
+_BRACKETS = re.compile(
+    r"(?P<name>.*\S)(?P<gap>\s*)(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>(?:[^()]|\([^()]*\))*)\))", re.DOTALL
+)
+FULL_WIDTH = str.maketrans("（）［］", "()[]")
+"""Turns the brackets of East Asian keyboards into plain ones."""
 _OPERATOR = re.compile(r"\b(der|pre|previous|abs|sin|cos|tan|exp|log|sqrt|norm|min|max)$")
 _INDEX = re.compile(r"\s*\d+\s*(,\s*\d+\s*)*")
 _NO_UNIT = ("", "-", "–", "—")
@@ -33,20 +36,25 @@ LONGEST_LABEL = 300
 
 @dataclass(frozen=True)
 class Label:
+    """A column's name, and its unit if the header gives one."""
+
     name: str
     unit: str | None = None
 
 
 def label(cell: str) -> Label:
-    """`torque [N.m]` and `torque (N m)` have a unit. `q[1]`, `der(x)` and `u(t)` are names."""
+    """The label in a header's cell.
+
+    `torque [N.m]` and `torque (N m)` have a unit. `q[1]`, `der(x)` and `u(t)` are names.
+    """
     text = unguarded(cell.strip())
-    found = _BRACKETS.fullmatch(text.translate(_FULL_WIDTH)) if len(text) < LONGEST_LABEL else None
+    found = _BRACKETS.fullmatch(text.translate(FULL_WIDTH)) if len(text) < LONGEST_LABEL else None
     if found is None:
         return Label(text)
-    name = found[1]
-    spaced = bool(found[2])
-    square = found[3] is not None
-    unit = (found[3] if square else found[4]).strip()
+    name = found["name"]
+    spaced = bool(found["gap"])
+    square = found["square"] is not None
+    unit = found["square" if square else "round"].strip()
     if _INDEX.fullmatch(unit):
         has_unit = spaced and unit == "1"
     elif spaced:
@@ -74,10 +82,12 @@ def unit_in(cell: str) -> str | None:
 
 
 def is_unit(text: str) -> bool:
+    """Whether a header's text is meant as a unit, or as the sign for none."""
     return text in _NO_UNIT or text.lower() in TIME_UNITS or is_meant_as_unit(text)
 
 
 def refuse_repeated(names: Sequence[str], place: Place) -> None:
+    """Raise `InputError` if two columns have the same name."""
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             raise InputError(f"{count} columns are named {shown(name)}. Give each a name of its own.", place)

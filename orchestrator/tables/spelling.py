@@ -41,12 +41,15 @@ _NEEDS_GUARD = re.compile(NEEDS_GUARD, re.ASCII)
 
 
 def guarded(text: str) -> str:
+    """Text as it is written to a cell: after an apostrophe if it could be taken for anything else."""
     return "'" + text if _NEEDS_GUARD.match(text) else text
 
 
 def is_guarded(cell: str) -> bool:
+    """Whether a cell's leading apostrophe is one that `guarded` would add."""
     return cell.startswith("'") and _NEEDS_GUARD.match(cell[1:]) is not None
 
 
 def unguarded(cell: str) -> str:
+    """The text that `guarded` made this cell from."""
     return cell[1:] if is_guarded(cell) else cell

@@ -15,6 +15,8 @@ _MEMORY_OF_ANY_FILE = 160 * 2**20
 _MEMORY_A_BYTE = 100
 _SECONDS_OF_ANY_FILE = 1
 _BYTES_A_SECOND = 100_000
+_UNREADABLE = 2
+"""The exit status with which unpacking.py gives the library's reason on its standard output."""
 
 
 def unpacked(kind: str, path: Path, remedy: str) -> Any:
@@ -29,7 +31,7 @@ def unpacked(kind: str, path: Path, remedy: str) -> Any:
         done = run_program(command, stdin=file)
     if done.status.code == 0:
         return pickle.loads(done.stdout)
-    if done.status.code == 2:
+    if done.status.code == _UNREADABLE:
         reason = done.output[:200]
         raise InputError(f"The file cannot be read ({reason}). {remedy}", Place(str(path)))
     raise InputError(

@@ -22,7 +22,7 @@ _BATCH_ROWS = 512
 
 
 def read_delimited(text: str, heading: Heading, file: str, separator: str | None = None) -> Grid:
-    """`file` is for messages."""
+    """The columns of a delimited text, with every cell still a text. `file` names it in messages."""
     layout = find_layout(text, heading, file, separator)
     start = sum(map(len, islice(lines_of(text), layout.lines_before_data)))
     size = len(text)
@@ -40,10 +40,20 @@ def read_delimited(text: str, heading: Heading, file: str, separator: str | None
             labels.append(label)
             columns.append(cells)
         # The first column has no name where pandas or R wrote its row numbers.
-        elif index > 0 and (row := first(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))) is not None:
-            message = f"Column {index + 1} holds {shown(cells[row])} but has no name. Name it in the header."
-            raise body.fault(row, message)
-    return Grid(labels, columns, key, header, body.fault, layout.separator, lines=body.lines)
+        elif index > 0:
+            row = first(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))
+            if row is not None:
+                message = f"Column {index + 1} holds {shown(cells[row])} but has no name. Name it in the header."
+                raise body.fault(row, message)
+    return Grid(
+        labels=labels,
+        columns=columns,
+        key=key,
+        header=header,
+        fault=body.fault,
+        separator=layout.separator,
+        lines=body.lines,
+    )
 
 
 class _Body:
@@ -63,9 +73,11 @@ class _Body:
             self._separator = "\t"
 
     def lines(self) -> list[int]:
+        """The line on which each row starts."""
         return [line for line, _ in self._rows()]
 
     def fault(self, row: int, message: str) -> InputError:
+        """The error for a row of data, at its line."""
         line, _ = next(islice(self._rows(), row, None))
         return InputError(message, Place(self._file, line))
 
@@ -74,14 +86,15 @@ class _Body:
         columns = self._regular_columns()
         if columns is not None:
             return columns
-        parts: list[list[pa.Array]] = [[] for _ in self._layout.labels]
+        chunks_by_column: list[list[pa.Array]] = [[] for _ in self._layout.labels]
         rows = (cells for _, cells in self._rows())
         while batch := list(islice(rows, _BATCH_ROWS)):
-            for part, cells in zip(parts, zip(*batch, strict=True), strict=True):
-                part.append(pa.array(cells, pa.string()))
-        return [pa.chunked_array(part, pa.string()).combine_chunks() for part in parts]
+            for chunks, cells in zip(chunks_by_column, zip(*batch, strict=True), strict=True):
+                chunks.append(pa.array(cells, pa.string()))
+        return [pa.chunked_array(chunks, pa.string()).combine_chunks() for chunks in chunks_by_column]
 
     def _regular_columns(self) -> list[pa.Array] | None:
+        """The columns as Arrow splits them, or None if the text is not regular enough for it."""
         text = self._text
         separator = self._separator
         if '"' in text:
@@ -111,7 +124,8 @@ class _Body:
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row that is not empty, with its line."""
-        line, within_row = 0, False
+        line = 0
+        within_row = False
 
         def lines() -> Iterator[str]:
             nonlocal line, within_row
@@ -119,7 +133,8 @@ class _Body:
                 if not within_row:
                     if self._is_comment(text):
                         continue
-                    line, within_row = number, True
+                    line = number
+                    within_row = True
                 yield text
             if within_row:
                 raise csv.Error

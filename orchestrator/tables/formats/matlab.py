@@ -19,17 +19,20 @@ from .bounded import unpacked
 
 _SAVE_AGAIN = "In MATLAB, save plain arrays with save(file, '-v7'), or write the table with writetable."
 _UNIT_AT_END = re.compile(r"\[([^\[\]|]+)(?:\|[^\[\]]*)?\]$")
-"""Of a description. Dymola writes the unit for display after a bar."""
+"""The unit that ends a description. Dymola writes the unit for display after a bar."""
 
 
 @dataclass(frozen=True)
 class MatColumns:
+    """The arrays of a MAT-file as columns of one length."""
+
     labels: list[Label]
     columns: list[pa.Array]
     is_simulation_result: bool = False
 
 
 def read_mat_file(path: Path, heading: Heading, structure: str | None) -> MatColumns:
+    """The columns of a MAT-file. `structure` names the one that holds the table, where several do."""
     place = Place(str(path))
     if read_bytes(path, 128, head=True).endswith(b"\x00\x02IM"):
         raise InputError(f"This is a MAT-file of version 7.3, which SciPy does not read. {_SAVE_AGAIN}", place)

@@ -18,6 +18,7 @@ _BATCH_CELLS = 2**20
 
 
 def is_parquet(path: Path) -> bool:
+    """Whether a file begins as a Parquet file does."""
     return read_bytes(path, 4, head=True) == b"PAR1"
 
 
@@ -36,7 +37,8 @@ def reading(path: Path) -> Iterator[None]:
 
 @contextmanager
 def opened(path: Path) -> Iterator[pq.ParquetFile]:
-    read_bytes(path, 0, head=True)
+    """Open a Parquet file, and report its absence or damage as bad input."""
+    read_bytes(path, 0, head=True)  # This refuses a missing file or a folder in the usual words.
     # Reading ahead would keep the whole file in memory.
     with reading(path), pq.ParquetFile(path, pre_buffer=False, buffer_size=2**16) as file:
         yield file
@@ -67,7 +69,7 @@ def field_label(field: pa.Field) -> Label:
 
 
 def read_parquet(path: Path) -> tuple[list[Label], list[pa.Array]]:
-    """Its columns. That of an index that pandas wrote has no name."""
+    """The labels and the columns of a file. An index that pandas wrote comes first, and has no name."""
     place = Place(str(path))
     with opened(path) as file:
         _check_size(file, path.stat().st_size, place)
@@ -86,13 +88,13 @@ def read_parquet(path: Path) -> tuple[list[Label], list[pa.Array]]:
 
 
 def _check_size(file: pq.ParquetFile, size: int, place: Place) -> None:
-    about = file.metadata
-    check_size(about.num_rows, about.num_columns, size, place)
+    metadata = file.metadata
+    check_size(metadata.num_rows, metadata.num_columns, size, place)
     for field in file.schema_arrow:
         if pa.types.is_nested(field.type):
             raise _no_plain_values(field_label(field), field.type, place)
     limit = max(_UNPACKED_OF_ANY_FILE, _UNPACKED_A_BYTE * size)
-    if sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups)) > limit:
+    if sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)) > limit:
         message = f"The file unpacks to more than {limit // 2**20} MB, the limit for its size. Thin or split it."
         raise InputError(message, place)
 
@@ -104,6 +106,7 @@ def _plain(column: pa.ChunkedArray) -> pa.Array:
 
 
 def is_number(kind: pa.DataType) -> bool:
+    """Whether a column of this type holds numbers. One that holds only nulls counts as such."""
     return any(
         test(kind) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_null)
     )
@@ -115,10 +118,12 @@ def as_hex(values: pa.Array) -> pa.Array:
 
 
 def is_binary(kind: pa.DataType) -> bool:
+    """Whether a column of this type holds bytes."""
     return pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind)
 
 
 def as_text(values: pa.Array, label: Label, place: Place) -> pa.Array:
+    """A column's values as text. One of a type that has no text is refused at `place`."""
     try:
         return as_hex(values) if is_binary(values.type) else values.cast(pa.string())
     except pa.ArrowException:

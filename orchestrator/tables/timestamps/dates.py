@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
-from ..cells import Cells, first, pc
+from ..cells import Cells, first, first_true, pc
 
 STAMP = (
     r"(?:A\.D\. )?(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(?P<date>[0-9A-Za-z][-0-9A-Za-z/.,: ]*?)"
@@ -32,6 +32,8 @@ _UNIVERSAL = ("Z", "UTC", "GMT", "UT", "UTCG")
 
 @dataclass(frozen=True)
 class Stamps:
+    """The timestamps of a column."""
+
     nanoseconds: np.ndarray
     """Since 1970. A time without a zone is taken for UTC."""
     is_certain: bool = True
@@ -41,7 +43,10 @@ class Stamps:
 
 
 def looks_like_date(cell: str) -> bool:
-    """Of a date with or without a time of day. A bare number is none, but for the 14 digits of 20240131120000."""
+    """Whether a cell is a date, with or without a time of day.
+
+    A bare number is none, but for the 14 digits of 20240131120000.
+    """
     cell = re.sub(_YEAR_AND_DAY, r"\1-\2 ", re.sub(_COMPACT, r"\1 \2:\3:\4\5", cell[:100]))
     found = re.fullmatch(STAMP, cell)
     if found is None or (not found["hour"] and re.fullmatch(r"\d+([.,]\d*)?([eEdD]-?\d+)?", found["date"])):
@@ -53,39 +58,51 @@ def looks_like_date(cell: str) -> bool:
 
 
 def read_stamps(cells: Cells, hint: str | None) -> Stamps:
-    """`hint` is what the header says of the dates, such as "dd/mm/yyyy"."""
+    """Read a column of timestamps. `hint` is what the header says of the dates, such as "dd/mm/yyyy"."""
     for zone in (None, "UTC"):
         try:
             cells.text[:1].cast(pa.timestamp("ns", zone))
             return Stamps(cells.text.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(), is_utc=bool(zone))
         except pa.ArrowInvalid:
             continue
+    return _in_other_spelling(cells, hint)
+
+
+def _in_other_spelling(cells: Cells, hint: str | None) -> Stamps:
+    """Read timestamps that are not ISO 8601, in every format that their first row may have."""
     text = pc.replace_substring_regex(cells.text, _COMPACT, r"\1 \2:\3:\4\5")
-    parts = pc.extract_regex(pc.replace_substring_regex(text, _YEAR_AND_DAY, r"\1-\2 "), f"^{STAMP}$")
-    row = first(parts.is_null())
+    fields = pc.extract_regex(pc.replace_substring_regex(text, _YEAR_AND_DAY, r"\1-\2 "), f"^{STAMP}$")
+    row = first(fields.is_null())
     if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is not a timestamp. {FORMS}, in every row.")
-    dates = pc.binary_join_element_wise(parts.field("date"), parts.field("year"), "")
+    dates = pc.binary_join_element_wise(fields.field("date"), fields.field("year"), "")
     dates = pc.replace_substring_regex(dates, _SEPARATORS, "-")
-    clock, clock_form = _time_of_day(cells, parts)
+    clock, clock_form = _time_of_day(cells, fields)
     text = pc.binary_join_element_wise(dates, clock, " ")
-    forms = _date_forms(dates[0].as_py(), parts.field("date")[0].as_py(), hint)
+    forms = _date_forms(dates[0].as_py(), fields.field("date")[0].as_py(), hint)
     readings = [_by_pandas(text, f"{form} {clock_form}") for form in forms]
     complete = [reading.cast(pa.int64()).to_numpy() for reading in readings if not reading.null_count]
     if not complete:
         row = max((first(reading.is_null()) or 0 for reading in readings), default=0)
         raise cells.fault(row, f"{cells.quote(row)} is not a timestamp. {FORMS}, in every row.")
     complete = [reading for reading in complete if (np.diff(reading) >= 0).all()] or complete[:1]
-    for other in complete[1:]:
-        for row in np.flatnonzero(other - other[0] != complete[0] - complete[0][0])[:1].tolist():
+    _refuse_different_intervals(cells, complete)
+    is_certain = all(other[0] == complete[0][0] for other in complete)
+    is_utc = bool(fields.field("offset")[0].as_py()) or fields.field("scale")[0].as_py() in _UNIVERSAL
+    return Stamps(complete[0], is_certain, is_utc)
+
+
+def _refuse_different_intervals(cells: Cells, readings: list[np.ndarray]) -> None:
+    """The order of day and month may stay in doubt only if every reading gives the same time since the first row."""
+    elapsed = readings[0] - readings[0][0]
+    for other in readings[1:]:
+        row = first_true(other - other[0] != elapsed)
+        if row is not None:
             raise cells.fault(
                 row,
                 f"{cells.quote(row)} is ambiguous: its day may come before or after its month. Write an ISO timestamp, "
                 'or give the order after the column\'s name, as in "date [dd/mm/yyyy]".',
             )
-    is_certain = all(other[0] == complete[0][0] for other in complete)
-    is_utc = bool(parts.field("offset")[0].as_py()) or parts.field("scale")[0].as_py() in _UNIVERSAL
-    return Stamps(complete[0], is_certain, is_utc)
 
 
 def _fits(date: str, form: str) -> bool:
@@ -115,33 +132,33 @@ def _date_forms(date: str, written: str, hint: str | None) -> list[str]:
     return [form for order in orders for form in _BY_ORDER.get(order, ()) if _fits(date, form)]
 
 
-def _time_of_day(cells: Cells, parts: pa.StructArray) -> tuple[pa.Array, str]:
+def _time_of_day(cells: Cells, fields: pa.StructArray) -> tuple[pa.Array, str]:
     """Each row's time of day and zone with every field filled in, and their format."""
 
     def field(name: str, default: str) -> pa.Array:
-        return pc.if_else(pc.equal(parts.field(name), ""), default, parts.field(name))
+        return pc.if_else(pc.equal(fields.field(name), ""), default, fields.field(name))
 
-    has_offset = pc.not_equal(parts.field("offset"), "")
-    universal = pc.is_in(parts.field("scale"), pa.array(_UNIVERSAL))
+    has_offset = pc.not_equal(fields.field("offset"), "")
+    universal = pc.is_in(fields.field("scale"), pa.array(_UNIVERSAL))
     # A name such as CET or TDB may be left aside only as long as every row has it.
-    zones = pc.if_else(pc.or_(has_offset, universal), "UTC", parts.field("scale"))
+    zones = pc.if_else(pc.or_(has_offset, universal), "UTC", fields.field("scale"))
     row = first(pc.not_equal(zones, zones[0]))
     if row is not None:
         message = (
             "only some rows have a time zone, or this one. Give it in all or in none, as an offset such as +02:00."
         )
         raise cells.fault(row, f"{cells.quote(row)}: {message}")
-    twelve_hours = bool(parts.field("half")[0].as_py())
+    twelve_hours = bool(fields.field("half")[0].as_py())
     clock = pc.binary_join_element_wise(
         field("hour", "12" if twelve_hours else "0"),
         field("minute", "0"),
         field("second", "0"),
         pc.utf8_slice_codeunits(field("fraction", "0"), 0, 9),
-        field("half", "AM") if twelve_hours else parts.field("half"),
+        field("half", "AM") if twelve_hours else fields.field("half"),
         pc.replace_substring_regex(field("offset", "+0000"), "^(...)$", r"\1:00"),
         ":",
     )
-    row = first(pc.equal(parts.field("second"), "60"))
+    row = first(pc.equal(fields.field("second"), "60"))
     if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is a leap second. Time this log in seconds, or in TAI or GPS time.")
     return clock, "%I:%M:%S:%f:%p:%z" if twelve_hours else "%H:%M:%S:%f::%z"

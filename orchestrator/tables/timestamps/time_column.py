@@ -10,7 +10,7 @@ from ...errors import InputError, Place, listing, suggest
 from ..cells import Cells, pc
 from ..formats.parquet import as_text, is_number
 from ..grid import Grid, Row
-from ..names import LONGEST_LABEL, TIME_UNITS, Label, is_unit, label, unit_in
+from ..names import FULL_WIDTH, LONGEST_LABEL, TIME_UNITS, Label, is_unit, label, unit_in
 from ..spelling import MEANT_AS_NUMBER
 from ..table import Fault, shown
 from .dates import STAMP, looks_like_date
@@ -44,7 +44,6 @@ _GMAT_TIMES = {
 }
 _GMAT_NAME = re.compile(r"\w+\.(?:(?:UTC|TAI|TT|TDB|A1)(Gregorian|ModJulian)|Elapsed(Secs|Days))")
 _BRACKETED = re.compile(r"\s*[\[(]([^\[\]()]*[^\[\]()\d][^\[\]()]*)[\])]$")
-_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _NUMBER = re.compile(MEANT_AS_NUMBER)
 _TIME = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'+−eETZ-]*(?: ?[A-Za-zµμ]{1,12})?|\d+ days?,? [\d:.]+|PT?\d[\dDTHMS.]+")
 _DATED_NAMES = ("date", "datum", "datetime", "date time")
@@ -75,6 +74,7 @@ class TimeHeading:
     wanted: str | None
 
     def key(self, names: Row, first_row: Row) -> int | None:
+        """The index of the time column among these names, if there is one."""
         index = _time_index(names, self.wanted)
         if index is None and self.wanted is None and names and not names[0] and first_row:
             # Pandas writes its index without a name. Only its values tell times from row numbers.
@@ -82,7 +82,7 @@ class TimeHeading:
         return index
 
     def continues(self, names: Row, key: int, rows: Sequence[Row]) -> bool:
-        """The only number that is a unit is 1."""
+        """Whether the first row holds units or descriptions. The only number that is a unit is 1."""
         cells = rows[0]
         under_time = cells[key] if key < len(cells) else ""
         if _is_time(under_time) or any(_NUMBER.match(cell) and cell != "1" for cell in cells):
@@ -95,15 +95,18 @@ class TimeHeading:
         return not repeats_the_name or _plain_words(under_time)[0] in ("utc", "utcg", "gmt", "jd", "mjd", "datetime")
 
     def fit(self, names: Row, key: int, rows: Sequence[Row], line: int) -> tuple[int, ...]:
+        """Whether a time stands right under the time column's name."""
         return (bool(rows) and key < len(rows[0]) and _is_time(rows[0][key]),)
 
     def is_data(self, row: Row, key: int) -> bool:
+        """Whether a row that begins as a comment does has a time in a later column."""
         return key > 0 and row[key].strip(' "')[:1].isdigit()
 
     def leave_out(self, name: str, place: Place) -> None:
-        """A saved workspace holds settings beside its signals."""
+        """Accept a variable of another length, since a saved workspace holds settings beside its signals."""
 
     def missing(self, names: Row | None, place: Place) -> InputError:
+        """The error for a table without a time column."""
         if names is None:
             message = 'The table has no header. Add a first row that names the columns, such as "time,torque".'
             return InputError(message, place)
@@ -128,13 +131,14 @@ def time_columns(grid: Grid, wanted: str | None) -> TimeColumns:
     week = by_words.get("gps week", by_words.get("week"))
     indices = [grid.key]
     values = grid.columns[grid.key]
-    if words in ("year", "seconds") and (parts := _calendar_columns(by_words)):
-        indices = list(parts.values())
-        values = _from_calendar(grid, parts)
+    calendar = _calendar_columns(by_words)
+    if words in ("year", "seconds") and calendar:
+        indices = list(calendar.values())
+        values = _from_calendar(grid, calendar)
     elif words in ("gps tow", "tow", "gps seconds") and week is not None:
         indices.append(week)
         values = _across_weeks(grid, week, unit)
-    elif _is_time_of_day(_text(grid, grid.key, 1)) and (date := _date_column(grid, by_words)) is not None:
+    elif (date := _date_beside_time_of_day(grid, by_words)) is not None:
         indices.append(date)
         unit = grid.labels[date].unit or _bracketed(grid.labels[date].name)
         days = pc.replace_substring_regex(_dates(grid, date).cast(pa.string()), r"[ T]00:00:00[.0]*$", "")
@@ -149,7 +153,15 @@ def time_columns(grid: Grid, wanted: str | None) -> TimeColumns:
         unit = unit or "year"
     typed = is_number(values.type) or pa.types.is_timestamp(values.type) or pa.types.is_duration(values.type)
     cells = None if typed else Cells(as_text(values, own, grid.header), own.name, grid.fault)
-    return TimeColumns(tuple(indices), own.name, unit, values, cells, grid.header, grid.fault)
+    return TimeColumns(
+        indices=tuple(indices),
+        name=own.name,
+        unit=unit,
+        values=values,
+        cells=cells,
+        header=grid.header,
+        fault=grid.fault,
+    )
 
 
 def _is_time(cell: str) -> bool:
@@ -161,13 +173,13 @@ def _is_stamp_or_duration(cell: str) -> bool:
 
 
 def _bracketed(name: str) -> str | None:
-    found = _BRACKETED.search(name.translate(_FULL_WIDTH)[:LONGEST_LABEL])
+    found = _BRACKETED.search(name.translate(FULL_WIDTH)[:LONGEST_LABEL])
     return unit_in(found[1]) if found else None
 
 
 def _plain_words(cell: str) -> tuple[str, str | None]:
     """A cell's name in plain words, and the unit that the name implies, as in `time_ms`, `TimeUS` or `MJD`."""
-    bare = _BRACKETED.sub("", cell[:LONGEST_LABEL].translate(_FULL_WIDTH).strip())
+    bare = _BRACKETED.sub("", cell[:LONGEST_LABEL].translate(FULL_WIDTH).strip())
     found = _GMAT_NAME.fullmatch(bare)
     if found:
         return _GMAT_TIMES[found[1] or found[2]]
@@ -188,11 +200,11 @@ def _time_index(cells: Row, wanted: str | None) -> int | None:
                 if cell.startswith(name) and name in (cell, label(cell).name, _BRACKETED.sub("", cell)):
                     return index
         return None
-    ranked = [
-        (_rank(cell, words), cell != words, index)
-        for index, cell in short
-        if (words := _plain_words(cell)[0]) in _TIME_NAMES
-    ]
+    ranked = []
+    for index, cell in short:
+        words, _ = _plain_words(cell)
+        if words in _TIME_NAMES:
+            ranked.append((_rank(cell, words), cell != words, index))
     return min(ranked)[-1] if ranked else None
 
 
@@ -217,15 +229,17 @@ def _is_time_of_day(first: pa.Array) -> bool:
     return found is not None and found["date"] == "1" and bool(found["hour"])
 
 
-def _date_column(grid: Grid, by_words: dict[str, int]) -> int | None:
+def _date_beside_time_of_day(grid: Grid, by_words: dict[str, int]) -> int | None:
+    """The column that holds the date, if the time column holds only the time of day."""
+    if not _is_time_of_day(_text(grid, grid.key, 1)):
+        return None
     for name in _DATE_NAMES:
         index = by_words.get(name, grid.key)
         if index == grid.key:
             continue
         start = _text(grid, index, 1)[0].as_py() or ""
-        if (name in _DATED_NAMES and _SERIAL_DATE.fullmatch(start)) or (
-            looks_like_date(start) or re.fullmatch(r"(19|20)\d{6}", start)
-        ):
+        is_serial = name in _DATED_NAMES and _SERIAL_DATE.fullmatch(start)
+        if is_serial or looks_like_date(start) or re.fullmatch(r"(19|20)\d{6}", start):
             return index
     return None
 
@@ -240,23 +254,24 @@ def _dates(grid: Grid, index: int) -> pa.Array:
 
 
 def _calendar_columns(by_words: dict[str, int]) -> dict[str, int]:
-    parts = {part: by_words[name] for part, names in _CALENDAR.items() for name in names if name in by_words}
-    return parts if {"year", "day"} <= parts.keys() else {}
+    fields = {field: by_words[name] for field, names in _CALENDAR.items() for name in names if name in by_words}
+    return fields if {"year", "day"} <= fields.keys() else {}
 
 
-def _from_calendar(grid: Grid, parts: dict[str, int]) -> pa.Array:
-    """As timestamps. Without a month, the day is that of the year."""
-    text = {part: _text(grid, index) for part, index in parts.items()}
+def _from_calendar(grid: Grid, fields: dict[str, int]) -> pa.Array:
+    """Timestamps from the columns of a calendar. Without a month, the day is that of the year."""
+    text = {field: _text(grid, index) for field, index in fields.items()}
     if "month" in text:
         date = pc.binary_join_element_wise(text["year"], text["month"], text["day"], "-")
     else:
         date = pc.binary_join_element_wise(text["year"], pc.utf8_lpad(text["day"], 3, "0"), "-")
-    clock = pc.binary_join_element_wise(*(text.get(part, "0") for part in ("hour", "minute", "second")), ":")
+    clock = pc.binary_join_element_wise(*(text.get(field, "0") for field in ("hour", "minute", "second")), ":")
     return pc.binary_join_element_wise(date, clock, " ")
 
 
 def _across_weeks(grid: Grid, week: int, unit: str | None) -> pa.Array:
-    """Since the start of the first row's week, in the unit of the time of week."""
-    weeks, times = (Cells(_text(grid, i), grid.labels[i].name, grid.fault).numbers(".") for i in (week, grid.key))
+    """The time since the start of the first row's GPS week, in the unit of the time of week."""
+    weeks = Cells(_text(grid, week), grid.labels[week].name, grid.fault).numbers(".")
+    times = Cells(_text(grid, grid.key), grid.labels[grid.key].name, grid.fault).numbers(".")
     length = _SECONDS_A_WEEK * (1000 if unit == "ms" else 1)
     return pc.add(pc.multiply(pc.subtract(weeks, weeks[0]), length), times)

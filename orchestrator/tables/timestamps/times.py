@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...units import seconds, split_quantity
-from ..cells import Cells, first, floats, pc
+from ..cells import Cells, first, first_true, floats, pc
 from ..names import TIME_UNITS
 from ..table import Fault, TimeSpan
 from .dates import FORMS, Stamps, looks_like_date, read_stamps
@@ -21,7 +21,8 @@ FIRST = "first"
 """The `origin` that stands for a table's first row."""
 
 _CLOCK = (
-    r"^(?P<sign>[-+]?)(?:(?P<d>[0-9]{1,5})(?: days?,? |[:/ T]))?(?P<h>[0-9]{1,9}):(?P<m>[0-5]?[0-9]):(?P<s>[0-5]?[0-9])"
+    r"^(?P<sign>[-+]?)(?:(?P<days>[0-9]{1,5})(?: days?,? |[:/ T]))?"
+    r"(?P<hours>[0-9]{1,9}):(?P<minutes>[0-5]?[0-9]):(?P<seconds>[0-5]?[0-9])"
     r"(?:[.,](?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])?(?: ?Z| UTC)?$"
 )
 _DURATION = r"^(?:[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)? ?[A-Za-zµμ]+|PT?[0-9][0-9DTHMS.]+)$"
@@ -53,7 +54,7 @@ _TOO_MANY_SECONDS = 1e11
 
 
 def read_times(clock: TimeColumns, origin: float | str | None, mark: str) -> tuple[np.ndarray, TimeSpan]:
-    """`mark` is the table's decimal mark."""
+    """Each row's time in seconds since `origin`, and the table's span. `mark` is the table's decimal mark."""
     cells = clock.cells
     row = first((clock.values if cells is None else cells.text).is_null())
     if row is not None:
@@ -62,7 +63,7 @@ def read_times(clock: TimeColumns, origin: float | str | None, mark: str) -> tup
         return _typed(clock, origin)
     start = cells.text[0].as_py()
     if re.match(_CLOCK, start) and not _has_day_of_year(start, clock.name):
-        return _counted(_clock(cells), Fraction(1), clock, origin)
+        return _counted(_clock_seconds(cells), Fraction(1), clock, origin)
     if looks_like_date(start):
         return _dated(read_stamps(cells, clock.unit), clock, origin)
     if re.match(_DURATION, start) and not cells.reads_with[mark][0].as_py():
@@ -70,17 +71,23 @@ def read_times(clock: TimeColumns, origin: float | str | None, mark: str) -> tup
     if cells.kind != "real":
         row = first(pc.invert(cells.reads_with[mark])) or 0
         raise cells.fault(row, f"{cells.quote(row)} is not a time that can be read in only one way. {FORMS}.")
-    if cells.plain is None and (row := first(pc.match_substring_regex(cells.text, r"^\pL{4}"))) is not None:
-        raise cells.fault(row, f"{cells.quote(row)} is not a time. Remove the row, or start it with #.")
+    if cells.plain is None:
+        row = first(pc.match_substring_regex(cells.text, r"^\pL{4}"))
+        if row is not None:
+            raise cells.fault(row, f"{cells.quote(row)} is not a time. Remove the row, or start it with #.")
     return _numbers(floats(cells.numbers(mark)), clock, origin)
 
 
 def check_order(times: np.ndarray, repeated: bool, fault: Fault) -> None:
-    for row in np.flatnonzero(~np.isfinite(times))[:1].tolist():
+    """Refuse times that are not finite or run backwards, and repeated ones unless `repeated` allows them."""
+    row = first_true(~np.isfinite(times))
+    if row is not None:
         raise fault(row, "The time is missing or not finite. Correct it, or remove the row.")
     steps = np.diff(times)
-    for row in np.flatnonzero(steps < 0 if repeated else steps <= 0)[:1].tolist():
-        before, after = times[row : row + 2].tolist()
+    row = first_true(steps < 0 if repeated else steps <= 0)
+    if row is not None:
+        before = times[row].item()
+        after = times[row + 1].item()
         if after == before:
             raise fault(row + 1, f"The time {after} s is repeated. Keep one row for each time.")
         raise fault(row + 1, f"Time runs backwards, from {before} s to {after} s. Correct it, or sort the rows.")
@@ -92,6 +99,7 @@ def _has_day_of_year(cell: str, name: str) -> bool:
 
 
 def _typed(clock: TimeColumns, origin: float | str | None) -> tuple[np.ndarray, TimeSpan]:
+    """Times from a column whose file gives it a type."""
     values = clock.values
     if pa.types.is_timestamp(values.type):
         try:
@@ -108,6 +116,7 @@ def _typed(clock: TimeColumns, origin: float | str | None) -> tuple[np.ndarray, 
 
 
 def _numbers(values: np.ndarray, clock: TimeColumns, origin: float | str | None) -> tuple[np.ndarray, TimeSpan]:
+    """Times from plain numbers, which are in seconds unless the header gives another unit."""
     if clock.unit is not None and not _CLOCK_NAMES.fullmatch(clock.unit.lower()):
         return _counted(values, _size_of(clock), clock, origin)
     if _TOO_MANY_SECONDS <= values[0] < math.inf:
@@ -132,7 +141,7 @@ def _how_to_give(clock: TimeColumns, unit: str) -> str:
 
 
 def _size_of(clock: TimeColumns) -> Fraction:
-    """That of the time column's unit, in seconds."""
+    """The length of the time column's unit, in seconds."""
     written = str(clock.unit)
     try:
         return seconds(f"1 {(TIME_UNITS | _OTHER_UNITS).get(written.lower().rstrip('.'), written)}")
@@ -147,12 +156,18 @@ def _size_of(clock: TimeColumns) -> Fraction:
 def _counted(
     counts: np.ndarray, size: Fraction, clock: TimeColumns, origin: float | str | None
 ) -> tuple[np.ndarray, TimeSpan]:
-    """From counts of `size` seconds each."""
-    zero = 0.0 if origin is None else counts[0] if origin == FIRST else _origin_as_count(origin, size, clock)
+    """Times from counts of `size` seconds each."""
+    if origin is None:
+        zero = 0.0
+    elif origin == FIRST:
+        zero = counts[0]
+    else:
+        zero = _origin_as_count(origin, size, clock)
     # Dividing gives 9 ms as the double nearest 0.009, which multiplying by 0.001 does not.
     with np.errstate(all="ignore"):
         times = (counts - zero) * float(size.numerator) / float(size.denominator)
-    if zero and math.isfinite(largest := max(abs(zero), abs(counts[-1]))):
+    largest = max(abs(zero), abs(counts[-1]))
+    if zero and math.isfinite(largest):
         # A double holds 1743296399.1 only to 1e-7, and the row must not fall that much after the tick at 1.1.
         times = np.round(times, min(15, -math.ceil(math.log10(2 * math.ulp(largest) * size))))
     return times, TimeSpan(float(times[0]), float(times[-1]))
@@ -162,7 +177,7 @@ def _origin_as_count(origin: float | str, size: Fraction, clock: TimeColumns) ->
     """A bare number is in the time column's unit, or in seconds beside durations."""
     text = str(origin).strip()
     if re.match(_CLOCK, text):
-        return _clock(_origin_cell(text, clock))[0] / size
+        return _clock_seconds(_origin_cell(text, clock))[0] / size
     try:
         number, unit = split_quantity(text)
         in_counts = not unit and (clock.cells is None or clock.cells.plain is not None or size.denominator != 10**9)
@@ -177,7 +192,7 @@ def _origin_cell(text: str, clock: TimeColumns) -> Cells:
 
 
 def _dated(stamps: Stamps, clock: TimeColumns, origin: float | str | None) -> tuple[np.ndarray, TimeSpan]:
-    """The difference is taken in integers, which keeps the nanoseconds."""
+    """Times from timestamps. The difference is taken in integers, which keeps the nanoseconds."""
     zero = int(stamps.nanoseconds[0])
     if origin not in (None, FIRST):
         if not looks_like_date(str(origin)):
@@ -200,35 +215,38 @@ def _durations(cells: Cells) -> np.ndarray:
     """In nanoseconds, from MATLAB's "1.5 sec" and ISO's "PT1.5S"."""
     import pandas as pd
 
-    parts = pc.extract_regex(pc.replace_substring(cells.text, ",", "."), r"^(?P<number>[-+0-9.eE]+) ?(?P<unit>\pL+)$")
-    unit = TIME_UNITS.get(parts.field("unit")[0].as_py().lower())
-    if unit and not parts.null_count and len(pc.unique(parts.field("unit"))) == 1:
+    fields = pc.extract_regex(pc.replace_substring(cells.text, ",", "."), r"^(?P<number>[-+0-9.eE]+) ?(?P<unit>\pL+)$")
+    unit = TIME_UNITS.get(fields.field("unit")[0].as_py().lower())
+    if unit and not fields.null_count and len(pc.unique(fields.field("unit"))) == 1:
         # In one unit they are a column of numbers, whose exponents pandas would not read.
-        numbers = floats(Cells(parts.field("number"), cells.name, cells.fault).numbers("."))
+        numbers = floats(Cells(fields.field("number"), cells.name, cells.fault).numbers("."))
         return np.round(numbers * float(seconds(f"1 {unit}") * 10**9))
     plain = pc.if_else(pc.match_substring_regex(cells.text, r"^(?:[-+]?[0-9.]+ ?[a-z]+|P.*)$"), cells.text, None)
     durations = pd.to_timedelta(plain.to_pandas(), errors="coerce")
-    for row in np.flatnonzero(durations.isna())[:1].tolist():
+    row = first_true(np.asarray(durations.isna()))
+    if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is not a duration, such as 1.5 sec. {FORMS}.")
     return durations.to_numpy("timedelta64[ns]").astype(float)
 
 
-def _clock(cells: Cells) -> np.ndarray:
+def _clock_seconds(cells: Cells) -> np.ndarray:
     """In seconds, from h:mm:ss, perhaps after a count of days. A time of day goes on past midnight."""
-    parts = pc.extract_regex(cells.text, _CLOCK)
-    row = first(parts.is_null())
+    fields = pc.extract_regex(cells.text, _CLOCK)
+    row = first(fields.is_null())
     if row is not None:
         raise cells.fault(row, f"{cells.quote(row)} is not h:mm:ss, as the first row is. Write every time alike.")
-    days, hours, minutes, whole = (
-        pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()).to_numpy() for name in "dhms"
-    )
-    half = pc.utf8_upper(parts.field("half")).to_numpy(zero_copy_only=False)
+
+    def count(name: str) -> np.ndarray:
+        return pc.utf8_lpad(fields.field(name), 1, "0").cast(pa.int64()).to_numpy()
+
+    hours = count("hours")
+    half = pc.utf8_upper(fields.field("half")).to_numpy(zero_copy_only=False)
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "PM"))
-    total = _DAY * days + 3600 * hours + 60 * minutes + whole
-    negative = pc.equal(parts.field("sign"), "-").to_numpy(zero_copy_only=False)
+    total = _DAY * count("days") + 3600 * hours + 60 * count("minutes") + count("seconds")
+    negative = pc.equal(fields.field("sign"), "-").to_numpy(zero_copy_only=False)
     if total.max() < _DAY and not negative.any():
         # A step back of most of a day is midnight. A shorter one is a row out of order, and is refused as that.
         total += _DAY * np.cumsum(np.diff(total, prepend=0) < -0.75 * _DAY)
     # Joined as text, the fraction is rounded once.
-    times = floats(pc.binary_join_element_wise(pa.array(total).cast(pa.string()), parts.field("fraction"), "."))
+    times = floats(pc.binary_join_element_wise(pa.array(total).cast(pa.string()), fields.field("fraction"), "."))
     return np.where(negative, -times, times)
