@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, get_args
 
+from ...fmus.runtime.fmi.description import Unit
 from .. import units
 from ..errors import InputError
 from ..expressions import Expression
@@ -75,7 +76,7 @@ class _Scale(NamedTuple):
     """The unit of a metric's figure, and how its values come to that unit."""
 
     of: Expression
-    unit: units.Unit | None
+    unit: Unit | None
     to_unit: units.Conversion = units.IDENTITY
     is_shown: bool = True
     """Whether the unit's name may label the figure, where the file gives none."""
@@ -107,16 +108,16 @@ def compile_metric(metric: Metric, of: Expression, where: Expression | None) -> 
     )
 
 
-def _asked_unit(metric: Metric, natural: units.Unit | None) -> units.Unit | None:
+def _asked_unit(metric: Metric, natural: Unit | None) -> Unit | None:
     """The metric's `unit`. Where there is nothing to convert, any word will do, such as "samples", as a mere label."""
     if not metric.unit:
         return None
     has_no_dimension = natural is None or natural.name == "1"
-    is_label = has_no_dimension and units.defined(units.Unit(metric.unit)) is None
+    is_label = has_no_dimension and units.defined(Unit(metric.unit)) is None
     return None if is_label else units.named(metric.unit)
 
 
-def _fixed_scale(metric: Metric, of: Expression, natural: units.Unit) -> _Scale:
+def _fixed_scale(metric: Metric, of: Expression, natural: Unit) -> _Scale:
     asked = _asked_unit(metric, natural)
     return _Scale(of, asked or natural, units.conversion(natural, asked), is_shown=natural.name != "1")
 
@@ -137,7 +138,7 @@ def _scale_of_the_values(metric: Metric, of: Expression, relation: str) -> _Scal
     return _Scale(of, unit, is_shown=unit.name != "1" and not is_derived)
 
 
-def _before_squaring(asked: units.Unit, natural: units.Unit | None) -> units.Unit:
+def _before_squaring(asked: Unit, natural: Unit | None) -> Unit:
     """A mean square's unit may be given as that of the value, or as its square."""
     if natural is None or not natural.powers or not any(natural.powers):
         return asked
