@@ -14,7 +14,8 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
-from ...platform import limit_resources  # pyright: ignore[reportMissingImports]
+# This file runs as a script, in which a relative import fails.
+from periapse.orchestrator.platform import limit_resources  # pyright: ignore[reportMissingImports]
 
 _LIBRARIES = {"workbook": ("python_calamine", "xlrd"), "mat_file": ("scipy.io",)}
 _TOO_LARGE = 1
