@@ -9,7 +9,7 @@ from ..errors import InputError, Place
 from .cells import Cells, decimal_mark, floats, real_column
 from .files import read_grid
 from .formats.parquet import as_text, is_number
-from .grid import Grid
+from .grid import TableGrid
 from .names import Label
 from .table import TableColumn, TimeSpan, TimeTable
 from .timestamps.time_column import TimeHeading, time_columns
@@ -79,7 +79,7 @@ def read_table(
     return TimeTable(times, columns, span, grid.is_simulation_result)
 
 
-def _typed_column(values: pa.Array, label: Label, grid: Grid) -> TableColumn:
+def _typed_column(values: pa.Array, label: Label, grid: TableGrid) -> TableColumn:
     if is_number(values.type):
         return real_column(values, label.unit)
     if pa.types.is_boolean(values.type):

@@ -10,7 +10,7 @@ from ..errors import InputError, Place
 from ..text import read_bytes, read_text
 from .formats.delimited import read_delimited
 from .formats.parquet import is_parquet, read_parquet
-from .grid import Grid, Heading, fault_by_row
+from .grid import Heading, TableGrid, fault_by_row
 from .names import Label, refuse_repeated
 
 MOST_BYTES = 512 * 2**20
@@ -19,7 +19,7 @@ MOST_BYTES = 512 * 2**20
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_grid(path: Path, heading: Heading, sheet: str | None = None) -> Grid:
+def read_grid(path: Path, heading: Heading, sheet: str | None = None) -> TableGrid:
     """The columns of a file in any format. `sheet` chooses among a workbook's sheets, or a MAT-file's structures."""
     place = Place(str(path))
     head = read_bytes(path, 128, head=True)
@@ -55,7 +55,7 @@ def _is_version_4(head: bytes, byte_order: Literal["little", "big"]) -> bool:
     return type_code < 1053 and complex_flag <= 1 and 1 < name_length < 256 and head[20:21].isalpha()
 
 
-def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, place: Place) -> Grid:
+def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, place: Place) -> TableGrid:
     names = [label.name for label in labels]
     refuse_repeated(names, place)
     # Only a column without a name is known by its values.
@@ -65,4 +65,4 @@ def _typed_grid(labels: list[Label], columns: list[pa.Array], heading: Heading, 
     key = heading.key(names, first_row)
     if key is None:
         raise heading.missing(names, place)
-    return Grid(labels=labels, columns=columns, key=key, header=place, fault=fault_by_row(place))
+    return TableGrid(labels=labels, columns=columns, key=key, header=place, fault=fault_by_row(place))

@@ -19,7 +19,7 @@ _CELLS_A_BYTE = 100
 
 
 @dataclass(frozen=True)
-class Grid:
+class TableGrid:
     """The columns of a file under their labels, with the means to report a fault in any row."""
 
     labels: list[Label]

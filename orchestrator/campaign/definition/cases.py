@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...tables.cells import Cells, decimal_mark
 from ...tables.files import read_grid
 from ...tables.formats.parquet import as_text
-from ...tables.grid import Grid
+from ...tables.grid import TableGrid
 from ...tables.names import Label, refuse_repeated
 from ...tables.spelling import MISSING
 from ...tables.table import shown
@@ -51,7 +51,7 @@ def read_cases(path: Path, decimal: str | None, sheet: str | None = None) -> Axi
     )
 
 
-def _columns(grid: Grid) -> dict[Label, Cells]:
+def _columns(grid: TableGrid) -> dict[Label, Cells]:
     """Those that label the cases or set something."""
     refuse_repeated([column_name(label.name) for label in grid.labels], grid.header)
     columns = {}

@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from ...errors import InputError, Place
 from ..cells import first, pc
-from ..grid import Grid, Heading, check_size
+from ..grid import Heading, TableGrid, check_size
 from ..layout import ALIGNED, COMMENT, SPACES, TableLayout, find_layout, lines_of, rejoined, with_tabs
 from ..names import Label
 from ..table import shown
@@ -21,7 +21,7 @@ _COMMENT_LINE = re.compile(f"\n{COMMENT.pattern}.*")
 _BATCH_ROWS = 512
 
 
-def read_delimited(text: str, heading: Heading, file: str, separator: str | None = None) -> Grid:
+def read_delimited(text: str, heading: Heading, file: str, separator: str | None = None) -> TableGrid:
     """The columns of a delimited text, with every cell still a text. `file` names it in messages."""
     layout = find_layout(text, heading, file, separator)
     start = sum(map(len, islice(lines_of(text), layout.lines_before_data)))
@@ -45,7 +45,7 @@ def read_delimited(text: str, heading: Heading, file: str, separator: str | None
             if row is not None:
                 message = f"Column {index + 1} holds {shown(cells[row])} but has no name. Name it in the header."
                 raise body.fault(row, message)
-    return Grid(
+    return TableGrid(
         labels=labels,
         columns=columns,
         key=key,

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from ...errors import InputError, Place, listing, suggest
-from ..grid import Grid, Heading
+from ..grid import Heading, TableGrid
 from ..layout import find_layout
 from ..table import shown
 from .bounded import unpacked
 from .delimited import read_delimited
 
 
-def read_workbook(path: Path, heading: Heading, sheet: str | None) -> Grid:
+def read_workbook(path: Path, heading: Heading, sheet: str | None) -> TableGrid:
     """The cells of the named sheet, or of the one visible sheet that holds a table."""
     place = Place(str(path))
     remedy = "If it is an archive, unpack it. If it is a workbook, save it again without a password."

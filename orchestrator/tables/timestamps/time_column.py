@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...errors import InputError, Place, listing, suggest
 from ..cells import Cells, pc
 from ..formats.parquet import as_text, is_number
-from ..grid import Grid, Row
+from ..grid import Row, TableGrid
 from ..names import FULL_WIDTH, LONGEST_LABEL, TIME_UNITS, Label, is_unit, label, unit_in
 from ..spelling import MEANT_AS_NUMBER
 from ..table import Fault, shown
@@ -122,7 +122,7 @@ class TimeHeading:
         )
 
 
-def time_columns(grid: Grid, wanted: str | None) -> TimeColumns:
+def time_columns(grid: TableGrid, wanted: str | None) -> TimeColumns:
     """The time column, joined with any that hold its date, the rest of a calendar, or a GPS week."""
     own = grid.labels[grid.key]
     words, unit = _plain_words(own.name)
@@ -220,7 +220,7 @@ def _unit_asked_for(wanted: str | None, own: Label) -> str | None:
     return None if wanted in (None, own.name) else _bracketed(str(wanted))
 
 
-def _text(grid: Grid, index: int, rows: int | None = None) -> pa.Array:
+def _text(grid: TableGrid, index: int, rows: int | None = None) -> pa.Array:
     return pc.utf8_trim_whitespace(as_text(grid.columns[index][:rows], grid.labels[index], grid.header))
 
 
@@ -229,7 +229,7 @@ def _is_time_of_day(first: pa.Array) -> bool:
     return found is not None and found["date"] == "1" and bool(found["hour"])
 
 
-def _date_beside_time_of_day(grid: Grid, by_words: dict[str, int]) -> int | None:
+def _date_beside_time_of_day(grid: TableGrid, by_words: dict[str, int]) -> int | None:
     """The column that holds the date, if the time column holds only the time of day."""
     if not _is_time_of_day(_text(grid, grid.key, 1)):
         return None
@@ -244,7 +244,7 @@ def _date_beside_time_of_day(grid: Grid, by_words: dict[str, int]) -> int | None
     return None
 
 
-def _dates(grid: Grid, index: int) -> pa.Array:
+def _dates(grid: TableGrid, index: int) -> pa.Array:
     """A column that is named as dates. A spreadsheet's cell without a date's format has its days since 1900."""
     if not _SERIAL_DATE.fullmatch(_text(grid, index, 1)[0].as_py() or ""):
         return grid.columns[index]
@@ -258,7 +258,7 @@ def _calendar_columns(by_words: dict[str, int]) -> dict[str, int]:
     return fields if {"year", "day"} <= fields.keys() else {}
 
 
-def _from_calendar(grid: Grid, fields: dict[str, int]) -> pa.Array:
+def _from_calendar(grid: TableGrid, fields: dict[str, int]) -> pa.Array:
     """Timestamps from the columns of a calendar. Without a month, the day is that of the year."""
     text = {field: _text(grid, index) for field, index in fields.items()}
     if "month" in text:
@@ -269,7 +269,7 @@ def _from_calendar(grid: Grid, fields: dict[str, int]) -> pa.Array:
     return pc.binary_join_element_wise(date, clock, " ")
 
 
-def _across_weeks(grid: Grid, week: int, unit: str | None) -> pa.Array:
+def _across_weeks(grid: TableGrid, week: int, unit: str | None) -> pa.Array:
     """The time since the start of the first row's GPS week, in the unit of the time of week."""
     weeks = Cells(_text(grid, week), grid.labels[week].name, grid.fault).numbers(".")
     times = Cells(_text(grid, grid.key), grid.labels[grid.key].name, grid.fault).numbers(".")
