@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
 
+import chardet
 from sgp4 import io
 from sgp4.earth_gravity import wgs72
 
 from ..runtime.block.base import BlockError
 
 _WIDTH = 69
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _LARGEST_BYTES = 2**20
 _ELEMENT_LINE = re.compile(r"[12]\s+\w?\d+[A-Z]?\s+\d")
 """How a line of elements begins: its number, the satellite's number, and the next field."""
 
 
 def text_of(path: Path) -> str:
-    """Read a small file in UTF-8, or in UTF-16 with a byte-order mark."""
+    """Read a small file in whichever encoding an editor saved it."""
     if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
         raise BlockError(f"{path.name} is a folder, or is larger than 1 MB. Give a file with one satellite's TLE")
     data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return data.decode(chardet.detect(data, include_encodings=_ENCODINGS)["encoding"] or "utf-8", errors="replace")
 
 
 def element_lines(text: str, source: str) -> tuple[str, str]:
