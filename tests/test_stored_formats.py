@@ -181,18 +181,15 @@ def test_a_metric_that_it_took_at_fewer_ticks_is_not_mixed_with_todays(coupled):
     assert result.metrics["lead"]["value"] == pytest.approx(2 * (0.25 + 0.5 + 0.75) / 9)
 
 
-def test_todays_checkpoint_is_plain_data_but_for_the_filters_state(stored, tmp_path):
+def test_todays_checkpoint_is_plain_data_and_names_no_module_of_ours(stored, tmp_path):
     with Simulation(stored / "system.toml") as simulation:
         simulation.run_until(4.5)
         simulation.checkpoint(tmp_path / "new.zip")
     with zipfile.ZipFile(tmp_path / "new.zip") as archive:
         assert json.loads(archive.read("checkpoint.json"))["format"] == 2
-        order = json.loads(archive.read("checkpoint.json"))["components"]
         states = [name for name in archive.namelist() if not name.startswith(("replay/", "results"))]
         named = {name: re.findall(rb"periapse(?:_[0-9a-f]{16})?\.[\w.]+", archive.read(name)) for name in states}
     assert len(states) > 4
-    # Kalman pickles its objects. Only the FMU in the same checkpoint reads them, and it carries the same code.
-    del named[f"components/{order.index('ekf')}"]
     assert {name: modules for name, modules in named.items() if modules} == {}
     with Simulation.resume(tmp_path / "new.zip") as simulation:
         result = simulation.finish()

@@ -20,6 +20,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from ...fmus.runtime.plain_data import NotPlainError, PlainDataReader, PlainDataWriter
 from ..bundling.block_inputs import BlockInputs
 from ..bundling.bundle import Bundle, as_toml
 from ..errors import InputError, Place
@@ -34,7 +35,6 @@ from ..system.keys import SYSTEM_FILE
 from ..unzip import open_zip
 from . import checkpoint_format_1
 from .output import RunOutput
-from .plain_data import NotPlainError, PlainDataReader, PlainDataWriter
 
 FORMAT = 2
 STATE = "checkpoint.json"

@@ -17,7 +17,7 @@ from ..fmi.model import CarriedModel
 from .base import Block, BlockError, Span, companions
 from .module_names import carried_name, plain_name
 from .ports import ALWAYS, TYPES, Input, Output, Parameter, Port
-from .saving import pickled, refusal, unpickler
+from .saving import from_bytes, refusal, to_bytes
 
 SEED = "rng_seed"
 """The parameter that seeds `rng`. It is a Real, since FMI 2's Integer has only 32 bits."""
@@ -287,10 +287,10 @@ class Driver:
         of_model = self.model and (self.model.values, self.model.revision)
         if self.initializing:
             start = {"given": self._given, "seed": self._seed, "span": (self.span.start, self.span.stop)}
-            return pickled([of_model, (None, self._untimed), start], self._referred_to())
+            return to_bytes([of_model, (None, self._untimed), start], self._referred_to())
         saved = self._stored()
         try:
-            return pickled([of_model, (saved, self._untimed)], self._referred_to())
+            return to_bytes([of_model, (saved, self._untimed)], self._referred_to())
         except Exception as error:
             raise BlockError(refusal(saved, self._referred_to(), error)) from None
 
@@ -310,14 +310,14 @@ class Driver:
         """Take up a state that `serialize` gave, in this process or another."""
         if self.cls.unsaved and self.initializing:
             self._set_up()
-        stream = unpickler(data, self._referred_to(), self._renamed)
-        of_model = stream.load()
+        stream = from_bytes(data, self._referred_to(), self._renamed)
+        of_model = next(stream)
         if self.model is not None:
             self.model.values, self.model.revision = of_model
         untimed = self._untimed
-        saved, self._untimed = stream.load()
+        saved, self._untimed = next(stream)
         if saved is None:
-            self._initialize_again(**stream.load())
+            self._initialize_again(**next(stream))
             return
         # A port that the Block did not have when the state was saved keeps its present value.
         added = {name: self.state[name] for name in self.ports if name not in saved}

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from periapse.orchestrator.runs.plain_data import NotPlainError, PlainDataReader, PlainDataWriter
+from periapse.fmus.runtime.plain_data import NotPlainError, PlainDataReader, PlainDataWriter
 
 KEYS = st.text(max_size=3) | st.just("$array") | st.integers() | st.tuples(st.integers())
 NUMERIC_TYPES = st.sampled_from(["?", "i1", ">i4", "u8", "f4", "f8", "c16"])

@@ -1,4 +1,4 @@
-"""Plain data as JSON and one block of bytes, which is how a checkpoint stores the master's state.
+"""Plain data as JSON and one block of bytes, which is how a checkpoint stores the states of the master and of Blocks.
 
 JSON has numbers, text, lists and tables. Any other value is a table with one key that begins with `$`, such as
 `{"$fraction": "1/3"}`. The content of arrays and of bytes lies in the block, so that every bit is kept. Reading makes
@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-_BIT_GENERATORS = {name: getattr(np.random, name) for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")}
+BIT_GENERATORS = {name: getattr(np.random, name) for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")}
 _MOST_DEPTH = 100
 
 
@@ -44,7 +44,7 @@ class PlainDataWriter:
             return {"$bytes": self._stored(value)}
         if kind is np.ndarray or isinstance(value, np.generic):
             return self._encode_array(value)
-        if kind is np.random.Generator and type(value.bit_generator) in _BIT_GENERATORS.values():
+        if kind is np.random.Generator and type(value.bit_generator) in BIT_GENERATORS.values():
             return {"$generator": self.encode(value.bit_generator.state, depth + 1)}
         return self._encode_container(value, depth + 1)
 
@@ -112,6 +112,6 @@ class PlainDataReader:
 
 
 def _generator(state: dict[str, Any]) -> np.random.Generator:
-    bit_generator = _BIT_GENERATORS[state["bit_generator"]]()
+    bit_generator = BIT_GENERATORS[state["bit_generator"]]()
     bit_generator.state = state
     return np.random.Generator(bit_generator)
