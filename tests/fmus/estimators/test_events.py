@@ -162,3 +162,19 @@ def test_a_saved_state_keeps_the_mode_or_is_refused(thermostat, saves_state, met
             driver.sample(time, 0.2)
     assert drivers[0].get("T") == drivers[1].get("T")
     assert drivers[0].get("T_sigma") == drivers[1].get("T_sigma")
+
+
+def test_an_event_that_no_neighbour_of_the_estimate_meets_is_refused(tmp_path, saves_state):
+    # The timer runs out at t = 0.25 only where x is exactly 0, so the end of that step has no derivative by x.
+    knife_edge = ode_fmu(
+        tmp_path / "KnifeEdge.fmu",
+        "der_x = 0; der_timer = -1;",
+        states={"x": 0.0, "timer": 0.25},
+        indicator="R(x) == 0 ? timer : 1",
+        event="if (R(x) == 0 && R(timer) <= 0) timer = 10;",
+        capabilities=SAVES_STATE if saves_state else None,
+    )
+    times = np.arange(5) / 10
+    driver = kalman(knife_edge, {"x_noise": 1, "x_sigma0": 1}, measure=["x"])
+    with pytest.raises(BlockError, match=r"event before t = 0\.3 s that points very near the estimate do not meet"):
+        list(follow(driver, times, x_measured=times * np.nan))
