@@ -10,7 +10,8 @@ import pytest
 from periapse.orchestrator import Simulation
 from periapse.orchestrator.master.snapshot import take_snapshot
 
-# Each has the time of its checkpoint and its stop, in seconds.
+# A Block is pickled if it keeps an object whose class fmus/runtime/block/stored_classes.py lacks.
+# Each run has the time of its checkpoint and its stop, in seconds.
 SHORT_RUNS = [
     ("tumbler", 1, 2),
     ("envisat-mass", 1, 2),

@@ -114,7 +114,7 @@ def test_a_repeated_first_sample_leaves_no_trace(tmp_path, written, above, setup
     (tmp_path / "numbers.txt").write_text("\n".join(map(str, range(1, 99))))
     above += f"\nFILE = {str(tmp_path / 'numbers.txt')!r}"
     source = giving(f"{count}; self.z = self.u", above, setup, "u = Input(); z = Output()")
-    driver = build_plan(system({"b": written(tmp_path, source)}), Changes(), True).parts["b"].product.driver()
+    driver = build_plan(system({"b": written(tmp_path, source)}), Changes(), True).components["b"].product.driver()
     for guess in (1.0, 2.0, 3.0):  # as a master does that solves a loop
         driver.set("u", [guess])
         assert driver.get("z") + driver.get("y") == [guess, 1]
