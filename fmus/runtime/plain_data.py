@@ -45,7 +45,7 @@ class PlainDataWriter:
         if kind is np.ndarray or isinstance(value, np.generic):
             return self._encode_array(value)
         if kind is np.random.Generator and type(value.bit_generator) in BIT_GENERATORS.values():
-            return {"$generator": self.encode(value.bit_generator.state, depth + 1)}
+            return {"$generator": self.encode(_generator_state(value), depth + 1)}
         return self._encode_container(value, depth + 1)
 
     def _encode_array(self, value: np.ndarray | np.generic) -> dict[str, Any]:
@@ -111,7 +111,14 @@ class PlainDataReader:
         return np.frombuffer(self._bytes(layout["content"]), layout["type"]).reshape(layout["shape"]).copy()
 
 
+def _generator_state(generator: np.random.Generator) -> dict[str, Any]:
+    """With its seed, from which the generators derive that it spawns."""
+    seed = generator.bit_generator.seed_seq
+    return {**generator.bit_generator.state, "seed": seed.state if isinstance(seed, np.random.SeedSequence) else {}}
+
+
 def _generator(state: dict[str, Any]) -> np.random.Generator:
-    bit_generator = BIT_GENERATORS[state["bit_generator"]]()
+    seed = np.random.SeedSequence(**state.pop("seed"))
+    bit_generator = BIT_GENERATORS[state["bit_generator"]](seed)
     bit_generator.state = state
     return np.random.Generator(bit_generator)

@@ -54,6 +54,7 @@ def test_a_generator_goes_on_with_its_stream():
     generator.random(5)
     assert stored_and_read({1, 2}) == {1, 2}
     assert stored_and_read(generator).random() == np.random.default_rng(3).random(6)[-1]
+    assert stored_and_read(generator).spawn(1)[0].random() == generator.spawn(1)[0].random()
 
 
 def holding_itself():
