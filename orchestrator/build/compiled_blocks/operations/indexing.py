@@ -25,7 +25,7 @@ def get_item(writer: Writer, container: Any, index: Any) -> Any:
     if isinstance(container, Array):
         return _from_array(writer, container, index)
     if isinstance(container, dict):
-        return _from_table(writer, container, index)
+        return from_table(writer, container, index, "KeyError: the dict lacks the key")
     if isinstance(container, Zipped | Generated) or not isinstance(container, tuple | LocalList | range | str):
         raise Untranslatable(f"{described(container)} cannot be subscripted")
     items = items_of(writer, container)
@@ -41,7 +41,8 @@ def get_item(writer: Writer, container: Any, index: Any) -> Any:
     return writer.new_list(found) if is_new_list else found
 
 
-def _from_table(writer: Writer, table: dict[Any, Any], key: Any) -> Any:
+def from_table(writer: Writer, table: dict[Any, Any], key: Any, exception: str) -> Any:
+    """`table[key]`. The run fails with `exception` if the table lacks a key that only the run knows."""
     if not isinstance(key, Scalar):
         key = known(writer, key, "the key of a dict")
         if key not in table:
@@ -51,7 +52,7 @@ def _from_table(writer: Writer, table: dict[Any, Any], key: Any) -> Any:
     missing = as_scalar(True)
     for candidate in table:
         missing = logical("&&", missing, compared("!=", key, as_scalar(candidate)))
-    writer.raise_if(missing, "KeyError: the dict lacks the key")
+    writer.raise_if(missing, exception)
     return _chosen(writer, key, [(candidate, imported(writer, value)) for candidate, value in table.items()])
 
 

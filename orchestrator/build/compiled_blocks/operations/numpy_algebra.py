@@ -1,20 +1,22 @@
-"""NumPy's linear algebra."""
+"""NumPy's linear algebra, and the part of SciPy's that filters use."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
-from ..model.arrays import Array, ArrayExpression, View, object_array, whole
+from ..model.arrays import Array, ArrayExpression, View, expression_of, object_array, whole
 from ..model.scalars import Kind, Precedence, Scalar, Untranslatable, as_numpy, call, is_number
 from ..writing.writer import Writer
 from . import arithmetic, operators
 from .numpy_elements import reduced, sum_of_squares
 from .registry import FUNCTIONS, translates
-from .sequences import array_or_number, as_array, as_kind, elementwise, known
+from .sequences import array_or_number, as_array, as_kind, elementwise, items_of, known
 
 FUNCTIONS[np.matmul] = operators.matrix_product
 
@@ -155,3 +157,56 @@ def _cholesky(writer: Writer, matrix: Any) -> ArrayExpression:
     factor = _square_matrix(writer, matrix)
     _check(writer, f"factor_cholesky({factor.storage.token}, {factor.shape[0]})", "Matrix is not positive definite")
     return ArrayExpression(factor.elements, Kind.FLOAT)
+
+
+@translates(np.linalg.matrix_power)
+def _matrix_power(writer: Writer, matrix: Any, n: Any) -> Any:
+    exponent = known(writer, n, "the exponent of a matrix")
+    base = writer.reusable(as_array(writer, matrix))
+    if len(base.shape) != 2 or base.shape[0] != base.shape[1] or not isinstance(exponent, int | np.integer):
+        raise Untranslatable("np.linalg.matrix_power needs one square matrix and an integer")
+    if exponent == 0:
+        return FUNCTIONS[np.array](writer, expression_of(np.eye(base.shape[0], dtype=base.kind.dtype)))
+    if exponent == 1:
+        return matrix
+    if exponent < 0:
+        return _matrix_power(writer, _inverse(writer, base), -exponent)
+    half = writer.reusable(as_array(writer, _matrix_power(writer, base, exponent // 2)))
+    square = operators.matrix_product(writer, half, half)
+    return operators.matrix_product(writer, square, base) if exponent % 2 else square
+
+
+@translates(np.linalg.multi_dot)
+def _multi_dot(writer: Writer, arrays: Any) -> Any:
+    factors = items_of(writer, arrays)
+    if len(factors) < 2:
+        raise Untranslatable("np.linalg.multi_dot needs at least two arrays")
+    return functools.reduce(functools.partial(_dot, writer), factors)
+
+
+@translates(scipy.linalg.block_diag)
+def _block_diagonal(writer: Writer, *blocks: Any) -> ArrayExpression:
+    arrays = [as_array(writer, block) for block in blocks]
+    if not arrays or any(len(array.shape) > 2 for array in arrays):
+        raise Untranslatable("block_diag takes numbers, vectors and matrices in a compiled Block")
+    kind = max(array.kind for array in arrays)
+    matrices = [np.atleast_2d(as_kind(writer, array, kind).elements) for array in arrays]
+    shape = np.sum([matrix.shape for matrix in matrices], axis=0)
+    elements = expression_of(np.zeros(shape, kind.dtype)).elements.copy()
+    row = 0
+    column = 0
+    for matrix in matrices:
+        height, width = matrix.shape
+        elements[row : row + height, column : column + width] = matrix
+        row += height
+        column += width
+    return ArrayExpression(elements, kind)
+
+
+@translates(scipy.linalg.expm)
+def _exponential(writer: Writer, matrix: Any) -> ArrayExpression:
+    result = _square_matrix(writer, matrix)
+    size = result.shape[0]
+    work = writer.local("work", Kind.FLOAT, (3 * size * size,))
+    _check(writer, f"exponentiate({result.storage.token}, {work.token}, {size})", "the matrix is not finite")
+    return ArrayExpression(result.elements, Kind.FLOAT)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -35,6 +36,8 @@ def imported(writer: Writer, value: Any, name: str = "table") -> Any:
         return FixedList(imported(writer, item, name) for item in value)
     if isinstance(value, tuple):
         return rebuilt(value, [imported(writer, item, name) for item in value])
+    if isinstance(value, enum.Enum) and type(value) not in writer.enums:
+        writer.enums.append(type(value))
     return value
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..fingerprint import is_of_library
 from ..model.containers import is_known
-from ..model.scalars import Untranslatable, is_number
+from ..model.scalars import Scalar, Untranslatable, is_number
 from ..operations import numpy_algebra, numpy_elements, numpy_shapes, python_functions
+from ..operations.enums import member_with_value
 from ..operations.registry import FUNCTIONS, Translation
 from ..operations.sequences import exported, fresh, imported
 from ..writing.writer import Writer
@@ -34,6 +35,8 @@ def is_interpreted(function: Any) -> bool:
 
 def call_library(writer: Writer, function: Any, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
     """Translate a call, or make it now if its arguments are known and it depends on nothing else."""
+    if isinstance(function, enum.EnumMeta) and len(arguments) == 1 and isinstance(arguments[0], Scalar):
+        return member_with_value(writer, function, arguments[0])
     is_hashable = type(function).__hash__ is not None
     translation = FUNCTIONS.get(function) if is_hashable else None
     name = _name_of(function)

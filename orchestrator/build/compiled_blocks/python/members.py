@@ -14,6 +14,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.containers import FixedList, LocalList, described, is_known
 from ..model.scalars import Scalar, Untranslatable, is_number
+from ..operations.enums import attribute_of_member
 from ..operations.python_functions import LIST_METHODS
 from ..operations.registry import ARRAY_METHODS
 from ..operations.sequences import as_array, exported, imported, known
@@ -32,6 +33,8 @@ class Property(NamedTuple):
 
 def member_of(writer: Writer, value: Any, name: str) -> Any:
     """The member, or the `Property` that gives it."""
+    if isinstance(value, Scalar) and name in ("name", "value"):
+        return attribute_of_member(writer, value, name)
     if isinstance(value, Array) or (is_number(value) and (isinstance(value, Scalar) or name in ARRAY_METHODS)):
         return _of_array(writer, value, name)
     if isinstance(value, LocalList | FixedList):

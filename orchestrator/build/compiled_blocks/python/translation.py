@@ -56,8 +56,9 @@ def translate(driver: Driver, sources: Sources) -> TranslatedBlock:
         writer = Writer()
         while True:
             attributes.has_learnt = False
+            enum_count = len(writer.enums)
             translated = _one_pass(writer, attributes, sources)
-            if not attributes.has_learnt:
+            if not attributes.has_learnt and len(writer.enums) == enum_count:
                 break
         if writer.refusals:
             raise writer.refusals[0]

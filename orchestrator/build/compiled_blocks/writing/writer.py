@@ -10,6 +10,7 @@ Python's names refer to objects, and C's variables are copies. Three rules keep 
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -79,6 +80,8 @@ class Writer:
         """Counts the draws, the writes and the possible failures."""
         self.refusals: list[Untranslatable] = []
         """Of the paths that were given up. One may yet turn out to be fine, when a constant proves to vary."""
+        self.enums: list[type[enum.Enum]] = []
+        """The Enums whose members the code has met. A symbol that only the run knows is a text, or of one of them."""
         self.location: Callable[[], str] = str
         """Gives the present line of Python, as a failure's message has it."""
         self._tables: dict[int, tuple[np.ndarray, Storage]] = {}

@@ -329,6 +329,26 @@ EXACT = {
                 level = Level.HIGH if self.flag else Level.LOW
                 self.show(self.mode == Mode.SUN, level, level is Level.LOW, Mode.SUN.value)
     """,
+    "a mode that is commanded and reported by its number": """
+        class Mode(enum.Enum):
+            SAFE = -1
+            SUN = 2
+            SLEW = 3
+
+        class Level(enum.IntEnum):
+            LOW = 3
+            HIGH = 8
+
+        class Case(Bench, compiled=True):
+            mode = Mode.SAFE
+
+            def step(self, t, dt):
+                before = self.mode.value
+                if self.n > 0:
+                    self.mode = Mode(self.n)
+                level = Level(3 + 5 * self.flag)
+                self.show(before, self.mode.value, self.mode.name == "SUN", level.value, level is Level.HIGH)
+    """,
     "constants of the module, records, properties and base classes": """
         AXES = np.array([[1.0, 2, 3], [4, 5, 6]])
         SCALE = math.sqrt(2)
@@ -455,6 +475,16 @@ TO_ROUNDING = {
     "linear systems": """
         M = self.A + 5 * np.eye(3)[::-1]
         self.show(np.linalg.solve(M, self.u), np.linalg.inv(M), np.linalg.det(M), np.linalg.cholesky(M @ M.T))
+    """,
+    "powers, chains, blocks and exponentials of matrices": """
+        from scipy.linalg import block_diag, expm
+
+        class Case(Bench, compiled=True):
+            def step(self, t, dt):
+                M = self.A / 4 + 2 * np.eye(3)
+                powers = [np.linalg.matrix_power(M, n) for n in (0, 1, 5, -2)]
+                blocks = block_diag(self.A[:2], self.n, [self.x, 1])
+                self.show(powers, np.linalg.multi_dot([self.u, M, self.A]), blocks, expm(self.A * dt))
     """,
     "rotations": """
         q = rotations.from_vector(self.u)

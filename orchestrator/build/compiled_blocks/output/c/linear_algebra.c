@@ -69,3 +69,42 @@ static bool factor_cholesky(double *matrix, int size)
     }
     return true;
 }
+
+/* The product of two square matrices, which must not be one of them. */
+static void multiply_square(double *product, const double *left, const double *right, int size)
+{
+    for (int row = 0; row < size; row++) {
+        for (int column = 0; column < size; column++) {
+            double sum = 0;
+            for (int k = 0; k < size; k++) sum += left[row * size + k] * right[k * size + column];
+            product[row * size + column] = sum;
+        }
+    }
+}
+
+/* Replaces a matrix by its exponential, by scaling, Taylor's series and squaring. The identity is added last, so that
+   small elements beside large ones keep their digits. `work` holds three matrices. Returns false if it is not finite. */
+static bool exponentiate(double *matrix, double *work, int size)
+{
+    const int count = size * size;
+    double *scaled = work;
+    double *term = work + count;
+    double *product = work + 2 * count;
+    double norm = 0;
+    for (int i = 0; i < count; i++) norm += fabs(matrix[i]);
+    if (!isfinite(norm)) return false;
+    int squarings = 0;
+    while (ldexp(norm, -squarings) > 0.5) squarings++;
+    for (int i = 0; i < count; i++) matrix[i] = term[i] = scaled[i] = ldexp(matrix[i], -squarings);
+    for (int order = 2; order <= 15; order++) {
+        multiply_square(product, term, scaled, size);
+        for (int i = 0; i < count; i++) term[i] = product[i] / order;
+        for (int i = 0; i < count; i++) matrix[i] += term[i];
+    }
+    for (int turn = 0; turn < squarings; turn++) {
+        multiply_square(product, matrix, matrix, size);
+        for (int i = 0; i < count; i++) matrix[i] = 2 * matrix[i] + product[i];
+    }
+    for (int row = 0; row < size; row++) matrix[row * size + row] += 1;
+    return true;
+}
