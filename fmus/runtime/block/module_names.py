@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import re
 
 _PERIAPSE = __name__.removesuffix(".fmus.runtime.block.module_names")
@@ -16,7 +17,9 @@ def plain_name(name: str) -> str:
 
 
 def carried_name(name: str) -> str:
-    """The name that a module of Periapse has here. The orchestrator is never packed, so it is the installed one."""
-    if name.partition(".")[0] != "periapse" or name.startswith("periapse.orchestrator"):
+    """The name that a module of Periapse has here. A Block's FMU has no orchestrator, so takes the installed one."""
+    if name.partition(".")[0] != "periapse":
+        return name
+    if name.startswith("periapse.orchestrator") and importlib.util.find_spec(f"{_PERIAPSE}.orchestrator") is None:
         return name
     return _PERIAPSE + name.removeprefix("periapse")

@@ -20,7 +20,7 @@ from ...build.python.exporting.pythonfmu_wrapper import (
     pythonfmu_entries,
     wrapper_sources,
 )
-from ...build.python.imports import closure
+from ...build.python.imports import Closure, closure
 from ...bundling.bundle import Bundle
 from ...cache import digest, files_under
 from ...executors import _executor  # pyright: ignore[reportMissingModuleSource]
@@ -48,6 +48,8 @@ def python_fmu_entries(plan: Plan, bundle: Bundle, variables: Sequence[ExposedVa
     executor = Path(_executor.__file__)
     resources[f"{PACKAGE}/periapse/orchestrator/executors/{executor.name}"] = library_without_paths(executor)
     modules = dict(_modules())
+    for imported in _imports_of_extensions(plan):
+        modules |= imported.ours
     content = carried_modules(modules) | resources
     return pythonfmu_entries(
         slave="periapse.orchestrator.export.system_fmu.slave",
@@ -70,11 +72,18 @@ def requirements(plan: Plan) -> list[str]:
         listed = component.built.archive.folder / "resources" / "requirements.txt"  # pyright: ignore[reportAttributeAccessIssue]
         if listed.is_file():
             names.update(listed.read_text(encoding="utf-8", errors="replace").split())
-    for address in plan.system.class_addresses:
-        names |= distributions_of(closure([address.code.module], address.code.sources).others)
+    for imported in _imports_of_extensions(plan):
+        # What they import of the orchestrator is the master that the FMU carries.
+        names |= distributions_of(imported.others - {"periapse"})
     declared = (requirement.partition(";")[0].strip() for requirement in importlib.metadata.requires("periapse") or ())
     with_versions = {re.split(r"[^\w.-]", requirement)[0].lower(): requirement for requirement in declared}
+    with_versions["periapse"] = "periapse"  # Its own extras name it too.
     return sorted({with_versions.get(name.lower(), name) for name in names})
+
+
+def _imports_of_extensions(plan: Plan) -> list[Closure]:
+    """What each class of the user's imports, such as an algorithm or a kind of fault."""
+    return [closure([address.code.module], address.code.sources) for address in plan.system.class_addresses]
 
 
 def _modules() -> Iterator[tuple[str, Path]]:

@@ -114,9 +114,10 @@ def _notes(plan: Plan, needs: Sequence[str]) -> list[str]:
         notes.append("The file has no [outputs], so the FMU's outputs are the signals that it records.")
     if needs:
         notes.append(f"The FMU needs Python 3.11 or later, because {listing(needs, _MOST_REASONS)}.")
-        packages = " ".join(requirements(plan))
+        packages = requirements(plan)
+        aside = "" if "periapse" in packages else ", but not Periapse"
         notes.append(
-            f"It needs these packages, as its documentation/requirements.txt says, but not Periapse: {packages}"
+            f"It needs these packages, as its documentation/requirements.txt says{aside}: {' '.join(packages)}"
         )
     else:
         notes.append("The FMU is all C, and needs no Python.")

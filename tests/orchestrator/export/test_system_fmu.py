@@ -305,6 +305,38 @@ def test_all_that_needs_python_is_named_and_runs_there(tmp_path):
         assert_same_rows(columns, result)
 
 
+OWN_CLASSES = """
+from periapse.fmus.actuators import Pwm
+from periapse.orchestrator import FaultKind
+from periapse.orchestrator.algorithms import GaussSeidel
+
+
+class Backwards(GaussSeidel):
+    def do_step(self, components, end):
+        super().do_step(components[::-1], end)
+
+
+class Jitter(FaultKind):
+    def apply(self, sample):
+        return sample.values + sample.rng.random() * len(Pwm.__name__)
+"""
+
+
+def test_a_users_algorithm_and_kind_of_fault_run_in_it_without_periapse(tmp_path):
+    own = tmp_path / "own.py"
+    own.write_text(OWN_CLASSES)
+    target = split_oscillator(0.1, algorithm=f"{own}:Backwards")
+    signal = next(iter(target["connections"].values()))
+    target["faults"] = {"jitter": {"signal": signal, "kind": f"{own}:Jitter", "after": 0.5}}
+    path = as_fmu(target, tmp_path, "it has the fault jitter")
+    result = run(target)
+    own.unlink()
+    with zipfile.ZipFile(path) as archive:
+        assert b"periapse" not in archive.read("documentation/requirements.txt")
+    [columns] = elsewhere(fmpy_rows, path, result["time"].tolist(), list(result.data.columns[1:]))
+    assert_same_rows(columns, result)
+
+
 def test_tumbler_with_its_ekf_runs_in_fmpy(tmp_path):
     printed = periapse("export", "tumbler", "--out", tmp_path / "tumbler.fmu")
     assert "ekf is a Python Block" in " ".join(printed.split())
