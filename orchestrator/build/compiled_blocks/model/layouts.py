@@ -93,6 +93,9 @@ def unified(one: Layout, other: Layout) -> Layout:
             return ArrayLayout(max(one.kind, other.kind), one.shape, is_mixed)
     elif isinstance(one, TupleLayout) and isinstance(other, TupleLayout):
         return _unified_tuples(one, other)
+    if _described(one) == _described(other):
+        remedy = "Use each under its own `if`, or make them NamedTuples of numbers"
+        return Unusable(f"is {_described(one)} that only the run chooses. {remedy}")
     return Unusable(f"is {_described(one)} at times and {_described(other)} at others. Give it one type and shape")
 
 

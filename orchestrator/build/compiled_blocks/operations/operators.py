@@ -58,6 +58,10 @@ def unary(writer: Writer, symbol: str, value: Any) -> Any:
         return elementwise(writer, functools.partial(arithmetic.unary, writer, symbol), (value,))
     if not is_number(value):
         raise Untranslatable(f"{symbol} does not apply to {described(value)}")
+    if symbol == "~" and isinstance(value, enum.Flag):
+        return ~value
+    if symbol == "~" and isinstance(value, Scalar) and any(issubclass(cls, enum.Flag) for cls in writer.enums):
+        raise Untranslatable("~ differs between flags and integers, which are held alike. Use ^ with all the flags")
     return known_or_scalar(arithmetic.unary(writer, symbol, as_scalar(value)))
 
 

@@ -70,7 +70,10 @@ class Attributes:
     def get(self, writer: Writer, name: str) -> Any:
         """Read a port or an assigned attribute."""
         if name in self._converted:
-            raise Untranslatable(f"self.{name} is read, but is assigned a value that lacks the port's type or shape")
+            raise Untranslatable(
+                f"self.{name} is read, but is assigned a value that lacks the port's type or shape. "
+                "Assign it one that has both, such as np.zeros(3) for three floats"
+            )
         if name in self.ports:
             if self.time is NEVER and isinstance(self.ports[name], Input):
                 raise Untranslatable(f"the input {name} has no value yet in `setup`. Read it in `step`")

@@ -26,6 +26,11 @@ _PURE_BUILTINS = (abs, bool, divmod, float, frozenset, int, max, min, pow, range
 _PURE_MODULES = ("math", "numpy", "numpy.linalg", "numpy.fft", "scipy.linalg", "scipy.signal", "scipy.special")
 _IMPURE_IN_NUMPY = ("load", "save", "from", "genfrom", "set", "get", "empty", "mem", "show", "info", "test", "errstate")
 """How the names begin of those functions of NumPy whose results are not decided by their arguments."""
+_IN_ITS_PLACE = {
+    "numpy.linalg.pinv": "For a wide matrix of full rank, use A.T @ np.linalg.inv(A @ A.T)",
+    "numpy.linalg.lstsq": "For a tall matrix of full rank, use np.linalg.solve(A.T @ A, A.T @ b)",
+    **{f"scipy.linalg.{name}": f"Use np.linalg.{name}" for name in ("det", "inv", "norm", "solve")},
+}
 
 
 def is_interpreted(function: Any) -> bool:
@@ -47,12 +52,14 @@ def call_library(writer: Writer, function: Any, arguments: Sequence[Any], keywor
             return call_now(writer, function, arguments, keywords)
         except LookupError:
             if translation is None:
-                raise Untranslatable(f"{name} can only be given values that are known before the run") from None
+                reason = f"{name} can only be given values that are known before the run"
+                raise Untranslatable(f"{reason}. {_IN_ITS_PLACE.get(name, '')}".strip()) from None
         except Untranslatable:
             if translation is None:
                 raise
     if translation is None:
-        raise Untranslatable(f"{name} has no translation to C")
+        remedy = ". Keep what it would hold in attributes, as numbers and arrays" if isinstance(function, type) else ""
+        raise Untranslatable(f"{name} has no translation to C{remedy}")
     return call_translation(writer, translation, name, arguments, keywords)
 
 

@@ -349,6 +349,18 @@ EXACT = {
                 level = Level(3 + 5 * self.flag)
                 self.show(before, self.mode.value, self.mode.name == "SUN", level.value, level is Level.HIGH)
     """,
+    "flags that are set and cleared": """
+        class Alarm(enum.IntFlag):
+            HOT = 1
+            LOW = 2
+
+        class Case(Bench, compiled=True):
+            alarms = Alarm(0)
+
+            def step(self, t, dt):
+                self.alarms = self.alarms | Alarm.HOT if self.flag else self.alarms & ~Alarm.HOT
+                self.show(self.alarms, ~Alarm.HOT, bool(self.alarms & Alarm.LOW))
+    """,
     "constants of the module, records, properties and base classes": """
         AXES = np.array([[1.0, 2, 3], [4, 5, 6]])
         SCALE = math.sqrt(2)

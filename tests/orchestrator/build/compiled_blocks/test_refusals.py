@@ -135,6 +135,20 @@ CASES = {
     "rand has no translation": "self.show(np.random.rand())  # here",
     "rng.integers has no translation": "self.show(self.rng.integers(4))  # here",
     "numpy.linalg.eigvals can only be given values that are known": "self.show(np.linalg.eigvals(self.A))  # here",
+    "use A.T @ np.linalg.inv(A @ A.T)": "self.show(np.linalg.pinv(self.A))  # here",
+    "is a function that only the run chooses": """
+        def step(self, t, dt):
+            (self.show if self.flag else self.step)(t, dt)  # here
+    """,
+    "~ differs between flags and integers": """
+        class Alarm(enum.IntFlag):
+            HOT = 1
+            LOW = 2
+
+        class Case(Bench, compiled=True):
+            def step(self, t, dt):
+                self.show(~(Alarm.HOT if self.flag else Alarm.LOW))  # here
+    """,
     "not float32": "self.show(np.zeros(3, dtype=np.float32))  # here",
     "takes no `out`": "np.add(self.u, 1, np.zeros(3))  # here",
     "unexpected keyword argument 'ddof'": "self.show(self.u.std(ddof=1))  # here",
