@@ -58,7 +58,7 @@ def info(
             for kind, able in about.interfaces.items()
         ),
         ("platforms", ", ".join([*archive.platforms, *(["C sources"] if archive.has_sources else [])]) or "none"),
-        ("timing", "sampled" if about.block else "continuous"),
+        ("timing", "sampled" if about.sampled else "continuous"),
         ("states", f"{about.state_count}, with {about.indicator_count} event indicators"),
         ("experiment", ", ".join(f"{key} {value:g}" for key, value in about.experiment.items()) or "none"),
         *(("warning", warning) for warning in about.warnings),

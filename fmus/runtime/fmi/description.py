@@ -143,6 +143,8 @@ class ModelDescription:
     """The default experiment: any of start, stop, step and tolerance."""
     block: bool = False
     """Whether it is a Block or C code that Periapse has wrapped, or the export of one."""
+    sampled: bool = False
+    """Whether it says that it takes samples, as a Block does, and the export of a system that has only those."""
     warnings: tuple[str, ...] = ()
     """The faults of the file that did not keep it from being read."""
     log_categories: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element, SubElement, fromstring
 
 from ....fmus.runtime.fmi.description import ModelDescription
 from ...build.c.descriptions import xml_bytes
@@ -22,9 +22,12 @@ def model_identifier(system: System) -> str:
 
 
 def system_description_xml(
-    system: System, variables: Sequence[ExposedVariable], guid: str, *, in_python: bool
+    system: System, variables: Sequence[ExposedVariable], guid: str, *, in_python: bool, is_sampled: bool
 ) -> bytes:
-    """A Block's description, less what makes that sampled and lets it be saved, and with the system's experiment."""
+    """A Block's description, less what makes that a Block and lets it be saved, and with the system's experiment.
+
+    With `is_sampled`, it tells Periapse to sample it, so that its outputs do not lag its inputs by a step.
+    """
     description = ModelDescription(
         name=system.name,
         version=2,
@@ -43,7 +46,12 @@ def system_description_xml(
         startTime=float(experiment.start), stopTime=float(experiment.stop), stepSize=float(experiment.step)
     )
     [annotations] = root.iter("VendorAnnotations")
-    root[list(root).index(annotations)] = Element("DefaultExperiment", times)
+    root.insert(list(root).index(annotations), Element("DefaultExperiment", times))
+    annotations.clear()
+    if is_sampled:
+        SubElement(SubElement(annotations, "Tool", name="Periapse"), "Sampled")
+    else:
+        root.remove(annotations)
     for local in root.iterfind("ModelVariables/ScalarVariable[@causality='local']/*"):
         del local.attrib["start"]
     # An input acts from the next step on, so no output depends on one directly.

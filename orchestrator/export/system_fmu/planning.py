@@ -25,8 +25,20 @@ def own_ports(system: System, causality: str) -> list[SystemPort]:
 
 
 def plan_for_importer(system: System, builder: Builder, start: Fraction, stop: Fraction) -> Plan:
-    """The plan from `start` to `stop`. It reads the output ports beside what the file records, and has no metrics."""
+    """The plan from `start` to `stop`, without metrics.
+
+    Beside what the file records, it reads the output ports and the times of those that are measurements.
+    """
     outputs = [target for port in own_ports(system, "output") for target in port.targets]
+    plan = _plan_that_reads(outputs, system, builder, start, stop)
+    arrays = [array for target in outputs for array in plan.names.find_all(target, "output")]
+    times = [plan.names.time_of(signal) for array in arrays for signal in array.flat]
+    recorded = set(plan.record.values())
+    unread = [str(time) for time in dict.fromkeys(times) if time is not None and time not in recorded]
+    return _plan_that_reads([*outputs, *unread], system, builder, start, stop) if unread else plan
+
+
+def _plan_that_reads(outputs: list[str], system: System, builder: Builder, start: Fraction, stop: Fraction) -> Plan:
     recorded = ("*",) if system.record.signals is None else system.record.signals
     record = replace(system.record, signals=(*recorded, *outputs)) if outputs else system.record
     experiment = replace(system.experiment, start=start, stop=stop)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ....fmus.runtime.block.ports import COMPANION
 from ....fmus.runtime.fmi.description import Variable
 from ...build.python.exporting.local_paths import library_without_paths
 from ...build.python.exporting.pythonfmu_wrapper import (
@@ -96,7 +97,7 @@ def _modules() -> Iterator[tuple[str, Path]]:
 
 
 def _manifest(plan: Plan, variables: Sequence[ExposedVariable], system_file: str) -> bytes:
-    ports = tuple(port.name for port in own_ports(plan.system, "output"))
+    ports = tuple(port.name + suffix for port in own_ports(plan.system, "output") for suffix in ("", COMPANION))
     manifest = {
         "format": 1,
         "system": system_file,

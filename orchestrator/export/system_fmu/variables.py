@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ....fmus.runtime.block.ports import COMPANION
 from ....fmus.runtime.fmi.description import Variable, element_names
 from ... import units
 from ...errors import InputError, Problems
@@ -52,8 +53,8 @@ class ExposedVariable:
 def exposed_variables(plan: Plan) -> list[ExposedVariable]:
     """In the order of their value references. Of several with one name, the first counts."""
     starts = _Starts(plan)
-    inputs = [exposed for port in own_ports(plan.system, "input") for exposed in _input_port(port, plan, starts)]
-    outputs = [exposed for port in own_ports(plan.system, "output") for exposed in _output_port(port, plan)]
+    inputs = [_input(name, signals, starts) for name, signals in _port_elements(plan, "input").items()]
+    outputs = [_read(name, signals[0], "output") for name, signals in _port_elements(plan, "output").items()]
     recorded_as = "local" if outputs else "output"
     recorded = [_read(name, signal, recorded_as) for name, signal in plan.record.items() if _is_plain(signal)]
     taken = {end.signal for exposed in inputs for end in exposed.ends} | {link.target for link in plan.links}
@@ -146,15 +147,37 @@ def _port_signals(port: SystemPort, plan: Plan) -> dict[str, Sequence[ScalarSign
     return dict(zip(element_names(port.name, arrays[0].shape), elements, strict=True))
 
 
-def _input_port(port: SystemPort, plan: Plan, starts: _Starts) -> Iterator[ExposedVariable]:
-    for name, signals in _port_signals(port, plan).items():
-        variability = "continuous" if signals[0].variable.kind == "real" else "discrete"
-        yield _settable(name, signals, starts, "input", variability)
+def _port_elements(plan: Plan, causality: str) -> dict[str, Sequence[ScalarSignal]]:
+    """The elements of the file's inputs or outputs, and then the companions of those that are measurements."""
+    ports = own_ports(plan.system, causality)
+    elements = {name: signals for port in ports for name, signals in _port_signals(port, plan).items()}
+    names = {port.name for port in (*own_ports(plan.system, "input"), *own_ports(plan.system, "output"))}
+    fed = {link.target for link in plan.links}
+    if causality == "input":
+        fed.update(signal for signals in elements.values() for signal in signals)
+    for port in ports:
+        if port.name + COMPANION not in names:
+            elements |= _companion_signals(port, plan, fed)
+    return elements
 
 
-def _output_port(port: SystemPort, plan: Plan) -> Iterator[ExposedVariable]:
-    for name, signals in _port_signals(port, plan).items():
-        yield _read(name, signals[0], "output")
+def _companion_signals(port: SystemPort, plan: Plan, fed: set[ScalarSignal]) -> dict[str, Sequence[ScalarSignal]]:
+    """`x_time` for the port `x`: one scalar, or an array like `x` if its elements have times of their own."""
+    times = []
+    for signals in _port_signals(port, plan).values():
+        companions = [plan.names.time_of(signal) for signal in signals]
+        times.append(tuple(time for time in companions if time is not None and time not in fed))
+    if not all(times):
+        return {}
+    if len(set(times)) == 1:
+        return {port.name + COMPANION: times[0]}
+    shape = _arrays_of(port, plan)[0].shape
+    return dict(zip(element_names(port.name + COMPANION, shape), times, strict=True))
+
+
+def _input(name: str, signals: Sequence[ScalarSignal], starts: _Starts) -> ExposedVariable:
+    variability = "continuous" if signals[0].variable.kind == "real" else "discrete"
+    return _settable(name, signals, starts, "input", variability)
 
 
 def _parameter_signals(plan: Plan) -> Iterator[ScalarSignal]:

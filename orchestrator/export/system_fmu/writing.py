@@ -77,9 +77,17 @@ def write_system_fmu(planned: Plan, bundle: Bundle, out: Path, builder: Builder)
             needs = needs or ["its initial values form an algebraic loop"]
             entries = python_fmu_entries(plan, bundle, variables, Path(scratch))
             entries["documentation/licenses/license.txt"] = (_NOTICE + _OF_PYTHONFMU).encode()
-        entries["modelDescription.xml"] = system_description_xml(system, variables, guid, in_python=bool(needs))
+        entries["modelDescription.xml"] = system_description_xml(
+            system, variables, guid, in_python=bool(needs), is_sampled=_is_sampled(plan)
+        )
         write_zip(entries, out)
     return _notes(plan, needs)
+
+
+def _is_sampled(plan: Plan) -> bool:
+    """Whether it has sampled components, and no continuous ones but tables."""
+    components = [component for component in plan.components.values() if not component.is_table]
+    return bool(components) and all(component.sampled for component in components)
 
 
 def _guid(bundle: Bundle) -> str:

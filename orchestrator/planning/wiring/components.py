@@ -274,7 +274,7 @@ def _is_same_unit(one: Unit, other: Unit) -> bool:
 
 
 def _default_timing(product: Product) -> str:
-    return "sampled" if product.description.block else "continuous"
+    return "sampled" if product.description.block or product.description.sampled else "continuous"
 
 
 def _sized(product: Product, spec: Component) -> Product:

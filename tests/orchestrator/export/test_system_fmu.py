@@ -187,6 +187,40 @@ IN_BOTH_FORMS = pytest.mark.parametrize(
 )
 
 
+COUNTS_READINGS = """
+from periapse.fmus import Block, Input, Output
+
+
+class Tally(Block, compiled=True):
+    reading = Input(shape=3, measurement=True)
+    total = Output(shape=3, measurement=True)
+    count = Output()
+
+    def step(self, t, dt):
+        if self.is_new("reading"):
+            self.total = self.total + self.reading
+            self.count += 1
+"""
+
+
+@IN_BOTH_FORMS
+def test_flight_software_comes_back_with_no_lag_and_with_the_times_of_its_measurements(tmp_path, more, note):
+    (tmp_path / "tally.py").write_text(COUNTS_READINGS)
+    tally = {"python": f"{tmp_path / 'tally.py'}:Tally"}
+    ports = {"inputs": {"reading": "tally.reading"}, "outputs": {"total": "tally.total"}}
+    software = system({"tally": tally}, stop=2, record={"signals": ["tally.count"]}, **ports, **more)
+    path = as_fmu(software, tmp_path, note)
+    assert validate_fmu(path) == []
+    gyro = {"python": "periapse.fmus.sensors:Gyro", "step": 0.5, "parameters": {"noise": 1}}
+    connections = {"fsw.reading": "gyro.measured", "ground.reading": "fsw.total"}
+    direct, exported_too = (
+        run(system({"gyro": gyro, "fsw": source, "ground": tally}, stop=2, connections=connections))
+        for source in (tally, {"fmu": path})
+    )
+    assert exported_too["fsw.total"].tolist() == direct["fsw.total"].tolist()
+    assert exported_too["ground.count"].tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 4]
+
+
 @IN_BOTH_FORMS
 def test_inputs_act_as_they_do_on_a_simulation_and_statics_are_not_shared(tmp_path, more, note):
     changes = [(0.0, "u", 2.0), (0.75, "u", -1.0), (1.0, "on", False), (1.5, "on", True)]
