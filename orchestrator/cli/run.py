@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 _LONG_PREPARATION_SECONDS = 1.0
 """A run that had to build first must not be taken for a slow one."""
+_AFTER_A_CRASH = (
+    "error: compiled code crashed the process. To learn which component, and when, run it with --isolate.\n"
+    "`periapse report` on the run's folder recovers the rows so far."
+)
 
 ThroughFmi = Annotated[bool, typer.Option("--through-fmi", help="Call Blocks through their exported FMUs.")]
 Isolate = Annotated[bool, typer.Option("--isolate", help="Give each component a process of its own.")]
@@ -47,12 +51,14 @@ def run(
 ) -> None:
     """Build a system, run it, and write a run folder with a report."""
     with _never_collected():
+        from ...fmus.runtime.fmi.library import explain_crashes
         from ..master.instances import ExecutionOptions
         from ..runs.options import RunOptions
         from ..runs.output import Destination
         from ..runs.pace import checked_pacer
         from ..runs.starting import start_run
 
+    explain_crashes(_AFTER_A_CRASH)
     with _junit_on_failure(junit, target):
         run_options = RunOptions(
             changes=options.changes(variants, swaps, sets, stop=stop, step=step, seed=seed, algorithm=algorithm),

@@ -154,6 +154,11 @@ def failure(action: str, status: int = ERROR) -> FmuError:
     return FmuError(f"{action} {outcome}. The last message before that was: {message}")
 
 
+def explain_crashes(text: str) -> None:
+    """From now on, print this line to the standard error if a signal such as SIGSEGV ends this process."""
+    native().periapse_explain_crashes(text.encode())
+
+
 def forget_failure() -> None:
     """Drop what an FMU has said of a failure that is not reported, so that it does not explain a later one."""
     native().periapse_take_fault()

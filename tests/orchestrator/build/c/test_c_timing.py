@@ -1,10 +1,12 @@
 """C code is sampled exactly as a Block is."""
 
 import math
+import signal
 from fractions import Fraction
 
 import fmpy
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +14,7 @@ from periapse.fmus import Block, Input, Output, Parameter
 from periapse.orchestrator import SimulationError, run
 from periapse.orchestrator.planning.seeds import stream_seed
 from support.c_code import c_component, run_alone
-from support.systems import column, system
+from support.systems import column, periapse, system
 
 CODE = """
 typedef struct { double u, back, x, x_time; } In;
@@ -120,6 +122,15 @@ def test_a_status_ends_or_fails_the_run_and_the_seed_is_the_component_s(tmp_path
     assert len(run_alone(component, {"limit": 0, "status": 1}).data) == 1
     with pytest.raises(SimulationError, match=r"fsw.*0\.5.*fsw_step returned -4"):
         run_alone(component, {"limit": 0.5, "status": -4})
+
+
+def test_a_crash_without_isolation_says_how_to_find_it(tmp_path):
+    code = "typedef struct { double y; } Out; void step(Out *out, double t) { if (t > 0.3) *(volatile int *)0 = 1; }"
+    (tmp_path / "system.toml").write_text(tomli_w.dumps(system({"fsw": c_component(tmp_path, code)})))
+    assert "run it with --isolate" in periapse("run", "system.toml", cwd=tmp_path, status=-signal.SIGSEGV)
+    isolated = periapse("run", "system.toml", "--isolate", "--no-report", cwd=tmp_path, status=3)
+    assert "fsw failed at t = 0.5 s" in isolated
+    assert "run it with --isolate" not in isolated
 
 
 def test_a_crash_under_isolation_names_the_component(tmp_path):

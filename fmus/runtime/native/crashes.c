@@ -1,0 +1,33 @@
+/* A last word when compiled code crashes the process, which Python cannot catch. */
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { SIGNAL_COUNT = 5 };
+static const int crash_signals[SIGNAL_COUNT] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
+static struct sigaction earlier_actions[SIGNAL_COUNT];
+static char explanation[512];
+static pid_t explaining_process; /* A forked child has the handler too, but its parent tells of its crash. */
+static char spare_stack[1 << 16]; /* The crash may be an overflow of the usual one. */
+
+/* The signal then takes its course, so that the exit status, a core dump and a debugger are as they would be. */
+static void explain(int number) {
+    if (getpid() == explaining_process) {
+        const ssize_t written = write(STDERR_FILENO, explanation, strlen(explanation));
+        (void)written;
+    }
+    for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(crash_signals[i], &earlier_actions[i], NULL);
+    raise(number);
+}
+
+void periapse_explain_crashes(const char *text) {
+    snprintf(explanation, sizeof explanation, "%s\n", text);
+    const int is_installed = explaining_process != 0;
+    explaining_process = getpid();
+    if (is_installed) return;
+    const stack_t stack = {.ss_sp = spare_stack, .ss_size = sizeof spare_stack};
+    sigaltstack(&stack, NULL);
+    const struct sigaction action = {.sa_handler = explain, .sa_flags = SA_ONSTACK};
+    for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(crash_signals[i], &action, &earlier_actions[i]);
+}
