@@ -23,18 +23,35 @@ PACKAGE = "@package@"
 
 _ENTRY_MODULE = '''"""What pythonfmu runs for each new instance."""
 
+import atexit
+import contextlib
 import ctypes
 import importlib
 import os
+import pathlib
 import sys
 
 # pythonfmu drops a reference to these globals each time, which would soon free them.
 ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 
 
+def _release_at_exit(resources):
+    """At the C library's exit, pythonfmu 0.7 releases its state twice, which can abort the importer's process.
+
+    Released as Python exits, it is released once. An importer that is not Python has no such moment.
+    """
+    if not sys.orig_argv:
+        return
+    for binary in pathlib.Path(resources).parent.glob("binaries/*/*"):
+        with contextlib.suppress(OSError, AttributeError):
+            release = ctypes.CDLL(str(binary), os.RTLD_NOLOAD).finalizePythonInterpreter
+            atexit.register(release)
+
+
 def _slave(package):
     """An earlier instance may have imported the package from a folder that is gone by now."""
     folder = next(p for p in sys.path if os.path.isdir(os.path.join(p, package)))
+    _release_at_exit(folder)
     here = os.path.realpath(os.path.join(folder, package))
     old = importlib.import_module(package).__path__[0]
     for name, module in list(sys.modules.items()) if old != here else ():
