@@ -49,7 +49,7 @@ def system_description_xml(
     root.insert(list(root).index(annotations), Element("DefaultExperiment", times))
     annotations.clear()
     if is_sampled:
-        SubElement(SubElement(annotations, "Tool", name="Periapse"), "Sampled")
+        SubElement(SubElement(annotations, "Tool", name="Periapse"), "Sampled", format="1")
     else:
         root.remove(annotations)
     for local in root.iterfind("ModelVariables/ScalarVariable[@causality='local']/*"):

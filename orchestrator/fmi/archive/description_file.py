@@ -102,7 +102,7 @@ def _description(document: DescriptionDocument, sizes: Mapping[str, int]) -> Mod
         indicator_count=structure.indicator_count,
         experiment=_default_experiment(document),
         block=block_annotation is not None,
-        sampled=block_annotation is not None or root.find(f"{_OUR_ANNOTATIONS}/Sampled") is not None,
+        sampled=block_annotation is not None or root.find(f"{_OUR_ANNOTATIONS}/Sampled[@format='1']") is not None,
         warnings=document.warnings,
         log_categories=tuple(category.get("name", "") for category in root.iterfind("LogCategories/Category")),
         modelica_notes=modelica_notes,

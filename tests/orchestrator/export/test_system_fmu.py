@@ -1,5 +1,7 @@
 """A whole system as one FMU, stepped by other tools and held against the run's own rows."""
 
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -369,6 +371,22 @@ def test_a_users_algorithm_and_kind_of_fault_run_in_it_without_periapse(tmp_path
         assert b"periapse" not in archive.read("documentation/requirements.txt")
     [columns] = elsewhere(fmpy_rows, path, result["time"].tolist(), list(result.data.columns[1:]))
     assert_same_rows(columns, result)
+
+
+NOTING_WHAT_RUNS_AT_EXIT = """
+import atexit, sys, fmpy
+register = atexit.register
+atexit.register = lambda function, *rest: print(getattr(function, "__name__", "")) or register(function, *rest)
+fmpy.simulate_fmu(sys.argv[1])
+"""
+
+
+def test_a_python_importer_releases_pythonfmu_before_the_c_library_can_do_so_twice(tmp_path):
+    """The second release writes to freed memory. That aborts too seldom for a test to wait for."""
+    path = as_fmu(split_oscillator(0.1, algorithm="iterative"), tmp_path, "needs Python")
+    done = subprocess.run([sys.executable, "-c", NOTING_WHAT_RUNS_AT_EXIT, path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "finalizePythonInterpreter" in done.stdout.split()
 
 
 def test_tumbler_with_its_ekf_runs_in_fmpy(tmp_path):
