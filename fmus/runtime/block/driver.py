@@ -26,7 +26,7 @@ MODEL = "model."
 _ENTRY_POINTS = ("step", "setup", "ports", "check_at_end", "<module>")
 """The functions by which a Block's own code is entered."""
 _UNSAVED = {"_ports", "_measurements", "files", "experiment"}
-_SEED_PARAMETER = Variable(
+SEED_PARAMETER = Variable(
     name=SEED,
     reference=0,
     causality="parameter",
@@ -109,7 +109,7 @@ class Driver:
         for name, variable in self._model_variables.items():
             if variable.start is not None:
                 variables.append(_model_parameter(name, variable))
-        variables.append(_SEED_PARAMETER)
+        variables.append(SEED_PARAMETER)
         numbered = []
         reference = 0
         for variable in variables:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import Template
 
-from ....fmus.runtime.block.driver import SEED
+from ....fmus.runtime.block.driver import SEED, SEED_PARAMETER
 from ....fmus.runtime.block.ports import ALWAYS, COMPANION
 from ....fmus.runtime.fmi.description import Variable
 from .program import FAIL, TIME, CPort, CProgram
@@ -23,15 +23,6 @@ MEMORY_TYPE = "PeriapseMemory"
 _LARGEST_EXACT_INTEGER = 2**53
 _INDENT = "    "
 _TYPE_ROLES = {"real": "PERIAPSE_REAL", "integer": "PERIAPSE_INTEGER", "boolean": "PERIAPSE_BOOLEAN"}
-_SEED_VARIABLE = Variable(
-    name=SEED,
-    reference=0,
-    causality="parameter",
-    variability="fixed",
-    start=(0.0,),
-    initial="exact",
-    description="Seed of rng",
-)
 
 
 @dataclass(frozen=True)
@@ -51,7 +42,7 @@ def variables_of(program: CProgram) -> list[Variable]:
     """The FMU's variables. Their elements have references that count from 0 in this order."""
     variables = [port.variable for port in program.ports]
     has_seed = any(variable.name == SEED for variable in variables)
-    return variables if has_seed else [*variables, _SEED_VARIABLE]
+    return variables if has_seed else [*variables, SEED_PARAMETER]
 
 
 def c_string(text: str) -> str:

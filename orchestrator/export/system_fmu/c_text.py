@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
+
+from ...build.c.glue import c_double, c_string
 
 _INDENT = "    "
 
@@ -29,9 +30,9 @@ def initializer(value: Any, depth: int = 0) -> str:
     if isinstance(value, Enum):
         return value.name
     if isinstance(value, str):
-        return _string(value)
+        return c_string(value)
     if isinstance(value, float):
-        return _double(value)
+        return c_double(value)
     return "NULL" if value is None else str(int(value))
 
 
@@ -47,17 +48,3 @@ def _braced(items: Sequence[str], depth: int, *, is_tall: bool) -> str:
         return "{" + ", ".join(items) + "}"
     lines = "".join(f"{_INDENT * (depth + 1)}{item},\n" for item in items)
     return "{\n" + lines + _INDENT * depth + "}"
-
-
-def _string(text: str) -> str:
-    """Whatever could mean something to C is an octal escape, so a user's name stays text."""
-    characters = (chr(byte) if 32 <= byte < 127 and byte not in b'"\\?' else f"\\{byte:03o}" for byte in text.encode())
-    return '"' + "".join(characters) + '"'
-
-
-def _double(number: float) -> str:
-    if math.isnan(number):
-        return "NAN"
-    if math.isinf(number):
-        return "INFINITY" if number > 0 else "-INFINITY"
-    return repr(float(number))
