@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ...build.products import FmuProduct
 from ...fmi.instance import OBJECT_TYPES
+from ...fmi.isolation.sharing import has_state_outside_library
 from ...master.instances import binary_of
 from ...planning.plan import Plan
 from ...planning.wiring import order
@@ -36,7 +37,7 @@ def _need_of(component: PlannedComponent, plan: Plan) -> str | None:
         return "runs in FMI 3's event mode"
     if description.time_unit != 1:
         return "does not count time in seconds"
-    if component.spec.isolate or binary_of(component).companions:
+    if component.spec.isolate or has_state_outside_library(binary_of(component)):
         return "needs a process of its own"
     wires = plan.routing.wires[component]
     if any(variable.type in OBJECT_TYPES for variable, _ in (*wires.inputs, *wires.outputs)):

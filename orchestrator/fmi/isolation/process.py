@@ -20,6 +20,9 @@ class HostProcess:
     def __init__(self, slots: int) -> None:
         # The resources of other pythonfmu FMUs are what the child is to be kept from.
         search_path = [folder for folder in sys.path if not Path(folder, PYTHONFMU_ENTRY_FILE).exists()]
+        if not __name__.startswith("periapse."):
+            # This is the copy that a system's FMU carries, in a package among its resources.
+            search_path.append(str(Path(__file__).parents[__name__.count(".")]))
         try:
             self._child = ChildProcess.spawn(
                 f"{__package__}.host",

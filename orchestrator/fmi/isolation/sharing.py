@@ -29,6 +29,14 @@ def has_conditions(binary: Binary) -> bool:
     return _allows_one_instance(binary) or binary.foreign_module is not None or _draws_from_process(binary)
 
 
+def has_state_outside_library(binary: Binary) -> bool:
+    """Whether instances would share something even if each had a copy of its library."""
+    description = binary.description
+    # Periapse's own FMU of C code allows only one instance where that code links another library.
+    links_a_library = description.block and description.interfaces[binary.interface].once_per_process
+    return links_a_library or bool(binary.companions) or _draws_from_process(binary)
+
+
 def _allows_one_instance(binary: Binary) -> bool:
     declared = binary.description.interfaces[binary.interface].once_per_process
     return declared or bool(binary.companions)

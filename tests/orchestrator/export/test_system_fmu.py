@@ -420,3 +420,11 @@ def test_copies_in_a_subsystem_keep_their_streams_their_times_and_previous(tmp_p
     result = run(target, set={"plant.x": -2})
     assert_same_rows(rows_like(result, path, values=[{"plant.x_start": -2.0}]), result)
     assert result["ages.age"][-1] == 2.25
+
+
+def test_fmus_that_draw_from_the_c_library_do_not_share_its_stream(tmp_path):
+    drawing = make_fmu("Drawing", outputs={"y": 0}, step="y = drand48();")
+    path = as_fmu(system({"a": fmu(drawing), "b": fmu(drawing)}), tmp_path, "a needs a process of its own")
+    [columns] = elsewhere(fmpy_rows, path, [0, 0.25, 0.5, 0.75], ["a.y", "b.y"])
+    assert columns["a.y"] == columns["b.y"]
+    assert len(set(columns["a.y"])) == 4

@@ -56,5 +56,5 @@ def test_instances_on_threads_do_not_share_a_static_work_array():
 
 
 def test_instances_that_share_the_c_librarys_state_take_turns():
-    drawing = slow("y += drand48();")
-    assert not met(run(system({"a": fmu(drawing), "b": fmu(drawing)}, step=0.01, experiment={"threads": 2})))
+    splitting = slow('char words[] = "a b"; y += strtok(words, " ") == words;')
+    assert not met(run(system({"a": fmu(splitting), "b": fmu(splitting)}, step=0.01, experiment={"threads": 2})))
